@@ -1,0 +1,27 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- Stock Fast DDS has a 512 KiB shared-memory segment and loses most raw camera frames. This
+     profile holds several frames of up to 8 MiB, and keeps UDP for other hosts. The segment
+     belongs to the sender, so the camera driver needs the profile too. -->
+<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <transport_descriptors>
+    <transport_descriptor>
+      <transport_id>icnlm_shared_memory</transport_id>
+      <type>SHM</type>
+      <segment_size>33554432</segment_size>
+      <maxMessageSize>8388608</maxMessageSize>
+    </transport_descriptor>
+    <transport_descriptor>
+      <transport_id>icnlm_udp</transport_id>
+      <type>UDPv4</type>
+    </transport_descriptor>
+  </transport_descriptors>
+  <participant profile_name="icnlm" is_default_profile="true">
+    <rtps>
+      <userTransports>
+        <transport_id>icnlm_shared_memory</transport_id>
+        <transport_id>icnlm_udp</transport_id>
+      </userTransports>
+      <useBuiltinTransports>false</useBuiltinTransports>
+    </rtps>
+  </participant>
+</profiles>

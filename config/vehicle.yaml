@@ -1,0 +1,24 @@
+# Every parameter of the two nodes, at its default. Copy this file and pass it as params_file:=
+/**/perception:
+  ros__parameters:
+    model: ""                       # the model folder
+    backend: auto                   # auto, tensorrt (never falls back) or onnxruntime
+    precision: fp32                 # of the TensorRT engine: fp32 or fp16
+    autostart: true                 # false waits for a lifecycle manager
+    image_transport: auto           # raw, compressed, or auto: the one that is published
+    image_reliability: best_effort  # or reliable, which a best-effort camera cannot serve
+    steering_ratio: 0.0             # wheel angle / tire angle; 0 takes the model's
+    interval_levels: [0.5, 0.9, 0.95, 0.99]
+    frozen_repeats: 3               # exact repeats that mean a frozen camera; 0 is never
+
+/**/supervisor:
+  ros__parameters:
+    trigger_time: 0.3               # [s] of high variance or novelty before a request
+    fault_trigger_time: 0.15        # [s] of bad or late frames before a request
+    release_time: 1.0               # [s] without a doubt before it counts as cleared
+    urgent_time: 3.0                # [s] from a request to its becoming urgent
+    input_timeout: 0.35             # [s] without a distribution that mean lost input
+    max_input_age: 0.25             # [s] from exposure to arrival that make a frame late
+    latch: true                     # hold a request until ~/acknowledge
+    variance_limit: 0.0             # [rad^2] of the tire angle; 0 takes the model's
+    novelty_limit: 1.0              # 1 is the model's

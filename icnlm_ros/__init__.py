@@ -1,0 +1,35 @@
+"""Calibrated steering distributions and handover requests for a camera-to-steering network.
+
+The names in ``__all__`` and the messages in ``icnlm_ros.msg`` are the public Python API.
+Every module is private.
+"""
+
+import pkgutil
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+# The messages and `training` live in the install space, also when this file is read from source.
+__path__ = pkgutil.extend_path(__path__, __name__)
+
+if TYPE_CHECKING:
+    from icnlm_ros.errors import IcnlmError
+    from icnlm_ros.planning import SteeringDensity
+    from icnlm_ros.prediction import FrameStatus, Prediction
+    from icnlm_ros.predictor import Predictor
+
+__all__ = ["FrameStatus", "IcnlmError", "Prediction", "Predictor", "SteeringDensity"]
+
+_MODULES = {
+    "FrameStatus": "prediction",
+    "IcnlmError": "errors",
+    "Prediction": "prediction",
+    "Predictor": "predictor",
+    "SteeringDensity": "planning",
+}
+
+
+def __getattr__(name: str) -> object:
+    """Import on first use, so that a planner that reads messages does not load OpenCV."""
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

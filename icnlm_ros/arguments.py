@@ -1,0 +1,113 @@
+"""The command line's grammar."""
+
+import argparse
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NoReturn
+
+from icnlm_ros import resources
+from icnlm_ros.backends.selection import BACKENDS, PRECISIONS
+from icnlm_ros.pipeline import DEFAULT_LEVELS
+from icnlm_ros.training import settings  # plain dataclasses: this loads no training library
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later release adds an option.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}; see `{self.prog} --help`\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="icnlm", description="Calibrated steering distributions from a camera.")
+    parser.add_argument("--version", action="version", version=f"icnlm_ros {resources.version()}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    data: dict[str, Any] = {"type": Path, "nargs": "+", "metavar": "DATA"}
+    drives = "drives, or folders of drives"
+    reading = (settings.SourceSettings, settings.FilterSettings)
+    learning = (*reading, settings.TrainSettings, settings.FitSettings)
+
+    def command(name: str, text: str, out: str = "") -> argparse.ArgumentParser:
+        added: argparse.ArgumentParser = commands.add_parser(name, help=text, description=text)
+        if out:
+            added.add_argument("--out", type=Path, required=True, help=out)
+        return added
+
+    train = command("train", "train a model on recorded drives", "the model folder")
+    train.add_argument("data", help=drives, **data)
+    _add_settings(train, *learning)
+
+    fit = command("fit", "fit the head alone", "the posterior (.npz), or the refitted model")
+    fit.add_argument("source", type=Path, metavar="FEATURES.npz|MODEL", help="what to fit")
+    fit.add_argument("--plot", type=Path, metavar="PNG", help="also draw VI against HMC")
+    _add_settings(fit, settings.FitSettings, "seed")
+
+    predict = command("predict", "the steering distribution for image files")
+    _add_model(predict)
+    predict.add_argument("images", type=Path, nargs="+", metavar="IMAGE", help="JPEG or PNG")
+    predict.add_argument("--json", action="store_true", help="one SteeringDistribution a line")
+    predict.add_argument(
+        "--levels", type=float, nargs="+", default=DEFAULT_LEVELS, help="of intervals"
+    )
+    predict.add_argument("--steering-ratio", type=float, help="overrides the model's")
+
+    evaluate = command("evaluate", "score a model on recorded drives", "the report's folder")
+    _add_model(evaluate)
+    evaluate.add_argument("data", help=drives, **data)
+    evaluate.add_argument(
+        "--use",
+        choices=("auto", "recorded", "images"),
+        default="auto",
+        help="a bag's recorded distributions, or its images; auto takes those of this model",
+    )
+    _add_settings(evaluate, *reading)
+
+    compare = command("compare", "run the paper's benchmark study", "the report's folder")
+    for name in ("--train", "--test"):
+        compare.add_argument(name, required=True, help=drives, **data)
+    _add_settings(compare, *learning, without="recipe")
+
+    for decoding in (train, evaluate, compare):
+        decoding.add_argument("--cache", type=Path, metavar="DIR", help="for decoded frames")
+
+    to_bag = command("to-bag", "write drives as a rosbag2 recording (MCAP)", "the bag's folder")
+    to_bag.add_argument("data", help=drives, **data)
+    to_bag.add_argument("--image-format", choices=("jpeg", "png", "raw"), default="jpeg")
+    _add_settings(to_bag, settings.SourceSettings, "exclude")
+
+    engine = command("engine", "build a TensorRT engine and check it on this GPU")
+    engine.add_argument("model", type=Path, metavar="MODEL", help="the model folder")
+    engine.add_argument("--precision", choices=PRECISIONS, default="fp32")
+
+    info = command("info", "what a model or a drive holds")
+    info.add_argument("path", type=Path, metavar="MODEL|DATA")
+    _add_settings(info, settings.SourceSettings)
+    return parser
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", type=Path, metavar="MODEL", help="the model folder")
+    parser.add_argument("--backend", choices=BACKENDS, default="auto", help="what runs the network")
+    parser.add_argument("--precision", choices=PRECISIONS, default="fp32", help="of TensorRT")
+
+
+def _add_settings(parser: argparse.ArgumentParser, *chosen: Any, without: str = "") -> None:
+    """Options for whole sections, or for single settings by name."""
+    parser.add_argument("--config", type=Path, metavar="YAML", help="settings as `name: value`")
+    for each in chosen:
+        single = isinstance(each, str)
+        group = parser if single else parser.add_argument_group(each.__doc__.rstrip(".").lower())
+        for setting in [settings.SETTINGS[each]] if single else fields(each):
+            rule = setting.metadata
+            default = "" if setting.default in (None, ()) else f" (default: {setting.default})"
+            options = {"nargs": "+", "action": "extend"} if rule.get("many") else {}
+            if setting.name != without:
+                group.add_argument(
+                    f"--{setting.name.replace('_', '-')}",
+                    type=rule["kind"],
+                    choices=rule.get("choices"),
+                    help=rule["help"] + default,
+                    **options,  # type: ignore[arg-type]
+                )

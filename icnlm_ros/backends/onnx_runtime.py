@@ -1,0 +1,36 @@
+"""The network on the CPU."""
+
+from icnlm_ros.backends.base import network_input
+from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.model import NETWORK_INPUT, NETWORK_OUTPUTS
+from icnlm_ros.units import Array
+
+
+class OnnxRuntimeBackend:
+    """One thread: the network is small, and a pool would spin on cores that the stack needs."""
+
+    name = "onnxruntime"
+
+    def __init__(self, network: bytes) -> None:
+        try:
+            import onnxruntime
+        except ImportError as error:
+            raise IcnlmError(
+                f"ONNX Runtime is not installed ({error}); run pip install onnxruntime"
+            ) from error
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        try:
+            self._session = onnxruntime.InferenceSession(network, options, ["CPUExecutionProvider"])
+        except Exception as error:  # its exceptions share no narrower base
+            raise IcnlmError(f"ONNX Runtime cannot load the network: {one_line(error)}") from error
+
+    def run(self, image: Array) -> dict[str, Array]:
+        try:
+            outputs = self._session.run(NETWORK_OUTPUTS, {NETWORK_INPUT: network_input(image)})
+        except Exception as error:
+            raise IcnlmError(f"ONNX Runtime failed: {one_line(error)}") from error
+        return dict(zip(NETWORK_OUTPUTS, outputs, strict=True))
+
+    def close(self) -> None:
+        """The session holds only memory that Python frees."""

@@ -1,0 +1,43 @@
+"""Which backend runs, and why."""
+
+from pathlib import Path
+
+from icnlm_ros.backends.base import TOLERANCES, Backend, prove
+from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model import Model
+
+BACKENDS = ("auto", "tensorrt", "onnxruntime")
+PRECISIONS = tuple(TOLERANCES)
+
+
+def open_backend(model: Model, folder: Path, name: str, precision: str) -> tuple[Backend, str]:
+    """A backend that has proved itself, and the reason for it. Only ``auto`` ever falls back."""
+    for key, value, choices in (("backend", name, BACKENDS), ("precision", precision, PRECISIONS)):
+        if value not in choices:
+            raise IcnlmError(f"{key} must be one of {', '.join(choices)}, not {value!r}")
+    reason = "it was asked for"
+    if name != "onnxruntime":
+        try:
+            backend = open_tensorrt(model, folder, precision)
+        except IcnlmError as error:
+            if name == "tensorrt":
+                raise
+            reason = f"TensorRT cannot run: {error}"
+        else:
+            return backend, "TensorRT and a GPU are present" if name == "auto" else reason
+    cpu = OnnxRuntimeBackend(model.network)
+    prove(cpu, model, "fp32")
+    return cpu, reason
+
+
+def open_tensorrt(model: Model, folder: Path, precision: str, rebuild: bool = False) -> Backend:
+    """The TensorRT backend, on a cached engine or a new one."""
+    try:
+        from icnlm_ros.backends import tensorrt_engine
+    except (ImportError, OSError) as error:  # also raised for a missing libnvinfer
+        raise IcnlmError(
+            f"TensorRT is not installed ({error}); install the [tensorrt] extra, "
+            "or use the onnxruntime backend"
+        ) from error
+    return tensorrt_engine.open_engine(model, folder, precision, rebuild)

@@ -1,0 +1,97 @@
+"""Building TensorRT engines, and their cache beside the model folder."""
+
+import hashlib
+import logging
+import re
+from pathlib import Path
+
+import tensorrt as trt
+
+from icnlm_ros.backends.base import prove
+from icnlm_ros.backends.cuda_device import describe_gpu
+from icnlm_ros.backends.tensorrt_runtime import TensorRtBackend, logger
+from icnlm_ros.errors import IcnlmError, needs_extra
+from icnlm_ros.files import atomic_file
+from icnlm_ros.model import Model
+
+_OLDEST_VERSION = (10, 3)
+_DIGEST_BYTES = 32
+_log = logging.getLogger(__name__)
+
+
+def open_engine(model: Model, folder: Path, precision: str, rebuild: bool) -> TensorRtBackend:
+    """The cached engine if it loads and proves itself, else a new one.
+
+    With ``rebuild`` the cache is not read, and failing to write it is an error.
+    """
+    if tuple(map(int, trt.__version__.split(".")[:2])) < _OLDEST_VERSION:
+        raise IcnlmError(f"TensorRT {trt.__version__} is too old; install 10.3 or later")
+    path = engine_path(model, folder, precision)
+    if not rebuild and path.is_file():
+        try:
+            return _proven(_read(path), model, precision)
+        except (IcnlmError, OSError) as error:
+            _log.warning("%s: %s", path, error)
+    _log.info("building a %s engine, which can take minutes", precision)
+    plan = _build(model.network, precision)
+    backend = _proven(plan, model, precision)
+    try:
+        with atomic_file(path) as stream:
+            stream.write(hashlib.sha256(plan).digest() + plan)
+    except OSError as error:
+        problem = f"{path.parent}: cannot keep the engine ({error.strerror}); make it writable"
+        if rebuild:
+            backend.close()
+            raise IcnlmError(problem) from error
+        _log.warning("%s, or every start builds one", problem)
+    else:
+        _log.info("the engine passed the model's probes and is kept at %s", path)
+    return backend
+
+
+def engine_path(model: Model, folder: Path, precision: str) -> Path:
+    """An engine fits one network, one TensorRT version, one GPU and one precision."""
+    network = hashlib.sha256(model.network).hexdigest()[:16]
+    key = re.sub(r"[^\w.]+", "-", f"{network} trt{trt.__version__} {describe_gpu()} {precision}")
+    folder = folder.resolve()
+    return folder.with_name(f"{folder.name}.engines") / f"{key}.engine"
+
+
+def _read(path: Path) -> bytes:
+    """The plan behind its checksum: TensorRT may crash on a damaged one."""
+    content = path.read_bytes()
+    digest, plan = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+    if hashlib.sha256(plan).digest() != digest:
+        raise IcnlmError("the engine file is damaged")
+    return plan
+
+
+def _proven(plan: bytes, model: Model, precision: str) -> TensorRtBackend:
+    backend = TensorRtBackend(plan)
+    prove(backend, model, precision)
+    return backend
+
+
+def _build(onnx_graph: bytes, precision: str) -> bytes:
+    """A strongly typed build, where the graph sets the precision: version 11 has no FP16 flag."""
+    if precision == "fp16":
+        with needs_extra("tensorrt", "an FP16 engine"):
+            from icnlm_ros.backends.half_precision import to_half_precision
+        onnx_graph = to_half_precision(onnx_graph)
+    try:
+        builder = trt.Builder(logger())
+    except TypeError as error:  # how the bindings report a null builder
+        raise IcnlmError("TensorRT cannot start; check that it fits the CUDA driver") from error
+    network = builder.create_network(1 << int(trt.NetworkDefinitionCreationFlag.STRONGLY_TYPED))
+    config = builder.create_builder_config()
+    if network is None or config is None:
+        raise IcnlmError("TensorRT cannot create a network; its log above has the cause")
+    parser = trt.OnnxParser(network, logger())
+    if not parser.parse(onnx_graph):
+        errors = "; ".join(parser.get_error(index).desc() for index in range(parser.num_errors))
+        raise IcnlmError(f"TensorRT cannot parse the network: {' '.join(errors.split())}")
+    config.clear_flag(trt.BuilderFlag.TF32)  # on by default, and too coarse for the FP32 proof
+    plan = builder.build_serialized_network(network, config)
+    if plan is None:
+        raise IcnlmError("TensorRT cannot build the engine; its log above has the cause")
+    return bytes(plan)

@@ -1,0 +1,65 @@
+"""The network on a GPU. TensorRT reports failure as None or False, so every result is checked."""
+
+import functools
+import weakref
+from contextlib import ExitStack
+
+import tensorrt as trt
+
+from icnlm_ros.backends.base import network_input
+from icnlm_ros.backends.cuda_device import Buffer, Stream
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model import NETWORK_INPUT, NETWORK_OUTPUTS
+from icnlm_ros.units import Array
+
+
+@functools.cache
+def logger() -> trt.Logger:
+    """TensorRT keeps the first logger that it is given, for as long as the process lives."""
+    return trt.Logger(trt.Logger.Severity.WARNING)
+
+
+class TensorRtBackend:
+    """A deserialised engine with its own stream and pinned buffers."""
+
+    name = "tensorrt"
+
+    def __init__(self, plan: bytes) -> None:
+        # The bindings keep an engine alive as long as its context, and the runtime likewise.
+        engine = trt.Runtime(logger()).deserialize_cuda_engine(plan)
+        if engine is None:
+            raise IcnlmError("TensorRT cannot load the engine")
+        context = engine.create_execution_context()
+        if context is None:
+            raise IcnlmError("TensorRT cannot create an execution context; is GPU memory full?")
+        with ExitStack() as cleanup:
+            self._stream = Stream(cleanup)
+            self._buffers: dict[str, Buffer] = {}
+            for name in (NETWORK_INPUT, *NETWORK_OUTPUTS):
+                if engine.get_tensor_dtype(name) != trt.DataType.FLOAT:
+                    raise IcnlmError(f"the engine has no float32 tensor named {name}")
+                dimensions = engine.get_tensor_shape(name)
+                shape = tuple(dimensions[axis] for axis in range(len(dimensions)))
+                self._buffers[name] = Buffer(shape, cleanup)
+                if not context.set_tensor_address(name, self._buffers[name].device):
+                    raise IcnlmError(f"TensorRT refused the address of {name}")
+            self._free = weakref.finalize(self, cleanup.pop_all().close)
+        self._context: trt.IExecutionContext | None = context
+
+    def run(self, image: Array) -> dict[str, Array]:
+        if self._context is None:
+            raise IcnlmError("the TensorRT backend is closed")
+        self._buffers[NETWORK_INPUT].host[:] = network_input(image)
+        try:
+            self._buffers[NETWORK_INPUT].upload(self._stream)
+            if not self._context.execute_async_v3(int(self._stream.handle)):
+                raise IcnlmError("TensorRT failed to run the engine")
+            for name in NETWORK_OUTPUTS:
+                self._buffers[name].download(self._stream)
+        finally:
+            self._stream.synchronize()  # nothing may still be using a buffer when we return
+        return {name: self._buffers[name].host.copy() for name in NETWORK_OUTPUTS}
+
+    def close(self) -> None:
+        self._context = None
+        self._free()

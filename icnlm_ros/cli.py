@@ -1,0 +1,118 @@
+"""The ``icnlm`` command. The vehicle's commands are here; the others load on demand."""
+
+import json
+import logging
+import math
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from icnlm_ros.arguments import make_parser
+from icnlm_ros.backends.selection import open_tensorrt
+from icnlm_ros.errors import IcnlmError, needs_extra, one_line
+from icnlm_ros.model import is_model, load_model
+from icnlm_ros.prediction import FrameStatus, Prediction
+from icnlm_ros.predictor import Predictor
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command; returns the exit code."""
+    arguments = make_parser().parse_args(argv)
+    log, handler = logging.getLogger("icnlm_ros"), logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    log.addHandler(handler)
+    log.setLevel(logging.INFO if os.environ.get("RANK", "0") == "0" else logging.ERROR)
+    try:
+        _run(arguments)
+    except IcnlmError as error:
+        log.error("%s", error)
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        log.error(
+            "%s", f"{error.filename}: {error.strerror}" if error.filename else one_line(error)
+        )
+    except KeyboardInterrupt:
+        log.error("interrupted; the same command goes on from what was saved")
+        return 130
+    else:
+        return 0
+    finally:
+        log.removeHandler(handler)
+    return 1
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        label = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        return label + record.getMessage()
+
+
+def _run(arguments: Namespace) -> None:
+    if arguments.command == "predict":
+        _predict(arguments)
+    elif arguments.command == "engine":
+        model = load_model(arguments.model)
+        open_tensorrt(model, arguments.model, arguments.precision, rebuild=True).close()
+    elif arguments.command == "info" and is_model(arguments.path):
+        _describe_model(arguments.path)
+    else:
+        with needs_extra("training", f"icnlm {arguments.command}"):
+            from icnlm_ros.training import commands
+
+            getattr(commands, arguments.command.replace("-", "_"))(arguments)
+
+
+def _predict(arguments: Namespace) -> None:
+    """Every image gets its line. One that cannot be read also makes the command fail."""
+    unreadable = []
+    with Predictor(
+        arguments.model,
+        backend=arguments.backend,
+        precision=arguments.precision,
+        levels=arguments.levels,
+        steering_ratio=arguments.steering_ratio,
+    ) as predictor:
+        for path in arguments.images:
+            prediction = predictor.predict(path)
+            if arguments.json:
+                print(json.dumps({"image": str(path), **prediction.to_dict()}))
+            else:
+                print(f"{path}: {_in_words(prediction)}")
+            if prediction.status == FrameStatus.UNDECODABLE:
+                unreadable.append(f"{path}: {prediction.detail}")
+    if unreadable:
+        others = f" (and {len(unreadable) - 1} more)" if len(unreadable) > 1 else ""
+        raise IcnlmError(f"{unreadable[0]}{others}; name whole JPEG or PNG files")
+
+
+def _in_words(prediction: Prediction) -> str:
+    if prediction.status != FrameStatus.OK:
+        return f"no distribution, {prediction.detail}"
+    level, lower, upper = min(prediction.intervals, key=lambda each: abs(each.level - 0.9))
+    return (
+        f"tire angle {prediction.mean:+.4f} rad, {level:.0%} in {lower:+.4f} to {upper:+.4f}, "
+        f"variance {prediction.variance / prediction.variance_limit:.2f} of its limit, "
+        f"novelty {prediction.novelty:.2f}"
+    )
+
+
+def _describe_model(folder: Path) -> None:
+    model = load_model(folder)
+    training, view = model.training, model.preprocessing
+    posterior, validation = model.diagnostics["posterior"], model.diagnostics["cross_validation"]
+    lines = [
+        f"model {model.model_id}: recipe {training['recipe']}, seed {training['seed']}",
+        f"trained on {training['frames']} frames of {len(training['drives'])} drives",
+        f"camera: aspect ratio {view.aspect_ratio:.3f}; input {view.width}x{view.height}",
+        f"steering ratio: {model.steering_ratio:g}",
+        f"posterior: {posterior['prior']} by {posterior['method']}, "
+        f"{'converged' if posterior['converged'] else 'NOT converged'}",
+        f"variance limit: ({math.sqrt(model.variance_limit):.2f} wheel degrees)^2",
+        f"cross-validated: MAE {validation['mae']:.2f} wheel degrees, "
+        f"90% intervals cover {validation['coverage_90']:.1%}",
+        *(f"warning: {warning}" for warning in model.warnings()),
+    ]
+    print("\n  ".join(lines))

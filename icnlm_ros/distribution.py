@@ -1,0 +1,84 @@
+"""The distribution of the angle y when z(y) ~ N(m, s^2)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from icnlm_ros.margin import Margin
+from icnlm_ros.prediction import Mode
+from icnlm_ros.units import Array
+
+_STANDARD_GRID = np.linspace(-6.0, 6.0, 129)  # leaves out a probability of 2e-9
+_MIN_MODE_MASS = 0.05
+_MAX_VALLEY = 0.75  # of the lower peak; a shallower dip does not part two modes
+
+
+class Grid(NamedTuple):
+    """A distribution at strictly increasing angles."""
+
+    angles: Array
+    density: Array
+    cdf: Array
+
+
+def tabulate(margin: Margin, location: float, scale: float) -> Grid:
+    """density(y) = z'(y) phi((z(y) - m) / s) / s and cdf(y) = Phi((z(y) - m) / s).
+
+    The grid joins even steps in (z - m) / s, which follow a sharp prediction, and the margin's
+    knots, which follow the margin's own peaks under a wide one.
+    """
+    steps = location + scale * _STANDARD_GRID
+    first, last = np.searchsorted(margin.z, steps[[0, -1]])
+    z = np.sort(np.concatenate([steps, margin.z[first:last]]))
+    angles, slope = margin.from_z(z)
+    distinct = np.append(True, np.diff(angles) > 1e-9 * (angles[-1] - angles[0]))
+    standard = (z[distinct] - location) / scale
+    density = slope[distinct] * np.exp(-0.5 * standard * standard)
+    return Grid(angles[distinct], density / (scale * math.sqrt(2 * math.pi)), ndtr(standard))
+
+
+def quantiles(margin: Margin, location: float, scale: float, probabilities: Array) -> Array:
+    """quantile(a) = F^-1(Phi(m + s Phi^-1(a)))."""
+    return margin.from_z(location + scale * ndtri(probabilities))[0]
+
+
+def moments(grid: Grid) -> tuple[float, float]:
+    """Mean and variance, as integrals of the CDF by the cubic Hermite rule.
+
+    The rule has the exact value and derivative at both ends of every cell and the CDF is smooth
+    inside it, so the result is the model's own and does not depend on the grid.
+    """
+    centre = grid.angles[min(int(np.searchsorted(grid.cdf, 0.5)), len(grid.cdf) - 1)]
+    y, widths = grid.angles - centre, np.diff(grid.angles)
+    squares = widths * widths / 12
+
+    def integral(value: Array, derivative: Array) -> float:
+        trapezoid = widths @ (value[:-1] + value[1:]) / 2
+        return float(trapezoid + squares @ (derivative[:-1] - derivative[1:]))
+
+    first = y[-1] - integral(grid.cdf, grid.density)
+    second = y[-1] ** 2 - 2 * integral(y * grid.cdf, grid.cdf + y * grid.density)
+    return float(centre + first), float(second - first * first)
+
+
+def modes(grid: Grid) -> list[Mode]:
+    """The peaks that a clear valley parts and that hold real mass, heaviest first."""
+    rising = np.concatenate([[True], grid.density[1:] > grid.density[:-1], [False]])
+    turns = np.flatnonzero(rising[:-1] != rising[1:])  # peak, valley, peak, ..., peak
+    heights, cdf = grid.density[turns].tolist(), grid.cdf[turns].tolist()
+    peaks, borders, valley = [0], [0.0], None
+    for peak in range(2, len(turns), 2):
+        if valley is None or heights[peak - 1] < heights[valley]:
+            valley = peak - 1
+        deep = heights[valley] < _MAX_VALLEY * min(heights[peaks[-1]], heights[peak])
+        if deep and min(cdf[valley] - borders[-1], 1 - cdf[valley]) >= _MIN_MODE_MASS:
+            peaks.append(peak)
+            borders.append(cdf[valley])
+            valley = None
+        elif heights[peak] > heights[peaks[-1]]:
+            peaks[-1], valley = peak, None
+    masses = np.diff([*borders, 1.0]).tolist()
+    found = map(Mode, grid.angles[turns[peaks]].tolist(), masses)
+    return sorted(found, key=lambda mode: -mode.mass)

@@ -1,0 +1,25 @@
+"""The error that a user can act on."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class IcnlmError(Exception):
+    """A fault in the input or the installation. The text is one line: what, why, the remedy."""
+
+
+def one_line(error: BaseException) -> str:
+    """The text of any exception on a single line."""
+    return " ".join(str(error).split()) or type(error).__name__
+
+
+@contextmanager
+def needs_extra(extra: str, purpose: str) -> Iterator[None]:
+    """Turn a missing module into an error that names the pip extra which brings it."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise IcnlmError(
+            f"{purpose} needs the [{extra}] extra ({error.name} is missing): "
+            f"run pip install '.[{extra}]' in the icnlm_ros checkout"
+        ) from error

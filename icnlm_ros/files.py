@@ -1,0 +1,80 @@
+"""Reading arrays without pickle, and writing so that a kill never leaves half a result."""
+
+import ctypes
+import os
+import shutil
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.units import Array
+
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2
+
+
+def read_arrays(path: Path) -> dict[str, Array]:
+    """Every array of an .npz file."""
+    if not path.is_file():
+        raise IcnlmError(f"{path}: no such file")
+    if not zipfile.is_zipfile(path):
+        raise IcnlmError(f"{path}: not an .npz file; write it with numpy.savez")
+    try:
+        with np.load(path, allow_pickle=False) as archive:
+            return {name: np.asarray(archive[name]) for name in archive.files}
+    except (ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        raise IcnlmError(f"{path}: not plain, whole arrays ({one_line(error)})") from error
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    """Write an .npz file atomically."""
+    with atomic_file(path) as stream:
+        np.savez(stream, **arrays)
+
+
+@contextmanager
+def atomic_file(path: Path) -> Iterator[IO[bytes]]:
+    """A stream whose content replaces ``path`` once the block has ended well."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    staging = path.with_name(f".{path.name}.{os.getpid()}.new")
+    try:
+        with staging.open("wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        staging.replace(path)
+    finally:
+        staging.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_folder(path: Path) -> Iterator[Path]:
+    """An empty folder that replaces ``path`` once the block has ended well."""
+    path = path.resolve()
+    staging = path.with_name(f".{path.name}.new")
+    shutil.rmtree(staging, ignore_errors=True)  # left by a run that was killed
+    staging.mkdir(parents=True)
+    try:
+        yield staging
+        if not path.exists():
+            staging.rename(path)
+        elif not _exchange(staging, path):
+            previous = path.with_name(f"{path.name}.previous-{os.getpid()}")
+            path.rename(previous)
+            staging.rename(path)
+            shutil.rmtree(previous)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two folders in one step. False where the system or the file system cannot."""
+    rename = getattr(ctypes.CDLL(None), "renameat2", None)
+    arguments = (_AT_FDCWD, bytes(first), _AT_FDCWD, bytes(second), _RENAME_EXCHANGE)
+    return rename is not None and rename(*arguments) == 0

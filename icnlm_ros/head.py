@@ -1,0 +1,49 @@
+"""The implicit-copula head: from the network's outputs to N(m, s^2) on the z scale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from icnlm_ros.units import Array
+
+_LOG_SCALE_RANGE = (-9.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Recalibration:
+    """A correction of (m, s), fitted on frames that the network did not train on.
+
+    m' = gain m
+    log s' = log_offset + copula_weight log s + learned_weight e
+
+    where e is the network's own estimate of its log error. The defaults change nothing.
+    """
+
+    gain: float = 1.0
+    log_offset: float = 0.0
+    copula_weight: float = 1.0
+    learned_weight: float = 0.0
+
+    def apply(self, location: Array, scale: Array, log_error: Array) -> tuple[Array, Array]:
+        log_scale = (
+            self.log_offset + self.copula_weight * np.log(scale) + self.learned_weight * log_error
+        )
+        return self.gain * location, np.exp(np.clip(log_scale, *_LOG_SCALE_RANGE))
+
+
+@dataclass(frozen=True, eq=False)
+class CopulaHead:
+    """Posterior draws, each (draws, p). VI's plug-in estimate is a single draw."""
+
+    beta: Array
+    prior_variance: Array
+
+    def __post_init__(self) -> None:
+        if self.beta.ndim != 2 or self.beta.shape != self.prior_variance.shape:
+            raise ValueError("beta and prior_variance must both be (draws, p)")
+
+    def location_and_scale(self, features: Array) -> tuple[Array, Array]:
+        """m = mean(s_j psi . beta_j) and s = mean(s_j), with s_j = (1 + psi^2 . v_j)^(-1/2)."""
+        features = np.asarray(features, np.float64)
+        scales = 1.0 / np.sqrt(1.0 + np.square(features) @ self.prior_variance.T)
+        return (scales * (features @ self.beta.T)).mean(axis=-1), scales.mean(axis=-1)

@@ -1,0 +1,42 @@
+"""The steering angle's margin F, held as the map z(y) = Phi^-1(F(y))."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from icnlm_ros.units import Array
+
+
+class Margin:
+    """z(y) as the exact integral of a positive slope that is linear between knots.
+
+    The map, its derivative and its inverse then agree to rounding, so the density, the CDF and
+    the quantiles of a prediction describe one distribution however sharp it is. Beyond the outer
+    knots z is linear in y, as it is in the limit for a Gaussian kernel estimate.
+    """
+
+    def __init__(self, angles: Array, slope: Array, first_z: float) -> None:
+        if angles.ndim != 1 or angles.shape != slope.shape or len(angles) < 2:
+            raise ValueError("the margin needs one slope for each of at least two angles")
+        widths = np.diff(angles)
+        if not (np.all(widths > 0) and np.all(slope > 0)):
+            raise ValueError("the margin is not increasing")
+        self.angles = angles
+        self.slope = slope
+        self.z = first_z + np.append(0.0, np.cumsum(widths * (slope[:-1] + slope[1:]) / 2))
+        # Indexed by searchsorted: entry 0 is left of the first knot, the last right of the last.
+        self._curvature = np.concatenate([[0.0], np.diff(slope) / widths, [0.0]])
+
+    def to_z(self, angles: ArrayLike) -> Array:
+        """z(y) = Phi^-1(F(y))."""
+        cell = np.searchsorted(self.angles, angles, side="right")
+        knot = np.maximum(cell - 1, 0)
+        offset = angles - self.angles[knot]
+        return self.z[knot] + offset * (self.slope[knot] + offset * self._curvature[cell] / 2)
+
+    def from_z(self, z: ArrayLike) -> tuple[Array, Array]:
+        """y = F^-1(Phi(z)), and the slope dz/dy = p(y) / phi(z) there."""
+        cell = np.searchsorted(self.z, z, side="right")
+        knot = np.maximum(cell - 1, 0)
+        rise, start = z - self.z[knot], self.slope[knot]
+        slope = np.sqrt(np.maximum(start * start + 2 * self._curvature[cell] * rise, 0.0))
+        return self.angles[knot] + 2 * rise / (start + slope), slope

@@ -1,0 +1,207 @@
+"""The model folder, written atomically and checked on load. docs/model-format.md defines it."""
+
+import hashlib
+import json
+import math
+import os
+import shutil
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from icnlm_ros import resources
+from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.files import atomic_file, atomic_folder, read_arrays, write_arrays
+from icnlm_ros.head import CopulaHead, Recalibration
+from icnlm_ros.margin import Margin
+from icnlm_ros.novelty import SceneDistance
+from icnlm_ros.preprocessing import Preprocessing
+from icnlm_ros.units import Array
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+NETWORK_INPUT = "image"
+NETWORK_OUTPUTS = ("features", "scene", "log_error")
+
+_FORMAT = "icnlm_ros model"
+_NETWORK = "network.onnx"
+_ARRAY_FILES = ("margin.npz", "posterior.npz", "novelty.npz", "probes.npz")
+_REMEDY = "copy the model folder again, or make one with `icnlm train`"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model:
+    """Everything that turns a frame into a distribution. Angles are steering-wheel degrees."""
+
+    network: bytes  # ONNX
+    preprocessing: Preprocessing
+    margin: Margin
+    head: CopulaHead
+    recalibration: Recalibration
+    scene_distance: SceneDistance
+    probes: Mapping[str, Array]  # input images, and the network's outputs for them
+    steering_ratio: float
+    variance_limit: float  # [deg^2]
+    distance_limit: float  # the scene distance that is a novelty of 1
+    training: Mapping[str, Any]  # what it was trained on, and how
+    diagnostics: Mapping[str, Any]
+    model_id: str = ""  # given when it is saved
+
+    def location_and_scale(self, outputs: Mapping[str, Array]) -> tuple[Array, Array]:
+        """m and s for a batch of the network's outputs."""
+        location, scale = self.head.location_and_scale(outputs["features"])
+        return self.recalibration.apply(location, scale, outputs["log_error"][:, 0])
+
+    def warnings(self) -> list[str]:
+        """What training found doubtful about this model."""
+        warnings = list(self.diagnostics.get("warnings", []))
+        if self.training.get("rendered"):
+            warnings.append("the model was trained on rendered frames")
+        if self.training.get("steering_ratio_assumed"):
+            warnings.append(f"the steering ratio of {self.steering_ratio:g} is only assumed")
+        return warnings
+
+
+def load_model(folder: Path) -> Model:
+    """Read and check a model folder."""
+    manifest = read_manifest(folder)
+    try:
+        if manifest["model_id"] != _identify(manifest):
+            raise ValueError(f"{MANIFEST} was changed")
+        network = read_checked(folder, _NETWORK, manifest)
+        for name in _ARRAY_FILES:
+            read_checked(folder, name, manifest)
+        margin, posterior, novelty, probes = (read_arrays(folder / name) for name in _ARRAY_FILES)
+        preprocessing, limits = manifest["preprocessing"], manifest["limits"]
+        return Model(
+            network=network,
+            preprocessing=Preprocessing(**{**preprocessing, "crop": tuple(preprocessing["crop"])}),
+            margin=Margin(margin["angles"], margin["slope"], float(margin["first_z"])),
+            head=CopulaHead(posterior["beta"], posterior["prior_variance"]),
+            recalibration=Recalibration(**manifest["recalibration"]),
+            scene_distance=SceneDistance(
+                novelty["centre"], novelty["whitening"], novelty["starts"]
+            ),
+            probes=probes,
+            steering_ratio=_positive(manifest["units"], "steering_ratio"),
+            variance_limit=_positive(limits, "variance_deg2"),
+            distance_limit=_positive(limits, "scene_distance"),
+            training=manifest["training"],
+            diagnostics=manifest["diagnostics"],
+            model_id=manifest["model_id"],
+        )
+    except (KeyError, TypeError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else one_line(error)
+        raise IcnlmError(f"{folder}: the model is damaged ({cause}); {_REMEDY}") from error
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """The manifest of a model that this release can read."""
+    path = folder / MANIFEST
+    if not path.is_file():
+        cause = f"not a model folder, it has no {MANIFEST}" if folder.exists() else "no such model"
+        raise IcnlmError(f"{folder}: {cause}; name a folder that `icnlm train` wrote")
+    try:
+        manifest: dict[str, Any] = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError) as error:
+        raise IcnlmError(f"{path}: cannot be read ({one_line(error)}); {_REMEDY}") from error
+    version = manifest.get("format_version") if isinstance(manifest, dict) else None
+    if not isinstance(version, int) or version < 1 or manifest.get("format") != _FORMAT:
+        raise IcnlmError(f"{path}: not the manifest of an icnlm_ros model; {_REMEDY}")
+    if version > FORMAT_VERSION:
+        raise IcnlmError(
+            f"{folder}: model format version {version} is newer than this release reads "
+            f"(up to {FORMAT_VERSION}); upgrade icnlm_ros"
+        )
+    return manifest
+
+
+def read_checked(folder: Path, name: str, manifest: Mapping[str, Any]) -> bytes:
+    """One file of the model, held against its checksum."""
+    path = folder / name
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise IcnlmError(f"{path}: {error.strerror}; {_REMEDY}") from error
+    if hashlib.sha256(content).hexdigest() != manifest["checksums"].get(name):
+        raise IcnlmError(f"{path}: damaged, its checksum differs from the manifest's; {_REMEDY}")
+    return content
+
+
+def is_model(folder: Path) -> bool:
+    """Whether the folder is meant to be a model, be it whole or damaged."""
+    return (folder / _NETWORK).is_file() and any((folder / n).is_file() for n in _ARRAY_FILES)
+
+
+def check_destination(folder: Path) -> None:
+    """Refuse to put a model in the place of something else."""
+    if folder.exists() and not is_model(folder) and (folder.is_file() or any(folder.iterdir())):
+        raise IcnlmError(f"{folder}: exists and is not a model; choose another --out")
+
+
+def save_model(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> None:
+    """Write the folder. An earlier model stays whole until then, and other files in it are kept.
+
+    ``attachments`` are files that the vehicle does not need.
+    """
+    check_destination(folder)
+    margin = model.margin
+    arrays = (
+        {"angles": margin.angles, "slope": margin.slope, "first_z": margin.z[0]},
+        vars(model.head),
+        vars(model.scene_distance),
+        model.probes,
+    )
+    with atomic_folder(folder) as staging:
+        for name, content in zip(_ARRAY_FILES, arrays, strict=True):
+            write_arrays(staging / name, content)
+        for name, data in {_NETWORK: model.network, **attachments}.items():
+            with atomic_file(staging / name) as stream:
+                stream.write(data)
+        manifest = _manifest(model, staging)
+        with atomic_file(staging / MANIFEST) as stream:
+            stream.write(json.dumps(manifest, indent=1, allow_nan=False).encode() + b"\n")
+        load_model(staging)
+        if folder.is_dir():
+            ours = os.listdir(staging)
+            shutil.copytree(
+                folder,
+                staging,
+                symlinks=True,
+                ignore=lambda parent, _: ours if Path(parent) == folder else [],
+                dirs_exist_ok=True,
+            )
+
+
+def _manifest(model: Model, staging: Path) -> dict[str, Any]:
+    files = sorted(staging.iterdir())
+    manifest = {
+        "format": _FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": f"icnlm_ros {resources.version()}",
+        "preprocessing": asdict(model.preprocessing),
+        "units": {
+            "angle": "steering-wheel degrees, left positive",
+            "steering_ratio": model.steering_ratio,
+        },
+        "recalibration": asdict(model.recalibration),
+        "limits": {"variance_deg2": model.variance_limit, "scene_distance": model.distance_limit},
+        "checksums": {file.name: hashlib.sha256(file.read_bytes()).hexdigest() for file in files},
+        "diagnostics": model.diagnostics,
+        "training": model.training,
+    }
+    return {"model_id": _identify(manifest), **manifest}
+
+
+def _identify(manifest: Mapping[str, Any]) -> str:
+    """A digest of all that bears on a prediction, which makes it the manifest's checksum too."""
+    content = [manifest[key] for key in ("preprocessing", "units", "recalibration", "limits")]
+    content += [manifest["checksums"][name] for name in (_NETWORK, *_ARRAY_FILES)]
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _positive(section: Mapping[str, Any], key: str) -> float:
+    if not 0 < section[key] < math.inf:
+        raise ValueError(f"{key} is {section[key]}")
+    return float(section[key])

@@ -1,0 +1,67 @@
+"""The messages that the nodes publish, and the QoS of their topics."""
+
+from array import array
+from collections.abc import Mapping
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import Image
+from std_msgs.msg import Header
+
+from icnlm_ros.msg import PredictionInterval, SteeringDistribution, SteeringMode
+from icnlm_ros.prediction import Prediction
+from icnlm_ros.units import Array
+
+HANDOVER_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+RELIABILITIES = {
+    "best_effort": ReliabilityPolicy.BEST_EFFORT,
+    "reliable": ReliabilityPolicy.RELIABLE,
+}
+
+
+def distribution_message(prediction: Prediction, header: Header) -> SteeringDistribution:
+    """Arrays are assigned as ``array.array``, which spares Humble a check of each element."""
+    return SteeringDistribution(
+        header=header,
+        status=int(prediction.status),
+        angles=array("d", prediction.angles.tobytes()),
+        density=array("d", prediction.density.tobytes()),
+        cdf=array("d", prediction.cdf.tobytes()),
+        mean=prediction.mean,
+        variance=prediction.variance,
+        median=prediction.median,
+        intervals=[PredictionInterval(**each._asdict()) for each in prediction.intervals],
+        modes=[SteeringMode(**each._asdict()) for each in prediction.modes],
+        novelty=prediction.novelty,
+        variance_limit=prediction.variance_limit,
+        steering_ratio=prediction.steering_ratio,
+        model_id=prediction.model_id,
+    )
+
+
+def image_message(rgb: Array, header: Header) -> Image:
+    height, width, _ = rgb.shape
+    message = Image(header=header, height=height, width=width, encoding="rgb8", step=3 * width)
+    message.data = array("B", rgb.tobytes())
+    return message
+
+
+class DiagnosticsPublisher:
+    """One status on ``/diagnostics``. Its name is fixed, since Autoware's graph looks it up."""
+
+    def __init__(self, node: Node, name: str) -> None:
+        self._node = node
+        self._name = name
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+
+    def publish(self, level: bytes, text: str, values: Mapping[str, object]) -> None:
+        status = DiagnosticStatus(
+            level=level,
+            name=self._name,
+            message=text,
+            hardware_id=self._node.get_fully_qualified_name(),
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        header = Header(stamp=self._node.get_clock().now().to_msg())
+        self._publisher.publish(DiagnosticArray(header=header, status=[status]))

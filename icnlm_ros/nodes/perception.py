@@ -1,0 +1,219 @@
+"""The perception node: one SteeringDistribution for the newest camera frame."""
+
+import contextlib
+import time
+from typing import Any
+
+import cv2
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import CompressedImage, Image
+
+from icnlm_ros import images
+from icnlm_ros.backends.selection import BACKENDS, PRECISIONS
+from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.frame_statistics import FrameStatistics
+from icnlm_ros.msg import HandoverRequest, SteeringDistribution
+from icnlm_ros.nodes import messages
+from icnlm_ros.nodes.parameters import Parameter, declare
+from icnlm_ros.nodes.runner import run_node, steady_timer
+from icnlm_ros.overlay import draw_overlay
+from icnlm_ros.pipeline import DEFAULT_LEVELS, Pipeline
+from icnlm_ros.policy import State
+from icnlm_ros.prediction import BadFrameError, FrameStatus, Prediction
+from icnlm_ros.preprocessing import FROZEN_REPEATS
+from icnlm_ros.units import NANOSECONDS, stamp_to_nanoseconds, tire_radians_per_wheel_degree
+
+PARAMETERS = {
+    "model": Parameter("", "The model folder."),
+    "backend": Parameter("auto", "What runs the network.", choices=BACKENDS),
+    "precision": Parameter("fp32", "Of the TensorRT engine.", choices=PRECISIONS),
+    "autostart": Parameter(True, "Configure and activate without a lifecycle manager."),
+    "image_transport": Parameter(
+        "auto",
+        "Read `image` or `image/compressed`; auto takes the one that is published, raw first.",
+        choices=("auto", "raw", "compressed"),
+    ),
+    "image_reliability": Parameter(
+        "best_effort", "Best effort hears every camera.", choices=tuple(messages.RELIABILITIES)
+    ),
+    "steering_ratio": Parameter(0.0, "Wheel angle / tire angle; 0 takes the model's.", (0, 100)),
+    "interval_levels": Parameter(list(DEFAULT_LEVELS), "Of the intervals.", (0.001, 0.999999)),
+    "frozen_repeats": Parameter(
+        FROZEN_REPEATS, "Exact repeats of a frame that mean a frozen camera; 0 is never.", (0, 100)
+    ),
+}
+
+_PERIOD = 0.25  # [s] of the diagnostics
+_SILENCE = 0.5  # [s] without a frame, or without word from the supervisor
+
+
+class Perception(LifecycleNode):
+    """Configuring loads the model; activating subscribes to the camera."""
+
+    def __init__(self) -> None:
+        super().__init__("perception")
+        cv2.setNumThreads(1)  # on images this small a pool costs more than it saves
+        self._options = declare(self, PARAMETERS)
+        self._pipeline: Pipeline | None = None
+        self._camera: Any = None
+        self._problem = ""
+        self._statistics = FrameStatistics()
+        self._handover = (-_SILENCE, HandoverRequest())
+        self._distributions = self.create_publisher(
+            SteeringDistribution, "steering_distribution", 10
+        )
+        self._overlays = self.create_publisher(Image, "~/overlay", 1)
+        self._handovers: Any = None
+        self._diagnostics = messages.DiagnosticsPublisher(self, "icnlm_perception: inference")
+        steady_timer(self, _PERIOD, self._on_timer)
+        if self._options.autostart:
+            self._load()  # outside the transition, so that a failure ends the process
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        try:
+            if self._pipeline is None:
+                self._load()
+        except IcnlmError as error:
+            self._problem = str(error)
+            self.get_logger().error(self._problem)
+            return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._listen(compressed=self._options.image_transport == "compressed")
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        if self._camera is not None:
+            self.destroy_subscription(self._camera)
+        self._camera, self._problem = None, ""
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        if self._pipeline is not None:
+            self._pipeline.backend.close()
+        self._pipeline = None
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self.on_deactivate(state)
+        return self.on_cleanup(state)
+
+    def _load(self) -> None:
+        options = self._options
+        if not options.model:
+            raise IcnlmError("parameter model is not set; name a folder that `icnlm train` wrote")
+        self._pipeline = pipeline = Pipeline(
+            options.model,
+            backend=options.backend,
+            precision=options.precision,
+            levels=options.interval_levels,
+            steering_ratio=options.steering_ratio or None,
+            frozen_repeats=options.frozen_repeats,
+        )
+        self._problem = ""
+        self.get_logger().info(
+            f"model {pipeline.model.model_id} on {pipeline.backend.name}: {pipeline.backend_reason}"
+        )
+        for warning in pipeline.model.warnings():
+            self.get_logger().warning(f"from training: {warning}")
+
+    def _topic(self, compressed: bool) -> str:
+        """Remapping ``image`` moves ``image/compressed`` too, as with image_transport."""
+        if not compressed:
+            return str(self.resolve_topic_name("image"))
+        own = self.resolve_topic_name("image/compressed")
+        remapped = own != self.resolve_topic_name("image/compressed", only_expand=True)
+        return str(own) if remapped else f"{self._topic(False)}/compressed"
+
+    def _listen(self, compressed: bool) -> None:
+        """One transport at a time, so that no frame is answered twice or compressed for nothing."""
+        if self._camera is not None:
+            self.destroy_subscription(self._camera)
+        reliability = messages.RELIABILITIES[self._options.image_reliability]
+        self._camera = self.create_subscription(
+            CompressedImage if compressed else Image,
+            self._topic(compressed) if compressed else "image",
+            self._on_image,
+            QoSProfile(depth=1, reliability=reliability),  # a newer frame replaces a waiting one
+        )
+
+    def _on_image(self, image: Any) -> None:
+        if (pipeline := self._pipeline) is None:
+            return
+        began = time.monotonic()
+        try:
+            prediction = pipeline.predict(image)
+        except Exception as error:  # no message may end the node; the status brings a handover
+            prediction = pipeline.refuse(FrameStatus.INFERENCE_FAILED, one_line(error))
+        self._distributions.publish(messages.distribution_message(prediction, image.header))
+        now, stamp = time.monotonic(), stamp_to_nanoseconds(image.header.stamp) / NANOSECONDS
+        self._statistics.add(now, now - began, stamp, prediction.status == FrameStatus.OK)
+        self._problem = prediction.detail
+        if prediction.detail:
+            self.get_logger().warning(prediction.detail, throttle_duration_sec=5.0)
+        if self._overlays.get_subscription_count():
+            self._publish_overlay(image, prediction, pipeline)
+
+    def _publish_overlay(self, image: Any, prediction: Prediction, pipeline: Pipeline) -> None:
+        if self._handovers is None:
+            self._handovers = self.create_subscription(
+                HandoverRequest, "handover_request", self._on_handover, messages.HANDOVER_QOS
+            )
+        heard, handover = self._handover
+        state, text = State.UNKNOWN, "no word from the supervisor"
+        if time.monotonic() - heard < _SILENCE and handover.state in set(State):
+            state, text = State(handover.state), handover.description
+        span = abs(pipeline.model.margin.angles[[0, -1]]).max()
+        span *= tire_radians_per_wheel_degree(prediction.steering_ratio)
+        rgb = None
+        with contextlib.suppress(BadFrameError, cv2.error):
+            rgb = images.from_message(image).rgb()
+        overlay = draw_overlay(rgb, prediction, state, text, span)
+        self._overlays.publish(messages.image_message(overlay, image.header))
+
+    def _on_handover(self, handover: HandoverRequest) -> None:
+        self._handover = (time.monotonic(), handover)
+
+    def _on_timer(self) -> None:
+        now = time.monotonic()
+        values: dict[str, object] = dict(self._statistics.report(now))
+        if self._pipeline is not None:
+            values["backend"] = self._pipeline.backend.name
+            values["model_id"] = self._pipeline.model.model_id
+        problem = self._problem
+        if self._camera is None:
+            problem = problem or "not active"
+        elif self._statistics.silence(now) > _SILENCE:
+            self._follow_camera()
+            problem = self._explain_silence()
+            self.get_logger().warning(problem, throttle_duration_sec=5.0, skip_first=True)
+        level = DiagnosticStatus.ERROR if problem else DiagnosticStatus.OK
+        self._diagnostics.publish(level, problem or "ok", values)
+
+    def _follow_camera(self) -> None:
+        if self._options.image_transport == "auto":
+            raw, compressed = (self.count_publishers(self._topic(each)) for each in (False, True))
+            wanted = bool(compressed and not raw)
+            if (raw or compressed) and wanted != (self._camera.msg_type is CompressedImage):
+                self._listen(wanted)
+
+    def _explain_silence(self) -> str:
+        topic = self._topic(self._camera.msg_type is CompressedImage)
+        offers = [info.qos_profile.reliability for info in self.get_publishers_info_by_topic(topic)]
+        if not offers:
+            return f"no frames: nothing publishes {topic}"
+        if (
+            self._options.image_reliability == "reliable"
+            and ReliabilityPolicy.RELIABLE not in offers
+        ):
+            return f"no frames: QoS mismatch, {topic} is best effort; set image_reliability to that"
+        return f"no frames: {topic} has a publisher, but nothing arrives"
+
+
+def main() -> int:
+    return run_node(Perception)

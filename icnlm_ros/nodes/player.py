@@ -1,0 +1,162 @@
+"""The player node: any drive as a camera, with its true angle and ``/clock``."""
+
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import serialize_message
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Image, JointState
+from std_msgs.msg import Header
+
+from icnlm_ros.errors import IcnlmError, needs_extra
+from icnlm_ros.msg import HandoverRequest, SteeringDistribution
+from icnlm_ros.nodes import messages
+from icnlm_ros.nodes.parameters import Parameter, declare
+from icnlm_ros.nodes.runner import FinishedError, run_node, steady_timer
+from icnlm_ros.units import stamp_to_nanoseconds
+
+PARAMETERS = {
+    "data": Parameter("", "Any drive, or a folder of drives."),
+    "config": Parameter("", "A settings file, for data that needs topics or units named."),
+    "rate": Parameter(1.0, "Times real time; 0 sends a frame when the last is answered.", (0, 100)),
+    "loop": Parameter(False, "Start again at the end."),
+    "record": Parameter("", "A new folder for what the nodes publish, one bag for each drive."),
+    "wait_for_nodes": Parameter(False, "Start only when perception and the supervisor are up."),
+}
+
+_TICK = 0.004  # [s]
+_RESEND_AFTER = 0.25  # [s] only the first frame, which can outrun discovery
+_ANSWER_TIMEOUT = 10.0  # [s]
+_LONGEST_PAUSE = 2.0  # [s] a longer gap in a recording is played as this
+
+
+class Player(Node):
+    """Keeps each frame's own stamp, so the other nodes need ``use_sim_time``."""
+
+    def __init__(self) -> None:
+        super().__init__("player")
+        self._options = options = declare(self, PARAMETERS)
+        if not options.data:
+            raise IcnlmError("parameter data is not set; name a drive")
+        if options.loop and options.record:
+            raise IcnlmError("parameters loop and record cannot be used together")
+        with needs_extra("training", "the player"):
+            from icnlm_ros.training import playback
+        self._shots = playback.read_ahead(Path(options.data), options.config, options.loop)
+        self._recorder = playback.Recorder(Path(options.record)) if options.record else None
+        self._next = next(self._shots, None)
+        self._due: float | None = None  # when the next frame is; None before the first
+        self._unanswered: dict[int, Any] = {}  # shots by stamp
+        self._sent = 0.0
+        self._frames = self._answers = 0
+        self._state: tuple[int, list[int]] | None = None
+        self._position = ""
+        self._follows = options.wait_for_nodes or options.rate == 0 or self._recorder is not None
+
+        self._images = self.create_publisher(Image, "image", 5)
+        self._angles = self.create_publisher(JointState, "true_angle", 10)
+        clock_qos = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
+        self._clock_publisher = self.create_publisher(Clock, "/clock", clock_qos)
+        self.create_subscription(
+            SteeringDistribution, "steering_distribution", self._on_distribution, 100
+        )
+        history = QoSProfile(depth=100, durability=messages.HANDOVER_QOS.durability)
+        self.create_subscription(HandoverRequest, "handover_request", self._on_handover, history)
+        steady_timer(self, _TICK, self._advance)
+
+    def destroy_node(self) -> None:
+        if self._recorder is not None:
+            self._recorder.close()
+        self._shots.close()
+        super().destroy_node()
+
+    def _advance(self) -> None:
+        now = time.monotonic()
+        if self._due is None:
+            if not self._nodes_are_up():
+                self.get_logger().info("waiting for the nodes", throttle_duration_sec=5.0)
+                return
+            self._due = now + _RESEND_AFTER
+        if self._follows and self._unanswered and not self._may_go_on(now):
+            return
+        if now < self._due:
+            return
+        if (shot := self._next) is None:
+            answered = f", {self._answers} answered" if self._follows else ""
+            self.get_logger().info(f"played {self._frames} frames{answered}")
+            raise FinishedError
+        self._publish(shot)
+        self._frames += 1
+        self._next = next(self._shots, None)
+        if self._options.rate and self._next is not None:
+            pause = min(self._next.gap, _LONGEST_PAUSE) / self._options.rate
+            self._due = max(self._due + pause, now + pause / 2)
+
+    def _nodes_are_up(self) -> bool:
+        if not self._follows:
+            return True
+        supervised = self._state is not None or not self._options.wait_for_nodes
+        answering = self.count_publishers(self.resolve_topic_name("steering_distribution"))
+        return bool(supervised and answering and self._images.get_subscription_count())
+
+    def _may_go_on(self, now: float) -> bool:
+        """Whether to send the next frame although one is not answered yet."""
+        waited = now - self._sent
+        if not self._answers:
+            if waited > _RESEND_AFTER:
+                self._publish(next(iter(self._unanswered.values())))
+            self._due = now
+            return False
+        if self._options.rate:  # in real time, wait only at the end of a drive
+            return waited > _RESEND_AFTER or not (self._next is None or self._next.first)
+        if waited > _ANSWER_TIMEOUT:
+            raise IcnlmError(f"perception has not answered the frame at {self._position}")
+        return False
+
+    def _publish(self, shot: Any) -> None:
+        header = Header(stamp=Time(nanoseconds=shot.stamp).to_msg(), frame_id="camera")
+        self._clock_publisher.publish(Clock(clock=header.stamp))
+        if math.isfinite(shot.wheel_angle):
+            names, positions = shot.joints()
+            self._angles.publish(JointState(header=header, name=names, position=positions))
+        # A frame that cannot be decoded goes out empty, and perception reports it as such.
+        empty = shot.rgb is None
+        self._images.publish(
+            Image(header=header) if empty else messages.image_message(shot.rgb, header)
+        )
+        self._sent = time.monotonic()
+        self._position = f"{shot.offset:.2f} s of {shot.drive.name}"
+        if self._follows:
+            if len(self._unanswered) > 100:
+                del self._unanswered[next(iter(self._unanswered))]
+            self._unanswered[shot.stamp] = shot
+        if self._recorder is not None:
+            self._recorder.add_shot(shot)
+
+    def _on_distribution(self, message: SteeringDistribution) -> None:
+        stamp = stamp_to_nanoseconds(message.header.stamp)
+        if stamp not in self._unanswered:
+            return
+        while self._unanswered.pop(next(iter(self._unanswered))).stamp != stamp:
+            pass  # perception skipped these for a newer frame
+        self._answers += 1
+        if self._recorder is not None:
+            self._recorder.add_distribution(stamp, serialize_message(message))
+        self._advance()
+
+    def _on_handover(self, message: HandoverRequest) -> None:
+        state = (message.state, list(message.causes))
+        if self._frames and state != self._state:
+            print(f"at {self._position}: {message.description}", flush=True)
+        self._state = state
+        if self._recorder is not None:
+            self._recorder.add_handover(serialize_message(message))
+
+
+def main() -> int:
+    return run_node(Player)

@@ -1,0 +1,61 @@
+"""Running a node as a process: one line for a user's mistake, and a clean end on Ctrl-C."""
+
+import logging
+import signal
+import sys
+from collections.abc import Callable
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from icnlm_ros.errors import IcnlmError, one_line
+
+_SIGNAL_POLL = 0.2  # [s]
+
+
+class FinishedError(Exception):
+    """Raised by a callback whose node has done its work."""
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> None:
+    """A timer that fires whatever ``use_sim_time`` and ``/clock`` do."""
+    node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+def run_node(create: Callable[[], Node]) -> int:
+    """Spin until a signal comes or the node is finished. Returns the exit code.
+
+    Signals only set a flag. rclpy's own handlers would end the context in the middle of a
+    callback, and a launch sends a second SIGINT after the terminal's.
+    """
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("icnlm_ros").setLevel(logging.INFO)
+    node = None
+    try:
+        try:
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise IcnlmError(f"wrong ROS arguments: {one_line(error)}") from error
+        executor = SingleThreadedExecutor()
+        node = create()
+        executor.add_node(node)
+        while not signals:
+            executor.spin_once(timeout_sec=_SIGNAL_POLL)
+    except FinishedError:
+        pass
+    except IcnlmError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    finally:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return 0

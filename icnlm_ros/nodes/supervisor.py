@@ -1,0 +1,105 @@
+"""The supervisor node: the handover policy, in a process and on a timer of its own."""
+
+import time
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from std_msgs.msg import Header
+from std_srvs.srv import Trigger
+
+from icnlm_ros.msg import HandoverRequest, SteeringDistribution
+from icnlm_ros.nodes.messages import HANDOVER_QOS, DiagnosticsPublisher
+from icnlm_ros.nodes.parameters import Parameter, declare
+from icnlm_ros.nodes.runner import run_node, steady_timer
+from icnlm_ros.policy import Decision, HandoverPolicy, Observation, PolicySettings, State
+from icnlm_ros.stamp_age import StampAge
+from icnlm_ros.units import NANOSECONDS, stamp_to_nanoseconds
+
+_DEFAULTS = PolicySettings()
+PARAMETERS = {
+    name: Parameter(getattr(_DEFAULTS, name), description, bounds)
+    for name, description, bounds in (
+        ("trigger_time", "Seconds of high variance or novelty before a request.", (0, 10)),
+        ("fault_trigger_time", "Seconds of bad or late frames before a request.", (0, 10)),
+        ("release_time", "Seconds without a doubt before it counts as cleared.", (0, 60)),
+        ("urgent_time", "Seconds from a request to its becoming urgent.", (0, 60)),
+        ("input_timeout", "Seconds without a distribution that mean lost input.", (0.02, 60)),
+        ("max_input_age", "Seconds from exposure to arrival that make a frame late.", (0.01, 3600)),
+        ("latch", "Hold a request until ~/acknowledge; false releases it when cleared.", None),
+        ("variance_limit", "Of the tire angle, in rad^2; 0 takes the model's.", (0, 10)),
+        ("novelty_limit", "1 is the model's.", (0.01, 1e6)),
+    )
+}
+
+_PERIOD = 0.1  # [s]
+_LEVELS = {
+    State.UNKNOWN: DiagnosticStatus.STALE,
+    State.NOMINAL: DiagnosticStatus.OK,
+    State.REQUESTED: DiagnosticStatus.WARN,
+    State.URGENT: DiagnosticStatus.ERROR,
+}
+
+
+class Supervisor(Node):
+    """Publishes its decision at 10 Hz, and at once when the state or the causes change."""
+
+    def __init__(self) -> None:
+        super().__init__("supervisor")
+        settings = PolicySettings(**vars(declare(self, PARAMETERS)))
+        self._policy = HandoverPolicy(settings)
+        self._age = StampAge(settings.input_timeout)
+        self._published: Decision | None = None
+        self._requests = self.create_publisher(HandoverRequest, "handover_request", HANDOVER_QOS)
+        self._diagnostics = DiagnosticsPublisher(self, "icnlm_supervisor: handover")
+        any_publisher = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self.create_subscription(
+            SteeringDistribution, "steering_distribution", self._on_distribution, any_publisher
+        )
+        self.create_service(Trigger, "~/acknowledge", self._on_acknowledge)
+        steady_timer(self, _PERIOD, self._on_timer)
+        self._on_timer()
+
+    def _on_distribution(self, message: SteeringDistribution) -> None:
+        now, ros_now = time.monotonic(), self.get_clock().now().nanoseconds / NANOSECONDS
+        stamp = stamp_to_nanoseconds(message.header.stamp) / NANOSECONDS
+        observation = Observation.of(message, stamp, self._age.measure(now, ros_now, stamp))
+        decision = self._policy.observe(now, observation)
+        if self._differs(decision):
+            self._publish(decision)
+
+    def _on_timer(self) -> None:
+        self._publish(self._policy.tick(time.monotonic()))
+
+    def _on_acknowledge(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        response.success, response.message = self._policy.acknowledge(time.monotonic())
+        self._on_timer()
+        return response
+
+    def _differs(self, decision: Decision) -> bool:
+        last = self._published
+        return last is None or (last.state, last.causes) != (decision.state, decision.causes)
+
+    def _publish(self, decision: Decision) -> None:
+        self._requests.publish(
+            HandoverRequest(
+                header=Header(stamp=self.get_clock().now().to_msg()),
+                state=int(decision.state),
+                requested=decision.requested,
+                causes=[int(cause) for cause in decision.causes],
+                description=decision.description,
+            )
+        )
+        causes = ",".join(cause.name for cause in decision.causes)
+        values = {"state": decision.state.name, "causes": causes}
+        self._diagnostics.publish(_LEVELS[decision.state], decision.description, values)
+        if self._differs(decision):
+            if decision.requested:  # rclpy wants each severity on a line of its own
+                self.get_logger().warning(decision.description)
+            else:
+                self.get_logger().info(decision.description)
+        self._published = decision
+
+
+def main() -> int:
+    return run_node(Supervisor)

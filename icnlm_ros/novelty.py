@@ -1,0 +1,61 @@
+"""How far a frame lies from the training scenes.
+
+The copula's scale shrinks as the features grow, so a junk frame can look certain. This score does
+not depend on the head. It watches three things: the frame's sharpness, its layout, and what the
+network's early filters find in it. The first two see the whole frame, beyond the network's crop.
+"""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from icnlm_ros.units import Array
+
+VIEW_SIZE = (128, 96)
+_CELLS = 4  # a side
+VIEW_GROUPS = (1, 3 * _CELLS**2)  # the lengths of describe_view's two parts
+
+_LOG_LEVELS = np.log(np.arange(256, dtype=np.float32) + 8)  # so that exposure is only an offset
+
+
+def describe_view(thumbnail: Array) -> Array:
+    """Sharpness, then each cell's texture, edge direction and brightness, all as logs."""
+    level = cv2.LUT(cv2.cvtColor(thumbnail, cv2.COLOR_RGB2GRAY), _LOG_LEVELS)
+    smooth = cv2.GaussianBlur(level, (3, 3), 0)
+    planes = [
+        level - smooth,
+        cv2.Sobel(smooth, -1, 1, 0, scale=1 / 8),
+        cv2.Sobel(smooth, -1, 0, 1, scale=1 / 8),
+        level,
+    ]
+    bands = np.abs(planes).reshape(4, _CELLS, -1, level.shape[1]).mean(axis=2)
+    fine, across, down, brightness = bands.reshape(4, _CELLS**2, -1).mean(axis=2)
+    sharpness = (fine.mean() + 1e-4) / (across.mean() + down.mean() + 1e-3)
+    ratios = np.concatenate([[sharpness], fine + 5e-4, (across + 1e-3) / (down + 1e-3)])
+    return np.concatenate([np.log(ratios), brightness - brightness.mean()]).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class SceneDistance:
+    """The largest of several Mahalanobis distances, each on its own group of statistics.
+
+    One distance over all of them would let the many ordinary statistics drown the few that a
+    fault moves. ``whitening`` is block diagonal, and ``starts`` holds each block's first index.
+    """
+
+    centre: Array
+    whitening: Array
+    starts: Array
+
+    def __post_init__(self) -> None:
+        if self.whitening.shape != 2 * self.centre.shape:
+            raise ValueError("the scene's centre and whitening do not match")
+
+    def __call__(self, view: Array, scene: Array) -> Array:
+        return np.max(self.by_group(view, scene), axis=-1)
+
+    def by_group(self, view: Array, scene: Array) -> Array:
+        """|(x - centre) whitening| within each group, for x = (view, scene)."""
+        white = (np.concatenate([view, scene], axis=-1) - self.centre) @ self.whitening
+        return np.sqrt(np.add.reduceat(np.square(white), self.starts, axis=-1))

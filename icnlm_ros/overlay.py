@@ -1,0 +1,64 @@
+"""A picture for people: the camera's view with the density, an interval and the handover state."""
+
+import math
+
+import cv2
+import numpy as np
+
+from icnlm_ros.policy import State
+from icnlm_ros.prediction import FrameStatus, Prediction, status_text
+from icnlm_ros.units import Array
+
+_WIDTH, _HEIGHT = 640, 480
+_BANNER, _PANEL = 34, 130  # [px] heights
+_WHITE, _BLUE = (255, 255, 255), (70, 140, 230)
+_STATE_COLOURS = {
+    State.UNKNOWN: (110, 110, 110),
+    State.NOMINAL: (20, 130, 60),
+    State.REQUESTED: (215, 130, 0),
+    State.URGENT: (205, 30, 30),
+}
+
+
+def draw_overlay(
+    rgb: Array | None, prediction: Prediction, state: State, description: str, span: float
+) -> Array:
+    """An RGB image. ``span`` is the tire angle in radians at its left edge."""
+    canvas = np.zeros((_HEIGHT, _WIDTH, 3), np.uint8)
+    if rgb is not None:
+        canvas[:] = cv2.resize(rgb, (_WIDTH, _HEIGHT))
+    canvas[:_BANNER] = _STATE_COLOURS[state]
+    _write(canvas, description, 10, 23)
+    panel = canvas[-_PANEL:]
+    panel //= 3
+    if prediction.status == FrameStatus.OK:
+        _draw_density(panel, prediction, span)
+    else:
+        _write(panel, f"no distribution: {status_text(prediction.status)}", 10, 22)
+    return canvas
+
+
+def _draw_density(panel: Array, prediction: Prediction, span: float) -> None:
+    angles = np.linspace(span, -span, _WIDTH)  # left positive, so left is on the left
+    density = np.interp(angles, prediction.angles, prediction.density, left=0.0, right=0.0)
+    floor = _PANEL - 24
+    rows = floor - (floor - 32) * density / prediction.density.max()
+    curve = np.column_stack([np.arange(_WIDTH), rows]).astype(np.int32)
+    caption = f"tire angle {math.degrees(prediction.mean):+.2f} deg"
+    if prediction.intervals:
+        interval = min(prediction.intervals, key=lambda each: abs(each.level - 0.9))
+        inside = curve[(angles >= interval.lower) & (angles <= interval.upper)]
+        if len(inside):
+            base = np.array([[inside[-1, 0], floor], [inside[0, 0], floor]], np.int32)
+            cv2.fillPoly(panel, [np.vstack([inside, base])], _BLUE)
+        lower, upper = math.degrees(interval.lower), math.degrees(interval.upper)
+        caption += f", {interval.level:.0%} in {lower:+.2f} to {upper:+.2f}"
+    cv2.polylines(panel, [curve], False, _WHITE, 1, cv2.LINE_AA)
+    cv2.line(panel, (_WIDTH // 2, floor), (_WIDTH // 2, floor + 8), _WHITE)
+    _write(panel, f"{caption}, novelty {prediction.novelty:.2f}", 10, 22)
+    _write(panel, f"{math.degrees(span):.1f} left", 10, _PANEL - 6)
+    _write(panel, f"{math.degrees(span):.1f} right", _WIDTH - 85, _PANEL - 6)
+
+
+def _write(image: Array, text: str, x: int, y: int) -> None:
+    cv2.putText(image, text, (x, y), cv2.FONT_HERSHEY_SIMPLEX, 0.5, _WHITE, 1, cv2.LINE_AA)

@@ -1,0 +1,107 @@
+"""From a frame to its steering distribution: intake, network, head, margin."""
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from icnlm_ros import distribution, images
+from icnlm_ros.backends.selection import open_backend
+from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.model import load_model
+from icnlm_ros.prediction import BadFrameError, FrameStatus, Interval, Mode, Prediction
+from icnlm_ros.preprocessing import FrameIntake, Sample
+from icnlm_ros.units import tire_radians_per_wheel_degree
+
+DEFAULT_LEVELS = (0.5, 0.9, 0.95, 0.99)
+
+
+class Pipeline:
+    """A loaded model on a proven backend. The node, evaluation and Predictor all run this."""
+
+    def __init__(
+        self,
+        model: str | os.PathLike[str],
+        *,
+        backend: str = "auto",
+        precision: str = "fp32",
+        levels: Sequence[float] = DEFAULT_LEVELS,
+        steering_ratio: float | None = None,
+        frozen_repeats: int = 0,
+    ) -> None:
+        self._levels = sorted(set(map(float, levels)))
+        if not all(0 < level < 1 for level in self._levels):
+            raise IcnlmError(f"levels must lie between 0 and 1, not {list(levels)}")
+        if steering_ratio is not None and not 0 < steering_ratio < math.inf:
+            raise IcnlmError(f"steering_ratio must be positive, not {steering_ratio}")
+        tails = (1 - np.array(self._levels)) / 2
+        self._probabilities = np.concatenate([[0.5], np.column_stack([tails, 1 - tails]).ravel()])
+        folder = Path(model).expanduser()
+        self.model = load_model(folder)
+        self._steering_ratio = float(steering_ratio or self.model.steering_ratio)
+        self._unit = tire_radians_per_wheel_degree(self._steering_ratio)
+        self._intake = FrameIntake(self.model.preprocessing, frozen_repeats)
+        self.backend, self.backend_reason = open_backend(self.model, folder, backend, precision)
+
+    def predict(self, image: Any) -> Prediction:
+        """The distribution for anything that Predictor.predict takes, or for a Frame."""
+        try:
+            return self.infer(self._intake.accept(_as_frame(image)))
+        except BadFrameError as error:
+            return self.refuse(error.status, str(error))
+        except cv2.error as error:
+            return self.refuse(FrameStatus.UNDECODABLE, one_line(error))
+
+    def infer(self, sample: Sample) -> Prediction:
+        """The distribution for a frame that the intake has accepted."""
+        try:
+            outputs = self.backend.run(sample.image)
+        except IcnlmError as error:
+            return self.refuse(FrameStatus.INFERENCE_FAILED, str(error))
+        if not all(np.isfinite(output).all() for output in outputs.values()):
+            return self.refuse(FrameStatus.INFERENCE_FAILED, "the network's output is not finite")
+        model, unit = self.model, self._unit
+        location, scale = (float(value[0]) for value in model.location_and_scale(outputs))
+        grid = distribution.tabulate(model.margin, location, scale)
+        mean, variance = distribution.moments(grid)
+        quantiles = distribution.quantiles(model.margin, location, scale, self._probabilities)
+        median, *bounds = (quantiles * unit).tolist()
+        return Prediction(
+            status=FrameStatus.OK,
+            angles=grid.angles * unit,
+            density=grid.density / unit,
+            cdf=grid.cdf,
+            mean=mean * unit,
+            variance=variance * unit**2,
+            median=median,
+            intervals=tuple(map(Interval, self._levels, bounds[::2], bounds[1::2])),
+            modes=tuple(Mode(angle * unit, mass) for angle, mass in distribution.modes(grid)),
+            novelty=float(model.scene_distance(sample.view, outputs["scene"][0]))
+            / model.distance_limit,
+            **self._provenance(),
+        )
+
+    def refuse(self, status: FrameStatus, detail: str) -> Prediction:
+        """The answer to a frame that has no distribution."""
+        return Prediction(status=status, detail=detail, **self._provenance())
+
+    def _provenance(self) -> dict[str, Any]:
+        return {
+            "variance_limit": self.model.variance_limit * self._unit**2,
+            "steering_ratio": self._steering_ratio,
+            "model_id": self.model.model_id,
+        }
+
+
+def _as_frame(image: Any) -> images.Frame:
+    if isinstance(image, images.Frame):
+        return image
+    if isinstance(image, np.ndarray):
+        return images.from_array(image)
+    if isinstance(image, (str, os.PathLike)):
+        return images.from_file(Path(image))
+    return images.from_message(image)

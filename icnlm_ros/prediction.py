@@ -1,0 +1,91 @@
+"""What the predictor says of one frame: SteeringDistribution without ROS."""
+
+import math
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.units import Array
+
+
+class FrameStatus(IntEnum):
+    """The ``STATUS_*`` constants of SteeringDistribution."""
+
+    UNKNOWN = 0
+    OK = 1
+    BLACK = 2
+    SATURATED = 3
+    FROZEN = 4
+    UNDECODABLE = 5
+    UNSUPPORTED_ENCODING = 6
+    WRONG_ASPECT_RATIO = 7
+    INFERENCE_FAILED = 8
+
+
+def status_text(status: int) -> str:
+    """A status in words, also one that a later release added."""
+    try:
+        return FrameStatus(status).name.lower().replace("_", " ")
+    except ValueError:
+        return f"status {status}"
+
+
+class BadFrameError(IcnlmError):
+    """A frame that cannot be given to the network."""
+
+    def __init__(self, status: FrameStatus, detail: str) -> None:
+        super().__init__(detail)
+        self.status = status
+
+
+class Interval(NamedTuple):
+    """An equal-tailed interval."""
+
+    level: float
+    lower: float
+    upper: float
+
+
+class Mode(NamedTuple):
+    """A peak of the density and the probability around it."""
+
+    angle: float
+    mass: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Prediction:
+    """The fields and units of SteeringDistribution: tire radians, left positive.
+
+    Unless ``status`` is OK, the arrays are empty, the statistics are NaN and ``detail`` says why.
+    """
+
+    status: FrameStatus
+    angles: Array = field(default_factory=lambda: np.empty(0))
+    density: Array = field(default_factory=lambda: np.empty(0))
+    cdf: Array = field(default_factory=lambda: np.empty(0))
+    mean: float = math.nan
+    variance: float = math.nan
+    median: float = math.nan
+    intervals: tuple[Interval, ...] = ()
+    modes: tuple[Mode, ...] = ()
+    novelty: float = math.nan
+    variance_limit: float
+    steering_ratio: float
+    model_id: str
+    detail: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as strict JSON values, with None for NaN."""
+        values = dict(vars(self))
+        values["status"] = int(self.status)
+        for name in ("angles", "density", "cdf"):
+            values[name] = values[name].tolist()
+        for name in ("intervals", "modes"):
+            values[name] = [item._asdict() for item in values[name]]
+        for name in ("mean", "variance", "median", "novelty"):
+            values[name] = values[name] if math.isfinite(values[name]) else None
+        return values

@@ -1,0 +1,75 @@
+"""The public way to run a model from Python."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from icnlm_ros.pipeline import DEFAULT_LEVELS, Pipeline
+from icnlm_ros.prediction import Prediction
+
+
+class Predictor:
+    """A model folder, loaded on a backend that has reproduced the model's probes.
+
+    Use it from one thread at a time, in a ``with`` block or with ``close``.
+
+    Args:
+        model: The model folder.
+        backend: ``auto``, ``tensorrt`` or ``onnxruntime``.
+        precision: ``fp32`` or ``fp16``; only TensorRT has the choice.
+        levels: The levels of the intervals.
+        steering_ratio: Overrides the model's.
+        frozen_repeats: So many exact repeats of a frame are a frozen camera; 0 is never.
+    """
+
+    def __init__(
+        self,
+        model: str | os.PathLike[str],
+        *,
+        backend: str = "auto",
+        precision: str = "fp32",
+        levels: Sequence[float] = DEFAULT_LEVELS,
+        steering_ratio: float | None = None,
+        frozen_repeats: int = 0,
+    ) -> None:
+        self._pipeline = Pipeline(
+            model,
+            backend=backend,
+            precision=precision,
+            levels=levels,
+            steering_ratio=steering_ratio,
+            frozen_repeats=frozen_repeats,
+        )
+
+    @property
+    def model_id(self) -> str:
+        """The model's identity, as in each prediction."""
+        return self._pipeline.model.model_id
+
+    @property
+    def backend(self) -> str:
+        """``tensorrt`` or ``onnxruntime``."""
+        return self._pipeline.backend.name
+
+    @property
+    def backend_reason(self) -> str:
+        """Why that backend runs."""
+        return self._pipeline.backend_reason
+
+    def predict(self, image: Any) -> Prediction:
+        """The distribution for one image. A bad image gives a status, not an exception.
+
+        ``image`` is an RGB ``uint8`` array, the path of a JPEG or PNG file, or a
+        ``sensor_msgs`` Image or CompressedImage.
+        """
+        return self._pipeline.predict(image)
+
+    def close(self) -> None:
+        """Free the backend's memory."""
+        self._pipeline.backend.close()
+
+    def __enter__(self) -> "Predictor":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,104 @@
+"""From a frame to the network's input: the one path of training, evaluation and the node."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from icnlm_ros.images import Frame
+from icnlm_ros.novelty import VIEW_SIZE, describe_view
+from icnlm_ros.prediction import BadFrameError, FrameStatus
+from icnlm_ros.units import Array
+
+FROZEN_REPEATS = 3  # a camera may deliver one frame twice when it converts rates
+_ASPECT_TOLERANCE = 0.02
+_BLACK_LEVEL, _BLACK_SHARE = 20, 0.995  # limited-range video puts black at 16
+_WHITE_LEVEL, _WHITE_SHARE = 233, 0.95  # and white at 235
+
+
+@dataclass(frozen=True)
+class Preprocessing:
+    """Which part of which view the network sees, and at what size."""
+
+    crop: tuple[float, float, float, float]  # top, bottom, left, right, as shares of the frame
+    width: int
+    height: int
+    aspect_ratio: float  # width / height of the whole frame
+
+    def check_aspect_ratio(self, frame: Frame) -> None:
+        ratio = frame.width / frame.height
+        if abs(ratio / self.aspect_ratio - 1) > _ASPECT_TOLERANCE:
+            raise BadFrameError(
+                FrameStatus.WRONG_ASPECT_RATIO,
+                f"{frame.width}x{frame.height} has aspect ratio {ratio:.2f}, but the model's is "
+                f"{self.aspect_ratio:.2f}; crop the image to the model's view or train on this one",
+            )
+
+    def region(self, frame: Frame) -> Frame:
+        """The cropped part of a resizable frame, as a view."""
+        top, bottom, left, right = self.crop
+        rows = slice(math.floor(top * frame.height), math.ceil(bottom * frame.height))
+        columns = slice(math.floor(left * frame.width), math.ceil(right * frame.width))
+        return Frame(frame.pixels[rows, columns], frame.layout)
+
+
+class Sample(NamedTuple):
+    """All that is kept of a frame."""
+
+    image: Array  # the network's input, 8-bit RGB
+    view: Array  # statistics of the whole frame, for the novelty score
+
+
+def shrink(frame: Frame, width: int, height: int) -> Array:
+    """A resizable frame as 8-bit RGB of this size. Colours are converted last, when it is small.
+
+    Sampling at twice the size and averaging takes 16 pixels for each one: most of the smoothing
+    of an area resize, for a small part of its time at an uneven scale.
+    """
+    double = cv2.resize(frame.pixels, (2 * width, 2 * height))
+    return frame.to_rgb(cv2.resize(double, (width, height), interpolation=cv2.INTER_AREA))
+
+
+class FrameIntake:
+    """Preprocesses one camera's frames in order and turns away those that show a fault."""
+
+    def __init__(self, preprocessing: Preprocessing, frozen_repeats: int = FROZEN_REPEATS) -> None:
+        """``frozen_repeats`` is 0 for images that are not a sequence."""
+        self._preprocessing = preprocessing
+        self._frozen_repeats = frozen_repeats
+        self._previous: tuple[Array, Array] | None = None
+        self._repeats = 0
+
+    def accept(self, frame: Frame) -> Sample:
+        """The frame's sample, or BadFrameError."""
+        preprocessing = self._preprocessing
+        preprocessing.check_aspect_ratio(frame)
+        frame = frame.resizable()
+        region = preprocessing.region(frame)
+        image = shrink(region, preprocessing.width, preprocessing.height)
+        _check_exposure(image)
+        if self._frozen_repeats:
+            self._check_live(image, region.pixels)
+        return Sample(image, describe_view(shrink(frame, *VIEW_SIZE)))
+
+    def _check_live(self, image: Array, pixels: Array) -> None:
+        """A live sensor's noise changes some pixel, even when the car stands still."""
+        previous, self._previous = self._previous, (image, pixels)
+        same = (
+            previous is not None
+            and np.array_equal(previous[0], image)  # small, and nearly always enough
+            and np.array_equal(previous[1], pixels)
+        )
+        self._repeats = self._repeats + 1 if same else 0
+        if self._repeats >= self._frozen_repeats:
+            raise BadFrameError(FrameStatus.FROZEN, "the camera repeats one frame bit for bit")
+
+
+def _check_exposure(image: Array) -> None:
+    grey = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
+    if np.count_nonzero(grey <= _BLACK_LEVEL) >= _BLACK_SHARE * grey.size:
+        raise BadFrameError(FrameStatus.BLACK, "the frame is black")
+    if np.count_nonzero(grey >= _WHITE_LEVEL) >= _WHITE_SHARE * grey.size:
+        raise BadFrameError(FrameStatus.SATURATED, "the frame is saturated")

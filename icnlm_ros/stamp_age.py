@@ -1,0 +1,38 @@
+"""How old a frame is on arrival, with or without a clock that the camera shares."""
+
+import math
+
+_SHARED_CLOCK_AGES = (-0.1, 3600.0)  # [s] any other age means that the clocks are unrelated
+_LOOP_JUMP = 0.5  # [s] a single step back of more than this is a recording that starts again
+_CLOCK_DRIFT = 1e-3  # [s/s] tolerated between the camera's clock and ours
+
+
+class StampAge:
+    """The ROS clock minus the stamp, where the two can be compared.
+
+    Where they cannot (a camera that counts from its boot, simulated time with no ``/clock``),
+    the age is how far the stamps have fallen behind the steady clock since the promptest frame.
+    That shows a growing delay, though not a constant one.
+    """
+
+    def __init__(self, input_timeout: float) -> None:
+        self._input_timeout = input_timeout
+        self._arrival = -math.inf
+        self._stamp = -math.inf
+        self._advanced = True
+        self._least_lag = math.inf
+
+    def measure(self, now: float, ros_now: float, stamp: float) -> float:
+        """``now`` is the steady clock; ``ros_now`` is 0 while simulated time has not begun."""
+        gap, step = now - self._arrival, stamp - self._stamp
+        if gap > self._input_timeout or (self._advanced and step < -_LOOP_JUMP):
+            self._least_lag = math.inf
+        self._least_lag = min(self._least_lag + _CLOCK_DRIFT * gap, now - stamp)
+        self._arrival, self._stamp, self._advanced = now, stamp, step > 0
+        youngest, oldest = _SHARED_CLOCK_AGES
+        shared = ros_now > 0 and youngest <= ros_now - stamp <= oldest
+        behind = now - stamp - self._least_lag
+        if not shared:
+            return behind
+        # A simulated clock can stall together with the stamps.
+        return ros_now - stamp if self._advanced else max(ros_now - stamp, behind)

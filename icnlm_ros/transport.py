@@ -1,0 +1,31 @@
+"""The environment that gives a node this package's Fast DDS profile."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+# Fast DDS 2 reads the first name and Fast DDS 3 the second.
+_PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+_OWN_CONFIGURATION = (*_PROFILE_VARIABLES, "FASTDDS_BUILTIN_TRANSPORTS")
+
+
+def profile_environment(config: Path, environment: Mapping[str, str]) -> dict[str, str]:
+    """Variables to add to ``environment``: none if the user configures Fast DDS already.
+
+    Where ROS is confined to this host it adds a UDP transport of its own. Ours is then left out,
+    since it would listen on every interface.
+    """
+    if (
+        any(map(environment.get, _OWN_CONFIGURATION))
+        or Path("DEFAULT_FASTRTPS_PROFILES.xml").exists()
+    ):
+        return {}
+    confined = (
+        environment.get("ROS_LOCALHOST_ONLY") == "1"
+        # Humble knows no discovery range, and would be left without UDP.
+        or (
+            environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
+            and environment.get("ROS_DISTRO") != "humble"
+        )
+    )
+    profile = config / ("fastdds_localhost.xml" if confined else "fastdds.xml")
+    return dict.fromkeys(_PROFILE_VARIABLES, str(profile))

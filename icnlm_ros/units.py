@@ -1,0 +1,20 @@
+"""Data sets and reports use steering-wheel degrees; messages use tire radians."""
+
+import math
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+NANOSECONDS = 1_000_000_000  # in a second
+
+
+def tire_radians_per_wheel_degree(steering_ratio: float) -> float:
+    """k = pi / (180 ratio). Angles scale by k, variances by k^2 and densities by 1 / k."""
+    return math.pi / (180.0 * steering_ratio)
+
+
+def stamp_to_nanoseconds(stamp: Any) -> int:
+    """A ``builtin_interfaces/Time``, from rclpy or from a bag, as one exact integer."""
+    return int(stamp.sec) * NANOSECONDS + int(stamp.nanosec)

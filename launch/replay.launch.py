@@ -1,0 +1,88 @@
+"""A recording through the real nodes, then the report on what they published."""
+
+import os
+import time
+from pathlib import Path
+
+from ament_index_python.packages import get_package_prefix, get_package_share_directory
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.events.process import ProcessExited
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from icnlm_ros.transport import profile_environment
+
+CONFIG = Path(get_package_share_directory("icnlm_ros")) / "config"
+
+
+def then(*actions: Action) -> object:
+    """An exit handler: these actions after a clean exit, else a launch that ends in failure."""
+
+    def on_exit(event: ProcessExited, context: LaunchContext) -> list[Action]:
+        if context.is_shutdown:
+            return []
+        if event.returncode:
+            raise RuntimeError(f"{event.process_name} failed; its own message is above")
+        return list(actions)
+
+    return on_exit
+
+
+def replay(context: LaunchContext) -> list[Action]:
+    given = context.launch_configurations
+    model, data, out, config, params_file = (
+        os.path.expanduser(given[name])
+        for name in ("model", "data", "out", "config", "params_file")
+    )
+    if not Path(params_file).is_file():
+        raise FileNotFoundError(f"params_file {params_file} does not exist")
+    recording = str(Path(out) / time.strftime("recording-%Y%m%d-%H%M%S"))
+    icnlm = str(Path(get_package_prefix("icnlm_ros")) / "lib" / "icnlm_ros" / "icnlm")
+    report = ExecuteProcess(
+        cmd=[icnlm, "evaluate", model, recording, "--out", out],
+        name="report",
+        output="screen",
+        on_exit=then(Shutdown(reason="the replay is done")),
+    )
+
+    def node(name: str, after: Action, texts: dict[str, str], **values: object) -> Node:
+        values.update(
+            {key: ParameterValue(texts[key], value_type=str) for key in texts if texts[key]}
+        )
+        return Node(
+            package="icnlm_ros",
+            executable=name,
+            name=name,
+            namespace=given["namespace"] or None,
+            parameters=[params_file, CONFIG / "replay.yaml", values],
+            additional_env=profile_environment(CONFIG, os.environ),
+            output="screen",
+            on_exit=then(after),
+        )
+
+    ended = Shutdown(reason="a node has ended")
+    files = {"data": data, "config": config, "record": recording}
+    return [
+        node("perception", ended, {"model": model, "backend": given["backend"]}),
+        node("supervisor", ended, {}),
+        node("player", report, files, rate=float(given["rate"]), wait_for_nodes=True),
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    arguments = {
+        "model": (None, "The model folder."),
+        "data": (None, "A bag or any other drive, or a folder of them."),
+        "out": ("replay", "The folder for the recording and the report."),
+        "rate": ("1.0", "Times real time; 0 is as fast as the nodes answer, with no frame lost."),
+        "config": ("", "A settings file, for data that needs topics or units named."),
+        "backend": ("", "auto, tensorrt or onnxruntime; overrides params_file."),
+        "params_file": (str(CONFIG / "vehicle.yaml"), "The parameters of the nodes."),
+        "namespace": ("", "The namespace of the nodes and their topics."),
+    }
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in arguments.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=replay)])

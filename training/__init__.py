@@ -1,0 +1,1 @@
+"""Offline work: drives, training, posterior inference and evaluation."""

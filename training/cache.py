@@ -1,0 +1,195 @@
+"""Drives decoded once into memory-mapped files.
+
+An entry's name holds a digest of the drive and the settings, then one of its files' sizes and
+times. A changed source thus gets a new entry, which replaces the old one.
+"""
+
+import fcntl
+import functools
+import hashlib
+import json
+import os
+import resource
+import shutil
+import threading
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.files import atomic_file, atomic_folder, read_arrays, write_arrays
+from icnlm_ros.novelty import VIEW_GROUPS
+from icnlm_ros.prediction import BadFrameError, FrameStatus
+from icnlm_ros.preprocessing import FrameIntake, Preprocessing
+from icnlm_ros.training.drives.drive import Drive, MissingOptionError, Vehicle
+from icnlm_ros.training.progress import progress
+from icnlm_ros.units import Array
+
+_VERSION = 1  # of the entries; raise it when their content would change
+
+
+def default_cache() -> Path:
+    """``$ICNLM_CACHE``, or ``icnlm_ros`` in the user's cache folder."""
+    base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return Path(os.environ.get("ICNLM_CACHE") or base / "icnlm_ros")
+
+
+@dataclass(frozen=True, eq=False)
+class CachedDrive:
+    """The arrays have one item for each frame. A frame that ``every`` skips has status UNKNOWN."""
+
+    name: str
+    rendered: bool
+    folder: Path
+    shape: tuple[int, int, int]
+    vehicle: Vehicle
+    notes: list[str]
+    missing_frames: int
+    stamps: Array
+    status: Array
+    angles: Array  # degrees, of the wheel or the tire as ``vehicle`` says; NaN without a label
+    speeds: Array
+    rows: Array  # into images and views, where the status is OK
+
+    @property
+    def images(self) -> Array:
+        return _mapped(self.folder / "images", "uint8", self.shape)
+
+    @property
+    def views(self) -> Array:
+        return np.fromfile(self.folder / "views", np.float32).reshape(-1, sum(VIEW_GROUPS))
+
+
+def _most_open_maps() -> int:
+    """Each map holds a file descriptor, and all of comma2k19 has more segments than 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 < soft < 8192:
+        soft = 8192 if hard == resource.RLIM_INFINITY else min(hard, 8192)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
+    return min(abs(soft), 8192) // 2
+
+
+@functools.lru_cache(maxsize=_most_open_maps())
+def _mapped(path: Path, dtype: str, shape: tuple[int, ...]) -> Array:
+    return np.asarray(np.memmap(path, dtype, "r")).reshape(-1, *shape)
+
+
+def fill_cache(
+    drives: Sequence[Drive], preprocessing: Preprocessing, every: int, cache: Path
+) -> tuple[list[CachedDrive], dict[str, str]]:
+    """The drives that could be read, and for each other one the reason."""
+    cache.mkdir(parents=True, exist_ok=True)
+    cached, skipped = [], {}
+    stop = threading.Event()
+    threads = cv2.getNumThreads()
+    cv2.setNumThreads(1)
+    # Threads suffice: decoding and resizing release the interpreter.
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        jobs = [pool.submit(_entry, drive, preprocessing, every, cache, stop) for drive in drives]
+        try:
+            for drive, job in zip(progress(drives, "decoding", "drives"), jobs, strict=True):
+                try:
+                    cached.append(job.result())
+                except MissingOptionError:
+                    raise
+                except IcnlmError as error:
+                    skipped[drive.name] = drive.explain(error)
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+            cv2.setNumThreads(threads)
+    return cached, skipped
+
+
+def _entry(
+    drive: Drive, preprocessing: Preprocessing, every: int, cache: Path, stop: threading.Event
+) -> CachedDrive:
+    settings = [_VERSION, asdict(drive.settings), asdict(preprocessing), every]
+    key = _digest([str(drive.path.resolve()), drive.name, settings])
+    states = [file.stat() if file.exists() else None for file in drive.sources()]
+    state = _digest(
+        [each and (each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in states]
+    )
+    folder = cache / key / state
+    shape = (preprocessing.height, preprocessing.width, 3)
+    folder.parent.mkdir(exist_ok=True)
+    with (folder.parent / "lock").open("w") as lock:  # torchrun's processes share the cache
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if (entry := _load(drive, folder, shape)) is not None:
+            return entry
+        for stale in filter(Path.is_dir, list(folder.parent.iterdir())):
+            shutil.rmtree(stale)
+        with atomic_folder(folder) as staging:
+            _decode(drive, FrameIntake(preprocessing), every, staging, stop)
+    if (entry := _load(drive, folder, shape)) is None:
+        raise OSError(f"{folder}: the cache entry cannot be read back")
+    return entry
+
+
+def _decode(
+    drive: Drive, intake: FrameIntake, every: int, folder: Path, stop: threading.Event
+) -> None:
+    log = drive.log()
+    stamps, statuses = [], []
+    with (folder / "images").open("wb") as images, (folder / "views").open("wb") as views:
+        for index, (stamp, picture) in enumerate(drive.frames()):
+            if stop.is_set():
+                raise InterruptedError
+            status = FrameStatus.UNKNOWN
+            if index % every == 0:
+                try:
+                    if isinstance(picture, BadFrameError):
+                        raise picture
+                    sample = intake.accept(picture)
+                except BadFrameError as error:
+                    status = error.status
+                    if status not in statuses and status >= FrameStatus.UNDECODABLE:
+                        drive.note(f"frame {index}: {error}")
+                else:
+                    status = FrameStatus.OK
+                    images.write(sample.image.tobytes())
+                    views.write(sample.view.tobytes())
+            stamps.append(stamp)
+            statuses.append(status)
+    arrays = {
+        "stamps": np.array(stamps, np.int64),
+        "status": np.array(statuses, np.uint8),
+        "angles": log.steering.at(stamps),
+        "speeds": log.speed.at(stamps) if log.speed else np.full(len(stamps), np.nan),
+    }
+    write_arrays(folder / "frames.npz", arrays)
+    facts = {"vehicle": log.vehicle, "notes": drive.notes, "missing": drive.missing_frames}
+    with atomic_file(folder / "drive.json") as stream:
+        stream.write(json.dumps(facts).encode())
+
+
+def _load(drive: Drive, folder: Path, shape: tuple[int, int, int]) -> CachedDrive | None:
+    """The entry, if it is there and whole."""
+    try:
+        facts = json.loads((folder / "drive.json").read_bytes())
+        arrays = read_arrays(folder / "frames.npz")
+        good = arrays["status"] == FrameStatus.OK
+        sizes = [(folder / name).stat().st_size for name in ("images", "views")]
+    except (OSError, ValueError, IcnlmError):
+        return None
+    if sizes != [good.sum() * np.prod(shape), good.sum() * 4 * sum(VIEW_GROUPS)]:
+        return None
+    return CachedDrive(
+        name=drive.name,
+        rendered=drive.rendered,
+        folder=folder,
+        shape=shape,
+        vehicle=Vehicle(*facts["vehicle"]),
+        notes=facts["notes"],
+        missing_frames=facts["missing"],
+        rows=np.cumsum(good, dtype=np.int32) - 1,
+        **arrays,
+    )
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:20]

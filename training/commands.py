@@ -1,0 +1,146 @@
+"""The offline commands. Each imports what it needs, so that none waits for torch without use."""
+
+import logging
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.files import read_arrays, write_arrays
+from icnlm_ros.model import check_destination, load_model
+from icnlm_ros.pipeline import Pipeline
+from icnlm_ros.training.config import read_config
+from icnlm_ros.training.settings import SETTINGS, Settings
+
+_log = logging.getLogger(__name__)
+
+
+def _settings(arguments: Namespace) -> Settings:
+    """The defaults, then the file, then the command line."""
+    values = read_config(arguments.config) if arguments.config else {}
+    for name, value in vars(arguments).items():
+        if name in SETTINGS and value is not None:
+            values[name] = tuple(value) if isinstance(value, list) else value
+    return Settings().updated(**values)
+
+
+def _cache(arguments: Namespace) -> Path:
+    from icnlm_ros.training.cache import default_cache
+
+    return arguments.cache or default_cache()
+
+
+def _check_folder(out: Path) -> None:
+    """Before the work, not after it."""
+    if not next(
+        each for each in (out.absolute(), *out.absolute().parents) if each.exists()
+    ).is_dir():
+        raise IcnlmError(f"{out}: a file is in the way; choose another --out")
+
+
+def train(arguments: Namespace) -> None:
+    settings = _settings(arguments)
+    _check_folder(arguments.out)
+    from icnlm_ros.training.train import train_model
+
+    if train_model(arguments.data, arguments.out, settings, _cache(arguments)):
+        print(f"model: {arguments.out}")
+
+
+def fit(arguments: Namespace) -> None:
+    from icnlm_ros.training.inference.fit import fit_posterior
+
+    settings, source, out = _settings(arguments), arguments.source, arguments.out
+    seed = settings.train.seed
+    if source.is_dir():
+        from icnlm_ros.training.head_fit import read_evidence, refit_model
+
+        check_destination(out)
+        margin, evidence = load_model(source).margin, read_evidence(source)
+        features, z = evidence.features, margin.to_z(evidence.angles)
+        posterior = refit_model(source, out, settings.fit, seed)
+        print(f"model: {out}")
+    else:
+        arrays = read_arrays(source)
+        if not {"features", "z"} <= arrays.keys():
+            raise IcnlmError(f"{source}: needs the arrays features and z, but has {list(arrays)}")
+        if out.is_dir() or out.resolve() == source.resolve():
+            raise IcnlmError(f"{out}: is a folder or the input; name a new .npz file as --out")
+        features, z = arrays["features"], arrays["z"]
+        try:
+            posterior = fit_posterior(features, z, settings.fit, seed)
+        except IcnlmError as error:
+            raise IcnlmError(f"{source}: {error}") from error
+        converged = np.array(posterior.diagnostics["converged"])
+        draws = {"beta": posterior.beta, "prior_variance": posterior.prior_variance}
+        write_arrays(out, {**draws, "converged": converged})
+        print(posterior.summary())
+        if not converged:
+            _log.warning("%s", posterior.diagnostics["warning"])
+        print(f"posterior: {out}")
+    if arguments.plot:
+        from icnlm_ros.training.evaluation import figures
+
+        pair = tuple(
+            posterior
+            if method == settings.fit.method
+            else fit_posterior(features, z, settings.updated(method=method).fit, seed)
+            for method in ("vi", "hmc")
+        )
+        arguments.plot.write_bytes(figures.render(figures.fit, [pair]))
+        print(f"picture: {arguments.plot}")
+
+
+def evaluate(arguments: Namespace) -> None:
+    from icnlm_ros.training.evaluation import metrics
+    from icnlm_ros.training.evaluation.evaluate import evaluate as score
+    from icnlm_ros.training.evaluation.report import write_report
+
+    settings = _settings(arguments)
+    _check_folder(arguments.out)
+    pipeline = Pipeline(arguments.model, backend=arguments.backend, precision=arguments.precision)
+    evaluation = score(pipeline, arguments.data, settings, _cache(arguments), arguments.use)
+    results = write_report(arguments.out, evaluation)
+    print(f"{'rendered drive: ' if results['rendered'] else ''}{metrics.headline(results)}")
+    bad = sum(results["bad_frames"].values())
+    handovers = results["supervisor"]["handovers"]
+    print(f"handovers: {handovers}; bad frames: {bad}; {evaluation.account.summary()}")
+    print(f"report: {arguments.out / 'report.html'}")
+
+
+def compare(arguments: Namespace) -> None:
+    settings = _settings(arguments)
+    _check_folder(arguments.out)
+    from icnlm_ros.training.evaluation.compare import compare as study
+
+    results = study(arguments.train, arguments.test, arguments.out, settings, _cache(arguments))
+    columns = ("mae", "mse", "crps", "coverage_90", "error_auroc", "milliseconds_per_frame")
+    print(f"{'':26}", *(f"{column:>11}" for column in columns))
+    for name, row in results["models"].items():
+        cells = ("-" if row.get(column) is None else f"{row[column]:.2f}" for column in columns)
+        print(f"{name:26}", *(f"{cell:>11}" for cell in cells))
+    print(f"report: {arguments.out / 'report.html'}")
+
+
+def to_bag(arguments: Namespace) -> None:
+    from icnlm_ros.training.dataset import Account, choose_drives
+    from icnlm_ros.training.playback import write_bag
+
+    drives = choose_drives(arguments.data, _settings(arguments), Account())
+    frames = write_bag(drives, arguments.out, arguments.image_format)
+    print(f"bag: {arguments.out} ({frames} frames)")
+
+
+def info(arguments: Namespace) -> None:
+    from icnlm_ros.training.dataset import Account, choose_drives
+    from icnlm_ros.training.drive_info import describe_drive
+
+    drives = choose_drives([arguments.path], _settings(arguments), Account())
+    damaged = {}
+    for drive in drives:
+        try:
+            print(describe_drive(drive))
+        except IcnlmError as error:
+            damaged[drive.name] = drive.explain(error)
+    Account().skip(damaged, len(drives) - len(damaged))

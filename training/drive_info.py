@@ -1,0 +1,48 @@
+"""What a drive holds, for ``icnlm info``. It reads the signals and the first frame."""
+
+import numpy as np
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.images import Frame
+from icnlm_ros.training.dataset import sensor_offset
+from icnlm_ros.training.drives.bag import Bag
+from icnlm_ros.training.drives.drive import Drive, MissingOptionError
+from icnlm_ros.units import NANOSECONDS
+
+
+def describe_drive(drive: Drive) -> str:
+    """A few lines. Signals that cannot be read are an error; a missing option is only told."""
+    lines = [f"{drive.name}: {drive.kind}{', rendered' if drive.rendered else ''}"]
+    try:
+        lines += _signals(drive)
+    except MissingOptionError as error:
+        lines.append(f"steering: {error}")
+    try:
+        picture = next((picture for _, picture in drive.frames()), "there are none")
+        size = f"{picture.width}x{picture.height}" if isinstance(picture, Frame) else picture
+        lines.append(f"frames: {size}")
+    except IcnlmError as error:
+        lines.append(f"frames: {error}")
+    if isinstance(drive, Bag):
+        lines += [f"topic {name}: {topic.type}" for name, topic in drive.storage.topics.items()]
+    return "\n  ".join([*lines, *(f"note: {note}" for note in drive.notes)])
+
+
+def _signals(drive: Drive) -> list[str]:
+    log = drive.log()
+    angles = log.steering.values[np.isfinite(log.steering.values)]
+    if not len(angles):
+        return ["steering: no samples"]
+    ratio = log.vehicle.steering_ratio
+    lines = [
+        f"steering: {len(angles)} samples over {np.ptp(log.steering.stamps) / NANOSECONDS:.1f} s, "
+        f"{angles.min():.2f} to {angles.max():.2f} (mean {angles.mean():.3f}) "
+        f"{'tire' if log.vehicle.measures_tire else 'wheel'} degrees, left positive",
+        f"steering ratio: {ratio or 'not stated'}",
+    ]
+    if log.speed is not None and np.isfinite(log.speed.values).any():
+        speeds = log.speed.values
+        lines.append(f"speed: {np.nanmin(speeds):.1f} to {np.nanmax(speeds):.1f} m/s")
+    if (offset := sensor_offset(angles * log.vehicle.to_wheel(1.0))) is not None:
+        drive.note(f"the steering rests at {offset:+.1f} degrees; the sensor may be off zero")
+    return lines

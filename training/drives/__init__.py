@@ -1,0 +1,1 @@
+"""Recordings in the forms that people have them, each read as a Drive."""

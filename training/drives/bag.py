@@ -1,0 +1,188 @@
+"""A bag as a drive: which topics are the camera and the steering, and what their values mean."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from icnlm_ros import images
+from icnlm_ros.prediction import BadFrameError, FrameStatus
+from icnlm_ros.training.drives.bag_storage import (
+    METADATA,
+    ROS1_SUFFIXES,
+    ROS2_SUFFIXES,
+    BagStorage,
+    storage_files,
+)
+from icnlm_ros.training.drives.drive import (
+    Convention,
+    Drive,
+    Log,
+    MissingOptionError,
+    Picture,
+    Signal,
+    attempt,
+)
+from icnlm_ros.training.settings import SourceSettings
+from icnlm_ros.units import NANOSECONDS, stamp_to_nanoseconds
+
+IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
+DISTRIBUTION_TYPE = "icnlm_ros/msg/SteeringDistribution"
+JOINT_STATE_TYPE = "sensor_msgs/msg/JointState"
+TRUE_ANGLE, SPEED = "true_angle", "true_speed"  # the topics that this package writes
+
+_TIRE, _WHEEL = Convention("tire-rad", "left"), Convention("wheel-rad", "left")
+# Message type, field and convention. Dataspeed's second generation changed to degrees.
+_STEERING_TYPES = (
+    (r"autoware_(auto_)?vehicle_msgs/msg/SteeringReport", "steering_tire_angle", _TIRE),
+    (r"dbw_\w+_msgs/msg/SteeringReport", "steering_wheel_angle", _WHEEL),
+    (r"ds_dbw_msgs/msg/SteeringReport", "steering_wheel_angle", Convention("wheel-deg", "left")),
+    (r"ackermann_msgs/msg/AckermannDriveStamped", "drive.steering_angle", _TIRE),
+)
+
+
+def find(path: Path, settings: SourceSettings) -> list[Drive]:
+    """The bag that this file or folder is. A folder of unrelated bag files is not one."""
+    if path.is_file():
+        found = path.name.endswith(ROS1_SUFFIXES + ROS2_SUFFIXES)
+    else:
+        stems = {re.sub(r"_\d+\..*", "", file.name) for file in storage_files(path)}
+        split = len(stems) == 1 and not (path / next(iter(stems))).exists()
+        found = bool(stems) and ((path / METADATA).exists() or split)
+    return [Bag(path, settings)] if found else []
+
+
+def stamp_of(message: Any) -> int:
+    """A message's own stamp; 0 if it has none."""
+    stamp = getattr(getattr(message, "header", message), "stamp", None)
+    return stamp_to_nanoseconds(stamp) if hasattr(stamp, "nanosec") else 0
+
+
+class Bag(Drive):
+    """Frames and steering are matched by their stamps, or by the time of recording if unstamped."""
+
+    kind = "bag"
+
+    def __init__(self, path: Path, settings: SourceSettings) -> None:
+        self.storage = BagStorage(path, self.note)
+        custom = self.storage.custom_data
+        name = path.absolute().name if path.is_dir() else path.name.split(".")[0]
+        super().__init__(custom.get("icnlm_drive", name), path, settings)
+        self.rendered = custom.get("icnlm_rendered") == "true"
+
+    def sources(self) -> list[Path]:
+        return [*storage_files(self.path), self.path / METADATA]
+
+    def topics_of(self, *types: str) -> list[str]:
+        return sorted(name for name, topic in self.storage.topics.items() if topic.type in types)
+
+    def log(self) -> Log:
+        topic, _, field = (self.settings.steering or "").partition(":")
+        known = {name: found for name in self.storage.topics if (found := self._steering(name))}
+        topic = self.choose(topic, list(known), "steering", "--steering TOPIC[:FIELD]")
+        usual, stated = known.get(topic, ("", Convention()))
+        if not field and not usual:
+            raise MissingOptionError(
+                f"{self.path}: {topic} is a {self.storage.topics[topic].type}; "
+                f"name the field too, as --steering {topic}:FIELD"
+            )
+        steering = self._signal(topic, field or usual)
+        stated = stated if field in ("", usual) else Convention()
+        if ratio := self.storage.custom_data.get("icnlm_steering_ratio"):
+            stated = stated._replace(steering_ratio=float(ratio))
+        return self.make_log(steering.stamps, steering.values, stated, self._speed(topic))
+
+    def frames(self) -> Iterator[tuple[int, Picture]]:
+        for _, log_time, message in self.storage.messages([self._camera()]):
+            if message is None:
+                yield log_time, BadFrameError(FrameStatus.UNDECODABLE, "the message is damaged")
+            else:
+                yield stamp_of(message) or log_time, attempt(images.from_message, message)
+
+    def choose(self, given: str | None, candidates: list[str], role: str, option: str) -> str:
+        """The topic that was named, or else the only candidate."""
+        if given and (name := "/" + given.lstrip("/")) in self.storage.topics:
+            return name
+        if given in self.storage.topics:
+            return str(given)
+        if len(candidates) == 1 and not given:
+            return candidates[0]
+        if candidates and not given:
+            problem, listed = f"has several {role} topics", candidates
+        else:
+            problem = f"has no topic {given}" if given else f"has no known {role} topic"
+            listed = [f"{name} ({topic.type})" for name, topic in self.storage.topics.items()]
+        raise MissingOptionError(
+            f"{self.path}: {problem}; choose with {option} from {', '.join(sorted(listed))}"
+        )
+
+    def _camera(self) -> str:
+        candidates = [
+            name for name in self.topics_of(*IMAGE_TYPES) if not name.endswith("/overlay")
+        ]
+        topic = self.choose(self.settings.image_topic, candidates, "camera", "--image-topic")
+        if self.storage.topics[topic].type not in IMAGE_TYPES:
+            raise MissingOptionError(f"{self.path}: --image-topic {topic} does not carry images")
+        return topic
+
+    def _steering(self, name: str) -> tuple[str, Convention] | None:
+        kind = self.storage.topics[name].type
+        if kind == JOINT_STATE_TYPE and name.split("/")[-1] == TRUE_ANGLE:
+            return "position.0", _WHEEL
+        matches = (found[1:] for found in _STEERING_TYPES if re.fullmatch(found[0], kind))
+        return next(matches, None)
+
+    def _speed(self, steering_topic: str) -> Signal | None:
+        topic, _, field = (self.settings.speed or "").partition(":")
+        if topic:
+            return self._signal(self.choose(topic, [], "speed", "--speed TOPIC:FIELD"), field)
+        if f"/{SPEED}" in self.storage.topics:
+            return self._signal(f"/{SPEED}", "twist.linear.x")
+        report = self.storage.topics[steering_topic]
+        if report.type.startswith("dbw_") and re.search(
+            r"^float32 speed\b", report.definition, re.M
+        ):
+            return self._signal(steering_topic, "speed")
+        return None
+
+    def _signal(self, topic: str, field: str) -> Signal:
+        read = _field_reader(field)
+        stamps, values, stamped = [], [], False
+        for _, log_time, message in self.storage.messages([topic]):
+            if message is None:
+                self.note(f"partial: some messages on {topic} are damaged")
+                continue
+            try:
+                values.append(read(message))
+            except (AttributeError, LookupError, TypeError, ValueError) as error:
+                names = ", ".join(
+                    name for name in vars(message) if name.islower() and name[0] != "_"
+                )
+                raise MissingOptionError(
+                    f"{self.path}: {topic} has no number {field!r}; its fields are {names}"
+                ) from error
+            stamped |= bool(stamp_of(message))
+            stamps.append(stamp_of(message) or log_time)
+        return Signal(np.array(stamps, np.int64) + (0 if stamped else self._clock_offset()), values)
+
+    def _clock_offset(self) -> int:
+        """From the recorder's clock to that of the frames' stamps, where the two are unrelated."""
+        topics = self.topics_of(*IMAGE_TYPES, DISTRIBUTION_TYPE)
+        for _, log_time, message in self.storage.messages(topics):
+            offset = (stamp_of(message) or log_time) - log_time
+            return offset if abs(offset) > NANOSECONDS else 0
+        return 0
+
+
+def _field_reader(field: str) -> Callable[[Any], float]:
+    """For a path such as ``drive.steering_angle``, ``position.0`` or ``position[0]``."""
+    steps = re.findall(r"\w+", field)
+
+    def read(message: Any) -> float:
+        for step in steps:
+            message = message[int(step)] if step.isdigit() else getattr(message, step)
+        return float(message)
+
+    return read

@@ -1,0 +1,74 @@
+"""Decoding a bag's messages by the definitions that it stores, or by ours where it has none."""
+
+import functools
+import re
+from collections.abc import Callable
+from typing import Any
+
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from icnlm_ros import resources
+from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.training.drives.bag_salvage import Topic
+
+_AUTOWARE_REPORT = "builtin_interfaces/Time stamp\nfloat32 steering_tire_angle"
+_DEFINITIONS = {
+    "autoware_vehicle_msgs/msg/SteeringReport": _AUTOWARE_REPORT,
+    "autoware_auto_vehicle_msgs/msg/SteeringReport": _AUTOWARE_REPORT,
+    "ackermann_msgs/msg/AckermannDrive": "\n".join(
+        f"float32 {name}"
+        for name in ("steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk")
+    ),
+    "ackermann_msgs/msg/AckermannDriveStamped": "std_msgs/Header header\nAckermannDrive drive",
+    # Dataspeed's reports differ from car to car, but all begin like this.
+    "dbw_msgs/msg/SteeringReportStart": "std_msgs/Header header\nfloat32 steering_wheel_angle",
+}
+DBW_REPORT = re.compile(r"(dbw_\w+|ds_dbw)_msgs/msg/SteeringReport")
+
+
+@functools.cache
+def known_types() -> Typestore:
+    """ROS 2's standard messages, this package's and the steering reports."""
+    store = get_typestore(Stores.ROS2_JAZZY)
+    for name, definition in (_DEFINITIONS | resources.message_definitions()).items():
+        store.register(get_types_from_msg(definition, name))
+    return store
+
+
+@functools.cache
+def decoder(topic: Topic, ros1: bool) -> Callable[[bytes], Any]:
+    """Each topic gets its own type store, so a broken definition elsewhere does no harm."""
+    if topic.definition:
+        store = _store_from_definition(topic)
+    elif DBW_REPORT.fullmatch(topic.type):
+        return _decode_dbw_start
+    elif topic.type in known_types().fielddefs:
+        store = known_types()
+    else:
+        raise IcnlmError(
+            f"the bag stores no definition of {topic.type} on {topic.name}; "
+            "convert it to MCAP with `ros2 bag convert` where that type is installed"
+        )
+    deserialize = store.deserialize_ros1 if ros1 else store.deserialize_cdr
+    return lambda data: deserialize(data, topic.type)
+
+
+def _store_from_definition(topic: Topic) -> Typestore:
+    store = get_typestore(Stores.EMPTY)
+    try:
+        if len(parts := re.split(r"={80}\nIDL: .*\n", topic.definition)) > 1:
+            types = {k: v for part in parts[1:] for k, v in get_types_from_idl(part).items()}
+        else:
+            types = get_types_from_msg(topic.definition, topic.type)
+        store.register(types)
+    except Exception as error:  # the parser's errors have no common base across its versions
+        cause = one_line(error)[:80]
+        raise IcnlmError(f"the definition of {topic.type} cannot be read ({cause})") from error
+    return store
+
+
+def _decode_dbw_start(data: bytes) -> Any:
+    frame_id_end = 16 + int.from_bytes(data[12:16], "little" if data[1] else "big")
+    end = frame_id_end + -frame_id_end % 4 + 4
+    return known_types().deserialize_cdr(data[:end], "dbw_msgs/msg/SteeringReportStart")

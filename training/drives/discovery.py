@@ -1,0 +1,89 @@
+"""From the paths that a user names to drives. A new format is a module in READERS."""
+
+import fnmatch
+import logging
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.training.drives import bag, comma2k19, donkey, label_table
+from icnlm_ros.training.drives.drive import Drive, MissingOptionError
+from icnlm_ros.training.settings import SourceSettings
+from icnlm_ros.training.text import natural_order, read_text
+
+READERS = (comma2k19.find, bag.find, donkey.find, label_table.find)
+
+_log = logging.getLogger(__name__)
+
+
+def find_drives(paths: Sequence[Path], settings: SourceSettings) -> list[Drive]:
+    """Every drive at or below the paths, once, each under a name of its own."""
+    drives: list[Drive] = []
+    visited: set[Path] = set()
+    for path in paths:
+        if not path.exists():
+            raise IcnlmError(f"{path}: no such file or folder; name a drive or a folder of drives")
+        known = path.resolve() in visited
+        found = list(_search(path, settings, visited, named=True))
+        if (
+            not found
+            and not known
+            and not any(path.resolve() in d.path.resolve().parents for d in drives)
+        ):
+            raise IcnlmError(
+                f"{path}: no drive found; expected comma2k19 segments or zips, a ROS bag, "
+                "a Donkeycar tub, or images with a label table"
+            )
+        drives += found
+    unique, names = [], Counter[str]()
+    for drive in drives:
+        names[drive.name] += 1
+        if names[drive.name] > 1 and isinstance(drive, comma2k19.Segment) and drive.has_route:
+            _log.warning("%s is there twice; the copy in %s is left out", drive.name, drive.path)
+            continue
+        drive.name += f" ({names[drive.name]})" if names[drive.name] > 1 else ""
+        unique.append(drive)
+    return unique
+
+
+def _search(
+    path: Path, settings: SourceSettings, visited: set[Path], named: bool
+) -> Iterator[Drive]:
+    """A text file counts only if it is ``named``, or has images beside it."""
+    if path.resolve() in visited:
+        return
+    visited.add(path.resolve())
+    for find in READERS if named or path.is_dir() else (comma2k19.find, bag.find):
+        if drives := find(path, settings):
+            yield from drives
+            return
+    for entry in sorted(path.iterdir(), key=natural_order) if path.is_dir() else []:
+        if entry.exists() and not entry.name.startswith((".", "__MACOSX")):
+            try:
+                yield from _search(entry, settings, visited, named=False)
+            except MissingOptionError:
+                raise
+            except (IcnlmError, OSError) as error:
+                _log.warning("skipped %s", error)
+
+
+def split_excluded(drives: list[Drive], entries: Sequence[str]) -> tuple[list[Drive], list[Drive]]:
+    """The drives to use and those to leave out. A route's name stands for all its segments."""
+    patterns = []
+    for entry in entries:
+        listed = read_text(Path(entry)).split("\n") if Path(entry).is_file() else [entry]
+        patterns += [name for line in listed if (name := line.split("#")[0].strip(" \t\"',;"))]
+    excluded: set[Drive] = set()
+    for pattern in patterns:
+        plain = "/".join(pattern.replace("|", "_").replace("\\", "/").strip("/").split("/")[-2:])
+        forms = (plain, f"{plain}/*", f"{plain.split('/')[-1]}/*")
+        matches = {
+            drive
+            for drive in drives
+            if any(fnmatch.fnmatchcase(drive.name.lower(), form.lower()) for form in forms)
+        }
+        if not matches:
+            _log.warning("--exclude %s matches no drive; `icnlm info DATA` lists them", pattern)
+        excluded |= matches
+    return [d for d in drives if d not in excluded], [d for d in drives if d in excluded]

@@ -1,0 +1,155 @@
+"""What every reader gives: frames in order, and the signals that label them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.images import Frame
+from icnlm_ros.prediction import BadFrameError
+from icnlm_ros.training.settings import ANGLE_UNITS, SourceSettings
+from icnlm_ros.units import NANOSECONDS, Array
+
+DEFAULT_STEERING_RATIO = 15.0  # a passenger car's; its use is always reported
+_MAX_GAP = NANOSECONDS // 2  # between the two samples that label a frame
+
+Picture = Frame | BadFrameError
+
+
+class MissingOptionError(IcnlmError):
+    """The data is sound but ambiguous. Unlike damage, this is never skipped."""
+
+
+class Signal:
+    """Samples at integer nanoseconds."""
+
+    def __init__(self, stamps: ArrayLike, values: ArrayLike) -> None:
+        self.stamps, first = np.unique(np.asarray(stamps, np.int64), return_index=True)
+        self.values = np.asarray(values, np.float64)[first]
+        self.values[~np.isfinite(self.values)] = np.nan
+
+    def at(self, stamps: ArrayLike) -> Array:
+        """Linear interpolation; NaN before the first sample, after the last and across a gap."""
+        stamps = np.asarray(stamps, np.int64)
+        if not len(self.stamps):
+            return np.full(stamps.shape, np.nan)
+        after = np.minimum(np.searchsorted(self.stamps, stamps), len(self.stamps) - 1)
+        before = np.maximum(after - 1, 0)
+        gap = self.stamps[after] - self.stamps[before]
+        share = (stamps - self.stamps[before]) / np.maximum(gap, 1)
+        values = self.values[before] + share * (self.values[after] - self.values[before])
+        inside = (share >= 0) & (share <= 1) & (gap > 0) & (gap <= _MAX_GAP)
+        exact = stamps == self.stamps[after]
+        return np.where(exact, self.values[after], np.where(inside, values, np.nan))
+
+
+class Convention(NamedTuple):
+    """How a format states steering. None is what it leaves open."""
+
+    angle_unit: str | None = None
+    positive: str | None = None
+    full_lock: float | None = None
+    steering_ratio: float | None = None
+
+
+class Vehicle(NamedTuple):
+    """How a drive's degrees relate to the steering wheel."""
+
+    measures_tire: bool
+    steering_ratio: float | None
+
+    def to_wheel(self, fallback_ratio: float) -> float:
+        """The factor from the drive's degrees to degrees of its steering wheel."""
+        return (self.steering_ratio or fallback_ratio) if self.measures_tire else 1.0
+
+
+@dataclass(frozen=True)
+class Log:
+    """A drive's signals: steering in degrees, left positive, and speed in m/s."""
+
+    steering: Signal
+    vehicle: Vehicle
+    speed: Signal | None = None
+
+
+class Drive(ABC):
+    """One unbroken recording. Making one reads nothing; reading a damaged one raises IcnlmError."""
+
+    kind: str
+    rendered = False
+
+    def __init__(self, name: str, path: Path, settings: SourceSettings) -> None:
+        self.name = name.replace("|", "_")  # Windows allows no pipe, so both are one name
+        self.path = path
+        self.settings = settings
+        self.notes: list[str] = []  # what reading has found amiss so far
+        self.missing_frames = 0  # that have a time but no picture; known when frames() has ended
+
+    @abstractmethod
+    def sources(self) -> list[Path]:
+        """The files whose change makes this another drive."""
+
+    @abstractmethod
+    def log(self) -> Log:
+        """The signals."""
+
+    @abstractmethod
+    def frames(self) -> Iterator[tuple[int, Picture]]:
+        """Each frame with its stamp in nanoseconds."""
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def explain(self, error: IcnlmError) -> str:
+        """A reader's error as one line that names this drive's place once."""
+        place = str(self.path) if self.path.suffix != ".zip" else f"{self.path}, {self.name}"
+        return str(error) if str(self.path) in str(error) else f"{place}: {error}"
+
+    def make_log(
+        self, stamps: ArrayLike, angles: ArrayLike, stated: Convention, speed: Signal | None = None
+    ) -> Log:
+        """Convert steering by the format's convention, or by the user's where they gave one."""
+        unit, positive, full_lock, ratio = (
+            getattr(self.settings, name) or default for name, default in stated._asdict().items()
+        )
+        missing = [
+            option
+            for option, lacking in (
+                (f"--angle-unit ({', '.join(ANGLE_UNITS)})", unit is None),
+                ("--positive (left, right)", positive is None),
+                (
+                    "--full-lock (tire degrees at a value of 1)",
+                    unit == "normalized" and not full_lock,
+                ),
+            )
+            if lacking
+        ]
+        if missing:
+            raise MissingOptionError(
+                f"{self.path}: the format does not say what its steering values mean; "
+                f"give {' and '.join(missing)}"
+            )
+        scale = full_lock if unit == "normalized" else 180 / math.pi if "rad" in unit else 1.0
+        degrees = np.asarray(angles, np.float64) * (scale if positive == "left" else -scale)
+        return Log(Signal(stamps, degrees), Vehicle(not unit.startswith("wheel"), ratio), speed)
+
+    def even_stamps(self, indices: ArrayLike) -> Array:
+        """Times for frames that have none."""
+        self.note(f"no capture times; taken as {self.settings.frame_rate:g} Hz (--frame-rate)")
+        seconds = 1 + np.asarray(indices) / self.settings.frame_rate  # a stamp of 0 means unset
+        return np.round(seconds * NANOSECONDS).astype(np.int64)
+
+
+def attempt(decode: Callable[[Any], Frame], source: Any) -> Picture:
+    """The frame, or the reason why there is none."""
+    try:
+        return decode(source)
+    except BadFrameError as error:
+        return error

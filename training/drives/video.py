@@ -1,0 +1,57 @@
+"""Raw HEVC, decoded so that frame k is the k-th frame that was recorded."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import IO
+
+import av
+from av.video.reformatter import VideoReformatter
+
+from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.images import MAX_PIXELS, Frame
+
+_MAX_REORDERING = 16  # frames, HEVC's own limit
+_DOUBTFUL_TAIL = 2  # frames that a cut between reordered pictures can move up
+
+
+def decode_hevc(stream: IO[bytes], expected: int) -> Iterator[Frame]:
+    """The frames up to the first damage.
+
+    The stream has no times, so after a lost frame each later one would get its neighbour's label.
+    Packets are therefore numbered, and a frame is let out only once every earlier packet has
+    given its frame.
+    """
+    waiting: deque[Frame] = deque()
+    newest = given = 0
+    reordered = False
+    converter = VideoReformatter()
+    for count, frame in enumerate(_decode(stream), start=1):
+        if frame.pts is None or frame.is_corrupt or len(waiting) > 2 * _MAX_REORDERING:
+            break
+        reordered |= frame.pts + 1 < newest
+        newest = max(newest, frame.pts + 1)
+        waiting.append(Frame(converter.reformat(frame, format="rgb24").to_ndarray()))
+        if count == newest:
+            while len(waiting) > (_DOUBTFUL_TAIL if reordered and count < expected else 0):
+                given += 1
+                yield waiting.popleft()
+    if not given:
+        raise IcnlmError("the video holds no frame that can be decoded")
+
+
+def _decode(stream: IO[bytes]) -> Iterator[av.VideoFrame]:
+    limit = {"max_pixels": str(MAX_PIXELS)}
+    try:
+        container = av.open(stream, "r", format="hevc", options={**limit, "probesize": "32"})
+    except av.FFmpegError as error:
+        raise IcnlmError(f"the video is not HEVC ({one_line(error)})") from error
+    with container:
+        decoder = container.streams.video[0].codec_context
+        decoder.options = {**limit, "err_detect": "explode"}
+        decoder.thread_count = 1  # drives are decoded side by side
+        try:
+            for number, packet in enumerate(container.demux(video=0)):
+                packet.pts = number
+                yield from decoder.decode(packet)
+        except av.FFmpegError:
+            return

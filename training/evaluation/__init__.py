@@ -1,0 +1,1 @@
+"""Scoring predictions against the true angle, and the report. Angles are wheel degrees."""

@@ -1,0 +1,184 @@
+"""A model against drives: every frame scored, and the handovers that it would bring."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model import Model
+from icnlm_ros.pipeline import Pipeline
+from icnlm_ros.planning import SteeringDensity
+from icnlm_ros.policy import Cause, HandoverPolicy, Observation, PolicySettings, find_doubts
+from icnlm_ros.prediction import FrameStatus
+from icnlm_ros.training import overlap
+from icnlm_ros.training.dataset import Account, choose_drives, load_drives, select_frames
+from icnlm_ros.training.drives.bag import IMAGE_TYPES, Bag
+from icnlm_ros.training.drives.drive import MissingOptionError
+from icnlm_ros.training.evaluation.runs import ModelRun, RecordedRun, Run, recorded_model
+from icnlm_ros.training.evaluation.scores import Forecast, Scores, ScoreSheet
+from icnlm_ros.training.limits import Timeline
+from icnlm_ros.training.progress import progress
+from icnlm_ros.training.settings import FilterSettings, Settings
+from icnlm_ros.units import NANOSECONDS, Array
+
+_OFFSET_DEGREES = 3.0
+_FRAME = np.dtype(
+    [
+        ("run", "i4"),
+        ("index", "i4"),
+        ("stamp", "i8"),
+        ("angle", "f8"),
+        ("status", "u1"),
+        ("novelty", "f8"),
+        ("handover", "?"),
+        ("causes", "u1"),  # bit k for Cause k
+    ]
+)
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """``frames`` has a record for each labelled frame; ``scores`` has those whose status is OK."""
+
+    model: Model
+    runs: list[Run]
+    frames: Array
+    scores: Scores
+    account: Account
+
+    @property
+    def good(self) -> Array:
+        return self.frames["status"] == FrameStatus.OK
+
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.frames["run"], self.frames["stamp"])
+
+    def column(self, name: str) -> Array:
+        """A score for each labelled frame, NaN where there is none."""
+        values = np.full(len(self.frames), np.nan)
+        values[self.good] = self.scores[name]
+        return values
+
+
+def steering_ratio(run: Run, model: Model) -> float:
+    """Of the car that drove, where that is known."""
+    return run.labels.vehicle.steering_ratio or model.steering_ratio
+
+
+def evaluate(
+    pipeline: Pipeline, paths: Sequence[Path], settings: Settings, cache: Path, use: str = "auto"
+) -> Evaluation:
+    """``use`` chooses between a bag's ``recorded`` distributions and its ``images``."""
+    model, account = pipeline.model, Account()
+    runs = _open_runs(pipeline, paths, settings, cache, use, account)
+    signatures = {drive["name"]: drive["signature"] for drive in model.training.get("drives", [])}
+    sheet, parts = ScoreSheet(model.margin), []
+    for number, run in enumerate(progress(runs, "predicting", "drives")):
+        if source := overlap.find_source(run.labels.angles, signatures):
+            account.warn(
+                f"{run.labels.name} is in the training data too (as {source}), "
+                "so these figures flatter the model"
+            )
+        parts.append(
+            _follow(number, run, steering_ratio(run, model), settings.filters, sheet, account)
+        )
+    frames = np.concatenate(parts)
+    good = frames[frames["status"] == FrameStatus.OK]
+    if not len(good):
+        causes = "; ".join([f"{len(frames)} bad frames", account.summary(), *account.warnings[:1]])
+        raise IcnlmError(f"{paths[0]}: no labelled frame has a distribution to score ({causes})")
+    scores = sheet.finish(Timeline(good["run"], good["stamp"]))
+    for number, run in enumerate(runs):
+        residuals = (scores["angle"] - scores["mean"])[good["run"] == number]
+        if len(residuals) > 100 and abs(bias := np.median(residuals)) > _OFFSET_DEGREES:
+            account.warn(
+                f"{run.labels.name}: the true angle lies {bias:+.1f} degrees from the prediction "
+                "(median); the sensor may be off zero, or the camera turned"
+            )
+    return Evaluation(model, runs, frames, scores, account)
+
+
+def _open_runs(
+    pipeline: Pipeline,
+    paths: Sequence[Path],
+    settings: Settings,
+    cache: Path,
+    use: str,
+    account: Account,
+) -> list[Run]:
+    model = pipeline.model
+    runs: list[Run] = []
+    to_predict, skipped = [], {}
+    for drive in choose_drives(paths, settings, account):
+        try:
+            if isinstance(drive, Bag) and _prefers_recorded(drive, model, use):
+                runs.append(run := RecordedRun(drive))
+                _log.info("%s: scoring the distributions that were recorded", drive.name)
+                if others := run.model_ids - {model.model_id}:
+                    account.warn(f"{drive.name}: recorded by another model, {', '.join(others)}")
+                for note in drive.notes:
+                    account.warn(f"{drive.name}: {note}")
+            elif use == "recorded":
+                raise MissingOptionError(f"{drive.path}: only a bag holds recorded distributions")
+            else:
+                to_predict.append(drive)
+        except MissingOptionError:
+            raise
+        except IcnlmError as error:
+            skipped[drive.name] = drive.explain(error)
+    account.skip(skipped, len(runs) + len(to_predict))
+    cached = load_drives(to_predict, model.preprocessing, settings.filters.every, cache, account)
+    return runs + [ModelRun(drive, pipeline) for drive in cached]
+
+
+def _prefers_recorded(bag: Bag, model: Model, use: str) -> bool:
+    """By default, where this model made the distributions or there are no images to run it on."""
+    if use != "auto":
+        return use == "recorded"
+    recorded = recorded_model(bag)
+    return recorded is not None and (recorded == model.model_id or not bag.topics_of(*IMAGE_TYPES))
+
+
+def _follow(
+    number: int,
+    run: Run,
+    ratio: float,
+    filters: FilterSettings,
+    sheet: ScoreSheet,
+    account: Account,
+) -> Array:
+    """One drive through the policy. Frames without a label count for the handovers too."""
+    labels = run.labels
+    angles = labels.angles * labels.vehicle.to_wheel(ratio)
+    keep = select_frames(labels.name, angles, labels.speeds, filters, account)
+    period = np.median(np.diff(labels.stamps)) / NANOSECONDS if len(angles) > 1 else 0.0
+    timeout = max(PolicySettings().input_timeout, 2.5 * period * (filters.every or 1))
+    rules = PolicySettings(latch=False, input_timeout=timeout)
+    policy, records = HandoverPolicy(rules), []
+    now, previous = 0.0, labels.stamps[:1].sum()
+    for index, prediction in run.predictions():
+        stamp = labels.stamps[index]
+        now, previous = now + max(stamp - previous, 0) / NANOSECONDS, stamp
+        seen = Observation.of(prediction, now)
+        decision = policy.observe(now, seen)
+        if not keep[index]:
+            continue
+        status = prediction.status
+        if status == FrameStatus.OK:
+            try:
+                SteeringDensity(prediction)  # a recording can hold anything
+                if Cause.INVALID_INPUT in find_doubts(seen, rules):
+                    raise IcnlmError("its statistics are not valid")
+                sheet.add(Forecast.from_message(prediction, ratio), angles[index])
+            except IcnlmError:
+                status = FrameStatus.UNKNOWN
+        causes = sum(1 << cause for cause in decision.causes) if decision.requested else 0
+        records.append(
+            (number, index, stamp, angles[index], status, seen.novelty, decision.requested, causes)
+        )
+    return np.array(records, _FRAME)

@@ -1,0 +1,161 @@
+"""The report's figures."""
+
+import base64
+import io
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from icnlm_ros.training.evaluation import metrics
+from icnlm_ros.training.evaluation.scores import Forecast, Scores
+from icnlm_ros.training.inference.fit import Posterior
+from icnlm_ros.units import Array
+
+_BLUE, _RED, _GREY = "#1f66b0", "#c8372d", "#777777"
+_STYLE: Any = {
+    "text.parse_math": False,  # a drive's name stays text
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "axes.prop_cycle": cycler(color=[_BLUE, "#e08214", "#1b9e77", "#9467bd", _RED, "#8c564b", "c"]),
+}
+_ANGLE = "steering-wheel angle (deg)"
+
+
+def render(draw: Callable[..., Figure], *arguments: Any) -> bytes:
+    """One of the figures below as a PNG."""
+    stream = io.BytesIO()
+    with matplotlib.rc_context(_STYLE):
+        draw(*arguments).savefig(stream, format="png", dpi=130)
+    return stream.getvalue()
+
+
+def embed(draw: Callable[..., Figure], *arguments: Any) -> str:
+    """One of the figures below as a data URL."""
+    return "data:image/png;base64," + base64.b64encode(render(draw, *arguments)).decode()
+
+
+def _panels(rows: int, columns: int, height: float) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(10.5, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def calibration(models: Mapping[str, Scores]) -> Figure:
+    """Marginal calibration, probabilistic calibration and interval coverage."""
+    figure, ((marginal, probabilistic, coverage),) = _panels(1, 3, 3.8)
+    first = next(iter(models.values()))
+    margin, levels = first.margin, np.linspace(0, 1, 101)
+    span = np.quantile(first["angle"], [0.002, 0.998]) + np.array([-3, 3])
+    marginal.hist(first["angle"], 50, span, density=True, color="#dddddd", label="true angles")
+    density = margin.slope * np.exp(-0.5 * margin.z**2) / np.sqrt(2 * np.pi)
+    marginal.plot(margin.angles, density, "k--", linewidth=1, label="training margin")
+    marginal.legend()
+    for name, scores in models.items():
+        marginal.plot(scores.margin.angles, scores.mean_density, linewidth=1.2)
+        observed = np.searchsorted(np.sort(scores["pit"]), levels, "right") / len(scores["pit"])
+        probabilistic.plot(levels, observed, label=name)
+        coverage.plot(levels, [metrics.covered(scores["pit"], each).mean() for each in levels])
+    marginal.set(title="Mean predictive density", xlabel=_ANGLE, ylabel="per degree", xlim=span)
+    probabilistic.set(title="Probabilistic calibration", xlabel="predicted probability")
+    coverage.set(title="Interval coverage", xlabel="level of the interval")
+    for axes in (probabilistic, coverage):
+        axes.plot([0, 1], [0, 1], "k--", linewidth=1)
+        axes.set(ylabel="observed share")
+    _legend_below(figure, probabilistic, models)
+    return figure
+
+
+def ranking(models: Mapping[str, Scores], sweeps: Mapping[str, list[dict[str, Any]]]) -> Figure:
+    """How well the variance finds the errors."""
+    figure, ((mse, caught, rate),) = _panels(1, 3, 3.8)
+    for name, scores in models.items():
+        squares = np.square(scores.errors[np.argsort(scores["std"])])
+        kept = np.arange(1, len(squares) + 1)
+        shown = slice(len(kept) // 50, None)
+        mse.plot(kept[shown] / len(kept), (np.cumsum(squares) / kept)[shown], label=name)
+        sweep = {key: [row[key] for row in sweeps[name]] for key in sweeps[name][0]}
+        errors_caught = np.array(sweep["large_errors_caught"], float)
+        caught.plot(sweep["time_handed_over"], errors_caught, ".-")
+        rate.plot(sweep["time_handed_over"], sweep["handovers_per_hour"], ".-")
+    caught.plot([0, 1], [0, 1], "k--", linewidth=1)
+    mse.set(title="MSE under a variance threshold", xlabel="share of frames kept", ylabel="deg²")
+    caught.set(title="Errors over 6° caught", xlabel="share of time handed over", ylabel="share")
+    rate.set(title="Handovers an hour", xlabel="share of time handed over")
+    _legend_below(figure, mse, models)
+    return figure
+
+
+def _legend_below(figure: Figure, axes: Any, models: Mapping[str, Scores]) -> None:
+    if len(models) > 1:
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+
+
+def drive(name: str, seconds: Array, columns: Mapping[str, Array]) -> Figure:
+    """One drive over time."""
+    figure = Figure(figsize=(10.5, 3.0), layout="constrained")
+    angle, novelty = figure.subplots(2, 1, sharex=True, height_ratios=[3, 1])
+    lower, upper = columns["lower_90"], columns["upper_90"]
+    angle.fill_between(seconds, lower, upper, color=_BLUE, alpha=0.2, lw=0, label="90% interval")
+    angle.plot(seconds, columns["mean"], color=_BLUE, linewidth=1, label="predicted mean")
+    angle.plot(seconds, columns["angle"], color="black", linewidth=1, label="true angle")
+    novelty.plot(seconds, np.minimum(columns["novelty"], 2), color=_GREY, linewidth=1)
+    novelty.axhline(1, color=_RED, linewidth=0.8, linestyle="--")
+    for axes in (angle, novelty):
+        shade = {"color": _RED, "alpha": 0.18, "lw": 0, "transform": axes.get_xaxis_transform()}
+        axes.fill_between(seconds, 0, 1, where=columns["handover"], label="handover", **shade)
+    angle.set_title(name[:60], loc="left")
+    angle.set(ylabel="degrees, left positive")
+    angle.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4)
+    novelty.set(xlabel="seconds", ylabel="novelty", ylim=(0, 2.05))
+    return figure
+
+
+def examples(frames: Sequence[tuple[str, Array | None, Forecast, float]]) -> Figure:
+    """Frames, each above its density: title, picture, forecast and true angle."""
+    figure, (pictures, densities) = _panels(2, 4, 3.7)
+    for axes in (*pictures, *densities[len(frames) :]):
+        axes.set_axis_off()
+    for (title, picture, forecast, angle), above, below in zip(
+        frames, pictures, densities, strict=False
+    ):
+        assert forecast.grid is not None
+        angles, density, cdf = forecast.grid
+        above.set_title(title, fontsize=8)
+        if picture is not None:
+            above.imshow(picture)
+        below.plot(angles, density, color=_BLUE, linewidth=1)
+        inside = (cdf >= 0.05) & (cdf <= 0.95)
+        below.fill_between(angles, density, where=inside, color=_BLUE, alpha=0.2, lw=0)
+        below.axvline(angle, color="black", linewidth=1)
+        low, high = np.interp([0.001, 0.999], cdf, angles)
+        below.set(xlim=(max(high, angle + 2), min(low, angle - 2)), ylim=(0, None), yticks=[])
+        below.set(xlabel="← left    degrees    right →")
+    return figure
+
+
+def fit(pairs: Sequence[tuple[Posterior, Posterior]]) -> Figure:
+    """A row for each pair of VI and HMC fits: ELBO, traces, means and standard deviations."""
+    figure, rows = _panels(len(pairs), 4, 2.8 * len(pairs))
+    for (vi, hmc), (elbo, traces, means, deviations) in zip(pairs, rows, strict=True):
+        elbo.plot(vi.trace, linewidth=0.7)
+        low, high = np.percentile(vi.trace[np.isfinite(vi.trace)], [2, 100])
+        elbo.set(title=f"{vi.diagnostics['prior']}: ELBO", xlabel="VI step")
+        elbo.set(ylim=(low - (high - low) / 3 - 0.1, high + 0.1))
+        elbo.ticklabel_format(useOffset=False, style="plain")
+        for index in sorted({0, len(hmc.names) - 1}):
+            lines = traces.plot(hmc.trace[:4, :, index].T, linewidth=0.4, alpha=0.8)
+            lines[0].set_label(hmc.names[index])
+        traces.set(title=", ".join(traces.get_legend_handles_labels()[1]), xlabel="HMC draw")
+        for axes, statistic, title in ((means, np.mean, "means"), (deviations, np.std, "sd")):
+            exact, approximate = statistic(hmc.beta, axis=0), statistic(vi.beta, axis=0)
+            axes.plot(exact, approximate, "o", markersize=4)
+            axes.plot(np.sort(exact), np.sort(exact), "k--", linewidth=1)
+            axes.set(title=f"{title} of beta", xlabel="HMC", ylabel="VI")
+    return figure

@@ -1,0 +1,121 @@
+"""Figures over many frames, each with an error bar from a block bootstrap."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from icnlm_ros.training.evaluation.scores import Scores
+from icnlm_ros.training.limits import Timeline
+from icnlm_ros.units import Array
+
+LARGE_ERROR = 6.0  # [deg]
+LEVELS = (50, 90, 95, 99)
+_REPLICATES = 400
+_BLOCK_SECONDS = (5.0, 60.0)  # the shortest and the longest; in between, there are 200 blocks
+_THRESHOLD_QUANTILES = (0.0, 0.25, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99)
+
+
+def point_metrics(errors: Array) -> dict[str, Array]:
+    """The paper's table, frame by frame. Its figures need <= at 6 degrees and < at 2."""
+    return {
+        "mae": errors,
+        "mse": np.square(errors),
+        "within_6_deg_percent": 100.0 * (errors <= 6),
+        "within_2_deg_percent": 100.0 * (errors < 2),
+    }
+
+
+def covered(pit: Array, level: float) -> Array:
+    """Whether the equal-tailed interval holds the true angle."""
+    return np.abs(pit - 0.5) <= level / 2
+
+
+def auroc(score: Array, positive: Array) -> Callable[[Array], float]:
+    """The chance that a positive outscores a negative, as a function of the frames' weights."""
+    ranks = np.unique(score, return_inverse=True)[1]
+
+    def weighted(weights: Array) -> float:
+        positives = np.bincount(ranks, weights * positive)
+        negatives = np.bincount(ranks, weights * ~positive)
+        pairs = positives.sum() * negatives.sum()
+        return positives @ (np.cumsum(negatives) - negatives / 2) / pairs if pairs else np.nan
+
+    return weighted
+
+
+def blocks_of(timeline: Timeline) -> Array:
+    """Each frame's block: consecutive seconds of one drive."""
+    length = np.clip(timeline.hours * 3600 / 200, *_BLOCK_SECONDS)
+    changes = np.diff(np.cumsum(timeline.durations) // length) + abs(
+        np.diff(timeline.drive_numbers)
+    )
+    return np.append(0, np.cumsum(changes > 0))
+
+
+def summarize(scores: Scores) -> dict[str, Any]:
+    """Every figure as a JSON value, and under ``error_bars`` its 95% interval."""
+    errors, blocks = scores.errors, blocks_of(scores.timeline)
+    per_frame = point_metrics(errors) | {
+        "always_straight_mae": np.abs(scores["angle"]),
+        "crps": scores["crps"],
+    }
+    if scores.is_probabilistic:
+        per_frame["log_score"] = scores["log_score"]
+        per_frame |= {f"coverage_{n}": covered(scores["pit"], n / 100) for n in LEVELS}
+        per_frame["width_90"] = scores["upper_90"] - scores["lower_90"]
+
+    # Row 0 counts each block once, and gives the figure itself.
+    count = blocks[-1] + 1
+    resampled = np.random.default_rng(0).multinomial(count, np.ones(count) / count, _REPLICATES)
+    weights = np.vstack([np.ones(count), resampled])
+    frames = weights @ np.bincount(blocks)
+    draws = {name: weights @ np.bincount(blocks, each) / frames for name, each in per_frame.items()}
+    with np.errstate(invalid="ignore", divide="ignore"):
+        draws["mae_ratio"] = draws["mae"] / draws["always_straight_mae"]
+    if scores.is_probabilistic:
+        ranking = auroc(scores["std"], errors > LARGE_ERROR)
+        draws["error_auroc"] = np.array([ranking(each[blocks]) for each in weights])
+
+    summary: dict[str, Any] = {"frames": len(errors), "blocks": int(count)}
+    bars = {}
+    for name, values in draws.items():
+        summary[name] = float(values[0]) if np.isfinite(values[0]) else None
+        if count > 1 and len(finite := values[1:][np.isfinite(values[1:])]) > _REPLICATES / 2:
+            bars[name] = np.percentile(finite, [2.5, 97.5]).tolist()
+    if scores.is_probabilistic:
+        summary["margin_gap"] = float(np.abs(scores.mean_cdf - ndtr(scores.margin.z)).max())
+    return {**summary, "error_bars": bars}
+
+
+def headline(summary: Mapping[str, Any]) -> str:
+    """The main figures on one line."""
+    return (
+        f"MAE {summary['mae']:.2f} deg (always straight {summary['always_straight_mae']:.2f}), "
+        f"90% intervals cover {summary['coverage_90']:.1%}, CRPS {summary['crps']:.2f} deg, "
+        f"on {summary['frames']} frames"
+    )
+
+
+def handover_costs(timeline: Timeline, handed_over: Array, large_errors: Array) -> dict[str, Any]:
+    """What a pattern of handovers costs, and what it catches."""
+    count = timeline.count(handed_over)
+    return {
+        "handovers": count,
+        "handovers_per_hour": count / timeline.hours,
+        "time_handed_over": float(np.average(handed_over, weights=timeline.durations)),
+        "large_errors_caught": float(handed_over[large_errors].mean())
+        if large_errors.any()
+        else None,
+    }
+
+
+def threshold_sweep(scores: Scores) -> list[dict[str, Any]]:
+    """The costs of handing over by variance alone, at each of several thresholds."""
+    timeline, large = scores.timeline, scores.errors > LARGE_ERROR
+    return [
+        {"std_threshold": threshold}
+        | handover_costs(timeline, timeline.handed_over(scores["std"] > threshold), large)
+        for threshold in np.quantile(scores["std"], _THRESHOLD_QUANTILES).tolist()
+    ]

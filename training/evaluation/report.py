@@ -1,0 +1,201 @@
+"""What an evaluation leaves behind: report.html, metrics.json and predictions.csv."""
+
+import csv
+import io
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from icnlm_ros.files import atomic_file
+from icnlm_ros.policy import Cause, cause_text
+from icnlm_ros.prediction import status_text
+from icnlm_ros.training.evaluation import figures, metrics
+from icnlm_ros.training.evaluation.evaluate import Evaluation, steering_ratio
+from icnlm_ros.training.evaluation.scores import Forecast, Scores, ScoreSheet
+from icnlm_ros.training.inference.fit import Posterior
+from icnlm_ros.units import NANOSECONDS, Array
+
+_MOST_DRIVES_DRAWN = 8
+_EXAMPLES = 4
+_EXAMPLE_SPACING = 2 * NANOSECONDS
+_CSV_SCORES = {
+    "mean_deg": "mean",
+    "std_deg": "std",
+    "lower_90_deg": "lower_90",
+    "upper_90_deg": "upper_90",
+    "pit": "pit",
+    "crps_deg": "crps",
+    "log_score": "log_score",
+}
+
+
+def write_report(
+    out: Path,
+    evaluation: Evaluation,
+    name: str = "this model",
+    rivals: Mapping[str, Scores] | None = None,
+    milliseconds: Mapping[str, float] | None = None,
+    fits: Sequence[tuple[Posterior, Posterior]] = (),
+) -> dict[str, Any]:
+    """Write the three files, and return what metrics.json holds.
+
+    ``rivals``, their cost a frame and the pairs of VI and HMC fits come from ``icnlm compare``.
+    """
+    scores, model = evaluation.scores, evaluation.model
+    models = {"always straight": _always_straight(scores), **(rivals or {}), name: scores}
+    table = {key: metrics.summarize(each) for key, each in models.items()}
+    for key, cost in (milliseconds or {}).items():
+        table[key]["milliseconds_per_frame"] = cost
+    drawn = {key: models[key] for key in [name, *models] if models[key].is_probabilistic}
+    sweeps = {key: metrics.threshold_sweep(each) for key, each in drawn.items()}
+    results = {
+        "units": "steering-wheel degrees",
+        "model_id": model.model_id,
+        "rendered": any(run.labels.rendered for run in evaluation.runs),
+        **table[name],
+        **_supervision(evaluation),
+        "thresholds": sweeps[name],
+        "models": table,
+        "cross_validation": model.diagnostics.get("cross_validation"),
+        "drives": _drives(evaluation),
+        **evaluation.account.to_dict(),
+    }
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
+    page = template.render(
+        results=results,
+        name=name,
+        model=model,
+        calibration=figures.embed(figures.calibration, drawn),
+        ranking=figures.embed(figures.ranking, drawn, sweeps),
+        timelines=_timelines(evaluation, results["drives"]),
+        examples=_examples(evaluation),
+        fit=figures.embed(figures.fit, fits) if fits else None,
+    )
+    files = {
+        "report.html": page,
+        "metrics.json": json.dumps(results, indent=1, allow_nan=False) + "\n",
+        "predictions.csv": _csv(evaluation),
+    }
+    for file, text in files.items():
+        with atomic_file(out / file) as stream:
+            stream.write(text.encode(errors="replace"))
+    return results
+
+
+def _always_straight(scores: Scores) -> Scores:
+    sheet = ScoreSheet(scores.margin)
+    for angle in scores["angle"]:
+        sheet.add(Forecast(0.0), angle)
+    return sheet.finish(scores.timeline)
+
+
+def _causes(bits: int) -> list[str]:
+    return [cause_text(cause) for cause in Cause if bits >> cause & 1]
+
+
+def _supervision(evaluation: Evaluation) -> dict[str, Any]:
+    frames, timeline = evaluation.frames, evaluation.timeline
+    large = np.abs(frames["angle"] - evaluation.column("mean")) > metrics.LARGE_ERROR
+    by_cause = {cause_text(c): timeline.count(frames["causes"] >> int(c) & 1 > 0) for c in Cause}
+    return {
+        "minutes": 60 * timeline.hours,
+        "bad_frames": dict(Counter(map(status_text, frames["status"][~evaluation.good].tolist()))),
+        "novel_share": float(np.mean(frames["novelty"][evaluation.good] > 1)),
+        "supervisor": metrics.handover_costs(timeline, frames["handover"], large)
+        | {"by_cause": {cause: count for cause, count in by_cause.items() if count}},
+    }
+
+
+def _drives(evaluation: Evaluation) -> list[dict[str, Any]]:
+    scores, rows = evaluation.scores, []
+    residuals, inside = scores["angle"] - scores["mean"], metrics.covered(scores["pit"], 0.9)
+    for number, run in enumerate(evaluation.runs):
+        own = scores.timeline.drive_numbers == number
+        row: dict[str, Any] = {"name": run.labels.name, "frames": int(own.sum())}
+        if own.any():
+            row["mae"] = float(np.abs(residuals[own]).mean())
+            row["median_residual"] = float(np.median(residuals[own]))
+            row["coverage_90"] = float(inside[own].mean())
+        rows.append(row)
+    return rows
+
+
+def _timelines(evaluation: Evaluation, drives: list[dict[str, Any]]) -> list[str]:
+    """Of the drives with the largest errors."""
+    frames = evaluation.frames
+    columns = {key: evaluation.column(key) for key in ("mean", "lower_90", "upper_90")}
+    columns |= {key: frames[key] for key in ("angle", "novelty", "handover")}
+    present = sorted(
+        np.unique(frames["run"]), key=lambda number: -drives[number].get("mae", np.inf)
+    )
+    pictures = []
+    for number in sorted(present[:_MOST_DRIVES_DRAWN]):
+        own = frames["run"] == number
+        seconds = (frames["stamp"][own] - evaluation.runs[number].labels.stamps[0]) / NANOSECONDS
+        own_columns = {key: values[own] for key, values in columns.items()}
+        pictures.append(figures.embed(figures.drive, drives[number]["name"], seconds, own_columns))
+    return pictures
+
+
+def _examples(evaluation: Evaluation) -> dict[str, str | None]:
+    scores, frames = evaluation.scores, evaluation.frames[evaluation.good]
+    picks = {
+        "The worst frames": _pick(frames, scores.errors),
+        "The most uncertain frames": _pick(frames, scores["std"]),
+        "Frames with several modes": _pick(frames, scores["second_mode"]),
+    }
+    panels = {}
+    everything = [frame for chosen in picks.values() for frame in chosen]
+    for number in {int(frame["run"]) for frame in everything}:
+        run = evaluation.runs[number]
+        wanted = {int(frame["index"]): frame for frame in everything if frame["run"] == number}
+        pictures = run.pictures(wanted)
+        for index, prediction in run.predictions(wanted):
+            seconds = (wanted[index]["stamp"] - run.labels.stamps[0]) / NANOSECONDS
+            forecast = Forecast.from_message(prediction, steering_ratio(run, evaluation.model))
+            title = f"{run.labels.name[-26:]}, {seconds:.1f} s"
+            panels[number, index] = (title, pictures.get(index), forecast, wanted[index]["angle"])
+    return {
+        title: figures.embed(figures.examples, [panels[f["run"], f["index"]] for f in chosen])
+        if chosen
+        else None
+        for title, chosen in picks.items()
+    }
+
+
+def _pick(frames: Array, merit: Array) -> list[Any]:
+    """The frames of highest merit, no two from the same moment."""
+    merit, chosen = merit.copy(), list[Any]()
+    while len(chosen) < _EXAMPLES and merit.max() > 0:
+        chosen.append(best := frames[np.argmax(merit)])
+        near = np.abs(frames["stamp"] - best["stamp"]) < _EXAMPLE_SPACING
+        merit[near & (frames["run"] == best["run"])] = 0
+    return chosen
+
+
+def _csv(evaluation: Evaluation) -> str:
+    def number(value: float) -> str:
+        return f"{value:.9g}" if np.isfinite(value) else ""
+
+    # An apostrophe keeps a spreadsheet from running a name as a formula.
+    names = [run.labels.name for run in evaluation.runs]
+    names = [f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name for name in names]
+    scores = np.column_stack([evaluation.column(column) for column in _CSV_SCORES.values()])
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(
+        ["drive", "time", "angle_deg", *_CSV_SCORES, "novelty", "handover", "causes", "status"]
+    )
+    for frame, own in zip(evaluation.frames, scores, strict=True):
+        seconds, nanoseconds = divmod(int(frame["stamp"]), NANOSECONDS)
+        numbers = map(number, [frame["angle"], *own, frame["novelty"]])
+        words = ["; ".join(_causes(int(frame["causes"]))), status_text(int(frame["status"]))]
+        time = f"{seconds}.{nanoseconds:09d}"
+        writer.writerow([names[frame["run"]], time, *numbers, int(frame["handover"]), *words])
+    return text.getvalue()

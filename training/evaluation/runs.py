@@ -1,0 +1,124 @@
+"""A drive with a prediction for each frame: made now by the model, or recorded on the vehicle."""
+
+import math
+from collections.abc import Collection, Iterator
+from typing import Any, Protocol
+
+import cv2
+import numpy as np
+
+from icnlm_ros import images
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.images import Frame
+from icnlm_ros.pipeline import Pipeline
+from icnlm_ros.prediction import FrameStatus
+from icnlm_ros.preprocessing import Sample
+from icnlm_ros.training.cache import CachedDrive
+from icnlm_ros.training.drives.bag import DISTRIBUTION_TYPE, IMAGE_TYPES, Bag, stamp_of
+from icnlm_ros.training.drives.drive import Vehicle, attempt
+from icnlm_ros.units import Array
+
+_PICTURE_WIDTH = 320  # [px]
+
+
+class Labels(Protocol):
+    """One item for each frame."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def rendered(self) -> bool: ...
+    @property
+    def vehicle(self) -> Vehicle: ...
+    @property
+    def stamps(self) -> Array: ...
+    @property
+    def angles(self) -> Array: ...
+    @property
+    def speeds(self) -> Array: ...
+
+
+class Run(Protocol):
+    """Frames are named by their index in the labels."""
+
+    @property
+    def labels(self) -> Labels: ...
+
+    def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
+        """A Prediction or a SteeringDistribution for each frame, or for those wanted."""
+
+    def pictures(self, wanted: Collection[int]) -> dict[int, Array]:
+        """RGB images of those frames that have one."""
+
+
+class ModelRun:
+    """The model on a cached drive. Its pictures are the network's input."""
+
+    def __init__(self, drive: CachedDrive, pipeline: Pipeline) -> None:
+        self.labels = drive
+        self._pipeline = pipeline
+
+    def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
+        drive, views = self.labels, self.labels.views
+        for index in np.flatnonzero(drive.status).tolist() if wanted is None else wanted:
+            status, row = FrameStatus(drive.status[index]), drive.rows[index]
+            if status == FrameStatus.OK:
+                yield index, self._pipeline.infer(Sample(drive.images[row], views[row]))
+            else:
+                yield index, self._pipeline.refuse(status, "")
+
+    def pictures(self, wanted: Collection[int]) -> dict[int, Array]:
+        return {index: self.labels.images[self.labels.rows[index]] for index in wanted}
+
+
+class RecordedRun:
+    """The distributions in a bag."""
+
+    def __init__(self, bag: Bag) -> None:
+        self._bag = bag
+        candidates = bag.topics_of(DISTRIBUTION_TYPE)
+        given = bag.settings.distribution_topic
+        self._topic = bag.choose(given, candidates, "SteeringDistribution", "--distribution-topic")
+        if self._topic not in candidates:
+            raise IcnlmError(f"{bag.path}: {self._topic} does not carry SteeringDistribution")
+        log = bag.log()
+        heads = [(stamp_of(message), message.model_id) for _, message in self.predictions()]
+        self.name, self.rendered, self.vehicle = bag.name, bag.rendered, log.vehicle
+        self.model_ids = {model_id for _, model_id in heads}
+        self.stamps = np.array([stamp for stamp, _ in heads], np.int64)
+        self.angles = log.steering.at(self.stamps)
+        self.speeds = log.speed.at(self.stamps) if log.speed else np.full(len(heads), math.nan)
+
+    @property
+    def labels(self) -> Labels:
+        return self
+
+    def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
+        index = 0
+        for _, _, message in self._bag.storage.messages([self._topic]):
+            if message is None:
+                self._bag.note(f"partial: some messages on {self._topic} are damaged")
+                continue
+            if wanted is None or index in wanted:
+                yield index, message
+            index += 1
+
+    def pictures(self, wanted: Collection[int]) -> dict[int, Array]:
+        by_stamp = {int(self.stamps[index]): index for index in wanted}
+        found: dict[int, Array] = {}
+        named = self._bag.settings.image_topic
+        topics = [t for t in self._bag.topics_of(*IMAGE_TYPES) if t.endswith(named or "")]
+        for _, _, message in self._bag.storage.messages(topics):
+            index = by_stamp.get(stamp_of(message))
+            if index is not None and isinstance(
+                frame := attempt(images.from_message, message), Frame
+            ):
+                scale = _PICTURE_WIDTH / frame.width
+                found.setdefault(index, cv2.resize(frame.rgb(), None, fx=scale, fy=scale))
+        return found
+
+
+def recorded_model(bag: Bag) -> str | None:
+    """The id of the model whose distributions the bag holds, if it holds any."""
+    messages = bag.storage.messages(bag.topics_of(DISTRIBUTION_TYPE))
+    return next((message.model_id for _, _, message in messages if message is not None), None)

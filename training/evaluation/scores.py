@@ -1,0 +1,140 @@
+"""Per-frame scores of any kind of predictive distribution."""
+
+import math
+from array import array
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from icnlm_ros import distribution
+from icnlm_ros.distribution import Grid
+from icnlm_ros.margin import Margin
+from icnlm_ros.training.limits import Timeline
+from icnlm_ros.units import Array, tire_radians_per_wheel_degree
+
+_DENSITY_FLOOR = 1e-9  # [1/deg] so that one angle beyond the grid leaves the log score finite
+_COLUMNS = (
+    "angle",
+    "mean",
+    "std",
+    "lower_90",
+    "upper_90",
+    "pit",
+    "crps",
+    "log_score",
+    "second_mode",
+)
+
+
+class Forecast(NamedTuple):
+    """One frame's prediction. A point prediction has no grid."""
+
+    mean: float
+    std: float = math.nan
+    grid: Grid | None = None
+    interval_90: tuple[float, float] | None = None  # read off the grid if not given
+    second_mode: float = 0.0  # its mass
+
+    @classmethod
+    def from_copula(cls, margin: Margin, location: float, scale: float) -> "Forecast":
+        grid = distribution.tabulate(margin, location, scale)
+        mean, variance = distribution.moments(grid)
+        return cls(mean, math.sqrt(variance), grid)
+
+    @classmethod
+    def from_mixture(cls, weights: Array, means: Array, scales: Array) -> "Forecast":
+        """Of Gaussians. The grid follows each component that has weight."""
+        mean = float(weights @ means)
+        std = math.sqrt(weights @ (np.square(means - mean) + np.square(scales)))
+        even = np.linspace((means - 6 * scales).min(), (means + 6 * scales).max(), 200)
+        heaviest = np.argsort(weights)[-4:].tolist() if np.ptp(scales) else []
+        near = [means[each] + scales[each] * np.linspace(-4, 4, 41) for each in heaviest]
+        angles = np.unique(np.concatenate([even, *near, mean + std * np.linspace(-3, 3, 61)]))
+        standard = (angles[:, None] - means) / scales
+        density = np.exp(-0.5 * np.square(standard)) @ (weights / scales) / math.sqrt(2 * math.pi)
+        return cls(mean, std, Grid(angles, density, ndtr(standard) @ weights))
+
+    @classmethod
+    def from_message(cls, message: Any, steering_ratio: float) -> "Forecast":
+        """Of a SteeringDistribution or a Prediction, in wheel degrees of a car of this ratio."""
+        grid = Grid(message.angles, message.density, message.cdf)
+        intervals = {each.level: (each.lower, each.upper) for each in message.intervals}
+        second = message.modes[1].mass if len(message.modes) > 1 else 0.0
+        forecast = cls(message.mean, math.sqrt(message.variance), grid, intervals.get(0.9), second)
+        return forecast.scaled(1 / tire_radians_per_wheel_degree(steering_ratio))
+
+    def scaled(self, factor: float) -> "Forecast":
+        """The forecast of the angle times this factor."""
+        mean, std, grid, interval, second_mode = self
+        if grid is not None:
+            grid = Grid(grid.angles * factor, grid.density / factor, grid.cdf)
+        if interval is not None:
+            interval = (interval[0] * factor, interval[1] * factor)
+        return Forecast(mean * factor, std * factor, grid, interval, second_mode)
+
+
+def crps(grid: Grid, angle: float) -> float:
+    """The integral of (F(y) - [y >= angle])^2, with F linear between the grid's points."""
+    angles, _, cdf = grid
+    split = np.searchsorted(angles, angle)
+    at = np.interp(angle, angles, cdf, left=0.0, right=1.0)
+
+    def integral(x: Array, f: Array) -> float:
+        return float(np.diff(x) @ (f[:-1] ** 2 + f[:-1] * f[1:] + f[1:] ** 2) / 3)
+
+    below = integral(np.append(angles[:split], angle), np.append(cdf[:split], at))
+    return below + integral(np.append(angle, angles[split:]), 1 - np.append(at, cdf[split:]))
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Columns with one item a frame, and the mean prediction at the margin's knots."""
+
+    columns: dict[str, Array]
+    timeline: Timeline
+    margin: Margin
+    mean_density: Array
+    mean_cdf: Array
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[name]
+
+    @property
+    def errors(self) -> Array:
+        return np.abs(self["angle"] - self["mean"])
+
+    @property
+    def is_probabilistic(self) -> bool:
+        return bool(np.isfinite(self["std"]).all())
+
+
+class ScoreSheet:
+    """Collects scores frame by frame, keeping no distribution."""
+
+    def __init__(self, margin: Margin) -> None:
+        self._margin = margin
+        self._rows = array("d")
+        self._density, self._cdf = np.zeros((2, len(margin.angles)))
+
+    def add(self, forecast: Forecast, angle: float) -> None:
+        mean, std, grid, interval, second_mode = forecast
+        if grid is None:  # the CRPS of a point is its absolute error
+            rest = [math.nan] * 3 + [abs(angle - mean), math.nan]
+        else:
+            lower, upper = interval or np.interp([0.05, 0.95], grid.cdf, grid.angles)
+            pit = float(np.interp(angle, grid.angles, grid.cdf, left=0.0, right=1.0))
+            density = float(np.interp(angle, grid.angles, grid.density, left=0.0, right=0.0))
+            rest = [lower, upper, pit, crps(grid, angle), math.log(max(density, _DENSITY_FLOOR))]
+            knots = self._margin.angles
+            self._density += np.interp(knots, grid.angles, grid.density, left=0.0, right=0.0)
+            self._cdf += np.interp(knots, grid.angles, grid.cdf, left=0.0, right=1.0)
+        self._rows.extend([angle, mean, std, *rest, second_mode])
+
+    def finish(self, timeline: Timeline) -> Scores:
+        """``timeline`` is that of the frames which were added."""
+        rows = np.array(self._rows).reshape(-1, len(_COLUMNS))
+        columns = dict(zip(_COLUMNS, rows.T, strict=True))
+        count = len(rows)
+        return Scores(columns, timeline, self._margin, self._density / count, self._cdf / count)

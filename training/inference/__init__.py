@@ -1,0 +1,1 @@
+"""The posterior of the copula head, by HMC or VI."""

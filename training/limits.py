@@ -1,0 +1,78 @@
+"""Handover limits from a budget of false alarms, by the supervisor's own debouncing."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from icnlm_ros.policy import Debounce, PolicySettings
+from icnlm_ros.units import NANOSECONDS, Array
+
+_LOWEST_QUANTILE = 0.99  # whatever the budget, a limit flags at most 1% of ordinary frames
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """When frames were taken, and in which drive."""
+
+    drive_numbers: Array
+    stamps: Array
+
+    @cached_property
+    def durations(self) -> Array:
+        """The seconds that each frame stands for. A gap counts as one usual period."""
+        steps = np.diff(self.stamps, prepend=self.stamps[:1]) / NANOSECONDS
+        steps[self._firsts] = 0.0
+        usual = np.median(steps[steps > 0]) if np.any(steps > 0) else 0.05
+        return np.where((steps > 0) & (steps < 3 * usual), steps, usual)
+
+    @property
+    def hours(self) -> float:
+        return float(self.durations.sum() / 3600)
+
+    @cached_property
+    def _firsts(self) -> Array:
+        return np.diff(self.drive_numbers, prepend=-1) != 0
+
+    def handed_over(self, doubtful: Array) -> Array:
+        """Where a supervisor that releases by itself would be asking for a handover."""
+        settings = PolicySettings()
+        active = []
+        frames = zip(self._firsts.tolist(), doubtful.tolist(), self.durations.tolist(), strict=True)
+        for first, doubt, duration in frames:
+            if first:
+                debounce = Debounce(settings.trigger_time, settings.release_time)
+            debounce.update(doubt, 0.0 if first else duration)
+            active.append(debounce.active)
+        return np.array(active, bool)
+
+    def count(self, handed_over: Array) -> int:
+        """The number of separate handovers."""
+        return int(np.count_nonzero(handed_over & (self._firsts | ~np.roll(handed_over, 1))))
+
+
+def find_limit(values: Array, timeline: Timeline, alarms_per_hour: float) -> float:
+    """The lowest limit at which these ordinary frames bring no more handovers than the budget."""
+    allowed = math.floor(alarms_per_hour * timeline.hours)
+    candidates = np.unique(values[values >= np.quantile(values, _LOWEST_QUANTILE)])
+    low, high = 0, len(candidates) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if timeline.count(timeline.handed_over(values > candidates[middle])) <= allowed:
+            high = middle
+        else:
+            low = middle + 1
+    return float(candidates[high])
+
+
+def budget_warning(timeline: Timeline, alarms_per_hour: float) -> str | None:
+    """The rule of three: no event in T hours bounds the rate at 3 / T, with 95% confidence."""
+    if timeline.hours >= 3 / alarms_per_hour:
+        return None
+    return (
+        f"{60 * timeline.hours:.1f} minutes of held-out driving are too short to support a budget "
+        f"of {alarms_per_hour:g} false handovers an hour, and only show fewer than "
+        f"{3 / timeline.hours:.0f}; record at least {180 / alarms_per_hour:.0f} minutes, or raise "
+        "--false-alarms-per-hour"
+    )

@@ -1,0 +1,57 @@
+"""The steering angle's margin, by a Gaussian kernel estimate."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.margin import Margin
+from icnlm_ros.units import Array
+
+_KNOTS_A_BANDWIDTH = 3
+_MAX_KNOTS = 2000
+_REACH = 4.0  # bandwidths beyond the outer labels
+_BINS_A_BANDWIDTH = 20
+
+
+def bandwidth(angles: Array) -> float:
+    """Silverman's rule, but no narrower than the labels' steps, which would show as a comb."""
+    lower, upper = np.percentile(angles, [25, 75])
+    spread = min(angles.std(), (upper - lower) / 1.34) or angles.std()
+    # Interpolated labels lie between the steps too, so only values that recur tell the step.
+    values, counts = np.unique(np.round(angles, 6), return_counts=True)
+    recurring = values[counts > max(1, len(angles) // 1000)]
+    step = (
+        np.median(np.diff(recurring))
+        if counts[counts > 1].sum() > len(angles) / 4 and len(recurring) > 1
+        else 0
+    )
+    finest = np.ptp(angles) * _KNOTS_A_BANDWIDTH / _MAX_KNOTS
+    return float(max(0.9 * spread * len(angles) ** -0.2, min(step, angles.std()), finest))
+
+
+def fit_margin(angles: Array) -> Margin:
+    """F(y) = mean Phi((y - y_i) / h), tabulated as the slope of z(y) = Phi^-1(F(y))."""
+    if not np.ptp(angles) > 1e-6:
+        raise IcnlmError(f"every frame has the angle {angles[0]:g}; check the steering source")
+    width = bandwidth(angles)
+    low, high = angles.min() - _REACH * width, angles.max() + _REACH * width
+    knots = np.linspace(low, high, math.ceil((high - low) / width * _KNOTS_A_BANDWIDTH) + 1)
+    # Labels within a twentieth of the bandwidth share a kernel, so the cost does not grow with n.
+    bins = np.floor((angles - low) / width * _BINS_A_BANDWIDTH).astype(np.int64)
+    counts = np.bincount(bins)
+    centres = np.bincount(bins, angles)[counts > 0] / counts[counts > 0]
+    weights = counts[counts > 0] / len(angles)
+    z, density = np.empty((2, len(knots)))
+    for index, knot in enumerate(knots):
+        distance = (knot - centres) / width
+        below, above = weights @ ndtr(distance), weights @ ndtr(-distance)
+        z[index] = ndtri(below) if below < above else -ndtri(above)
+        density[index] = weights @ np.exp(-0.5 * distance**2) / width
+    slope = np.maximum(
+        density * np.exp(0.5 * z**2), 1e-3 / (high - low)
+    )  # positive across gaps too
+    unanchored = Margin(knots, slope, 0.0)
+    middle = np.argmin(np.abs(z))
+    return Margin(knots, slope, z[middle] - unanchored.z[middle])

@@ -1,0 +1,1 @@
+"""PilotNet in torch. Only this package imports torch."""

@@ -1,0 +1,53 @@
+"""Where training runs: the device, and this process's place among torchrun's."""
+
+import datetime
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple, TypeVar
+
+import torch
+from torch import distributed
+
+from icnlm_ros.errors import IcnlmError
+
+T = TypeVar("T")
+_TIMEOUT = datetime.timedelta(hours=2)  # hosts fill their caches at different speeds
+
+
+class Cluster(NamedTuple):
+    device: torch.device
+    rank: int = 0
+    processes: int = 1
+
+    def from_leader(self, value: T) -> T:
+        """Rank 0's value, in every process."""
+        box = [value]
+        if self.processes > 1:
+            distributed.broadcast_object_list(box)
+        return box[0]
+
+    def has_bfloat16(self) -> bool:
+        """Whether the hardware computes in it; emulation is slower than float32."""
+        if self.device.type == "cuda":
+            return torch.cuda.is_bf16_supported(including_emulation=False)
+        return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
+
+
+@contextmanager
+def join_cluster(device: str) -> Iterator[Cluster]:
+    """torchrun's process group if there is one, else this process alone."""
+    if device == "cuda" and not torch.cuda.is_available():
+        raise IcnlmError("--device cuda was asked for, but torch finds no GPU")
+    place = torch.device("cpu")
+    if device != "cpu" and torch.cuda.is_available():
+        place = torch.device("cuda", int(os.environ.get("LOCAL_RANK", "0")))
+        torch.cuda.set_device(place)
+    if int(os.environ.get("WORLD_SIZE", "1")) == 1:
+        yield Cluster(place)
+        return
+    distributed.init_process_group("nccl" if place.type == "cuda" else "gloo", timeout=_TIMEOUT)
+    try:
+        yield Cluster(place, distributed.get_rank(), distributed.get_world_size())
+    finally:
+        distributed.destroy_process_group()

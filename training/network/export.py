@@ -1,0 +1,73 @@
+"""A trained network's outputs for many frames, and its ONNX graph."""
+
+import copy
+import io
+import warnings
+
+import numpy as np
+import torch
+
+from icnlm_ros.backends.base import TOLERANCES
+from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model import NETWORK_INPUT, NETWORK_OUTPUTS
+from icnlm_ros.training.dataset import TrainingSet
+from icnlm_ros.training.network.pilotnet import Deployed, PilotNet
+from icnlm_ros.training.progress import progress
+from icnlm_ros.units import Array
+
+_OPSET = 17  # TensorRT 10.3 and ONNX Runtime 1.16 both read it
+_BATCH = 64
+
+
+def run_network(network: PilotNet, images: Array) -> dict[str, Array]:
+    """The deployed outputs for images (n, height, width, 3)."""
+    device = next(network.parameters()).device
+    with torch.inference_mode():
+        outputs = Deployed(network)(torch.from_numpy(images).to(device).permute(0, 3, 1, 2).float())
+    return {name: out.cpu().numpy() for name, out in zip(NETWORK_OUTPUTS, outputs, strict=True)}
+
+
+def run_on_all(network: PilotNet, data: TrainingSet, scene_rows: Array) -> dict[str, Array]:
+    """The outputs for every row; ``scene``, which is large, only where ``scene_rows`` is true."""
+    shapes = {
+        name: out.shape[1]
+        for name, out in run_network(network, data.images(np.zeros(1, int))).items()
+    }
+    kept = {name: scene_rows if name == "scene" else np.ones(len(data), bool) for name in shapes}
+    outputs = {name: np.empty((kept[name].sum(), shapes[name]), np.float32) for name in shapes}
+    filled = dict.fromkeys(shapes, 0)
+    for start in progress(range(0, len(data), _BATCH), "features", "batches"):
+        rows = np.arange(start, min(start + _BATCH, len(data)))
+        for name, values in run_network(network, data.images(rows)).items():
+            values = values[kept[name][rows]]
+            outputs[name][filled[name] : filled[name] + len(values)] = values
+            filled[name] += len(values)
+    return outputs
+
+
+def export(network: PilotNet, images: Array) -> tuple[bytes, dict[str, Array]]:
+    """The ONNX graph, checked against torch on these images, and the probes that they make."""
+    network = copy.deepcopy(network).cpu()
+    example = torch.zeros(1, 3, *images.shape[1:3])
+    graph = io.BytesIO()
+    with warnings.catch_warnings():
+        # The tracing exporter is deprecated, but needs no further package and takes no time.
+        warnings.simplefilter("ignore")
+        torch.onnx.export(
+            Deployed(network),
+            (example,),
+            graph,  # type: ignore[arg-type]
+            input_names=[NETWORK_INPUT],
+            output_names=list(NETWORK_OUTPUTS),
+            opset_version=_OPSET,
+            dynamo=False,
+        )
+    expected = run_network(network, images)
+    backend = OnnxRuntimeBackend(graph.getvalue())
+    for index, image in enumerate(images):
+        for name, actual in backend.run(image).items():
+            allowed = TOLERANCES["fp32"] / 10 * max(np.abs(expected[name]).max(), 1.0)
+            if not np.abs(actual - expected[name][index]).max() <= allowed:
+                raise IcnlmError(f"the ONNX graph's {name} differs from torch's; try another torch")
+    return graph.getvalue(), {NETWORK_INPUT: images, **expected}

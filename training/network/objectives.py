@@ -1,0 +1,58 @@
+"""What a network is trained to predict."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from icnlm_ros.margin import Margin
+from icnlm_ros.units import Array
+
+MIXTURE_COMPONENTS = 50
+_MIN_MIXTURE_SCALE = 0.01
+_MAX_Z = 4.0
+
+
+class Objective(NamedTuple):
+    """``target`` maps angles to what is predicted. ``loss`` takes output, log error and target."""
+
+    outputs: int
+    target: Callable[[Array], Array]
+    loss: Callable[[Tensor, Tensor, Tensor], Tensor]
+
+
+def regression(target: Callable[[Array], Array], absolute_error: bool) -> Objective:
+    """A point prediction. The log error is fitted to its residuals by a Laplace likelihood."""
+
+    def loss(output: Tensor, log_error: Tensor, wanted: Tensor) -> Tensor:
+        residual = (output - wanted).detach().abs()
+        error_loss = (log_error + residual * torch.exp(-log_error)).mean()
+        if absolute_error:
+            return functional.smooth_l1_loss(output, wanted, beta=0.1) + error_loss
+        return functional.mse_loss(output, wanted) + error_loss
+
+    return Objective(1, target, loss)
+
+
+def copula(margin: Margin, absolute_error: bool) -> Objective:
+    """Predict z. A mirrored angle can lie far outside the margin, so z is bounded."""
+    return regression(lambda angles: margin.to_z(angles).clip(-_MAX_Z, _MAX_Z), absolute_error)
+
+
+def mixture(target: Callable[[Array], Array]) -> Objective:
+    """A Gaussian mixture, by its negative log likelihood."""
+
+    def loss(output: Tensor, log_error: Tensor, wanted: Tensor) -> Tensor:
+        log_weights, means, scales = mixture_parameters(output)
+        log_densities = -0.5 * ((wanted - means) / scales) ** 2 - scales.log()
+        return -torch.logsumexp(log_weights + log_densities, dim=1).mean()
+
+    return Objective(3 * MIXTURE_COMPONENTS, target, loss)
+
+
+def mixture_parameters(output: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Log weights, means and standard deviations."""
+    logits, means, raw = output.chunk(3, dim=-1)
+    return logits.log_softmax(dim=-1), means, functional.elu(raw) + 1 + _MIN_MIXTURE_SCALE

@@ -1,0 +1,106 @@
+"""The other models of the paper's study, each as a function from an image to a Forecast."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+
+from icnlm_ros.backends.base import network_input
+from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
+from icnlm_ros.head import CopulaHead
+from icnlm_ros.margin import Margin
+from icnlm_ros.training.evaluation.scores import Forecast
+from icnlm_ros.training.inference.fit import Posterior, fit_posterior
+from icnlm_ros.training.margin_fit import fit_margin
+from icnlm_ros.training.network import objectives
+from icnlm_ros.training.network.export import export, run_on_all
+from icnlm_ros.training.network.pilotnet import PilotNet
+from icnlm_ros.training.network.trainer import Trainer
+from icnlm_ros.training.settings import FitSettings
+from icnlm_ros.units import Array
+
+DROPOUT_MASKS = 1000
+Forecaster = Callable[[Array], Forecast]
+
+
+def train_rivals(
+    trainer: Trainer,
+) -> tuple[dict[str, Forecaster], list[tuple[Posterior, Posterior]]]:
+    """Three networks make all seven models. Also returns each prior's VI and HMC fits."""
+    data = trainer.data
+    rows, no_scenes = np.arange(len(data)), np.zeros(len(data), bool)
+    margin, unit = fit_margin(data.angles), float(data.angles.std())
+
+    def standardize(angles: Array) -> Array:
+        return angles / unit
+
+    def deploy(network: PilotNet) -> Callable[[Array], Array]:
+        backend = OnnxRuntimeBackend(export(network, data.images(rows[:2]))[0])
+        return lambda image: backend.run(image)["features"]
+
+    plain = trainer.train("plain PilotNet", rows, objectives.regression(standardize, False))
+    copula = trainer.train("IC-NLM", rows, objectives.copula(margin, False))
+    mixture = trainer.train("mixture network", rows, objectives.mixture(standardize))
+
+    plain_features, mixture_features, copula_features = map(deploy, (plain, mixture, copula))
+    plain_output, mixture_output = _output_layer(plain), _output_layer(mixture)
+    rivals: dict[str, Forecaster] = {
+        "plain PilotNet": lambda image: Forecast(unit * plain_output(plain_features(image)).item())
+    }
+    features, fits = run_on_all(copula, data, no_scenes)["features"], []
+    for prior in ("ridge", "horseshoe"):
+        vi, hmc = (
+            fit_posterior(
+                features,
+                margin.to_z(data.angles),
+                FitSettings(prior, method),
+                trainer.settings.seed,
+            )
+            for method in ("vi", "hmc")
+        )
+        fits.append((vi, hmc))
+        for label, posterior in (("VI", vi), ("HMC", hmc)):
+            rivals[f"IC-NLM {prior}, {label}"] = _copula(copula_features, posterior.head, margin)
+
+    fitted = plain_output(run_on_all(plain, data, no_scenes)["features"])[:, 0]
+    noise = float(np.sqrt(np.mean(np.square(data.angles - unit * fitted))))
+    rivals["MC dropout"] = _dropout(plain.cpu(), unit, noise)
+
+    def mixture_forecast(image: Array) -> Forecast:
+        output = torch.from_numpy(mixture_output(mixture_features(image))[0])
+        log_weights, means, scales = (
+            each.numpy() for each in objectives.mixture_parameters(output)
+        )
+        return Forecast.from_mixture(np.exp(log_weights), unit * means, unit * scales)
+
+    return rivals | {"mixture density network": mixture_forecast}, fits
+
+
+def _output_layer(network: PilotNet) -> Callable[[Array], Array]:
+    weight, bias = (each.detach().cpu().double().numpy() for each in network.output.parameters())
+    return lambda features: features @ weight.T + bias
+
+
+def _copula(features: Callable[[Array], Array], head: CopulaHead, margin: Margin) -> Forecaster:
+    def forecast(image: Array) -> Forecast:
+        location, scale = head.location_and_scale(features(image))
+        return Forecast.from_copula(margin, location.item(), scale.item())
+
+    return forecast
+
+
+def _dropout(network: PilotNet, unit: float, noise: float) -> Forecaster:
+    """A Gaussian of the training residuals' size around each mask's prediction.
+
+    The convolutions come before the first dropout, so they run once.
+    """
+
+    def forecast(image: Array) -> Forecast:
+        with torch.inference_mode():
+            flat = network.eval().convolve(torch.from_numpy(network_input(image)))[1]
+            hidden = network.hidden.train()(flat.expand(DROPOUT_MASKS, -1))
+            means = unit * network.output(network.features.train()(hidden))[:, 0].double().numpy()
+        equal = np.ones(DROPOUT_MASKS)
+        return Forecast.from_mixture(equal / DROPOUT_MASKS, means, noise * equal)
+
+    return forecast

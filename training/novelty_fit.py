@@ -1,0 +1,37 @@
+"""Fitting the scene distance."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from icnlm_ros.novelty import VIEW_GROUPS, SceneDistance
+from icnlm_ros.units import Array
+
+_SHRINKAGE = 0.01  # added to the correlation matrix's diagonal
+_MIN_SPREAD = 0.01
+_GROUP_QUANTILE = 0.99
+
+
+def fit_scene_distance(views: Array, scenes: Array) -> SceneDistance:
+    """One Gaussian for each group of statistics."""
+    rows = np.hstack([views, scenes]).astype(np.float64)
+    starts = np.cumsum([0, *VIEW_GROUPS])
+    blocks = []
+    for group in np.split(rows, starts[1:], axis=1):
+        spread = np.maximum(group.std(axis=0), _MIN_SPREAD)
+        standard = (group - group.mean(axis=0)) / spread
+        correlation = standard.T @ standard / len(rows) + _SHRINKAGE * np.eye(len(spread))
+        blocks.append(np.linalg.inv(np.linalg.cholesky(correlation)).T / spread[:, None])
+    return SceneDistance(rows.mean(axis=0), block_diag(*blocks), starts)
+
+
+def balance_groups(distance: SceneDistance, held_out: Array) -> tuple[SceneDistance, Array]:
+    """Scale each group by what it reaches on unseen road; ``held_out`` is (n, groups).
+
+    Returns the scaled distance, and the held-out frames' distances on that scale.
+    """
+    usual = np.maximum(np.quantile(held_out, _GROUP_QUANTILE, axis=0), 1.0)
+    sizes = np.diff([*distance.starts, len(distance.centre)])
+    whitening = distance.whitening / np.repeat(usual, sizes)
+    return replace(distance, whitening=whitening), (held_out / usual).max(axis=1)

@@ -1,0 +1,85 @@
+"""The two ways to make a model. docs/method.md gives the reasons for the default's choices."""
+
+from dataclasses import dataclass, replace
+
+from icnlm_ros.preprocessing import Preprocessing
+from icnlm_ros.training.settings import FilterSettings, Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """The network, its training and what follows."""
+
+    crop: tuple[float, float, float, float]
+    width: int
+    height: int
+    max_angle: float  # [deg] unless the user sets it
+    every: int | None  # likewise
+    local_contrast: bool  # else the input is RGB / 255
+    norm_before_relu: bool  # in all convolutions; else after the ReLU of the first four
+    dense: tuple[tuple[float, int], ...]  # the dropout before each layer, and its width
+    learning_rate: float
+    one_cycle: bool
+    weight_decay: float
+    absolute_error: bool  # as the loss, else squared error
+    mirrored_share: float
+    augment: bool
+    oversample_large_angles: bool
+    recalibrate: bool
+
+    def preprocessing(self, aspect_ratio: float) -> Preprocessing:
+        return Preprocessing(self.crop, self.width, self.height, aspect_ratio)
+
+    def filters(self, given: FilterSettings) -> FilterSettings:
+        """The user's filters, and this recipe's where they set none."""
+        return replace(
+            given, max_angle=given.max_angle or self.max_angle, every=given.every or self.every
+        )
+
+
+RECIPES = {
+    "default": Recipe(
+        crop=(0.52, 1.0, 0.0, 1.0),
+        width=136,
+        height=66,
+        max_angle=90.0,
+        every=None,
+        local_contrast=True,
+        norm_before_relu=True,
+        dense=((0.2, 100), (0.0, 50), (0.0, 10)),
+        learning_rate=2e-3,
+        one_cycle=True,
+        weight_decay=0.05,
+        absolute_error=False,
+        mirrored_share=0.5,
+        augment=True,
+        oversample_large_angles=False,
+        recalibrate=True,
+    ),
+    "paper": Recipe(
+        crop=(76 / 218, 142 / 218, 45 / 291, 245 / 291),  # of the frame at 291x218
+        width=200,
+        height=66,
+        max_angle=50.0,
+        every=5,
+        local_contrast=False,
+        norm_before_relu=False,
+        dense=((0.5, 1164), (0.5, 100), (0.5, 50), (0.2, 10)),
+        learning_rate=2.5e-4,
+        one_cycle=False,
+        weight_decay=0.0,
+        absolute_error=False,
+        mirrored_share=1 / 3,  # every frame, and half of them again in the mirror
+        augment=False,
+        oversample_large_angles=True,
+        recalibrate=False,
+    ),
+}
+
+
+def choose_recipe(settings: Settings) -> Recipe:
+    """The named recipe with the user's changes."""
+    recipe = RECIPES[settings.train.recipe]
+    top, bottom, left, right = settings.train.crop or recipe.crop
+    learning_rate = settings.train.learning_rate or recipe.learning_rate
+    return replace(recipe, crop=(top, bottom, left, right), learning_rate=learning_rate)

@@ -1,0 +1,119 @@
+"""Everything that a user can set, stated once for the command line and the YAML file."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from icnlm_ros.errors import IcnlmError
+
+ANGLE_UNITS = ("wheel-deg", "wheel-rad", "tire-deg", "tire-rad", "normalized")
+
+
+def option(default: Any, kind: type, text: str, **rule: Any) -> Any:
+    """A setting. ``rule`` holds ``choices`` or ``range``, and ``many`` for a list."""
+    return field(default=default, metadata={"kind": kind, "help": text, **rule})
+
+
+@dataclass(frozen=True)
+class Section:
+    """Settings that check themselves against their rules."""
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            rule, given = setting.metadata, getattr(self, setting.name)
+            for value in given if rule.get("many") else [] if given is None else [given]:
+                if value not in rule.get("choices", [value]):
+                    choices = ", ".join(rule["choices"])
+                    raise IcnlmError(f"{setting.name} must be one of {choices}, not {value!r}")
+                if "range" in rule and not rule["range"][0] <= value <= rule["range"][1]:
+                    low, high = rule["range"]
+                    raise IcnlmError(f"{setting.name} must be from {low} to {high}, not {value}")
+
+
+@dataclass(frozen=True)
+class SourceSettings(Section):
+    """How to read a recording."""
+
+    image_topic: str | None = option(None, str, "a bag's camera topic, if it has several")
+    distribution_topic: str | None = option(None, str, "a bag's distributions, if it has several")
+    steering: str | None = option(None, str, "a bag's TOPIC or TOPIC:FIELD, or a table's column")
+    speed: str | None = option(None, str, "a bag's TOPIC:FIELD or a table's column, in m/s")
+    angle_unit: str | None = option(None, str, "the unit of the steering", choices=ANGLE_UNITS)
+    positive: str | None = option(None, str, "where positive steers", choices=("left", "right"))
+    full_lock: float | None = option(None, float, "tire degrees at normalized 1", range=(1, 90))
+    steering_ratio: float | None = option(None, float, "wheel angle / tire angle", range=(0.1, 100))
+    frame_rate: float = option(20.0, float, "Hz, where frames have no times", range=(0.1, 1000))
+
+
+@dataclass(frozen=True)
+class FilterSettings(Section):
+    """Which frames to use."""
+
+    max_angle: float | None = option(None, float, "largest |wheel degrees|", range=(1, 10**4))
+    min_speed: float | None = option(None, float, "lowest speed in m/s", range=(0, 100))
+    every: int | None = option(None, int, "use every k-th frame", range=(1, 1000))
+    exclude: tuple[str, ...] = option(
+        (), str, "drives to leave out: a name, a pattern, or a file that lists them", many=True
+    )
+
+
+@dataclass(frozen=True)
+class FitSettings(Section):
+    """The posterior."""
+
+    prior: str = option(
+        "horseshoe", str, "on beta", choices=("horseshoe", "ridge", "regularized-horseshoe")
+    )
+    method: str = option("vi", str, "of inference", choices=("vi", "hmc"))
+    factors: int = option(3, int, "VI: columns of the covariance factor", range=(1, 64))
+    max_steps: int = option(5000, int, "VI: give up after so many steps", range=(1, 10**7))
+    chains: int = option(8, int, "HMC: chains", range=(2, 64))
+    warmup: int = option(200, int, "HMC: warm-up iterations", range=(20, 10**6))
+    max_draws: int = option(4000, int, "HMC: give up after so many a chain", range=(10, 10**6))
+
+
+@dataclass(frozen=True)
+class TrainSettings(Section):
+    """The network and its calibration."""
+
+    recipe: str = option("default", str, "network and training", choices=("default", "paper"))
+    epochs: int = option(40, int, "passes over the frames", range=(1, 10**4))
+    batch_size: int = option(32, int, "frames a step in each process", range=(2, 10**4))
+    learning_rate: float | None = option(None, float, "overrides the recipe's", range=(1e-7, 1))
+    folds: int = option(3, int, "cross-validation folds, by segment", range=(2, 20))
+    crop: tuple[float, ...] = option(
+        (), float, "top, bottom, left, right as shares of the frame", range=(0, 1), many=True
+    )
+    false_alarms_per_hour: float = option(
+        6.0, float, "handovers an hour allowed on ordinary road", range=(0.001, 3600)
+    )
+    device: str = option("auto", str, "where to train", choices=("auto", "cpu", "cuda"))
+    seed: int = option(0, int, "of everything random", range=(0, 2**31))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        crop = self.crop
+        if crop and not (len(crop) == 4 and crop[0] < crop[1] and crop[2] < crop[3]):
+            raise IcnlmError(f"crop must be top < bottom and left < right, not {list(crop)}")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All sections. A setting's name is unique across them."""
+
+    source: SourceSettings = field(default_factory=SourceSettings)
+    filters: FilterSettings = field(default_factory=FilterSettings)
+    fit: FitSettings = field(default_factory=FitSettings)
+    train: TrainSettings = field(default_factory=TrainSettings)
+
+    def updated(self, **values: Any) -> "Settings":
+        """These settings with some changed, each by its own name."""
+        sections = {
+            name: replace(section, **{key: values[key] for key in values.keys() & vars(section)})
+            for name, section in vars(self).items()
+        }
+        return Settings(**sections)
+
+
+SETTINGS = {
+    setting.name: setting for section in vars(Settings()).values() for setting in fields(section)
+}

@@ -1,0 +1,82 @@
+"""Text and numbers as people and spreadsheets save them."""
+
+import codecs
+import math
+import re
+import unicodedata
+from pathlib import Path
+
+import yaml
+
+from icnlm_ros.errors import IcnlmError, one_line
+
+MAX_TEXT_BYTES = 512 * 2**20
+MAX_YAML_BYTES = 2**20
+MAX_YAML_DEPTH = 16
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\xa0": " "})
+
+
+def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    """A file's text, with ``\\n`` for every kind of line end."""
+    try:
+        if path.stat().st_size > max_bytes:
+            raise IcnlmError(f"{path}: larger than the limit of {max_bytes // 2**20} MiB")
+        data = path.read_bytes()
+    except OSError as error:
+        raise IcnlmError(f"{path}: {error.strerror}") from error
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise IcnlmError(
+            f"{path}, line {line}: not UTF-8 or UTF-16 text; save the file as UTF-8"
+        ) from error
+    return re.sub(r"\r+\n|\r", "\n", text).translate(_INVISIBLE).rstrip("\0")
+
+
+def parse_number(text: str) -> float:
+    """A finite number with a decimal point or a decimal comma. Raises ValueError."""
+    plain = unicodedata.normalize("NFKC", text).strip().replace("\N{MINUS SIGN}", "-")
+    if not _NUMBER.fullmatch(plain) or math.isinf(number := float(plain.replace(",", "."))):
+        raise ValueError(f"{text!r} is not a plain number")
+    return number
+
+
+def plain_key(text: str) -> str:
+    """A column's or a setting's name, whatever its letter case and word separators."""
+    return re.sub(r"[\s_-]+", "_", text.strip().lower())
+
+
+def natural_order(name: object) -> list[tuple[int, str]]:
+    """A sort key that puts segment 2 before segment 10."""
+    parts = re.split(r"([0-9]+)", str(name))
+    return [(int(part), "") if index % 2 else (-1, part) for index, part in enumerate(parts)]
+
+
+def read_yaml(path: Path) -> yaml.Node | None:
+    """The document as nodes: nothing is constructed, and every scalar stays text."""
+    text = read_text(path, MAX_YAML_BYTES).expandtabs(2)
+    try:
+        depth = 0
+        for event in yaml.parse(text, yaml.BaseLoader):
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_YAML_DEPTH:
+                raise IcnlmError(f"{path}: nested deeper than the limit of {MAX_YAML_DEPTH} levels")
+        return yaml.compose(text, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise IcnlmError(f"{path}, line {line}: not valid YAML ({error.problem})") from error
+    except yaml.YAMLError as error:
+        raise IcnlmError(f"{path}: not valid YAML ({one_line(error)})") from error

@@ -1,0 +1,157 @@
+"""From drives to a model folder."""
+
+import logging
+import shutil
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model import Model, check_destination, save_model
+from icnlm_ros.novelty import VIEW_GROUPS, SceneDistance
+from icnlm_ros.preprocessing import Preprocessing
+from icnlm_ros.training import overlap
+from icnlm_ros.training.dataset import (
+    Account,
+    TrainingSet,
+    choose_drives,
+    first_aspect_ratio,
+    load_drives,
+)
+from icnlm_ros.training.folds import assign_folds
+from icnlm_ros.training.head_fit import EVIDENCE_FILE, Evidence, fit_head
+from icnlm_ros.training.limits import find_limit
+from icnlm_ros.training.margin_fit import fit_margin
+from icnlm_ros.training.network import objectives
+from icnlm_ros.training.network.cluster import join_cluster
+from icnlm_ros.training.network.export import export, run_on_all
+from icnlm_ros.training.network.pilotnet import PilotNet
+from icnlm_ros.training.network.trainer import Trainer
+from icnlm_ros.training.novelty_fit import balance_groups, fit_scene_distance
+from icnlm_ros.training.recipes import Recipe, choose_recipe
+from icnlm_ros.training.settings import Settings
+from icnlm_ros.units import Array
+
+_FEWEST_FRAMES = 30
+_PROBES = 4
+_SCENE_ROWS = 50_000  # that a scene distance is fitted on
+_log = logging.getLogger(__name__)
+
+
+def load_training_set(
+    paths: Sequence[Path], settings: Settings, recipe: Recipe, cache: Path, account: Account
+) -> tuple[TrainingSet, Preprocessing]:
+    """The frames that this recipe trains on."""
+    drives = choose_drives(paths, settings, account)
+    preprocessing = recipe.preprocessing(first_aspect_ratio(drives))
+    filters = recipe.filters(settings.filters)
+    cached = load_drives(drives, preprocessing, filters.every, cache, account)
+    data = TrainingSet(cached, filters, account)
+    if len(data) < _FEWEST_FRAMES:
+        raise IcnlmError(
+            f"{paths[0]}: {len(data)} usable frames, and training needs {_FEWEST_FRAMES} "
+            f"({account.summary()}); add drives or loosen the filters"
+        )
+    kind = "rendered frames" if any(drive.rendered for drive in cached) else "frames"
+    _log.info("%d %s from %d drives; %s", len(data), kind, len(cached), account.summary())
+    return data, preprocessing
+
+
+def train_model(paths: Sequence[Path], out: Path, settings: Settings, cache: Path) -> bool:
+    """Train and save. False in torchrun's other processes, which only help with the networks."""
+    check_destination(out)
+    checkpoints = out.resolve().with_name(f"{out.resolve().name}.checkpoints")
+    recipe, account = choose_recipe(settings), Account()
+    with join_cluster(settings.train.device) as cluster:
+        data, preprocessing = load_training_set(paths, settings, recipe, cache, account)
+        if cluster.from_leader(len(data)) != len(data):
+            raise IcnlmError("the hosts see different data; give each the same drives")
+        margin = fit_margin(data.angles)
+        folds = assign_folds(data.drive_numbers, data.stamps, data.angles, settings.train.folds)
+        trainer = Trainer(data, recipe, settings.train, cluster, checkpoints)
+        objective = objectives.copula(margin, recipe.absolute_error)
+        names = [f"fold {fold + 1} of {folds.max() + 1}" for fold in range(folds.max() + 1)]
+        _log.info("training %d networks on %s", len(names) + 1, cluster.device)
+        fold_networks = [
+            trainer.train(name, np.flatnonzero(folds != fold), objective)
+            for fold, name in enumerate(names)
+        ]
+        network = trainer.train("final network", np.arange(len(data)), objective)
+    if cluster.rank > 0:
+        return False
+
+    evidence, scene_distance, distances = _gather_evidence(data, folds, fold_networks, network)
+    training = _describe(data, settings, recipe, account)
+    fitted = fit_head(evidence, margin, settings.fit, settings.train.seed, training)
+    graph, probes = export(network, data.images(np.linspace(0, len(data) - 1, _PROBES, dtype=int)))
+    budget = settings.train.false_alarms_per_hour / 2  # the other half is the variance's
+    model = Model(
+        network=graph,
+        preprocessing=preprocessing,
+        margin=margin,
+        head=fitted.posterior.head,
+        recalibration=fitted.recalibration,
+        scene_distance=scene_distance,
+        probes=probes,
+        steering_ratio=data.steering_ratio,
+        variance_limit=fitted.variance_limit,
+        distance_limit=find_limit(distances, evidence.held_out_timeline(), budget),
+        training=training,
+        diagnostics=fitted.diagnostics,
+    )
+    save_model(model, out, {EVIDENCE_FILE: evidence.to_bytes()})
+    shutil.rmtree(checkpoints, ignore_errors=True)
+    return True
+
+
+def _gather_evidence(
+    data: TrainingSet, folds: Array, fold_networks: list[PilotNet], network: PilotNet
+) -> tuple[Evidence, SceneDistance, Array]:
+    """The networks' outputs, the scene distance, and that of each held-out frame."""
+    sampled = np.arange(len(data)) % -(-len(data) // _SCENE_ROWS) == 0
+    fold_features, log_error = [], np.zeros(len(data), np.float32)
+    distances = np.zeros((len(data), len(VIEW_GROUPS) + 1))
+    for fold, fold_network in enumerate(fold_networks):
+        unseen = folds == fold
+        needed = unseen | sampled
+        outputs = run_on_all(fold_network, data, needed)
+        views, scenes, new = data.views(np.flatnonzero(needed)), outputs["scene"], unseen[needed]
+        by_group = fit_scene_distance(views[~new], scenes[~new]).by_group(views[new], scenes[new])
+        distances[unseen], log_error[unseen] = by_group, outputs["log_error"][unseen, 0]
+        fold_features.append(outputs["features"])
+    outputs = run_on_all(network, data, sampled)
+    distance = fit_scene_distance(data.views(np.flatnonzero(sampled)), outputs["scene"])
+    evidence = Evidence(
+        angles=data.angles,
+        stamps=data.stamps,
+        drive_numbers=data.drive_numbers.astype(np.int32),
+        folds=folds,
+        features=outputs["features"],
+        fold_features=np.array(fold_features),
+        held_out_log_error=log_error,
+    )
+    return evidence, *balance_groups(distance, distances[folds >= 0])
+
+
+def _describe(
+    data: TrainingSet, settings: Settings, recipe: Recipe, account: Account
+) -> dict[str, Any]:
+    counts = np.bincount(data.drive_numbers, minlength=len(data.drives)).tolist()
+    return {
+        **asdict(settings.train),
+        "crop": recipe.crop,
+        "learning_rate": recipe.learning_rate,
+        "filters": asdict(recipe.filters(settings.filters)),
+        "frames": len(data),
+        "rendered": any(drive.rendered for drive in data.drives),
+        "steering_ratio_assumed": not any(drive.vehicle.steering_ratio for drive in data.drives),
+        **account.to_dict(),
+        "drives": [
+            {"name": drive.name, "frames": count, "signature": overlap.signature(drive.angles)}
+            for drive, count in zip(data.drives, counts, strict=True)
+            if count
+        ],
+    }
