@@ -7,6 +7,7 @@ import numpy as np
 from icnlm_ros.units import Array
 
 _LOG_SCALE_RANGE = (-9.0, 1.0)
+_LEAST_DISTANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -14,19 +15,26 @@ class Recalibration:
     """A correction of (m, s), fitted on frames that the network did not train on.
 
     m' = gain m
-    log s' = log_offset + copula_weight log s + learned_weight e
+    log s' = log_offset + copula_weight log s + learned_weight e + distance_weight log d
 
-    where e is the network's own estimate of its log error. The defaults change nothing.
+    where e is the network's own estimate of its log error, and d is the scene distance in its
+    last convolution. The defaults change nothing.
     """
 
     gain: float = 1.0
     log_offset: float = 0.0
     copula_weight: float = 1.0
     learned_weight: float = 0.0
+    distance_weight: float = 0.0
 
-    def apply(self, location: Array, scale: Array, log_error: Array) -> tuple[Array, Array]:
+    def apply(
+        self, location: Array, scale: Array, log_error: Array, distance: Array
+    ) -> tuple[Array, Array]:
         log_scale = (
-            self.log_offset + self.copula_weight * np.log(scale) + self.learned_weight * log_error
+            self.log_offset
+            + self.copula_weight * np.log(scale)
+            + self.learned_weight * log_error
+            + self.distance_weight * np.log(np.maximum(distance, _LEAST_DISTANCE))
         )
         return self.gain * location, np.exp(np.clip(log_scale, *_LOG_SCALE_RANGE))
 

@@ -48,10 +48,13 @@ class Model:
     diagnostics: Mapping[str, Any]
     model_id: str = ""  # given when it is saved
 
-    def location_and_scale(self, outputs: Mapping[str, Array]) -> tuple[Array, Array]:
-        """m and s for a batch of the network's outputs."""
-        location, scale = self.head.location_and_scale(outputs["features"])
-        return self.recalibration.apply(location, scale, outputs["log_error"][:, 0])
+    def interpret(self, view: Array, outputs: Mapping[str, Array]) -> tuple[float, float, float]:
+        """m, s and the novelty of one frame, from its view statistics and the network's outputs."""
+        distances = self.scene_distance(view, outputs["scene"][0])
+        location, scale = self.head.location_and_scale(outputs["features"][0])
+        log_error = outputs["log_error"][0, 0]
+        location, scale = self.recalibration.apply(location, scale, log_error, distances[-1])
+        return float(location), float(scale), float(distances.max()) / self.distance_limit
 
     def warnings(self) -> list[str]:
         """What training found doubtful about this model."""

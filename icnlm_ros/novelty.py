@@ -1,8 +1,8 @@
 """How far a frame lies from the training scenes.
 
 The copula's scale shrinks as the features grow, so a junk frame can look certain. This score does
-not depend on the head. It watches three things: the frame's sharpness, its layout, and what the
-network's early filters find in it. The first two see the whole frame, beyond the network's crop.
+not depend on the head. It watches the frame's sharpness, its layout, and what the network's early
+and last convolutions find in it. The first two see the whole frame, beyond the network's crop.
 """
 
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ def describe_view(thumbnail: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class SceneDistance:
-    """The largest of several Mahalanobis distances, each on its own group of statistics.
+    """Mahalanobis distances, each on its own group of statistics. Novelty is the largest.
 
     One distance over all of them would let the many ordinary statistics drown the few that a
     fault moves. ``whitening`` is block diagonal, and ``starts`` holds each block's first index.
@@ -53,9 +53,6 @@ class SceneDistance:
             raise ValueError("the scene's centre and whitening do not match")
 
     def __call__(self, view: Array, scene: Array) -> Array:
-        return np.max(self.by_group(view, scene), axis=-1)
-
-    def by_group(self, view: Array, scene: Array) -> Array:
         """|(x - centre) whitening| within each group, for x = (view, scene)."""
         white = (np.concatenate([view, scene], axis=-1) - self.centre) @ self.whitening
         return np.sqrt(np.add.reduceat(np.square(white), self.starts, axis=-1))

@@ -65,7 +65,7 @@ class Pipeline:
         if not all(np.isfinite(output).all() for output in outputs.values()):
             return self.refuse(FrameStatus.INFERENCE_FAILED, "the network's output is not finite")
         model, unit = self.model, self._unit
-        location, scale = (float(value[0]) for value in model.location_and_scale(outputs))
+        location, scale, novelty = model.interpret(sample.view, outputs)
         grid = distribution.tabulate(model.margin, location, scale)
         mean, variance = distribution.moments(grid)
         quantiles = distribution.quantiles(model.margin, location, scale, self._probabilities)
@@ -80,8 +80,7 @@ class Pipeline:
             median=median,
             intervals=tuple(map(Interval, self._levels, bounds[::2], bounds[1::2])),
             modes=tuple(Mode(angle * unit, mass) for angle, mass in distribution.modes(grid)),
-            novelty=float(model.scene_distance(sample.view, outputs["scene"][0]))
-            / model.distance_limit,
+            novelty=novelty,
             **self._provenance(),
         )
 

@@ -32,15 +32,16 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """One item for each training frame. ``fold_features`` has a leading axis of folds."""
+    """One item for each training frame, or for each held-out one where the name says so."""
 
     angles: Array
     stamps: Array
     drive_numbers: Array
     folds: Array  # the one that holds the frame out, or -1
     features: Array  # of the final network
-    fold_features: Array
+    fold_features: Array  # (folds, frames, p)
     held_out_log_error: Array
+    held_out_distance: Array
 
     def to_bytes(self) -> bytes:
         stream = io.BytesIO()
@@ -80,7 +81,12 @@ def fit_head(
         head = fit_posterior(features[~unseen], z[~unseen], quick, seed).head
         location[unseen], scale[unseen] = head.location_and_scale(features[unseen])
     held_out = evidence.folds >= 0
-    raw = location[held_out], scale[held_out], evidence.held_out_log_error[held_out]
+    raw = (
+        location[held_out],
+        scale[held_out],
+        evidence.held_out_log_error,
+        evidence.held_out_distance,
+    )
     recalibration = Recalibration()
     if RECIPES[training["recipe"]].recalibrate:
         recalibration = fit_recalibration(*raw, z[held_out])

@@ -1,11 +1,12 @@
 """Fitting the scene distance."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from icnlm_ros.novelty import VIEW_GROUPS, SceneDistance
+from icnlm_ros.novelty import SceneDistance
 from icnlm_ros.units import Array
 
 _SHRINKAGE = 0.01  # added to the correlation matrix's diagonal
@@ -13,10 +14,10 @@ _MIN_SPREAD = 0.01
 _GROUP_QUANTILE = 0.99
 
 
-def fit_scene_distance(views: Array, scenes: Array) -> SceneDistance:
-    """One Gaussian for each group of statistics."""
+def fit_scene_distance(views: Array, scenes: Array, groups: Sequence[int]) -> SceneDistance:
+    """One Gaussian for each group of statistics; ``groups`` holds their lengths."""
     rows = np.hstack([views, scenes]).astype(np.float64)
-    starts = np.cumsum([0, *VIEW_GROUPS])
+    starts = np.cumsum([0, *groups[:-1]])
     blocks = []
     for group in np.split(rows, starts[1:], axis=1):
         spread = np.maximum(group.std(axis=0), _MIN_SPREAD)
@@ -34,4 +35,4 @@ def balance_groups(distance: SceneDistance, held_out: Array) -> tuple[SceneDista
     usual = np.maximum(np.quantile(held_out, _GROUP_QUANTILE, axis=0), 1.0)
     sizes = np.diff([*distance.starts, len(distance.centre)])
     whitening = distance.whitening / np.repeat(usual, sizes)
-    return replace(distance, whitening=whitening), (held_out / usual).max(axis=1)
+    return replace(distance, whitening=whitening), held_out / usual

@@ -1,8 +1,10 @@
 """The two ways to make a model. docs/method.md gives the reasons for the default's choices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from icnlm_ros.preprocessing import Preprocessing
+from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.settings import FilterSettings, Settings
 
 
@@ -18,10 +20,10 @@ class Recipe:
     local_contrast: bool  # else the input is RGB / 255
     norm_before_relu: bool  # in all convolutions; else after the ReLU of the first four
     dense: tuple[tuple[float, int], ...]  # the dropout before each layer, and its width
+    intercept: bool  # a constant feature for the head
     learning_rate: float
     one_cycle: bool
     weight_decay: float
-    absolute_error: bool  # as the loss, else squared error
     mirrored_share: float
     augment: bool
     oversample_large_angles: bool
@@ -47,10 +49,10 @@ RECIPES = {
         local_contrast=True,
         norm_before_relu=True,
         dense=((0.2, 100), (0.0, 50), (0.0, 10)),
+        intercept=True,
         learning_rate=2e-3,
         one_cycle=True,
         weight_decay=0.05,
-        absolute_error=False,
         mirrored_share=0.5,
         augment=True,
         oversample_large_angles=False,
@@ -65,10 +67,10 @@ RECIPES = {
         local_contrast=False,
         norm_before_relu=False,
         dense=((0.5, 1164), (0.5, 100), (0.5, 50), (0.2, 10)),
+        intercept=False,
         learning_rate=2.5e-4,
         one_cycle=False,
         weight_decay=0.0,
-        absolute_error=False,
         mirrored_share=1 / 3,  # every frame, and half of them again in the mirror
         augment=False,
         oversample_large_angles=True,
@@ -77,9 +79,10 @@ RECIPES = {
 }
 
 
-def choose_recipe(settings: Settings) -> Recipe:
-    """The named recipe with the user's changes."""
+def choose_recipe(settings: Settings, drives: Sequence[Drive]) -> Recipe:
+    """The named recipe with the user's changes. The default one takes a known camera's crop."""
     recipe = RECIPES[settings.train.recipe]
-    top, bottom, left, right = settings.train.crop or recipe.crop
+    known = drives[0].road_crop if settings.train.recipe == "default" else None
+    top, bottom, left, right = settings.train.crop or known or recipe.crop
     learning_rate = settings.train.learning_rate or recipe.learning_rate
     return replace(recipe, crop=(top, bottom, left, right), learning_rate=learning_rate)

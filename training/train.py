@@ -21,6 +21,7 @@ from icnlm_ros.training.dataset import (
     first_aspect_ratio,
     load_drives,
 )
+from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.folds import assign_folds
 from icnlm_ros.training.head_fit import EVIDENCE_FILE, Evidence, fit_head
 from icnlm_ros.training.limits import find_limit
@@ -28,7 +29,7 @@ from icnlm_ros.training.margin_fit import fit_margin
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.cluster import join_cluster
 from icnlm_ros.training.network.export import export, run_on_all
-from icnlm_ros.training.network.pilotnet import PilotNet
+from icnlm_ros.training.network.pilotnet import SCENE_GROUPS, PilotNet
 from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.novelty_fit import balance_groups, fit_scene_distance
 from icnlm_ros.training.recipes import Recipe, choose_recipe
@@ -42,17 +43,16 @@ _log = logging.getLogger(__name__)
 
 
 def load_training_set(
-    paths: Sequence[Path], settings: Settings, recipe: Recipe, cache: Path, account: Account
+    drives: Sequence[Drive], settings: Settings, recipe: Recipe, cache: Path, account: Account
 ) -> tuple[TrainingSet, Preprocessing]:
     """The frames that this recipe trains on."""
-    drives = choose_drives(paths, settings, account)
     preprocessing = recipe.preprocessing(first_aspect_ratio(drives))
     filters = recipe.filters(settings.filters)
     cached = load_drives(drives, preprocessing, filters.every, cache, account)
     data = TrainingSet(cached, filters, account)
     if len(data) < _FEWEST_FRAMES:
         raise IcnlmError(
-            f"{paths[0]}: {len(data)} usable frames, and training needs {_FEWEST_FRAMES} "
+            f"{drives[0].path}: {len(data)} usable frames, and training needs {_FEWEST_FRAMES} "
             f"({account.summary()}); add drives or loosen the filters"
         )
     kind = "rendered frames" if any(drive.rendered for drive in cached) else "frames"
@@ -64,15 +64,17 @@ def train_model(paths: Sequence[Path], out: Path, settings: Settings, cache: Pat
     """Train and save. False in torchrun's other processes, which only help with the networks."""
     check_destination(out)
     checkpoints = out.resolve().with_name(f"{out.resolve().name}.checkpoints")
-    recipe, account = choose_recipe(settings), Account()
+    account = Account()
+    drives = choose_drives(paths, settings, account)
+    recipe = choose_recipe(settings, drives)
     with join_cluster(settings.train.device) as cluster:
-        data, preprocessing = load_training_set(paths, settings, recipe, cache, account)
+        data, preprocessing = load_training_set(drives, settings, recipe, cache, account)
         if cluster.from_leader(len(data)) != len(data):
             raise IcnlmError("the hosts see different data; give each the same drives")
         margin = fit_margin(data.angles)
         folds = assign_folds(data.drive_numbers, data.stamps, data.angles, settings.train.folds)
         trainer = Trainer(data, recipe, settings.train, cluster, checkpoints)
-        objective = objectives.copula(margin, recipe.absolute_error)
+        objective = objectives.copula(margin)
         names = [f"fold {fold + 1} of {folds.max() + 1}" for fold in range(folds.max() + 1)]
         _log.info("training %d networks on %s", len(names) + 1, cluster.device)
         fold_networks = [
@@ -113,17 +115,20 @@ def _gather_evidence(
     """The networks' outputs, the scene distance, and that of each held-out frame."""
     sampled = np.arange(len(data)) % -(-len(data) // _SCENE_ROWS) == 0
     fold_features, log_error = [], np.zeros(len(data), np.float32)
-    distances = np.zeros((len(data), len(VIEW_GROUPS) + 1))
+    groups = (*VIEW_GROUPS, *SCENE_GROUPS)
+    distances = np.zeros((len(data), len(groups)))
     for fold, fold_network in enumerate(fold_networks):
         unseen = folds == fold
         needed = unseen | sampled
         outputs = run_on_all(fold_network, data, needed)
         views, scenes, new = data.views(np.flatnonzero(needed)), outputs["scene"], unseen[needed]
-        by_group = fit_scene_distance(views[~new], scenes[~new]).by_group(views[new], scenes[new])
-        distances[unseen], log_error[unseen] = by_group, outputs["log_error"][unseen, 0]
+        distance = fit_scene_distance(views[~new], scenes[~new], groups)
+        distances[unseen] = distance(views[new], scenes[new])
+        log_error[unseen] = outputs["log_error"][unseen, 0]
         fold_features.append(outputs["features"])
     outputs = run_on_all(network, data, sampled)
-    distance = fit_scene_distance(data.views(np.flatnonzero(sampled)), outputs["scene"])
+    distance = fit_scene_distance(data.views(np.flatnonzero(sampled)), outputs["scene"], groups)
+    distance, held_out = balance_groups(distance, distances[folds >= 0])
     evidence = Evidence(
         angles=data.angles,
         stamps=data.stamps,
@@ -131,9 +136,10 @@ def _gather_evidence(
         folds=folds,
         features=outputs["features"],
         fold_features=np.array(fold_features),
-        held_out_log_error=log_error,
+        held_out_log_error=log_error[folds >= 0],
+        held_out_distance=held_out[:, -1],
     )
-    return evidence, *balance_groups(distance, distances[folds >= 0])
+    return evidence, distance, held_out.max(axis=1)
 
 
 def _describe(

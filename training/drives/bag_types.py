@@ -24,7 +24,7 @@ _DEFINITIONS = {
     # Dataspeed's reports differ from car to car, but all begin like this.
     "dbw_msgs/msg/SteeringReportStart": "std_msgs/Header header\nfloat32 steering_wheel_angle",
 }
-DBW_REPORT = re.compile(r"(dbw_\w+|ds_dbw)_msgs/msg/SteeringReport")
+_DBW_REPORT = re.compile(r"(dbw_\w+|ds_dbw)_msgs/msg/SteeringReport")
 
 
 @functools.cache
@@ -39,19 +39,28 @@ def known_types() -> Typestore:
 @functools.cache
 def decoder(topic: Topic, ros1: bool) -> Callable[[bytes], Any]:
     """Each topic gets its own type store, so a broken definition elsewhere does no harm."""
+    kind = topic.type
     if topic.definition:
         store = _store_from_definition(topic)
-    elif DBW_REPORT.fullmatch(topic.type):
-        return _decode_dbw_start
-    elif topic.type in known_types().fielddefs:
+    elif _DBW_REPORT.fullmatch(kind):
+        store, kind = known_types(), "dbw_msgs/msg/SteeringReportStart"
+    elif kind in known_types().fielddefs:
         store = known_types()
     else:
         raise IcnlmError(
             f"the bag stores no definition of {topic.type} on {topic.name}; "
             "convert it to MCAP with `ros2 bag convert` where that type is installed"
         )
-    deserialize = store.deserialize_ros1 if ros1 else store.deserialize_cdr
-    return lambda data: deserialize(data, topic.type)
+    if ros1:
+        return lambda data: store.deserialize_ros1(data, kind)
+    return functools.partial(decode_cdr, store, kind)
+
+
+def decode_cdr(store: Typestore, kind: str, data: bytes) -> Any:
+    """Bytes after the message are ignored: Fast DDS leaves some, and rosbags would refuse them."""
+    definition = store.get_msgdef(kind)
+    decode = definition.deserialize_cdr_le if data[1] else definition.deserialize_cdr_be
+    return decode(memoryview(data)[4:], 0, definition.cls, store)[0]
 
 
 def _store_from_definition(topic: Topic) -> Typestore:
@@ -66,9 +75,3 @@ def _store_from_definition(topic: Topic) -> Typestore:
         cause = one_line(error)[:80]
         raise IcnlmError(f"the definition of {topic.type} cannot be read ({cause})") from error
     return store
-
-
-def _decode_dbw_start(data: bytes) -> Any:
-    frame_id_end = 16 + int.from_bytes(data[12:16], "little" if data[1] else "big")
-    end = frame_id_end + -frame_id_end % 4 + 4
-    return known_types().deserialize_cdr(data[:end], "dbw_msgs/msg/SteeringReportStart")

@@ -9,7 +9,7 @@ import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from icnlm_ros.training.drives.bag import JOINT_STATE_TYPE, SPEED, TRUE_ANGLE
-from icnlm_ros.training.drives.bag_types import known_types
+from icnlm_ros.training.drives.bag_types import decode_cdr, known_types
 from icnlm_ros.units import NANOSECONDS, Array
 
 IMAGE_FORMATS = ("jpeg", "png", "raw")
@@ -41,12 +41,9 @@ class BagWriter:
     def close(self) -> None:
         self._writer.close()
 
-    def write_serialized(self, topic: str, kind: str, stamp: int, data: bytes | memoryview) -> None:
-        if topic not in self._connections:
-            self._connections[topic] = self._writer.add_connection(
-                f"/{topic}", kind, typestore=known_types()
-            )
-        self._writer.write(self._connections[topic], stamp, data)
+    def write_serialized(self, topic: str, kind: str, stamp: int, data: bytes) -> None:
+        """A message from rclpy, encoded anew without the stray bytes that Fast DDS appends."""
+        self._store(topic, kind, stamp, decode_cdr(known_types(), kind, data))
 
     def write_image(self, stamp: int, rgb: Array | None, image_format: str) -> None:
         """A frame that could not be decoded is written empty, and so stays one."""
@@ -82,7 +79,14 @@ class BagWriter:
     def _write(self, topic: str, kind: str, stamp: int, **fields: Any) -> None:
         time = _make("builtin_interfaces/msg/Time", *divmod(stamp, NANOSECONDS))
         message = _make(kind, header=_make("std_msgs/msg/Header", time, "camera"), **fields)
-        self.write_serialized(topic, kind, stamp, known_types().serialize_cdr(message, kind))
+        self._store(topic, kind, stamp, message)
+
+    def _store(self, topic: str, kind: str, stamp: int, message: Any) -> None:
+        store = known_types()
+        if topic not in self._connections:
+            connection = self._writer.add_connection(f"/{topic}", kind, typestore=store)
+            self._connections[topic] = connection
+        self._writer.write(self._connections[topic], stamp, store.serialize_cdr(message, kind))
 
 
 def _make(kind: str, *values: Any, **fields: Any) -> Any:

@@ -30,6 +30,7 @@ STEERING_RATIOS = {
     "udacity": 14.8,  # Lincoln MKZ
     RENDERED_DONGLE: 15.0,
 }
+_ROAD_CROP = (0.43, 0.72, 0.0, 1.0)  # from just above the horizon to the bonnet
 
 MAX_ARCHIVE_MEMBERS = 100_000
 MAX_ARRAY_BYTES = 64 * 2**20
@@ -66,6 +67,7 @@ class Segment(Drive):
         self.rendered = self._dongle == RENDERED_DONGLE
         # A dongle and a start time name one recording, wherever it lies.
         self.has_route = re.match(r"[0-9a-f]{16}_\d{4}-", self.name) is not None
+        self.road_crop = _ROAD_CROP if self.has_route else None
 
     def sources(self) -> list[Path]:
         if self._member is not None:

@@ -83,6 +83,7 @@ class Drive(ABC):
 
     kind: str
     rendered = False
+    road_crop: tuple[float, float, float, float] | None = None  # if the camera is a known one
 
     def __init__(self, name: str, path: Path, settings: SourceSettings) -> None:
         self.name = name.replace("|", "_")  # Windows allows no pipe, so both are one name

@@ -22,7 +22,7 @@ from icnlm_ros.training.drives.comma2k19 import (
 from icnlm_ros.units import Array
 
 WIDTH, HEIGHT, RATE = 320, 240, 20
-_HORIZON = 108  # [px]
+_HORIZON = 122  # [px]
 _FOCAL_LENGTH = 260.0  # [px]
 _CAMERA_HEIGHT = 1.4  # [m]
 _SPEED = 14.0  # [m/s]

@@ -20,7 +20,7 @@ from icnlm_ros.training.network.cluster import join_cluster
 from icnlm_ros.training.network.rivals import train_rivals
 from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.progress import progress
-from icnlm_ros.training.recipes import RECIPES, choose_recipe
+from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.settings import Settings
 from icnlm_ros.training.train import load_training_set, train_model
 
@@ -35,13 +35,14 @@ def compare(
     # The filters choose the training frames; every model is tested on all labelled frames.
     testing = Settings(source=settings.source).updated(exclude=settings.filters.exclude)
     test_drives = choose_drives(test, testing, Account())
-    filters = choose_recipe(settings).filters(settings.filters)
+    train_drives = choose_drives(train, settings, Account())
+    filters = RECIPES["default"].filters(settings.filters)
     same_frames = replace(settings, filters=replace(filters, every=filters.every or 1))
     paper, checkpoints = RECIPES["paper"], out / "rivals.checkpoints"
     with join_cluster(settings.train.device) as cluster:
         if cluster.processes > 1:
             raise IcnlmError("icnlm compare runs in one process; start it without torchrun")
-        data, preprocessing = load_training_set(train, same_frames, paper, cache, Account())
+        data, preprocessing = load_training_set(train_drives, same_frames, paper, cache, Account())
         rivals, fits = train_rivals(Trainer(data, paper, settings.train, cluster, checkpoints))
     train_model(train, out / "model", settings, cache)
 

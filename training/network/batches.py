@@ -12,9 +12,10 @@ from icnlm_ros.units import Array
 
 _MAGNITUDE_BINS = (1, 2, 5, 10, 20, 30, 40)  # [deg] the authors'
 # The largest change either way: roll [rad], log zoom, and shifts as shares of width and height.
-_WARP = np.array([0.07, 0.12, 0.04, 0.16])
+_WARP = np.array([0.05, 0.09, 0.03, 0.12])
 _LOG_GAMMA, _LOG_GAIN, _LOG_COLOUR = 0.5, 0.3, 0.15
 _SHADOW_SHARE, _SHADOW_DEPTHS = 0.5, (0.3, 0.8)
+_PATCH_SHARE, _PATCH_REACH = 0.6, np.array([1 / 8, 1 / 3])  # from its centre, of width and height
 
 
 class Batches:
@@ -62,7 +63,7 @@ class Batches:
 
 
 def augment(images: Array, random: np.random.Generator) -> None:
-    """Change the mounting, the exposure, the colour and the shadows of each image, in place."""
+    """Change the mounting, exposure, colour and shadows, and paint over a patch. In place."""
     count, height, width, _ = images.shape
     size = np.array([width, height])
     changes = random.uniform(-1, 1, (count, 4)) * _WARP
@@ -87,3 +88,9 @@ def augment(images: Array, random: np.random.Generator) -> None:
         if depth:
             mask = cv2.fillPoly(np.zeros((height, width), np.uint8), [shadow], (1,))
             cv2.copyTo(cv2.convertScaleAbs(image, alpha=depth), mask, image)
+
+    centres, colours = random.random((count, 2)), random.integers(0, 256, (count, 3)).tolist()
+    corners = (np.stack([centres - _PATCH_REACH, centres + _PATCH_REACH], 1) * size).astype(int)
+    for index in np.flatnonzero(random.random(count) < _PATCH_SHARE):
+        first, last = corners[index].tolist()
+        cv2.rectangle(images[index], first, last, colours[index], cv2.FILLED)

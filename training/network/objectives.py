@@ -1,7 +1,7 @@
 """What a network is trained to predict."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -15,7 +15,8 @@ _MIN_MIXTURE_SCALE = 0.01
 _MAX_Z = 4.0
 
 
-class Objective(NamedTuple):
+@dataclass(frozen=True)
+class Objective:
     """``target`` maps angles to what is predicted. ``loss`` takes output, log error and target."""
 
     outputs: int
@@ -23,22 +24,20 @@ class Objective(NamedTuple):
     loss: Callable[[Tensor, Tensor, Tensor], Tensor]
 
 
-def regression(target: Callable[[Array], Array], absolute_error: bool) -> Objective:
+def regression(target: Callable[[Array], Array]) -> Objective:
     """A point prediction. The log error is fitted to its residuals by a Laplace likelihood."""
 
     def loss(output: Tensor, log_error: Tensor, wanted: Tensor) -> Tensor:
         residual = (output - wanted).detach().abs()
         error_loss = (log_error + residual * torch.exp(-log_error)).mean()
-        if absolute_error:
-            return functional.smooth_l1_loss(output, wanted, beta=0.1) + error_loss
         return functional.mse_loss(output, wanted) + error_loss
 
     return Objective(1, target, loss)
 
 
-def copula(margin: Margin, absolute_error: bool) -> Objective:
+def copula(margin: Margin) -> Objective:
     """Predict z. A mirrored angle can lie far outside the margin, so z is bounded."""
-    return regression(lambda angles: margin.to_z(angles).clip(-_MAX_Z, _MAX_Z), absolute_error)
+    return regression(lambda angles: margin.to_z(angles).clip(-_MAX_Z, _MAX_Z))
 
 
 def mixture(target: Callable[[Array], Array]) -> Objective:

@@ -13,9 +13,12 @@ _CONVOLUTIONS = (
     (64, 3, 1),
     (64, 3, 1),
 )  # width, kernel, stride
-_SCENE_DEPTH = 2  # deeper layers have learned to ignore all but the road's course
+_SCENE_DEPTH = 2  # later layers overlook many faults, having learned to see only the road
 _SCENE_BANDS = 3
-_CONTRAST_CELL = 11  # [px]
+# The lengths of the two parts of the `scene` output.
+SCENE_GROUPS = (_SCENE_BANDS * _CONVOLUTIONS[_SCENE_DEPTH - 1][0], _CONVOLUTIONS[-1][0])
+_INTERCEPT = 16.0  # large beside the learned features, so that the ridge prior can lean on it too
+_CONTRAST_CELL = 6  # [px]
 
 
 def _pooling(size: int, cells: int) -> Tensor:
@@ -64,6 +67,7 @@ class PilotNet(nn.Module):
         self.contrast = (
             LocalContrast(recipe.height, recipe.width) if recipe.local_contrast else None
         )
+        self.intercept = recipe.intercept
         blocks = []
         channels, height, width = 3, recipe.height, recipe.width
         for index, (filters, kernel, stride) in enumerate(_CONVOLUTIONS):
@@ -80,19 +84,19 @@ class PilotNet(nn.Module):
             if index + 1 == _SCENE_DEPTH:
                 self.register_buffer("bands", _pooling(height, _SCENE_BANDS), persistent=False)
         self.early = nn.Sequential(*blocks[:_SCENE_DEPTH])
-        self.late = nn.Sequential(*blocks[_SCENE_DEPTH:], nn.Flatten())
+        self.late = nn.Sequential(*blocks[_SCENE_DEPTH:])
         sizes = [channels * height * width, *(size for _, size in recipe.dense)]
         layers = [
             nn.Sequential(nn.Dropout(dropout), nn.Linear(inputs, size), nn.ReLU())
             for inputs, (dropout, size) in zip(sizes, recipe.dense, strict=False)
         ]
-        self.hidden = nn.Sequential(*layers[:-1])
+        self.hidden = nn.Sequential(nn.Flatten(), *layers[:-1])
         self.features = layers[-1]
         self.output = nn.Linear(sizes[-1], outputs)
         self.log_error = nn.Linear(sizes[-2], 1)
 
     def convolve(self, images: Tensor, bfloat16: bool = False) -> tuple[Tensor, Tensor]:
-        """The early feature maps, and the last ones flattened."""
+        """The early and the last feature maps."""
         images = images / 255.0 if self.contrast is None else self.contrast(images)
         if not self.training:
             early = self.early(images)
@@ -117,8 +121,12 @@ class Deployed(nn.Module):
 
     def forward(self, images: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         network = self.network
-        early, flat = network.convolve(images)
-        hidden = network.hidden(flat)
-        scene = (early.mean(dim=3) @ network.get_buffer("bands")).flatten(1)
+        early, late = network.convolve(images)
+        hidden = network.hidden(late)
+        features, log_error = network.features(hidden), network.log_error(hidden)
+        if network.intercept:
+            features = torch.cat([features, 0.0 * log_error + _INTERCEPT], dim=1)
+        bands = early.mean(dim=3) @ network.get_buffer("bands")
+        scene = torch.cat([bands.flatten(1), late.mean(dim=(2, 3))], dim=1)
         # The root evens out the spread of weak and strong filters; the offset bounds its slope.
-        return network.features(hidden), (scene.abs() + 0.01).sqrt(), network.log_error(hidden)
+        return features, (scene.abs() + 0.01).sqrt(), log_error

@@ -38,8 +38,8 @@ def train_rivals(
         backend = OnnxRuntimeBackend(export(network, data.images(rows[:2]))[0])
         return lambda image: backend.run(image)["features"]
 
-    plain = trainer.train("plain PilotNet", rows, objectives.regression(standardize, False))
-    copula = trainer.train("IC-NLM", rows, objectives.copula(margin, False))
+    plain = trainer.train("plain PilotNet", rows, objectives.regression(standardize))
+    copula = trainer.train("IC-NLM", rows, objectives.copula(margin))
     mixture = trainer.train("mixture network", rows, objectives.mixture(standardize))
 
     plain_features, mixture_features, copula_features = map(deploy, (plain, mixture, copula))
@@ -97,8 +97,8 @@ def _dropout(network: PilotNet, unit: float, noise: float) -> Forecaster:
 
     def forecast(image: Array) -> Forecast:
         with torch.inference_mode():
-            flat = network.eval().convolve(torch.from_numpy(network_input(image)))[1]
-            hidden = network.hidden.train()(flat.expand(DROPOUT_MASKS, -1))
+            maps = network.eval().convolve(torch.from_numpy(network_input(image)))[1]
+            hidden = network.hidden.train()(maps.flatten(1).expand(DROPOUT_MASKS, -1))
             means = unit * network.output(network.features.train()(hidden))[:, 0].double().numpy()
         equal = np.ones(DROPOUT_MASKS)
         return Forecast.from_mixture(equal / DROPOUT_MASKS, means, noise * equal)

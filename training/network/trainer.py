@@ -68,7 +68,8 @@ class Trainer:
                 inputs = torch.from_numpy(images).to(cluster.device).float()
                 targets = torch.from_numpy(objective.target(angles)).float().to(cluster.device)
                 torch.manual_seed(seed + step * cluster.processes + cluster.rank)  # for dropout
-                loss = objective.loss(*runner(inputs, bfloat16), targets[:, None])
+                output, log_error = runner(inputs, bfloat16)
+                loss = objective.loss(output, log_error, targets[:, None])
                 optimizer.zero_grad()
                 loss.backward()
                 optimizer.param_groups[0]["lr"] = self._learning_rate((step + 0.5) / steps)

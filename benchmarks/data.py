@@ -1,0 +1,131 @@
+"""Filling the cache beside bare PyAV, an epoch beside the bare network, and ten times the frames.
+
+usage: data.py [SEGMENT]    A comma2k19 segment to copy; without it, a rendered one at 1164x874.
+"""
+
+import os
+import shutil
+import sys
+import tempfile
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import av
+import numpy as np
+from verdict import check, finish, in_new_process, megabytes
+
+from icnlm_ros.training.dataset import Account, choose_drives
+from icnlm_ros.training.drives.rendered import render_drive
+from icnlm_ros.training.margin_fit import fit_margin
+from icnlm_ros.training.recipes import RECIPES
+from icnlm_ros.training.settings import Settings
+
+RECIPE, SETTINGS = RECIPES["default"], Settings().updated(epochs=1, device="cpu")
+
+
+def rendered_segment(folder):
+    """At comma2k19's size, and near its 5 Mbit/s."""
+    render_drive(folder, segments=1, frames=400, seed=0)
+    (video,) = folder.rglob("video.hevc")
+    with av.open(video) as source:
+        frames = [frame.reformat(1164, 874) for frame in source.decode(video=0)]
+    with av.open(video, "w", format="hevc") as target:
+        options = {"preset": "ultrafast", "x265-params": "log-level=none:bframes=0:bitrate=5000"}
+        stream = target.add_stream("libx265", 20, options, width=1164, height=874)
+        for index, frame in enumerate(frames):
+            frame.pts, frame.time_base = index, 1 / stream.codec_context.framerate
+            target.mux(stream.encode(frame))
+        target.mux(stream.encode(None))
+    return video.parent
+
+
+def bare_decoding(folder, to_rgb):
+    def decode(path):
+        with av.open(path) as container:
+            container.streams.video[0].thread_count = 1
+            converter = av.video.reformatter.VideoReformatter()
+            for frame in container.decode(video=0):
+                if to_rgb:
+                    converter.reformat(frame, format="rgb24").to_ndarray()
+
+    began = time.perf_counter()
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        list(pool.map(decode, folder.rglob("video.hevc")))
+    return time.perf_counter() - began
+
+
+def ours(folder):
+    """Frames, seconds to fill the cache, for an epoch and for its bare steps, and peak memory."""
+    import torch
+
+    from icnlm_ros.training.network import objectives
+    from icnlm_ros.training.network.cluster import join_cluster
+    from icnlm_ros.training.network.pilotnet import PilotNet
+    from icnlm_ros.training.network.trainer import Trainer
+    from icnlm_ros.training.train import load_training_set
+
+    memory = []
+
+    def watch():
+        while True:
+            memory.append(megabytes("RssAnon"))
+            time.sleep(0.25)
+
+    threading.Thread(target=watch, daemon=True).start()
+    with tempfile.TemporaryDirectory() as scratch, join_cluster("cpu") as cluster:
+        began = time.perf_counter()
+        drives = choose_drives([folder], SETTINGS, Account())
+        data, _ = load_training_set(drives, SETTINGS, RECIPE, Path(scratch), Account())
+        filling = time.perf_counter() - began
+
+        objective = objectives.copula(fit_margin(data.angles))
+        network = PilotNet(RECIPE).to(memory_format=torch.channels_last)
+        optimizer = torch.optim.AdamW(network.parameters(), fused=True)
+        images, targets = 255 * torch.rand(32, 3, RECIPE.height, RECIPE.width), torch.rand(32, 1)
+
+        def bare_step():
+            began = time.perf_counter()
+            optimizer.zero_grad()
+            objective.loss(*network(images, cluster.has_bfloat16()), targets).backward()
+            optimizer.step()
+            return time.perf_counter() - began
+
+        steps = [bare_step() for _ in range(110)][10:]
+        began = time.perf_counter()
+        trainer = Trainer(data, RECIPE, SETTINGS.train, cluster, Path(scratch))
+        trainer.train("epoch", np.arange(len(data)), objective)
+        epoch = time.perf_counter() - began
+        steps += [bare_step() for _ in range(100)]
+    return len(data), filling, epoch, np.mean(steps) * (len(data) // 32), max(memory)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch:
+        segment = Path(sys.argv[1]) if sys.argv[1:] else rendered_segment(Path(scratch, "source"))
+        results = []
+        for copies in (4, 40):
+            folder = Path(scratch, str(copies))
+            for number in range(copies):
+                shutil.copytree(segment, folder / "rendered_copy" / str(number))
+            results.append(in_new_process(ours, folder))
+            frames, filling, epoch, bare, memory = results[-1]
+            print(
+                f"{frames} frames: cache {frames / filling:.0f} a second, training "
+                f"{frames / epoch:.0f}, bare network {frames / bare:.0f}; {memory:.0f} MB",
+                flush=True,
+            )
+        decoding, planes_only = bare_decoding(folder, True), bare_decoding(folder, False)
+    print(f"bare PyAV: {frames / decoding:.0f} a second to RGB, {frames / planes_only:.0f} to YUV")
+    check("cache rate / PyAV's to RGB", decoding / filling, at_least=0.8)
+    check("epoch rate / bare network's", bare / epoch, at_least=0.8)
+    check(
+        "time at ten times the frames / time", (filling + epoch) / sum(results[0][1:3]), at_most=11
+    )
+    check("memory outside the page cache, MB", memory, at_most=4000)
+    finish()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,32 @@
+"""Printing figures beside their targets, and measuring in a fresh process."""
+
+import multiprocessing
+import re
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+_missed = []
+
+
+def check(name, value, *, at_most=None, at_least=None):
+    met = value <= at_most if at_least is None else value >= at_least
+    target = f"at most {at_most}" if at_least is None else f"at least {at_least}"
+    print(f"{name}: {value:.4g} (target: {target}) {'met' if met else 'MISSED'}", flush=True)
+    if not met:
+        _missed.append(name)
+
+
+def finish():
+    sys.exit(f"missed: {', '.join(_missed)}" if _missed else 0)
+
+
+def megabytes(field, pid="self"):
+    """VmRSS now, VmHWM at its peak, or RssAnon, which leaves out the page cache."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(re.search(rf"{field}:\s+(\d+)", status)[1]) * 1024 / 1e6
+
+
+def in_new_process(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()

@@ -1,0 +1,60 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from support import ros_environment
+
+os.environ.update(ros_environment.isolated())
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _own_cache(tmp_path_factory):
+    os.environ["ICNLM_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not os.environ.get("ICNLM_TEST_DATA"):
+        pytest.skip("ICNLM_TEST_DATA does not name the folder of real recordings")
+    return Path(os.environ["ICNLM_TEST_DATA"])
+
+
+@pytest.fixture
+def icnlm(capsys):
+    """Runs the command; gives its exit code, standard output and standard error."""
+    from icnlm_ros import cli
+
+    def run(*arguments):
+        capsys.readouterr()
+        try:
+            code = cli.main(list(map(str, arguments)))
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def refused(icnlm):
+    """Runs a command that must fail with one line; gives that line."""
+
+    def run(*arguments):
+        code, _, error = icnlm(*arguments)
+        assert code != 0
+        (line,) = error.splitlines()
+        assert line.startswith("error: ")
+        return line
+
+    return run

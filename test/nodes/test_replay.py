@@ -1,0 +1,56 @@
+"""The player with both nodes, as replay.launch.py starts them."""
+
+import json
+
+import pytest
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Image, JointState
+
+from icnlm_ros.training.drives.rendered import render_drive
+from support.fixtures import MODEL
+
+FILES = ("vehicle.yaml", "replay.yaml")
+
+
+@pytest.fixture(scope="module")
+def drive(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("drive")
+    render_drive(folder, segments=2, frames=100, seed=1, failure=range(40, 50))
+    return folder
+
+
+@pytest.mark.parametrize("source", ["drive", "bag"])
+def test_replay_loses_no_frame_and_gives_the_offline_metrics(graph, drive, tmp_path, icnlm, source):
+    if source == "bag":
+        icnlm("to-bag", drive, "--out", tmp_path / "bag")
+        drive = tmp_path / "bag"
+    recording = tmp_path / "recording"
+    player = graph.start("player", data=drive, rate=0, record=recording, wait_for_nodes=True)
+    graph.start("perception", files=FILES, model=MODEL)
+    graph.start("supervisor", files=FILES)
+    graph.until(lambda: not player.alive, timeout=60)
+    assert player.popen.returncode == 0, player.output
+    assert "played 200 frames, 200 answered" in player.output
+    assert "take over: bad frame, black" in player.output
+
+    assert "recorded" in icnlm("evaluate", MODEL, recording, "--out", tmp_path / "live")[2]
+    icnlm("evaluate", MODEL, drive, "--out", tmp_path / "offline")
+    live, offline = (
+        json.loads((tmp_path / n / "metrics.json").read_text()) for n in ("live", "offline")
+    )
+    for name in ("frames", "mae", "crps", "log_score", "coverage_90", "bad_frames", "novel_share"):
+        assert live[name] == pytest.approx(offline[name]), name
+    assert live["supervisor"] == offline["supervisor"]
+    assert not live["warnings"]
+
+
+def test_the_player_alone_loops_with_its_clock_and_true_angle(graph, drive):
+    for kind, topic in ((Image, "image"), (JointState, "true_angle"), (Clock, "/clock")):
+        graph.listen(kind, topic)
+    player, images = graph.start("player", data=drive, rate=5, loop=True), graph.heard["image"]
+    graph.until(lambda: len(images) > 220)
+    assert player.stop() == 0
+    stamps = [(image.header.stamp.sec, image.header.stamp.nanosec) for image in images]
+    assert stamps != sorted(stamps)
+    assert graph.heard["true_angle"][0].name == ["steering_wheel", "steering_tire"]
+    assert graph.heard["/clock"][0].clock.sec in range(2000, 2010)

@@ -1,0 +1,35 @@
+"""The topics and services that programs depend on. Add to these lists; never change or remove."""
+
+import yaml
+
+from support.fixtures import MODEL, ROOT
+
+DISTRIBUTION = {"steering_distribution": "icnlm_ros/msg/SteeringDistribution"}
+IMAGE = "sensor_msgs/msg/Image"
+DIAGNOSTICS = {"/diagnostics": "diagnostic_msgs/msg/DiagnosticArray"}
+PINNED = {
+    ("perception", "subscriber"): {"image": IMAGE},
+    ("perception", "publisher"): DISTRIBUTION | DIAGNOSTICS | {"perception/overlay": IMAGE},
+    ("perception", "service"): {"perception/change_state": "lifecycle_msgs/srv/ChangeState"},
+    ("supervisor", "subscriber"): DISTRIBUTION,
+    ("supervisor", "publisher"): DIAGNOSTICS
+    | {"handover_request": "icnlm_ros/msg/HandoverRequest"},
+    ("supervisor", "service"): {"supervisor/acknowledge": "std_srvs/srv/Trigger"},
+}
+
+
+def test_topics_services_and_diagnostic_names(graph):
+    graph.start("perception", model=MODEL)
+    graph.start("supervisor")
+    graph.until(lambda: graph.status("perception") and graph.status("supervisor"))
+    graph.until(lambda: len(graph.node.get_node_names()) >= 3)
+    graph.spin(0.5)
+    for (node, role), pinned in PINNED.items():
+        listed = getattr(graph.node, f"get_{role}_names_and_types_by_node")(node, graph.namespace)
+        found = {name.removeprefix(f"{graph.namespace}/"): kinds[0] for name, kinds in listed}
+        assert pinned.items() <= found.items()
+
+    units = yaml.safe_load((ROOT / "config/autoware_diagnostic_graph.yaml").read_text())["units"]
+    names = [f"{unit['node']}: {unit['name']}" for unit in units if unit["type"] == "diag"]
+    assert names == ["icnlm_supervisor: handover", "icnlm_perception: inference"]
+    assert names == [graph.status(node).name for node in ("supervisor", "perception")]

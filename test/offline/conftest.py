@@ -1,0 +1,16 @@
+import pytest
+
+from icnlm_ros.training.drives.rendered import render_drive
+
+
+@pytest.fixture(scope="session")
+def rendered(tmp_path_factory):
+    """Three short segments of a rendered route. Copy them before changing them."""
+    folder = tmp_path_factory.mktemp("rendered")
+    render_drive(folder, segments=3, frames=60, seed=5)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def segment(rendered):
+    return rendered / "rendered_seed-5" / "0"

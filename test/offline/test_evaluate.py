@@ -1,0 +1,104 @@
+import csv
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from icnlm_ros import Predictor
+from icnlm_ros.training.drives.rendered import render_drive
+from support.fixtures import MODEL
+from support.recordings import samples, write_bag, write_udacity_csv
+
+
+@pytest.fixture
+def evaluate(icnlm, tmp_path):
+    """Gives metrics.json and the rows of predictions.csv."""
+
+    def run(*arguments, model=MODEL):
+        code, _, error = icnlm("evaluate", model, *arguments, "--out", tmp_path / "report")
+        assert code == 0, error
+        with (tmp_path / "report/predictions.csv").open(newline="") as file:
+            rows = list(csv.DictReader(file))
+        return json.loads((tmp_path / "report/metrics.json").read_text()), rows
+
+    return run
+
+
+def column(rows, name):
+    return np.array([float(row[name] or "nan") for row in rows])
+
+
+def test_a_camera_failure_shows_in_all_three_files(evaluate, tmp_path):
+    render_drive(tmp_path / "drive", segments=1, frames=200, seed=1, failure=range(100, 120))
+    results, rows = evaluate(tmp_path / "drive")
+    assert (len(rows), results["frames"], results["bad_frames"]) == (200, 180, {"black": 20})
+    assert results["supervisor"]["by_cause"] == {"bad frame": 1}
+    assert np.flatnonzero(column(rows, "handover")).tolist() == list(range(102, 139))
+    errors = np.abs(column(rows, "angle_deg") - column(rows, "mean_deg"))
+    assert results["mae"] == pytest.approx(np.nanmean(errors))
+    assert results["error_bars"]["mae"][0] <= results["mae"] <= results["error_bars"]["mae"][1]
+    first = Predictor(MODEL).predict(samples(tmp_path / "drive", 1)[0][1])
+    assert float(rows[0]["lower_90_deg"]) == pytest.approx(
+        np.degrees(first.intervals[1].lower) * 15
+    )
+    page = (tmp_path / "report/report.html").read_text()
+    assert "The drives are rendered" in page
+    assert page.count("<img") == page.count('src="data:image/png') >= 5
+
+
+@pytest.mark.parametrize("source", ["rendered", "real"])
+def test_the_same_frames_give_the_same_results_in_every_format(evaluate, tmp_path, request, source):
+    if source == "real":
+        segment = request.getfixturevalue("real_data") / "road/train/udacity|ch2-001/1"
+    else:
+        segment = request.getfixturevalue("segment")
+    frames, folder = samples(segment, 40), tmp_path / "forms"
+    shutil.copytree(segment, folder / "a_comma/0")
+    shutil.make_archive(folder / "b_zip", "zip", folder / "a_comma")
+    write_bag(folder / "c_mcap", frames, "mcap")
+    write_bag(folder / "d_sqlite", frames, "sqlite3", "autoware")
+    write_bag(folder / "e_ros1.bag", frames, "ros1", cameras=["/cam/compressed"])
+    write_udacity_csv(folder / "f_csv", frames)
+    results, rows = evaluate(folder, "--steering-ratio", 15)
+    assert len(results["drives"]) == 6
+    first, *others = ([r for r in rows if r["drive"] == d["name"]][:40] for d in results["drives"])
+    for other, lossless in zip(others, [True] * 3 + [False] * 2, strict=True):
+        assert column(other, "angle_deg") == pytest.approx(column(first, "angle_deg"), abs=1e-4)
+        change = np.abs(column(other, "mean_deg") - column(first, "mean_deg"))
+        assert change.mean() <= (0 if lossless else 0.1 * column(first, "std_deg").mean())
+    assert others[-1][0]["time"] == "1479425536.199140153"
+
+
+def test_a_training_drive_is_recognised_under_another_name(evaluate, icnlm, tmp_path):
+    render_drive(tmp_path / "drive", segments=1, frames=300, seed=0)  # the model trained on this
+    icnlm("to-bag", tmp_path / "drive", "--out", tmp_path / "holiday")
+    (warning,) = evaluate(tmp_path / "holiday")[0]["warnings"]
+    assert "holiday is in the training data too (as rendered_seed-0/0)" in warning
+
+
+def test_names_stay_text(evaluate, segment, tmp_path):
+    shutil.copytree(segment, tmp_path / "data" / '=1+1,"<script>$\\x$ {{7}}' / "0")
+    _, rows = evaluate(tmp_path / "data")
+    page = (tmp_path / "report/report.html").read_text()
+    assert rows[0]["drive"] == "'=1+1,\"<script>$\\x$ {{7}}/0"
+    assert "<script>" not in page
+    assert "&lt;script&gt;$\\x$ {{7}}" in page
+
+
+def test_calibration_on_a_rendered_drive_with_a_known_distribution(evaluate, tmp_path):
+    """Coverage under the true conditional distribution, so the labels add no noise to it."""
+    from scipy.special import ndtr
+
+    render_drive(tmp_path / "drive", segments=8, frames=300, seed=2)
+    results, _ = evaluate(tmp_path / "drive")
+    predictor, inside = Predictor(MODEL, levels=(0.5, 0.9, 0.95)), []
+    for segment in (tmp_path / "drive").glob("*/*"):
+        truth = (np.load(segment / "rendered" / name) for name in ("mean", "std"))
+        for (_, rgb, _), mean, deviation in list(zip(samples(segment), *truth, strict=True))[::2]:
+            bounds = 15 * np.degrees(np.array(predictor.predict(rgb).intervals)[:, 1:])
+            inside.append(np.diff(ndtr((bounds - mean) / deviation))[:, 0])
+    print("coverage", np.mean(inside, axis=0), "margin gap", results["margin_gap"])
+    assert np.mean(inside, axis=0) == pytest.approx([0.5, 0.9, 0.95], abs=0.02)
+    assert results["margin_gap"] < 0.02
+    assert results["mae_ratio"] < 0.4

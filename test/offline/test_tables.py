@@ -1,0 +1,173 @@
+"""Label tables, Donkeycar tubs and settings files, as people save them."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from icnlm_ros import IcnlmError
+from icnlm_ros.training.config import read_config
+from support.recordings import jpeg, read, samples, write_udacity_csv
+
+SAVED = {
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "UTF-16 unmarked": lambda text: text.encode("utf-16-be"),
+    "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
+    "CR": lambda text: text.replace("\n", "\r").encode(),
+    "upper case": lambda text: text.upper().encode(),
+    "blank rows": lambda text: text.replace("\n", "\n\n").encode(),
+}
+TABLES = SAVED | {
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
+    "quoted commas": lambda text: re.sub(r"(-?\d)\.(\d+)", r'"\1,\2"', text).encode(),
+    "tabs": lambda text: text.replace(",", "\t").encode(),
+    "title": lambda text: f"Drive 7, November 2016\n,,\n{text}".encode(),
+    "spaces": lambda text: text.replace(",", " , ").replace("_angle", " Angle").encode(),
+    "empty columns": lambda text: re.sub(r"(?m)^(.+)$", r",\1,,", text).encode(),
+    "reversed": lambda text: "\n".join(text.split("\n")[:1] + text.split("\n")[:0:-1]).encode(),
+}
+
+
+@pytest.fixture(scope="module")
+def frames(segment):
+    return samples(segment, 8)
+
+
+@pytest.fixture
+def table(frames, tmp_path):
+    return write_udacity_csv(tmp_path / "drive", frames) / "labels.csv"
+
+
+@pytest.mark.parametrize("form", TABLES)
+def test_a_table_gives_the_clean_files_result(table, frames, form):
+    table.write_bytes(TABLES[form](table.read_text()))
+    drive, stamps, pictures, angles = read(table.parent)
+    assert stamps == [1479425536199140153 + 50_000_000 * index for index in range(8)]
+    assert angles == pytest.approx([angle for _, _, angle in frames])
+    assert (pictures[0].width, drive.notes) == (320, [])
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda text: re.sub(r"\d{19}", "1.47943E+18", text), "line 2: a spreadsheet has rounded"),
+        (lambda text: text.replace(".", ","), "line 2: 4 cells where 3"),
+        (lambda text: re.sub(r"(299140153),[^,]*", r"\1,left", text), "line 4, column steering_a"),
+        (lambda text: re.sub(r"(199140153),[^,]*", r"\1,left", text), "line 2, column steering_a"),
+        (lambda text: text.replace("frame_id", "image"), "--angle-unit .* and --positive"),
+        (lambda text: text.replace("steering_angle", "lenkung"), "name it with --steering"),
+        (lambda text: text.replace("public", "steering_angle"), "two columns"),
+        (lambda text: text.replace("14794", "24794"), "none of the images"),
+        (lambda text: "", "no row"),
+    ],
+)
+def test_an_ambiguous_table_is_refused_with_the_cause(table, change, words):
+    table.write_text(change(table.read_text()))
+    with pytest.raises(IcnlmError, match=words):
+        read(table)
+
+
+def test_a_missing_image_or_label_costs_that_frame_alone(table):
+    min((table.parent / "center").iterdir()).unlink()
+    table.write_text(re.sub(r"(299140153),[^,]*", r"\1,", table.read_text()))
+    drive, stamps, pictures, angles = read(table)
+    assert isinstance(pictures[0], IcnlmError)
+    assert "line 2" in drive.notes[0]
+    assert np.flatnonzero(np.isnan(angles)).tolist() == [2]
+    assert stamps[1] == 1479425536249140153
+
+
+def test_the_simulators_headerless_log_with_windows_paths(frames, tmp_path):
+    (tmp_path / "IMG").mkdir()
+    lines = []
+    for index, (_, rgb, _) in enumerate(frames):
+        (tmp_path / f"IMG/center_{index}.jpg").write_bytes(jpeg(rgb))
+        paths = [rf"C:\Users\A B\IMG\{side}_{index}.jpg" for side in ("center", "left", "right")]
+        lines.append(", ".join([*paths, str(index / 10), "1", "0", "3.019E+01"]))
+    (tmp_path / "driving_log.csv").write_text("\n".join(lines))
+    drive, _, pictures, angles = read(tmp_path, steering_ratio=1.0)
+    assert angles == pytest.approx(-2.5 * np.arange(8))  # 1 is 25 tire degrees to the right
+    assert drive.log().speed.values[0] == pytest.approx(13.496, abs=1e-3)
+    assert pictures[-1].width == 320
+
+
+@pytest.mark.parametrize(
+    "line", ["{}.jpg {}.5", "{}.jpg\t{},5", "{}.jpg {},5", "{}.jpg {}.5,2018-07-01 17:09:44:912"]
+)
+def test_name_and_angle_text_files(frames, tmp_path, line):
+    for index, (_, rgb, _) in enumerate(frames):
+        (tmp_path / f"{index}.jpg").write_bytes(jpeg(rgb))
+    (tmp_path / "data.txt").write_text("\n".join(line.format(i, i) for i in range(8)))
+    with pytest.raises(IcnlmError, match="--angle-unit"):
+        read(tmp_path)
+    angles = read(tmp_path, angle_unit="wheel-deg", positive="right")[3]
+    assert angles == pytest.approx(-0.5 - np.arange(8))
+
+
+@given(st.text('ab1,;."\t\n -jpg', max_size=80) | st.text(max_size=20))
+def test_any_text_is_read_or_refused(table, text):
+    table.write_text(text, "utf-8", errors="replace")
+    with pytest.raises(IcnlmError):  # none of these names an image that exists
+        read(table)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_donkeycar_tubs(frames, tmp_path, version):
+    images = tmp_path / "images" if version == 2 else tmp_path
+    images.mkdir(exist_ok=True)
+    records = [{"cam/image_array": f"{i}_cam.jpg", "user/angle": i / 10} for i in range(8)]
+    for index, record in enumerate(records):
+        (images / record["cam/image_array"]).write_bytes(jpeg(frames[index][1]))
+        if version == 1 and index != 3:
+            (tmp_path / f"record_{index}.json").write_text(json.dumps(record))
+    if version == 2:
+        lines = [json.dumps({"_index": index, **record}) for index, record in enumerate(records)]
+        (tmp_path / "catalog_0.catalog").write_text("\n".join([*lines, '{"_index": 8, "ca']))
+        (tmp_path / "manifest.json").write_text('[]\n[]\n{}\n{}\n{"deleted_indexes": [3]}\n')
+    with pytest.raises(IcnlmError, match="--full-lock"):
+        read(tmp_path)
+    assert read(tmp_path, full_lock=20.0)[3] == pytest.approx([0, -2, -4, -8, -10, -12, -14])
+
+
+def test_real_tables(real_data):
+    _, stamps, pictures, angles = read(real_data / "udacity-csv")
+    assert (len(stamps), stamps[0], pictures[0].width) == (60, 1479425536199140153, 640)
+    assert angles[0] == pytest.approx(-6.9, abs=1e-3)
+    _, stamps, _, angles = read(real_data / "donkey-tub", full_lock=25.0)
+    assert (len(stamps), angles[0]) == (1000, pytest.approx(-7.465, abs=1e-3))
+
+
+CONFIG = "prior: ridge\nlearning-rate: 1e-3\nmin_speed: 2.5\ncrop: [0.4, 1, 0, 1]\nepochs: 3\n"
+
+
+@pytest.mark.parametrize("form", [*SAVED, "decimal comma"])
+def test_a_settings_file_gives_the_clean_files_result(tmp_path, form):
+    save = SAVED.get(form, lambda text: text.replace("2.5", "2,5").encode())
+    (path := tmp_path / "settings.yaml").write_bytes(save(CONFIG))
+    expected = {"prior": "ridge", "learning_rate": 0.001, "min_speed": 2.5, "epochs": 3}
+    assert read_config(path) == expected | {"crop": (0.4, 1, 0, 1)}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("epoch: 3", "did you mean epochs"),
+        ("seed: 1\nepochs: many", "line 2: epochs"),
+        ("epochs: 0", "from 1 to"),
+        ("epochs: 1.000", "two ways"),
+        ("epochs: 3\nEpochs: 4", "set twice"),
+        ("prior: lasso", "one of horseshoe"),
+        ("My settings\nepochs: 3", "line 2: not valid YAML"),
+        ("epochs:3", "space after the colon"),
+        ("exclude: " + "[" * 100_000, "nested deeper"),
+        ("epochs: !!python/object/apply:int [3]", "single value"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_wrong_settings_file_is_one_line(tmp_path, refused, text, words):
+    (path := tmp_path / "settings.yaml").write_text(text)
+    assert words in refused("train", tmp_path, "--out", tmp_path / "model", "--config", path)

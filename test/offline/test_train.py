@@ -1,0 +1,128 @@
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import torch
+
+from icnlm_ros import FrameStatus, Predictor
+from icnlm_ros.head import Recalibration
+from icnlm_ros.model import load_model
+from icnlm_ros.training.network.pilotnet import PilotNet
+from icnlm_ros.training.recipes import RECIPES
+from support.fixtures import IMAGES, MODEL
+
+QUICK = ("--folds", "2", "--prior", "ridge", "--batch-size", "16", "--device", "cpu")
+TRAIN = ("-m", "icnlm_ros", "train")
+
+
+def manifest(folder):
+    return json.loads((folder / "manifest.json").read_text())
+
+
+def kill_when(command, condition, **options):
+    """Kills the command and its children as soon as the condition holds."""
+    with subprocess.Popen(command, start_new_session=True, **options) as process:
+        while not condition():
+            assert process.poll() is None
+            time.sleep(0.005)
+        os.killpg(process.pid, 9)
+
+
+def test_kills_leave_the_earlier_model_whole_and_a_rerun_ends_as_an_unbroken_run(
+    rendered, tmp_path
+):
+    out, cache = shutil.copytree(MODEL, tmp_path / "model"), tmp_path / "cache"
+    command = [sys.executable, *TRAIN, rendered, *QUICK, "--epochs", "4", "--cache", cache, "--out"]
+    for pattern in ("cache/*/.*.new/images", "model.checkpoints/*.npz"):
+        kill_when([*command, out], lambda pattern=pattern: any(tmp_path.glob(pattern)))
+        assert load_model(out).model_id == load_model(MODEL).model_id
+    rerun = subprocess.run([*command, out], capture_output=True, text=True, check=True)
+    assert "resuming at step" in rerun.stderr
+    assert "too short to support a budget" in rerun.stderr
+    subprocess.run([*command, tmp_path / "unbroken"], check=True)
+    assert load_model(out).model_id == load_model(tmp_path / "unbroken").model_id
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["cache", "model", "unbroken"]
+
+
+def test_two_processes_under_torchrun_train_resume_and_write_one_model(rendered, tmp_path):
+    def torchrun():
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            port = str(probe.getsockname()[1])
+        place = ("--nproc-per-node", "2", "--master-addr", "127.0.0.1", "--master-port", port)
+        options = (*QUICK, "--epochs", "6", "--out", tmp_path / "model")
+        return [sys.executable, "-m", "torch.distributed.run", *place, *TRAIN, rendered, *options]
+
+    environment = os.environ | {"GLOO_SOCKET_IFNAME": "lo"}
+    with subprocess.Popen(torchrun(), env=environment, stderr=subprocess.DEVNULL) as first:
+        while not any(tmp_path.glob("model.checkpoints/*.npz")):
+            assert first.poll() is None
+            time.sleep(0.01)
+        first.terminate()  # torchrun passes it on to its workers
+    assert not (tmp_path / "model").exists()
+    second = subprocess.run(torchrun(), env=environment, capture_output=True, text=True)
+    assert second.returncode == 0, second.stderr
+    assert "resuming at step" in second.stderr
+    assert second.stdout.count("model: ") == 1
+    assert Predictor(tmp_path / "model").predict(IMAGES[0]).status == FrameStatus.OK
+
+
+def test_the_papers_recipe(rendered, tmp_path, icnlm):
+    (config := tmp_path / "settings.yaml").write_text("recipe: paper\nepochs: 9\nmax_steps: 5\n")
+    options = ("--config", config, "--epochs", 1, *QUICK, "--out", tmp_path / "model")
+    code, _, error = icnlm("train", rendered, *options)
+    model, stored = load_model(tmp_path / "model"), manifest(tmp_path / "model")
+    assert (code, stored["training"]["frames"], stored["training"]["epochs"]) == (0, 36, 1)
+    assert (model.recalibration, model.head.beta.shape) == (Recalibration(), (1, 10))
+    assert (model.preprocessing.height, model.preprocessing.width) == (66, 200)
+    assert not stored["diagnostics"]["posterior"]["converged"]
+    for place in (
+        error,
+        stored["diagnostics"]["warnings"][0],
+        icnlm("info", tmp_path / "model")[1],
+    ):
+        assert "raise --max-steps" in place
+
+    layers = list(PilotNet(RECIPES["paper"]).modules())
+    widths = [len(x.weight) for x in layers if isinstance(x, (torch.nn.Conv2d, torch.nn.Linear))]
+    assert widths[:10] == [24, 36, 48, 64, 64, 1164, 100, 50, 10, 1]
+    assert [x.p for x in layers if isinstance(x, torch.nn.Dropout)] == [0.5, 0.5, 0.5, 0.2]
+    assert sum(isinstance(x, torch.nn.BatchNorm2d) for x in layers) == 4
+
+
+def test_refitting_changes_the_head_and_not_the_network(icnlm, tmp_path):
+    out = tmp_path / "refitted"
+    assert icnlm("fit", MODEL, "--out", out, "--prior", "ridge", "--method", "hmc")[0] == 0
+    before, after = load_model(MODEL), load_model(out)
+    assert (after.network, after.distance_limit) == (before.network, before.distance_limit)
+    assert (len(after.head.beta), after.diagnostics["posterior"]["prior"]) == (1000, "ridge")
+    assert after.model_id != before.model_id
+    old, new = (Predictor(folder).predict(IMAGES[0]) for folder in (MODEL, out))
+    assert new.mean == pytest.approx(old.mean, abs=0.5 * old.variance**0.5)
+
+
+def test_training_never_replaces_a_folder_that_is_not_a_model(rendered, refused, tmp_path):
+    (tmp_path / "thesis.tex").write_text("three years")
+    assert "not a model" in refused("train", rendered, "--out", tmp_path)
+    assert "in the way" in refused("train", rendered, "--out", tmp_path / "thesis.tex/model")
+
+
+def test_compare_runs_the_whole_study(rendered, segment, tmp_path, icnlm):
+    options = ("--epochs", 1, "--max-draws", 50, "--warmup", 20, *QUICK, "--out", tmp_path)
+    code, _, error = icnlm("compare", "--train", rendered, "--test", segment, *options)
+    assert code == 0, error
+    results = json.loads((tmp_path / "metrics.json").read_text())
+    straight, plain, *others = results["models"].values()
+    assert len(others) == 7
+    assert straight["mae"] == straight["crps"] == pytest.approx(results["always_straight_mae"])
+    assert "coverage_90" not in plain
+    for row in others:
+        assert row["frames"] == 60
+        assert np.isfinite([row["crps"], row["log_score"], row["milliseconds_per_frame"]]).all()
+    assert "in the training data too" in results["warnings"][0]
+    assert "VI against HMC" in (tmp_path / "report.html").read_text()

@@ -1,0 +1,42 @@
+"""The stored model of format version 1, and rendered frames that it knows."""
+
+from array import array
+from pathlib import Path
+from types import SimpleNamespace
+
+import cv2
+import numpy as np
+
+ROOT = Path(__file__).parents[2]
+FIXTURES = ROOT / "test" / "fixtures"
+MODEL = FIXTURES / "model_v1"
+IMAGES = sorted(FIXTURES.glob("frame_*.jpg"))
+
+
+def road(index=0):
+    """An RGB frame. A little noise makes each index another image, as from a live sensor."""
+    rgb = cv2.imread(str(IMAGES[index % len(IMAGES)]))[..., ::-1]
+    noise = np.random.default_rng(index).integers(0, 2, rgb.shape, np.uint8)
+    return cv2.add(np.ascontiguousarray(rgb), noise)
+
+
+def noise(index=0):
+    return np.random.default_rng(index).integers(0, 256, (240, 320, 3), np.uint8)
+
+
+def raw_fields(pixels, encoding="rgb8", padding=0):
+    """The fields of a sensor_msgs/Image."""
+    rows = np.ascontiguousarray(pixels).reshape(len(pixels), -1).view(np.uint8)
+    rows = np.pad(rows, ((0, 0), (0, padding)), constant_values=99)
+    return {
+        "height": pixels.shape[0],
+        "width": pixels.shape[1],
+        "encoding": encoding,
+        "is_bigendian": int(pixels.dtype.byteorder == ">"),
+        "step": rows.shape[1],
+        "data": array("B", rows.tobytes()),
+    }
+
+
+def raw(pixels, encoding="rgb8", padding=0, **changes):
+    return SimpleNamespace(**raw_fields(pixels, encoding, padding) | changes)

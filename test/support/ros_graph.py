@@ -1,0 +1,152 @@
+"""The installed nodes as real processes, and a node of the test's own that talks to them."""
+
+import itertools
+import signal
+import subprocess
+import tempfile
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import rclpy
+from ament_index_python.packages import get_package_prefix
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from rclpy.time import Time
+from sensor_msgs.msg import Image
+
+from icnlm_ros.msg import HandoverRequest, SteeringDistribution
+from support.fixtures import raw_fields, road
+from support.ros_environment import CONFIG
+
+EXECUTABLES = Path(get_package_prefix("icnlm_ros"), "lib", "icnlm_ros")
+PERIOD = 0.05
+_NUMBERS = itertools.count()
+
+
+class Process:
+    def __init__(self, executable, namespace, files=("vehicle.yaml",), remaps=(), **parameters):
+        command = [EXECUTABLES / executable, "--ros-args", "-r", f"__ns:={namespace}"]
+        for name in files:
+            command += ["--params-file", CONFIG / name]
+        for remap in remaps:
+            command += ["-r", remap]
+        for name, value in parameters.items():
+            command += ["-p", f"{executable}:{name}:={value}"]
+        self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
+        self.popen = subprocess.Popen(command, stdout=self._log, stderr=subprocess.STDOUT)
+
+    @property
+    def output(self):
+        return Path(self._log.name).read_text()
+
+    @property
+    def alive(self):
+        return self.popen.poll() is None
+
+    def stop(self):
+        self.popen.send_signal(signal.SIGINT)
+        try:
+            return self.popen.wait(10)
+        finally:
+            self.popen.kill()
+
+
+class Graph:
+    """Everything lives in a namespace of its own. `heard` keeps each topic's messages."""
+
+    def __init__(self, namespace=None, listening=True):
+        self.namespace = namespace or f"/test_{next(_NUMBERS)}"
+        self._context = rclpy.Context()
+        rclpy.init(args=[], context=self._context)
+        self.node = rclpy.create_node("probe", namespace=self.namespace, context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self._processes, self._frames = [], itertools.count()
+        self.heard = defaultdict(list)
+        self.camera = None
+        if listening:
+            latched = QoSProfile(depth=50, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            self.listen(HandoverRequest, "handover_request", latched)
+            self.listen(SteeringDistribution, "steering_distribution")
+            self.listen(DiagnosticArray, "/diagnostics")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self._processes:
+            process.stop()
+        self.node.destroy_node()
+        self._context.shutdown()
+
+    def start(self, executable, **options):
+        self._processes.append(Process(executable, self.namespace, **options))
+        return self._processes[-1]
+
+    def listen(self, kind, topic, qos=100):
+        return self.node.create_subscription(kind, topic, self.heard[topic].append, qos)
+
+    def connect_camera(self, kind=Image, topic="image", qos=qos_profile_sensor_data):
+        self.camera = self.node.create_publisher(kind, topic, qos)
+
+    def spin(self, seconds):
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            self._executor.spin_once(timeout_sec=left)
+
+    def until(self, condition, each=None, timeout=30.0):
+        """Spin until the condition holds, doing `each` at 20 Hz. Returns the seconds it took."""
+        began = due = time.monotonic()
+        while not condition():
+            logs = "\n".join(process.output for process in self._processes)
+            assert time.monotonic() - began < timeout, f"timed out\n{logs}"
+            if each and time.monotonic() >= due:
+                each()
+                due = time.monotonic() + PERIOD
+            self.spin(0.004)
+        return time.monotonic() - began
+
+    def call(self, kind, name, request, each=None):
+        client = self.node.create_client(kind, name)
+        self.until(client.service_is_ready, each)
+        for _ in range(10):  # a request can outrun the discovery of the way back
+            future, end = client.call_async(request), time.monotonic() + 3
+            self.until(lambda f=future, e=end: f.done() or time.monotonic() > e, each)
+            if future.done():
+                break
+        self.node.destroy_client(client)
+        return future.result()
+
+    def send(self, message=None, stamp=None, make=road):
+        """Publish a message, or the next frame that `make` draws. Returns what was sent."""
+        message = message or Image(**raw_fields(make(next(self._frames))))
+        stamp = time.time_ns() if stamp is None else stamp
+        message.header.stamp, message.header.frame_id = Time(nanoseconds=stamp).to_msg(), "front"
+        self.camera.publish(message)
+        return message
+
+    def ask(self, message):
+        """The distribution that answers this image."""
+        answers, stamp = self.heard["steering_distribution"], self.send(message).header.stamp
+        self.until(lambda: answers and answers[-1].header.stamp == stamp, timeout=10)
+        return answers[-1]
+
+    @property
+    def request(self):
+        return (self.heard["handover_request"] or [HandoverRequest()])[-1]
+
+    def drive_until_nominal(self):
+        self.heard["handover_request"].clear()
+        self.until(lambda: self.request.state == HandoverRequest.STATE_NOMINAL, self.send)
+
+    def status(self, node):
+        """A node's newest diagnostic status, or None."""
+        statuses = (array.status[0] for array in reversed(self.heard["/diagnostics"]))
+        return next((s for s in statuses if s.hardware_id == f"{self.namespace}/{node}"), None)
+
+    def until_status(self, node, text, each=None):
+        self.heard["/diagnostics"].clear()
+        self.until(lambda: self.status(node) and text in self.status(node).message, each)
+        return self.status(node)

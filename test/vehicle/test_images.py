@@ -1,0 +1,160 @@
+import struct
+from types import SimpleNamespace
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from icnlm_ros import FrameStatus, Predictor, images
+from support.fixtures import MODEL, raw, raw_fields, road
+
+RGB = road()
+BAYER = ("rggb", "bggr", "gbrg", "grbg")
+
+
+def mosaic(rgb, pattern):
+    pixels = np.empty(rgb.shape[:2], rgb.dtype)
+    for position, colour in enumerate(pattern):
+        cell = np.s_[position // 2 :: 2, position % 2 :: 2]
+        pixels[cell] = rgb[cell][..., "rgb".index(colour)]
+    return pixels
+
+
+def yuv422(rgb, luma_first):
+    """BT.601 in limited range, by the standard's own matrix."""
+    matrix = np.array([[65.481, 128.553, 24.966], [-37.797, -74.203, 112], [112, -93.786, -18.214]])
+    y, u, v = np.moveaxis(rgb / 255 @ matrix.T + [16, 128, 128], 2, 0)
+    chroma = np.where(np.arange(rgb.shape[1]) % 2, np.roll(v, 1, axis=1), u)
+    return np.dstack([y, chroma] if luma_first else [chroma, y]).round().astype(np.uint8)
+
+
+def with_alpha(pixels):
+    return np.dstack([pixels, np.full(pixels.shape[:2], 7, np.uint8)])
+
+
+def encodings():
+    grey = cv2.cvtColor(RGB, cv2.COLOR_RGB2GRAY)
+    plain = {"rgb": RGB, "bgr": RGB[..., ::-1], "mono": grey}
+    plain |= {"rgba": with_alpha(RGB), "bgra": with_alpha(RGB[..., ::-1])}
+    plain |= {f"bayer_{pattern}": mosaic(RGB, pattern) for pattern in BAYER}
+    for name, pixels in plain.items():
+        yield pytest.param(f"{name}8", pixels, id=f"{name}8")
+        for order in "<>":  # the low byte differs from the high one, so that the order matters
+            deep = np.clip(pixels.astype(int) * 257 + 40, 0, 65535).astype(f"{order}u2")
+            yield pytest.param(f"{name}16", deep, id=f"{name}16{order}")
+    for name in ("yuv422", "uyvy", "yuv422_yuy2", "yuyv"):
+        yield pytest.param(name, yuv422(RGB, name in ("yuv422_yuy2", "yuyv")), id=name)
+
+
+@pytest.fixture(scope="module")
+def predictor():
+    return Predictor(MODEL, backend="onnxruntime")
+
+
+@pytest.mark.parametrize(("encoding", "pixels"), list(encodings()))
+def test_every_encoding_gives_the_picture_padded_or_not(encoding, pixels, predictor):
+    plain, padded = raw(pixels, encoding), raw(pixels, encoding, padding=13)
+    rgb = images.from_message(plain).rgb()
+    expected = cv2.cvtColor(RGB, cv2.COLOR_RGB2GRAY)[..., None] if "mono" in encoding else RGB
+    exact = encoding.startswith(("rgb", "bgr", "mono"))
+    assert np.abs(rgb.astype(int) - expected).mean() <= (0 if exact else 3)
+    assert np.array_equal(images.from_message(padded).rgb(), rgb)
+    assert predictor.predict(padded).mean == predictor.predict(rgb).mean
+
+
+def test_raw_pixels_are_not_copied():
+    message = raw(RGB, "bgr8", padding=4)
+    frame = images.from_message(message).resizable()
+    assert np.shares_memory(frame.pixels, np.frombuffer(message.data, np.uint8))
+
+
+@pytest.mark.parametrize(("encoding", "pixels"), list(encodings()))
+def test_the_direct_path_equals_cv_bridge(encoding, pixels):
+    cv_bridge = pytest.importorskip("cv_bridge", reason="cv_bridge comes with ROS, not its wheels")
+    message = SimpleNamespace(**raw_fields(pixels, encoding))
+    try:
+        expected = cv_bridge.CvBridge().imgmsg_to_cv2(message, "rgb8")
+    except Exception as error:
+        pytest.skip(f"this cv_bridge does not convert {encoding}: {error}")
+    assert np.abs(images.from_message(message).rgb().astype(int) - expected).max() <= 1
+
+
+@pytest.mark.parametrize(
+    "label",
+    ["jpeg", "jpg", "png", "rgb8; jpeg compressed bgr8", "yuv422_yuy2; jpeg compressed mono8"],
+)
+def test_compressed_images_are_read_by_their_pixels(label):
+    grey = "mono8" in label
+    source = cv2.cvtColor(RGB, cv2.COLOR_RGB2GRAY if grey else cv2.COLOR_RGB2BGR)
+    data = cv2.imencode(".png" if label == "png" else ".jpg", source)[1]
+    rgb = images.from_message(SimpleNamespace(format=label, data=data)).rgb()
+    assert np.abs(rgb.astype(int) - (source[..., None] if grey else RGB)).mean() < 2
+
+
+JPEG = cv2.imencode(".jpg", RGB)[1].tobytes()
+PNG = cv2.imencode(".png", RGB)[1].tobytes()
+HUGE_JPEG = JPEG.replace(struct.pack(">HH", 240, 320), struct.pack(">HH", 30000, 40000), 1)
+
+
+@pytest.mark.parametrize(
+    ("image", "status", "words"),
+    [
+        (raw(RGB, data=bytes(100)), "UNDECODABLE", "100 bytes"),
+        (raw(RGB, width=0, height=0), "UNDECODABLE", "0x0"),
+        (raw(RGB, step=320), "UNDECODABLE", "step"),
+        (raw(RGB, width=2**31, height=2**31), "UNDECODABLE", "40,000,000"),
+        (SimpleNamespace(data=b""), "UNDECODABLE", "neither"),
+        (SimpleNamespace(data=JPEG[: len(JPEG) // 2]), "UNDECODABLE", "cut short"),
+        (SimpleNamespace(data=PNG[:500]), "UNDECODABLE", "broken"),
+        (SimpleNamespace(data=HUGE_JPEG), "UNDECODABLE", "40000x30000"),
+        (SimpleNamespace(data=PNG[:16] + b"\1" * 8 + PNG[24:]), "UNDECODABLE", "40,000,000"),
+        (RGB.astype(float), "UNDECODABLE", "uint8"),
+        (raw(RGB, "hologram"), "UNSUPPORTED_ENCODING", "hologram"),
+        (RGB[:180], "WRONG_ASPECT_RATIO", "1.78"),
+        (np.full_like(RGB, 16), "BLACK", "black"),
+        (np.full_like(RGB, 235), "SATURATED", "saturated"),
+    ],
+)
+def test_a_bad_frame_gets_its_status_and_no_numbers(predictor, image, status, words):
+    prediction = predictor.predict(image)
+    assert prediction.status == FrameStatus[status]
+    assert words in prediction.detail
+    assert np.isnan(prediction.variance)
+    assert not len(prediction.angles)
+
+
+@given(
+    st.integers(0, 9),
+    st.integers(0, 9),
+    st.integers(0, 80),
+    st.binary(max_size=700),
+    st.sampled_from(["rgb8", "mono16", "yuv422", "bayer_rggb8", "bayer_grbg16", "32FC1", ""]),
+)
+def test_no_raw_message_raises(predictor, width, height, step, data, encoding):
+    message = raw(RGB, encoding, width=width, height=height, step=step, data=data)
+    assert predictor.predict(message).status != FrameStatus.UNKNOWN
+
+
+@given(st.integers(0, 700), st.binary(min_size=1, max_size=8))
+def test_no_damaged_jpeg_raises(predictor, position, junk):
+    data = JPEG[:position] + junk + JPEG[position + len(junk) :]
+    assert predictor.predict(SimpleNamespace(data=data)).status != FrameStatus.UNKNOWN
+
+
+@pytest.mark.parametrize("size", [(640, 480), (1164, 874)])
+def test_another_resolution_of_the_same_view_works(predictor, size):
+    usual = predictor.predict(RGB)
+    other = predictor.predict(cv2.resize(RGB, size, interpolation=cv2.INTER_CUBIC))
+    assert other.mean == pytest.approx(usual.mean, abs=0.3 * usual.variance**0.5)
+
+
+def test_a_repeated_frame_is_frozen_but_a_car_standing_still_is_not():
+    predictor = Predictor(MODEL, backend="onnxruntime", frozen_repeats=3)
+    statuses = [predictor.predict(RGB.copy()).status.name for _ in range(5)]
+    assert statuses == ["OK"] * 3 + ["FROZEN"] * 2
+    for column in range(10):  # the least that a live sensor can change
+        still = RGB.copy()
+        still[200, column, 0] ^= 1
+        assert predictor.predict(still).status == FrameStatus.OK

@@ -1,0 +1,65 @@
+"""Imports point one way."""
+
+import ast
+import subprocess
+import sys
+
+import pytest
+
+from support.fixtures import IMAGES, MODEL, ROOT
+
+SOURCES = sorted(
+    path for folder in ("icnlm_ros", "training") for path in (ROOT / folder).rglob("*.py")
+)
+ROS = ("rclpy", "icnlm_ros.msg", "icnlm_ros.nodes", "sensor_msgs", "std_msgs", "diagnostic_msgs")
+OFFLINE = ("torch", "av", "rosbags", "matplotlib", "arviz_stats", "tqdm", "jinja2", "mcap")
+# What may be imported only by the files that begin with one of these paths.
+RULES = {
+    ROS: ("icnlm_ros/nodes/",),
+    OFFLINE: ("training/",),
+    ("torch",): ("training/network/",),
+    ("icnlm_ros.training",): (
+        "training/",
+        "icnlm_ros/cli.py",
+        "icnlm_ros/arguments.py",
+        "icnlm_ros/nodes/player.py",
+    ),
+}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("modules", RULES, ids=lambda modules: modules[0])
+def test_who_may_import_what(modules):
+    prefixes = tuple(f"{module}." for module in modules)
+    users = {
+        path.relative_to(ROOT).as_posix()
+        for path in SOURCES
+        if any(f"{name}.".startswith(prefixes) for name in imports(path))
+    }
+    assert users
+    assert not {user for user in users if not user.startswith(RULES[modules])}
+
+
+@pytest.mark.parametrize("name", ["policy", "head", "margin", "distribution", "stamp_age"])
+def test_the_policy_and_the_head_know_no_clock_and_no_files(name):
+    used = {module.split(".")[0] for module in imports(ROOT / f"icnlm_ros/{name}.py")}
+    assert used <= {"math", "dataclasses", "enum", "typing", "numpy", "scipy", "icnlm_ros"}
+
+
+def test_the_vehicles_side_never_imports_torch():
+    script = (
+        "import sys; from icnlm_ros import cli\n"
+        "from icnlm_ros.nodes import example_planner, perception, player, supervisor\n"
+        "assert cli.main(['predict', *sys.argv[1:]]) == cli.main(['info', sys.argv[1]]) == 0\n"
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", script, MODEL, IMAGES[0]], text=True)
+    assert "onnxruntime" in loaded.split()
+    assert not set(OFFLINE) & set(loaded.split())

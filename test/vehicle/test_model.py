@@ -1,0 +1,135 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import cv2
+import numpy as np
+import pytest
+
+from icnlm_ros import IcnlmError, Predictor, SteeringDensity
+from icnlm_ros.model import load_model, save_model
+from support.fixtures import FIXTURES, IMAGES, MODEL, noise, road
+
+
+@pytest.fixture
+def copy(tmp_path):
+    return shutil.copytree(MODEL, tmp_path / "model")
+
+
+def edit_manifest(folder, change):
+    manifest = json.loads((folder / "manifest.json").read_text())
+    change(manifest)
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+
+
+def test_a_model_of_format_1_gives_the_predictions_that_it_was_released_with():
+    """Never renew the fixture to make this pass: users have such folders."""
+    expected = json.loads((FIXTURES / "model_v1_predictions.json").read_text())
+    with Predictor(MODEL, backend="onnxruntime") as predictor:
+        for image in IMAGES:
+            found, stored = predictor.predict(image).to_dict(), expected[image.name]
+            assert found["model_id"] == stored["model_id"]
+            assert found["variance_limit"] == pytest.approx(stored["variance_limit"])
+            assert found["variance"] == pytest.approx(stored["variance"], rel=0.01)
+            assert found["novelty"] == pytest.approx(stored["novelty"], rel=0.02)
+            # OpenCV's versions round a resize differently; this is 0.02 wheel degrees.
+            for name in ("mean", "median"):
+                assert found[name] == pytest.approx(stored[name], abs=2e-5)
+            for interval, old in zip(found["intervals"], stored["intervals"], strict=True):
+                assert interval == pytest.approx(old, abs=4e-5)
+
+
+def test_a_newer_format_is_refused(copy, refused):
+    edit_manifest(copy, lambda manifest: manifest.update(format_version=2))
+    assert "version 2 is newer" in refused("predict", copy, IMAGES[0])
+
+
+@pytest.mark.parametrize("damage", ["remove", "cut"])
+@pytest.mark.parametrize(
+    "name", ["manifest.json", "network.onnx", "margin.npz", "posterior.npz", "probes.npz"]
+)
+def test_a_damaged_model_is_one_line_that_names_the_file(copy, refused, name, damage):
+    content = (copy / name).read_bytes()
+    (copy / name).unlink()
+    if damage == "cut":
+        (copy / name).write_bytes(content[:-20])
+    assert name in refused("predict", copy, IMAGES[0])
+    assert name in refused("info", copy)
+
+
+@pytest.mark.parametrize(
+    "change", [lambda m: m["limits"].update(variance_deg2=1e6), lambda m: m.pop("preprocessing")]
+)
+def test_an_edited_manifest_is_refused(copy, change):
+    edit_manifest(copy, change)
+    with pytest.raises(IcnlmError, match="damaged"):
+        load_model(copy)
+
+
+def test_a_missing_model_or_image_is_one_line(refused, tmp_path):
+    assert "no such model" in refused("predict", tmp_path / "none", IMAGES[0])
+    assert "none.jpg" in refused("predict", MODEL, tmp_path / "none.jpg")
+
+
+def test_saving_keeps_the_users_files_and_refuses_another_folder(copy, tmp_path):
+    (copy / "notes.txt").write_text("mine")
+    save_model(load_model(MODEL), copy, {})
+    assert (copy / "notes.txt").read_text() == "mine"
+    assert load_model(copy).model_id == load_model(MODEL).model_id
+    with pytest.raises(IcnlmError, match="not a model"):
+        save_model(load_model(MODEL), tmp_path, {})
+
+
+def test_a_kill_while_saving_leaves_the_earlier_model_whole(copy):
+    script = (
+        "import dataclasses, os, pathlib, sys; from icnlm_ros import model\n"
+        "folder = pathlib.Path(sys.argv[1])\n"
+        "changed = dataclasses.replace(model.load_model(folder), variance_limit=1.0)\n"
+        "os.fsync = lambda _: os.kill(os.getpid(), 9)\n"
+        "model.save_model(changed, folder, {})"
+    )
+    assert subprocess.run([sys.executable, "-c", script, copy]).returncode == -9
+    assert load_model(copy).model_id == load_model(MODEL).model_id
+    save_model(load_model(MODEL), copy, {})
+    assert [path.name for path in copy.parent.iterdir()] == ["model"]
+
+
+def test_predict_prints_strict_json_for_good_and_bad_frames(icnlm, tmp_path):
+    cv2.imwrite(str(tmp_path / "black.png"), 0 * road())
+    code, out, _ = icnlm("predict", MODEL, IMAGES[0], tmp_path / "black.png", "--json")
+    good, black = (json.loads(line, parse_constant=pytest.fail) for line in out.splitlines())
+    assert (code, good["status"], black["status"], black["mean"]) == (0, 1, 2, None)
+    assert [interval["level"] for interval in good["intervals"]] == [0.5, 0.9, 0.95, 0.99]
+
+
+def test_the_steering_ratio_scales_angles_variance_and_density():
+    usual = Predictor(MODEL).predict(road())
+    direct = Predictor(MODEL, steering_ratio=usual.steering_ratio / 2).predict(road())
+    assert direct.mean == pytest.approx(2 * usual.mean)
+    assert direct.variance == pytest.approx(4 * usual.variance)
+    assert direct.variance_limit == pytest.approx(4 * usual.variance_limit)
+    assert direct.density == pytest.approx(usual.density / 2)
+
+
+def test_junk_is_novel_and_road_is_not():
+    predictor, half = Predictor(MODEL), road()
+    half[:, :160] = 60
+    assert max(predictor.predict(road(index)).novelty for index in range(len(IMAGES))) < 1
+    for junk in (noise(), road()[::-1], cv2.blur(road(), (15, 15)), half):
+        assert predictor.predict(junk).novelty > 1
+
+
+def test_the_planners_helper_agrees_with_the_message():
+    prediction = Predictor(MODEL).predict(road())
+    density, deviation = SteeringDensity(prediction), prediction.variance**0.5
+    for level, lower, upper in prediction.intervals:
+        assert density.probability(lower, upper) == pytest.approx(level, abs=2e-3)
+    assert density.quantile(0.5) == pytest.approx(prediction.median, abs=0.01 * deviation)
+    samples = density.sample(50_000, seed=1)
+    assert samples.mean() == pytest.approx(prediction.mean, abs=0.02 * deviation)
+    assert samples.var() == pytest.approx(prediction.variance, rel=0.03)
+    assert density.log_density(prediction.angles) == pytest.approx(np.log(prediction.density))
+    assert (density.log_density(3.0), density.probability(0.1, -0.1)) == (-np.inf, 0)
+    with pytest.raises(IcnlmError, match="black"):
+        SteeringDensity(Predictor(MODEL).predict(0 * road()))

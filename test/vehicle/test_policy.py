@@ -1,0 +1,160 @@
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from icnlm_ros.frame_statistics import FrameStatistics
+from icnlm_ros.policy import Cause, HandoverPolicy, Observation, PolicySettings, State
+from icnlm_ros.prediction import FrameStatus
+from icnlm_ros.stamp_age import StampAge
+
+GOOD = Observation(0.0, FrameStatus.OK, 0.0, variance=0.5, variance_limit=1.0, novelty=0.5)
+FAULTS = [
+    ({"variance": 2.0}, Cause.HIGH_VARIANCE, 6),
+    ({"novelty": 1.1}, Cause.NOVEL_SCENE, 6),
+    *(({"status": status}, Cause.BAD_FRAME, 3) for status in [*range(2, 9), 200]),
+    ({"age": 0.3}, Cause.STALE_INPUT, 3),
+    ({"status": 0}, Cause.INVALID_INPUT, 1),
+    ({"variance": -1e-9}, Cause.INVALID_INPUT, 1),
+    ({"variance_limit": 0.0}, Cause.INVALID_INPUT, 1),
+    *(
+        ({name: value}, Cause.INVALID_INPUT, 1)
+        for name in ("mean", "variance", "variance_limit", "novelty")
+        for value in (math.nan, math.inf)
+    ),
+]
+
+
+class Drive:
+    def __init__(self, speed=1.0, **settings):
+        self.policy, self.stamp = HandoverPolicy(PolicySettings(**settings)), 100.0
+        self.now, self._speed = 0.0, speed
+
+    def frames(self, count, **changes):
+        for _ in range(count):
+            self.now, self.stamp = self.now + 0.05 / self._speed, self.stamp + 0.05
+            decision = self.policy.observe(self.now, GOOD._replace(stamp=self.stamp, **changes))
+        return decision
+
+    def wait(self, seconds):
+        self.now += seconds
+        return self.policy.tick(self.now)
+
+
+@pytest.mark.parametrize("speed", [0.5, 1, 20])
+@pytest.mark.parametrize(("fault", "cause", "frames"), FAULTS)
+def test_each_fault_triggers_after_its_own_time_at_any_replay_speed(fault, cause, frames, speed):
+    drive = Drive(speed)
+    assert drive.frames(5).state == State.NOMINAL
+    if frames > 1:
+        assert drive.frames(frames - 1, **fault).state == State.NOMINAL
+    decision = drive.frames(1, **fault)
+    assert decision.causes == (cause,)
+    assert decision.state == (State.URGENT if cause == Cause.STALE_INPUT else State.REQUESTED)
+
+
+def test_unknown_until_the_first_good_frame_and_start_up_faults_do_not_latch():
+    drive = Drive()
+    assert drive.wait(10).state == State.UNKNOWN
+    assert drive.frames(40, status=FrameStatus.BLACK)[:2] == (State.UNKNOWN, (Cause.BAD_FRAME,))
+    assert drive.frames(1).state == State.NOMINAL
+
+
+def test_a_scene_that_is_novel_from_the_start_is_never_nominal():
+    drive = Drive()
+    states = [drive.frames(1, novelty=5.0).state for _ in range(10)]
+    assert (states[0], states[-1]) == (State.UNKNOWN, State.REQUESTED)
+    assert State.NOMINAL not in states
+
+
+@pytest.mark.parametrize("ticks", [True, False])
+def test_silence_is_urgent_at_once(ticks):
+    drive = Drive()
+    drive.frames(5)
+    assert drive.wait(0.3).state == State.NOMINAL
+    drive.now += 0.1
+    decision = drive.wait(0) if ticks else drive.frames(1)
+    assert decision[:2] == (State.URGENT, (Cause.STALE_INPUT,))
+
+
+def test_a_request_latches_escalates_and_is_acknowledged_only_once_it_has_cleared():
+    drive = Drive()
+    drive.frames(5)
+    drive.frames(10, variance=2.0)
+    accepted, reason = drive.policy.acknowledge(drive.now)
+    assert not accepted
+    assert "high variance" in reason
+    assert drive.frames(30)[:2] == (State.REQUESTED, (Cause.HIGH_VARIANCE,))
+    assert drive.frames(30).state == State.URGENT
+    assert drive.policy.acknowledge(drive.now)[0]
+    assert drive.wait(0).state == State.NOMINAL
+
+
+def test_without_the_latch_it_releases_after_the_release_time():
+    drive = Drive(latch=False)
+    drive.frames(10, novelty=2.0)
+    assert drive.frames(19).requested
+    assert drive.frames(1).state == State.NOMINAL
+
+
+@pytest.mark.parametrize(("good_between", "requested"), [(1, True), (4, False)])
+def test_flicker_triggers_but_a_rare_glitch_does_not(good_between, requested):
+    drive = Drive()
+    for _ in range(50):
+        drive.frames(good_between)
+        decision = drive.frames(1, status=FrameStatus.UNDECODABLE)
+    assert decision.requested == requested
+
+
+def test_set_limits_override_the_models():
+    assert Drive(variance_limit=0.1).frames(10).causes == (Cause.HIGH_VARIANCE,)
+    assert Drive(novelty_limit=3.0).frames(10, novelty=2.0).state == State.NOMINAL
+
+
+anything = st.floats(allow_nan=True, allow_infinity=True)
+observations = st.builds(
+    Observation, st.floats(0, 2e9), st.integers(0, 255), anything, anything, anything, anything
+)
+
+
+@given(st.lists(st.tuples(st.floats(0, 1), st.none() | st.just(GOOD) | observations), max_size=60))
+def test_whatever_comes_a_latched_state_never_falls_and_silence_ends_urgent(events):
+    policy, now = HandoverPolicy(PolicySettings()), 0.0
+    state = policy.observe(now, GOOD).state
+    for pause, seen in events:
+        now += pause
+        decision = policy.tick(now) if seen is None else policy.observe(now, seen)
+        assert decision.state >= state
+        assert decision.requested == bool(decision.causes)
+        assert "\n" not in decision.description
+        state = decision.state
+    assert policy.tick(now + 0.4).state == State.URGENT
+
+
+def ages(stamp_at, ros_clock):
+    age = StampAge(0.35)
+    return [age.measure(i * 0.05, ros_clock(i * 0.05), stamp_at(i * 0.05)) for i in range(40)]
+
+
+@pytest.mark.parametrize("ros_clock", [lambda t: 1e9 + t, lambda t: 0.0, lambda t: 5.0 + t])
+@pytest.mark.parametrize("pace", [0.5, 0.0, -1.0, -20.0])
+def test_stamps_that_fall_behind_are_old_on_any_clock(ros_clock, pace):
+    assert min(ages(lambda t: 1e9 + pace * t, ros_clock)[15:]) > 0.25
+
+
+def test_a_constant_delay_is_seen_on_a_shared_clock():
+    assert ages(lambda t: 1e9 + t - 2, lambda t: 1e9 + t) == pytest.approx([2] * 40)
+
+
+@pytest.mark.parametrize("ros_clock", [lambda t: 1e9 + t, lambda t: 0.0, lambda t: 50 + t % 1])
+def test_a_looping_recording_is_not_old(ros_clock):
+    assert max(ages(lambda t: 50 + t % 1, ros_clock)) < 0.01
+
+
+def test_drops_are_counted_from_gaps_in_the_stamps():
+    statistics = FrameStatistics()
+    for index in [*range(30), *range(33, 60), 62]:
+        statistics.add(index * 0.05, 0.002, index * 0.05 + 0.002 * (index % 2), good=True)
+    report = statistics.report(62 * 0.05)
+    assert (report["frames"], report["dropped_frames"], report["latency_max_ms"]) == (58, 5, 2)

@@ -1,0 +1,148 @@
+"""What programs and recorded bags depend on. Add to these lists; never change or remove."""
+
+import inspect
+import re
+
+import pytest
+import yaml
+
+import icnlm_ros
+from icnlm_ros import FrameStatus, Prediction, Predictor, SteeringDensity, resources
+from icnlm_ros.arguments import make_parser
+from icnlm_ros.policy import Cause, State
+from icnlm_ros.transport import profile_environment
+from support.fixtures import ROOT
+
+# A message cannot even gain a field: bags hold it without field names.
+MESSAGES = {
+    "PredictionInterval": "float64 level, float64 lower, float64 upper",
+    "SteeringMode": "float64 angle, float64 mass",
+    "SteeringDistribution": (
+        "std_msgs/Header header, uint8 status, float64[] angles, float64[] density, "
+        "float64[] cdf, float64 mean, float64 variance, float64 median, "
+        "PredictionInterval[] intervals, SteeringMode[] modes, float64 novelty, "
+        "float64 variance_limit, float64 steering_ratio, string model_id"
+    ),
+    "HandoverRequest": (
+        "std_msgs/Header header, uint8 state, bool requested, uint8[] causes, string description"
+    ),
+}
+CONSTANTS = {  # by value, from 0
+    "STATUS": "UNKNOWN OK BLACK SATURATED FROZEN UNDECODABLE UNSUPPORTED_ENCODING "
+    "WRONG_ASPECT_RATIO INFERENCE_FAILED",
+    "STATE": "UNKNOWN NOMINAL REQUESTED URGENT",
+    "CAUSE": "- HIGH_VARIANCE NOVEL_SCENE BAD_FRAME STALE_INPUT INVALID_INPUT",
+}
+SOURCE = (
+    "config image-topic distribution-topic steering speed angle-unit positive full-lock "
+    "steering-ratio frame-rate"
+)
+FILTERS = "max-angle min-speed every exclude"
+FIT = "prior method factors max-steps chains warmup max-draws seed"
+NETWORK = "epochs batch-size learning-rate folds crop false-alarms-per-hour device"
+FLAGS = {
+    "train": f"out cache recipe {SOURCE} {FILTERS} {FIT} {NETWORK}",
+    "fit": f"out plot config {FIT}",
+    "predict": "backend precision json levels steering-ratio",
+    "evaluate": f"out cache backend precision use {SOURCE} {FILTERS}",
+    "compare": f"out cache train test {SOURCE} {FILTERS} {FIT} {NETWORK}",
+    "to-bag": f"out image-format exclude {SOURCE}",
+    "engine": "precision",
+    "info": SOURCE,
+}
+PARAMETERS = {
+    "perception": "model backend precision autostart image_transport image_reliability "
+    "steering_ratio interval_levels frozen_repeats",
+    "supervisor": "trigger_time fault_trigger_time release_time urgent_time input_timeout "
+    "max_input_age latch variance_limit novelty_limit",
+    "player": "data config rate loop record wait_for_nodes",
+}
+LAUNCH_ARGUMENTS = {
+    "vehicle": "model image backend precision params_file namespace use_sim_time",
+    "replay": "model data out rate config backend params_file namespace",
+}
+
+
+def declarations(name):
+    lines = resources.message_definitions()[f"icnlm_ros/msg/{name}"].splitlines()
+    return [text for line in lines if (text := " ".join(line.split("#")[0].split()))]
+
+
+@pytest.mark.parametrize("name", MESSAGES)
+def test_message_fields(name):
+    assert ", ".join(line for line in declarations(name) if "=" not in line) == MESSAGES[name]
+
+
+@pytest.mark.parametrize(
+    ("prefix", "enum"), [("STATUS", FrameStatus), ("STATE", State), ("CAUSE", Cause)]
+)
+def test_constants(prefix, enum):
+    pinned = {name: value for value, name in enumerate(CONSTANTS[prefix].split()) if name != "-"}
+    text = "\n".join(line for name in MESSAGES for line in declarations(name))
+    declared = {
+        name: int(value) for name, value in re.findall(rf"uint8 {prefix}_(\w+)=(\d+)", text)
+    }
+    assert declared == pinned == {member.name: member.value for member in enum}
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_flags(command, capsys):
+    with pytest.raises(SystemExit):
+        make_parser().parse_args([command, "--help"])
+    usage = capsys.readouterr().out.split("\n\n")[0]
+    assert set(re.findall(r"--([\w-]+)", usage)) == set(FLAGS[command].split())
+
+
+@pytest.mark.parametrize("node", PARAMETERS)
+def test_parameters_and_their_file(node):
+    declared = pytest.importorskip(f"icnlm_ros.nodes.{node}").PARAMETERS
+    assert list(declared) == PARAMETERS[node].split()
+    assert all(parameter.description for parameter in declared.values())
+    if node != "player":
+        shipped = yaml.safe_load((ROOT / "config/vehicle.yaml").read_text())[f"/**/{node}"]
+        assert shipped["ros__parameters"] == {name: each.default for name, each in declared.items()}
+
+
+@pytest.mark.parametrize("name", LAUNCH_ARGUMENTS)
+def test_launch_arguments(name):
+    text = (ROOT / f"launch/{name}.launch.py").read_text()
+    assert re.findall(r'"(\w+)": \(', text) == LAUNCH_ARGUMENTS[name].split()
+
+
+def test_python_api():
+    def members(kind):
+        public = {name: value for name, value in vars(kind).items() if not name.startswith("_")}
+        return {
+            name: " ".join(list(inspect.signature(value).parameters)[1:])
+            if callable(value)
+            else None
+            for name, value in public.items()
+        }
+
+    assert icnlm_ros.__all__ == [
+        "FrameStatus",
+        "IcnlmError",
+        "Prediction",
+        "Predictor",
+        "SteeringDensity",
+    ]
+    options = "model backend precision levels steering_ratio frozen_repeats"
+    assert list(inspect.signature(Predictor).parameters) == options.split()
+    properties = dict.fromkeys(["model_id", "backend", "backend_reason"])
+    assert members(Predictor) == properties | {"predict": "image", "close": ""}
+    assert members(SteeringDensity) == {
+        "cdf": "angle",
+        "probability": "lower upper",
+        "log_density": "angle",
+        "quantile": "probability",
+        "sample": "count seed",
+    }
+    fields = [field.split()[1] for field in MESSAGES["SteeringDistribution"].split(", ")]
+    assert list(inspect.signature(Prediction).parameters) == [*fields[1:], "detail"]
+
+
+def test_the_dds_profile_keeps_udp_and_yields_to_the_users_own():
+    config = ROOT / "config"
+    (path,) = set(profile_environment(config, {}).values())
+    assert "<type>UDPv4</type>" in (config / path).read_text()
+    assert profile_environment(config, {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}) == {}

@@ -1,0 +1,137 @@
+"""Against a double of TensorRT, and with the `gpu` mark against the real one."""
+
+import gc
+import importlib.util
+import shutil
+import sys
+
+import pytest
+
+from icnlm_ros import FrameStatus, IcnlmError, Predictor, backends
+from support.fixtures import MODEL, road
+
+OUR_MODULES = ("cuda_device", "tensorrt_runtime", "tensorrt_engine")
+
+
+@pytest.fixture
+def model(tmp_path):
+    return shutil.copytree(MODEL, tmp_path / "model")
+
+
+def forget_our_modules():
+    for name in OUR_MODULES:
+        sys.modules.pop(f"icnlm_ros.backends.{name}", None)
+        vars(backends).pop(name, None)
+
+
+@pytest.fixture(params=["10.3.0", "11.1.0.106"])
+def gpu(request, monkeypatch):
+    pytest.importorskip("onnx")
+    from support.tensorrt_double import Gpu
+
+    double = Gpu(request.param)
+    for name, module in double.modules().items():
+        monkeypatch.setitem(sys.modules, name, module)
+    forget_our_modules()
+    yield double
+    forget_our_modules()
+    gc.collect()
+    assert double.is_idle(), "memory or a stream was not freed"
+
+
+def engines(model):
+    return sorted(model.with_name("model.engines").glob("*.engine"))
+
+
+def assert_matches_the_cpu(model, precision):
+    cpu = Predictor(model, backend="onnxruntime")
+    with Predictor(model, backend="tensorrt", precision=precision) as predictor:
+        assert predictor.backend == "tensorrt"
+        for index in range(20):
+            expected, found = cpu.predict(road(index)), predictor.predict(road(index))
+            share = 1e-3 if precision == "fp32" else 0.05
+            assert found.mean == pytest.approx(expected.mean, abs=share * expected.variance**0.5)
+            assert found.novelty == pytest.approx(expected.novelty, rel=share)
+
+
+@pytest.mark.gpu
+@pytest.mark.parametrize("precision", ["fp32", "fp16"])
+def test_on_a_real_gpu(model, icnlm, precision):
+    code, _, error = icnlm("engine", model, "--precision", precision)
+    assert code == 0, error
+    built = engines(model)[0].stat().st_mtime_ns
+    assert_matches_the_cpu(model, precision)
+    assert engines(model)[0].stat().st_mtime_ns == built
+
+
+@pytest.mark.parametrize("precision", ["fp32", "fp16"])
+def test_an_engine_is_built_once_and_matches_the_cpu(gpu, model, icnlm, precision):
+    import onnx
+
+    assert icnlm("engine", model, "--precision", precision)[0] == 0
+    assert_matches_the_cpu(model, precision)
+    (graph,) = (onnx.load_from_string(each).graph for each in gpu.graphs)
+    types = {weight.name: weight.data_type for weight in graph.initializer}
+    used = {types[node.input[1]] for node in graph.node if node.op_type in ("Conv", "Gemm")}
+    assert used == {onnx.TensorProto.FLOAT16 if precision == "fp16" else onnx.TensorProto.FLOAT}
+
+
+def test_each_gpu_version_and_precision_has_its_own_engine(gpu, model):
+    Predictor(model).close()
+    Predictor(model, precision="fp16").close()
+    gpu.name = b"Other GPU"
+    Predictor(model).close()
+    gpu.version = sys.modules["tensorrt"].__version__ = gpu.version + ".1"
+    Predictor(model).close()
+    assert len(engines(model)) == len(gpu.graphs) == 4
+
+
+@pytest.mark.parametrize("fault", ["foreign", "damaged"])
+def test_an_engine_that_does_not_fit_is_rebuilt(gpu, model, fault):
+    Predictor(model).close()
+    (path,) = engines(model)
+    if fault == "foreign":
+        gpu.name = b"Other GPU"
+        path.rename(path.with_name(path.name.replace("Double-RTX", "Other-GPU")))
+    else:
+        path.write_bytes(path.read_bytes()[:-9])
+    assert_matches_the_cpu(model, "fp32")
+    assert len(gpu.graphs) == 2
+
+
+@pytest.mark.parametrize(
+    "call",
+    ["cudaGetDeviceCount", "cudaMalloc", "cudaMemcpyAsync", "parse", "build", "context", "address"],
+)
+def test_tensorrt_never_falls_back_and_auto_says_why_it_did(gpu, model, call):
+    gpu.failing.add(call)
+    with pytest.raises(IcnlmError, match=call) as failure:
+        Predictor(model, backend="tensorrt")
+    automatic = Predictor(model)
+    assert automatic.backend == "onnxruntime"
+    assert str(failure.value) in automatic.backend_reason
+
+
+def test_an_engine_that_disagrees_with_the_probes_is_refused_and_not_kept(gpu, model):
+    gpu.skew = 0.05
+    with pytest.raises(IcnlmError, match="disagrees"):
+        Predictor(model, backend="tensorrt")
+    assert not engines(model)
+
+
+def test_a_failure_while_driving_is_a_status(gpu, model):
+    with Predictor(model) as predictor:
+        gpu.failing.add("execute")
+        assert predictor.predict(road()).status == FrameStatus.INFERENCE_FAILED
+        gpu.failing.clear()
+        gpu.skew = float("nan")
+        assert predictor.predict(road()).status == FrameStatus.INFERENCE_FAILED
+        gpu.skew = 0.0
+        assert predictor.predict(road()).status == FrameStatus.OK
+    assert gpu.is_idle()
+    assert predictor.predict(road()).status == FrameStatus.INFERENCE_FAILED
+
+
+@pytest.mark.skipif(bool(importlib.util.find_spec("tensorrt")), reason="TensorRT is installed")
+def test_without_tensorrt_the_error_names_the_extra(model, refused):
+    assert "[tensorrt]" in refused("engine", model)
