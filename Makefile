@@ -1,7 +1,7 @@
 RUN := scripts/run
 RATE ?= 1
 
-.PHONY: demo test test-gpu lint bench
+.PHONY: demo test test-gpu test-installs lint bench
 
 demo:
 	@$(RUN) python scripts/demo.py --train "$(TRAIN)" --test "$(TEST)" --rate "$(RATE)"
@@ -11,6 +11,9 @@ test: lint
 
 test-gpu:
 	$(RUN) python -m pytest -m gpu
+
+test-installs:
+	$(RUN) scripts/check_installs
 
 lint:
 	$(RUN) scripts/lint

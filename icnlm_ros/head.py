@@ -1,9 +1,11 @@
 """The implicit-copula head: from the network's outputs to N(m, s^2) on the z scale."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from icnlm_ros.margin import Margin
 from icnlm_ros.units import Array
 
 _LOG_SCALE_RANGE = (-9.0, 1.0)
@@ -15,28 +17,32 @@ class Recalibration:
     """A correction of (m, s), fitted on frames that the network did not train on.
 
     m' = gain m
-    log s' = log_offset + copula_weight log s + learned_weight e + distance_weight log d
+    log s' = log_offset + weights . clues
 
-    where e is the network's own estimate of its log error, and d is the scene distance in its
-    last convolution. The defaults change nothing.
+    The defaults change nothing.
     """
 
     gain: float = 1.0
     log_offset: float = 0.0
-    copula_weight: float = 1.0
-    learned_weight: float = 0.0
-    distance_weight: float = 0.0
+    weights: Sequence[float] = (1.0, 0.0, 0.0, 0.0)
 
-    def apply(
-        self, location: Array, scale: Array, log_error: Array, distance: Array
-    ) -> tuple[Array, Array]:
-        log_scale = (
-            self.log_offset
-            + self.copula_weight * np.log(scale)
-            + self.learned_weight * log_error
-            + self.distance_weight * np.log(np.maximum(distance, _LEAST_DISTANCE))
-        )
+    def apply(self, location: Array, clues: Array) -> tuple[Array, Array]:
+        log_scale = self.log_offset + np.dot(self.weights, clues)
         return self.gain * location, np.exp(np.clip(log_scale, *_LOG_SCALE_RANGE))
+
+
+def scale_clues(
+    margin: Margin, location: Array, scale: Array, log_error: Array, distance: Array
+) -> Array:
+    """Four logs that tell how far off m may be, stacked on a new first axis.
+
+    They are the copula's s, the network's own estimate of its error, the scene distance in its
+    last convolution, and the margin's steepness around m, which turns an error in degrees into
+    one in z.
+    """
+    lower, upper = margin.from_z(np.add.outer([-0.5, 0.5], location))[0]
+    distance = np.maximum(distance, _LEAST_DISTANCE)
+    return np.array([np.log(scale), log_error, np.log(distance), -np.log(upper - lower)])
 
 
 @dataclass(frozen=True, eq=False)

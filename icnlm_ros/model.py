@@ -13,7 +13,7 @@ from typing import Any
 from icnlm_ros import resources
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.files import atomic_file, atomic_folder, read_arrays, write_arrays
-from icnlm_ros.head import CopulaHead, Recalibration
+from icnlm_ros.head import CopulaHead, Recalibration, scale_clues
 from icnlm_ros.margin import Margin
 from icnlm_ros.novelty import SceneDistance
 from icnlm_ros.preprocessing import Preprocessing
@@ -52,8 +52,8 @@ class Model:
         """m, s and the novelty of one frame, from its view statistics and the network's outputs."""
         distances = self.scene_distance(view, outputs["scene"][0])
         location, scale = self.head.location_and_scale(outputs["features"][0])
-        log_error = outputs["log_error"][0, 0]
-        location, scale = self.recalibration.apply(location, scale, log_error, distances[-1])
+        clues = scale_clues(self.margin, location, scale, outputs["log_error"][0, 0], distances[-1])
+        location, scale = self.recalibration.apply(location, clues)
         return float(location), float(scale), float(distances.max()) / self.distance_limit
 
     def warnings(self) -> list[str]:
@@ -77,12 +77,13 @@ def load_model(folder: Path) -> Model:
             read_checked(folder, name, manifest)
         margin, posterior, novelty, probes = (read_arrays(folder / name) for name in _ARRAY_FILES)
         preprocessing, limits = manifest["preprocessing"], manifest["limits"]
+        correction = manifest["recalibration"]
         return Model(
             network=network,
             preprocessing=Preprocessing(**{**preprocessing, "crop": tuple(preprocessing["crop"])}),
             margin=Margin(margin["angles"], margin["slope"], float(margin["first_z"])),
             head=CopulaHead(posterior["beta"], posterior["prior_variance"]),
-            recalibration=Recalibration(**manifest["recalibration"]),
+            recalibration=Recalibration(**{**correction, "weights": tuple(correction["weights"])}),
             scene_distance=SceneDistance(
                 novelty["centre"], novelty["whitening"], novelty["starts"]
             ),
@@ -134,7 +135,7 @@ def read_checked(folder: Path, name: str, manifest: Mapping[str, Any]) -> bytes:
 
 def is_model(folder: Path) -> bool:
     """Whether the folder is meant to be a model, be it whole or damaged."""
-    return (folder / _NETWORK).is_file() and any((folder / n).is_file() for n in _ARRAY_FILES)
+    return sum((folder / name).is_file() for name in (MANIFEST, _NETWORK, *_ARRAY_FILES)) >= 3
 
 
 def check_destination(folder: Path) -> None:

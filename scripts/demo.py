@@ -31,7 +31,7 @@ def start(node: str, **parameters: object) -> "subprocess.Popen[bytes]":
         command += ["--params-file", str(CONFIG / name)]
     for name, value in parameters.items():
         text = "'" + str(value).replace("'", "''") + "'" if isinstance(value, Path) else value
-        command += ["-p", f"{node}:{name}:={text}"]
+        command += ["-p", f"{name}:={text}"]
     environment = os.environ | {
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
         "ROS_DOMAIN_ID": str(1 + os.getpid() % 100),
@@ -75,7 +75,7 @@ def main() -> None:
             sys.exit(f"error: {test}: no such file or folder; name a drive as TEST=")
     else:
         print("== Rendering a road drive. These frames are rendered, not real.", flush=True)
-        train, test, effort = out / "rendered/train", out / "rendered/test", ["--epochs", "10"]
+        train, test, effort = out / "rendered/train", out / "rendered/test", ["--epochs", "12"]
         render_drive(train, segments=6, frames=300, seed=0)
         render_drive(test, segments=1, frames=400, seed=1, failure=range(200, 240))
     print(f"== Training on {train}", flush=True)

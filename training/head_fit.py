@@ -14,7 +14,7 @@ import numpy as np
 
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.files import read_arrays
-from icnlm_ros.head import Recalibration
+from icnlm_ros.head import Recalibration, scale_clues
 from icnlm_ros.margin import Margin
 from icnlm_ros.model import load_model, read_checked, read_manifest, save_model
 from icnlm_ros.training.evaluation import metrics
@@ -81,18 +81,18 @@ def fit_head(
         head = fit_posterior(features[~unseen], z[~unseen], quick, seed).head
         location[unseen], scale[unseen] = head.location_and_scale(features[unseen])
     held_out = evidence.folds >= 0
-    raw = (
-        location[held_out],
-        scale[held_out],
-        evidence.held_out_log_error,
-        evidence.held_out_distance,
+    location, scale = location[held_out], scale[held_out]
+    clues = scale_clues(
+        margin, location, scale, evidence.held_out_log_error, evidence.held_out_distance
     )
     recalibration = Recalibration()
     if RECIPES[training["recipe"]].recalibrate:
-        recalibration = fit_recalibration(*raw, z[held_out])
+        recalibration = fit_recalibration(location, clues, z[held_out])
 
     timeline, sheet = evidence.held_out_timeline(), ScoreSheet(margin)
-    for m, s, angle in zip(*recalibration.apply(*raw), evidence.angles[held_out], strict=True):
+    for m, s, angle in zip(
+        *recalibration.apply(location, clues), evidence.angles[held_out], strict=True
+    ):
         sheet.add(Forecast.from_copula(margin, m, s), angle)
     scores = sheet.finish(timeline)
     budget = training["false_alarms_per_hour"]

@@ -54,10 +54,10 @@ def test_folds_hold_out_whole_segments(lengths, folds):
 
 def test_recalibration_finds_the_true_scale_and_gain():
     random = np.random.default_rng(0)
-    location, log_error, log_distance = random.normal(0, 0.7, (3, 20_000))
-    deviation = 0.4 * np.exp(0.5 * log_error + 0.3 * log_distance)
-    inputs = location, np.exp(random.normal(-2, 0.5, 20_000)), log_error, np.exp(log_distance)
-    found = fit_recalibration(*inputs, random.normal(0.8 * location, deviation)).apply(*inputs)
+    location, clues = random.normal(0, 0.7, 20_000), random.normal(-1, 0.7, (4, 20_000))
+    deviation = 0.8 * np.exp([0, 0.5, 0.3, 0] @ clues)
+    z = random.normal(0.8 * location, deviation)
+    found = fit_recalibration(location, clues, z).apply(location, clues)
     assert found[0] == pytest.approx(0.8 * location, abs=0.03)
     assert found[1] == pytest.approx(deviation, rel=0.08)
 

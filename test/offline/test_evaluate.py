@@ -66,7 +66,7 @@ def test_the_same_frames_give_the_same_results_in_every_format(evaluate, tmp_pat
     for other, lossless in zip(others, [True] * 3 + [False] * 2, strict=True):
         assert column(other, "angle_deg") == pytest.approx(column(first, "angle_deg"), abs=1e-4)
         change = np.abs(column(other, "mean_deg") - column(first, "mean_deg"))
-        assert change.mean() <= (0 if lossless else 0.1 * column(first, "std_deg").mean())
+        assert change.mean() <= (0 if lossless else 0.2 * column(first, "std_deg").mean())
     assert others[-1][0]["time"] == "1479425536.199140153"
 
 

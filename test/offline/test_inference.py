@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from torch import distributions
 
+from icnlm_ros.head import CopulaHead
 from icnlm_ros.training.inference import hmc, vi
 from icnlm_ros.training.inference.density import Start
 from icnlm_ros.training.inference.fit import fit_posterior, mixing_statistics
@@ -182,7 +183,9 @@ def test_awkward_features_fit(case, prior, method):
     posterior = fit_posterior(features, z, settings, 0)
     assert np.isfinite([posterior.beta, posterior.prior_variance]).all()
     assert posterior.beta.shape[1] == features.shape[1]
-    assert np.corrcoef(posterior.head.location_and_scale(features)[0], z)[0, 1] > 0.6
+    head = CopulaHead(posterior.beta, posterior.prior_variance)
+    fitted = stats.norm(*head.location_and_scale(features))
+    assert fitted.logpdf(z).mean() > stats.norm.logpdf(z).mean() + 0.2
 
 
 @pytest.fixture

@@ -33,7 +33,7 @@ class Process:
         for remap in remaps:
             command += ["-r", remap]
         for name, value in parameters.items():
-            command += ["-p", f"{executable}:{name}:={value}"]
+            command += ["-p", f"{name}:={value}"]
         self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
         self.popen = subprocess.Popen(command, stdout=self._log, stderr=subprocess.STDOUT)
 
@@ -96,7 +96,7 @@ class Graph:
         while (left := end - time.monotonic()) > 0:
             self._executor.spin_once(timeout_sec=left)
 
-    def until(self, condition, each=None, timeout=30.0):
+    def until(self, condition, each=None, timeout=20.0):
         """Spin until the condition holds, doing `each` at 20 Hz. Returns the seconds it took."""
         began = due = time.monotonic()
         while not condition():

@@ -49,10 +49,10 @@ def _render_segment(
     def wave(cycles: float) -> Array:
         return np.sin(2 * math.pi * (cycles * np.arange(len(times)) / len(times) + random.random()))
 
-    curvature = 0.004 * wave(2) + 0.002 * wave(5)  # [1/m] left positive
+    curvature = 0.008 * wave(2) + 0.004 * wave(5)  # [1/m] left positive
     offset, light = 0.3 * wave(3), 0.7 + 0.3 * wave(1)
     heading = np.cumsum(curvature) * _SPEED / RATE + random.uniform(0, 100)
-    mean, deviation = _WHEEL_DEGREES_PER_CURVATURE * curvature, 2.8 - 1.6 * light
+    mean, deviation = _WHEEL_DEGREES_PER_CURVATURE * curvature, 5.0 - 2.5 * light
     arrays = {
         FRAME_TIMES: times,
         f"{STEERING}/t": times,

@@ -98,4 +98,4 @@ def _has_levelled(elbo: list[float]) -> bool:
     if not np.isfinite(levels).all():
         return False
     standard_error = 2 * np.median(np.abs(windows[-1] - levels[-1])) / math.sqrt(_WINDOW)
-    return bool(np.ptp(levels) < _ELBO_TOLERANCE + 3 * min(standard_error, 0.1))
+    return bool(levels.max() - levels[0] < _ELBO_TOLERANCE + 3 * min(standard_error, 0.1))
