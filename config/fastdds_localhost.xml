@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- fastdds.xml for a ROS that is confined to this host, and adds its own UDP transport. -->
+<!-- fastdds.xml for ROS_LOCALHOST_ONLY=1, where ROS adds a UDP transport for loopback alone. -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>
     <transport_descriptor>

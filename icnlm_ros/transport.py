@@ -11,7 +11,7 @@ _OWN_CONFIGURATION = (*_PROFILE_VARIABLES, "FASTDDS_BUILTIN_TRANSPORTS")
 def profile_environment(config: Path, environment: Mapping[str, str]) -> dict[str, str]:
     """Variables to add to ``environment``: none if the user configures Fast DDS already.
 
-    Where ROS is confined to this host it adds a UDP transport of its own. Ours is then left out,
+    Under ROS_LOCALHOST_ONLY, ROS adds a UDP transport for loopback alone. Ours is then left out,
     since it would listen on every interface.
     """
     if (
@@ -19,13 +19,6 @@ def profile_environment(config: Path, environment: Mapping[str, str]) -> dict[st
         or Path("DEFAULT_FASTRTPS_PROFILES.xml").exists()
     ):
         return {}
-    confined = (
-        environment.get("ROS_LOCALHOST_ONLY") == "1"
-        # Humble knows no discovery range, and would be left without UDP.
-        or (
-            environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
-            and environment.get("ROS_DISTRO") != "humble"
-        )
-    )
+    confined = environment.get("ROS_LOCALHOST_ONLY") == "1"
     profile = config / ("fastdds_localhost.xml" if confined else "fastdds.xml")
     return dict.fromkeys(_PROFILE_VARIABLES, str(profile))

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_prefix, get_package_share_directory
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
-from launch.events.process import ProcessExited
+from launch.actions import DeclareLaunchArgument, EmitEvent, ExecuteProcess, OpaqueFunction
+from launch.events.process import ProcessExited, ShutdownProcess
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -43,10 +43,10 @@ def replay(context: LaunchContext) -> list[Action]:
         cmd=[icnlm, "evaluate", model, recording, "--out", out],
         name="report",
         output="screen",
-        on_exit=then(Shutdown(reason="the replay is done")),
+        on_exit=then(),
     )
 
-    def node(name: str, after: Action, texts: dict[str, str], **values: object) -> Node:
+    def node(name: str, after: list[Action], texts: dict[str, str], **values: object) -> Node:
         values.update(
             {key: ParameterValue(texts[key], value_type=str) for key in texts if texts[key]}
         )
@@ -58,16 +58,17 @@ def replay(context: LaunchContext) -> list[Action]:
             parameters=[params_file, CONFIG / "replay.yaml", values],
             additional_env=profile_environment(CONFIG, os.environ),
             output="screen",
-            on_exit=then(after),
+            on_exit=then(*after),
         )
 
-    ended = Shutdown(reason="a node has ended")
-    files = {"data": data, "config": config, "record": recording}
-    return [
-        node("perception", ended, {"model": model, "backend": given["backend"]}),
-        node("supervisor", ended, {}),
-        node("player", report, files, rate=float(given["rate"]), wait_for_nodes=True),
+    nodes = [
+        node("perception", [], {"model": model, "backend": given["backend"]}),
+        node("supervisor", [], {}),
     ]
+    stop_nodes = EmitEvent(event=ShutdownProcess(process_matcher=lambda action: action in nodes))
+    files = {"data": data, "config": config, "record": recording}
+    rate = float(given["rate"])
+    return [*nodes, node("player", [stop_nodes, report], files, rate=rate, wait_for_nodes=True)]
 
 
 def generate_launch_description() -> LaunchDescription:

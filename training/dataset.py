@@ -35,10 +35,13 @@ class Account:
         self.warnings.append(text)
         _log.warning("%s", text)
 
+    def count(self, reason: str, frames: int) -> None:
+        if frames:
+            self.dropped_frames[reason] += frames
+
     def drop(self, keep: Array, reason: str, faulty: Array) -> None:
         """Clear ``keep`` where ``faulty``. A frame counts under its first reason only."""
-        if count := int(np.count_nonzero(keep & faulty)):
-            self.dropped_frames[reason] += count
+        self.count(reason, int(np.count_nonzero(keep & faulty)))
         keep &= ~faulty
 
     def skip(self, reasons: dict[str, str], remaining: int) -> None:
@@ -64,6 +67,7 @@ def choose_drives(paths: Sequence[Path], settings: Settings, account: Account) -
     if not drives:
         raise IcnlmError("--exclude leaves no drive")
     account.skipped_drives |= {drive.name: "excluded" for drive in excluded}
+    account.count("in excluded drives", sum(drive.frame_count() for drive in excluded))
     if excluded:
         _log.info("excluded %d drives", len(excluded))
     return drives
@@ -79,11 +83,11 @@ def load_drives(
     """The drives from the cache, with what was amiss in them entered in the account."""
     cached, skipped = fill_cache(drives, preprocessing, every or 1, cache)
     account.skip(skipped, len(cached))
+    account.count("in damaged drives", sum(d.frame_count() for d in drives if d.name in skipped))
     for drive in cached:
         for note in drive.notes:
             account.warn(f"{drive.name}: {note}")
-        if drive.missing_frames:
-            account.dropped_frames["missing from the recording"] += drive.missing_frames
+        account.count("missing from the recording", drive.missing_frames)
     return cached
 
 

@@ -148,7 +148,7 @@ class Perception(LifecycleNode):
         began = time.monotonic()
         try:
             prediction = pipeline.predict(image)
-        except Exception as error:  # no message may end the node; the status brings a handover
+        except Exception as error:  # the frame still gets its answer, which brings a handover
             prediction = pipeline.refuse(FrameStatus.INFERENCE_FAILED, one_line(error))
         self._distributions.publish(messages.distribution_message(prediction, image.header))
         now, stamp = time.monotonic(), stamp_to_nanoseconds(image.header.stamp) / NANOSECONDS
@@ -216,4 +216,4 @@ class Perception(LifecycleNode):
 
 
 def main() -> int:
-    return run_node(Perception)
+    return run_node(Perception, keep_running=True)

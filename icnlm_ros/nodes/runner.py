@@ -25,8 +25,10 @@ def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Non
     node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
-def run_node(create: Callable[[], Node]) -> int:
+def run_node(create: Callable[[], Node], keep_running: bool = False) -> int:
     """Spin until a signal comes or the node is finished. Returns the exit code.
+
+    With ``keep_running``, an error in taking or handling a message is logged and outlived.
 
     Signals only set a flag. rclpy's own handlers would end the context in the middle of a
     callback, and a launch sends a second SIGINT after the terminal's.
@@ -46,7 +48,12 @@ def run_node(create: Callable[[], Node]) -> int:
         node = create()
         executor.add_node(node)
         while not signals:
-            executor.spin_once(timeout_sec=_SIGNAL_POLL)
+            try:
+                executor.spin_once(timeout_sec=_SIGNAL_POLL)
+            except Exception as error:
+                if not keep_running:
+                    raise
+                node.get_logger().error(repr(error), throttle_duration_sec=1.0)
     except FinishedError:
         pass
     except IcnlmError as error:

@@ -102,4 +102,4 @@ class Supervisor(Node):
 
 
 def main() -> int:
-    return run_node(Supervisor)
+    return run_node(Supervisor, keep_running=True)

@@ -81,7 +81,7 @@ def test_every_dropped_frame_is_counted_under_its_reason(whole_set, tmp_path):
     assert account.skipped_drives == {NAMES[1]: "excluded"}
     assert (dropped["unlabelled"], dropped["skipped by --every 2"]) == (1, 60)
     assert min(dropped["below 5 m/s"], dropped["beyond 9 degrees"]) > 0
-    assert len(data) + dropped.total() == 120
+    assert len(data) + dropped.total() == 180
 
 
 def test_time_comes_from_frame_times_alone(copy):

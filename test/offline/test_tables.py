@@ -71,6 +71,13 @@ def test_an_ambiguous_table_is_refused_with_the_cause(table, change, words):
         read(table)
 
 
+def test_a_row_of_totals_is_reported_and_costs_no_stamp(table):
+    table.write_text(table.read_text() + "Total,0.3,0\n")
+    drive, stamps, _, _ = read(table)
+    assert (len(stamps), stamps[0]) == (8, 1479425536199140153)
+    assert drive.notes == ["1 rows name no image, first on line 10"]
+
+
 def test_a_missing_image_or_label_costs_that_frame_alone(table):
     min((table.parent / "center").iterdir()).unlink()
     table.write_text(re.sub(r"(299140153),[^,]*", r"\1,", table.read_text()))

@@ -50,7 +50,16 @@ def test_who_may_import_what(modules):
 @pytest.mark.parametrize("name", ["policy", "head", "margin", "distribution", "stamp_age"])
 def test_the_policy_and_the_head_know_no_clock_and_no_files(name):
     used = {module.split(".")[0] for module in imports(ROOT / f"icnlm_ros/{name}.py")}
-    assert used <= {"collections", "math", "dataclasses", "enum", "typing", "numpy", "scipy", "icnlm_ros"}
+    assert used <= {
+        "collections",
+        "math",
+        "dataclasses",
+        "enum",
+        "typing",
+        "numpy",
+        "scipy",
+        "icnlm_ros",
+    }
 
 
 def test_the_vehicles_side_never_imports_torch():

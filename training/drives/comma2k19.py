@@ -99,6 +99,12 @@ class Segment(Drive):
         if self.missing_frames:
             self.note(f"only the first {count} of {len(stamps)} frames could be decoded")
 
+    def frame_count(self) -> int:
+        try:
+            return len(self._array(FRAME_TIMES))
+        except IcnlmError:
+            return 0
+
     def _signal(self, name: str) -> tuple[Array, Array]:
         stamps, values = self._stamps(f"{name}/t"), self._array(f"{name}/value")
         if len(stamps) != len(values):

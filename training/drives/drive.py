@@ -104,6 +104,10 @@ class Drive(ABC):
     def frames(self) -> Iterator[tuple[int, Picture]]:
         """Each frame with its stamp in nanoseconds."""
 
+    def frame_count(self) -> int:
+        """The number of frames, where that is known without reading them; else 0."""
+        return 0
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)

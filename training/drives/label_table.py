@@ -28,6 +28,7 @@ from icnlm_ros.units import NANOSECONDS, Array
 
 _SUFFIXES = (".csv", ".tsv", ".txt")
 _NOT_TABLES = re.compile("readme|licen[cs]e|notes|predictions", re.IGNORECASE)
+_OTHER_DRIVES = ("global_pose", "record_*.json")  # mark folders whose images are not a table's
 _IMAGE_COLUMNS = ("center", "filename", "file_name", "file", "image", "path", "name", "frame_id")
 _ANGLE_COLUMNS = ("steering_angle", "angle", "steering", "steer")
 _TIME_COLUMNS = ("timestamp", "stamp", "time")
@@ -61,7 +62,7 @@ def _image_folders(folder: Path) -> list[Path]:
     inner = [
         each
         for each in folder.iterdir()
-        if each.is_dir() and not _tables(each) and not (each / "video.hevc").exists()
+        if each.is_dir() and not _tables(each) and not any(map(list, map(each.glob, _OTHER_DRIVES)))
     ]
     inner.sort(key=lambda each: (each.name.lower() != "center", natural_order(each.name)))
     return [folder, *inner]
@@ -113,13 +114,18 @@ class LabelTable(Drive):
         elif {"frame_id", "filename", "angle", "torque"} <= set(header):  # interpolated.csv
             stated, speed_unit = _UDACITY, 1.0
             rows = [r for r in rows if r.cells[header.index("frame_id")].lower() == "center_camera"]
-        table = Table(header, rows)
-        named = (
-            [name for name, cell in zip(header, rows[0].cells, strict=True) if is_image_name(cell)]
-            if rows
-            else []
-        )
+        named = [
+            name
+            for row in rows[:1]
+            for name, cell in zip(header, row.cells, strict=True)
+            if is_image_name(cell)
+        ]
         image = self._column(header, None, (*_IMAGE_COLUMNS, *named), "the images")
+        remarks = [row.line for row in rows if not re.search(r"[0-9.]", row.cells[image])]
+        if 0 < len(remarks) < len(rows):  # such as a row of totals
+            self.note(f"{len(remarks)} rows name no image, first on line {remarks[0]}")
+            rows = [row for row in rows if re.search(r"[0-9.]", row.cells[image])]
+        table = Table(header, rows)
         speeds = None
         if self.settings.speed:
             speeds = self._numbers(

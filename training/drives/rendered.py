@@ -1,8 +1,7 @@
 """A small rendered road drive in comma2k19's layout, for the demo and the tests.
 
 Given a frame, the steering-wheel angle is normal: its mean is proportional to the road's
-curvature, and its standard deviation grows as the light fades. Each segment keeps both under
-``rendered/``.
+curvature, and its standard deviation is constant. Each segment keeps both under ``rendered/``.
 """
 
 import math
@@ -27,6 +26,7 @@ _FOCAL_LENGTH = 260.0  # [px]
 _CAMERA_HEIGHT = 1.4  # [m]
 _SPEED = 14.0  # [m/s]
 _WHEEL_DEGREES_PER_CURVATURE = math.degrees(2.7 * 15.0)  # wheelbase times steering ratio
+_STEERING_NOISE = 3.5  # [deg]
 
 _DEPTH = (_FOCAL_LENGTH * _CAMERA_HEIGHT / np.arange(1.5, HEIGHT - _HORIZON + 1))[:, None]
 _SIDEWAYS = (np.arange(WIDTH) - WIDTH / 2) * _DEPTH / _FOCAL_LENGTH  # [m] right of the camera
@@ -52,7 +52,7 @@ def _render_segment(
     curvature = 0.008 * wave(2) + 0.004 * wave(5)  # [1/m] left positive
     offset, light = 0.3 * wave(3), 0.7 + 0.3 * wave(1)
     heading = np.cumsum(curvature) * _SPEED / RATE + random.uniform(0, 100)
-    mean, deviation = _WHEEL_DEGREES_PER_CURVATURE * curvature, 5.0 - 2.5 * light
+    mean, deviation = _WHEEL_DEGREES_PER_CURVATURE * curvature, np.full(len(times), _STEERING_NOISE)
     arrays = {
         FRAME_TIMES: times,
         f"{STEERING}/t": times,

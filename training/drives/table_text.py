@@ -65,10 +65,11 @@ def read_table(path: Path) -> Table:
                 "if numbers have decimal commas, separate the cells with semicolons"
             )
         row.cells[:] = (row.cells + [""] * width)[:width]
-    start = 0  # columns left empty at the left of a sheet
-    while start < width and not any(row.cells[start] for row in rows):
-        start += 1
-    return Table(names[start:width], [Row(row.line, row.cells[start:]) for row in rows])
+    used = [i for i in range(width) if any(names[i : i + 1]) or any(row.cells[i] for row in rows)]
+    return Table(
+        [names[index] for index in used] if names else [],
+        [Row(line, [cells[index] for index in used]) for line, cells in rows],
+    )
 
 
 def _pick_header(titles: list[Row], filled: int) -> Row | None:
