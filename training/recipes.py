@@ -18,6 +18,7 @@ class Recipe:
     max_angle: float  # [deg] unless the user sets it
     every: int | None  # likewise
     local_contrast: bool  # else the input is RGB / 255
+    filters_by_layer: tuple[int, int, int, int, int]
     norm_before_relu: bool  # in all convolutions; else after the ReLU of the first four
     dense: tuple[tuple[float, int], ...]  # the dropout before each layer, and its width
     intercept: bool  # a constant feature for the head
@@ -47,6 +48,7 @@ RECIPES = {
         max_angle=90.0,
         every=None,
         local_contrast=True,
+        filters_by_layer=(16, 32, 48, 64, 64),  # CPUs pad each layer to a multiple of 16
         norm_before_relu=True,
         dense=((0.2, 100), (0.0, 50), (0.0, 10)),
         intercept=True,
@@ -65,6 +67,7 @@ RECIPES = {
         max_angle=50.0,
         every=5,
         local_contrast=False,
+        filters_by_layer=(24, 36, 48, 64, 64),
         norm_before_relu=False,
         dense=((0.5, 1164), (0.5, 100), (0.5, 50), (0.2, 10)),
         intercept=False,

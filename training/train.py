@@ -29,7 +29,7 @@ from icnlm_ros.training.margin_fit import fit_margin
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.cluster import join_cluster
 from icnlm_ros.training.network.export import export, run_on_all
-from icnlm_ros.training.network.pilotnet import SCENE_GROUPS, PilotNet
+from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.novelty_fit import balance_groups, fit_scene_distance
 from icnlm_ros.training.recipes import Recipe, choose_recipe
@@ -115,7 +115,7 @@ def _gather_evidence(
     """The networks' outputs, the scene distance, and that of each held-out frame."""
     sampled = np.arange(len(data)) % -(-len(data) // _SCENE_ROWS) == 0
     fold_features, log_error = [], np.zeros(len(data), np.float32)
-    groups = (*VIEW_GROUPS, *SCENE_GROUPS)
+    groups = (*VIEW_GROUPS, *network.scene_groups)
     distances = np.zeros((len(data), len(groups)))
     for fold, fold_network in enumerate(fold_networks):
         unseen = folds == fold

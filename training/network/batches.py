@@ -78,8 +78,8 @@ def augment(images: Array, random: np.random.Generator) -> None:
     tables = np.minimum(levels, 255).astype(np.uint8)
 
     shadows = (random.uniform(-0.3, 1.3, (count, 4, 2)) * size).astype(np.int32)
-    depths: Array = random.uniform(*_SHADOW_DEPTHS, count)
-    depths[random.random(count) >= _SHADOW_SHARE] = 0
+    shaded = random.uniform(*_SHADOW_DEPTHS, (count,))
+    depths = np.where(random.random(count) < _SHADOW_SHARE, shaded, 0.0)
     for image, warp, table, shadow, depth in zip(
         images, warps, tables, shadows, depths, strict=True
     ):

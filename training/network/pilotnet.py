@@ -6,17 +6,9 @@ from torch.nn import functional
 
 from icnlm_ros.training.recipes import Recipe
 
-_CONVOLUTIONS = (
-    (24, 5, 2),
-    (36, 5, 2),
-    (48, 5, 2),
-    (64, 3, 1),
-    (64, 3, 1),
-)  # width, kernel, stride
+_KERNELS_AND_STRIDES = ((5, 2), (5, 2), (5, 2), (3, 1), (3, 1))
 _SCENE_DEPTH = 2  # later layers overlook many faults, having learned to see only the road
 _SCENE_BANDS = 3
-# The lengths of the two parts of the `scene` output.
-SCENE_GROUPS = (_SCENE_BANDS * _CONVOLUTIONS[_SCENE_DEPTH - 1][0], _CONVOLUTIONS[-1][0])
 _INTERCEPT = 16.0  # large beside the learned features, so that the ridge prior can lean on it too
 _CONTRAST_CELL = 6  # [px]
 
@@ -70,7 +62,8 @@ class PilotNet(nn.Module):
         self.intercept = recipe.intercept
         blocks = []
         channels, height, width = 3, recipe.height, recipe.width
-        for index, (filters, kernel, stride) in enumerate(_CONVOLUTIONS):
+        for index, filters in enumerate(recipe.filters_by_layer):
+            kernel, stride = _KERNELS_AND_STRIDES[index]
             convolution = nn.Conv2d(
                 channels, filters, kernel, stride, bias=not recipe.norm_before_relu
             )
@@ -83,6 +76,8 @@ class PilotNet(nn.Module):
             height, width = ((size - kernel) // stride + 1 for size in (height, width))
             if index + 1 == _SCENE_DEPTH:
                 self.register_buffer("bands", _pooling(height, _SCENE_BANDS), persistent=False)
+        # The lengths of the two parts of the `scene` output.
+        self.scene_groups = (_SCENE_BANDS * recipe.filters_by_layer[_SCENE_DEPTH - 1], channels)
         self.early = nn.Sequential(*blocks[:_SCENE_DEPTH])
         self.late = nn.Sequential(*blocks[_SCENE_DEPTH:])
         sizes = [channels * height * width, *(size for _, size in recipe.dense)]
