@@ -76,7 +76,7 @@ def test_saving_keeps_the_users_files_and_refuses_another_folder(copy, tmp_path)
     (copy / "notes.txt").write_text("mine")
     save_model(load_model(MODEL), copy, {})
     assert (copy / "notes.txt").read_text() == "mine"
-    assert load_model(copy).model_id == load_model(MODEL).model_id
+    assert Predictor(copy).predict(road()).mean == Predictor(MODEL).predict(road()).mean
     with pytest.raises(IcnlmError, match="not a model"):
         save_model(load_model(MODEL), tmp_path, {})
 
