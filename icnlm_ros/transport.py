@@ -21,4 +21,7 @@ def profile_environment(config: Path, environment: Mapping[str, str]) -> dict[st
         return {}
     confined = environment.get("ROS_LOCALHOST_ONLY") == "1"
     profile = config / ("fastdds_localhost.xml" if confined else "fastdds.xml")
-    return dict.fromkeys(_PROFILE_VARIABLES, str(profile))
+    after_jazzy = environment.get("ROS_DISTRO", "") > "jazzy"  # these warn of the older name
+    return dict.fromkeys(
+        _PROFILE_VARIABLES[1:] if after_jazzy else _PROFILE_VARIABLES, str(profile)
+    )

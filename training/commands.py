@@ -125,7 +125,7 @@ def compare(arguments: Namespace) -> None:
 
 def to_bag(arguments: Namespace) -> None:
     from icnlm_ros.training.dataset import Account, choose_drives
-    from icnlm_ros.training.playback import write_bag
+    from icnlm_ros.training.to_bag import write_bag
 
     drives = choose_drives(arguments.data, _settings(arguments), Account())
     frames = write_bag(drives, arguments.out, arguments.image_format)

@@ -11,11 +11,10 @@ import numpy as np
 
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.images import Frame
-from icnlm_ros.prediction import FrameStatus, status_text
 from icnlm_ros.preprocessing import Preprocessing
 from icnlm_ros.training.cache import CachedDrive, fill_cache
 from icnlm_ros.training.drives.discovery import find_drives, split_excluded
-from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO, Drive, MissingOptionError
+from icnlm_ros.training.drives.drive import Drive, MissingOptionError
 from icnlm_ros.training.settings import FilterSettings, Settings
 from icnlm_ros.units import Array
 
@@ -140,60 +139,3 @@ def sensor_offset(angles: Array) -> float | None:
     median = float(np.median(angles))
     rests = np.median(np.abs(angles - median)) < abs(median) / 3
     return median if rests and abs(median) > _OFFSET_DEGREES else None
-
-
-class TrainingSet:
-    """The good, labelled frames of several drives, as one run of rows.
-
-    ``angles`` are wheel degrees at ``steering_ratio``, the ratio of the car with the most frames.
-    Other cars' angles are scaled to it, so that a tire angle has one label in all of them.
-    """
-
-    def __init__(
-        self, drives: list[CachedDrive], filters: FilterSettings, account: Account
-    ) -> None:
-        self.drives = drives
-        self.steering_ratio = _main_ratio(drives, account)
-        parts = []
-        for number, drive in enumerate(drives):
-            wheel = drive.angles * drive.vehicle.to_wheel(self.steering_ratio)
-            keep = select_frames(drive.name, wheel, drive.speeds, filters, account)
-            for status in np.unique(drive.status[drive.status > FrameStatus.OK]):
-                account.drop(keep, status_text(status), drive.status == status)
-            wheel *= self.steering_ratio / (drive.vehicle.steering_ratio or self.steering_ratio)
-            parts.append(
-                (np.full(keep.sum(), number), drive.rows[keep], drive.stamps[keep], wheel[keep])
-            )
-        self.drive_numbers, self._rows, self.stamps, self.angles = map(
-            np.concatenate, zip(*parts, strict=True)
-        )
-
-    def __len__(self) -> int:
-        return len(self.angles)
-
-    def images(self, indices: Array) -> Array:
-        """A copy of these rows' images, (n, height, width, 3)."""
-        places = zip(
-            self.drive_numbers[indices].tolist(), self._rows[indices].tolist(), strict=True
-        )
-        return np.array([self.drives[number].images[row] for number, row in places])
-
-    def views(self, indices: Array) -> Array:
-        """The view statistics of rows given in increasing order."""
-        numbers, starts = np.unique(self.drive_numbers[indices], return_index=True)
-        parts = zip(numbers, np.split(self._rows[indices], starts[1:]), strict=True)
-        return np.concatenate([self.drives[number].views[rows] for number, rows in parts])
-
-
-def _main_ratio(drives: list[CachedDrive], account: Account) -> float:
-    frames: Counter[float] = Counter()
-    for drive in drives:
-        if drive.vehicle.steering_ratio:
-            frames[drive.vehicle.steering_ratio] += len(drive.stamps)
-    ratio = frames.most_common(1)[0][0] if frames else DEFAULT_STEERING_RATIO
-    if unknown := [drive.name for drive in drives if not drive.vehicle.steering_ratio]:
-        account.warn(
-            f"{len(unknown)} drives (first {unknown[0]}) state no steering ratio, so {ratio:g} "
-            "converts between wheel and tire angles; give the car's with --steering-ratio"
-        )
-    return ratio

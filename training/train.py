@@ -16,7 +16,6 @@ from icnlm_ros.preprocessing import Preprocessing
 from icnlm_ros.training import overlap
 from icnlm_ros.training.dataset import (
     Account,
-    TrainingSet,
     choose_drives,
     first_aspect_ratio,
     load_drives,
@@ -34,6 +33,7 @@ from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.novelty_fit import balance_groups, fit_scene_distance
 from icnlm_ros.training.recipes import Recipe, choose_recipe
 from icnlm_ros.training.settings import Settings
+from icnlm_ros.training.training_set import TrainingSet
 from icnlm_ros.units import Array
 
 _FEWEST_FRAMES = 30

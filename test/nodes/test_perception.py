@@ -181,5 +181,5 @@ def test_a_wrong_parameter_stops_start_up_with_one_line(executable, parameters, 
 
     node = Process(executable, "/wrong", **parameters)
     assert node.popen.wait(30) == 1
-    (line,) = node.output.splitlines()
+    (line,) = (text for text in node.output.splitlines() if not text.startswith("[WARN]"))
     assert words in line

@@ -12,7 +12,6 @@ from icnlm_ros.training.drives.bag import JOINT_STATE_TYPE, SPEED, TRUE_ANGLE
 from icnlm_ros.training.drives.bag_types import decode_cdr, known_types
 from icnlm_ros.units import NANOSECONDS, Array
 
-IMAGE_FORMATS = ("jpeg", "png", "raw")
 _JPEG_QUALITY = 95
 
 

@@ -14,7 +14,6 @@ from torch.nn.parallel import DistributedDataParallel
 
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.files import read_arrays, write_arrays
-from icnlm_ros.training.dataset import TrainingSet
 from icnlm_ros.training.network.batches import Batches
 from icnlm_ros.training.network.cluster import Cluster
 from icnlm_ros.training.network.objectives import Objective
@@ -22,6 +21,7 @@ from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.recipes import Recipe
 from icnlm_ros.training.settings import TrainSettings
+from icnlm_ros.training.training_set import TrainingSet
 from icnlm_ros.units import Array
 
 _CHECKPOINT_PERIOD = 60.0  # [s] within an epoch; each epoch ends with one too

@@ -1,0 +1,43 @@
+"""Drives as one rosbag2 recording."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.files import atomic_folder
+from icnlm_ros.training.drives.bag_writer import BagWriter
+from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.playback import GAP_BETWEEN_DRIVES, shots
+from icnlm_ros.training.progress import progress
+from icnlm_ros.units import NANOSECONDS
+
+
+def write_bag(drives: Sequence[Drive], out: Path, image_format: str) -> int:
+    """One bag of all drives; returns its number of frames.
+
+    Stamps are kept, but a drive that does not follow on from the one before is moved to do so.
+    """
+    if out.exists():
+        raise IcnlmError(f"{out}: exists already; remove it or choose another --out")
+    count = shift = last = 0
+    with atomic_folder(out) as staging:
+        writer = None
+        for shot in progress(shots(drives), "writing", "frames"):
+            if writer is None:
+                ratio = shot.steering_ratio
+                rendered = any(drive.rendered for drive in drives)
+                writer = BagWriter(staging / out.name, ratio, rendered)
+            elif shot.first and not 0 < shot.stamp + shift - last <= NANOSECONDS:
+                shift = last + round(GAP_BETWEEN_DRIVES * NANOSECONDS) - shot.stamp
+            last = shot.stamp + shift
+            to_bag_car = ratio / shot.steering_ratio if ratio and shot.steering_ratio else 1.0
+            writer.write_labels(last, shot.wheel_angle * to_bag_car, shot.speed)
+            writer.write_image(last, shot.rgb, image_format)
+            count += 1
+        if writer is None:
+            raise IcnlmError(f"{drives[0].path}: has no frames")
+        writer.close()
+        for file in list((staging / out.name).iterdir()):  # its files are named after the folder
+            file.rename(staging / file.name)
+        (staging / out.name).rmdir()
+    return count
