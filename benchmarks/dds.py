@@ -62,6 +62,8 @@ class Camera:
 
 def main():
     os.environ.update(ros_environment.isolated() | {"ROS_PYTHON_CHECK_FIELDS": "0"})
+    # Else glibc returns each frame's memory to the system, which slows the echo most of all.
+    os.environ.update(MALLOC_MMAP_THRESHOLD_=str(2**25), MALLOC_TRIM_THRESHOLD_=str(2**26))
     with Graph("/ours", listening=False) as ours, Graph("/echo", listening=False) as baseline:
         pid = ours.start("perception", model=MODEL).popen.pid
         echoing = subprocess.Popen([sys.executable, __file__, "--ros-args", "-r", "__ns:=/echo"])

@@ -70,6 +70,8 @@ def nuts(n):
 
 
 def main():
+    nuts_seconds, nuts_ess = in_new_process(nuts, CLEANED)
+    print(f"n = {CLEANED:,}, NumPyro: {nuts_seconds:.1f} s, ESS {nuts_ess:.0f}", flush=True)
     results = {}
     for n, method in [(CLEANED, "hmc"), *((n, m) for n in (RAW, 10 * RAW) for m in ("vi", "hmc"))]:
         seconds, ess, memory, diagnostics = results[n, method] = in_new_process(ours, n, method)
@@ -88,10 +90,10 @@ def main():
         check(f"{method} memory there, MB", usual[2], at_most=1000)
         check(f"{method} time at ten times n / time", large[0] / usual[0], at_most=10)
         check(f"{method} memory at ten times n / memory", large[2] / usual[2], at_most=10)
-    seconds, ess = in_new_process(nuts, CLEANED)
-    print(f"n = {CLEANED:,}, NumPyro: {seconds:.1f} s, ESS {ess:.0f}")
     own_seconds, own_ess, *_ = results[CLEANED, "hmc"]
-    check("ESS a second / NumPyro's", own_ess / own_seconds / (ess / seconds), at_least=20)
+    check(
+        "ESS a second / NumPyro's", own_ess / own_seconds / (nuts_ess / nuts_seconds), at_least=20
+    )
     finish()
 
 

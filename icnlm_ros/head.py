@@ -60,4 +60,5 @@ class CopulaHead:
         """m = mean(s_j psi . beta_j) and s = mean(s_j), with s_j = (1 + psi^2 . v_j)^(-1/2)."""
         features = np.asarray(features, np.float64)
         scales = 1.0 / np.sqrt(1.0 + np.square(features) @ self.prior_variance.T)
-        return (scales * (features @ self.beta.T)).mean(axis=-1), scales.mean(axis=-1)
+        draws = len(self.beta)
+        return (scales * (features @ self.beta.T)).sum(axis=-1) / draws, scales.sum(axis=-1) / draws

@@ -153,8 +153,8 @@ def save_model(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> 
     margin = model.margin
     arrays = (
         {"angles": margin.angles, "slope": margin.slope, "first_z": margin.z[0]},
-        vars(model.head),
-        vars(model.scene_distance),
+        asdict(model.head),
+        asdict(model.scene_distance),
         model.probes,
     )
     with atomic_folder(folder) as staging:

@@ -6,6 +6,7 @@ and last convolutions find in it. The first two see the whole frame, beyond the 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -58,5 +59,11 @@ class SceneDistance:
 
     def __call__(self, view: Array, scene: Array) -> Array:
         """|(x - centre) whitening| within each group, for x = (view, scene)."""
-        white = (np.concatenate([view, scene], axis=-1) - self.centre) @ self.whitening
-        return np.sqrt(np.add.reduceat(np.square(white), self.starts, axis=-1))
+        centre, whitening = self._single_precision
+        white = (np.concatenate([view, scene], axis=-1) - centre) @ whitening
+        return np.sqrt(np.add.reduceat(np.square(white), self.starts, axis=-1), dtype=np.float64)
+
+    @cached_property
+    def _single_precision(self) -> tuple[Array, Array]:
+        """Half as much to fetch from memory in each frame."""
+        return self.centre.astype(np.float32), self.whitening.astype(np.float32)

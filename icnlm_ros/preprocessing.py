@@ -98,6 +98,8 @@ class FrameIntake:
 
 def _check_exposure(image: Array) -> None:
     grey = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
+    if _BLACK_LEVEL + 2 < cv2.mean(grey)[0] < _WHITE_SHARE * _WHITE_LEVEL:
+        return  # neither can hold; this spares most frames the counting
     if np.count_nonzero(grey <= _BLACK_LEVEL) >= _BLACK_SHARE * grey.size:
         raise BadFrameError(FrameStatus.BLACK, "the frame is black")
     if np.count_nonzero(grey >= _WHITE_LEVEL) >= _WHITE_SHARE * grey.size:

@@ -14,6 +14,7 @@ from icnlm_ros import images
 from icnlm_ros.backends.selection import BACKENDS, PRECISIONS
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.frame_statistics import FrameStatistics
+from icnlm_ros.memory import keep_freed_memory
 from icnlm_ros.msg import HandoverRequest, SteeringDistribution
 from icnlm_ros.nodes import messages
 from icnlm_ros.nodes.parameters import Parameter, declare
@@ -55,6 +56,7 @@ class Perception(LifecycleNode):
     def __init__(self) -> None:
         super().__init__("perception")
         cv2.setNumThreads(1)  # on images this small a pool costs more than it saves
+        keep_freed_memory(64)
         self._options = declare(self, PARAMETERS)
         self._pipeline: Pipeline | None = None
         self._camera: Any = None

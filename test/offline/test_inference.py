@@ -76,7 +76,7 @@ def test_the_subsample_is_exact_at_its_centre_and_has_its_own_true_gradient():
     variance = np.array([2.0, 0.1, 1.0])
     full, centre = Likelihood(*simulate(random, 5000, variance)[:2]), np.log(variance)
     part = full.subsample(centre, 300, random)
-    assert part.rows < 400
+    assert part.rows < 500
     for exact, close in zip(
         *(x.value_and_gradient(centre[None]) for x in (full, part)), strict=True
     ):
@@ -186,6 +186,14 @@ def test_awkward_features_fit(case, prior, method):
     head = CopulaHead(posterior.beta, posterior.prior_variance)
     fitted = stats.norm(*head.location_and_scale(features))
     assert fitted.logpdf(z).mean() > stats.norm.logpdf(z).mean() + 0.2
+
+
+def test_the_far_mode_of_a_seldom_active_feature_is_found():
+    random = np.random.default_rng(0)
+    features = np.c_[np.abs(random.normal(size=50_000)), np.zeros(50_000)]
+    z = (features[:, 0] + random.standard_normal(50_000)) / np.sqrt(1 + features[:, 0] ** 2)
+    features[:25, 1], z[:25] = 0.001, random.normal(1, 0.02, 25)
+    assert prepare(features, z, PRIORS["horseshoe"](2), random)[1].mean[1] > 15
 
 
 @pytest.fixture

@@ -25,6 +25,7 @@ class State(NamedTuple):
 
     position: Array
     log_density: Array
+    guide_value: Array  # from value_and_gradient
     gradient: Array
 
 
@@ -53,7 +54,7 @@ def warm_up(
         position[lost] = (position[lost] + start.mean) / 2
         if not lost.any():
             break
-    state = State(position, density.log_density(position), density.value_and_gradient(position)[1])
+    state = State(position, density.log_density(position), *density.value_and_gradient(position))
     covariance = start.covariance
     tuning = Tuning(0.3, np.linalg.cholesky(covariance))
     for window, share in enumerate(_WINDOW_SHARES):
@@ -86,28 +87,34 @@ def sample(
 def _transition(
     density: Density, state: State, tuning: Tuning, random: np.random.Generator
 ) -> tuple[State, Array, Array]:
-    """One leapfrog trajectory and its Metropolis step: new state, acceptance, divergence."""
+    """One leapfrog trajectory and its Metropolis step.
+
+    Also returns the acceptance probability and the divergence of the integration alone. A smaller
+    step cannot mend the stand-in's error, so that must not shrink the step.
+    """
     chains = len(state.position)
     steps = math.ceil(random.uniform(*_TRAJECTORY_TIMES) / tuning.step_size)
     # Now and then a short step, which gets a chain out of a narrow place.
     step_size = tuning.step_size * random.uniform(0.4, 1.2, (chains, 1))
     momentum = random.standard_normal(state.position.shape)
-    energy = np.square(momentum).sum(axis=1) / 2 - state.log_density
+    kinetic = np.square(momentum).sum(axis=1) / 2
     position, gradient = state.position, state.gradient
     with np.errstate(all="ignore"):  # a divergent trajectory overflows, and is rejected
         for _ in range(min(steps, _MAX_LEAPFROG_STEPS)):
             momentum = momentum + step_size / 2 * (gradient @ tuning.factor)
             position = position + step_size * (momentum @ tuning.factor.T)
-            gradient = density.value_and_gradient(position)[1]
+            guide_value, gradient = density.value_and_gradient(position)
             momentum = momentum + step_size / 2 * (gradient @ tuning.factor)
         log_density = density.log_density(position)
-        error = np.square(momentum).sum(axis=1) / 2 - log_density - energy
+        gained = np.square(momentum).sum(axis=1) / 2 - kinetic
+        error = gained - (guide_value - state.guide_value)
+        accepted = -np.log(random.random(chains)) > gained - (log_density - state.log_density)
     error[~np.isfinite(error)] = np.inf
     acceptance = np.exp(-np.maximum(error, 0.0))
-    accepted = random.random(chains) < acceptance
     state = State(
         np.where(accepted[:, None], position, state.position),
         np.where(accepted, log_density, state.log_density),
+        np.where(accepted, guide_value, state.guide_value),
         np.where(accepted[:, None], gradient, state.gradient),
     )
     return state, acceptance, error > _DIVERGENT_ENERGY_ERROR

@@ -105,7 +105,7 @@ class Likelihood:
         """A stand-in on about so many rows, exact in value and gradient at log v = ``around``.
 
         The rows only have to estimate the curvature in v. Each is kept with a probability that
-        grows with its share in that, so a feature that is seldom active keeps all its rows.
+        grows with its share in that, and a feature that is seldom active keeps all its rows.
         """
         if self.rows <= rows:
             return self
@@ -115,8 +115,9 @@ class Likelihood:
         importance = np.full(self.rows, 1 / self.rows)
         for squares in full.squares:
             curvature = np.square(squares / t)
-            importance += curvature / (curvature.sum() or 1.0)
-        chance = np.minimum(rows * importance / importance.sum(), 1.0)
+            evenly = (squares > 0) / max(np.count_nonzero(squares), 1)
+            importance += np.maximum(curvature / (curvature.sum() or 1.0), evenly)
+        chance = np.minimum(rows * importance / (1 + len(around)), 1.0)
         kept = np.flatnonzero(random.random(self.rows) < chance)
         weights = 1 / chance[kept]
         part = _Rows(

@@ -12,6 +12,8 @@ from icnlm_ros.units import Array
 
 _SUBSAMPLE_ROWS = 4000
 _STARTS = 12
+_HOPS = 5
+_HOP_LENGTHS = np.array([-8.0, -4.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 15.0])
 _REFINEMENTS = 8
 _MAX_START_SPREAD = 2.5  # about a half-Cauchy's, for directions in which the mode is flat
 _BOUND = 40.0
@@ -59,6 +61,13 @@ def prepare(
     distinct = np.unique(np.round(-heights), return_index=True)[1]
     modes = np.array([_climb(exact, position) for position in found[distinct[:3]]])
     mode = modes[np.argmax(exact.log_density(modes))]
+    for _ in range(_HOPS):
+        # A seldom active feature can have a mode of its own, at a far larger or smaller variance.
+        hops = mode + np.kron(np.eye(len(mode)), _HOP_LENGTHS[:, None])
+        heights = exact.log_density(hops)
+        if not heights.max() > exact.log_density(mode[None])[0]:
+            break
+        mode = _climb(exact, hops[np.argmax(heights)])
     return exact.guided_at(mode, random), Start(mode, _covariance(exact, mode))
 
 

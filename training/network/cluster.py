@@ -1,6 +1,5 @@
 """Where training runs: the device, and this process's place among torchrun's."""
 
-import ctypes
 import datetime
 import os
 from collections.abc import Iterator
@@ -11,10 +10,10 @@ import torch
 from torch import distributed
 
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.memory import keep_freed_memory
 
 T = TypeVar("T")
 _TIMEOUT = datetime.timedelta(hours=2)  # hosts fill their caches at different speeds
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 class Cluster(NamedTuple):
@@ -41,7 +40,7 @@ def join_cluster(device: str) -> Iterator[Cluster]:
     """torchrun's process group if there is one, else this process alone."""
     if device == "cuda" and not torch.cuda.is_available():
         raise IcnlmError("--device cuda was asked for, but torch finds no GPU")
-    _keep_freed_memory()
+    keep_freed_memory(512)
     place = torch.device("cpu")
     if device != "cpu" and torch.cuda.is_available():
         place = torch.device("cuda", int(os.environ.get("LOCAL_RANK", "0")))
@@ -54,10 +53,3 @@ def join_cluster(device: str) -> Iterator[Cluster]:
         yield Cluster(place, distributed.get_rank(), distributed.get_world_size())
     finally:
         distributed.destroy_process_group()
-
-
-def _keep_freed_memory() -> None:
-    """Else glibc hands each step's tensors back to the system, and the next step faults them in."""
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
-        mallopt(_M_TRIM_THRESHOLD, 512 * 2**20)
