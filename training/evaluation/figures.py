@@ -53,7 +53,9 @@ def calibration(models: Mapping[str, Scores]) -> Figure:
     first = next(iter(models.values()))
     margin, levels = first.margin, np.linspace(0, 1, 101)
     span = np.quantile(first["angle"], [0.002, 0.998]) + np.array([-3, 3])
-    marginal.hist(first["angle"], 50, span, density=True, color="#dddddd", label="true angles")
+    marginal.hist(
+        first["angle"], 50, range=span, density=True, color="#dddddd", label="true angles"
+    )
     density = margin.slope * np.exp(-0.5 * margin.z**2) / np.sqrt(2 * np.pi)
     marginal.plot(margin.angles, density, "k--", linewidth=1, label="training margin")
     marginal.legend()
