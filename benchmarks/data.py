@@ -16,6 +16,7 @@ import av
 import numpy as np
 from verdict import check, finish, in_new_process, megabytes
 
+from icnlm_ros.training.cache import fill_cache
 from icnlm_ros.training.dataset import Account, choose_drives
 from icnlm_ros.training.drives.rendered import render_drive
 from icnlm_ros.training.margin_fit import fit_margin
@@ -41,19 +42,31 @@ def rendered_segment(folder):
     return video.parent
 
 
-def bare_decoding(folder, to_rgb):
+def bare_decoding(folder):
     def decode(path):
         with av.open(path) as container:
             container.streams.video[0].thread_count = 1
             converter = av.video.reformatter.VideoReformatter()
             for frame in container.decode(video=0):
-                if to_rgb:
-                    converter.reformat(frame, format="rgb24").to_ndarray()
+                converter.reformat(frame, format="rgb24").to_ndarray()
 
     began = time.perf_counter()
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         list(pool.map(decode, folder.rglob("video.hevc")))
     return time.perf_counter() - began
+
+
+def cache_ratio(folder):
+    """In turns, so that both meet the same disturbances."""
+    bare = filling = 0.0
+    for _ in range(4):
+        bare += bare_decoding(folder)
+        with tempfile.TemporaryDirectory() as cache:
+            began = time.perf_counter()
+            drives = choose_drives([folder], SETTINGS, Account())
+            fill_cache(drives, RECIPE.preprocessing(4 / 3), 1, Path(cache))
+            filling += time.perf_counter() - began
+    return bare / filling
 
 
 def ours(folder):
@@ -116,9 +129,7 @@ def main():
                 f"{frames / epoch:.0f}, bare network {frames / bare:.0f}; {memory:.0f} MB",
                 flush=True,
             )
-        decoding, planes_only = bare_decoding(folder, True), bare_decoding(folder, False)
-    print(f"bare PyAV: {frames / decoding:.0f} a second to RGB, {frames / planes_only:.0f} to YUV")
-    check("cache rate / PyAV's to RGB", decoding / filling, at_least=0.8)
+        check("cache rate / PyAV's to RGB", cache_ratio(Path(scratch, "4")), at_least=0.8)
     check("epoch rate / bare network's", bare / epoch, at_least=0.8)
     check(
         "time at ten times the frames / time", (filling + epoch) / sum(results[0][1:3]), at_most=11
