@@ -59,13 +59,13 @@ def _tables(folder: Path) -> list[Path]:
 
 def _image_folders(folder: Path) -> list[Path]:
     """The folder, and those in it that are no drives of their own. The centre camera is first."""
-    inner = [
-        each
-        for each in folder.iterdir()
-        if each.is_dir() and not _tables(each) and not any(map(list, map(each.glob, _OTHER_DRIVES)))
-    ]
+    inner = [each for each in folder.iterdir() if each.is_dir() and not _is_drive(each)]
     inner.sort(key=lambda each: (each.name.lower() != "center", natural_order(each.name)))
     return [folder, *inner]
+
+
+def _is_drive(folder: Path) -> bool:
+    return bool(_tables(folder)) or any(any(folder.glob(marker)) for marker in _OTHER_DRIVES)
 
 
 def _holds_images(folder: Path) -> bool:
@@ -121,10 +121,10 @@ class LabelTable(Drive):
             if is_image_name(cell)
         ]
         image = self._column(header, None, (*_IMAGE_COLUMNS, *named), "the images")
-        remarks = [row.line for row in rows if not re.search(r"[0-9.]", row.cells[image])]
+        remarks = {row.line for row in rows if not re.search(r"[0-9.]", row.cells[image])}
         if 0 < len(remarks) < len(rows):  # such as a row of totals
-            self.note(f"{len(remarks)} rows name no image, first on line {remarks[0]}")
-            rows = [row for row in rows if re.search(r"[0-9.]", row.cells[image])]
+            self.note(f"{len(remarks)} rows name no image, first on line {min(remarks)}")
+            rows = [row for row in rows if row.line not in remarks]
         table = Table(header, rows)
         speeds = None
         if self.settings.speed:
