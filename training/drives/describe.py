@@ -40,7 +40,7 @@ def _signals(drive: Drive) -> list[str]:
         f"{'tire' if log.vehicle.measures_tire else 'wheel'} degrees, left positive",
         f"steering ratio: {ratio or 'not stated'}",
     ]
-    if log.speed is not None and np.isfinite(log.speed.values).any():
+    if log.speed and log.has_speed:
         speeds = log.speed.values
         lines.append(f"speed: {np.nanmin(speeds):.1f} to {np.nanmax(speeds):.1f} m/s")
     if (offset := sensor_offset(angles * log.vehicle.to_wheel(1.0))) is not None:

@@ -79,6 +79,10 @@ class Log:
     speed: Signal | None = None
     positive: str = "left"  # as the recording was read
 
+    @property
+    def has_speed(self) -> bool:
+        return self.speed is not None and bool(np.isfinite(self.speed.values).any())
+
 
 class Drive(ABC):
     """One unbroken recording. Making one reads nothing; reading a damaged one raises IcnlmError."""

@@ -40,7 +40,7 @@ class CheckedDrive:
         if math.isfinite(self.seen.horizon):
             lines.append(f"estimated --horizon {self.seen.horizon:.3f}")
         car = car.filled_from(self.drive.car)
-        if found.is_clear and (_has_speed(self.log) or car.assume_speed):
+        if found.is_clear and (self.log.has_speed or car.assume_speed):
             wheelbase = car.wheelbase or _USUAL_WHEELBASE
             focal_length = self._focal_length(found.lag, wheelbase, car.assume_speed or 1.0)
             lines.append(
@@ -113,13 +113,9 @@ def _faults(name: str, parts: list[CheckedDrive]) -> list[str]:
     return faults
 
 
-def _has_speed(log: Log) -> bool:
-    return log.speed is not None and bool(np.isfinite(log.speed.values).any())
-
-
 def _yaw(log: Log, stamps: Array, steering_stamps: Array, speed: float = 1.0) -> Array:
     """A bicycle's yaw rate times its wheelbase. ``speed`` stands in for a missing log."""
     ratio = log.vehicle.steering_ratio or DEFAULT_STEERING_RATIO
     tire = np.radians(log.steering.at(steering_stamps) * log.vehicle.to_wheel(ratio) / ratio)
-    speeds = log.speed.at(stamps) if log.speed and _has_speed(log) else speed
+    speeds = log.speed.at(stamps) if log.speed and log.has_speed else speed
     return speeds * np.tan(np.clip(tire, -1, 1))

@@ -3,9 +3,8 @@
 import functools
 import math
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
-
-import numpy as np
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
@@ -28,12 +27,8 @@ class Moment(NamedTuple):
 def check_course(drive: Drive, car: CarSettings) -> Geometry:
     """The geometry, or an error that names all that is lacking to drive along this recording."""
     lacking = [Geometry.lacking(car)]
-    try:
-        speed = drive.log().speed
-    except IcnlmError:
-        pass  # playing the drive reports it
-    else:
-        if car.assume_speed is None and (speed is None or np.isnan(speed.values).all()):
+    with suppress(IcnlmError):  # playing the drive reports it
+        if car.assume_speed is None and not drive.log().has_speed:
             lacking.append("a speed (--speed or --assume-speed)")
     geometry = Geometry.of(car)
     if geometry is None or any(lacking):

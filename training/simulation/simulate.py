@@ -49,7 +49,8 @@ def simulate(
     with threadpool_limits(1), closing(prefetched(shots(drives, account))) as stream:
         counted = progress(stream, "driving", "frames")
         for drive, own in itertools.groupby(counted, lambda shot: shot.drive):
-            geometry, speed = geometries[drive], _assumed_speed(drive, cars[drive].assume_speed)
+            geometry = geometries[drive]
+            speed = None if drive.log().has_speed else cars[drive].assume_speed
             if speed is not None:
                 account.warn(f"{drive.name}: has no speed log, so {speed:g} m/s is assumed")
             labels = array("f")
@@ -83,11 +84,6 @@ def _noting_labels(source: Iterable[Shot], labels: "array[float]") -> Iterator[S
         if len(labels) < _MOST_LABELS:
             labels.append(shot.wheel_angle)
         yield shot
-
-
-def _assumed_speed(drive: Drive, speed: float | None) -> float | None:
-    logged = drive.log().speed
-    return speed if logged is None or np.isnan(logged.values).all() else None
 
 
 def _forget_best_trace(tallies: list[Tally]) -> None:
