@@ -80,8 +80,8 @@ class Tub(Drive):
         elif key.startswith("pilot/"):
             angles[[entry.get("user/mode") == "user" for entry in entries]] = np.nan
         speeds = self._values(_SPEED_KEY)
-        if self.settings.speed:
-            speeds = self._values(self._key(entries, self.settings.speed, (), "--speed"))
+        if speed_key := self._named(entries, self.settings.speed, "--speed"):
+            speeds = self._values(speed_key)
         speed = Signal(self._stamps, speeds) if np.isfinite(speeds).any() else None
         return self.make_log(self._stamps, angles, _DONKEY, speed)
 
@@ -95,13 +95,23 @@ class Tub(Drive):
     def _key(
         self, entries: list[dict[str, Any]], given: str | None, usual: tuple[str, ...], option: str
     ) -> str:
-        keys = {key for entry in entries for key in entry if not key.startswith("_")}
-        wanted = (given,) if given else usual
+        wanted, keys = (self._named(entries, given, option), *usual), _keys(entries)
         if found := next((key for key in wanted if key in keys), None):
             return found
-        raise MissingOptionError(
-            f"{self.path}: no record has {wanted[0]}; choose with {option} from "
-            + ", ".join(sorted(keys))
+        raise self._no_such(usual[0], keys, option)
+
+    def _named(self, entries: list[dict[str, Any]], given: str | None, option: str) -> str | None:
+        """One command can read bags and tables too, so a name may be meant for one of those."""
+        if not given or given in (keys := _keys(entries)):
+            return given
+        if given.startswith(("user/", "pilot/", "enc/", "cam/")):
+            raise self._no_such(given, keys, option)
+        self.note(f"no record has {given}, so {option} does not apply to this tub")
+        return None
+
+    def _no_such(self, key: str, keys: set[str], option: str) -> MissingOptionError:
+        return MissingOptionError(
+            f"{self.path}: no record has {key}; choose with {option} from {', '.join(sorted(keys))}"
         )
 
     @cached_property
@@ -202,3 +212,7 @@ def _damaged(name: str, error: Exception) -> IcnlmError:
         f"{name} is damaged ({one_line(error)}), so the deleted records are not known; "
         "remove it to read them all"
     )
+
+
+def _keys(entries: list[dict[str, Any]]) -> set[str]:
+    return {key for entry in entries for key in entry if not key.startswith("_")}

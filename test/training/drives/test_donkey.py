@@ -68,6 +68,16 @@ def test_other_templates_keys(tmp_path, key):
     assert labels(tmp_path, steering=key if key == "own/angle" else None) == [0, 1, 2]
 
 
+def test_a_name_that_is_meant_for_a_bag_beside_the_tub_is_noted_and_a_mistyped_key_refused(
+    tmp_path,
+):
+    write(tmp_path, [record(i, **{"user/angle": i / 100}) for i in range(3)])
+    assert labels(tmp_path, steering="/vehicle/steering", speed="/odom:twist.linear.x") == [0, 1, 2]
+    assert "--steering does not apply" in " ".join(read(tmp_path, steering="angle_deg")[0].notes)
+    with pytest.raises(IcnlmError, match="no record has pilot/angel"):
+        read(tmp_path, steering="pilot/angel")
+
+
 def test_paths_of_the_machine_that_recorded_and_the_odometer(tmp_path):
     records = [
         record(i, **{"cam/image_array": rf"C:\tub\{i}_cam.jpg", "enc/speed": 1.5}) for i in range(2)
