@@ -76,24 +76,24 @@ def warp_frame(rgb: Array, geometry: Geometry, offset: float, heading: float) ->
     height, width, _ = rgb.shape
     places = pixel_places(width, height)
     horizon = min(max(round(geometry.horizon * height), 1), height - 1)
-    parts = []
+    warped = np.empty(rgb.shape, np.uint8)
     for first, last, sideways in ((0, horizon, 0.0), (horizon, height, offset)):
         matrix = geometry.homography(width / height, sideways, heading)
         from_part = np.array([[1, 0, 0], [0, 1, first], [0, 0, 1]])
         matrix = np.linalg.inv(places) @ matrix @ places @ from_part
-        parts.append(resample(rgb, matrix, last - first))
-    return np.vstack(parts)
+        resample(rgb, matrix, warped[first:last])
+    return warped
 
 
-def resample(image: Array, matrix: Array, height: int) -> Array:
-    """So many rows, each pixel taken from where the matrix sends it.
+def resample(image: Array, matrix: Array, warped: Array) -> None:
+    """Fill ``warped``, each pixel from where the matrix sends it.
 
     Where one end of a row has to be invented, both ends are smeared equally far. A border on one
     side would tell a network which way to steer back.
     """
-    width = image.shape[1]
+    height, width, _ = warped.shape
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    warped = cv2.warpPerspective(image, matrix, (width, height), None, flags, cv2.BORDER_REPLICATE)
+    cv2.warpPerspective(image, matrix, (width, height), warped, flags, cv2.BORDER_REPLICATE)
     rows, last = np.arange(height), width - 1
     left = matrix[:, 1:2] * rows + matrix[:, 2:]
     right = left + last * matrix[:, :1]
@@ -103,7 +103,6 @@ def resample(image: Array, matrix: Array, height: int) -> Array:
         columns = np.arange(widest + 1, dtype=np.int16)
         _take_columns(warped[:, : widest + 1], np.maximum(columns, borders))
         _take_columns(warped[:, last - widest :], np.minimum(columns, widest - borders))
-    return warped
 
 
 def _take_columns(strip: Array, columns: Array) -> None:

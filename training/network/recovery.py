@@ -64,7 +64,7 @@ class Recovery:
         places = pixel_places(view.width, view.height, view.crop)
         matrices = np.linalg.inv(places) @ poses @ self._remounted(count, random) @ places
         for image, matrix in zip(images, matrices, strict=True):
-            image[:] = resample(image, matrix, view.height)
+            resample(image.copy(), matrix, image)
         curvature = pursuit_curvature(offset, heading, self.look_aheads[drive_numbers])
         tire = np.radians(angles / self.steering_ratio)
         return np.degrees(np.arctan(np.tan(tire) + wheelbase * curvature)) * self.steering_ratio
