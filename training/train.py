@@ -208,7 +208,7 @@ def _describe(
         "steering_ratio_assumed": not any(drive.vehicle.steering_ratio for drive in data.drives),
         **account.to_dict(),
         "drives": [
-            {"name": drive.name, "frames": count, "signature": overlap.signature(drive.angles)}
+            {"name": drive.name, "frames": count, **overlap.fingerprint(drive.angles, len(data))}
             for drive, count in zip(data.drives, counts, strict=True)
             if count
         ],

@@ -26,10 +26,10 @@ from icnlm_ros.training.evaluation.runs import ModelRun, RecordedRun, Run, recor
 from icnlm_ros.training.evaluation.scores import Forecast, Scores, ScoreSheet
 from icnlm_ros.training.evaluation.supervision import OfflineSupervisor, usual_period
 from icnlm_ros.training.evaluation.video import OverlayVideo
-from icnlm_ros.training.frames import overlap
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.filters import select_frames
 from icnlm_ros.training.frames.loading import choose_drives, load_drives
+from icnlm_ros.training.frames.overlap import OverlapWarner
 from icnlm_ros.training.progress import progress
 
 _OFFSET_DEGREES = 3.0
@@ -93,9 +93,10 @@ def evaluate(
     model, account = pipeline.model, Account()
     runs = _open_runs(pipeline, paths, settings, cache, use, account)
     sheet, parts = ScoreSheet(model.margin), []
+    overlap = OverlapWarner(model.training, account)
     has_steering = any(run.has_steering for run in runs)
     for number, run in enumerate(progress(runs, "predicting", "drives")):
-        overlap.warn_if_trained_on(run.labels.name, run.labels.angles, model.training, account)
+        overlap.check(run.labels.name, run.labels.angles)
         ratio, labels = steering_ratio(run, model), run.labels
         angles = labels.angles * labels.vehicle.to_wheel(ratio)
         filtered = angles if has_steering else np.zeros(len(angles))

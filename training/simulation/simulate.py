@@ -17,9 +17,9 @@ from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.evaluation.video import OverlayVideo
-from icnlm_ros.training.frames import overlap
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import choose_drives, require_steering
+from icnlm_ros.training.frames.overlap import OverlapWarner
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.replay.playback import Shot, prefetched, shots
 from icnlm_ros.training.simulation import loop
@@ -45,6 +45,7 @@ def simulate(
     cars = {drive: settings.car.filled_from(drive.car).filled_from(model.car) for drive in drives}
     geometries = {drive: check_course(drive, car) for drive, car in cars.items()}
     tallies: list[Tally] = []
+    overlap = OverlapWarner(model.training, account)
     cv2.setNumThreads(1)  # one core decodes and one drives
     with threadpool_limits(1), closing(prefetched(shots(drives, account))) as stream:
         counted = progress(stream, "driving", "frames")
@@ -67,7 +68,7 @@ def simulate(
                 tally.add(step)
                 if video is not None:
                     _film(video, step, len(tally.departures))
-            overlap.warn_if_trained_on(drive.name, np.array(labels, float), model.training, account)
+            overlap.check(drive.name, np.array(labels, float))
             _forget_best_trace(tallies)
     return write_report(out, _results(tallies, pipeline, drives, settings, account), tallies, model)
 
