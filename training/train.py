@@ -21,13 +21,13 @@ from icnlm_ros.training.calibration.head_fit import EVIDENCE_FILE, Evidence, fit
 from icnlm_ros.training.calibration.margin_fit import fit_margin
 from icnlm_ros.training.calibration.novelty_fit import balance_groups, fit_scene_distance
 from icnlm_ros.training.drives.drive import Drive
-from icnlm_ros.training.frames import overlap
 from icnlm_ros.training.frames.account import Account
-from icnlm_ros.training.frames.folds import assign_folds, assign_route_folds, enough_routes
+from icnlm_ros.training.frames.folds import choose_folds
 from icnlm_ros.training.frames.loading import (
     choose_drives,
     first_aspect_ratio,
-    load_drives,
+    load_labelled,
+    refuse_roi,
     require_steering,
 )
 from icnlm_ros.training.frames.training_set import TrainingSet
@@ -41,8 +41,6 @@ from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
 from icnlm_ros.training.recipes import Recipe, choose_car, choose_recipe
 
-_FEWEST_FRAMES = 30
-_PROBES = np.array([0.02, 0.35, 0.65, 0.98])  # quantiles of the angle; errors show most in bends
 _SCENE_ROWS = 50_000  # that a scene distance is fitted on
 _log = logging.getLogger(__name__)
 
@@ -51,19 +49,9 @@ def load_training_set(
     drives: Sequence[Drive], settings: Settings, recipe: Recipe, cache: Path, account: Account
 ) -> tuple[TrainingSet, Preprocessing]:
     """The frames that this recipe trains on."""
-    if settings.source.roi:  # the model would not know of it, and the vehicle would see more
-        raise IcnlmError("--roi fits another camera to a trained model; in training, use --crop")
+    refuse_roi(settings)
     preprocessing = recipe.preprocessing(first_aspect_ratio(drives))
-    filters = recipe.filters(settings.filters)
-    cached = load_drives(drives, preprocessing, filters.every, cache, account)
-    data = TrainingSet(cached, filters, account)
-    if len(data) < _FEWEST_FRAMES:
-        raise IcnlmError(
-            f"{drives[0].path}: {len(data)} usable frames, and training needs {_FEWEST_FRAMES} "
-            f"({account.summary()}); add drives or loosen the filters"
-        )
-    kind = "rendered frames" if any(drive.rendered for drive in cached) else "frames"
-    _log.info("%d %s from %d drives; %s", len(data), kind, len(cached), account.summary())
+    data = load_labelled(drives, preprocessing, recipe.filters(settings.filters), cache, account)
     return data, preprocessing
 
 
@@ -88,7 +76,7 @@ def train_model(paths: Sequence[Path], out: Path, settings: Settings, cache: Pat
         for warning in check_sample(drives) if cluster.rank == 0 else []:
             account.warn(warning)
         margin = fit_margin(data.angles)
-        folds = _choose_folds(data, settings.train.folds, account)
+        folds = choose_folds(data, settings.train.folds, account)
         trainer = Trainer(data, recipe, settings.train, cluster, checkpoints)
         objective = objectives.copula(margin, recipe.robust_loss)
         names = [f"fold {fold + 1} of {folds.max() + 1}" for fold in range(folds.max() + 1)]
@@ -106,8 +94,7 @@ def train_model(paths: Sequence[Path], out: Path, settings: Settings, cache: Pat
     fitted = fit_head(
         evidence, margin, settings.fit, settings.train.seed, training, data.steering_ratio
     )
-    probe_rows = np.argsort(data.angles)[(_PROBES * len(data)).astype(int)]
-    graph, probes = export(network, data.images(probe_rows))
+    graph, probes = export(network, data.probe_images())
     checks = fit_checks(
         data.views(np.flatnonzero(folds >= 0)),
         evidence.held_out_distance,
@@ -139,19 +126,6 @@ def train_model(paths: Sequence[Path], out: Path, settings: Settings, cache: Pat
     )
     shutil.rmtree(checkpoints, ignore_errors=True)
     return True
-
-
-def _choose_folds(data: TrainingSet, count: int, account: Account) -> Array:
-    routes = np.unique([drive.route for drive in data.drives], return_inverse=True)[1]
-    routes = routes[data.drive_numbers]
-    if enough_routes(routes, count):
-        return assign_route_folds(routes, data.angles, count)
-    account.warn(
-        f"too few recordings to hold out whole ones ({len(np.unique(routes))}, where {count} of "
-        "similar length are needed), so the intervals and limits are set on other stretches of "
-        "the same drives, and may be too tight for a new one"
-    )
-    return assign_folds(data.drive_numbers, data.stamps, data.angles, count)
 
 
 def _gather_evidence(
@@ -197,19 +171,9 @@ def _gather_evidence(
 def _describe(
     data: TrainingSet, settings: Settings, recipe: Recipe, account: Account
 ) -> dict[str, Any]:
-    counts = np.bincount(data.drive_numbers, minlength=len(data.drives)).tolist()
     return {
         **asdict(settings.train),
         "crop": recipe.crop,
         "learning_rate": recipe.learning_rate,
-        "filters": asdict(recipe.filters(settings.filters)),
-        "frames": len(data),
-        "rendered": any(drive.rendered for drive in data.drives),
-        "steering_ratio_assumed": not any(drive.vehicle.steering_ratio for drive in data.drives),
-        **account.to_dict(),
-        "drives": [
-            {"name": drive.name, "frames": count, **overlap.fingerprint(drive.angles, len(data))}
-            for drive, count in zip(data.drives, counts, strict=True)
-            if count
-        ],
+        **data.describe(account),
     }

@@ -3,10 +3,32 @@
 import numpy as np
 
 from icnlm_ros.common.units import NANOSECONDS, Array
+from icnlm_ros.training.frames.account import Account
+from icnlm_ros.training.frames.training_set import TrainingSet
 
 _LONGEST_SEGMENT = 90.0  # [s] a longer drive is cut; comma2k19's minutes stay whole
 _LARGEST_ROUTE_SHARE = 0.6
 _ENOUGH_HELD_OUT = 200_000  # frames; further folds of a large data set are not trained
+
+
+def choose_folds(
+    data: TrainingSet, count: int, account: Account, eligible: Array | None = None
+) -> Array:
+    """Each row's fold, by routes where there are enough. Only ``eligible`` rows are held out."""
+    rows = np.arange(len(data)) if eligible is None else np.flatnonzero(eligible)
+    numbers, angles = data.drive_numbers[rows], data.angles[rows]
+    routes = np.unique([drive.route for drive in data.drives], return_inverse=True)[1][numbers]
+    folds = np.full(len(data), -1, np.int8)
+    if enough_routes(routes, count):
+        folds[rows] = assign_route_folds(routes, angles, count)
+        return folds
+    account.warn(
+        f"too few recordings to hold out whole ones ({len(np.unique(routes))}, where {count} of "
+        "similar length are needed), so the intervals and limits are set on other stretches of "
+        "the same drives, and may be too tight for a new one"
+    )
+    folds[rows] = assign_folds(numbers, data.stamps[rows], angles, count)
+    return folds
 
 
 def assign_folds(drive_numbers: Array, stamps: Array, angles: Array, folds: int) -> Array:

@@ -8,12 +8,14 @@ from pathlib import Path
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.settings import Settings
+from icnlm_ros.settings import FilterSettings, Settings
 from icnlm_ros.training.drives.discovery import find_drives, split_excluded
-from icnlm_ros.training.drives.drive import Drive, MissingOptionError
+from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO, Drive, MissingOptionError
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import CachedDrive, fill_cache
+from icnlm_ros.training.frames.training_set import TrainingSet
 
+_FEWEST_FRAMES = 30
 _log = logging.getLogger(__name__)
 
 
@@ -39,6 +41,12 @@ def require_steering(drives: Sequence[Drive]) -> None:
             raise MissingOptionError(f"{drive.path}: {reason}")
 
 
+def refuse_roi(settings: Settings) -> None:
+    """A new model would not know of it, and the vehicle would see more."""
+    if settings.source.roi:
+        raise IcnlmError("--roi fits another camera to a trained model; in training, use --crop")
+
+
 def load_drives(
     drives: Sequence[Drive],
     preprocessing: Preprocessing,
@@ -55,6 +63,28 @@ def load_drives(
             account.warn(f"{drive.name}: {note}")
         account.count("missing from the recording", drive.missing_frames)
     return cached
+
+
+def load_labelled(
+    drives: Sequence[Drive],
+    preprocessing: Preprocessing,
+    filters: FilterSettings,
+    cache: Path,
+    account: Account,
+    usual_ratio: float = DEFAULT_STEERING_RATIO,
+) -> TrainingSet:
+    """The frames to fit something on. ``usual_ratio`` is for drives that state no ratio."""
+    cached = load_drives(drives, preprocessing, filters.every, cache, account)
+    data = TrainingSet(cached, filters, account, usual_ratio)
+    if len(data) < _FEWEST_FRAMES:
+        causes = "; ".join([account.summary(), *(note for d in cached[:1] for note in d.notes[:1])])
+        raise IcnlmError(
+            f"{drives[0].path}: {len(data)} usable frames, and fitting needs {_FEWEST_FRAMES} "
+            f"({causes}); add drives or loosen the filters"
+        )
+    kind = "rendered frames" if any(drive.rendered for drive in cached) else "frames"
+    _log.info("%d %s from %d drives; %s", len(data), kind, len(cached), account.summary())
+    return data
 
 
 def first_aspect_ratio(drives: Sequence[Drive]) -> float:

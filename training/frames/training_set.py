@@ -1,6 +1,8 @@
-"""The frames that a network trains on."""
+"""The frames that a model is fitted on."""
 
 from collections import Counter
+from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import CachedDrive
 from icnlm_ros.training.frames.filters import select_frames
+from icnlm_ros.training.frames.overlap import fingerprint
+
+_PROBES = np.array([0.02, 0.35, 0.65, 0.98])  # quantiles of the angle; errors show most in bends
 
 
 class TrainingSet:
@@ -21,11 +26,15 @@ class TrainingSet:
     """
 
     def __init__(
-        self, drives: list[CachedDrive], filters: FilterSettings, account: Account
+        self,
+        drives: list[CachedDrive],
+        filters: FilterSettings,
+        account: Account,
+        usual_ratio: float = DEFAULT_STEERING_RATIO,
     ) -> None:
-        self.drives = drives
+        self.drives, self._filters = drives, filters
         self.preprocessing = drives[0].preprocessing
-        self.steering_ratio = _main_ratio(drives, account)
+        self.steering_ratio = _main_ratio(drives, usual_ratio, account)
         parts = []
         for number, drive in enumerate(drives):
             wheel = drive.angles * drive.vehicle.to_wheel(self.steering_ratio)
@@ -56,13 +65,33 @@ class TrainingSet:
         parts = zip(numbers, np.split(self._rows[indices], starts[1:]), strict=True)
         return np.concatenate([self.drives[number].views[rows] for number, rows in parts])
 
+    def probe_images(self) -> Array:
+        """The few that a model keeps, to prove a backend with."""
+        return self.images(np.argsort(self.angles)[(_PROBES * len(self)).astype(int)])
 
-def _main_ratio(drives: list[CachedDrive], account: Account) -> float:
+    def describe(self, account: Account) -> dict[str, Any]:
+        """For the manifest."""
+        counts = np.bincount(self.drive_numbers, minlength=len(self.drives)).tolist()
+        return {
+            "filters": asdict(self._filters),
+            "frames": len(self),
+            "rendered": any(drive.rendered for drive in self.drives),
+            "steering_ratio_assumed": not any(d.vehicle.steering_ratio for d in self.drives),
+            **account.to_dict(),
+            "drives": [
+                {"name": drive.name, "frames": count, **fingerprint(drive.angles, len(self))}
+                for drive, count in zip(self.drives, counts, strict=True)
+                if count
+            ],
+        }
+
+
+def _main_ratio(drives: list[CachedDrive], usual: float, account: Account) -> float:
     frames: Counter[float] = Counter()
     for drive in drives:
         if drive.vehicle.steering_ratio:
             frames[drive.vehicle.steering_ratio] += len(drive.stamps)
-    ratio = frames.most_common(1)[0][0] if frames else DEFAULT_STEERING_RATIO
+    ratio = frames.most_common(1)[0][0] if frames else usual
     if unknown := [drive.name for drive in drives if not drive.vehicle.steering_ratio]:
         account.warn(
             f"{len(unknown)} drives (first {unknown[0]}) state no steering ratio, so {ratio:g} "
