@@ -44,7 +44,7 @@ CAR = "wheelbase camera-height horizon focal-length assume-speed"
 FIT = "prior method factors max-steps chains warmup max-draws seed"
 NETWORK = "epochs batch-size learning-rate folds crop false-alarms-per-hour device"
 FLAGS = {
-    "train": f"out cache recipe {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
+    "train": f"out cache init recipe {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
     "fit": f"out plot config {FIT}",
     "predict": "backend precision json levels steering-ratio roi",
     "evaluate": f"out cache backend precision use video {SOURCE} {FILTERS}",

@@ -56,7 +56,7 @@ def train(arguments: Namespace) -> None:
     _check_folder(arguments.out)
     from icnlm_ros.training.train import train_model
 
-    if train_model(arguments.data, arguments.out, settings, _cache(arguments)):
+    if train_model(arguments.data, arguments.out, settings, _cache(arguments), arguments.init):
         print(f"model: {arguments.out}")
 
 

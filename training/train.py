@@ -36,6 +36,7 @@ from icnlm_ros.training.label_check.verdicts import check_sample
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.cluster import join_cluster
 from icnlm_ros.training.network.export import export, run_on_all
+from icnlm_ros.training.network.parent import Parent
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
@@ -55,15 +56,20 @@ def load_training_set(
     return data, preprocessing
 
 
-def train_model(paths: Sequence[Path], out: Path, settings: Settings, cache: Path) -> bool:
+def train_model(
+    paths: Sequence[Path], out: Path, settings: Settings, cache: Path, init: Path | None = None
+) -> bool:
     """Train and save. False in torchrun's other processes, which only help with the networks."""
     check_destination(out)
     checkpoints = out.resolve().with_name(f"{out.resolve().name}.checkpoints")
-    account = Account()
+    account, parent = Account(), None if init is None else Parent.read(init)
     drives = choose_drives(paths, settings, account)
     require_steering(drives)
-    recipe = choose_recipe(settings, drives)
-    car = choose_car(settings, drives)
+    if parent is not None:
+        settings = parent.passed_on(settings, drives)
+    recipe, car = choose_recipe(settings, drives), choose_car(settings, drives)
+    if parent is not None:
+        recipe = parent.go_on_by(recipe, settings)
     if settings.train.recipe == "default" and recipe.geometry is None:
         account.warn(
             f"without {Geometry.lacking(car)} the network does not learn to steer back to its "
@@ -76,21 +82,27 @@ def train_model(paths: Sequence[Path], out: Path, settings: Settings, cache: Pat
         for warning in check_sample(drives) if cluster.rank == 0 else []:
             account.warn(warning)
         margin = fit_margin(data.angles)
-        folds = choose_folds(data, settings.train.folds, account)
+        new = None if parent is None else parent.new_rows(data, account)
+        folds = choose_folds(data, settings.train.folds, account, new)
+        start = None if parent is None else parent.network
         trainer = Trainer(data, recipe, settings.train, cluster, checkpoints)
         objective = objectives.copula(margin, recipe.robust_loss)
         names = [f"fold {fold + 1} of {folds.max() + 1}" for fold in range(folds.max() + 1)]
         _log.info("training %d networks on %s", len(names) + 1, cluster.device)
         fold_networks = [
-            trainer.train(name, np.flatnonzero(folds != fold), objective)
+            trainer.train(
+                name, np.flatnonzero(folds != fold), objective, None if new is None else start
+            )
             for fold, name in enumerate(names)
         ]
-        network = trainer.train("final network", np.arange(len(data)), objective)
+        network = trainer.train("final network", np.arange(len(data)), objective, start)
     if cluster.rank > 0:
         return False
 
     evidence, scene_distance = _gather_evidence(data, folds, fold_networks, network)
     training = _describe(data, settings, recipe, account)
+    if parent is not None:
+        training |= parent.describe(training)
     fitted = fit_head(
         evidence, margin, settings.fit, settings.train.seed, training, data.steering_ratio
     )

@@ -35,9 +35,12 @@ class Preprocessing:
         """Of the network's input image."""
         return self.height, self.width, 3
 
+    def takes(self, aspect_ratio: float) -> bool:
+        return abs(aspect_ratio / self.aspect_ratio - 1) <= _ASPECT_TOLERANCE
+
     def check_aspect_ratio(self, frame: Frame) -> None:
         ratio = frame.width / frame.height
-        if abs(ratio / self.aspect_ratio - 1) > _ASPECT_TOLERANCE:
+        if not self.takes(ratio):
             raise BadFrameError(
                 FrameStatus.WRONG_ASPECT_RATIO,
                 f"{frame.width}x{frame.height} has aspect ratio {ratio:.2f}, but the model's is "

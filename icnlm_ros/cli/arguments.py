@@ -38,6 +38,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     train = command("train", "train a model on recorded drives", "the model folder")
     train.add_argument("data", help=drives, **data)
+    train.add_argument("--init", type=Path, metavar="MODEL", help="go on from its weights")
     _add_settings(train, *learning)
 
     fit = command("fit", "fit the head alone", "the posterior (.npz), or the refitted model")

@@ -11,10 +11,11 @@ import numpy as np
 import pytest
 import torch
 
-from icnlm_ros import FrameStatus, IcnlmError, Predictor
+from icnlm_ros import FrameStatus, IcnlmError, Predictor, cli
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.model.head import Recalibration
 from icnlm_ros.settings import CarSettings
+from icnlm_ros.training.calibration.head_fit import read_evidence
 from icnlm_ros.training.network.export import run_network
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.weights import read_network
@@ -159,3 +160,54 @@ def test_the_car_is_kept_and_sets_the_crop_and_the_weights_give_the_network_back
         assert values == pytest.approx(model.probes[name], abs=1e-4)
     with pytest.raises(IcnlmError, match="keeps no weights"):
         read_network(MODEL)
+
+
+@pytest.fixture(scope="module")
+def two_tracks(tmp_path_factory):
+    """A model of the first, and the folder of both."""
+    folder = tmp_path_factory.mktemp("tracks")
+    for name, seed, seconds in (("old", 0, 4), ("new", 1, 11)):
+        record_track(folder / name, Track(seed, seconds=seconds))
+    options = ("--config", folder / "old" / SETTINGS_FILE, "--epochs", 2, *QUICK)
+    arguments = ("train", folder / "old", *options, "--out", folder / "parent")
+    assert cli.main(list(map(str, arguments))) == 0
+    return folder
+
+
+def go_on(icnlm, folder, out, *drives):
+    options = ("--init", folder / "parent", "--epochs", 1, "--learning-rate", 1e-7, *QUICK)
+    code, _, error = icnlm("train", *(folder / name for name in drives), *options, "--out", out)
+    assert code == 0, error
+    return error, read_evidence(out)
+
+
+def test_going_on_keeps_the_weights_and_the_car_and_holds_out_only_new_drives(
+    two_tracks, icnlm, tmp_path
+):
+    error, evidence = go_on(icnlm, two_tracks, tmp_path / "child", "old", "new")
+    assert "has seen 1 of these 2 drives, so only the others are held out" in error
+    assert np.array_equal(evidence.folds >= 0, evidence.drive_numbers == 1)
+    folders = (two_tracks / "parent", tmp_path / "child")
+    parent, child = map(load_model, folders)
+    assert (child.car, child.preprocessing) == (parent.car, parent.preprocessing)
+    assert child.training["init"] == parent.model_id
+    first, second = (read_network(each)[0].output.weight.detach().numpy() for each in folders)
+    assert second == pytest.approx(first, abs=1e-4)
+
+
+def test_with_no_new_drive_the_folds_start_from_nothing(two_tracks, icnlm, tmp_path):
+    error, evidence = go_on(icnlm, two_tracks, tmp_path / "child", "old")
+    assert "the folds' networks start from nothing" in error
+    for features in evidence.fold_features:
+        assert np.abs(features - evidence.features).max() > 0.05
+
+
+def test_a_child_remembers_its_parents_drives(two_tracks, icnlm, refused, tmp_path):
+    go_on(icnlm, two_tracks, tmp_path / "child", "new")
+    error = icnlm("evaluate", tmp_path / "child", two_tracks / "old", "--out", tmp_path / "r")[2]
+    assert "in the training data too" in error
+    options = (two_tracks / "new", "--out", tmp_path / "never", "--init")
+    assert "keeps no weights" in refused("train", *options, MODEL)
+    assert "leave out --recipe" in refused(
+        "train", *options, two_tracks / "parent", "--recipe", "paper"
+    )

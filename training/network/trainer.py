@@ -39,8 +39,10 @@ class Trainer:
     cluster: Cluster
     checkpoints: Path
 
-    def train(self, name: str, rows: Array, objective: Objective) -> PilotNet:
-        """The network of this name, from where an earlier run with the same inputs left it."""
+    def train(
+        self, name: str, rows: Array, objective: Objective, start: PilotNet | None = None
+    ) -> PilotNet:
+        """The network of this name, from ``start`` or from where the same run left it earlier."""
         cluster, recipe = self.cluster, self.recipe
         seed = int(_digest(name, self.settings.seed), 16) % 2**31
         batches = Batches(
@@ -49,11 +51,13 @@ class Trainer:
         steps = self.settings.epochs * batches.steps_per_epoch
         torch.manual_seed(seed)
         network = PilotNet(recipe, objective.outputs)
+        if start is not None:
+            network.load_state_dict(start.state_dict())
         network.to(cluster.device, memory_format=torch.channels_last)  # type: ignore[call-overload]
         optimizer = torch.optim.AdamW(
             network.parameters(), weight_decay=recipe.weight_decay, fused=True
         )
-        checkpoint = self._checkpoint(name, rows, steps)
+        checkpoint = self._checkpoint(name, rows, steps, start)
         first = _restore(cluster.from_leader(self._read(checkpoint)), network, optimizer)
         if first:
             _log.info("%s: resuming at step %d of %d", name, first, steps)
@@ -91,10 +95,12 @@ class Trainer:
         share = min(done / _WARM_UP_SHARE, (1 + math.cos(math.pi * falling)) / 2)
         return self.recipe.learning_rate * share
 
-    def _checkpoint(self, name: str, rows: Array, steps: int) -> Path:
+    def _checkpoint(self, name: str, rows: Array, steps: int, start: PilotNet | None) -> Path:
         """Named by all that the weights depend on, so that no other run's is taken up."""
         frames = [str(drive.folder) for drive in self.data.drives]
-        labels = hashlib.sha256(rows.tobytes() + self.data.angles.tobytes()).hexdigest()
+        weights = [] if start is None else [each.numpy() for each in start.state_dict().values()]
+        arrays = (each.tobytes() for each in (rows, self.data.angles, *weights))
+        labels = hashlib.sha256(b"".join(arrays)).hexdigest()
         effort = (steps, self.settings.batch_size, self.settings.seed)
         return self.checkpoints / f"{_digest(name, self.recipe, effort, frames, labels)}.npz"
 

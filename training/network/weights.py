@@ -33,7 +33,10 @@ def read_network(folder: Path) -> tuple[PilotNet, Recipe]:
     """A model's network, and the recipe that it was built and trained by."""
     manifest = read_manifest(folder)
     if WEIGHTS_FILE not in manifest["checksums"]:
-        raise IcnlmError(f"{folder}: the model keeps no weights to go on from; train a new one")
+        raise IcnlmError(
+            f"{folder}: the model keeps no weights to go on from, being adopted or of format 1; "
+            "use `icnlm calibrate`, or train a new one"
+        )
     read_checked(folder, WEIGHTS_FILE, manifest)
     arrays = read_arrays(folder / WEIGHTS_FILE)
     stored = json.loads(arrays.pop(_RECIPE).item())

@@ -1,0 +1,83 @@
+"""The model that ``icnlm train --init`` goes on from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model.folder import Model, load_model
+from icnlm_ros.settings import Settings
+from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.frames.account import Account
+from icnlm_ros.training.frames.loading import first_aspect_ratio
+from icnlm_ros.training.frames.overlap import SeenDrives
+from icnlm_ros.training.frames.training_set import TrainingSet
+from icnlm_ros.training.network.pilotnet import PilotNet
+from icnlm_ros.training.network.weights import read_network
+from icnlm_ros.training.recipes import Recipe, choose_car
+
+_LEARNING_RATE_SHARE = 0.5  # of the recipe's
+_FEWEST_NEW_FRAMES = 200  # that are worth holding out
+
+
+@dataclass(frozen=True, eq=False)
+class Parent:
+    model: Model
+    network: PilotNet
+    recipe: Recipe
+
+    @classmethod
+    def read(cls, folder: Path) -> "Parent":
+        return cls(load_model(folder), *read_network(folder))
+
+    def passed_on(self, settings: Settings, drives: Sequence[Drive]) -> Settings:
+        """With its recipe, and for the same camera its car and crop, where the user sets none."""
+        name = self.model.training["recipe"]
+        if settings.train.recipe not in ("default", name):
+            raise IcnlmError(f"--init names a model of the {name} recipe; leave out --recipe")
+        settings, car = settings.updated(recipe=name), choose_car(settings, drives)
+        if not self.model.preprocessing.takes(first_aspect_ratio(drives)):
+            return settings
+        if car.horizon in (None, self.model.car.horizon):
+            settings = settings.updated(crop=settings.train.crop or self.model.preprocessing.crop)
+        return replace(settings, car=car.filled_from(self.model.car))
+
+    def go_on_by(self, recipe: Recipe, settings: Settings) -> Recipe:
+        """Its own layers, with this recipe's view, and smaller steps unless the user sets them."""
+        rate = settings.train.learning_rate or _LEARNING_RATE_SHARE * recipe.learning_rate
+        return replace(self.recipe, crop=recipe.crop, geometry=recipe.geometry, learning_rate=rate)
+
+    def new_rows(self, data: TrainingSet, account: Account) -> Array | None:
+        """The rows that it has never seen, or None if they are too few to calibrate on.
+
+        Its weights remember the others, so their errors would be too small even when held out.
+        """
+        seen = SeenDrives.of(self.model.training)
+        known = np.array([bool(seen.source_of(each.name, each.angles)) for each in data.drives])
+        new = ~known[data.drive_numbers]
+        if not known.any():
+            return new
+        enough = new.sum() >= _FEWEST_NEW_FRAMES
+        account.warn(
+            f"the model of --init has seen {known.sum()} of these {len(known)} drives, so "
+            + (
+                "only the others are held out to set the intervals and limits"
+                if enough
+                else "the folds' networks start from nothing, and the intervals may be too wide"
+            )
+        )
+        return new if enough else None
+
+    def describe(self, own: dict[str, Any]) -> dict[str, Any]:
+        """What it adds to the ``training`` section of the new model's manifest."""
+        training = self.model.training
+        earlier = [*training["drives"], *training.get("earlier_drives", [])]
+        return {
+            "init": self.model.model_id,
+            "rendered": own["rendered"] or training["rendered"],
+            "earlier_drives": [drive for drive in earlier if drive not in own["drives"]],
+        }
