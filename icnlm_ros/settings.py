@@ -1,13 +1,14 @@
 """Everything that a user can set, stated once for the command line and the YAML file."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from icnlm_ros.camera.encodings import check_encoding
 from icnlm_ros.camera.region import WHOLE, check_region
 from icnlm_ros.errors import IcnlmError
 
 ANGLE_UNITS = ("wheel-deg", "wheel-rad", "tire-deg", "tire-rad", "normalized")
+_Section = TypeVar("_Section", bound="Section")
 
 
 def option(default: Any, kind: type, text: str, **rule: Any) -> Any:
@@ -29,6 +30,11 @@ class Section:
                 if "range" in rule and not rule["range"][0] <= value <= rule["range"][1]:
                     low, high = rule["range"]
                     raise IcnlmError(f"{setting.name} must be from {low} to {high}, not {value}")
+
+    def filled_from(self: _Section, other: _Section) -> _Section:
+        """These values, and the other's where these are not set."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return replace(other, **given)
 
 
 @dataclass(frozen=True)
@@ -93,11 +99,6 @@ class CarSettings(Section):
     assume_speed: float | None = option(
         None, float, "m/s, for a drive with no speed log", range=(0.1, 100)
     )
-
-    def filled_from(self, other: "CarSettings") -> "CarSettings":
-        """These values, and the other's where these are not set."""
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        return replace(other, **given)
 
 
 @dataclass(frozen=True)

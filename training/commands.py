@@ -60,6 +60,28 @@ def train(arguments: Namespace) -> None:
         print(f"model: {arguments.out}")
 
 
+def calibrate(arguments: Namespace) -> None:
+    from icnlm_ros.training.calibrate import calibrate_model
+
+    settings, out = _settings(arguments), arguments.out
+    _check_folder(out)
+    found = calibrate_model(arguments.model, arguments.data, out, settings, _cache(arguments))
+    print(f"the mean's offset: {found['offset']:+.2f} wheel degrees; its gain: {found['gain']:.2f}")
+    print(
+        f"{'on ' + str(found['after']['frames']) + ' held-out frames':34}{'before':>8}{'after':>8}"
+    )
+    for label, key, style in (
+        ("MAE, wheel degrees", "mae", ".2f"),
+        ("CRPS", "crps", ".2f"),
+        ("true angle less the mean, median", "bias", "+.2f"),
+        ("90% intervals cover", "coverage_90", ".1%"),
+        ("handovers by the checks", "novelty_handovers", "d"),
+    ):
+        cells = (format(found[when][key], style).rjust(8) for when in ("before", "after"))
+        print(f"{label:34}", *cells, sep="")
+    print(f"model: {out}")
+
+
 def fit(arguments: Namespace) -> None:
     from icnlm_ros.training.posterior.fit import fit_posterior
 

@@ -11,6 +11,8 @@ from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.frames.warp import Geometry
 
 _ABOVE_HORIZON = 0.04  # where the crop begins, as a share of the road's height in the frame
+ADOPTED = "adopted"  # in the place of a recipe's name, for a network that was made elsewhere
+DEFAULT_FILTERS = FilterSettings(max_angle=90.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,9 +45,7 @@ class Recipe:
 
     def filters(self, given: FilterSettings) -> FilterSettings:
         """The user's filters, and this recipe's where they set none."""
-        return replace(
-            given, max_angle=given.max_angle or self.max_angle, every=given.every or self.every
-        )
+        return given.filled_from(FilterSettings(max_angle=self.max_angle, every=self.every))
 
 
 RECIPES = {

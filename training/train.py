@@ -19,7 +19,11 @@ from icnlm_ros.settings import Settings
 from icnlm_ros.training.calibration.checks_fit import fit_checks
 from icnlm_ros.training.calibration.head_fit import EVIDENCE_FILE, Evidence, fit_head
 from icnlm_ros.training.calibration.margin_fit import fit_margin
-from icnlm_ros.training.calibration.novelty_fit import balance_groups, fit_scene_distance
+from icnlm_ros.training.calibration.novelty_fit import (
+    balance_groups,
+    fit_scene_distance,
+    sample_for_fitting,
+)
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.folds import choose_folds
@@ -42,7 +46,6 @@ from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
 from icnlm_ros.training.recipes import Recipe, choose_car, choose_recipe
 
-_SCENE_ROWS = 50_000  # that a scene distance is fitted on
 _log = logging.getLogger(__name__)
 
 
@@ -144,7 +147,7 @@ def _gather_evidence(
     data: TrainingSet, folds: Array, fold_networks: list[PilotNet], network: PilotNet
 ) -> tuple[Evidence, SceneDistance]:
     """The networks' outputs, and the final network's scene distance."""
-    sampled = np.arange(len(data)) % -(-len(data) // _SCENE_ROWS) == 0
+    sampled = sample_for_fitting(len(data))
     fold_features, log_error = [], np.zeros(len(data), np.float32)
     groups = (*VIEW_GROUPS, *network.scene_groups)
     distances = np.zeros((len(data), len(groups)))

@@ -41,6 +41,12 @@ def make_parser() -> argparse.ArgumentParser:
     train.add_argument("--init", type=Path, metavar="MODEL", help="go on from its weights")
     _add_settings(train, *learning)
 
+    text = "fit a model's correction and limits to drives that are new to it"
+    calibrate = command("calibrate", text, "the calibrated model's folder")
+    calibrate.add_argument("model", type=Path, metavar="MODEL", help="the model folder")
+    calibrate.add_argument("data", help=drives, **data)
+    _add_settings(calibrate, *reading, settings.CarSettings, "false_alarms_per_hour")
+
     fit = command("fit", "fit the head alone", "the posterior (.npz), or the refitted model")
     fit.add_argument("source", type=Path, metavar="FEATURES.npz|MODEL", help="what to fit")
     fit.add_argument("--plot", type=Path, metavar="PNG", help="also draw VI against HMC")
@@ -89,7 +95,7 @@ def make_parser() -> argparse.ArgumentParser:
         compare.add_argument(name, required=True, help=drives, **data)
     _add_settings(compare, *learning, without="recipe")
 
-    for decoding in (train, evaluate, compare):
+    for decoding in (train, calibrate, evaluate, compare):
         decoding.add_argument("--cache", type=Path, metavar="DIR", help="for decoded frames")
 
     to_bag = command("to-bag", "write drives as a rosbag2 recording (MCAP)", "the bag's folder")

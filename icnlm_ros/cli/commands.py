@@ -108,6 +108,11 @@ def _describe_model(folder: Path) -> None:
     lines = [
         f"model {model.model_id}: recipe {training['recipe']}, seed {training['seed']}",
         f"trained on {training['frames']} frames of {len(training['drives'])} drives",
+        *(
+            f"calibrated on {each['frames']} frames of {len(each['drives'])} drives: "
+            f"offset {each['offset']:+.2f} wheel degrees, gain {each['gain']:.2f}"
+            for each in filter(None, [training.get("calibration")])
+        ),
         f"camera: aspect ratio {view.aspect_ratio:.3f}; input {view.width}x{view.height}",
         f"steering ratio: {model.steering_ratio:g}",
         f"car: {', '.join(car) or 'not stated'}",

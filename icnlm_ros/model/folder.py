@@ -86,7 +86,12 @@ def load_model(folder: Path) -> Model:
         return Model(
             network=network,
             preprocessing=Preprocessing(**{**preprocessing, "crop": tuple(preprocessing["crop"])}),
-            margin=Margin(margin["angles"], margin["slope"], float(margin["first_z"])),
+            margin=Margin(
+                margin["angles"],
+                margin["slope"],
+                float(margin["first_z"]),
+                float(margin.get("straight", 0.0)),
+            ),
             head=CopulaHead(posterior["beta"], posterior["prior_variance"]),
             recalibration=_recalibration(manifest["recalibration"]),
             sequence=sequence and _recalibration(sequence),
@@ -172,7 +177,12 @@ def save_model(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> 
     check_destination(folder)
     margin = model.margin
     arrays = (
-        {"angles": margin.angles, "slope": margin.slope, "first_z": margin.z[0]},
+        {
+            "angles": margin.angles,
+            "slope": margin.slope,
+            "first_z": margin.z[0],
+            "straight": margin.straight,
+        },
         asdict(model.head),
         asdict(model.scene_distance),
         model.probes,

@@ -86,7 +86,7 @@ def opinion(
         return location, scale_clues(margin, location, scale, log_error, distance)
     locations, scales = head.location_and_scale(features.reshape(*features.shape[:-1], 2, count))
     direct, mirrored = locations.T
-    mirrored = margin.to_z(-margin.from_z(mirrored)[0])
+    mirrored = margin.mirrored(mirrored)
     location = (direct + mirrored) / 2
     clues = scale_clues(margin, location, scales.sum(axis=-1) / 2, log_error, distance)
     disagreement = np.log(np.abs(direct - mirrored) + _SMALLEST_DISAGREEMENT)

@@ -12,9 +12,11 @@ class Margin:
     The map, its derivative and its inverse then agree to rounding, so the density, the CDF and
     the quantiles of a prediction describe one distribution however sharp it is. Beyond the outer
     knots z is linear in y, as it is in the limit for a Gaussian kernel estimate.
+
+    ``straight`` is the angle that a mirror leaves as it is: 0, unless the sensor is off zero.
     """
 
-    def __init__(self, angles: Array, slope: Array, first_z: float) -> None:
+    def __init__(self, angles: Array, slope: Array, first_z: float, straight: float = 0.0) -> None:
         if angles.ndim != 1 or angles.shape != slope.shape or len(angles) < 2:
             raise ValueError("the margin needs one slope for each of at least two angles")
         widths = np.diff(angles)
@@ -22,6 +24,7 @@ class Margin:
             raise ValueError("the margin is not increasing")
         self.angles = angles
         self.slope = slope
+        self.straight = straight
         self.z = first_z + np.append(0.0, np.cumsum(widths * (slope[:-1] + slope[1:]) / 2))
         # Indexed by searchsorted: entry 0 is left of the first knot, the last right of the last.
         self._curvature = np.concatenate([[0.0], np.diff(slope) / widths, [0.0]])
@@ -40,3 +43,12 @@ class Margin:
         rise, start = z - self.z[knot], self.slope[knot]
         slope = np.sqrt(np.maximum(start * start + 2 * self._curvature[cell] * rise, 0.0))
         return self.angles[knot] + 2 * rise / (start + slope), slope
+
+    def mirrored(self, z: ArrayLike) -> Array:
+        """The z of the opposite angle."""
+        return self.to_z(2 * self.straight - self.from_z(z)[0])
+
+    def mapped(self, offset: float, gain: float) -> "Margin":
+        """The margin of offset + gain y, for a positive gain."""
+        straight = offset + gain * self.straight
+        return Margin(offset + gain * self.angles, self.slope / gain, self.z[0], straight)

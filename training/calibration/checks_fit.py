@@ -38,12 +38,21 @@ def fit_checks(
     log_errors: Array,
     timeline: Timeline,
     focal_length: float | None,
+    earlier: Checks | None = None,
 ) -> Checks:
-    """All arguments are of held-out frames."""
+    """The arrays are of held-out frames.
+
+    ``earlier`` checks know other roads, so none of the camera's gets less room than it had.
+    """
     upright, focus = fit_upright(views[:: -(-len(views) // _MOST_ROWS)]), _usual_focus(views)
     room = dict(_LEAST_ROOM)
     if focal_length is not None:
         room["turned"] = _LEAST_TURN * focal_length
+    if earlier is not None:
+        upright = (upright + earlier.upright) / 2
+        for name, (usual, limit) in earlier.ranges.items():
+            if name != UNFAMILIAR_SCENE:
+                room[name] = max(room[name], limit - usual)
     ranges = {
         name: ordinary_range(values, timeline, room[name])
         for name, values in measure(views, upright, focus, distances, log_errors).items()

@@ -27,15 +27,15 @@ from icnlm_ros.model.head import Recalibration
 from icnlm_ros.model.history import Recalled
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.settings import FitSettings
-from icnlm_ros.training.calibration.limits import Timeline, budget_warning, find_limit
+from icnlm_ros.training.calibration.limits import Timeline, budget_warning
 from icnlm_ros.training.calibration.recalibration import fit_recalibration, recall
+from icnlm_ros.training.calibration.variance_limit import fit_variance_limit
 from icnlm_ros.training.evaluation import metrics
-from icnlm_ros.training.evaluation.scores import Forecast, ScoreSheet
+from icnlm_ros.training.evaluation.scores import ScoreSheet
 from icnlm_ros.training.posterior.fit import Posterior, fit_posterior
-from icnlm_ros.training.recipes import RECIPES
+from icnlm_ros.training.recipes import ADOPTED, RECIPES
 
 EVIDENCE_FILE = "refit.npz"
-_HARMLESS_TIRE_DEVIATION = 0.4  # [deg] no limit is lower, however good the model is
 _FEWEST_WITH_HISTORY = 100  # frames
 _log = logging.getLogger(__name__)
 
@@ -93,9 +93,10 @@ def fit_head(
     held_out, timeline = evidence.folds >= 0, evidence.held_out_timeline()
     location, clues = held_out_opinions(evidence, margin, settings.prior, seed)
     single, sequence = Recalibration(), None
-    if RECIPES[training["recipe"]].recalibrate:
+    adopted = training["recipe"] == ADOPTED
+    if adopted or RECIPES[training["recipe"]].recalibrate:
         single = fit_recalibration(location, clues, z[held_out])
-    if evidence.both_ways:
+    if adopted or evidence.both_ways:
         recalled = recall(timeline, location, clues)
         sequence = _fit_sequence(recalled, z[held_out], single)
         corrected = head.recalibrate(single, sequence, location, clues, recalled)
@@ -104,8 +105,7 @@ def fit_head(
         corrected = single.apply(location, clues)
 
     sheet = ScoreSheet(margin)
-    for m, s, angle in zip(*corrected, evidence.angles[held_out], strict=True):
-        sheet.add(Forecast.from_copula(margin, m, s), angle)
+    sheet.add_copulas(margin, *corrected, evidence.angles[held_out])
     scores = sheet.finish(timeline)
     budget = training["false_alarms_per_hour"]
     warnings = [posterior.diagnostics.get("warning"), budget_warning(timeline, budget)]
@@ -117,10 +117,7 @@ def fit_head(
     _log.info("cross-validated: %s", metrics.headline(diagnostics["cross_validation"]))
     for warning in filter(None, warnings):
         _log.warning("%s", warning)
-    # The other half of the budget is left to the checks.
-    large = scores.errors > metrics.LARGE_ERROR
-    limit = find_limit(np.square(scores["std"]), timeline, budget / 2, large)
-    limit = max(limit, (_HARMLESS_TIRE_DEVIATION * steering_ratio) ** 2)
+    limit = fit_variance_limit(scores, budget, steering_ratio)
     return FittedHead(posterior, single, sequence, limit, diagnostics)
 
 
@@ -161,6 +158,11 @@ def read_evidence(folder: Path) -> Evidence:
 def refit_model(folder: Path, out: Path, settings: FitSettings, seed: int) -> Posterior:
     """Write the model with a new head. Its network, margin and checks stay as they are."""
     model, evidence = load_model(folder), read_evidence(folder)
+    if "calibration" in model.training:
+        raise IcnlmError(
+            f"{folder}: a new head would undo its calibration; refit the model that it was made "
+            "from, and calibrate that again"
+        )
     fitted = fit_head(evidence, model.margin, settings, seed, model.training, model.steering_ratio)
     refitted = replace(
         model,

@@ -6,12 +6,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from icnlm_ros.camera.view_statistics import SCENE
 from icnlm_ros.common.units import Array
-from icnlm_ros.model.novelty import SceneDistance
+from icnlm_ros.model.novelty import SceneDistance, network_distance
 
 _SHRINKAGE = 0.01  # added to the correlation matrix's diagonal
 _MIN_SPREAD = 0.01
 _GROUP_QUANTILE = 0.99
+_MOST_ROWS = 50_000  # that a scene distance is fitted on
+
+
+def sample_for_fitting(frames: int) -> Array:
+    """Which of so many frames a scene distance is fitted on."""
+    return np.arange(frames) % -(-frames // _MOST_ROWS) == 0
 
 
 def fit_scene_distance(views: Array, scenes: Array, groups: Sequence[int]) -> SceneDistance:
@@ -36,3 +43,18 @@ def balance_groups(distance: SceneDistance, held_out: Array) -> tuple[SceneDista
     sizes = np.diff([*distance.starts, len(distance.centre)])
     whitening = distance.whitening / np.repeat(usual, sizes)
     return replace(distance, whitening=whitening), held_out / usual
+
+
+def cross_validated_distance(
+    views: Array, scenes: Array, folds: Array, groups: Sequence[int]
+) -> tuple[SceneDistance, Array]:
+    """For one network: its scene distance, and each held-out frame's from the other folds."""
+    views, sampled = views[:, SCENE], sample_for_fitting(len(folds))
+    distances = np.zeros((len(folds), len(groups)))
+    for fold in range(folds.max() + 1):
+        own, others = folds == fold, sampled & (folds != fold)
+        distance = fit_scene_distance(views[others], scenes[others], groups)
+        distances[own] = distance(views[own], scenes[own])
+    distance = fit_scene_distance(views[sampled], scenes[sampled], groups)
+    distance, held_out = balance_groups(distance, distances[folds >= 0])
+    return distance, network_distance(held_out)

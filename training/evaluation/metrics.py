@@ -34,6 +34,11 @@ def covered(pit: Array, level: float) -> Array:
     return np.abs(pit - 0.5) <= level / 2
 
 
+def correlation(first: Array, second: Array) -> float:
+    """Pearson's; 0 if either is constant."""
+    return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else 0.0
+
+
 def auroc(score: Array, positive: Array) -> Callable[[Array], float]:
     """The chance that a positive outscores a negative, as a function of the frames' weights."""
     ranks = np.unique(score, return_inverse=True)[1]

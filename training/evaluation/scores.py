@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
 from icnlm_ros.model import distribution
@@ -15,6 +15,9 @@ from icnlm_ros.model.margin import Margin
 from icnlm_ros.training.calibration.limits import Timeline
 
 _DENSITY_FLOOR = 1e-9  # [1/deg] so that one angle beyond the grid leaves the log score finite
+_NODES = np.linspace(-6.0, 6.0, 161)  # of (z - m) / s, for integrals over many frames at once
+_BATCH = 2048
+_FRAMES_FOR_THE_MEAN = 128  # of a batch
 _COLUMNS = (
     "angle",
     "mean",
@@ -132,9 +135,38 @@ class ScoreSheet:
             self._cdf += np.interp(knots, grid.angles, grid.cdf, left=0.0, right=1.0)
         self._rows.extend([angle, mean, std, *rest, second_mode])
 
+    def add_copulas(self, margin: Margin, location: Array, scale: Array, angles: Array) -> None:
+        """As ``add`` for each frame, to about 1%, and many times faster."""
+        weights = np.exp(-0.5 * np.square(_NODES))
+        weights /= weights.sum()
+        for start in range(0, len(angles), _BATCH):
+            m, s, y = (each[start : start + _BATCH, None] for each in (location, scale, angles))
+            quantiles = margin.from_z(m + s * _NODES)[0]
+            mean = quantiles @ weights
+            std = np.sqrt(np.square(quantiles - mean[:, None]) @ weights)
+            interval = margin.from_z(m + s * ndtri([0.05, 0.95]))[0]
+            pit, density = _cdf_and_density(margin, m, s, y)
+            pinball = (y - quantiles) * (ndtr(_NODES) - (y < quantiles))
+            log_score = np.log(np.maximum(density, _DENSITY_FLOOR))
+            columns = [y, mean, std, interval, pit, 2 * pinball @ weights, log_score, 0 * y]
+            self._rows.frombytes(np.column_stack(columns).tobytes())
+            some = slice(None, None, -(-len(y) // _FRAMES_FOR_THE_MEAN))
+            cdfs, densities = _cdf_and_density(margin, m[some], s[some], self._margin.angles)
+            self._cdf += len(y) * cdfs.mean(axis=0)
+            self._density += len(y) * densities.mean(axis=0)
+
     def finish(self, timeline: Timeline) -> Scores:
         """``timeline`` is that of the frames which were added."""
         rows = np.array(self._rows).reshape(-1, len(_COLUMNS))
         columns = dict(zip(_COLUMNS, rows.T, strict=True))
         count = len(rows)
         return Scores(columns, timeline, self._margin, self._density / count, self._cdf / count)
+
+
+def _cdf_and_density(
+    margin: Margin, location: Array, scale: Array, angles: Array
+) -> tuple[Array, Array]:
+    z = margin.to_z(angles)
+    standard = (z - location) / scale
+    height = margin.from_z(z)[1] / (scale * math.sqrt(2 * math.pi))
+    return ndtr(standard), height * np.exp(-0.5 * np.square(standard))

@@ -8,6 +8,7 @@ from icnlm_ros.training.frames.training_set import TrainingSet
 
 _LONGEST_SEGMENT = 90.0  # [s] a longer drive is cut; comma2k19's minutes stay whole
 _LARGEST_ROUTE_SHARE = 0.6
+_MOST_CHEAP_FOLDS = 8
 _ENOUGH_HELD_OUT = 200_000  # frames; further folds of a large data set are not trained
 
 
@@ -17,7 +18,7 @@ def choose_folds(
     """Each row's fold, by routes where there are enough. Only ``eligible`` rows are held out."""
     rows = np.arange(len(data)) if eligible is None else np.flatnonzero(eligible)
     numbers, angles = data.drive_numbers[rows], data.angles[rows]
-    routes = np.unique([drive.route for drive in data.drives], return_inverse=True)[1][numbers]
+    routes = _routes(data)[rows]
     folds = np.full(len(data), -1, np.int8)
     if enough_routes(routes, count):
         folds[rows] = assign_route_folds(routes, angles, count)
@@ -29,6 +30,17 @@ def choose_folds(
     )
     folds[rows] = assign_folds(numbers, data.stamps[rows], angles, count)
     return folds
+
+
+def count_cheap_folds(data: TrainingSet) -> int:
+    """Where no network is trained for a fold. Fewer folds of whole routes go before more."""
+    routes, counts = _routes(data), range(_MOST_CHEAP_FOLDS, 2, -1)
+    return next((count for count in counts if enough_routes(routes, count)), _MOST_CHEAP_FOLDS)
+
+
+def _routes(data: TrainingSet) -> Array:
+    numbers = np.unique([drive.route for drive in data.drives], return_inverse=True)[1]
+    return numbers[data.drive_numbers]
 
 
 def assign_folds(drive_numbers: Array, stamps: Array, angles: Array, folds: int) -> Array:

@@ -1,5 +1,6 @@
 """The frames that a model is fitted on."""
 
+import copy
 from collections import Counter
 from dataclasses import asdict
 from typing import Any
@@ -51,6 +52,12 @@ class TrainingSet:
 
     def __len__(self) -> int:
         return len(self.angles)
+
+    def only(self, rows: Array) -> "TrainingSet":
+        part = copy.copy(self)
+        for name in ("drive_numbers", "_rows", "stamps", "angles"):
+            setattr(part, name, getattr(self, name)[rows])
+        return part
 
     def images(self, indices: Array) -> Array:
         """A copy of these rows' images, (n, height, width, 3)."""

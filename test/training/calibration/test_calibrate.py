@@ -1,0 +1,144 @@
+"""`icnlm calibrate`, on rendered drives whose labels are off by a known line."""
+
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from icnlm_ros import Predictor
+from icnlm_ros.model.folder import NETWORK_OUTPUTS, load_model
+from icnlm_ros.model.interpreter import Interpreter
+from icnlm_ros.settings import FilterSettings, Settings
+from icnlm_ros.training.calibration.adaptation import fit_line
+from icnlm_ros.training.calibration.frozen import SeenFrames
+from icnlm_ros.training.calibration.readings import read_stretch
+from icnlm_ros.training.drives.rendered import render_drive
+from icnlm_ros.training.evaluation.scores import Forecast, ScoreSheet
+from icnlm_ros.training.frames.account import Account
+from icnlm_ros.training.frames.loading import choose_drives, load_labelled
+from icnlm_ros.training.rendering.track import Track, record_track
+from support.fixtures import MODEL, TRACK_MODEL
+from support.timelines import seeds, timeline
+
+
+@pytest.fixture(scope="module")
+def drives(tmp_path_factory):
+    """For each stored model, drives of its kind that are new to it."""
+    folder = tmp_path_factory.mktemp("new_drives")
+    render_drive(folder / "v1", segments=3, frames=120, seed=41)
+    for seed in (901, 902, 903):
+        record_track(folder / "v2", Track(seed, seconds=7))
+    return {MODEL: folder / "v1", TRACK_MODEL: folder / "v2"}
+
+
+def relabelled(source, target, offset, gain):
+    shutil.copytree(source, target)
+    for path in target.rglob("steering_angle/value"):
+        values = np.load(path)
+        with path.open("wb") as stream:
+            np.save(stream, offset + gain * values)
+    return target
+
+
+def seen(folder, data, cache):
+    model, account = load_model(folder), Account()
+    drives = choose_drives([data], Settings(), account)
+    labelled = load_labelled(drives, model.preprocessing, FilterSettings(), cache, account)
+    return model, SeenFrames.of(model.network, labelled, np.arange(len(labelled)))
+
+
+@pytest.mark.parametrize("folder", [MODEL, TRACK_MODEL], ids=["format 1", "format 2"])
+def test_an_offset_and_a_gain_are_found_and_the_network_is_kept(folder, drives, icnlm, tmp_path):
+    data, out = relabelled(drives[folder], tmp_path / "data", 5.0, 1.3), tmp_path / "out"
+    code, printed, error = icnlm("calibrate", folder, data, "--out", out)
+    assert code == 0, error
+    old, new = load_model(folder), load_model(out)
+    found = new.training["calibration"]
+    assert (found["offset"], found["gain"]) == (
+        pytest.approx(5, abs=1),
+        pytest.approx(1.3, abs=0.2),
+    )
+    assert found["after"]["crps"] < 0.6 * found["before"]["crps"]
+    assert 0.75 < found["after"]["coverage_90"] <= 1
+    assert f"{found['before']['crps']:8.2f}{found['after']['crps']:8.2f}" in printed
+    assert (new.network, new.preprocessing) == (old.network, old.preprocessing)
+    assert new.checks is not None
+    assert {each.name for each in out.iterdir()} == {each.name for each in folder.iterdir()}
+    assert Predictor(out).model_id == new.model_id != old.model_id
+    assert f"calibrated on {found['frames']} frames" in icnlm("info", out)[1]
+
+    _, summary, error = icnlm("evaluate", out, data, "--out", tmp_path / "report")
+    assert "in the calibration data too" in error
+    assert float(summary.split("MAE ")[1].split()[0]) < 1.1 * found["after"]["mae"]
+
+
+def test_calibrating_again_in_place_finds_nothing_more_and_a_refit_is_refused(
+    drives, icnlm, refused, tmp_path
+):
+    data, out = relabelled(drives[TRACK_MODEL], tmp_path / "data", -4.0, 1.0), tmp_path / "out"
+    for source in (TRACK_MODEL, out):
+        assert icnlm("calibrate", source, data, "--steering-ratio", 10, "--out", out)[0] == 0
+    model = load_model(out)
+    found = model.training["calibration"]
+    assert (found["offset"], found["gain"]) == pytest.approx((0, 1), abs=0.02)
+    assert (model.margin.straight, model.steering_ratio) == (pytest.approx(-4, abs=0.7), 10)
+    assert "would undo its calibration" in refused("fit", out, "--out", tmp_path / "never")
+
+
+def test_reversed_labels_and_the_models_own_drives_are_refused(drives, icnlm, tmp_path):
+    out = tmp_path / "out"
+    data = relabelled(drives[MODEL], tmp_path / "data", 0.0, -1.0)
+    code, _, error = icnlm("calibrate", MODEL, data, "--out", out)
+    assert (code, "correct --positive" in error.splitlines()[-1]) == (1, True)
+
+    parent = tmp_path / "parent"
+    quick = ("--epochs", 1, "--folds", 2, "--prior", "ridge")
+    assert icnlm("train", drives[MODEL], *quick, "--out", parent)[0] == 0
+    code, _, error = icnlm("calibrate", parent, drives[MODEL], "--out", out)
+    assert (code, "calibrate on drives that are new to it" in error.splitlines()[-1]) == (1, True)
+    assert not out.exists()
+
+
+@pytest.mark.parametrize("folder", [MODEL, TRACK_MODEL], ids=["format 1", "format 2"])
+def test_a_stretch_is_read_as_on_the_vehicle(folder, drives, tmp_path):
+    model, frames = seen(folder, drives[folder], tmp_path)
+    expected = []
+    for row, first in enumerate(frames.timeline.firsts):
+        if first:
+            interpret = Interpreter(model)
+        outputs = {name: getattr(frames, name)[row : row + 1] for name in NETWORK_OUTPUTS}
+        expected.append(interpret(frames.views[row], outputs, int(frames.stamps[row]))[:3])
+    assert np.transpose(read_stretch(model, frames)) == pytest.approx(np.array(expected), abs=1e-4)
+
+
+@given(seeds)
+def test_many_forecasts_score_as_each_does_alone(seed):
+    random, margin = np.random.default_rng(seed), load_model(MODEL).margin.mapped(2.0, 0.7)
+    location, scale = random.normal(0, 1, 8), random.uniform(0.05, 1, 8)
+    angles = margin.from_z(location + scale * random.uniform(-3, 3, 8))[0]
+    alone, together = ScoreSheet(margin), ScoreSheet(margin)
+    for m, s, angle in zip(location, scale, angles, strict=True):
+        alone.add(Forecast.from_copula(margin, m, s), angle)
+    together.add_copulas(margin, location, scale, angles)
+    expected, found = alone.finish(timeline(8)), together.finish(timeline(8))
+    for name, values in expected.columns.items():
+        assert found[name] == pytest.approx(values, rel=0.01, abs=0.02), name
+    assert found.mean_cdf == pytest.approx(expected.mean_cdf, abs=1e-3)
+
+
+@given(st.floats(-20, 20), st.floats(0.2, 5), st.floats(-3, 3))
+def test_a_mapped_margin_mirrors_about_its_own_straight(offset, gain, z):
+    margin = load_model(TRACK_MODEL).margin
+    mapped = margin.mapped(offset, gain)
+    assert mapped.from_z(z)[0] == pytest.approx(offset + gain * margin.from_z(z)[0], abs=1e-6)
+    assert mapped.mirrored(z) == pytest.approx(margin.mirrored(z), abs=1e-6)
+
+
+@given(seeds, st.floats(-10, 10), st.floats(0.3, 3))
+def test_a_few_wild_labels_do_not_move_the_line(seed, offset, gain):
+    predicted = np.random.default_rng(seed).normal(0, 8, 400)
+    angles = offset + gain * predicted
+    angles[:8] += 60
+    assert fit_line(predicted, angles) == pytest.approx((offset, gain), abs=0.2)

@@ -1,0 +1,166 @@
+"""From a model and drives that are new to it, to the same network fitted to those drives."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model.folder import (
+    Model,
+    check_destination,
+    load_model,
+    read_attachments,
+    save_model,
+)
+from icnlm_ros.settings import Settings
+from icnlm_ros.training.calibration.adaptation import adapt, centres
+from icnlm_ros.training.calibration.frozen import SeenFrames
+from icnlm_ros.training.calibration.limits import budget_warning
+from icnlm_ros.training.calibration.readings import read_stretch
+from icnlm_ros.training.calibration.variance_limit import fit_variance_limit
+from icnlm_ros.training.evaluation import metrics
+from icnlm_ros.training.evaluation.scores import Scores, ScoreSheet
+from icnlm_ros.training.frames.account import Account
+from icnlm_ros.training.frames.folds import assign_folds, choose_folds, count_cheap_folds
+from icnlm_ros.training.frames.loading import choose_drives, load_labelled, require_steering
+from icnlm_ros.training.frames.overlap import SeenDrives
+from icnlm_ros.training.frames.training_set import TrainingSet
+from icnlm_ros.training.recipes import ADOPTED, DEFAULT_FILTERS, choose_car
+
+_CLEAR_CORRELATION = 0.3
+_NOTABLE_GAINS = (0.7, 1.4)
+_log = logging.getLogger(__name__)
+
+
+def calibrate_model(
+    folder: Path, paths: Sequence[Path], out: Path, settings: Settings, cache: Path
+) -> dict[str, Any]:
+    """Save the model. Returns its manifest's ``calibration``, with ``before`` and ``after``."""
+    check_destination(out)
+    original, attachments, account = load_model(folder), read_attachments(folder), Account()
+    drives = choose_drives(paths, settings, account)
+    require_steering(drives)
+    filters = settings.filters.filled_from(DEFAULT_FILTERS)
+    data = load_labelled(
+        drives, original.preprocessing, filters, cache, account, original.steering_ratio
+    )
+    data = _new_to(original, data, account)
+    model = replace(
+        original,
+        margin=original.margin.mapped(0.0, data.steering_ratio / original.steering_ratio),
+        steering_ratio=data.steering_ratio,
+        car=choose_car(settings, drives).filled_from(original.car),
+    )
+    frames = SeenFrames.of(model.network, data, np.arange(len(data)))
+    _check_direction(centres(model, frames), frames.angles, paths[0], account)
+    count, budget = count_cheap_folds(data), settings.train.false_alarms_per_hour
+    folds = choose_folds(data, count, account)
+    held_out, own_folds = frames[folds >= 0], folds[folds >= 0]
+    with threadpool_limits(1):
+        models = [_adapt_within(model, frames[folds != k], count) for k in range(folds.max() + 1)]
+        adapted = adapt(model, frames, folds)
+        _, before = _judge([original], held_out, np.zeros_like(own_folds), data.steering_ratio)
+        scores, after = _judge(models, held_out, own_folds, data.steering_ratio)
+    if warning := budget_warning(scores.timeline, budget):
+        _log.warning("%s", warning)
+    correction = _describe_correction(original, adapted, account)
+    described = data.describe(account)
+    calibration = {"from": original.model_id, **correction, "before": before, "after": after}
+    training = {
+        **original.training,
+        "false_alarms_per_hour": budget,
+        "rendered": original.training["rendered"] or described["rendered"],
+        "steering_ratio_assumed": original.training["steering_ratio_assumed"]
+        and described["steering_ratio_assumed"],
+        "calibration": calibration | described,
+    }
+    posterior = original.diagnostics["posterior"]
+    warnings = list(filter(None, [posterior.get("warning"), warning]))
+    calibrated = replace(
+        adapted,
+        variance_limit=fit_variance_limit(scores, budget, data.steering_ratio),
+        training=training,
+        diagnostics={"posterior": posterior, "cross_validation": after, "warnings": warnings},
+    )
+    save_model(calibrated, out, attachments)
+    return calibration
+
+
+def _new_to(model: Model, data: TrainingSet, account: Account) -> TrainingSet:
+    """A network is far too right about its own training frames to be calibrated on them.
+
+    An adopted one has not learned from the model's drives; only its few head weights have.
+    """
+    if model.training["recipe"] == ADOPTED:
+        return data
+    seen = SeenDrives.of(model.training)
+    reasons = {
+        drive.name: f"{drive.name} is in the model's training data (as {source}), where its errors "
+        "are too small; calibrate on drives that are new to it"
+        for drive in data.drives
+        if (source := seen.source_of(drive.name, drive.angles))
+    }
+    new = np.array([drive.name not in reasons for drive in data.drives])[data.drive_numbers]
+    account.skip(reasons, int(new.sum()))
+    account.count("in the model's training drives", int((~new).sum()))
+    return data.only(new)
+
+
+def _check_direction(predicted: Array, angles: Array, path: Path, account: Account) -> None:
+    if not np.ptp(angles) > 1e-6:
+        raise IcnlmError(f"{path}: every frame has the angle {angles[0]:g}; check the steering")
+    correlation = metrics.correlation(predicted, angles)
+    if correlation < -_CLEAR_CORRELATION:
+        raise IcnlmError(
+            f"{path}: the model steers against these labels (correlation {correlation:.2f}); "
+            "if their sign is reversed, correct --positive, and if the camera mirrors its image, "
+            "switch that off"
+        )
+    if correlation < _CLEAR_CORRELATION:
+        account.warn(
+            f"the model hardly follows these labels (correlation {correlation:.2f}), so "
+            "calibrating mostly teaches it to steer straight; go on training with `train --init`"
+        )
+
+
+def _adapt_within(model: Model, frames: SeenFrames, count: int) -> Model:
+    return adapt(
+        model, frames, assign_folds(frames.drive_numbers, frames.stamps, frames.angles, count)
+    )
+
+
+def _judge(
+    models: Sequence[Model], frames: SeenFrames, chosen: Array, steering_ratio: float
+) -> tuple[Scores, dict[str, Any]]:
+    """Each frame by its ``chosen`` model."""
+    sheet, timeline = ScoreSheet(models[0].margin), frames.timeline
+    novelty = np.empty(len(chosen))
+    starts = np.flatnonzero(timeline.firsts | (np.diff(chosen, prepend=-1) != 0))
+    for rows in np.split(np.arange(len(chosen)), starts[1:]):
+        model = models[chosen[rows[0]]]
+        location, scale, novelty[rows] = read_stretch(model, frames[rows])
+        margin = model.margin.mapped(0.0, steering_ratio / model.steering_ratio)
+        sheet.add_copulas(margin, location, scale, frames.angles[rows])
+    scores = sheet.finish(timeline)
+    return scores, metrics.summarize(scores) | {
+        "bias": float(np.median(scores["angle"] - scores["mean"])),
+        "novelty_handovers": timeline.count(timeline.handed_over(novelty > 1)),
+    }
+
+
+def _describe_correction(original: Model, adapted: Model, account: Account) -> dict[str, float]:
+    """From the old tire angle to the new, in the new car's wheel degrees."""
+    scaled = original.margin.mapped(0.0, adapted.steering_ratio / original.steering_ratio)
+    gain = float(np.ptp(adapted.margin.angles) / np.ptp(scaled.angles))
+    if not _NOTABLE_GAINS[0] <= gain <= _NOTABLE_GAINS[1]:
+        account.warn(
+            f"the mean now steers {gain:.2f} times as much, also in bends and back to its lane; "
+            "check it with `icnlm simulate` before a planner follows it"
+        )
+    return {"offset": adapted.margin.straight - gain * scaled.straight, "gain": gain}

@@ -1,0 +1,71 @@
+"""A finished network's outputs for many frames, on ONNX Runtime and so without torch."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
+from icnlm_ros.common.units import Array
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model.folder import NETWORK_OUTPUTS
+from icnlm_ros.training.calibration.limits import Timeline
+from icnlm_ros.training.frames.training_set import TrainingSet
+from icnlm_ros.training.progress import progress
+
+_BATCH = 64
+
+
+@dataclass(frozen=True, eq=False)
+class SeenFrames:
+    """Labelled frames as a network saw them. Each array has one row a frame."""
+
+    angles: Array
+    stamps: Array
+    drive_numbers: Array
+    views: Array
+    features: Array
+    scene: Array
+    log_error: Array
+
+    @classmethod
+    def of(cls, graph: bytes, data: TrainingSet, rows: Array) -> "SeenFrames":
+        """``rows`` are in increasing order."""
+        backend = OnnxRuntimeBackend(graph)
+        first = run_graph(backend, data.images(rows[:1]))
+        outputs = {
+            name: np.empty((len(rows), values.shape[1]), np.float32)
+            for name, values in first.items()
+        }
+
+        def fill(start: int) -> None:
+            batch = slice(start, start + _BATCH)
+            for name, values in run_graph(backend, data.images(rows[batch])).items():
+                outputs[name][batch] = values
+
+        starts = range(0, len(rows), _BATCH)
+        with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+            for _ in progress(pool.map(fill, starts), "features", "batches", total=len(starts)):
+                pass
+        labels = data.angles[rows], data.stamps[rows], data.drive_numbers[rows]
+        return cls(*labels, data.views(rows), **outputs)
+
+    def __getitem__(self, rows: Array) -> "SeenFrames":
+        return SeenFrames(**{name: values[rows] for name, values in vars(self).items()})
+
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.drive_numbers, self.stamps)
+
+
+def run_graph(backend: OnnxRuntimeBackend, images: Array) -> dict[str, Array]:
+    """The outputs for images (n, height, width, 3)."""
+    results = [backend.run(image) for image in images]
+    outputs = {name: np.concatenate([each[name] for each in results]) for name in NETWORK_OUTPUTS}
+    if not all(np.isfinite(values).all() for values in outputs.values()):
+        raise IcnlmError(
+            "the network gives NaN or infinity for these frames; check its weights and the "
+            "range of its input"
+        )
+    return outputs
