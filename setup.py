@@ -14,6 +14,20 @@ PIP_NAMES = {
     "python3-opencv": "opencv-python-headless",
     "python3-scipy": "scipy",
 }
+OFFLINE = [
+    "arviz-stats>=0.3",
+    "av>=14",
+    "jinja2>=3",
+    "lz4>=4",
+    "matplotlib>=3.6",
+    "mcap>=1.1",
+    "onnx>=1.15",
+    "pyyaml>=5.4",
+    "rosbags>=0.11",
+    "threadpoolctl>=3",
+    "tqdm>=4.60",
+    "zstandard>=0.19",
+]
 
 
 class BuildWithShare(build_py):
@@ -49,21 +63,8 @@ setup(
         "onnxruntime>=1.16",
     ],
     extras_require={
-        "training": [
-            "arviz-stats>=0.3",
-            "av>=14",
-            "jinja2>=3",
-            "lz4>=4",
-            "matplotlib>=3.6",
-            "mcap>=1.1",
-            "onnx>=1.15",
-            "pyyaml>=5.4",
-            "rosbags>=0.11",
-            "threadpoolctl>=3",
-            "torch>=2.5,<3",
-            "tqdm>=4.60",
-            "zstandard>=0.19",
-        ],
+        "offline": OFFLINE,
+        "training": [*OFFLINE, "torch>=2.5,<3"],
         "tensorrt": [
             "cuda-python>=12.6.2",  # the first with cuda.bindings
             f"cuda-python<13; {JETPACK_6}",  # its driver is CUDA 12

@@ -46,7 +46,7 @@ class Player(Node):
             raise IcnlmError("parameter data is not set; name a drive")
         if options.loop and options.record:
             raise IcnlmError("parameters loop and record cannot be used together")
-        with needs_extra("training", "the player"):
+        with needs_extra("offline", "the player"):
             from icnlm_ros.training.replay import playback, recorder
         self._shots = playback.read_ahead(Path(options.data), options.config, options.loop)
         self._recorder = recorder.Recorder(Path(options.record)) if options.record else None
