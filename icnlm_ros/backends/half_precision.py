@@ -7,6 +7,8 @@ pixel values would overflow half precision.
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
+from icnlm_ros.backends.onnx_graph import needed_for
+
 _HALF = {"Conv", "Gemm"}
 _FOLLOW_INPUT = {"Relu", "Flatten"}
 
@@ -16,12 +18,15 @@ def to_half_precision(onnx_graph: bytes) -> bytes:
     model = onnx.load_from_string(onnx_graph)
     graph = model.graph
     weights = {weight.name: weight for weight in graph.initializer}
+    singles = {name for name, each in weights.items() if each.data_type == TensorProto.FLOAT}
     nodes: list[onnx.NodeProto] = []
     halves: set[str] = set()  # tensors whose FP16 twin exists, named by _twin
 
     for node in graph.node:
-        if node.op_type in _HALF or (node.op_type in _FOLLOW_INPUT and node.input[0] in halves):
-            for name in set(node.input) - halves:
+        # An adopted graph may have layers of another type, or weights that it computes.
+        is_layer = node.op_type in _HALF and node.input[1] in singles
+        if is_layer or (node.op_type in _FOLLOW_INPUT and node.input[0] in halves):
+            for name in sorted(set(filter(None, node.input)) - halves):
                 if name in weights:
                     half = numpy_helper.to_array(weights[name]).astype("float16")
                     graph.initializer.append(numpy_helper.from_array(half, _twin(name)))
@@ -29,18 +34,14 @@ def to_half_precision(onnx_graph: bytes) -> bytes:
                     nodes.append(_cast(name, _twin(name), TensorProto.FLOAT16))
             (output,) = node.output
             halves.update([*node.input, output])
-            node.input[:] = [_twin(name) for name in node.input]
+            node.input[:] = [name and _twin(name) for name in node.input]
             node.output[:] = [_twin(output)]
             nodes += [node, _cast(_twin(output), output, TensorProto.FLOAT)]
         else:
             nodes.append(node)
 
-    needed = {output.name for output in graph.output}
-    kept: list[onnx.NodeProto] = []
-    for node in reversed(nodes):  # drop the casts and the FP32 weights that nothing reads
-        if needed.intersection(node.output):
-            needed.update(node.input)
-            kept.insert(0, node)
+    # Drop the casts and the FP32 weights that nothing reads.
+    kept, needed = needed_for((output.name for output in graph.output), nodes)
     used = sorted((w for w in graph.initializer if w.name in needed), key=lambda w: w.name)
     graph.CopyFrom(helper.make_graph(kept, graph.name, graph.input, graph.output, used))
     return bytes(model.SerializeToString())
