@@ -140,6 +140,23 @@ class TrainSettings(Section):
 
 
 @dataclass(frozen=True)
+class AdoptSettings(Section):
+    """The adopted network, whose input is (pixel - mean) / std for pixels from 0 to 255."""
+
+    input_colour: str | None = option(
+        None, str, "else rgb, or gray for one channel", choices=("rgb", "bgr", "yuv", "gray")
+    )
+    input_mean: tuple[float, ...] = option(
+        (), float, "one value, or one for each channel; else 0", range=(-1e4, 1e4), many=True
+    )
+    input_std: tuple[float, ...] = option(
+        (), float, "likewise; else 1, and 255 gives 0 to 1", range=(1e-4, 1e5), many=True
+    )
+    steering_output: str | None = option(None, str, "NAME, NAME:INDEX or a number, of several")
+    features: str | None = option(None, str, "a tensor; else the last linear layer's input")
+
+
+@dataclass(frozen=True)
 class SimulationSettings(Section):
     """The simulation."""
 
@@ -158,6 +175,7 @@ class Settings:
     car: CarSettings = field(default_factory=CarSettings)
     fit: FitSettings = field(default_factory=FitSettings)
     train: TrainSettings = field(default_factory=TrainSettings)
+    adopt: AdoptSettings = field(default_factory=AdoptSettings)
     simulation: SimulationSettings = field(default_factory=SimulationSettings)
 
     def updated(self, **values: Any) -> "Settings":

@@ -60,6 +60,21 @@ def train(arguments: Namespace) -> None:
         print(f"model: {arguments.out}")
 
 
+def adopt(arguments: Namespace) -> None:
+    from icnlm_ros.training.adopt import adopt_network
+
+    settings, out = _settings(arguments), arguments.out
+    _check_folder(out)
+    found = adopt_network(arguments.network, arguments.data, out, settings, _cache(arguments))
+    alone, ours = found["network_alone"], found["cross_validation"]
+    print(f"wheel degrees = {alone['gain']:.4g} x the network's output {alone['offset']:+.2f}")
+    print(
+        f"held-out MAE: {alone['mae']:.2f} for the network alone, so scaled; {ours['mae']:.2f} "
+        f"for the model; {ours['always_straight_mae']:.2f} for always straight"
+    )
+    print(f"model: {out}")
+
+
 def calibrate(arguments: Namespace) -> None:
     from icnlm_ros.training.calibrate import calibrate_model
 

@@ -11,6 +11,7 @@ from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.frames.warp import Geometry
 
 _ABOVE_HORIZON = 0.04  # where the crop begins, as a share of the road's height in the frame
+INTERCEPT = 16.0  # large beside the learned features, so that the ridge prior can lean on it too
 ADOPTED = "adopted"  # in the place of a recipe's name, for a network that was made elsewhere
 DEFAULT_FILTERS = FilterSettings(max_angle=90.0)
 

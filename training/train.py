@@ -13,11 +13,11 @@ from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.camera.view_statistics import SCENE, VIEW_GROUPS
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import Model, check_destination, save_model
+from icnlm_ros.model.folder import check_destination, save_model
 from icnlm_ros.model.novelty import SceneDistance, network_distance
 from icnlm_ros.settings import Settings
-from icnlm_ros.training.calibration.checks_fit import fit_checks
-from icnlm_ros.training.calibration.head_fit import EVIDENCE_FILE, Evidence, fit_head
+from icnlm_ros.training.calibration.assembly import assemble
+from icnlm_ros.training.calibration.head_fit import EVIDENCE_FILE, Evidence
 from icnlm_ros.training.calibration.margin_fit import fit_margin
 from icnlm_ros.training.calibration.novelty_fit import (
     balance_groups,
@@ -79,7 +79,7 @@ def train_model(
             "lane, and a planner that follows its mean will drift out of it"
         )
     with join_cluster(settings.train.device) as cluster:
-        data, preprocessing = load_training_set(drives, settings, recipe, cache, account)
+        data, _ = load_training_set(drives, settings, recipe, cache, account)
         if cluster.from_leader(len(data)) != len(data):
             raise IcnlmError("the hosts see different data; give each the same drives")
         for warning in check_sample(drives) if cluster.rank == 0 else []:
@@ -106,34 +106,8 @@ def train_model(
     training = _describe(data, settings, recipe, account)
     if parent is not None:
         training |= parent.describe(training)
-    fitted = fit_head(
-        evidence, margin, settings.fit, settings.train.seed, training, data.steering_ratio
-    )
     graph, probes = export(network, data.probe_images())
-    checks = fit_checks(
-        data.views(np.flatnonzero(folds >= 0)),
-        evidence.held_out_distance,
-        evidence.held_out_log_error,
-        evidence.held_out_timeline(),
-        car.focal_length,
-    )
-    model = Model(
-        network=graph,
-        preprocessing=preprocessing,
-        margin=margin,
-        head=fitted.posterior.head,
-        recalibration=fitted.recalibration,
-        sequence=fitted.sequence,
-        scene_distance=scene_distance,
-        probes=probes,
-        steering_ratio=data.steering_ratio,
-        car=car,
-        variance_limit=fitted.variance_limit,
-        checks=checks,
-        distance_limit=1.0,
-        training=training,
-        diagnostics=fitted.diagnostics,
-    )
+    model = assemble(graph, probes, data, margin, evidence, scene_distance, car, training, settings)
     save_model(
         model,
         out,

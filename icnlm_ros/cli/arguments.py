@@ -41,6 +41,13 @@ def make_parser() -> argparse.ArgumentParser:
     train.add_argument("--init", type=Path, metavar="MODEL", help="go on from its weights")
     _add_settings(train, *learning)
 
+    text = "make a model around your own network, on drives that it was not trained on"
+    adopt = command("adopt", text, "the model folder")
+    adopt.add_argument("network", type=Path, metavar="NETWORK.onnx", help="image to steering")
+    adopt.add_argument("data", help=drives, **data)
+    fitting = (settings.CarSettings, settings.FitSettings, "false_alarms_per_hour", "seed")
+    _add_settings(adopt, "crop", settings.AdoptSettings, *reading, *fitting)
+
     text = "fit a model's correction and limits to drives that are new to it"
     calibrate = command("calibrate", text, "the calibrated model's folder")
     calibrate.add_argument("model", type=Path, metavar="MODEL", help="the model folder")
@@ -95,7 +102,7 @@ def make_parser() -> argparse.ArgumentParser:
         compare.add_argument(name, required=True, help=drives, **data)
     _add_settings(compare, *learning, without="recipe")
 
-    for decoding in (train, calibrate, evaluate, compare):
+    for decoding in (train, adopt, calibrate, evaluate, compare):
         decoding.add_argument("--cache", type=Path, metavar="DIR", help="for decoded frames")
 
     to_bag = command("to-bag", "write drives as a rosbag2 recording (MCAP)", "the bag's folder")

@@ -59,7 +59,8 @@ def _run(arguments: Namespace) -> None:
     elif arguments.command == "info" and is_model(arguments.path):
         _describe_model(arguments.path)
     else:
-        with needs_extra("training", f"icnlm {arguments.command}"):
+        extra = "training" if arguments.command in ("train", "compare") else "offline"
+        with needs_extra(extra, f"icnlm {arguments.command}"):
             from icnlm_ros.training import commands
 
             getattr(commands, arguments.command.replace("-", "_"))(arguments)
@@ -105,9 +106,10 @@ def _describe_model(folder: Path) -> None:
     training, view = model.training, model.preprocessing
     posterior, validation = model.diagnostics["posterior"], model.diagnostics["cross_validation"]
     car = [f"{name} {value:g}" for name, value in vars(model.car).items() if value is not None]
+    made = "adopted" if "network" in training else "trained"
     lines = [
         f"model {model.model_id}: recipe {training['recipe']}, seed {training['seed']}",
-        f"trained on {training['frames']} frames of {len(training['drives'])} drives",
+        f"{made} on {training['frames']} frames of {len(training['drives'])} drives",
         *(
             f"calibrated on {each['frames']} frames of {len(each['drives'])} drives: "
             f"offset {each['offset']:+.2f} wheel degrees, gain {each['gain']:.2f}"

@@ -64,6 +64,7 @@ class Model:
     def warnings(self) -> list[str]:
         """What training found doubtful about this model."""
         warnings = list(self.diagnostics.get("warnings", []))
+        warnings += self.training.get("network", {}).get("warnings", [])
         if self.training.get("rendered"):
             warnings.append("the model was trained on rendered frames")
         if self.training.get("steering_ratio_assumed"):

@@ -161,3 +161,12 @@ def test_without_tensorrt_the_error_names_the_extra(model, refused):
 @pytest.mark.parametrize("precision", ["fp32", "fp16"])
 def test_a_network_that_looks_both_ways_matches_the_cpu(gpu, tmp_path, precision):
     assert_matches_the_cpu(shutil.copytree(TRACK_MODEL, tmp_path / "model"), precision)
+
+
+@pytest.mark.parametrize("precision", ["fp32", "fp16"])
+@pytest.mark.parametrize("kind", ["planar", "interleaved", "dense"])
+def test_an_adopted_network_runs_too(gpu, kind, precision, tmp_path):
+    pytest.importorskip("av", reason="adopting needs the [offline] extra")
+    from support import adopted
+
+    assert_matches_the_cpu(shutil.copytree(adopted.model(kind), tmp_path / "model"), precision)

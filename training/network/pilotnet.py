@@ -4,12 +4,11 @@ import torch
 from torch import Tensor, nn
 
 from icnlm_ros.training.network.contrast import LocalContrast, pooling
-from icnlm_ros.training.recipes import Recipe
+from icnlm_ros.training.recipes import INTERCEPT, Recipe
 
 _KERNELS_AND_STRIDES = ((5, 2), (5, 2), (5, 2), (3, 1), (3, 1))
 _SCENE_DEPTH = 2  # later layers overlook many faults, having learned to see only the road
 _SCENE_BANDS = 3
-INTERCEPT = 16.0  # large beside the learned features, so that the ridge prior can lean on it too
 _ERROR_WIDTH = 32
 
 

@@ -1,0 +1,82 @@
+"""`icnlm adopt`, on rendered drives."""
+
+import json
+import warnings
+
+import numpy as np
+import pytest
+
+from icnlm_ros import Predictor
+from icnlm_ros.model.folder import load_model
+from support import adopted, networks
+
+
+@pytest.mark.parametrize("kind", networks.KINDS)
+def test_the_model_is_about_as_right_as_its_network_and_its_intervals_hold(kind, icnlm, tmp_path):
+    folder = adopted.model(kind)
+    assert icnlm("evaluate", folder, adopted.drive(63), "--out", tmp_path)[0] == 0
+    results = json.loads((tmp_path / "metrics.json").read_text())
+    own = load_model(folder).training["network"]["alone"]
+    assert results["mae"] < min(1.1 * own["mae"], 0.7 * results["always_straight_mae"])
+    assert 0.8 < results["coverage_90"] < 0.99
+    assert own["gain"] == pytest.approx(-100 if kind == "dense" else 100, rel=0.2)
+    assert f"{kind}.onnx, adopted" in (tmp_path / "report.html").read_text()
+
+
+def test_the_other_commands_take_it(icnlm, refused, tmp_path):
+    folder, new = adopted.model("planar"), adopted.drive(63)
+    assert "adopted on 280 frames of 4 drives" in icnlm("info", folder)[1]
+    assert icnlm("fit", folder, "--prior", "ridge", "--out", tmp_path / "refitted")[0] == 0
+    assert load_model(tmp_path / "refitted").model_id == load_model(folder).model_id
+    assert icnlm("calibrate", folder, new, "--out", tmp_path / "calibrated")[0] == 0
+    car = ("--wheelbase", 2.7, "--camera-height", 1.4, "--horizon", 0.51, "--focal-length", 0.81)
+    assert icnlm("simulate", tmp_path / "calibrated", new, *car, "--out", tmp_path / "run")[0] == 0
+    assert "being adopted" in refused("train", new, "--init", folder, "--out", tmp_path / "never")
+
+
+def test_an_unfamiliar_frame_is_flagged():
+    noise = np.random.default_rng(0).integers(0, 256, (240, 320, 3), np.uint8)
+    with Predictor(adopted.model("planar")) as predictor:
+        assert predictor.predict(adopted.frames_and_angles(63)[0][0]).novelty < 1
+        assert predictor.predict(noise).novelty > 1
+
+
+def test_a_wrong_crop_brings_a_warning_that_the_model_keeps(icnlm, tmp_path):
+    options = ("--input-std", 255, "--crop", 0, 0.3, 0, 1, "--prior", "ridge", "--out", tmp_path)
+    code, printed, error = icnlm("adopt", adopted.network("planar"), adopted.drive(62), *options)
+    assert (code, "for the network alone" in printed) == (0, True)
+    assert "must be new to this network" in error
+    for text in (error, icnlm("info", tmp_path)[1]):
+        assert "hardly follows the labels" in text
+
+
+def test_a_network_from_torch_with_a_squeeze_and_its_weights_beside_it(icnlm, tmp_path):
+    import onnx
+    import torch
+    from torch import nn
+
+    class Network(nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.body = nn.Sequential(nn.Conv2d(3, 6, 5, 4), nn.BatchNorm2d(6), nn.ELU())
+            self.last = nn.Sequential(nn.Dropout(), nn.Linear(6 * 7 * 15, 1))
+
+        def forward(self, x):
+            x = self.body(x)
+            return self.last(x.view(x.size(0), -1)).squeeze(-1)
+
+    torch.manual_seed(0)
+    path, free = tmp_path / "net.onnx", {"input_names": ["x"], "dynamic_axes": {"x": {0: "n"}}}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of the tracing exporter
+        torch.onnx.export(
+            Network().eval(), (torch.zeros(2, 3, 32, 64),), path, dynamo=False, **free
+        )
+    networks.save(onnx.load(path), path, save_as_external_data=True, location="net.onnx.data")
+    options = (*adopted.CROP, "--input-colour", "yuv", "--input-std", 255, "--prior", "ridge")
+    code, _, error = icnlm("adopt", path, adopted.drive(62), *options, "--out", tmp_path / "model")
+    assert (code, "630 features" in error) == (0, True), error
+    (tmp_path / "net.onnx.data").unlink()
+    assert np.isfinite(
+        Predictor(tmp_path / "model").predict(adopted.frames_and_angles(62)[0][0]).mean
+    )

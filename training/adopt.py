@@ -1,0 +1,149 @@
+"""From a frozen network and drives that are new to it, to a model folder."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
+from icnlm_ros.camera.preprocessing import Preprocessing
+from icnlm_ros.camera.region import WHOLE
+from icnlm_ros.camera.view_statistics import VIEW_GROUPS
+from icnlm_ros.common.units import Array
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model.folder import NETWORK_INPUT, check_destination, save_model
+from icnlm_ros.settings import Settings
+from icnlm_ros.training.adoption.anatomy import examine
+from icnlm_ros.training.adoption.graph_file import read_graph
+from icnlm_ros.training.adoption.readout import fit_readout, fit_scaling
+from icnlm_ros.training.adoption.wrapper import InputScaling, scene_groups, wrap
+from icnlm_ros.training.calibration.assembly import assemble
+from icnlm_ros.training.calibration.frozen import SeenFrames, run_graph
+from icnlm_ros.training.calibration.head_fit import EVIDENCE_FILE, Evidence
+from icnlm_ros.training.calibration.margin_fit import fit_margin
+from icnlm_ros.training.calibration.novelty_fit import cross_validated_distance
+from icnlm_ros.training.evaluation import metrics
+from icnlm_ros.training.frames.account import Account
+from icnlm_ros.training.frames.folds import choose_folds, count_cheap_folds
+from icnlm_ros.training.frames.loading import (
+    choose_drives,
+    first_aspect_ratio,
+    load_labelled,
+    refuse_roi,
+    require_steering,
+)
+from icnlm_ros.training.label_check.verdicts import check_sample
+from icnlm_ros.training.recipes import ADOPTED, DEFAULT_FILTERS, choose_car
+
+_SAMPLE = 5000  # frames that the readout is fitted on
+_CLEAR_CORRELATION = 0.4
+_PREPROCESSING = "check --crop, --input-colour, --input-mean, --input-std and --steering-output"
+_log = logging.getLogger(__name__)
+
+
+def adopt_network(
+    network: Path, paths: Sequence[Path], out: Path, settings: Settings, cache: Path
+) -> dict[str, Any]:
+    """Save the model. Returns its diagnostics, where ``network_alone`` has the network's own."""
+    check_destination(out)
+    refuse_roi(settings)
+    try:
+        foreign = read_graph(network)
+        anatomy = examine(foreign, settings.adopt.steering_output, settings.adopt.features)
+        scaling = InputScaling.of(settings.adopt, anatomy.image)
+    except IcnlmError as error:
+        raise IcnlmError(f"{network}: {error}") from error
+    image, account = anatomy.image, Account()
+    drives = choose_drives(paths, settings, account)
+    require_steering(drives)
+    _log.info("input %s; %d features", image.describe(), anatomy.feature_count)
+    _log.info("the drives must be new to this network, or its intervals will be too narrow")
+    top, bottom, left, right = settings.train.crop or WHOLE
+    preprocessing = Preprocessing(
+        (top, bottom, left, right), image.width, image.height, first_aspect_ratio(drives)
+    )
+    filters = settings.filters.filled_from(DEFAULT_FILTERS)
+    data = load_labelled(drives, preprocessing, filters, cache, account)
+    for warning in check_sample(drives):
+        account.warn(warning)
+    margin, folds = fit_margin(data.angles), choose_folds(data, count_cheap_folds(data), account)
+
+    rows = np.arange(len(data))
+    some = rows[:: -(-len(data) // _SAMPLE)]
+    sample = SeenFrames.of(wrap(foreign, anatomy, scaling, None), data, some)
+    alone = _judge_alone(sample.features[:, 0], sample.angles, folds[some], network)
+    doubts = _doubts(alone)
+    for doubt in doubts:
+        account.warn(doubt)
+    readout = fit_readout(sample.features, sample.angles, folds[some], margin)
+    _log.info("the head gets the output and %d components of the features", readout.components)
+    graph = wrap(foreign, anatomy, scaling, readout)
+    probes = _make_probes(graph, data.probe_images(), network)
+
+    frames = SeenFrames.of(graph, data, rows)
+    groups = (*VIEW_GROUPS, *scene_groups(anatomy))
+    scene_distance, distances = cross_validated_distance(frames.views, frames.scene, folds, groups)
+    evidence = Evidence(
+        angles=data.angles,
+        stamps=data.stamps,
+        drive_numbers=data.drive_numbers.astype(np.int32),
+        folds=folds,
+        features=frames.features,
+        fold_features=np.broadcast_to(frames.features, (folds.max() + 1, *frames.features.shape)),
+        held_out_log_error=frames.log_error[folds >= 0, 0],
+        held_out_distance=distances,
+    )
+    source = {**asdict(settings.adopt), "file": network.name, "input": image.describe()}
+    training = {
+        "recipe": ADOPTED,
+        "seed": settings.train.seed,
+        "false_alarms_per_hour": settings.train.false_alarms_per_hour,
+        "network": source | {"alone": alone, "warnings": doubts},
+        **data.describe(account),
+    }
+    car = choose_car(settings, drives)
+    model = assemble(graph, probes, data, margin, evidence, scene_distance, car, training, settings)
+    save_model(model, out, {EVIDENCE_FILE: evidence.to_bytes()})
+    return {**model.diagnostics, "network_alone": alone}
+
+
+def _judge_alone(output: Array, angles: Array, folds: Array, network: Path) -> dict[str, float]:
+    """Its unit is unknown, so it is scaled to the labels, for each fold by the others."""
+    output = output.astype(np.float64)
+    if not output.std() > 1e-6 * np.abs(output).max():
+        raise IcnlmError(f"{network}: gives {output[0]:g} for every frame; {_PREPROCESSING}")
+    errors = []
+    for fold in np.unique(folds[folds >= 0]):
+        own = folds == fold
+        offset, gain = fit_scaling(output[~own], angles[~own])
+        errors.append(np.abs(offset + gain * output[own] - angles[own]))
+    offset, gain = fit_scaling(output, angles)
+    return {
+        "mae": float(np.concatenate(errors).mean()),
+        "correlation": metrics.correlation(output, angles),
+        "offset": offset,
+        "gain": gain,
+    }
+
+
+def _doubts(alone: dict[str, float]) -> list[str]:
+    if abs(alone["correlation"]) >= _CLEAR_CORRELATION:
+        return []
+    return [
+        f"the network's output hardly follows the labels (correlation {alone['correlation']:.2f}), "
+        f"which usually means wrong preprocessing; {_PREPROCESSING}"
+    ]
+
+
+def _make_probes(graph: bytes, images: Array, network: Path) -> dict[str, Array]:
+    backend = OnnxRuntimeBackend(graph)
+    first, second = (run_graph(backend, images) for _ in range(2))
+    if not all(np.array_equal(first[name], second[name]) for name in first):
+        raise IcnlmError(
+            f"{network}: answers one frame in two ways; export it in evaluation mode, without "
+            "dropout or noise"
+        )
+    return {NETWORK_INPUT: images, **first}

@@ -1,0 +1,113 @@
+"""A user's ONNX file as one checked graph in memory."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import onnx
+from google.protobuf.message import DecodeError
+from onnx import checker, external_data_helper, inliner, shape_inference
+
+from icnlm_ros.backends.onnx_graph import all_graphs
+from icnlm_ros.errors import IcnlmError, one_line
+
+MAX_BYTES = 512 * 2**20  # of the file with its weights
+MAX_TENSOR_VALUES = 2**28  # of any tensor that the graph computes for one frame
+_STANDARD_DOMAINS = ("", "ai.onnx")
+_OLDEST_OPSET = 9
+_EXPORT = "export the network as ONNX (docs/adopting.md)"
+
+
+def read_graph(path: Path) -> onnx.ModelProto:
+    """With its weights inside it and its functions inlined. Errors do not name the file."""
+    if not path.is_file():
+        raise IcnlmError(f"{'is a folder' if path.exists() else 'no such file'}; {_EXPORT}")
+    _check_size(path.stat().st_size)
+    try:
+        model = onnx.load_model_from_string(path.read_bytes())
+    except (DecodeError, RecursionError) as error:
+        raise IcnlmError(f"not an ONNX file; {_EXPORT}") from error
+    if not (model.graph.node and model.graph.output):
+        raise IcnlmError(f"holds no ONNX graph; {_EXPORT}")
+    try:
+        if model.functions:
+            model = inliner.inline_local_functions(model)
+        _take_in_weights(model, path)
+        _check_operators(model)
+        checker.check_model(model)
+    except (checker.ValidationError, ValueError, RuntimeError) as error:
+        raise IcnlmError(f"not a valid ONNX graph ({one_line(error)}); export it again") from error
+    return model
+
+
+def check_tensor_sizes(model: onnx.ModelProto) -> None:
+    """A small file can still ask for more memory than there is. Its input's shape must be set."""
+    for graph in all_graphs(shape_inference.infer_shapes(model, data_prop=True).graph):
+        for tensor in (*graph.value_info, *graph.output):
+            values = math.prod(axis.dim_value or 1 for axis in tensor.type.tensor_type.shape.dim)
+            if values > MAX_TENSOR_VALUES:
+                raise IcnlmError(
+                    f"its tensor {tensor.name} has {values:,} values, over the limit of "
+                    f"{MAX_TENSOR_VALUES:,}; adopt a smaller network"
+                )
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise IcnlmError(
+            f"takes {size / 2**20:.0f} MiB with its weights, over the limit of "
+            f"{MAX_BYTES // 2**20} MiB; adopt a smaller network"
+        )
+
+
+def _take_in_weights(model: onnx.ModelProto, path: Path) -> None:
+    """Exporters put large weights in files beside the graph. No other file may be read."""
+    folder, size = path.absolute().parent.resolve(), path.stat().st_size
+    for tensor in filter(external_data_helper.uses_external_data, _tensors(model)):
+        place = {entry.key: entry.value for entry in tensor.external_data}
+        location = place.get("location", "")
+        file = (folder / location).resolve()
+        if folder not in file.parents:
+            raise IcnlmError(
+                f"refers to {location!r}, which lies outside its folder; put the weights beside it"
+            )
+        if not file.is_file():
+            raise IcnlmError(f"its weights are in {location!r}, which is missing; copy that too")
+        start = int(place.get("offset", 0))
+        length = int(place.get("length", file.stat().st_size - start))
+        if not 0 <= start <= start + length <= file.stat().st_size:
+            raise IcnlmError(f"its weights in {location!r} are cut short; copy that again")
+        _check_size(size := size + length)
+        with file.open("rb") as stream:
+            stream.seek(start)
+            tensor.raw_data = stream.read(length)
+        tensor.ClearField("data_location")
+        del tensor.external_data[:]
+
+
+def _tensors(model: onnx.ModelProto) -> Iterator[onnx.TensorProto]:
+    for graph in all_graphs(model.graph):
+        yield from graph.initializer
+        sparse = list(graph.sparse_initializer)
+        for attribute in (each for node in graph.node for each in node.attribute):
+            yield from (attribute.t, *attribute.tensors)
+            sparse += [attribute.sparse_tensor, *attribute.sparse_tensors]
+        yield from (part for each in sparse for part in (each.values, each.indices))
+
+
+def _check_operators(model: onnx.ModelProto) -> None:
+    """Only the standard's run on both backends."""
+    opset = max((o.version for o in model.opset_import if o.domain in _STANDARD_DOMAINS), default=0)
+    if opset < _OLDEST_OPSET:
+        raise IcnlmError(f"its opset {opset} is older than {_OLDEST_OPSET}; export with opset 17")
+    unknown = {
+        f"{node.domain}.{node.op_type}".lstrip(".")
+        for graph in all_graphs(model.graph)
+        for node in graph.node
+        if node.domain not in _STANDARD_DOMAINS or not onnx.defs.has(node.op_type)
+    }
+    if unknown:
+        raise IcnlmError(
+            f"has operators that are not standard ONNX ({', '.join(sorted(unknown))}); export it "
+            "without custom layers, and without a runtime's own optimisations"
+        )

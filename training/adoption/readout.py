@@ -1,0 +1,85 @@
+"""The few features that the head gets, from a foreign network's output and its last layer.
+
+Frames are near copies, so the posterior would trust hundreds of features far too much, and take
+minutes for them. The head gets the output itself, and as many of the layer's principal components
+as lower the error on held-out stretches.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.model.margin import Margin
+from icnlm_ros.training.calibration.adaptation import fit_line
+
+_COMPONENTS = (1, 2, 4, 8, 16)
+_WORTHWHILE = 0.95  # of the error with fewer components
+_KNOTS = np.linspace(-4.0, 4.0, 33)  # of z
+_DEAD = 1e-8  # of the largest variance
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """For x = (output, layer): the features are ((x - centre) projection, curve(output))."""
+
+    centre: Array
+    projection: Array
+    knots: Array  # of the output. The curve is linear between them, and flat beyond.
+    heights: Array  # z at each
+
+    @property
+    def components(self) -> int:
+        return int(self.projection.shape[1]) - 1
+
+
+def fit_scaling(output: Array, angles: Array) -> tuple[float, float]:
+    """Offset and gain from an output, in any unit and of either sign, to degrees."""
+    centre, spread = float(output.mean()), float(output.std())
+    offset, gain = fit_line((output - centre) / spread, angles, (-np.inf, np.inf))
+    return offset - gain * centre / spread, gain / spread
+
+
+def fit_readout(values: Array, angles: Array, folds: Array, margin: Margin) -> Readout:
+    """``values`` is (n, 1 + p), with the network's output first."""
+    values = values.astype(np.float64)
+    offset, gain = fit_scaling(values[:, 0], angles)
+    heights = np.unique(np.clip(_KNOTS, margin.z[0], margin.z[-1]))
+    knots = (margin.from_z(heights)[0] - offset) / (gain or 1.0)
+    order = np.argsort(knots)
+    knots, heights = knots[order], heights[order]
+
+    centre = values.mean(axis=0)
+    centred = values - centre
+    projection = _project(centred)
+    own = np.column_stack([np.ones(len(values)), np.interp(values[:, 0], knots, heights)])
+    features, z = np.hstack([own, centred @ projection]), margin.to_z(angles)
+    kept, lowest = 0, _held_out_error(features[:, :3], z, folds)
+    for count in (each for each in _COMPONENTS if each < projection.shape[1]):
+        error = _held_out_error(features[:, : 3 + count], z, folds)
+        if error < _WORTHWHILE * lowest:
+            kept, lowest = count, error
+    return Readout(centre, projection[:, : 1 + kept], knots, heights)
+
+
+def _project(centred: Array) -> Array:
+    """Onto the output, then the components of what it leaves of the layer, each of variance 1."""
+    output, count = centred[:, 0], centred.shape[1]
+    without_output = np.eye(count)
+    without_output[0] -= output @ centred / (output @ output)
+    rest = centred - np.outer(output, output @ centred / (output @ output))
+    largest = [max(count - _COMPONENTS[-1], 0), count - 1]
+    variances, axes = eigh(rest.T @ rest / len(rest), subset_by_index=largest)
+    alive = variances > _DEAD * centred.var(axis=0).max()
+    components = without_output @ (axes[:, alive] / np.sqrt(variances[alive]))[:, ::-1]
+    return np.column_stack([np.eye(count, 1) / output.std(), components])
+
+
+def _held_out_error(features: Array, z: Array, folds: Array) -> float:
+    errors = []
+    for fold in np.unique(folds[folds >= 0]):
+        own = folds == fold
+        weights = np.linalg.lstsq(features[~own], z[~own], rcond=None)[0]
+        errors.append(np.abs(features[own] @ weights - z[own]))
+    return float(np.concatenate(errors).mean())

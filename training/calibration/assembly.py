@@ -1,0 +1,56 @@
+"""The last step of training and of adopting: a whole model around a finished network."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.model.folder import Model
+from icnlm_ros.model.margin import Margin
+from icnlm_ros.model.novelty import SceneDistance
+from icnlm_ros.settings import CarSettings, Settings
+from icnlm_ros.training.calibration.checks_fit import fit_checks
+from icnlm_ros.training.calibration.head_fit import Evidence, fit_head
+from icnlm_ros.training.frames.training_set import TrainingSet
+
+
+def assemble(
+    graph: bytes,
+    probes: Mapping[str, Array],
+    data: TrainingSet,
+    margin: Margin,
+    evidence: Evidence,
+    scene_distance: SceneDistance,
+    car: CarSettings,
+    training: Mapping[str, Any],
+    settings: Settings,
+) -> Model:
+    """Fits the head and the checks. ``training`` is the manifest's section."""
+    fitted = fit_head(
+        evidence, margin, settings.fit, settings.train.seed, training, data.steering_ratio
+    )
+    checks = fit_checks(
+        data.views(np.flatnonzero(evidence.folds >= 0)),
+        evidence.held_out_distance,
+        evidence.held_out_log_error,
+        evidence.held_out_timeline(),
+        car.focal_length,
+    )
+    return Model(
+        network=graph,
+        preprocessing=data.preprocessing,
+        margin=margin,
+        head=fitted.posterior.head,
+        recalibration=fitted.recalibration,
+        sequence=fitted.sequence,
+        scene_distance=scene_distance,
+        probes=probes,
+        steering_ratio=data.steering_ratio,
+        car=car,
+        variance_limit=fitted.variance_limit,
+        checks=checks,
+        distance_limit=1.0,
+        training=training,
+        diagnostics=fitted.diagnostics,
+    )
