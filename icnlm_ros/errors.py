@@ -8,6 +8,10 @@ class IcnlmError(Exception):
     """A fault in the input or the installation. The text is one line: what, why, the remedy."""
 
 
+class MissingOptionError(IcnlmError):
+    """The data is sound but ambiguous. Unlike damage, this is never skipped."""
+
+
 def one_line(error: BaseException) -> str:
     """The text of any exception on a single line."""
     return " ".join(str(error).split()) or type(error).__name__

@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 from icnlm_ros.camera.encodings import check_encoding
 from icnlm_ros.camera.region import WHOLE, check_region
+from icnlm_ros.common.steering import ANGLE_UNITS
 from icnlm_ros.errors import IcnlmError
 
-ANGLE_UNITS = ("wheel-deg", "wheel-rad", "tire-deg", "tire-rad", "normalized")
 _Section = TypeVar("_Section", bound="Section")
 
 

@@ -222,8 +222,8 @@ def to_bag(arguments: Namespace) -> None:
 
 
 def info(arguments: Namespace) -> None:
+    from icnlm_ros.errors import MissingOptionError
     from icnlm_ros.training.drives.describe import describe_drive
-    from icnlm_ros.training.drives.drive import MissingOptionError
     from icnlm_ros.training.frames.account import Account
     from icnlm_ros.training.frames.loading import choose_drives
     from icnlm_ros.training.label_check import verdicts

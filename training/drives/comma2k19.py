@@ -13,10 +13,11 @@ from typing import IO
 
 import numpy as np
 
+from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.settings import CarSettings, SourceSettings
-from icnlm_ros.training.drives.drive import Convention, Drive, Log, Picture, Signal
+from icnlm_ros.training.drives.drive import Drive, Log, Picture, Signal
 from icnlm_ros.training.drives.video.raw_hevc import decode_hevc
 from icnlm_ros.training.text import natural_order
 

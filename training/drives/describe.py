@@ -4,9 +4,9 @@ import numpy as np
 
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.common.units import NANOSECONDS
-from icnlm_ros.errors import IcnlmError
+from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.training.drives.bags.bag import Bag
-from icnlm_ros.training.drives.drive import Drive, MissingOptionError
+from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.frames.filters import sensor_offset
 
 

@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from icnlm_ros.errors import IcnlmError
+from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives import comma2k19, donkey
 from icnlm_ros.training.drives.bags import bag
-from icnlm_ros.training.drives.drive import Drive, MissingOptionError
+from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.tables import label_table, video_table
 from icnlm_ros.training.text import natural_order, read_text
 

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from icnlm_ros.camera import encodings
+from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.errors import IcnlmError, MissingOptionError, one_line
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives import drive
-from icnlm_ros.training.drives.drive import Convention, Drive, MissingOptionError, Signal
+from icnlm_ros.training.drives.drive import Drive, Signal
 from icnlm_ros.training.text import natural_order, read_bytes, read_text
 
 _CATALOGS, _RECORDS = "*.catalog", "record_*.json"

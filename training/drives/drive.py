@@ -1,6 +1,5 @@
 """What every reader gives: frames in order, and the signals that label them."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,19 +11,16 @@ from numpy.typing import ArrayLike
 
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.region import WHOLE, cut_out
+from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.errors import IcnlmError
+from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.prediction import BadFrameError
-from icnlm_ros.settings import ANGLE_UNITS, CarSettings, SourceSettings
+from icnlm_ros.settings import CarSettings, SourceSettings
 
 DEFAULT_STEERING_RATIO = 15.0  # a passenger car's; its use is always reported
 _MAX_GAP = NANOSECONDS // 2  # between the two samples that label a frame
 
 Picture = Frame | BadFrameError
-
-
-class MissingOptionError(IcnlmError):
-    """The data is sound but ambiguous. Unlike damage, this is never skipped."""
 
 
 class Signal:
@@ -48,15 +44,6 @@ class Signal:
         inside = (share >= 0) & (share <= 1) & (gap > 0) & (gap <= _MAX_GAP)
         exact = stamps == self.stamps[after]
         return np.where(exact, self.values[after], np.where(inside, values, np.nan))
-
-
-class Convention(NamedTuple):
-    """How a format states steering. None is what it leaves open."""
-
-    angle_unit: str | None = None
-    positive: str | None = None
-    full_lock: float | None = None
-    steering_ratio: float | None = None
 
 
 class Vehicle(NamedTuple):
@@ -156,31 +143,17 @@ class Drive(ABC):
         self, stamps: ArrayLike, angles: ArrayLike, stated: Convention, speed: Signal | None = None
     ) -> Log:
         """Convert steering by the format's convention, or by the user's where they gave one."""
-        unit, positive, full_lock, ratio = (
-            getattr(self.settings, name) or default for name, default in stated._asdict().items()
-        )
-        missing = [
-            option
-            for option, lacking in (
-                (f"--angle-unit ({', '.join(ANGLE_UNITS)})", unit is None),
-                ("--positive (left, right)", positive is None),
-                (
-                    "--full-lock (tire degrees at a value of 1)",
-                    unit == "normalized" and not full_lock,
-                ),
-            )
-            if lacking
-        ]
-        if missing:
+        convention = stated.overridden_by(self.settings)
+        if missing := convention.missing():
+            options = (f"--{name.replace('_', '-')} ({hint})" for name, hint in missing.items())
             raise MissingOptionError(
                 f"{self.path}: the format does not say what its steering values mean; "
-                f"give {' and '.join(missing)}"
+                f"give {' and '.join(options)}"
             )
-        scale = full_lock if unit == "normalized" else 180 / math.pi if "rad" in unit else 1.0
-        degrees = np.asarray(angles, np.float64) * (scale if positive == "left" else -scale)
+        degrees = np.asarray(angles, np.float64) * convention.degrees_left
         earlier = np.asarray(stamps, np.int64) - round(self.settings.steering_lag * NANOSECONDS)
-        vehicle = Vehicle(not unit.startswith("wheel"), ratio)
-        return Log(Signal(earlier, degrees), vehicle, speed, positive)
+        vehicle = Vehicle(convention.measures_tire, convention.steering_ratio)
+        return Log(Signal(earlier, degrees), vehicle, speed, str(convention.positive))
 
     def even_stamps(self, indices: ArrayLike) -> Array:
         """Times for frames that have none."""

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.errors import IcnlmError
+from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.handover.policy import (
     Cause,
     Observation,
@@ -21,7 +21,6 @@ from icnlm_ros.prediction import FrameStatus
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.calibration.limits import Timeline
 from icnlm_ros.training.drives.bags.bag import Bag
-from icnlm_ros.training.drives.drive import MissingOptionError
 from icnlm_ros.training.evaluation.runs import ModelRun, RecordedRun, Run, recorded_model
 from icnlm_ros.training.evaluation.scores import Forecast, Scores, ScoreSheet
 from icnlm_ros.training.evaluation.supervision import OfflineSupervisor, usual_period

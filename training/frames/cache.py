@@ -24,9 +24,9 @@ from icnlm_ros.camera import view_statistics
 from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
 from icnlm_ros.common.files import atomic_file, atomic_folder, read_arrays, write_arrays
 from icnlm_ros.common.units import Array
-from icnlm_ros.errors import IcnlmError
+from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.prediction import BadFrameError, FrameStatus
-from icnlm_ros.training.drives.drive import Drive, MissingOptionError, Vehicle
+from icnlm_ros.training.drives.drive import Drive, Vehicle
 from icnlm_ros.training.progress import progress
 
 _VERSION = 6  # of the entries; raise it when their content would change

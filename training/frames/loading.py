@@ -7,10 +7,10 @@ from pathlib import Path
 
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import Preprocessing
-from icnlm_ros.errors import IcnlmError
+from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import FilterSettings, Settings
 from icnlm_ros.training.drives.discovery import find_drives, split_excluded
-from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO, Drive, MissingOptionError
+from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO, Drive
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import CachedDrive, fill_cache
 from icnlm_ros.training.frames.training_set import TrainingSet

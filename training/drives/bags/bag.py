@@ -7,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from icnlm_ros.common.fields import JOINT_STATE_TYPE, reader_for
+from icnlm_ros.common.steering import Convention, usual_steering
+from icnlm_ros.errors import MissingOptionError
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives.bags.camera import IMAGE_TYPES, VIDEO_TYPES, Camera
 from icnlm_ros.training.drives.bags.clocks import Times, on_frame_clock, stamp_of
-from icnlm_ros.training.drives.bags.fields import FieldReader, JointReader
 from icnlm_ros.training.drives.bags.storage import (
     METADATA,
     ROS1_SUFFIXES,
@@ -18,29 +20,13 @@ from icnlm_ros.training.drives.bags.storage import (
     BagStorage,
     storage_files,
 )
-from icnlm_ros.training.drives.drive import (
-    Convention,
-    Drive,
-    Log,
-    MissingOptionError,
-    Picture,
-    Signal,
-)
+from icnlm_ros.training.drives.drive import Drive, Log, Picture, Signal
 
 DISTRIBUTION_TYPE = "icnlm_ros/msg/SteeringDistribution"
 CHECKS_TYPE = "icnlm_ros/msg/FrameChecks"
-JOINT_STATE_TYPE = "sensor_msgs/msg/JointState"
-TRUE_ANGLE, SPEED = "true_angle", "true_speed"  # the topics that this package writes
+SPEED = "true_speed"  # the topic that this package writes
 
 _STEERING_OPTION = "--steering TOPIC[:FIELD]"
-_TIRE, _WHEEL = Convention("tire-rad", "left"), Convention("wheel-rad", "left")
-# Message type, field and convention. Dataspeed's second generation changed to degrees.
-_STEERING_TYPES = (
-    (r"autoware_(auto_)?vehicle_msgs/msg/SteeringReport", "steering_tire_angle", _TIRE),
-    (r"dbw_\w+_msgs/msg/SteeringReport", "steering_wheel_angle", _WHEEL),
-    (r"ds_dbw_msgs/msg/SteeringReport", "steering_wheel_angle", Convention("wheel-deg", "left")),
-    (r"ackermann_msgs/msg/AckermannDriveStamped", "drive.steering_angle", _TIRE),
-)
 
 
 def find(path: Path, settings: SourceSettings) -> list[Drive]:
@@ -141,11 +127,7 @@ class Bag(Drive):
 
     def _steering(self, name: str) -> tuple[str, Convention] | None:
         topic = self.storage.topics[name]
-        kind = topic.type if topic.is_ros else ""
-        if kind == JOINT_STATE_TYPE and name.split("/")[-1] == TRUE_ANGLE:
-            return "position.0", _WHEEL
-        matches = (found[1:] for found in _STEERING_TYPES if re.fullmatch(found[0], kind))
-        return next(matches, None)
+        return usual_steering(topic.type, name) if topic.is_ros else None
 
     def _speed(self, steering_topic: str, frames: Times | None) -> Signal | None:
         topic, _, field = (self.settings.speed or "").partition(":")
@@ -162,8 +144,7 @@ class Bag(Drive):
         return None
 
     def _signal(self, topic: str, field: str, frames: Times | None) -> Signal:
-        joints = self.storage.topics[topic].type == JOINT_STATE_TYPE
-        reader = (JointReader if joints else FieldReader)(f"{self.path}: {topic}", field)
+        reader = reader_for(self.storage.topics[topic].type, f"{self.path}: {topic}", field)
         rows, values = [], []
         for _, log_time, message in self.storage.messages([topic]):
             if message is None:

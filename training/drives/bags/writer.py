@@ -8,8 +8,10 @@ import cv2
 import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 
+from icnlm_ros.common.fields import JOINT_STATE_TYPE
+from icnlm_ros.common.steering import TRUE_ANGLE
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.training.drives.bags.bag import JOINT_STATE_TYPE, SPEED, TRUE_ANGLE
+from icnlm_ros.training.drives.bags.bag import SPEED
 from icnlm_ros.training.drives.bags.message_types import decode_cdr, known_types
 
 _JPEG_QUALITY = 95

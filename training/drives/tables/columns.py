@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.drives.drive import MissingOptionError
+from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.training.drives.tables.table_text import Row
 from icnlm_ros.training.text import parse_number, plain_key
 

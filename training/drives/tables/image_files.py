@@ -7,8 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path, PureWindowsPath
 
-from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.drives.drive import MissingOptionError
+from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.training.drives.tables.columns import exact_number
 from icnlm_ros.training.drives.tables.table_text import is_image_name
 

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from icnlm_ros.camera import encodings
+from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.errors import IcnlmError
+from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives import drive
-from icnlm_ros.training.drives.drive import Convention, Drive, MissingOptionError, Signal
+from icnlm_ros.training.drives.drive import Drive, Signal
 from icnlm_ros.training.drives.tables import image_files, simulator
 from icnlm_ros.training.drives.tables.columns import ANGLE_COLUMNS, IMAGE_COLUMNS, Columns
 from icnlm_ros.training.drives.tables.table_text import (

@@ -1,10 +1,11 @@
-"""One number from each of a topic's messages."""
+"""One number from each of a topic's messages, be they from rclpy or from a bag."""
 
 import re
 from typing import Any
 
-from icnlm_ros.training.drives.drive import MissingOptionError
+from icnlm_ros.errors import MissingOptionError
 
+JOINT_STATE_TYPE = "sensor_msgs/msg/JointState"
 _JOINT_FIELD = re.compile(r"(?:(position|velocity|effort)[.\[])?(.+?)\]?")
 
 
@@ -23,7 +24,9 @@ class FieldReader:
                 value = value[int(step)] if step.isdigit() else getattr(value, step)
             return float(value)
         except (AttributeError, LookupError, TypeError, ValueError) as error:
-            names = ", ".join(name for name in vars(message) if name.islower() and name[0] != "_")
+            live = getattr(message, "get_fields_and_field_types", None)  # rclpy's have no vars
+            known = live() if live else vars(message)
+            names = ", ".join(name for name in known if name.islower() and name[0] != "_")
             raise MissingOptionError(
                 f"{self._place} has no number {self._field!r}; its fields are {names}"
             ) from error
@@ -69,3 +72,8 @@ class JointReader(FieldReader):
             f"{self._place} {problem}; choose by name, as TOPIC:JOINT, from "
             + ", ".join(sorted(self._seen))
         )
+
+
+def reader_for(message_type: str, place: str, field: str) -> FieldReader:
+    """``place`` begins its errors."""
+    return (JointReader if message_type == JOINT_STATE_TYPE else FieldReader)(place, field)

@@ -1,0 +1,60 @@
+"""How recordings and vehicles state their measured steering."""
+
+import math
+import re
+from typing import NamedTuple
+
+from icnlm_ros.common.fields import JOINT_STATE_TYPE
+
+ANGLE_UNITS = ("wheel-deg", "wheel-rad", "tire-deg", "tire-rad", "normalized")
+TRUE_ANGLE = "true_angle"  # the topic that this package writes
+
+
+class Convention(NamedTuple):
+    """How a format states steering. None is what it leaves open."""
+
+    angle_unit: str | None = None
+    positive: str | None = None
+    full_lock: float | None = None
+    steering_ratio: float | None = None
+
+    def overridden_by(self, given: object) -> "Convention":
+        """By the attributes of the same names, where those are not empty."""
+        values = {name: getattr(given, name) or own for name, own in self._asdict().items()}
+        return self._replace(**values)
+
+    def missing(self) -> dict[str, str]:
+        """What must still be given to read a value, each with a hint."""
+        needed = {"angle_unit": ", ".join(ANGLE_UNITS), "positive": "left, right"}
+        if self.angle_unit == "normalized":
+            needed["full_lock"] = "tire degrees at a value of 1"
+        return {name: hint for name, hint in needed.items() if not getattr(self, name)}
+
+    @property
+    def measures_tire(self) -> bool:
+        return not str(self.angle_unit).startswith("wheel")
+
+    @property
+    def degrees_left(self) -> float:
+        """At a value of 1, of the tire or of the wheel. Nothing may be missing."""
+        scale = 180 / math.pi if "rad" in str(self.angle_unit) else 1.0
+        if self.angle_unit == "normalized":
+            scale = self.full_lock or math.nan
+        return scale if self.positive == "left" else -scale
+
+
+_TIRE, _WHEEL = Convention("tire-rad", "left"), Convention("wheel-rad", "left")
+# Message type, field and convention. Dataspeed's second generation changed to degrees.
+_TYPES = (
+    (r"autoware_(auto_)?vehicle_msgs/msg/SteeringReport", "steering_tire_angle", _TIRE),
+    (r"dbw_\w+_msgs/msg/SteeringReport", "steering_wheel_angle", _WHEEL),
+    (r"ds_dbw_msgs/msg/SteeringReport", "steering_wheel_angle", Convention("wheel-deg", "left")),
+    (r"ackermann_msgs/msg/AckermannDriveStamped", "drive.steering_angle", _TIRE),
+)
+
+
+def usual_steering(message_type: str, topic: str) -> tuple[str, Convention] | None:
+    """The field and its convention, for a topic that is known to carry steering."""
+    if message_type == JOINT_STATE_TYPE and topic.split("/")[-1] == TRUE_ANGLE:
+        return "position.0", _WHEEL
+    return next((found[1:] for found in _TYPES if re.fullmatch(found[0], message_type)), None)
