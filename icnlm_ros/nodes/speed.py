@@ -1,16 +1,16 @@
 """The vehicle's speed, from whichever message type its topic carries."""
 
-import importlib
 import math
 import operator
 import time
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from icnlm_ros.common.units import stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.nodes.typed_input import TypedInput
 
 FIELDS = {  # the forward speed in m/s, by type
     "geometry_msgs/msg/TwistStamped": "twist.linear.x",
@@ -22,39 +22,13 @@ FIELDS = {  # the forward speed in m/s, by type
 
 
 class SpeedInput:
-    """Subscribes once someone publishes the topic. Only that type's package is imported."""
+    """Call ``connect`` now and then."""
 
     def __init__(self, node: Node, topic: str, timeout: float) -> None:
-        self._node, self._topic, self._timeout = node, topic, timeout
-        try:
-            self._name = node.resolve_topic_name(topic)
-        except RuntimeError as error:
-            raise IcnlmError(
-                f"parameter speed_topic must be a topic's name, not {topic!r}"
-            ) from error
-        self._problem = f"nothing publishes {self._name}"
-        self._field = ""
+        self._timeout, self._field = timeout, ""
         self._speed, self._arrival, self._stamp = math.nan, -math.inf, 0
-
-    def connect(self) -> None:
-        """Call it now and then."""
-        for publisher in [] if self._field else self._node.get_publishers_info_by_topic(self._name):
-            kind = publisher.topic_type
-            if kind not in FIELDS:
-                self._problem = f"{self._name} is a {kind}, not one of {', '.join(FIELDS)}"
-                continue
-            package, _, name = kind.split("/")
-            try:
-                message_type = getattr(importlib.import_module(f"{package}.msg"), name)
-            except ImportError:
-                self._problem = f"{self._name} needs {package}; source the workspace that has it"
-                continue
-            self._field, self._problem = FIELDS[kind], f"no recent speed on {self._name}"
-            any_publisher = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-            self._node.create_subscription(
-                message_type, self._topic, self._on_message, any_publisher
-            )
-            return
+        self._input = TypedInput(node, "speed_topic", topic, self._handler_for)
+        self.connect = self._input.connect
 
     def speed(self, now: float) -> float:
         """[m/s], or NaN if it is missing or stale."""
@@ -62,7 +36,15 @@ class SpeedInput:
 
     def describe(self, now: float) -> str:
         speed = self.speed(now)
-        return f"{speed:.1f} m/s" if math.isfinite(speed) else self._problem
+        if math.isfinite(speed):
+            return f"{speed:.1f} m/s"
+        return self._input.problem or f"no recent speed on {self._input.name}"
+
+    def _handler_for(self, kind: str) -> Callable[[Any], None]:
+        if kind not in FIELDS:
+            raise IcnlmError(f"not one of {', '.join(FIELDS)}")
+        self._field = FIELDS[kind]
+        return self._on_message
 
     def _on_message(self, message: Any) -> None:
         """A message that repeats its stamp is no news."""
