@@ -33,7 +33,8 @@ LAYERS = {
     "model": ("common", "camera"),
     "backends": ("common", "model"),
     "handover": ("common",),
-    "nodes": ("common", "camera", "model", "backends", "handover"),
+    "monitor": ("common",),
+    "nodes": ("common", "camera", "model", "backends", "handover", "monitor"),
     "cli": ("common", "camera", "model", "backends"),
 }
 MOST_TOP_LEVEL_FILES = 10
@@ -71,11 +72,15 @@ def test_who_may_import_what(modules):
         "model/distribution",
         "model/history",
         "model/checks",
+        "monitor/matching",
+        "monitor/verdict",
     ],
 )
 def test_the_policy_and_the_head_know_no_clock_and_no_files(name):
     used = {module.split(".")[0] for module in imports(ROOT / f"icnlm_ros/{name}.py")}
     assert used <= {
+        "bisect",
+        "operator",
         "collections",
         "math",
         "dataclasses",
@@ -106,7 +111,7 @@ def test_a_top_level_is_short_and_each_folder_states_its_job(package):
 def test_the_vehicles_side_never_imports_torch():
     script = (
         "import sys; from icnlm_ros import cli\n"
-        "from icnlm_ros.nodes import example_planner, perception, player, supervisor\n"
+        "from icnlm_ros.nodes import example_planner, monitor, perception, player, supervisor\n"
         "assert cli.main(['predict', *sys.argv[1:]]) == cli.main(['info', sys.argv[1]]) == 0\n"
         "print(*sys.modules)"
     )

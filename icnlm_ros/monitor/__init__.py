@@ -1,0 +1,1 @@
+"""Predictions held against a person's steering. It knows no ROS, clock or file."""
