@@ -1,4 +1,4 @@
-# Every parameter of the two nodes, at its default. Copy this file and pass it as params_file:=
+# Every parameter of the nodes, at its default. Copy this file and pass it as params_file:=
 /**/perception:
   ros__parameters:
     model: ""                       # the model folder
@@ -29,3 +29,17 @@
     fallback_speed: 30.0            # [m/s] assumed while the speed is missing or stale
     speed_topic: ""                 # TwistStamped, Odometry or VelocityReport; empty is none
     speed_timeout: 0.5              # [s] without a speed that make it stale
+
+/**/monitor:                        # runs only with the launch argument monitor:=
+  ros__parameters:
+    steering_topic: true_angle      # the measured steering, as TOPIC or TOPIC:FIELD
+    angle_unit: ""                  # if its type does not say: wheel-deg, tire-rad, normalized...
+    positive: ""                    # likewise: left or right
+    full_lock: 0.0                  # [deg] of the tire at a normalized value of 1
+    steering_ratio: 0.0             # wheel angle / tire angle; 0 takes perception's
+    engaged_topic: ""               # Bool or ControlModeReport: the network steers; empty is none
+    speed_topic: ""                 # TwistStamped, Odometry or VelocityReport; empty is none
+    min_speed: 1.0                  # [m/s] under which the car counts as standing
+    window: 60.0                    # [s] of driving that are judged
+    bias_limit: 0.002               # [rad] of the tire angle that are tolerated
+    least_coverage: 0.8             # of the 90% interval

@@ -1,4 +1,4 @@
-"""Perception and the supervisor, each in a process of its own."""
+"""Perception, the supervisor and, if asked for, the monitor, each in a process of its own."""
 
 import os
 from collections.abc import Mapping
@@ -39,6 +39,10 @@ def nodes(context: LaunchContext) -> list[Action]:
     texts = {name: given[name] for name in ("model", "backend", "precision") if given[name]}
     # The first matching rule wins, and launch_ros puts a parent's before a node's own remappings.
     remapping = ["-r", f"image:={given['image']}"] if given["image"] != "image" else None
+    watching = {"supervisor": clock}
+    if (monitor := given["monitor"]) and FLAGS.get(monitor.lower(), True):
+        topic = {} if monitor.lower() in FLAGS else {"steering_topic": monitor}
+        watching["monitor"] = clock | topic
     return [
         Node(
             executable="perception",
@@ -48,12 +52,15 @@ def nodes(context: LaunchContext) -> list[Action]:
             additional_env=profile_environment(CONFIG, os.environ),
             **shared,
         ),
-        Node(
-            executable="supervisor",
-            name="supervisor",
-            parameters=[params_file, *write_overrides("supervisor", clock)],
-            additional_env=no_frames_environment(CONFIG, os.environ),
-            **shared,
+        *(
+            Node(
+                executable=name,
+                name=name,
+                parameters=[params_file, *write_overrides(name, overrides)],
+                additional_env=no_frames_environment(CONFIG, os.environ),
+                **shared,
+            )
+            for name, overrides in watching.items()
         ),
     ]
 
@@ -64,10 +71,11 @@ def generate_launch_description() -> LaunchDescription:
         "image": ("image", "The camera topic, without /compressed."),
         "backend": ("", "auto, tensorrt or onnxruntime; overrides params_file."),
         "precision": ("", "fp32 or fp16; overrides params_file."),
-        "params_file": (str(CONFIG / "vehicle.yaml"), "The parameters of both nodes."),
-        "namespace": ("", "The namespace of both nodes and their topics."),
+        "params_file": (str(CONFIG / "vehicle.yaml"), "The parameters of the nodes."),
+        "namespace": ("", "The namespace of the nodes and their topics."),
         "use_sim_time": ("", "true takes the time from /clock; overrides params_file."),
         "respawn": ("false", "Restart a node that has died."),
+        "monitor": ("", "The measured steering's topic, or true for the one in params_file."),
     }
     declarations = [
         DeclareLaunchArgument(name, default_value=default, description=description)

@@ -64,10 +64,12 @@ PARAMETERS = {
     "supervisor": "trigger_time fault_trigger_time release_time urgent_time input_timeout "
     "max_input_age latch variance_limit novelty_limit lateral_limit wheelbase fallback_speed "
     "speed_topic speed_timeout",
+    "monitor": "steering_topic angle_unit positive full_lock steering_ratio engaged_topic "
+    "speed_topic min_speed window bias_limit least_coverage",
     "player": "data config rate loop record wait_for_nodes",
 }
 LAUNCH_ARGUMENTS = {
-    "vehicle": "model image backend precision params_file namespace use_sim_time respawn",
+    "vehicle": "model image backend precision params_file namespace use_sim_time respawn monitor",
     "replay": "model data out rate config backend params_file namespace",
 }
 

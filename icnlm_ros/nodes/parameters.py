@@ -47,7 +47,7 @@ def _declare(node: Node, name: str, parameter: Parameter) -> Any:
         kind, "a list of numbers"
     )
     if parameter.choices:
-        expected = f"one of {', '.join(parameter.choices)}"
+        expected = f"one of {', '.join(filter(None, parameter.choices))}"
     if parameter.bounds:
         low, high = parameter.bounds
         expected += f" from {low:g} to {high:g}"

@@ -19,14 +19,18 @@ PINNED = {
     ("supervisor", "publisher"): DIAGNOSTICS
     | {"handover_request": "icnlm_ros/msg/HandoverRequest"},
     ("supervisor", "service"): {"supervisor/acknowledge": "std_srvs/srv/Trigger"},
+    ("monitor", "subscriber"): DISTRIBUTION,
+    ("monitor", "publisher"): DIAGNOSTICS,
 }
 
 
 def test_topics_services_and_diagnostic_names(graph):
     graph.start("perception", model=MODEL)
     graph.start("supervisor")
-    graph.until(lambda: graph.status("perception") and graph.status("supervisor"))
-    graph.until(lambda: len(graph.node.get_node_names()) >= 3)
+    graph.start("monitor")
+    graph.until(lambda: all(map(graph.status, ("perception", "supervisor", "monitor"))))
+    assert graph.status("monitor").name == "icnlm_monitor: calibration"
+    graph.until(lambda: len(graph.node.get_node_names()) >= 4)
     graph.spin(0.5)
     for (node, role), pinned in PINNED.items():
         listed = getattr(graph.node, f"get_{role}_names_and_types_by_node")(node, graph.namespace)

@@ -20,8 +20,8 @@ def isolated():
 
 
 def as_launched(executable):
-    """This process's environment, with the profile that the launch files give the supervisor."""
-    if executable != "supervisor":
+    """This process's environment, with the profile that the launch files give that node."""
+    if executable not in ("supervisor", "monitor"):
         return os.environ
     stock = {name: value for name, value in os.environ.items() if "PROFILES" not in name}
     return stock | no_frames_environment(CONFIG, stock)

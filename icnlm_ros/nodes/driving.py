@@ -1,0 +1,109 @@
+"""What the vehicle says of its steering: the measured angle, and who has the wheel."""
+
+import math
+import re
+import time
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+from rclpy.node import Node
+
+from icnlm_ros.common.fields import JOINT_STATE_TYPE, FieldReader, reader_for
+from icnlm_ros.common.steering import Convention, usual_steering
+from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.monitor.matching import Times
+from icnlm_ros.nodes.typed_input import TypedInput
+
+SILENCE = 2.0  # [s] without a message
+_CONTROL_MODE = r"autoware_(auto_)?vehicle_msgs/msg/ControlModeReport"
+_MANUAL_MODES = (3, 4, 5)  # AUTONOMOUS_VELOCITY_ONLY, MANUAL and DISENGAGED
+_QUEUE = 50  # half a second of a CAN bus's steering
+
+
+def times_of(message: Any) -> Times:
+    stamp = getattr(getattr(message, "header", message), "stamp", None)
+    seconds = stamp_to_nanoseconds(stamp) / NANOSECONDS if hasattr(stamp, "nanosec") else 0.0
+    return Times(seconds, time.monotonic())
+
+
+class SteeringInput:
+    """Calls ``on_angle`` with degrees to the left, of the tire or the wheel as ``convention`` says.
+
+    ``options`` has ``steering_topic``, and the user's part of the convention.
+    """
+
+    def __init__(
+        self, node: Node, options: SimpleNamespace, on_angle: Callable[[Times, float], None]
+    ) -> None:
+        self._topic, _, self._field = options.steering_topic.partition(":")
+        self._options, self._on_angle = options, on_angle
+        self._heard, self._unreadable = -math.inf, ""
+        self.convention = Convention()
+        self._input = TypedInput(node, "steering_topic", self._topic, self._handler_for, _QUEUE)
+        self.connect = self._input.connect
+
+    def problem(self, now: float) -> str:
+        """Why there is no steering, or nothing."""
+        if now - self._heard <= SILENCE:
+            return ""
+        return self._input.problem or self._unreadable or f"no steering on {self._input.name}"
+
+    def _handler_for(self, kind: str) -> Callable[[Any], None]:
+        usual, stated = usual_steering(kind, self._topic) or ("", Convention())
+        if not (self._field or usual or kind == JOINT_STATE_TYPE):
+            raise IcnlmError(f"so name the field too, as steering_topic {self._topic}:FIELD")
+        stated = stated if self._field in ("", usual) else Convention()
+        self.convention = stated.overridden_by(self._options)
+        if missing := self.convention.missing():
+            names = " and ".join(f"{name} ({hint})" for name, hint in missing.items())
+            raise IcnlmError(f"which does not say what its values mean; set {names}")
+        reader = reader_for(kind, self._input.name, self._field or usual)
+
+        def on_message(message: Any) -> None:
+            try:
+                value = reader.read(message)
+                reader.finish()
+            except IcnlmError as error:
+                self._unreadable = str(error)
+                return
+            if value is not None and math.isfinite(value):
+                times = times_of(message)
+                self._heard, self._unreadable = times.arrival, ""
+                self._on_angle(times, value * self.convention.degrees_left)
+
+        return on_message
+
+
+class EngagedInput:
+    """Whether anything but a person steers. Such topics are often sent only on a change."""
+
+    def __init__(self, node: Node, topic: str) -> None:
+        topic, _, self._field = topic.partition(":")
+        self._input = TypedInput(node, "engaged_topic", topic, self._handler_for)
+        self.connect = self._input.connect
+        self._unreadable = ""
+        self.engaged: bool | None = None  # until it is heard
+
+    def problem(self) -> str:
+        """Why it is not known who steers, or nothing."""
+        if self.engaged is not None:
+            return ""
+        return self._input.problem or self._unreadable or f"no word on {self._input.name}"
+
+    def _handler_for(self, kind: str) -> Callable[[Any], None]:
+        by_mode = not self._field and bool(re.fullmatch(_CONTROL_MODE, kind))
+        if not (self._field or by_mode or kind == "std_msgs/msg/Bool"):
+            raise IcnlmError("not a Bool or a ControlModeReport; name its field as TOPIC:FIELD")
+        reader = FieldReader(self._input.name, self._field or ("mode" if by_mode else "data"))
+
+        def on_message(message: Any) -> None:
+            try:
+                value = reader.read(message)
+            except IcnlmError as error:
+                self._unreadable = str(error)
+            else:
+                self.engaged = value not in _MANUAL_MODES if by_mode else bool(value)
+
+        return on_message

@@ -1,0 +1,165 @@
+"""The monitor node: the predictions held against a person's steering, as diagnostics."""
+
+import math
+import time
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from icnlm_ros.common.steering import ANGLE_UNITS, TRUE_ANGLE
+from icnlm_ros.common.units import tire_radians_per_wheel_degree
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.monitor.matching import Matcher, Times
+from icnlm_ros.monitor.verdict import (
+    LEVEL,
+    SHORTEST_WINDOW,
+    Comparison,
+    Finding,
+    Monitor,
+    MonitorSettings,
+    Verdict,
+)
+from icnlm_ros.msg import SteeringDistribution
+from icnlm_ros.nodes.driving import SILENCE, EngagedInput, SteeringInput, times_of
+from icnlm_ros.nodes.messages import DiagnosticsPublisher
+from icnlm_ros.nodes.parameters import Parameter, declare
+from icnlm_ros.nodes.runner import run_node, steady_timer
+from icnlm_ros.nodes.speed import SpeedInput
+from icnlm_ros.planning import SteeringDensity
+from icnlm_ros.prediction import FrameStatus
+
+_DEFAULTS = MonitorSettings()
+PARAMETERS = {
+    "steering_topic": Parameter(TRUE_ANGLE, "The measured steering, as TOPIC or TOPIC:FIELD."),
+    "angle_unit": Parameter("", "Its unit, if its type does not say.", choices=("", *ANGLE_UNITS)),
+    "positive": Parameter("", "Where positive steers, likewise.", choices=("", "left", "right")),
+    "full_lock": Parameter(0.0, "Tire degrees at a normalized value of 1.", (0, 90)),
+    "steering_ratio": Parameter(0.0, "Wheel angle / tire angle; 0 takes perception's.", (0, 100)),
+    "engaged_topic": Parameter("", "Bool or ControlModeReport: the network steers; empty is none."),
+    "speed_topic": Parameter("", "TwistStamped, Odometry or VelocityReport; empty is none."),
+    "min_speed": Parameter(1.0, "m/s under which the car counts as standing.", (0, 100)),
+    "window": Parameter(_DEFAULTS.window, "Seconds of driving that are judged.", (20, 3600)),
+    "bias_limit": Parameter(_DEFAULTS.bias_limit, "Of the tire angle, in rad.", (0, 1)),
+    "least_coverage": Parameter(_DEFAULTS.least_coverage, "Of the 90% interval.", (0.1, 0.9)),
+}
+
+_PERIOD = 0.5  # [s] of the diagnostics
+_CALIBRATE = "record such drives and run `icnlm calibrate`"
+_WARNINGS = {
+    Finding.REVERSED: "the predictions run against the driver (correlation {correlation:.2f}); "
+    "check that the camera does not mirror its image, and the sign of the measured steering",
+    Finding.BIASED: "the driver steers {bias_deg:+.1f} wheel degrees from the predictions; check "
+    f"the camera's mount and the steering sensor's zero, or {_CALIBRATE}",
+    Finding.TOO_NARROW: "the 90% intervals hold only {coverage_90:.0%} of the driver's angles; "
+    f"check the steering ratio, or {_CALIBRATE}",
+}
+
+
+class MonitorNode(Node):
+    """It only reports. Nothing that it finds brings a handover."""
+
+    def __init__(self) -> None:
+        super().__init__("monitor")
+        self._options = options = declare(self, PARAMETERS)
+        self._settings = MonitorSettings(options.window, options.bias_limit, options.least_coverage)
+        self._monitor, self._model_id, self._ratio = Monitor(self._settings), "", math.nan
+        self._matcher: Matcher[SteeringDistribution] = Matcher()
+        self._predicted = self._matched = -math.inf
+        self._is_still = False
+        self._finding: Finding | None = None
+        self._steering = SteeringInput(self, options, self._on_angle)
+        self._engaged = EngagedInput(self, topic) if (topic := options.engaged_topic) else None
+        self._speed = SpeedInput(self, topic, SILENCE) if (topic := options.speed_topic) else None
+        self._diagnostics = DiagnosticsPublisher(self, "icnlm_monitor: calibration")
+        any_publisher = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self.create_subscription(
+            SteeringDistribution, "steering_distribution", self._on_distribution, any_publisher
+        )
+        steady_timer(self, _PERIOD, self._on_timer)
+
+    def _on_distribution(self, message: SteeringDistribution) -> None:
+        ratio = self._options.steering_ratio or message.steering_ratio
+        if message.status != FrameStatus.OK or not (0 < ratio < math.inf and message.variance > 0):
+            return
+        if message.model_id != self._model_id:
+            self._monitor, self._model_id = Monitor(self._settings), message.model_id
+        times = times_of(message)
+        self._predicted, self._ratio = times.arrival, ratio
+        if not self._why_not_judging(times.arrival):
+            self._matcher.expect(times, message)
+            self._compare()
+
+    def _on_angle(self, times: Times, degrees: float) -> None:
+        self._matcher.measure(times, degrees)
+        self._compare()
+
+    def _compare(self) -> None:
+        for message, match in self._matcher.matches():
+            self._matched, self._is_still = time.monotonic(), match.is_still and not self._speed
+            if self._is_still or message.model_id != self._model_id:
+                continue
+            ratio = 1.0 if self._steering.convention.measures_tire else self._ratio
+            angle = match.angle * tire_radians_per_wheel_degree(ratio)
+            try:
+                covered = abs(float(SteeringDensity(message).cdf(angle)) - 0.5) <= LEVEL / 2
+            except IcnlmError:
+                continue  # the supervisor names invalid input
+            deviation = math.sqrt(message.variance)
+            self._monitor.add(match.time, Comparison(angle, message.mean, deviation, covered))
+
+    def _why_not_judging(self, now: float) -> tuple[bytes, str] | None:
+        """A pause is in order, and a missing input is stale."""
+        if self._engaged is not None and self._engaged.engaged:
+            return DiagnosticStatus.OK, "paused: the network steers"
+        speed = math.inf if self._speed is None else self._speed.speed(now)
+        if speed < self._options.min_speed:
+            return DiagnosticStatus.OK, "paused: standing or reversing"
+        problems = (
+            self._steering.problem(now),
+            self._engaged and self._engaged.problem(),
+            self._speed and math.isnan(speed) and self._speed.describe(now),
+            now - self._predicted > SILENCE and "no good distribution",
+        )
+        return next(((DiagnosticStatus.STALE, each) for each in problems if each), None)
+
+    def _on_timer(self) -> None:
+        for source in (self._steering, self._engaged, self._speed):
+            if source is not None:
+                source.connect()
+        now, verdict = time.monotonic(), self._monitor.judge()
+        figures = self._figures(verdict)
+        level, text = self._why_not_judging(now) or self._diagnose(now, verdict, figures)
+        values = {name: f"{value:.3f}" for name, value in figures.items()}
+        values["matched_by"] = "stamp" if self._matcher.by_stamp else "arrival"
+        self._diagnostics.publish(level, text, values | {"model_id": self._model_id})
+        if verdict.finding != self._finding and level == DiagnosticStatus.WARN:
+            self.get_logger().warning(text)
+        self._finding = verdict.finding
+
+    def _figures(self, verdict: Verdict) -> dict[str, float]:
+        unit = tire_radians_per_wheel_degree(self._ratio)
+        return {
+            "seconds": verdict.seconds,
+            "coverage_90": verdict.coverage,
+            "bias_deg": verdict.bias / unit,
+            "mae_deg": verdict.error / unit,
+            "correlation": verdict.correlation,
+            "total_seconds": self._monitor.seconds,
+            "total_coverage_90": self._monitor.total_coverage,
+        }
+
+    def _diagnose(
+        self, now: float, verdict: Verdict, figures: dict[str, float]
+    ) -> tuple[bytes, str]:
+        if now - self._matched > SILENCE:
+            return DiagnosticStatus.STALE, "no steering at the frames' times; it needs 2 Hz or more"
+        if self._is_still:
+            return DiagnosticStatus.OK, "paused: the wheel does not move, as at a standstill"
+        if verdict.finding is not None:
+            return DiagnosticStatus.WARN, _WARNINGS[verdict.finding].format(**figures)
+        return DiagnosticStatus.OK, "ok" if verdict.seconds >= SHORTEST_WINDOW else "gathering"
+
+
+def main() -> int:
+    return run_node(MonitorNode, keep_running=True)
