@@ -1,6 +1,5 @@
 """A finished network's outputs for many frames, on ONNX Runtime and so without torch."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -13,6 +12,7 @@ from icnlm_ros.model.folder import NETWORK_OUTPUTS
 from icnlm_ros.training.calibration.limits import Timeline
 from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.progress import progress
+from icnlm_ros.training.workers import count_cores
 
 _BATCH = 64
 
@@ -45,7 +45,7 @@ class SeenFrames:
                 outputs[name][batch] = values
 
         starts = range(0, len(rows), _BATCH)
-        with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        with ThreadPoolExecutor(count_cores()) as pool:
             for _ in progress(pool.map(fill, starts), "features", "batches", total=len(starts)):
                 pass
         labels = data.angles[rows], data.stamps[rows], data.drive_numbers[rows]

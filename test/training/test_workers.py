@@ -1,0 +1,45 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.training.workers import ordered_map
+
+
+@pytest.mark.parametrize("workers", [0, 1, 3])
+def test_results_keep_their_order(workers):
+    def slowly(number):
+        time.sleep(0.002 * (number % 3))
+        return number**2
+
+    assert list(ordered_map(slowly, range(30), workers)) == [number**2 for number in range(30)]
+
+
+def test_a_workers_error_or_death_is_reported():
+    def refuse(number):
+        raise IcnlmError(f"not {number}")
+
+    with pytest.raises(IcnlmError, match="not 0"):
+        list(ordered_map(refuse, range(9), 2))
+    with pytest.raises(IcnlmError, match="has died"):
+        list(ordered_map(lambda _: os._exit(1), range(9), 2))
+
+
+def test_workers_end_with_a_parent_that_is_killed():
+    program = (
+        "import os, time\n"
+        "from icnlm_ros.training.workers import ordered_map\n"
+        "for pid in ordered_map(lambda _: os.getpid(), range(9), 2):\n"
+        "    print(pid, flush=True)\n"
+        "    time.sleep(60)\n"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as parent:
+        status = Path(f"/proc/{int(parent.stdout.readline())}/status")
+        assert status.exists()
+        parent.send_signal(signal.SIGKILL)
+        parent.communicate(timeout=20)  # the pipe closes only when every worker has ended

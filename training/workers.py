@@ -1,0 +1,85 @@
+"""Work shared among processes, where Python's lock would hold threads to one core."""
+
+import itertools
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import cv2
+from threadpoolctl import threadpool_limits
+
+from icnlm_ros.errors import IcnlmError
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+_AHEAD = 3  # items for each worker
+_task: Callable[[Any], Any]
+
+
+def count_cores() -> int:
+    """That this process may use."""
+    return len(os.sched_getaffinity(0))
+
+
+@contextmanager
+def one_opencv_thread() -> Iterator[None]:
+    """For work that is shared out by drive or by batch already."""
+    threads = cv2.getNumThreads()
+    cv2.setNumThreads(1)
+    try:
+        yield
+    finally:
+        cv2.setNumThreads(threads)
+
+
+def ordered_map(
+    task: Callable[[_Item], _Result], items: Iterable[_Item], workers: int
+) -> Generator[_Result, None, None]:
+    """As ``map``, a few items ahead. With no workers, it runs in this process.
+
+    The workers are forks, so ``task`` may hold any data, but must not use a GPU. Only items and
+    results are copied.
+    """
+    if not workers:
+        yield from map(task, items)
+        return
+    items, context = iter(items), multiprocessing.get_context("fork")
+    with one_opencv_thread():  # a fork does not take OpenCV's own threads along
+        pool = ProcessPoolExecutor(workers, context, _start_worker, (task,))
+        try:
+            jobs = (pool.submit(_run, item) for item in items)
+            waiting = deque(itertools.islice(jobs, _AHEAD * workers))
+            while waiting:
+                result = waiting.popleft().result()
+                waiting.extend(itertools.islice(jobs, 1))
+                yield result
+        except BrokenProcessPool as error:
+            raise IcnlmError("a worker process has died, most likely for lack of memory") from error
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _start_worker(task: Callable[[Any], Any]) -> None:
+    global _task
+    _task = task
+    for number in (signal.SIGINT, signal.SIGTERM):  # the parent does the reporting
+        signal.signal(number, signal.SIG_DFL)
+    threadpool_limits(1, "blas")
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if (parent := multiprocessing.parent_process()) is not None:
+        parent.join()
+        os._exit(1)
+
+
+def _run(item: Any) -> Any:
+    return _task(item)
