@@ -1,10 +1,14 @@
 """Printing figures beside their targets, and measuring in a fresh process."""
 
+import itertools
 import multiprocessing
 import re
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+
+import numpy as np
 
 _missed = []
 
@@ -19,6 +23,20 @@ def check(name, value, *, at_most=None, at_least=None):
 
 def finish():
     sys.exit(f"missed: {', '.join(_missed)}" if _missed else 0)
+
+
+def median_times(cases, calls):
+    """Each case is a function and its inputs. They take turns, to meet the same disturbances."""
+    times = {name: [] for name in cases}
+    for _, (name, (function, inputs)) in itertools.product(range(20), cases.items()):
+        for each in itertools.islice(itertools.cycle(inputs), calls):
+            began = time.perf_counter()
+            function(each)
+            times[name].append(1000 * (time.perf_counter() - began))
+    for name, taken in times.items():
+        median, p99 = np.percentile(taken, [50, 99])
+        print(f"{name}: median {median:.3f} ms, mean {np.mean(taken):.3f} ms, p99 {p99:.3f} ms")
+    return {name: np.median(taken) for name, taken in times.items()}
 
 
 def megabytes(field, pid="self"):

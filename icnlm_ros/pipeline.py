@@ -14,6 +14,7 @@ from icnlm_ros.camera import encodings
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import FrameIntake, Sample
 from icnlm_ros.camera.region import WHOLE, check_region, cut_out
+from icnlm_ros.camera.shortcut import Source
 from icnlm_ros.common.units import stamp_to_nanoseconds, tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.model import distribution
@@ -79,7 +80,7 @@ class Pipeline:
         except cv2.error as error:
             return self.refuse(FrameStatus.UNDECODABLE, one_line(error))
 
-    def frame(self, image: Any) -> Frame:
+    def frame(self, image: Any) -> Source:
         """The part of the image that the model is given, or BadFrameError."""
         return cut_out(_as_frame(image, self._encoding), self._roi)
 
@@ -124,11 +125,11 @@ class Pipeline:
         }
 
 
-def _as_frame(image: Any, encoding: str) -> Frame:
+def _as_frame(image: Any, encoding: str) -> Source:
     if isinstance(image, Frame):
         return image
     if isinstance(image, np.ndarray):
         return encodings.from_array(image)
     if isinstance(image, (str, os.PathLike)):
-        return encodings.from_file(Path(image))
-    return encodings.from_message(image, encoding)
+        return encodings.open_file(Path(image))
+    return encodings.open_message(image, encoding)

@@ -63,7 +63,11 @@ def adopt_network(
     _log.info("the drives must be new to this network, or its intervals will be too narrow")
     top, bottom, left, right = settings.train.crop or WHOLE
     preprocessing = Preprocessing(
-        (top, bottom, left, right), image.width, image.height, first_aspect_ratio(drives)
+        (top, bottom, left, right),
+        image.width,
+        image.height,
+        first_aspect_ratio(drives),
+        shortcuts=True,
     )
     filters = settings.filters.filled_from(DEFAULT_FILTERS)
     data = load_labelled(drives, preprocessing, filters, cache, account)

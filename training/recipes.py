@@ -42,7 +42,7 @@ class Recipe:
     geometry: Geometry | None = None  # with it, the network learns to steer back to the path
 
     def preprocessing(self, aspect_ratio: float) -> Preprocessing:
-        return Preprocessing(self.crop, self.width, self.height, aspect_ratio)
+        return Preprocessing(self.crop, self.width, self.height, aspect_ratio, shortcuts=True)
 
     def filters(self, given: FilterSettings) -> FilterSettings:
         """The user's filters, and this recipe's where they set none."""

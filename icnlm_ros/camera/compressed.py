@@ -9,6 +9,7 @@ import numpy as np
 
 from icnlm_ros.camera import jpeg
 from icnlm_ros.camera.frame import Frame, check_size, undecodable, unsupported
+from icnlm_ros.camera.shortcut import Deferred, Source
 from icnlm_ros.common.units import Array
 
 _BAYER = re.compile(r"bayer_(rggb|bggr|gbrg|grbg)")
@@ -16,9 +17,14 @@ _VIDEO = re.compile(r"h\.?26[45]|hevc|av1|vp[89]")
 _TIFF_ORDERS = {b"II*\0": "<", b"MM\0*": ">"}
 _TIFF_WIDTH, _TIFF_HEIGHT, _TIFF_SHORT = 256, 257, 3
 _TORN = "the JPEG is broken or cut short"
+_REDUCTIONS = {
+    8: cv2.IMREAD_REDUCED_COLOR_8,
+    4: cv2.IMREAD_REDUCED_COLOR_4,
+    2: cv2.IMREAD_REDUCED_COLOR_2,
+}
 
 
-def decode(data: bytes, label: str = "") -> Frame:
+def decode(data: bytes, label: str = "") -> Source:
     """The picture, upright as its EXIF orientation says.
 
     ``label`` is a CompressedImage's format. image_transport begins it with the encoding before
@@ -29,14 +35,28 @@ def decode(data: bytes, label: str = "") -> Frame:
         raise unsupported(f"format {label!r} is a depth image; name the colour camera's topic")
     bayer = _BAYER.match(label)
     flags = cv2.IMREAD_ANYCOLOR if bayer else cv2.IMREAD_COLOR
+    layout = "rgb" if "compressed rgb" in label else "bgr"
     if data.startswith(jpeg.START):
-        pixels = _decode_jpeg(data, flags)
+        if (header := jpeg.read_header(data)) is None:
+            raise undecodable(_TORN)
+        check_size(header.width, header.height)
+        if not bayer and not header.has_exif:
+            return _defer_jpeg(data, header, layout)
+        pixels = _decode_jpeg(data, header, flags)
     else:
         check_size(*_declared_size(data, label))
         pixels = _decode(data, flags)
     if bayer and pixels.ndim == 2:
         return Frame(pixels[..., None], bayer[0])
-    return Frame(pixels, "rgb" if "compressed rgb" in label else "bgr")
+    return Frame(pixels, layout)
+
+
+def _defer_jpeg(data: bytes, header: jpeg.Header, layout: str) -> Deferred:
+    def reduced(spare: float) -> Frame:
+        fitting = (flags for factor, flags in _REDUCTIONS.items() if factor <= spare)
+        return Frame(_decode_jpeg(data, header, next(fitting, cv2.IMREAD_COLOR)), layout)
+
+    return Deferred(header.width, header.height, functools.cache(lambda: reduced(1)), reduced)
 
 
 def _decode(data: bytes, flags: int) -> Array:
@@ -46,10 +66,7 @@ def _decode(data: bytes, flags: int) -> Array:
     return pixels
 
 
-def _decode_jpeg(data: bytes, flags: int) -> Array:
-    if (header := jpeg.read_header(data)) is None:
-        raise undecodable(_TORN)
-    check_size(header.width, header.height)
+def _decode_jpeg(data: bytes, header: jpeg.Header, flags: int) -> Array:
     pixels = _decode(data, flags)
     if jpeg.is_torn(data, header, pixels, functools.partial(_decode, flags=flags)):
         raise undecodable(_TORN)

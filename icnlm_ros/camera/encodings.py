@@ -10,6 +10,7 @@ import numpy as np
 
 from icnlm_ros.camera import compressed, raw
 from icnlm_ros.camera.frame import Frame, check_size, undecodable
+from icnlm_ros.camera.shortcut import Source, settle
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 
@@ -24,6 +25,11 @@ def check_encoding(encoding: str | None) -> None:
 
 
 def from_message(message: Any, encoding: str | None = None) -> Frame:
+    """As open_message, with all of its pixels."""
+    return settle(open_message(message, encoding))
+
+
+def open_message(message: Any, encoding: str | None = None) -> Source:
     """The frame in a ``sensor_msgs`` Image or CompressedImage.
 
     ``encoding`` takes the place of an Image's own, for a driver whose label is wrong or vague.
@@ -41,7 +47,7 @@ def from_array(rgb: Array) -> Frame:
     return Frame(rgb)
 
 
-def from_file(path: Path) -> Frame:
+def open_file(path: Path) -> Source:
     """The frame in a JPEG, PNG or TIFF file."""
     try:
         if path.stat().st_size > MAX_FILE_BYTES:

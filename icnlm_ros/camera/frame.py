@@ -1,5 +1,7 @@
 """A camera's pixels in the layout that it sent them in."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -41,6 +43,7 @@ class Frame:
     pixels: Array
     layout: str = "rgb"
     bits: int = 16  # how many of a 16-bit value's low bits are in use
+    matrix: Array | None = None  # from the three channels and a 1 to RGB, if they are not that
 
     @property
     def height(self) -> int:
@@ -56,6 +59,8 @@ class Frame:
 
     def to_rgb(self, pixels: Array) -> Array:
         """Pixels in this frame's layout as 8-bit RGB."""
+        if self.matrix is not None:
+            return cv2.transform(pixels, self.matrix)
         code = LAYOUTS[self.layout].to_rgb
         pixels = self._eight_bit(pixels)
         return pixels if code is None else cv2.cvtColor(pixels, code)
@@ -66,11 +71,26 @@ class Frame:
             return Frame(self.rgb())
         return Frame(self._eight_bit(self.pixels), self.layout)
 
+    def part(self, region: Sequence[float]) -> "Frame":
+        """Of a resizable frame, as a view."""
+        return Frame(part_of(self.pixels, region), self.layout)
+
+    def sampled(self, width: int, height: int) -> "Frame":
+        """A resizable frame at this size, each pixel from the four nearest."""
+        return Frame(cv2.resize(self.pixels, (width, height)), self.layout)
+
     def _eight_bit(self, pixels: Array) -> Array:
         if pixels.dtype == np.uint8:
             return pixels
         scale = 255 / (2**self.bits - 1)
         return cv2.convertScaleAbs(np.ascontiguousarray(pixels, np.uint16), alpha=scale)
+
+
+def part_of(pixels: Array, region: Sequence[float]) -> Array:
+    """The pixels that the region touches. It is top, bottom, left and right, as shares."""
+    (top, bottom, left, right), (height, width) = region, pixels.shape[:2]
+    rows = slice(math.floor(top * height), math.ceil(bottom * height))
+    return pixels[rows, math.floor(left * width) : math.ceil(right * width)]
 
 
 def check_size(width: int, height: int) -> None:

@@ -12,7 +12,7 @@ START, _END = b"\xff\xd8", b"\xff\xd9"
 _SEGMENT = re.compile(rb"\xff+([^\xff])(..)", re.DOTALL)
 _RESTART = re.compile(rb"\xff([\xd0-\xd7])")
 _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-_BASELINE, _SCAN, _RESTART_INTERVAL = 0xC0, 0xDA, 0xDD
+_BASELINE, _SCAN, _RESTART_INTERVAL, _EXIF = 0xC0, 0xDA, 0xDD, 0xE1
 _GREY = 128  # of a block whose data is missing
 _FILLER = bytes(range(1, 255))
 
@@ -22,16 +22,20 @@ class Header(NamedTuple):
     height: int
     scan: int  # where the pixels' data begins
     restarts: int | None  # the markers that a whole image has, where that is known
+    has_exif: bool  # which may turn the picture
 
 
 def read_header(data: bytes) -> Header | None:
     """None if it is broken or cut short."""
     position, frame, baseline, interval = len(START), b"", False, 0
+    has_exif = False
     while segment := _SEGMENT.match(data, position):
         marker, position = segment[1][0], segment.start(2) + _number(segment[2])
         content = data[segment.end() : position]
         if marker in _FRAME_MARKERS:
             frame, baseline = content, marker == _BASELINE
+        elif marker == _EXIF:
+            has_exif = True
         elif marker == _RESTART_INTERVAL:
             interval = _number(content)
         elif marker == _SCAN and frame:
@@ -39,25 +43,23 @@ def read_header(data: bytes) -> Header | None:
             one_scan = baseline and content[:1] == frame[5:6]
             known = interval and one_scan and samplings
             restarts = (_count_units(width, height, samplings) - 1) // interval if known else None
-            return Header(width, height, position, restarts)
+            return Header(width, height, position, restarts, has_exif)
     return None
 
 
 def is_torn(data: bytes, header: Header, pixels: Array, decode: Callable[[bytes], Array]) -> bool:
     """Whether data was lost from the JPEG that ``decode`` made these pixels of."""
-    end = data.find(_END, header.scan)
-    if end < 0:
+    if data.rfind(_END, header.scan) < 0:
         return True
-    if (
-        header.restarts is not None
-        and len(_RESTART.findall(data, header.scan, end)) < header.restarts
-    ):
-        return True
+    if header.restarts is not None:
+        markers = _RESTART.findall(data, header.scan, data.find(_END, header.scan))
+        if len(markers) < header.restarts:
+            return True
     # Data that ends early leaves the last block grey, in whichever corner EXIF has turned it to.
     if not any((pixels[row, column] == _GREY).all() for row in (0, -1) for column in (0, -1)):
         return False
     # A whole image may be grey there too, but its decoder has no use for more data.
-    return not np.array_equal(decode(data[:end] + _FILLER + _END), pixels)
+    return not np.array_equal(decode(data[: data.find(_END, header.scan)] + _FILLER + _END), pixels)
 
 
 def _count_units(width: int, height: int, samplings: bytes) -> int:

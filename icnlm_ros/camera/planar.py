@@ -4,19 +4,16 @@ import cv2
 import numpy as np
 
 from icnlm_ros.camera.frame import Frame, undecodable
+from icnlm_ros.camera.shortcut import YUV_TO_RGB, Deferred, Planes
 from icnlm_ros.common.units import Array
 
 # The rows of all planes together, for every two rows of the picture.
 _ROWS = {"nv12": 3, "nv21": 3, "i420": 3, "nv16": 4, "nv24": 6}
 ENCODINGS = tuple(_ROWS)
 _ROW_ALIGNMENTS = (16, 32, 64)  # that hardware pads a plane's height to
-_SEMI_PLANAR = {"nv12": cv2.COLOR_YUV2RGB_NV12, "nv21": cv2.COLOR_YUV2RGB_NV21}
-# BT.601 in limited range, which is what OpenCV takes the other encodings for.
-_TO_RGB = np.array([[1.164, 0.0, 1.596], [1.164, -0.391, -0.813], [1.164, 2.018, 0.0]])
-_TO_RGB = np.column_stack([_TO_RGB, -_TO_RGB @ [16, 128, 128]])
 
 
-def read(data: Array, encoding: str, width: int, height: int, step: int) -> Frame:
+def read(data: Array, encoding: str, width: int, height: int, step: int) -> Deferred:
     height, stride = _shape(data.size, _ROWS[encoding], width, height, step)
     if stride < width or data.size < stride * height * _ROWS[encoding] // 2:
         raise undecodable(f"{data.size} bytes cannot hold {width}x{height} {encoding} pixels")
@@ -24,18 +21,25 @@ def read(data: Array, encoding: str, width: int, height: int, step: int) -> Fram
         raise undecodable(f"{encoding} needs an even size, not {width}x{height}")
     rows = _padded_height(data.size, _ROWS[encoding], height, stride)
     luma, colours = _plane(data, height, width, stride), data[rows * stride :]
-    if encoding == "nv24":
-        pairs = _plane(colours, height, 2 * width, 2 * stride).reshape(height, width, 2)
-        return Frame(cv2.transform(np.dstack([luma, pairs]), _TO_RGB))
-    if encoding == "nv16":
-        return Frame(np.dstack([luma, _plane(colours, height, width, stride)]), "yuyv")
     if encoding == "i420":
-        planes = (colours, colours[rows * stride // 4 :])
-        pairs = np.dstack([_plane(each, height // 2, width // 2, stride // 2) for each in planes])
+        starts = (colours, colours[rows * stride // 4 :])
+        chroma = [_plane(each, height // 2, width // 2, stride // 2) for each in starts]
     else:
-        pairs = _plane(colours, height // 2, width, stride)
-    code = _SEMI_PLANAR.get(encoding, cv2.COLOR_YUV2RGB_NV12)
-    return Frame(cv2.cvtColor(np.vstack([luma, pairs.reshape(height // 2, width)]), code))
+        lines = height if encoding in ("nv16", "nv24") else height // 2
+        across = 2 if encoding == "nv24" else 1
+        chroma = [_plane(colours, lines, across * width, across * stride).reshape(lines, -1, 2)]
+    planes = Planes((luma, *chroma), (0, 2, 1) if encoding == "nv21" else (0, 1, 2), YUV_TO_RGB)
+    return Deferred(width, height, lambda: _convert(encoding, luma, chroma), lambda _: planes)
+
+
+def _convert(encoding: str, luma: Array, chroma: list[Array]) -> Frame:
+    if encoding == "nv24":
+        return Frame(cv2.transform(np.dstack([luma, *chroma]), YUV_TO_RGB))
+    pairs = (np.dstack(chroma) if encoding == "i420" else chroma[0]).reshape(-1, luma.shape[1])
+    if encoding == "nv16":
+        return Frame(np.dstack([luma, pairs]), "yuyv")
+    code = cv2.COLOR_YUV2RGB_NV21 if encoding == "nv21" else cv2.COLOR_YUV2RGB_NV12
+    return Frame(cv2.cvtColor(np.vstack([luma, pairs]), code))
 
 
 def _shape(size: int, rows_for_two: int, width: int, height: int, step: int) -> tuple[int, int]:

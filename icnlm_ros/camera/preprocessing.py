@@ -1,6 +1,5 @@
 """From a frame to the network's input: the one path of training, evaluation and the node."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,12 +9,14 @@ import numpy as np
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.region import centred
+from icnlm_ros.camera.shortcut import Deferred, Planes, Source, settle
 from icnlm_ros.camera.view_statistics import describe_view
 from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import BadFrameError, FrameStatus
 
 FROZEN_REPEATS = 3  # a camera may deliver one frame twice when it converts rates
 _ASPECT_TOLERANCE = 0.02
+_LEAST_SHORTCUT_WIDTH = 960  # [px] a smaller frame is quickly converted whole
 _BLACK_LEVEL, _BLACK_SHARE = 20, 0.995  # limited-range video puts black at 16
 _FAINTEST_DETAIL = 1.0  # [levels] above the sensor's noise
 _WHITE_LEVEL, _WHITE_SHARE = 233, 0.95  # and white at 235
@@ -29,6 +30,7 @@ class Preprocessing:
     width: int
     height: int
     aspect_ratio: float  # width / height of the whole frame
+    shortcuts: bool = False  # large frames are shrunk before they are converted; see shortcut.py
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -38,7 +40,7 @@ class Preprocessing:
     def takes(self, aspect_ratio: float) -> bool:
         return abs(aspect_ratio / self.aspect_ratio - 1) <= _ASPECT_TOLERANCE
 
-    def check_aspect_ratio(self, frame: Frame) -> None:
+    def check_aspect_ratio(self, frame: Source) -> None:
         ratio = frame.width / frame.height
         if not self.takes(ratio):
             raise BadFrameError(
@@ -48,12 +50,14 @@ class Preprocessing:
                 f"the model's view (the middle is {centred(ratio, self.aspect_ratio)})",
             )
 
-    def region(self, frame: Frame) -> Frame:
-        """The cropped part of a resizable frame, as a view."""
-        top, bottom, left, right = self.crop
-        rows = slice(math.floor(top * frame.height), math.ceil(bottom * frame.height))
-        columns = slice(math.floor(left * frame.width), math.ceil(right * frame.width))
-        return Frame(frame.pixels[rows, columns], frame.layout)
+    def resizable(self, frame: Source) -> Frame | Planes:
+        """In its cheapest form that has all the detail which the intake samples."""
+        if self.shortcuts and isinstance(frame, Deferred) and frame.width >= _LEAST_SHORTCUT_WIDTH:
+            top, bottom, left, right = self.crop
+            width = max(2 * self.width / (right - left), motion.WIDTH)
+            height = max(2 * self.height / (bottom - top), motion.HEIGHT)
+            return frame.reduced(min(frame.width / width, frame.height / height))
+        return settle(frame).resizable()
 
 
 class Sample(NamedTuple):
@@ -63,17 +67,13 @@ class Sample(NamedTuple):
     view: Array  # statistics of the whole frame, for the checks
 
 
-def shrink(frame: Frame, width: int, height: int) -> Array:
+def shrink(frame: Frame | Planes, width: int, height: int) -> Array:
     """A resizable frame as 8-bit RGB of this size. Colours are converted last, when it is small.
 
     Sampling at twice the size and averaging takes 16 pixels for each one: most of the smoothing
     of an area resize, for a small part of its time at an uneven scale.
     """
-    return _halve(_sample(frame, 2 * width, 2 * height))
-
-
-def _sample(frame: Frame, width: int, height: int) -> Frame:
-    return Frame(cv2.resize(frame.pixels, (width, height)), frame.layout)
+    return _halve(frame.sampled(2 * width, 2 * height))
 
 
 def _halve(frame: Frame) -> Array:
@@ -88,35 +88,37 @@ class FrameIntake:
         """``frozen_repeats`` is 0 for images that are not a sequence."""
         self._preprocessing = preprocessing
         self._frozen_repeats = frozen_repeats
-        self._previous: tuple[Array, Array] | None = None
+        self._previous: tuple[Array, Source] | None = None
         self._repeats = 0
         self._focus = motion.FocusFinder(horizon=preprocessing.crop[0])
 
-    def accept(self, frame: Frame, stamp: int | None = None) -> Sample:
+    def accept(self, frame: Source, stamp: int | None = None) -> Sample:
         """The frame's sample, or BadFrameError. Without a stamp, no motion is looked for."""
         preprocessing = self._preprocessing
         preprocessing.check_aspect_ratio(frame)
-        frame = frame.resizable()
-        region = preprocessing.region(frame)
-        image = shrink(region, preprocessing.width, preprocessing.height)
+        pixels = preprocessing.resizable(frame)
+        image = shrink(pixels.part(preprocessing.crop), preprocessing.width, preprocessing.height)
         _check_exposure(image)
         if self._frozen_repeats:
-            self._check_live(image, region.pixels)
-        whole = _sample(frame, motion.WIDTH, motion.HEIGHT)
+            self._check_live(image, frame)
+        whole = pixels.sampled(motion.WIDTH, motion.HEIGHT)
         focus = motion.ANYWHERE if stamp is None else self._focus.update(stamp, whole)
         return Sample(image, describe_view(_halve(whole), focus))
 
-    def _check_live(self, image: Array, pixels: Array) -> None:
+    def _check_live(self, image: Array, frame: Source) -> None:
         """A live sensor's noise changes some pixel, even when the car stands still."""
-        previous, self._previous = self._previous, (image, pixels)
+        previous, self._previous = self._previous, (image, frame)
         same = (
             previous is not None
             and np.array_equal(previous[0], image)  # small, and nearly always enough
-            and np.array_equal(previous[1], pixels)
+            and np.array_equal(self._cropped(previous[1]), self._cropped(frame))
         )
         self._repeats = self._repeats + 1 if same else 0
         if self._repeats >= self._frozen_repeats:
             raise BadFrameError(FrameStatus.FROZEN, "the camera repeats one frame bit for bit")
+
+    def _cropped(self, frame: Source) -> Array:
+        return settle(frame).resizable().part(self._preprocessing.crop).pixels
 
 
 def _check_exposure(image: Array) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from icnlm_ros.camera import compressed, jpeg, planar
 from icnlm_ros.camera.frame import LAYOUTS, Frame, check_size, undecodable, unsupported
+from icnlm_ros.camera.shortcut import Source, defer
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import one_line
 from icnlm_ros.prediction import BadFrameError, FrameStatus
@@ -47,7 +48,7 @@ def is_known(encoding: str) -> bool:
     return _canonical(encoding) in (*_PACKED, *planar.ENCODINGS)
 
 
-def read(message: Any, label: str) -> Frame:
+def read(message: Any, label: str) -> Source:
     height, width, step = int(message.height), int(message.width), int(message.step)
     check_size(width, height)
     data, encoding = np.frombuffer(message.data, np.uint8), _canonical(label)
@@ -70,7 +71,7 @@ def read(message: Any, label: str) -> Frame:
     pixels: Array = np.ndarray((height, width, channels), dtype, data, strides=strides)
     if size == 2:
         _check_depth(pixels, layout, bits)
-    return Frame(pixels, layout, bits)
+    return defer(Frame(pixels, layout, bits))
 
 
 def _canonical(encoding: str) -> str:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.shortcut import Deferred, Source
 from icnlm_ros.errors import IcnlmError
 
 WHOLE = (0.0, 1.0, 0.0, 1.0)  # top, bottom, left, right, as shares of the frame
@@ -18,14 +19,25 @@ def check_region(name: str, region: Sequence[float]) -> None:
         )
 
 
-def cut_out(frame: Frame, region: Sequence[float]) -> Frame:
+def cut_out(source: Source, region: Sequence[float]) -> Source:
     """That part of the frame, at least a pixel of it. Plain 8-bit is not copied."""
     if tuple(region) == WHOLE:
-        return frame
+        return source
     top, bottom, left, right = region
-    frame = frame.resizable()
-    rows, columns = _span(top, bottom, frame.height), _span(left, right, frame.width)
-    return Frame(frame.pixels[rows, columns], frame.layout)
+    rows, columns = _span(top, bottom, source.height), _span(left, right, source.width)
+
+    def cut(frame: Frame) -> Frame:
+        frame = frame.resizable()
+        return Frame(frame.pixels[rows, columns], frame.layout)
+
+    if isinstance(source, Frame):
+        return cut(source)
+    return Deferred(
+        columns.stop - columns.start,
+        rows.stop - rows.start,
+        lambda: cut(source.whole()),
+        lambda spare: source.reduced(spare).part(region),
+    )
 
 
 def centred(frame_ratio: float, wanted_ratio: float) -> list[float]:

@@ -14,6 +14,7 @@ from icnlm_ros.backends.selection import BACKENDS, PRECISIONS
 from icnlm_ros.camera.overlay import draw_overlay
 from icnlm_ros.camera.preprocessing import FROZEN_REPEATS
 from icnlm_ros.camera.region import WHOLE
+from icnlm_ros.camera.shortcut import settle
 from icnlm_ros.common.memory import keep_freed_memory
 from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, one_line
@@ -186,7 +187,7 @@ class Perception(LifecycleNode):
         span = model.largest_tire_angle * model.steering_ratio / prediction.steering_ratio
         rgb = None
         with contextlib.suppress(BadFrameError, cv2.error):
-            rgb = pipeline.frame(image).rgb()
+            rgb = settle(pipeline.frame(image)).rgb()
         overlay = draw_overlay(rgb, prediction, state, text, span)
         self._overlays.publish(messages.image_message(overlay, image.header))
 

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from icnlm_ros.camera import encodings
+from icnlm_ros.camera.shortcut import settle
 from icnlm_ros.prediction import BadFrameError
 from support.fixtures import raw, road
 from support.pixels import mosaic
@@ -85,7 +86,7 @@ def test_exif_turns_a_picture_upright(orientation, turns, tmp_path):
     data = encode(np.rot90(BGR, turns).copy())
     data = data[:2] + b"\xff\xe1" + struct.pack(">H", len(exif) + 2) + exif + data[2:]
     (tmp_path / "frame.jpg").write_bytes(data)
-    assert distance(encodings.from_file(tmp_path / "frame.jpg").rgb()) < 2
+    assert distance(settle(encodings.open_file(tmp_path / "frame.jpg")).rgb()) < 2
     assert distance(read(data)) < 2
     with pytest.raises(BadFrameError, match="broken"):
         read(data[: len(data) // 2] + b"\xff\xd9")

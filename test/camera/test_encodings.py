@@ -10,16 +10,10 @@ from hypothesis import strategies as st
 from icnlm_ros import FrameStatus, Predictor
 from icnlm_ros.camera import encodings, planar
 from support.fixtures import MODEL, raw, raw_fields, road
-from support.pixels import mosaic, yuv
+from support.pixels import mosaic, yuv422
 
 RGB = road()
 BAYER = ("rggb", "bggr", "gbrg", "grbg")
-
-
-def yuv422(rgb, luma_first):
-    y, u, v = yuv(rgb)
-    chroma = np.where(np.arange(rgb.shape[1]) % 2, np.roll(v, 1, axis=1), u)
-    return np.dstack([y, chroma] if luma_first else [chroma, y]).round().astype(np.uint8)
 
 
 def with_alpha(pixels):

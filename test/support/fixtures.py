@@ -7,6 +7,8 @@ from types import SimpleNamespace
 import cv2
 import numpy as np
 
+from support.pixels import mosaic, planar_bytes, yuv422
+
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "test" / "fixtures"
 MODEL = FIXTURES / "model_v1"
@@ -41,3 +43,17 @@ def raw_fields(pixels, encoding="rgb8", padding=0):
 
 def raw(pixels, encoding="rgb8", padding=0, **changes):
     return SimpleNamespace(**raw_fields(pixels, encoding, padding) | changes)
+
+
+def encoded(rgb, encoding, padding=0):
+    """The picture as a camera of that encoding sends it."""
+    if encoding == "jpeg":
+        data = cv2.imencode(".jpg", rgb[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 90])[1]
+        return SimpleNamespace(format="jpeg", data=array("B", data.tobytes()))
+    if encoding.startswith("bayer"):
+        return raw(mosaic(rgb, encoding[6:10]), encoding, padding)
+    if encoding in ("yuyv", "uyvy"):
+        return raw(yuv422(rgb, encoding == "yuyv"), encoding, padding)
+    if encoding == "bgr8":
+        return raw(rgb[..., ::-1], encoding, padding)
+    return raw(planar_bytes(rgb, encoding), encoding, height=len(rgb))

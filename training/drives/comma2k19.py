@@ -17,7 +17,7 @@ from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.settings import CarSettings, SourceSettings
-from icnlm_ros.training.drives.drive import Drive, Log, Picture, Signal
+from icnlm_ros.training.drives.drive import Drive, Log, Signal, Unread
 from icnlm_ros.training.drives.video.raw_hevc import decode_hevc
 from icnlm_ros.training.text import natural_order
 
@@ -97,7 +97,7 @@ class Segment(Drive):
         stated = Convention("wheel-deg", "left", None, STEERING_RATIOS.get(self._dongle))
         return self.make_log(*self._signal(STEERING), stated, speed)
 
-    def whole_frames(self) -> Iterator[tuple[int, Picture]]:
+    def whole_frames(self) -> Iterator[tuple[int, Unread]]:
         stamps = self._stamps(FRAME_TIMES).tolist()
         if not stamps or any(a >= b for a, b in itertools.pairwise(stamps)):
             raise IcnlmError(f"{FRAME_TIMES} is empty or does not increase")

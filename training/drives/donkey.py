@@ -86,9 +86,9 @@ class Tub(Drive):
         speed = Signal(self._stamps, speeds) if np.isfinite(speeds).any() else None
         return self.make_log(self._stamps, angles, _DONKEY, speed)
 
-    def whole_frames(self) -> Iterator[tuple[int, drive.Picture]]:
+    def whole_frames(self) -> Iterator[tuple[int, drive.Unread]]:
         for stamp, record in zip(self._stamps.tolist(), self._records, strict=True):
-            yield stamp, drive.attempt(encodings.from_file, record.image)
+            yield stamp, drive.attempt(encodings.open_file, record.image)
 
     def _values(self, key: str) -> Array:
         return np.array([record.value(key) for record in self._records])

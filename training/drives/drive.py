@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.region import WHOLE, cut_out
+from icnlm_ros.camera.shortcut import Source, settle
 from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
@@ -21,6 +22,8 @@ DEFAULT_STEERING_RATIO = 15.0  # a passenger car's; its use is always reported
 _MAX_GAP = NANOSECONDS // 2  # between the two samples that label a frame
 
 Picture = Frame | BadFrameError
+Unread = Source | BadFrameError  # its pixels may still be encoded
+_Read = TypeVar("_Read", bound=Source)
 
 
 class Signal:
@@ -111,14 +114,19 @@ class Drive(ABC):
         return self.log()
 
     @abstractmethod
-    def whole_frames(self) -> Iterator[tuple[int, Picture]]:
+    def whole_frames(self) -> Iterator[tuple[int, Unread]]:
         """Each frame with its stamp in nanoseconds."""
 
-    def frames(self) -> Iterator[tuple[int, Picture]]:
+    def unread_frames(self) -> Iterator[tuple[int, Unread]]:
         """The same, cut to the region of interest."""
         roi = self.settings.roi or WHOLE
-        for stamp, picture in self.whole_frames():
-            yield stamp, cut_out(picture, roi) if isinstance(picture, Frame) else picture
+        for stamp, each in self.whole_frames():
+            yield stamp, each if isinstance(each, BadFrameError) else cut_out(each, roi)
+
+    def frames(self) -> Iterator[tuple[int, Picture]]:
+        """The same, with all of their pixels."""
+        for stamp, each in self.unread_frames():
+            yield stamp, each if isinstance(each, BadFrameError) else attempt(settle, each)
 
     def frame_count(self) -> int:
         """The number of frames, where that is known without reading them; else 0."""
@@ -162,7 +170,7 @@ class Drive(ABC):
         return np.round(seconds * NANOSECONDS).astype(np.int64)
 
 
-def attempt(decode: Callable[[Any], Frame], source: Any) -> Picture:
+def attempt(decode: Callable[[Any], _Read], source: Any) -> _Read | BadFrameError:
     """The frame, or the reason why there is none."""
     try:
         return decode(source)

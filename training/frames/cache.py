@@ -17,7 +17,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from icnlm_ros.camera import view_statistics
@@ -28,8 +27,9 @@ from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.prediction import BadFrameError, FrameStatus
 from icnlm_ros.training.drives.drive import Drive, Vehicle
 from icnlm_ros.training.progress import progress
+from icnlm_ros.training.workers import count_cores, one_opencv_thread
 
-_VERSION = 6  # of the entries; raise it when their content would change
+_VERSION = 7  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:
@@ -86,10 +86,8 @@ def fill_cache(
     cache.mkdir(parents=True, exist_ok=True)
     cached, skipped = [], {}
     stop = threading.Event()
-    threads = cv2.getNumThreads()
-    cv2.setNumThreads(1)
     # Threads suffice: decoding and resizing release the interpreter.
-    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+    with one_opencv_thread(), ThreadPoolExecutor(count_cores()) as pool:
         jobs = [pool.submit(_entry, drive, preprocessing, every, cache, stop) for drive in drives]
         try:
             for drive, job in zip(progress(drives, "decoding", "drives"), jobs, strict=True):
@@ -102,7 +100,6 @@ def fill_cache(
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)
-            cv2.setNumThreads(threads)
     return cached, skipped
 
 
@@ -136,7 +133,7 @@ def _decode(
     log = drive.log_if_any()
     stamps, statuses = [], []
     with (folder / "images").open("wb") as images, (folder / "views").open("wb") as views:
-        for index, (stamp, picture) in enumerate(drive.frames()):
+        for index, (stamp, picture) in enumerate(drive.unread_frames()):
             if stop.is_set():
                 raise InterruptedError
             status = FrameStatus.UNKNOWN

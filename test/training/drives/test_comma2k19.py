@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from icnlm_ros import IcnlmError
+from icnlm_ros.camera.shortcut import settle
 from icnlm_ros.settings import Settings, SourceSettings
 from icnlm_ros.training.drives import comma2k19
 from icnlm_ros.training.drives.comma2k19 import FRAME_TIMES, SPEED, STEERING, VIDEO
@@ -130,7 +131,7 @@ def numbered_video(b_frames):
 def test_no_frame_takes_the_place_of_a_lost_one(b_frames, lost):
     packets = numbered_video(b_frames)
     del packets[lost]
-    frames = list(decode_hevc(io.BytesIO(b"".join(packets)), 60))
+    frames = list(map(settle, decode_hevc(io.BytesIO(b"".join(packets)), 60)))
     assert [round(frame.pixels.mean() / 4) for frame in frames] == list(range(len(frames)))
     assert len(frames) >= (lost.start or 66) - 6
 

@@ -20,7 +20,7 @@ from icnlm_ros.training.drives.bags.storage import (
     BagStorage,
     storage_files,
 )
-from icnlm_ros.training.drives.drive import Drive, Log, Picture, Signal
+from icnlm_ros.training.drives.drive import Drive, Log, Signal, Unread
 
 DISTRIBUTION_TYPE = "icnlm_ros/msg/SteeringDistribution"
 CHECKS_TYPE = "icnlm_ros/msg/FrameChecks"
@@ -93,7 +93,7 @@ class Bag(Drive):
             stated = stated._replace(steering_ratio=float(ratio))
         return self.make_log(steering.stamps, steering.values, stated, self._speed(topic, frames))
 
-    def whole_frames(self) -> Iterator[tuple[int, Picture]]:
+    def whole_frames(self) -> Iterator[tuple[int, Unread]]:
         count = 0
         for frame in self._camera.frames(self.settings.image_encoding):
             count += 1

@@ -13,7 +13,7 @@ from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.drives.bags.clocks import Times, frame_stamps, stamp_of
 from icnlm_ros.training.drives.bags.storage import BagStorage
-from icnlm_ros.training.drives.drive import Picture, attempt
+from icnlm_ros.training.drives.drive import Unread, attempt
 from icnlm_ros.training.drives.video import nal_units, packets
 
 IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
@@ -32,14 +32,14 @@ class Camera:
         """In the order of showing."""
         return self._survey[0]
 
-    def frames(self, encoding: str | None) -> Iterator[tuple[int, Picture]]:
+    def frames(self, encoding: str | None) -> Iterator[tuple[int, Unread]]:
         """Video frames that cannot be decoded are left out."""
         times, places, by_time = self._survey
         stamps = frame_stamps(times).tolist()
         if self._codec:
             yield from ((stamps[place], frame) for place, frame in self._video(places))
             return
-        read = partial(encodings.from_message, encoding=encoding)
+        read = partial(encodings.open_message, encoding=encoding)
         for stamp, (_, message) in zip(stamps, self._messages(by_time), strict=False):
             if message is None:
                 yield stamp, undecodable("the message is damaged")
@@ -71,7 +71,7 @@ class Camera:
                 break
         return times, np.arange(len(rows)), by_time
 
-    def _video(self, places: Array) -> Iterator[tuple[int, Picture]]:
+    def _video(self, places: Array) -> Iterator[tuple[int, Unread]]:
         data = (av.Packet(data) for _, _, data in self._packets())
         frames = packets.decode(packets.open_decoder(self._codec), data, places, whole=False)
         if (first := next(frames, None)) is None:

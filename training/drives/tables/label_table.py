@@ -86,9 +86,9 @@ class LabelTable(Drive):
         speed = None if speeds is None else Signal(stamps, speeds)
         return self.make_log(stamps, angles, stated, speed)
 
-    def whole_frames(self) -> Iterator[tuple[int, drive.Picture]]:
+    def whole_frames(self) -> Iterator[tuple[int, drive.Unread]]:
         for index in np.argsort(self._entries.stamps):
-            picture = drive.attempt(encodings.from_file, self._entries.files[index])
+            picture = drive.attempt(encodings.open_file, self._entries.files[index])
             yield int(self._entries.stamps[index]), picture
 
     @cached_property

@@ -132,7 +132,7 @@ class LabelledVideo(Drive):
         speed = None if speeds is None else Signal(stamps[used], speeds[used])
         return self.make_log(stamps[used], angles[used], Convention(), speed)
 
-    def whole_frames(self) -> Iterator[tuple[int, drive.Picture]]:
+    def whole_frames(self) -> Iterator[tuple[int, drive.Unread]]:
         whole = self._table is None or len(self._columns.rows) == len(self._video)
         count = 0
         for place, frame in self._video.frames(whole):

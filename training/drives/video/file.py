@@ -9,7 +9,7 @@ from typing import NamedTuple
 import av
 import numpy as np
 
-from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.shortcut import Source
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.training.drives.video import packets
@@ -55,7 +55,7 @@ class VideoFile:
         """The number of frames before the first key frame, which no program can show."""
         return max(int(self._places[self._index.first_key]), 0)
 
-    def frames(self, whole: bool) -> Iterator[tuple[int, Frame]]:
+    def frames(self, whole: bool) -> Iterator[tuple[int, Source]]:
         """``whole`` vouches for a bare stream's end. Such a stream is used up to its first loss."""
         bare, expected = self._index.bare, self.leading
         with self._open() as (stream, demuxed):

@@ -9,12 +9,13 @@ from typing import Any, TypeAlias
 
 import av
 import numpy as np
-from av.video.reformatter import VideoReformatter
 
-from icnlm_ros.camera.frame import MAX_PIXELS, Frame
+from icnlm_ros.camera.frame import MAX_PIXELS
+from icnlm_ros.camera.shortcut import Source
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.drives.video.nal_units import LossWatch
+from icnlm_ros.training.drives.video.pictures import Converter
 
 MAX_REORDERING = 16  # frames, the limit of H.264 and H.265
 PIXEL_LIMIT = {"max_pixels": str(MAX_PIXELS)}
@@ -41,7 +42,7 @@ def open_decoder(name: str) -> av.VideoCodecContext:
 
 def decode(
     decoder: av.VideoCodecContext, packets: Iterable[Packet], places: Array, whole: bool
-) -> Iterator[tuple[int, Frame]]:
+) -> Iterator[tuple[int, Source]]:
     """Each intact frame, upright, with its place in the order of showing.
 
     ``places`` are the packets' by their times. Times that only ever increase may be those of
@@ -51,11 +52,11 @@ def decode(
     frames = _intact(decoder, packets)
     if np.all(np.diff(places) > 0):
         frames = _in_order_of_showing(frames, len(places), whole)
-    converter, last = VideoReformatter(), -1
+    convert, last = Converter(), -1
     for number, frame in frames:
         if number < len(places) and places[number] > last:
             last = int(places[number])
-            yield last, Frame(_upright(converter.reformat(frame, format="rgb24"), frame))
+            yield last, convert(frame)
 
 
 def _intact(decoder: av.VideoCodecContext, packets: Iterable[Packet]) -> Iterator[_Decoded]:
@@ -125,14 +126,3 @@ def _in_order_of_showing(frames: Iterator[_Decoded], count: int, whole: bool) ->
         first, following = min(numbers), min(numbers[size:], default=count if whole else -1)
         if following == first + size or not reordered:
             yield from enumerate(group, start=first)
-
-
-def _upright(rgb: av.VideoFrame, source: av.VideoFrame) -> Array:
-    """Turned and mirrored by the display matrix, which takes (x, y) to (ax + cy, bx + dy)."""
-    pixels = rgb.to_ndarray()
-    if (matrix := source.side_data.get("DISPLAYMATRIX")) is None:
-        return pixels
-    a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
-    if abs(b) > abs(a):
-        pixels, a, d = pixels.swapaxes(0, 1), c, b
-    return np.ascontiguousarray(pixels[:: -1 if d < 0 else 1, :: -1 if a < 0 else 1])

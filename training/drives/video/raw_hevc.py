@@ -5,32 +5,32 @@ from collections.abc import Iterator
 from typing import IO
 
 import av
-from av.video.reformatter import VideoReformatter
 
-from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.shortcut import Source
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.training.drives.video.packets import MAX_REORDERING, PIXEL_LIMIT
+from icnlm_ros.training.drives.video.pictures import Converter
 
 _DOUBTFUL_TAIL = 2  # frames that a cut between reordered pictures can move up
 
 
-def decode_hevc(stream: IO[bytes], expected: int) -> Iterator[Frame]:
+def decode_hevc(stream: IO[bytes], expected: int) -> Iterator[Source]:
     """The frames up to the first damage.
 
     The stream has no times, so after a lost frame each later one would get its neighbour's label.
     Packets are therefore numbered, and a frame is let out only once every earlier packet has
     given its frame.
     """
-    waiting: deque[Frame] = deque()
+    waiting: deque[Source] = deque()
     newest = given = 0
     reordered = False
-    converter = VideoReformatter()
+    convert = Converter()
     for count, frame in enumerate(_decode(stream), start=1):
         if frame.pts is None or frame.is_corrupt or len(waiting) > 2 * MAX_REORDERING:
             break
         reordered |= frame.pts + 1 < newest
         newest = max(newest, frame.pts + 1)
-        waiting.append(Frame(converter.reformat(frame, format="rgb24").to_ndarray()))
+        waiting.append(convert(frame))
         if count == newest:
             while len(waiting) > (_DOUBTFUL_TAIL if reordered and count < expected else 0):
                 given += 1

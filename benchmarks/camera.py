@@ -1,0 +1,48 @@
+"""From a 1920x1440 message to the whole distribution, by the camera's encoding.
+
+usage: camera.py [MODEL IMAGE]    Without them, a rendered frame with a sensor's noise.
+"""
+
+import itertools
+import sys
+
+import cv2
+import numpy as np
+from threadpoolctl import threadpool_limits
+from verdict import check, finish, median_times
+
+from icnlm_ros import FrameStatus, Predictor
+from icnlm_ros.training.rendering.track import Track
+from support.fixtures import TRACK_MODEL, encoded
+
+model, image = sys.argv[1:] or (TRACK_MODEL, None)
+cv2.setNumThreads(1)
+threadpool_limits(1)
+scene = cv2.resize(cv2.imread(image)[..., ::-1] if image else Track(0, 1).view(0.0), (1920, 1440))
+noises = np.random.default_rng(0).normal(0, 2, (8, 1440, 1920, 1))
+frames = [np.clip(scene + noise, 0, 255).astype(np.uint8) for noise in noises]
+predictor, stamps = (
+    Predictor(model, backend="onnxruntime", frozen_repeats=3),
+    itertools.count(0, 0.05),
+)
+
+
+def predict(message):
+    assert predictor.predict(message, next(stamps)).status == FrameStatus.OK
+
+
+def decode(message):
+    cv2.imdecode(np.frombuffer(message.data, np.uint8), cv2.IMREAD_COLOR)
+
+
+cases = {
+    encoding: (predict, [encoded(frame, encoding) for frame in frames])
+    for encoding in ("bgr8", "yuyv", "nv12", "bayer_rggb8", "jpeg")
+}
+jpegs = cases["jpeg"][1]
+print(f"a JPEG has {len(jpegs[0].data) / 1000:.0f} kB")
+times = median_times({**cases, "OpenCV's decoding alone": (decode, jpegs)}, 32)
+check("jpeg / OpenCV's decoding", times["jpeg"] / times["OpenCV's decoding alone"], at_most=0.5)
+for encoding in ("yuyv", "nv12", "bayer_rggb8"):
+    check(f"{encoding} / bgr8", times[encoding] / times["bgr8"], at_most=1.25)
+finish()

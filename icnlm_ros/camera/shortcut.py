@@ -1,0 +1,71 @@
+"""Large frames, shrunk without converting or decoding all of their pixels first."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from icnlm_ros.camera.frame import LAYOUTS, Frame, part_of
+from icnlm_ros.common.units import Array
+
+# BT.601 in limited range, which is what OpenCV takes a camera's YUV for.
+_BT601 = np.array([[1.164, 0.0, 1.596], [1.164, -0.391, -0.813], [1.164, 2.018, 0.0]])
+YUV_TO_RGB = np.column_stack([_BT601, -_BT601 @ [16, 128, 128]])
+_YUV_PICKS = {"yuyv": (0, 1, 3), "uyvy": (1, 0, 2)}  # among the four bytes of two pixels
+
+
+@dataclass(frozen=True, eq=False)
+class Planes:
+    """Arrays that each show the whole picture, at a size of their own. They resize as a Frame."""
+
+    arrays: tuple[Array, ...]
+    picks: tuple[int, ...] = (0, 1, 2)  # the three channels to use, counted across the arrays
+    matrix: Array | None = None  # from those to RGB
+
+    def part(self, region: Sequence[float]) -> "Planes":
+        return replace(self, arrays=tuple(part_of(each, region) for each in self.arrays))
+
+    def sampled(self, width: int, height: int) -> Frame:
+        pixels = np.empty((height, width, 3), np.uint8)
+        moves = [end for target, source in enumerate(self.picks) for end in (source, target)]
+        cv2.mixChannels(
+            [cv2.resize(each, (width, height)) for each in self.arrays], [pixels], moves
+        )
+        return Frame(pixels, matrix=self.matrix)
+
+
+@dataclass(frozen=True, eq=False)
+class Deferred:
+    """A frame whose pixels have yet to be decoded or converted. That may raise BadFrameError."""
+
+    width: int
+    height: int
+    whole: Callable[[], Frame]
+    reduced: Callable[[float], Frame | Planes]  # resizable, and at most so many times smaller
+
+
+Source = Frame | Deferred
+
+
+def settle(source: Source) -> Frame:
+    """With all of its pixels."""
+    return source.whole() if isinstance(source, Deferred) else source
+
+
+def defer(frame: Frame) -> Source:
+    """An 8-bit mosaic as planes of half the size, which are views of its pixels."""
+    if not LAYOUTS[frame.layout].mosaic or frame.pixels.dtype != np.uint8:
+        return frame
+
+    def reduced(spare: float) -> Frame | Planes:
+        if spare < 2:
+            return frame.resizable()
+        height, pairs = frame.height, frame.width // 2
+        if picks := _YUV_PICKS.get(frame.layout):
+            return Planes((frame.pixels.reshape(height, pairs, 4),), picks, YUV_TO_RGB)
+        cells = frame.pixels[: height - height % 2, : 2 * pairs].reshape(-1, pairs, 2)
+        pattern = frame.layout.removeprefix("bayer_")
+        return Planes((cells[::2], cells[1::2]), tuple(map(pattern.index, "rgb")))
+
+    return Deferred(frame.width, frame.height, lambda: frame, reduced)
