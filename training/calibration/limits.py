@@ -36,6 +36,10 @@ class Timeline:
         """Where a drive begins."""
         return np.diff(self.drive_numbers, prepend=-1) != 0
 
+    def by_drive(self, values: Array, drives: int) -> list[Array]:
+        """Each of so many drives' values, as views. Drive numbers never decrease."""
+        return np.split(values, np.searchsorted(self.drive_numbers, np.arange(1, drives)))
+
     def handed_over(self, doubtful: Array) -> Array:
         """Where a supervisor that releases by itself would be asking for a handover."""
         settings = PolicySettings()

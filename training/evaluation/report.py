@@ -101,8 +101,7 @@ def _heading(evaluation: Evaluation) -> dict[str, Any]:
 
 def _always_straight(scores: Scores) -> Scores:
     sheet = ScoreSheet(scores.margin)
-    for angle in scores["angle"]:
-        sheet.add(Forecast(0.0), angle)
+    sheet.add_points(np.zeros(len(scores["angle"])), scores["angle"])
     return sheet.finish(scores.timeline)
 
 
@@ -127,14 +126,14 @@ def _supervision(evaluation: Evaluation) -> dict[str, Any]:
 
 def _drives(evaluation: Evaluation) -> list[dict[str, Any]]:
     scores, rows = evaluation.scores, []
-    residuals, inside = scores["angle"] - scores["mean"], metrics.covered(scores["pit"], 0.9)
-    for number, run in enumerate(evaluation.runs):
-        own = scores.timeline.drive_numbers == number
-        row: dict[str, Any] = {"name": run.labels.name, "frames": int(own.sum())}
-        if own.any():
-            row["mae"] = float(np.abs(residuals[own]).mean())
-            row["median_residual"] = float(np.median(residuals[own]))
-            row["coverage_90"] = float(inside[own].mean())
+    columns = scores["angle"] - scores["mean"], metrics.covered(scores["pit"], 0.9)
+    parts = (scores.timeline.by_drive(each, len(evaluation.runs)) for each in columns)
+    for run, residuals, inside in zip(evaluation.runs, *parts, strict=True):
+        row: dict[str, Any] = {"name": run.labels.name, "frames": len(residuals)}
+        if len(residuals):
+            row["mae"] = float(np.abs(residuals).mean())
+            row["median_residual"] = float(np.median(residuals))
+            row["coverage_90"] = float(inside.mean())
         rows.append(row)
     return rows
 

@@ -135,6 +135,14 @@ class ScoreSheet:
             self._cdf += np.interp(knots, grid.angles, grid.cdf, left=0.0, right=1.0)
         self._rows.extend([angle, mean, std, *rest, second_mode])
 
+    def add_points(self, means: Array, angles: Array) -> None:
+        """As ``add`` for each frame's point prediction."""
+        rows = np.full((len(angles), len(_COLUMNS)), np.nan)
+        known = {"angle": angles, "mean": means, "crps": abs(angles - means), "second_mode": 0}
+        for name, values in known.items():
+            rows[:, _COLUMNS.index(name)] = values
+        self._rows.frombytes(rows.data.cast("B"))
+
     def add_copulas(self, margin: Margin, location: Array, scale: Array, angles: Array) -> None:
         """As ``add`` for each frame, to about 1%, and many times faster."""
         weights = np.exp(-0.5 * np.square(_NODES))
@@ -155,9 +163,15 @@ class ScoreSheet:
             self._cdf += len(y) * cdfs.mean(axis=0)
             self._density += len(y) * densities.mean(axis=0)
 
+    def extend(self, other: "ScoreSheet") -> None:
+        """With the frames of another sheet of the same margin."""
+        self._rows += other._rows
+        self._density += other._density
+        self._cdf += other._cdf
+
     def finish(self, timeline: Timeline) -> Scores:
-        """``timeline`` is that of the frames which were added."""
-        rows = np.array(self._rows).reshape(-1, len(_COLUMNS))
+        """``timeline`` is that of the frames which were added. No more can follow."""
+        rows = np.frombuffer(self._rows).reshape(-1, len(_COLUMNS))
         columns = dict(zip(_COLUMNS, rows.T, strict=True))
         count = len(rows)
         return Scores(columns, timeline, self._margin, self._density / count, self._cdf / count)
