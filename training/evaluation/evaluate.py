@@ -1,12 +1,14 @@
 """A model against drives: every frame scored, and the handovers that it would bring."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.handover.policy import (
@@ -30,6 +32,7 @@ from icnlm_ros.training.frames.filters import select_frames
 from icnlm_ros.training.frames.loading import choose_drives, load_drives
 from icnlm_ros.training.frames.overlap import OverlapWarner
 from icnlm_ros.training.progress import progress
+from icnlm_ros.training.workers import count_cores, ordered_map
 
 _OFFSET_DEGREES = 3.0
 _FRAME = np.dtype(
@@ -91,30 +94,33 @@ def evaluate(
     """``use`` chooses between a bag's ``recorded`` distributions and its ``images``."""
     model, account = pipeline.model, Account()
     runs = _open_runs(pipeline, paths, settings, cache, use, account)
-    sheet, parts = ScoreSheet(model.margin), []
-    overlap = OverlapWarner(model.training, account)
-    has_steering = any(run.has_steering for run in runs)
-    for number, run in enumerate(progress(runs, "predicting", "drives")):
-        overlap.check(run.labels.name, run.labels.angles)
-        ratio, labels = steering_ratio(run, model), run.labels
-        angles = labels.angles * labels.vehicle.to_wheel(ratio)
+    overlap, keeps = OverlapWarner(model.training, account), []
+    has_steering, every = any(run.has_steering for run in runs), settings.filters.every or 1
+    for run in runs:
+        labels = run.labels
+        overlap.check(labels.name, labels.angles)
+        angles = labels.angles * labels.vehicle.to_wheel(steering_ratio(run, model))
         filtered = angles if has_steering else np.zeros(len(angles))
-        keep = select_frames(labels.name, filtered, labels.speeds, settings.filters, account)
-        parts.append(_follow(number, run, ratio, keep, settings.filters.every or 1, sheet))
+        keeps.append(select_frames(labels.name, filtered, labels.speeds, settings.filters, account))
+    sheet, parts = ScoreSheet(model.margin), []
+    followed = _follow_all(pipeline, runs, keeps, every)
+    for records, own in progress(followed, "predicting", "drives", total=len(runs)):
+        parts.append(records)
+        sheet.extend(own)
     frames = np.concatenate(parts)
     good = frames[frames["status"] == FrameStatus.OK]
     if not len(good):
         causes = "; ".join([f"{len(frames)} bad frames", account.summary(), *account.warnings[:2]])
         raise IcnlmError(f"{paths[0]}: no labelled frame has a distribution to score ({causes})")
     scores = sheet.finish(Timeline(good["run"], good["stamp"]))
-    for number, run in enumerate(runs):
-        residuals = (scores["angle"] - scores["mean"])[good["run"] == number]
+    by_run = scores.timeline.by_drive(scores["angle"] - scores["mean"], len(runs))
+    for run, residuals in zip(runs, by_run, strict=True):
         if len(residuals) > 100 and abs(bias := np.median(residuals)) > _OFFSET_DEGREES:
             account.warn(
                 f"{run.labels.name}: the true angle lies {bias:+.1f} degrees from the prediction "
                 "(median); the sensor may be off zero, or the camera turned"
             )
-    return Evaluation(model, runs, frames, scores, account, settings.filters.every or 1)
+    return Evaluation(model, runs, frames, scores, account, every)
 
 
 def film(evaluation: Evaluation, video: OverlayVideo) -> None:
@@ -171,11 +177,26 @@ def _prefers_recorded(bag: Bag, model: Model, use: str) -> bool:
     return recorded is not None and (recorded == model.model_id or not bag.cameras())
 
 
+def _follow_all(
+    pipeline: Pipeline, runs: list[Run], keeps: list[Array], every: int
+) -> Iterator[tuple[Array, ScoreSheet]]:
+    """A drive to each core. Neither a GPU nor an open bag can be shared with a fork."""
+
+    def follow(number: int) -> tuple[Array, ScoreSheet]:
+        return _follow(number, runs[number], pipeline.model, keeps[number], every)
+
+    on_cpu = pipeline.backend.name == OnnxRuntimeBackend.name
+    shareable = on_cpu and all(isinstance(run, ModelRun) for run in runs)
+    workers = min(count_cores(), len(runs)) if shareable else 0
+    with closing(ordered_map(follow, range(len(runs)), workers if workers > 1 else 0)) as results:
+        yield from results
+
+
 def _follow(
-    number: int, run: Run, ratio: float, keep: Array, every: int, sheet: ScoreSheet
-) -> Array:
+    number: int, run: Run, model: Model, keep: Array, every: int
+) -> tuple[Array, ScoreSheet]:
     """One drive through the policy. Frames without a label count for the handovers too."""
-    labels = run.labels
+    labels, ratio, sheet = run.labels, steering_ratio(run, model), ScoreSheet(model.margin)
     angles = labels.angles * labels.vehicle.to_wheel(ratio)
     supervisor = OfflineSupervisor(usual_period(labels.stamps) * every)
     records = []
@@ -197,4 +218,4 @@ def _follow(
         records.append(
             (number, index, stamp, angles[index], status, seen.novelty, decision.requested, causes)
         )
-    return np.array(records, _FRAME)
+    return np.array(records, _FRAME), sheet
