@@ -132,6 +132,9 @@ class TrainSettings(Section):
         6.0, float, "handovers an hour allowed on ordinary road", range=(0.001, 3600)
     )
     device: str = option("auto", str, "where to train", choices=("auto", "cpu", "cuda"))
+    workers: int | None = option(
+        None, int, "processes that make batches; else by the device and the cores", range=(0, 256)
+    )
     seed: int = option(0, int, "of everything random", range=(0, 2**31))
 
     def __post_init__(self) -> None:

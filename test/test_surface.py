@@ -42,7 +42,7 @@ SOURCE = (
 FILTERS = "max-angle min-speed every exclude"
 CAR = "wheelbase camera-height horizon focal-length assume-speed"
 FIT = "prior method factors max-steps chains warmup max-draws seed"
-NETWORK = "epochs batch-size learning-rate folds crop false-alarms-per-hour device"
+NETWORK = "epochs batch-size learning-rate folds crop false-alarms-per-hour device workers"
 FLAGS = {
     "train": f"out cache init recipe {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
     "adopt": "out cache crop input-colour input-mean input-std steering-output features "

@@ -11,9 +11,11 @@ from torch import distributed
 
 from icnlm_ros.common.memory import keep_freed_memory
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.training.workers import count_cores
 
 T = TypeVar("T")
 _TIMEOUT = datetime.timedelta(hours=2)  # hosts fill their caches at different speeds
+_MOST_WORKERS = 8
 
 
 class Cluster(NamedTuple):
@@ -27,6 +29,13 @@ class Cluster(NamedTuple):
         if self.processes > 1:
             distributed.broadcast_object_list(box)
         return box[0]
+
+    def usual_workers(self) -> int:
+        """To make batches. A GPU leaves them this process's share of the cores, less its own."""
+        if self.device.type == "cpu":
+            return 1
+        share = count_cores() // int(os.environ.get("LOCAL_WORLD_SIZE", "1"))
+        return min(max(share - 1, 1), _MOST_WORKERS)
 
     def has_bfloat16(self) -> bool:
         """Whether the hardware computes in it; emulation is slower than float32."""

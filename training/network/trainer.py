@@ -4,7 +4,7 @@ import hashlib
 import logging
 import math
 import time
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,6 +23,7 @@ from icnlm_ros.training.network.objectives import Objective
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.recipes import Recipe
+from icnlm_ros.training.workers import ordered_map
 
 _CHECKPOINT_PERIOD = 60.0  # [s] within an epoch; each epoch ends with one too
 _WARM_UP_SHARE = 0.15
@@ -63,12 +64,12 @@ class Trainer:
             _log.info("%s: resuming at step %d of %d", name, first, steps)
         runner = DistributedDataParallel(network) if cluster.processes > 1 else network
         bfloat16, saved = cluster.has_bfloat16(), time.monotonic()
-
-        with ThreadPoolExecutor(1) as loader:
-            coming = loader.submit(batches, first)
-            for step in progress(range(first, steps), name, "steps", initial=first, total=steps):
-                images, angles = coming.result()
-                coming = loader.submit(batches, step + 1)
+        workers = (
+            cluster.usual_workers() if self.settings.workers is None else self.settings.workers
+        )
+        with closing(ordered_map(batches, range(first, steps), workers)) as made:
+            counted = progress(made, name, "steps", initial=first, total=steps)
+            for step, (images, angles) in enumerate(counted, first):
                 inputs = torch.from_numpy(images).to(cluster.device).float()
                 targets = torch.from_numpy(objective.target(angles)).float().to(cluster.device)
                 torch.manual_seed(seed + step * cluster.processes + cluster.rank)  # for dropout
