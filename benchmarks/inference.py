@@ -1,10 +1,14 @@
 """The horseshoe posterior: effective samples a second beside NumPyro's NUTS, and cost against n.
 
-usage: inference.py [FEATURES.npz]    Its rows are resampled to each n; without it, simulated ones.
+usage: inference.py [FEATURES.npz]    Real features, whose rows are resampled to each n.
+
+Without that file, it takes head/features.npz in $ICNLM_TEST_DATA. Simulated features always run.
 """
 
+import os
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 from verdict import check, finish, in_new_process, megabytes
@@ -15,11 +19,11 @@ from icnlm_ros.training.posterior.fit import fit_posterior, mixing_statistics
 CLEANED, RAW = 43_736, 355_543  # the paper's two training sets
 
 
-def problem(n):
-    """Ten ReLU features that follow z, some of them seldom active, as a trained network's do."""
+def problem(n, source):
+    """Without a source, ten ReLU features that follow z, some of them seldom active."""
     random = np.random.default_rng(0)
-    if sys.argv[1:]:
-        arrays = np.load(sys.argv[1])
+    if source:
+        arrays = np.load(source)
         rows = random.integers(len(arrays["z"]), size=n)
         return arrays["features"][rows], arrays["z"][rows]
     signal, features = random.standard_normal(n), np.empty((n, 10), np.float32)
@@ -33,8 +37,8 @@ def smallest_ess(beta, variance):
     return mixing_statistics(np.concatenate([beta, np.log(variance)], axis=2))["ess_bulk"]
 
 
-def ours(n, method):
-    features, z = problem(n)
+def ours(n, method, source):
+    features, z = problem(n, source)
     began = time.perf_counter()
     posterior = fit_posterior(features, z, FitSettings("horseshoe", method), 0)
     seconds, shape = time.perf_counter() - began, (FitSettings().chains, -1, features.shape[1])
@@ -42,7 +46,7 @@ def ours(n, method):
     return seconds, ess, megabytes("VmHWM"), posterior.diagnostics
 
 
-def nuts(n):
+def nuts(n, source):
     """Two chains on two cores, with a dense mass matrix, in float64. Compiling is warm-up."""
     import numpyro
 
@@ -51,7 +55,7 @@ def nuts(n):
     import jax
     from numpyro import distributions, infer
 
-    features, z = (jax.numpy.asarray(each, float) for each in problem(n))
+    features, z = (jax.numpy.asarray(each, float) for each in problem(n, source))
     squares = features**2
 
     def model():
@@ -69,31 +73,37 @@ def nuts(n):
     return time.perf_counter() - began, smallest_ess(draws["beta"], draws["local"] ** 2)
 
 
-def main():
-    nuts_seconds, nuts_ess = in_new_process(nuts, CLEANED)
+def measure(n, method, source):
+    """Seconds, which are endless unless it converges, ESS and memory."""
+    seconds, ess, memory, diagnostics = in_new_process(ours, n, method, source)
+    mixing = f", ESS {ess:.0f}, R-hat {diagnostics['r_hat']:.4f}" if method == "hmc" else ""
+    verdict = "converged" if diagnostics["converged"] else "NOT converged"
+    print(f"n = {n:,}, {method}: {seconds:.1f} s, {memory:.0f} MB{mixing}, {verdict}", flush=True)
+    return seconds if diagnostics["converged"] else np.inf, ess, memory
+
+
+def run(source):
+    print(f"features: {source or 'simulated'}")
+    nuts_seconds, nuts_ess = in_new_process(nuts, CLEANED, source)
     print(f"n = {CLEANED:,}, NumPyro: {nuts_seconds:.1f} s, ESS {nuts_ess:.0f}", flush=True)
-    results = {}
-    for n, method in [(CLEANED, "hmc"), *((n, m) for n in (RAW, 10 * RAW) for m in ("vi", "hmc"))]:
-        seconds, ess, memory, diagnostics = results[n, method] = in_new_process(ours, n, method)
-        mixing = f", ESS {ess:.0f}, R-hat {diagnostics['r_hat']:.4f}" if method == "hmc" else ""
-        verdict = "converged" if diagnostics["converged"] else "NOT converged"
-        print(
-            f"n = {n:,}, {method}: {seconds:.1f} s, {memory:.0f} MB{mixing}, {verdict}", flush=True
-        )
+    seconds, ess, _ = measure(CLEANED, "hmc", source)
+    check("ESS a second / NumPyro's", ess / seconds / (nuts_ess / nuts_seconds), at_least=60)
     for method, limit in (("vi", 30), ("hmc", 120)):
-        usual, large = results[RAW, method], results[10 * RAW, method]
-        check(
-            f"{method} seconds at n = {RAW:,}",
-            usual[0] if usual[3]["converged"] else np.inf,
-            at_most=limit,
-        )
-        check(f"{method} memory there, MB", usual[2], at_most=1000)
-        check(f"{method} time at ten times n / time", large[0] / usual[0], at_most=10)
-        check(f"{method} memory at ten times n / memory", large[2] / usual[2], at_most=10)
-    own_seconds, own_ess, *_ = results[CLEANED, "hmc"]
-    check(
-        "ESS a second / NumPyro's", own_ess / own_seconds / (nuts_ess / nuts_seconds), at_least=20
-    )
+        seconds, _, memory = measure(RAW, method, source)
+        check(f"{method} seconds at n = {RAW:,}", seconds, at_most=limit)
+        check(f"{method} memory there, MB", memory, at_most=1000)
+        if not source:
+            longer, _, larger = measure(10 * RAW, method, source)
+            check(f"{method} time at ten times n / time", longer / seconds, at_most=10)
+            check(f"{method} memory at ten times n / memory", larger / memory, at_most=10)
+
+
+def main():
+    run(None)
+    if sys.argv[1:]:
+        run(sys.argv[1])
+    elif folder := os.environ.get("ICNLM_TEST_DATA"):
+        run(Path(folder, "head", "features.npz"))
     finish()
 
 

@@ -15,6 +15,7 @@ from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.posterior import hmc, vi
 from icnlm_ros.training.posterior.density import Start
 from icnlm_ros.training.posterior.priors import PRIORS
+from icnlm_ros.training.posterior.rounds import Round, sample_round
 from icnlm_ros.training.posterior.target import Target, prepare
 from icnlm_ros.training.progress import progress
 
@@ -26,6 +27,8 @@ _MAX_HALVINGS = 2
 _VI_DRAWS = 4000
 _HEAD_DRAWS = 1000  # that a model keeps of HMC's; the vehicle averages over them in every frame
 _BATCH = 64
+
+_Result = tuple[Array, Array, CopulaHead, Array, dict[str, Any]]  # parts of a Posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +60,7 @@ def fit_posterior(features: Array, z: Array, settings: FitSettings, seed: int) -
     with threadpool_limits(1, "blas"):  # the products are too small to share out
         target, start = prepare(features, z, prior, random)
         run = _run_hmc if settings.method == "hmc" else _run_vi
-        positions, trace, diagnostics = run(target, start, settings, random)
-        log_variance = prior.log_variance(positions)
-        # HMC's draws are exact to the end; VI's stay with the subsample that it was fitted on.
-        likelihood = target.likelihood if settings.method == "hmc" else target.guide
-        batches = np.split(log_variance, range(_BATCH, len(log_variance), _BATCH))
-        parts = [likelihood.draw_beta(batch, random) for batch in batches]
-    beta, conditional_mean = (np.concatenate(part) for part in zip(*parts, strict=True))
-    variance = np.exp(log_variance)
-    if settings.method == "hmc":
-        kept = random.permutation(len(beta))[:_HEAD_DRAWS]
-        head = CopulaHead(beta[kept], variance[kept])
-    else:  # a dead feature's v follows the heavy-tailed prior, so its mean is taken on logs
-        head = CopulaHead(conditional_mean.mean(axis=0)[None], np.exp(log_variance.mean(0))[None])
+        beta, variance, head, trace, diagnostics = run(target, start, settings, random)
     diagnostics = {
         "prior": settings.prior,
         "method": settings.method,
@@ -82,7 +73,7 @@ def fit_posterior(features: Array, z: Array, settings: FitSettings, seed: int) -
 
 def _run_vi(
     target: Target, start: Start, settings: FitSettings, random: np.random.Generator
-) -> tuple[Array, Array, dict[str, Any]]:
+) -> _Result:
     result = vi.fit(target, start, settings.factors, settings.max_steps, random)
     elbo = float(np.median(result.elbo[-100:]))
     diagnostics: dict[str, Any] = {
@@ -94,12 +85,18 @@ def _run_vi(
             f"VI has not converged: the ELBO had not levelled after {len(result.elbo)} steps; "
             "raise --max-steps or use --method hmc"
         )
-    return result.gaussian.draw(_VI_DRAWS, random), result.elbo, diagnostics
+    log_variance = target.prior.log_variance(result.gaussian.draw(_VI_DRAWS, random))
+    batches = np.split(log_variance, range(_BATCH, len(log_variance), _BATCH))
+    parts = [target.guide.draw_beta(batch, random) for batch in batches]  # as it was fitted
+    beta, conditional_mean = (np.concatenate(part) for part in zip(*parts, strict=True))
+    # A dead feature's v follows the heavy-tailed prior, so its mean is taken on logs.
+    head = CopulaHead(conditional_mean.mean(axis=0)[None], np.exp(log_variance.mean(0))[None])
+    return beta, np.exp(log_variance), head, result.elbo, diagnostics
 
 
 def _run_hmc(
     target: Target, start: Start, settings: FitSettings, random: np.random.Generator
-) -> tuple[Array, Array, dict[str, Any]]:
+) -> _Result:
     """Sample in rounds until the chains have mixed, or the draws run out.
 
     A first round with too many divergences is thrown away, and the step size is halved.
@@ -107,17 +104,17 @@ def _run_hmc(
     with progress(None, "HMC", "draws") as bar:
         state, tuning = hmc.warm_up(target, start, settings.chains, settings.warmup, random)
         count = min(_ROUND, settings.max_draws)
-        state, draws = hmc.sample(target, state, tuning, count, random)
+        state, draws = sample_round(target, state, tuning, count, random)
         for _ in range(_MAX_HALVINGS):
             if draws.divergent.mean() > _MAX_DIVERGENT_SHARE / 2:
                 tuning = tuning._replace(step_size=tuning.step_size / 2)
-                state, draws = hmc.sample(target, state, tuning, count, random)
+                state, draws = sample_round(target, state, tuning, count, random)
         bar.update(count)
         while not _has_mixed(mixing := mixing_statistics(draws.positions)):
             if not (more := min(count // 2, settings.max_draws - count)):
                 break
-            state, further = hmc.sample(target, state, tuning, more, random)
-            draws = hmc.Draws(*map(np.hstack, zip(draws, further, strict=True)))
+            state, further = sample_round(target, state, tuning, more, random)
+            draws = Round(*map(np.hstack, zip(draws, further, strict=True)))
             count += more
             bar.update(more)
     divergences = int(draws.divergent.sum())
@@ -135,7 +132,12 @@ def _run_hmc(
             f"{divergences} divergences (at most {_MAX_DIVERGENT_SHARE:.0%} of the draws); "
             "raise --max-draws and --warmup, or use --prior ridge"
         )
-    return draws.positions.reshape(-1, len(start.mean)), draws.positions, diagnostics
+    beta, variance = (
+        np.concatenate(draws.beta),
+        np.exp(target.prior.log_variance(np.concatenate(draws.positions))),
+    )
+    kept = random.permutation(len(beta))[:_HEAD_DRAWS]
+    return beta, variance, CopulaHead(beta[kept], variance[kept]), draws.positions, diagnostics
 
 
 def _has_mixed(mixing: dict[str, float]) -> bool:

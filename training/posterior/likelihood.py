@@ -76,6 +76,7 @@ class Likelihood:
         # What a subsample adds to its sums: offset + v slope.
         self._offset = np.zeros(1 + len(columns))
         self._slope = np.zeros((len(columns), 1 + len(columns)))
+        self._known: dict[bytes, Array] | None = None
 
     @property
     def rows(self) -> int:
@@ -100,6 +101,12 @@ class Likelihood:
         noise = np.sqrt(np.maximum(spread, 0.0)) * random.standard_normal(mean.shape)
         root = np.sqrt(variance)
         return root * (mean + np.einsum("bij,bj->bi", axes, noise)), root * mean
+
+    def remembering(self) -> "Likelihood":
+        """A copy that passes over the rows once for each v: beta is drawn where v was accepted."""
+        other = copy.copy(self)
+        other._known = {}
+        return other
 
     def subsample(self, around: Array, rows: int, random: np.random.Generator) -> "Likelihood":
         """A stand-in on about so many rows, exact in value and gradient at log v = ``around``.
@@ -133,6 +140,14 @@ class Likelihood:
         other._offset = (full.sums(variance) - part.sums(variance) - variance @ other._slope)[0]
         return other
 
+    def _sums(self, variance: Array) -> Array:
+        if (known := self._known) is None:
+            return self._rows.sums(variance)
+        keys = [row.tobytes() for row in variance]
+        if new := {key: index for index, key in enumerate(keys) if key not in known}:
+            known.update(zip(new, self._rows.sums(variance[list(new.values())]), strict=True))
+        return np.array([known[key] for key in keys])
+
     def _solve(self, log_variance: Array) -> tuple[Array, Array, Array, Array]:
         """The log likelihood, v, M^-1, and beta's conditional mean over sqrt(v)."""
         variance = np.exp(np.minimum(log_variance, _MAX_LOG_VARIANCE))
@@ -140,7 +155,7 @@ class Likelihood:
         usable = variance @ np.diagonal(self._gram) < _MAX_CONDITION
         variance[~usable] = 0.0
         root = np.sqrt(variance)
-        sums = self._rows.sums(variance) + self._offset + variance @ self._slope
+        sums = self._sums(variance) + self._offset + variance @ self._slope
         matrix = root[:, :, None] * self._gram * root[:, None, :] + np.eye(len(self._gram))
         inverse = np.linalg.inv(matrix)
         scaled = root * sums[:, 1:]

@@ -10,7 +10,7 @@ from icnlm_ros.training.posterior.density import Start
 from icnlm_ros.training.posterior.likelihood import Likelihood
 from icnlm_ros.training.posterior.priors import Prior
 
-_SUBSAMPLE_ROWS = 4000
+_SUBSAMPLE_ROWS = 4000  # with 1,000, real features took more than twice the draws
 _STARTS = 12
 _HOPS = 5
 _HOP_LENGTHS = np.array([-8.0, -4.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 15.0])

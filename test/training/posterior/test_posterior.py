@@ -10,7 +10,7 @@ from torch import distributions
 
 from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.settings import SETTINGS, FitSettings
-from icnlm_ros.training.posterior import hmc, vi
+from icnlm_ros.training.posterior import hmc, rounds, vi
 from icnlm_ros.training.posterior.density import Start
 from icnlm_ros.training.posterior.fit import fit_posterior, mixing_statistics
 from icnlm_ros.training.posterior.likelihood import Likelihood
@@ -147,7 +147,9 @@ def test_ridge_matches_quadrature(n):
     weights = np.exp(log_density - log_density.max())
     mean = np.average(grid[:, 0], weights=weights)
     deviation = np.average((grid[:, 0] - mean) ** 2, weights=weights) ** 0.5
-    draws = np.log(fit_posterior(features, z, FitSettings("ridge", "hmc"), 0).prior_variance[:, 0])
+    runs = range(4 if n == 30 else 1)  # with that long tail, one run's deviation varies by 5%
+    fits = (fit_posterior(features, z, FitSettings("ridge", "hmc"), seed) for seed in runs)
+    draws = np.log(np.concatenate([fit.prior_variance[:, 0] for fit in fits]))
     assert draws.mean() == pytest.approx(mean, abs=0.1 * deviation)
     assert draws.std() == pytest.approx(deviation, rel=0.08)
 
@@ -272,3 +274,13 @@ def test_against_numpyros_posterior_on_real_features(real_data, prior, method):
     assert posterior.beta.std(0) == pytest.approx(reference["beta_sd"], rel=deviations)
     assert location == pytest.approx(reference["m_hat"], abs=predictions)
     assert scale == pytest.approx(reference["s_hat"], abs=predictions)
+
+
+def test_hmc_gives_the_same_draws_on_one_core_as_on_two(monkeypatch):
+    features, z, _ = simulate(np.random.default_rng(2), 200, np.full(3, 0.8))
+    fits = []
+    for cores in (1, 2):
+        monkeypatch.setattr(rounds, "count_cores", lambda cores=cores: cores)
+        fits.append(fit_posterior(features, z, FitSettings("ridge", "hmc", max_draws=50), 0))
+    assert np.array_equal(fits[0].beta, fits[1].beta)
+    assert not np.array_equal(fits[0].trace[0], fits[0].trace[4])
