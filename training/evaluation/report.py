@@ -1,14 +1,17 @@
 """What an evaluation leaves behind: report.html, metrics.json and predictions.csv."""
 
+import codecs
 import csv
-import io
+import functools
+import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from icnlm_ros.common.files import atomic_file
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.handover.policy import Cause, cause_text
 from icnlm_ros.prediction import status_text
@@ -70,7 +73,7 @@ def write_report(
         "fit": figures.embed(figures.fit, fits) if fits else None,
     }
     pages.write(out, "evaluation/report.html", results, context)
-    pages.write_text(out / "predictions.csv", _csv(evaluation))
+    _write_csv(out / "predictions.csv", evaluation)
     return results
 
 
@@ -87,7 +90,7 @@ def write_unlabelled_report(out: Path, evaluation: Evaluation) -> dict[str, Any]
     }
     context = {"model": evaluation.model, "timelines": _timelines(evaluation, results["drives"])}
     pages.write(out, "evaluation/unlabelled.html", results, context)
-    pages.write_text(out / "predictions.csv", _csv(evaluation))
+    _write_csv(out / "predictions.csv", evaluation)
     return results
 
 
@@ -191,23 +194,23 @@ def _pick(frames: Array, merit: Array) -> list[Any]:
     return chosen
 
 
-def _csv(evaluation: Evaluation) -> str:
+def _write_csv(path: Path, evaluation: Evaluation) -> None:
+    with atomic_file(path) as stream:
+        csv.writer(codecs.getwriter("utf-8")(stream, "replace")).writerows(_csv_rows(evaluation))
+
+
+def _csv_rows(evaluation: Evaluation) -> Iterator[list[object]]:
     def number(value: float) -> str:
-        return f"{value:.9g}" if np.isfinite(value) else ""
+        return f"{value:.9g}" if math.isfinite(value) else ""
 
     # An apostrophe keeps a spreadsheet from running a name as a formula.
     names = [run.labels.name for run in evaluation.runs]
     names = [f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name for name in names]
     scores = np.column_stack([evaluation.column(column) for column in _CSV_SCORES.values()])
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(
-        ["drive", "time", "angle_deg", *_CSV_SCORES, "novelty", "handover", "causes", "status"]
-    )
+    yield ["drive", "time", "angle_deg", *_CSV_SCORES, "novelty", "handover", "causes", "status"]
+    causes, statuses = functools.cache(_causes), functools.cache(status_text)
     for frame, own in zip(evaluation.frames, scores, strict=True):
-        seconds, nanoseconds = divmod(int(frame["stamp"]), NANOSECONDS)
-        numbers = map(number, [frame["angle"], *own, frame["novelty"]])
-        words = ["; ".join(_causes(int(frame["causes"]))), status_text(int(frame["status"]))]
-        time = f"{seconds}.{nanoseconds:09d}"
-        writer.writerow([names[frame["run"]], time, *numbers, int(frame["handover"]), *words])
-    return text.getvalue()
+        run, _, stamp, angle, status, novelty, handover, bits = frame.item()
+        time = f"{stamp // NANOSECONDS}.{stamp % NANOSECONDS:09d}"
+        numbers = map(number, [angle, *own.tolist(), novelty])
+        yield [names[run], time, *numbers, int(handover), "; ".join(causes(bits)), statuses(status)]
