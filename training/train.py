@@ -21,6 +21,7 @@ from icnlm_ros.training.calibration.head_fit import EVIDENCE_FILE, Evidence
 from icnlm_ros.training.calibration.margin_fit import fit_margin
 from icnlm_ros.training.calibration.novelty_fit import (
     balance_groups,
+    distances_of,
     fit_scene_distance,
     sample_for_fitting,
 )
@@ -129,13 +130,11 @@ def _gather_evidence(
         unseen = folds == fold
         needed = unseen | sampled
         outputs = run_on_all(fold_network, data, needed)
-        views, scenes, new = (
-            data.views(np.flatnonzero(needed))[:, SCENE],
-            outputs["scene"],
-            unseen[needed],
-        )
-        distance = fit_scene_distance(views[~new], scenes[~new], groups)
-        distances[unseen] = distance(views[new], scenes[new])
+        views, scenes = data.views(np.flatnonzero(needed)), outputs.pop("scene")
+        new = unseen[needed]
+        distance = fit_scene_distance(views[~new, SCENE], scenes[~new], groups)
+        distances[unseen] = distances_of(distance, views, scenes, new)
+        del views, scenes
         log_error[unseen] = outputs["log_error"][unseen].mean(axis=1)
         fold_features.append(outputs["features"])
     outputs = run_on_all(network, data, sampled)

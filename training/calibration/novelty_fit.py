@@ -14,6 +14,7 @@ _SHRINKAGE = 0.01  # added to the correlation matrix's diagonal
 _MIN_SPREAD = 0.01
 _GROUP_QUANTILE = 0.99
 _MOST_ROWS = 50_000  # that a scene distance is fitted on
+_BATCH = 16_384
 
 
 def sample_for_fitting(frames: int) -> Array:
@@ -32,6 +33,12 @@ def fit_scene_distance(views: Array, scenes: Array, groups: Sequence[int]) -> Sc
         correlation = standard.T @ standard / len(rows) + _SHRINKAGE * np.eye(len(spread))
         blocks.append(np.linalg.inv(np.linalg.cholesky(correlation)).T / spread[:, None])
     return SceneDistance(rows.mean(axis=0), block_diag(*blocks), starts)
+
+
+def distances_of(distance: SceneDistance, views: Array, scenes: Array, rows: Array) -> Array:
+    """Where ``rows`` is true, in batches: the statistics of hours of frames are gigabytes."""
+    batches = np.split(np.flatnonzero(rows), range(_BATCH, int(rows.sum()), _BATCH))
+    return np.concatenate([distance(views[each, SCENE], scenes[each]) for each in batches])
 
 
 def balance_groups(distance: SceneDistance, held_out: Array) -> tuple[SceneDistance, Array]:
@@ -54,7 +61,7 @@ def cross_validated_distance(
     for fold in range(folds.max() + 1):
         own, others = folds == fold, sampled & (folds != fold)
         distance = fit_scene_distance(views[others], scenes[others], groups)
-        distances[own] = distance(views[own], scenes[own])
+        distances[own] = distances_of(distance, views, scenes, own)
     distance = fit_scene_distance(views[sampled], scenes[sampled], groups)
     distance, held_out = balance_groups(distance, distances[folds >= 0])
     return distance, network_distance(held_out)
