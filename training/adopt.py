@@ -21,7 +21,7 @@ from icnlm_ros.training.adoption.graph_file import read_graph
 from icnlm_ros.training.adoption.readout import fit_readout, fit_scaling
 from icnlm_ros.training.adoption.wrapper import InputScaling, scene_groups, wrap
 from icnlm_ros.training.calibration.assembly import assemble
-from icnlm_ros.training.calibration.frozen import SeenFrames, run_graph
+from icnlm_ros.training.calibration.frozen import MOST_FRAMES, SeenFrames, run_graph
 from icnlm_ros.training.calibration.head_fit import EVIDENCE_FILE, Evidence
 from icnlm_ros.training.calibration.margin_fit import fit_margin
 from icnlm_ros.training.calibration.novelty_fit import cross_validated_distance
@@ -71,6 +71,7 @@ def adopt_network(
     )
     filters = settings.filters.filled_from(DEFAULT_FILTERS)
     data = load_labelled(drives, preprocessing, filters, cache, account)
+    data = data.thinned(MOST_FRAMES, account)
     for warning in check_sample(drives):
         account.warn(warning)
     margin, folds = fit_margin(data.angles), choose_folds(data, count_cheap_folds(data), account)
@@ -138,7 +139,8 @@ def _doubts(alone: dict[str, float]) -> list[str]:
         return []
     return [
         f"the network's output hardly follows the labels (correlation {alone['correlation']:.2f}), "
-        f"which usually means wrong preprocessing; {_PREPROCESSING}"
+        f"which usually means wrong preprocessing; {_PREPROCESSING}. If those are right, the "
+        "network cannot drive these roads"
     ]
 
 

@@ -20,7 +20,7 @@ from icnlm_ros.model.folder import (
 )
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.calibration.adaptation import adapt, centres
-from icnlm_ros.training.calibration.frozen import SeenFrames
+from icnlm_ros.training.calibration.frozen import MOST_FRAMES, SeenFrames
 from icnlm_ros.training.calibration.limits import budget_warning
 from icnlm_ros.training.calibration.readings import read_stretch
 from icnlm_ros.training.calibration.variance_limit import fit_variance_limit
@@ -50,7 +50,7 @@ def calibrate_model(
     data = load_labelled(
         drives, original.preprocessing, filters, cache, account, original.steering_ratio
     )
-    data = _new_to(original, data, account)
+    data = _new_to(original, data, account).thinned(MOST_FRAMES, account)
     model = replace(
         original,
         margin=original.margin.mapped(0.0, data.steering_ratio / original.steering_ratio),

@@ -14,6 +14,7 @@ from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.workers import count_cores
 
+MOST_FRAMES = 200_000  # that a finished network is fitted to; nearly three hours at 20 Hz
 _BATCH = 64
 
 

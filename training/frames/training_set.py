@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from icnlm_ros.camera import view_statistics
 from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import FrameStatus, status_text
 from icnlm_ros.settings import FilterSettings
@@ -17,6 +18,7 @@ from icnlm_ros.training.frames.filters import select_frames
 from icnlm_ros.training.frames.overlap import fingerprint
 
 _PROBES = np.array([0.02, 0.35, 0.65, 0.98])  # quantiles of the angle; errors show most in bends
+_STRETCH = 1200  # frames
 
 
 class TrainingSet:
@@ -59,6 +61,15 @@ class TrainingSet:
             setattr(part, name, getattr(self, name)[rows])
         return part
 
+    def thinned(self, most: int, account: Account) -> "TrainingSet":
+        """About so many frames at most, in unbroken stretches from all over the drives."""
+        if len(self) <= most:
+            return self
+        stretches = np.arange(len(self)) // _STRETCH
+        kept = stretches * most // len(self) != (stretches + 1) * most // len(self)
+        account.count(f"beyond the {most} that are enough", int((~kept).sum()))
+        return self.only(kept)
+
     def images(self, indices: Array) -> Array:
         """A copy of these rows' images, (n, height, width, 3)."""
         places = zip(
@@ -69,8 +80,11 @@ class TrainingSet:
     def views(self, indices: Array) -> Array:
         """The view statistics of rows given in increasing order."""
         numbers, starts = np.unique(self.drive_numbers[indices], return_index=True)
-        parts = zip(numbers, np.split(self._rows[indices], starts[1:]), strict=True)
-        return np.concatenate([self.drives[number].views[rows] for number, rows in parts])
+        views = np.empty((len(indices), view_statistics.LENGTH), np.float32)
+        parts = (np.split(each, starts[1:]) for each in (self._rows[indices], views))
+        for number, rows, part in zip(numbers, *parts, strict=True):
+            part[:] = self.drives[number].views[rows]
+        return views
 
     def probe_images(self) -> Array:
         """The few that a model keeps, to prove a backend with."""
