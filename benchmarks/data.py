@@ -1,28 +1,35 @@
-"""Filling the cache beside bare PyAV, an epoch beside the bare network, and ten times the frames.
+"""The cache and evaluation beside bare PyAV, batches by workers, and an epoch beside the network.
 
 usage: data.py [SEGMENT]    A comma2k19 segment to copy; without it, a rendered one at 1164x874.
 """
 
-import os
+import contextlib
+import io
+import logging
 import shutil
 import sys
 import tempfile
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import av
 import numpy as np
-from verdict import check, finish, in_new_process, megabytes
+from verdict import check, finish, in_new_process, watch_memory
 
+from icnlm_ros import cli
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.calibration.margin_fit import fit_margin
 from icnlm_ros.training.drives.rendered import render_drive
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import fill_cache
-from icnlm_ros.training.frames.loading import choose_drives
+from icnlm_ros.training.frames.loading import choose_drives, load_labelled
+from icnlm_ros.training.frames.warp import Geometry
+from icnlm_ros.training.network.batches import Batches
 from icnlm_ros.training.recipes import RECIPES
+from icnlm_ros.training.workers import count_cores, ordered_map
+from support.fixtures import TRACK_MODEL
 
 RECIPE, SETTINGS = RECIPES["default"], Settings().updated(epochs=1, device="cpu")
 
@@ -47,12 +54,11 @@ def bare_decoding(folder):
     def decode(path):
         with av.open(path) as container:
             container.streams.video[0].thread_count = 1
-            converter = av.video.reformatter.VideoReformatter()
-            for frame in container.decode(video=0):
-                converter.reformat(frame, format="rgb24").to_ndarray()
+            for _ in container.decode(video=0):
+                pass
 
     began = time.perf_counter()
-    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+    with ThreadPoolExecutor(count_cores()) as pool:
         list(pool.map(decode, folder.rglob("video.hevc")))
     return time.perf_counter() - began
 
@@ -70,6 +76,34 @@ def cache_ratio(folder):
     return bare / filling
 
 
+def evaluation_ratio(folder):
+    """The whole command from an empty cache, between two runs of the baseline."""
+    bare = bare_decoding(folder)
+    with tempfile.TemporaryDirectory() as out, contextlib.redirect_stdout(io.StringIO()):
+        began = time.perf_counter()
+        assert not cli.main(
+            ["evaluate", str(TRACK_MODEL), str(folder), "--out", out, "--cache", out]
+        )
+        seconds = time.perf_counter() - began
+    return seconds / ((bare + bare_decoding(folder)) / 2)
+
+
+def workers_ratio(folder):
+    """With the warps, as for a GPU that takes each batch at once."""
+    recipe, seconds = replace(RECIPE, geometry=Geometry(2.65, 1.22, 0.44, 0.78)), {1: 0, 2: 0}
+    with tempfile.TemporaryDirectory() as cache:
+        drives, view = choose_drives([folder], SETTINGS, Account()), recipe.preprocessing(4 / 3)
+        data = load_labelled(drives, view, SETTINGS.filters, Path(cache), Account())
+        batches = Batches(data, np.arange(len(data)), recipe, 32, seed=0)
+        for workers in 3 * list(seconds):
+            began = time.perf_counter()
+            for _ in ordered_map(batches, range(300), workers):
+                pass
+            seconds[workers] += time.perf_counter() - began
+    print(f"batches of one worker: {3 * 300 * 32 / seconds[1]:.0f} frames a second")
+    return seconds[1] / seconds[2]
+
+
 def ours(folder):
     """Frames, seconds to fill the cache, for an epoch and for its bare steps, and peak memory."""
     import torch
@@ -80,14 +114,7 @@ def ours(folder):
     from icnlm_ros.training.network.trainer import Trainer
     from icnlm_ros.training.train import load_training_set
 
-    memory = []
-
-    def watch():
-        while True:
-            memory.append(megabytes("RssAnon"))
-            time.sleep(0.25)
-
-    threading.Thread(target=watch, daemon=True).start()
+    memory = watch_memory()
     with tempfile.TemporaryDirectory() as scratch, join_cluster("cpu") as cluster:
         began = time.perf_counter()
         drives = choose_drives([folder], SETTINGS, Account())
@@ -130,7 +157,11 @@ def main():
                 f"{frames / epoch:.0f}, bare network {frames / bare:.0f}; {memory:.0f} MB",
                 flush=True,
             )
-        check("cache rate / PyAV's to RGB", cache_ratio(Path(scratch, "4")), at_least=0.8)
+        logging.disable(logging.WARNING)
+        small = Path(scratch, "4")
+        check("cache rate / decoding's", cache_ratio(small), at_least=0.9)
+        check("evaluate's time / decoding's", evaluation_ratio(folder), at_most=1.5)
+        check("batch rate of two workers / one's", workers_ratio(small), at_least=1.7)
     check("epoch rate / bare network's", bare / epoch, at_least=0.8)
     check(
         "time at ten times the frames / time", (filling + epoch) / sum(results[0][1:3]), at_most=11

@@ -1,19 +1,21 @@
-"""From a decoded 1164x874 frame to the whole distribution, beside a point-only torch PilotNet.
+"""From a decoded 1164x874 frame to the whole distribution, beside a point-only PilotNet.
 
 The frames are a sequence at 20 Hz, so every fourth one also looks for the camera's motion.
 
 usage: frame.py [MODEL IMAGE]
 """
 
+import io
 import itertools
 import sys
-import time
+import warnings
 
 import cv2
 import numpy as np
+import onnxruntime
 import torch
 from threadpoolctl import threadpool_limits
-from verdict import check, finish
+from verdict import check, finish, median_times
 
 from icnlm_ros import FrameStatus, Predictor
 from icnlm_ros.training.network.pilotnet import PilotNet
@@ -29,31 +31,47 @@ scene = cv2.resize(cv2.imread(image)[..., ::-1] if image else Track(0, 1).view(0
 stamps = itertools.count(0.0, 0.05)
 frames = [cv2.add(scene, np.full_like(scene, index)) for index in range(8)]
 predictor = Predictor(model, backend="onnxruntime", frozen_repeats=3)
-network = PilotNet(RECIPES["paper"]).eval()
+
+
+class PointOnly(PilotNet):
+    """The authors' network."""
+
+    def forward(self, images):
+        return self.output(self.features(self.hidden(self.convolve(images)[1])))
+
+
+network, graph = PointOnly(RECIPES["paper"]).eval(), io.BytesIO()
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    torch.onnx.export(
+        network, (torch.zeros(1, 3, 66, 200),), graph, input_names=["image"], dynamo=False
+    )
+options = onnxruntime.SessionOptions()
+options.intra_op_num_threads = options.inter_op_num_threads = 1
+session = onnxruntime.InferenceSession(graph.getvalue(), options, ["CPUExecutionProvider"])
 
 
 def ours(frame):
     assert predictor.predict(frame, next(stamps)).status == FrameStatus.OK
 
 
+def authors_input(frame):
+    return cv2.resize(frame, (291, 218))[76:142, 45:245].transpose(2, 0, 1)[None].astype(np.float32)
+
+
 @torch.inference_mode()
-def baseline(frame):
-    """The authors' preprocessing and network."""
-    small = cv2.resize(frame, (291, 218))[76:142, 45:245]
-    inputs = torch.from_numpy(small).permute(2, 0, 1)[None].float()
-    return network.output(network.features(network.hidden(network.convolve(inputs)[1]))).item()
+def in_torch(frame):
+    return network(torch.from_numpy(authors_input(frame))).item()
 
 
-times = {ours: [], baseline: []}
-for _ in range(20):  # in turns, so that both meet the same disturbances
-    for function, taken in times.items():
-        for index in range(100):
-            began = time.perf_counter()
-            function(frames[index % len(frames)])
-            taken.append(1000 * (time.perf_counter() - began))
-for function, taken in times.items():
-    median, p99 = np.percentile(taken, [50, 99])
-    mean = np.mean(taken)
-    print(f"{function.__name__}: median {median:.3f} ms, mean {mean:.3f} ms, p99 {p99:.3f} ms")
-check("time / baseline", np.median(times[ours]) / np.median(times[baseline]), at_most=1.0)
+def in_onnx_runtime(frame):
+    return session.run(None, {"image": authors_input(frame)})[0].item()
+
+
+assert abs(in_torch(scene) - in_onnx_runtime(scene)) < 1e-4
+times = median_times(
+    {each.__name__: (each, frames) for each in (ours, in_torch, in_onnx_runtime)}, 100
+)
+check("time / torch's", times["ours"] / times["in_torch"], at_most=1.0)
+print(f"time / ONNX Runtime's: {times['ours'] / times['in_onnx_runtime']:.3g}")
 finish()

@@ -4,6 +4,7 @@ import itertools
 import multiprocessing
 import re
 import sys
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -43,6 +44,19 @@ def megabytes(field, pid="self"):
     """VmRSS now, VmHWM at its peak, or RssAnon, which leaves out the page cache."""
     status = Path(f"/proc/{pid}/status").read_text()
     return int(re.search(rf"{field}:\s+(\d+)", status)[1]) * 1024 / 1e6
+
+
+def watch_memory():
+    """A list that gains this process's megabytes outside the page cache, twenty times a second."""
+    seen = []
+
+    def watch():
+        while True:
+            seen.append(megabytes("RssAnon"))
+            time.sleep(0.05)
+
+    threading.Thread(target=watch, daemon=True).start()
+    return seen
 
 
 def in_new_process(function, *arguments):

@@ -1,0 +1,162 @@
+"""The commands on comma2k19's shape: 2,019 segments in routes of two cars, and 2.4 million frames.
+
+The labels are synthetic. What takes hours for each frame's pixels has a stand-in: decoding,
+training, and running the network in train and evaluate. Everything else is the commands' own.
+
+usage: scale.py [STEP...]    Of discover, train, calibrate and evaluate.
+"""
+
+import contextlib
+import io
+import itertools
+import logging
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from verdict import check, finish, in_new_process, watch_memory
+
+from icnlm_ros import cli
+from icnlm_ros.settings import Settings
+from icnlm_ros.training.drives import comma2k19
+from icnlm_ros.training.drives.rendered import render_drive
+from icnlm_ros.training.drives.segment_writer import write_array
+from icnlm_ros.training.frames import loading
+from icnlm_ros.training.frames.account import Account
+from icnlm_ros.training.frames.cache import fill_cache
+from support.fixtures import MODEL
+
+SEGMENTS, FRAMES, ROUTE_LENGTHS = 2019, 1189, (3, 8, 11, 16, 22)
+
+
+def write_set(scratch):
+    """Each segment has labels of its own at 100 Hz, and one rendered minute's video."""
+    render_drive(scratch / "source", segments=1, frames=FRAMES, seed=0)
+    (video,) = (scratch / "source").rglob(comma2k19.VIDEO)
+    times, road = (
+        np.load(video.parent / name) for name in (comma2k19.FRAME_TIMES, "rendered/mean")
+    )
+    ticks, random = np.linspace(times[0], times[-1], 5 * FRAMES), np.random.default_rng(0)
+    routes = enumerate(zip(itertools.cycle(comma2k19.CARS), itertools.cycle(ROUTE_LENGTHS)))
+    names = (
+        f"Chunk_{route % 10 + 1}/{car}|2018-07-27--{route // 60:02}-{route % 60:02}-00/{number}"
+        for route, (car, length) in routes
+        for number in range(length)
+    )
+    for name in itertools.islice(names, SEGMENTS):
+        folder, wander = scratch / "set" / name, random.normal(0, 2, len(times[::20]))
+        angles = np.interp(ticks, times, road) + np.interp(ticks, times[::20], wander)
+        write_array(folder / comma2k19.FRAME_TIMES, times)
+        for signal, values in ((comma2k19.STEERING, angles), (comma2k19.SPEED, 0 * ticks + 25)):
+            write_array(folder / signal / "t", ticks)
+            write_array(folder / signal / "value", values.round(1))
+        (folder / comma2k19.VIDEO).hardlink_to(video)
+
+
+def decode_only_one(drives, preprocessing, every, cache):
+    (first,), _ = fill_cache(drives[:1], preprocessing, every, cache)
+    cached, links = [], Path(tempfile.mkdtemp(dir=cache))
+    for number, drive in enumerate(drives):
+        log, folder = drive.log(), links / str(number)
+        folder.symlink_to(first.folder)
+        own = {name: getattr(first, name).copy() for name in ("stamps", "status", "rows")}
+        own |= {"angles": log.steering.at(first.stamps), "speeds": log.speed.at(first.stamps)}
+        names = {"name": drive.name, "route": drive.route, "folder": folder}
+        cached.append(replace(first, vehicle=log.vehicle, **names, **own))
+    return cached, {}
+
+
+def synthetic_outputs(network, data, scene_rows):
+    """ReLU features that follow the labels, for each frame and its mirror image."""
+    random, count = np.random.default_rng(len(scene_rows)), len(data)
+    signal = data.angles / data.angles.std() + random.normal(0, 0.3, count)
+    features = np.full((count, 22), 16, np.float32)
+    for column, side in itertools.product(range(10), (0, 1)):
+        active = (-1) ** (column + side) * signal + random.normal(0.5 - column / 4, 0.2, count)
+        features[:, 11 * side + column] = np.maximum(active, 0)
+    scene = random.random((scene_rows.sum(), sum(network.scene_groups)), np.float32)
+    log_error = random.normal(-1.5, 0.3, (count, 2)).astype(np.float32)
+    return {"features": features, "scene": scene, "log_error": log_error}
+
+
+def command(*arguments):
+    with contextlib.redirect_stdout(io.StringIO()):
+        assert cli.main(list(map(str, arguments))) == 0
+
+
+def discover(scratch):
+    drives = loading.choose_drives([scratch / "set"], Settings(), Account())
+    assert sum(drive.frame_count() for drive in drives) == SEGMENTS * FRAMES
+    assert all(drive.log().has_speed for drive in drives)
+
+
+def train(scratch):
+    from icnlm_ros.training import train as training
+    from icnlm_ros.training.network.pilotnet import PilotNet
+
+    def untrained(trainer, *_):
+        return PilotNet(trainer.recipe).eval()
+
+    with (
+        patch.object(training.Trainer, "train", untrained),
+        patch.object(training, "run_on_all", synthetic_outputs),
+    ):
+        command("train", scratch / "set", "--out", scratch / "model", "--cache", scratch)
+
+
+def calibrate(scratch):
+    command("calibrate", MODEL, scratch / "set", "--out", scratch / "fitted", "--cache", scratch)
+
+
+def evaluate(scratch):
+    from icnlm_ros.training.evaluation import evaluate as evaluation
+    from icnlm_ros.training.evaluation.scores import ScoreSheet
+
+    real_follow, first = evaluation._follow, []
+
+    def follow(number, run, model, keep, every):
+        """The first drive's records, with each drive's own labels and noisy predictions."""
+        if not first:
+            first.append(real_follow(number, run, model, keep, every)[0])
+        records, random, sheet = (
+            first[0].copy(),
+            np.random.default_rng(number),
+            ScoreSheet(model.margin),
+        )
+        records["run"], records["angle"] = number, run.labels.angles[records["index"]]
+        scale = random.uniform(0.1, 0.5, len(records))
+        location = random.normal(model.margin.to_z(records["angle"]), scale)
+        sheet.add_copulas(model.margin, location, scale, records["angle"])
+        return records, sheet
+
+    with patch.object(evaluation, "_follow", follow):
+        command("evaluate", MODEL, scratch / "set", "--out", scratch / "report", "--cache", scratch)
+
+
+def measure(step, scratch):
+    logging.disable(logging.WARNING)
+    memory, began = watch_memory(), time.perf_counter()
+    with patch.object(loading, "fill_cache", decode_only_one):
+        step(scratch)
+    return (time.perf_counter() - began) / 60, max(memory)
+
+
+def main():
+    steps = {step.__name__: step for step in (discover, train, calibrate, evaluate)}
+    with tempfile.TemporaryDirectory() as name:
+        write_set(scratch := Path(name))
+        for step in sys.argv[1:] or steps:
+            minutes, memory = in_new_process(measure, steps[step], scratch)
+            check(f"{step}, minutes", minutes, at_most=10)
+            check(f"{step}, MB outside the page cache", memory, at_most=4000)
+        for page in scratch.glob("report/report.html"):
+            check("report.html, MB", page.stat().st_size / 1e6, at_most=5)
+    finish()
+
+
+if __name__ == "__main__":
+    main()
