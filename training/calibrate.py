@@ -35,6 +35,7 @@ from icnlm_ros.training.recipes import ADOPTED, DEFAULT_FILTERS, choose_car
 
 _CLEAR_CORRELATION = 0.3
 _NOTABLE_GAINS = (0.7, 1.4)
+_LEAST_COVERAGE, _WORSE = 0.75, 1.1
 _log = logging.getLogger(__name__)
 
 
@@ -67,7 +68,8 @@ def calibrate_model(
         adapted = adapt(model, frames, folds)
         _, before = _judge([original], held_out, np.zeros_like(own_folds), data.steering_ratio)
         scores, after = _judge(models, held_out, own_folds, data.steering_ratio)
-    if warning := budget_warning(scores.timeline, budget):
+    doubts = list(filter(None, [budget_warning(scores.timeline, budget), _failure(before, after)]))
+    for warning in doubts:
         _log.warning("%s", warning)
     correction = _describe_correction(original, adapted, account)
     described = data.describe(account)
@@ -81,7 +83,7 @@ def calibrate_model(
         "calibration": calibration | described,
     }
     posterior = original.diagnostics["posterior"]
-    warnings = list(filter(None, [posterior.get("warning"), warning]))
+    warnings = list(filter(None, [posterior.get("warning"), *doubts]))
     calibrated = replace(
         adapted,
         variance_limit=fit_variance_limit(scores, budget, data.steering_ratio),
@@ -152,6 +154,17 @@ def _judge(
         "bias": float(np.median(scores["angle"] - scores["mean"])),
         "novelty_handovers": timeline.count(timeline.handed_over(novelty > 1)),
     }
+
+
+def _failure(before: dict[str, Any], after: dict[str, Any]) -> str | None:
+    """A short drive may be one long curve, which reads as an offset."""
+    if after["coverage_90"] >= _LEAST_COVERAGE and after["crps"] <= _WORSE * before["crps"]:
+        return None
+    return (
+        f"the calibration does not hold on held-out stretches (90% intervals cover "
+        f"{after['coverage_90']:.0%}; CRPS {after['crps']:.2f}, from {before['crps']:.2f}); "
+        "keep the earlier model, and calibrate on longer and more varied drives"
+    )
 
 
 def _describe_correction(original: Model, adapted: Model, account: Account) -> dict[str, float]:

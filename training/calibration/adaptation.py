@@ -14,6 +14,7 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.model import head
 from icnlm_ros.model.folder import Model
 from icnlm_ros.model.head import Recalibration
+from icnlm_ros.model.margin import Margin
 from icnlm_ros.training.calibration.checks_fit import fit_checks
 from icnlm_ros.training.calibration.frozen import SeenFrames
 from icnlm_ros.training.calibration.novelty_fit import cross_validated_distance
@@ -23,6 +24,7 @@ _GAINS = (0.05, 20.0)
 _ORDINARY_ERROR = 0.3  # of the angles' spread; a larger one counts in proportion, not squared
 _HELD_LEVEL = 0.9  # of the interval that the scale is set by
 _LARGEST_LOG_CHANGE = 8.0
+_NARROWEST_MARGIN = 0.6  # of the labels' spread
 
 
 def adapt(model: Model, frames: SeenFrames, folds: Array) -> Model:
@@ -34,11 +36,12 @@ def adapt(model: Model, frames: SeenFrames, folds: Array) -> Model:
     groups = np.diff([*model.scene_distance.starts, len(model.scene_distance.centre)]).tolist()
     scene_distance, distances = cross_validated_distance(frames.views, frames.scene, folds, groups)
     predicted, z = centres(model, frames), np.zeros(len(folds))
+    gains = _least_gain(model.margin, frames.angles), _GAINS[1]
     for fold in range(folds.max() + 1):
         own = folds == fold
-        line = fit_line(predicted[~own], frames.angles[~own])
+        line = fit_line(predicted[~own], frames.angles[~own], gains)
         z[own] = model.margin.mapped(*line).to_z(frames.angles[own])
-    margin = model.margin.mapped(*fit_line(predicted, frames.angles))
+    margin = model.margin.mapped(*fit_line(predicted, frames.angles, gains))
 
     frames, z = frames[folds >= 0], z[folds >= 0]
     timeline, log_error = frames.timeline, frames.log_error.mean(axis=1)
@@ -86,6 +89,13 @@ def fit_line(
         f_scale=_ORDINARY_ERROR * np.abs(angles - np.median(angles)).mean() + 1e-6,
     )
     return float(fitted.x[0]), float(fitted.x[1])
+
+
+def _least_gain(margin: Margin, angles: Array) -> float:
+    """The gain narrows the margin too, and no interval can be much wider than that."""
+    ends = np.array([1 - _HELD_LEVEL, 1 + _HELD_LEVEL]) / 2
+    share = np.ptp(np.quantile(angles, ends)) / np.ptp(margin.from_z(ndtri(ends))[0])
+    return float(np.clip(_NARROWEST_MARGIN * share, _GAINS[0], _GAINS[1] / 2))
 
 
 def _hold_intervals(

@@ -15,6 +15,7 @@ from icnlm_ros.training.calibration.adaptation import fit_line
 from icnlm_ros.training.calibration.frozen import SeenFrames
 from icnlm_ros.training.calibration.readings import read_stretch
 from icnlm_ros.training.drives.rendered import render_drive
+from icnlm_ros.training.drives.segment_writer import write_array
 from icnlm_ros.training.evaluation.scores import Forecast, ScoreSheet
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import choose_drives, load_labelled
@@ -85,6 +86,30 @@ def test_calibrating_again_in_place_finds_nothing_more_and_a_refit_is_refused(
     assert (found["offset"], found["gain"]) == pytest.approx((0, 1), abs=0.02)
     assert (model.margin.straight, model.steering_ratio) == (pytest.approx(-4, abs=0.7), 10)
     assert "would undo its calibration" in refused("fit", out, "--out", tmp_path / "never")
+
+
+def with_labels(source, target, make):
+    shutil.copytree(source, target)
+    for number, path in enumerate(sorted(target.rglob("steering_angle/value"))):
+        write_array(
+            path, make(number, np.random.default_rng(number).normal(size=len(np.load(path))))
+        )
+    return target
+
+
+def test_the_intervals_hold_where_the_mean_tells_nothing(drives, icnlm, tmp_path):
+    data = with_labels(drives[MODEL], tmp_path / "data", lambda _, noise: 20 * noise)
+    assert "hardly follows" in icnlm("calibrate", MODEL, data, "--out", tmp_path / "out")[2]
+    after = load_model(tmp_path / "out").training["calibration"]["after"]
+    assert after["coverage_90"] == pytest.approx(0.9, abs=0.05)
+
+
+def test_a_calibration_that_does_not_hold_says_so_in_the_model(drives, icnlm, tmp_path):
+    data = with_labels(
+        drives[MODEL], tmp_path / "data", lambda drive, noise: 60 * (drive == 0) + noise
+    )
+    assert "does not hold" in icnlm("calibrate", MODEL, data, "--out", tmp_path / "out")[2]
+    assert any("does not hold" in each for each in load_model(tmp_path / "out").warnings())
 
 
 def test_reversed_labels_and_the_models_own_drives_are_refused(drives, icnlm, tmp_path):
