@@ -1,5 +1,6 @@
 """The subscription to a camera, which follows the transport and reliability that it offers."""
 
+import itertools
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ RELIABILITIES = ("auto", "best_effort", "reliable")
 SILENCE = 0.5  # [s] without a frame
 
 _TRIAL_FRAMES = 5  # that only the other transport must deliver; after a pause both start at once
+_RELIABLE_DEPTH = 4  # a frame that was mended arrives together with those after it
 
 
 @dataclass(eq=False)
@@ -44,6 +46,7 @@ class CameraInput:
         self._node, self._on_image = node, on_image
         self._transport, self._reliability = transport, reliability
         self._heard, self._stamp = time.monotonic() - SILENCE, 0
+        self._rested = 0.0  # when it will have been idle as long as the last frame took
         self._trial: _Feed | None = None
         self._feed = self._open(transport == "compressed")
         self.publishers: list[str] = []
@@ -108,17 +111,20 @@ class CameraInput:
         feed = _Feed(compressed, self._wants_reliable(self._offers(compressed)))
 
         def counted(image: Any, info: Mapping[str, Any]) -> None:
-            self._receive(feed, image, info.get("publication_sequence_number"))
+            # Frames that piled up while the node was busy give way to the newest one.
+            waiting = [(image, info), *_take_waiting(feed.subscription)]
+            for each, facts in waiting if time.monotonic() > self._rested else waiting[-1:]:
+                self._receive(feed, each, facts.get("publication_sequence_number"))
 
         def plain(image: Any) -> None:
-            self._receive(feed, image, None)
+            counted(image, {})
 
         reliability = ReliabilityPolicy.RELIABLE if feed.reliable else ReliabilityPolicy.BEST_EFFORT
         feed.subscription = self._node.create_subscription(
             CompressedImage if compressed else Image,
             self._topic(compressed) if compressed else "image",
             counted if hasattr(Subscription, "CallbackType") else plain,  # Humble has none
-            QoSProfile(depth=1, reliability=reliability),  # a newer frame replaces a waiting one
+            QoSProfile(depth=_RELIABLE_DEPTH if feed.reliable else 1, reliability=reliability),
         )
         return feed
 
@@ -153,11 +159,18 @@ class CameraInput:
         if feed is self._feed:
             self._heard, self._stamp = time.monotonic(), stamp
             self._on_image(image, number)
+            self._rested = 2 * time.monotonic() - self._heard
 
     def _has_passed(self, trial: _Feed) -> bool:
         if trial.compressed == self._feed.compressed:
             return True
         return self.silent and (trial.frames >= _TRIAL_FRAMES or not self.publishers)
+
+
+def _take_waiting(subscription: Any) -> list[tuple[Any, Mapping[str, Any]]]:
+    with subscription.handle:
+        taken = iter(lambda: subscription.handle.take_message(subscription.msg_type, False), None)
+        return list(itertools.islice(taken, _RELIABLE_DEPTH))
 
 
 def _is_reliable(offer: Any) -> bool:

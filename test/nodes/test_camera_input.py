@@ -9,6 +9,7 @@ import pytest
 from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data
 from sensor_msgs.msg import CompressedImage
 
+from icnlm_ros.nodes.camera_input import CameraInput
 from support.fixtures import MODEL, road
 
 RELIABLE = 10  # a depth alone makes a reliable profile
@@ -38,6 +39,29 @@ def test_the_reliability_follows_the_camera_and_no_frame_is_answered_twice(graph
     stamps = [(answer.header.stamp.sec, answer.header.stamp.nanosec) for answer in answers]
     assert stamps == sorted(set(stamps))
     assert {answer.status for answer in answers} == {1}
+
+
+def test_frames_that_arrive_together_are_all_answered_unless_the_node_was_busy(graph):
+    seen = []
+
+    def send(*seconds):
+        for second in seconds:
+            graph.send(stamp=second * 10**9)
+        time.sleep(0.5)
+
+    def on_image(image, number):
+        seen.append(image.header.stamp.sec)
+        if seen[-1] == 4:
+            send(5, 6, 7)
+
+    graph.connect_camera(qos=RELIABLE)
+    CameraInput(graph.node, "raw", "reliable", on_image)
+    graph.until(graph.camera.get_subscription_count)
+    send(1, 2, 3)
+    graph.until(lambda: 3 in seen)
+    send(4)
+    graph.until(lambda: 7 in seen)
+    assert seen == [1, 2, 3, 4, 7]
 
 
 def test_a_silent_transport_is_left_for_the_one_that_flows(graph):
