@@ -31,7 +31,8 @@ PARAMETERS = {
 }
 
 _TICK = 0.004  # [s]
-_RESEND_AFTER = 0.25  # [s] only the first frame, which can outrun discovery
+_SETTLING = 0.25  # [s] before the first frame, and for a drive's last answer
+_RESEND_AFTER = 2.0  # [s] the first frame can outrun discovery; a needless copy is a stuck stamp
 _ANSWER_TIMEOUT = 10.0  # [s]
 _LONGEST_PAUSE = 2.0  # [s] a longer gap in a recording is played as this
 
@@ -85,7 +86,7 @@ class Player(Node):
             if not self._nodes_are_up():
                 self.get_logger().info("waiting for the nodes", throttle_duration_sec=5.0)
                 return
-            self._due = now + _RESEND_AFTER
+            self._due = now + _SETTLING
             self._supervisor.connect()
         if self._follows and self._unanswered and not self._may_go_on(now):
             return
@@ -118,7 +119,7 @@ class Player(Node):
             self._due = now
             return False
         if self._options.rate:  # in real time, wait only at the end of a drive
-            return waited > _RESEND_AFTER or not (self._next is None or self._next.first)
+            return waited > _SETTLING or not (self._next is None or self._next.first)
         if waited > _ANSWER_TIMEOUT:
             raise IcnlmError(f"perception has not answered the frame at {self._position}")
         return False

@@ -6,6 +6,7 @@ import cv2
 
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.drives.bags.bag import CHECKS_TYPE, DISTRIBUTION_TYPE
+from icnlm_ros.training.drives.bags.message_types import known_types
 from icnlm_ros.training.drives.bags.writer import BagWriter
 from icnlm_ros.training.replay.playback import Shot
 
@@ -20,6 +21,7 @@ class Recorder:
             folder.mkdir(parents=True)
         except OSError as error:
             raise IcnlmError(f"{folder}: cannot record there ({error.strerror})") from error
+        known_types()  # slow the first time, and a pause in the replay would be a handover
         self._folder = folder
         self._drives = 0
         self._writer: BagWriter | None = None
