@@ -79,6 +79,8 @@ class Frame:
         """A resizable frame at this size, each pixel from the four nearest."""
         return Frame(cv2.resize(self.pixels, (width, height)), self.layout)
 
+    sampled_for_grey = sampled
+
     def _eight_bit(self, pixels: Array) -> Array:
         if pixels.dtype == np.uint8:
             return pixels

@@ -101,7 +101,7 @@ class FrameIntake:
         _check_exposure(image)
         if self._frozen_repeats:
             self._check_live(image, frame)
-        whole = pixels.sampled(motion.WIDTH, motion.HEIGHT)
+        whole = pixels.sampled_for_grey(motion.WIDTH, motion.HEIGHT)
         focus = motion.ANYWHERE if stamp is None else self._focus.update(stamp, whole)
         return Sample(image, describe_view(_halve(whole), focus))
 

@@ -12,6 +12,7 @@ from icnlm_ros.common.units import Array
 # BT.601 in limited range, which is what OpenCV takes a camera's YUV for.
 _BT601 = np.array([[1.164, 0.0, 1.596], [1.164, -0.391, -0.813], [1.164, 2.018, 0.0]])
 YUV_TO_RGB = np.column_stack([_BT601, -_BT601 @ [16, 128, 128]])
+_GREY, _NEGLIGIBLE = np.array([0.299, 0.587, 0.114]), 0.02
 _YUV_PICKS = {"yuyv": (0, 1, 3), "uyvy": (1, 0, 2)}  # among the four bytes of two pixels
 
 
@@ -33,6 +34,17 @@ class Planes:
             [cv2.resize(each, (width, height)) for each in self.arrays], [pixels], moves
         )
         return Frame(pixels, matrix=self.matrix)
+
+    def sampled_for_grey(self, width: int, height: int) -> Frame:
+        """From the first array alone, where that holds the brightness and nothing else does."""
+        if self.matrix is not None and self.arrays[0].ndim == 2:
+            gain, *others, offset = (_GREY @ self.matrix).tolist()
+            if max(map(abs, others)) < _NEGLIGIBLE:
+                luma = cv2.resize(self.arrays[0], (width, height))
+                return Frame(
+                    cv2.addWeighted(luma, gain, luma, 0, offset + 128 * sum(others)), "mono"
+                )
+        return self.sampled(width, height)
 
 
 @dataclass(frozen=True, eq=False)

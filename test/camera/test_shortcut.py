@@ -43,6 +43,11 @@ def never_whole(source):
 def test_the_colours_are_right_padded_or_cut(encoding):
     source = never_whole(encodings.open_message(encoded(COLOURS, encoding, padding=6)))
     assert np.abs(image_of(source) - image_of(Frame(COLOURS))).max() <= 4
+    grey, expected = (
+        each.sampled_for_grey(64, 48).rgb() @ [0.299, 0.587, 0.114]
+        for each in (source.reduced(4), Frame(COLOURS))
+    )
+    assert np.abs(grey - expected).max() <= 4
     roi = (0.2, 0.9, 0.25, 0.95)
     cut, expected = (image_of(cut_out(each, roi)) for each in (source, Frame(COLOURS)))
     assert np.abs(cut - expected).max() <= 4
@@ -110,3 +115,6 @@ def test_video_keeps_its_own_colours(layout, colorspace, color_range):
     source = Converter()(frame)
     assert isinstance(source, Deferred)
     assert np.abs(image_of(never_whole(source)) - image_of(settle(source))).max() <= 4
+    found, expected = (FrameIntake(VIEW).accept(each).view for each in (source, settle(source)))
+    brightness = np.s_[33:49]  # of each cell, as logs
+    assert found[brightness] == pytest.approx(expected[brightness], abs=0.01)
