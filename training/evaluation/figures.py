@@ -3,7 +3,7 @@
 import base64
 import io
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import numpy as np
@@ -13,7 +13,9 @@ from matplotlib.rcsetup import cycler
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.evaluation import metrics
 from icnlm_ros.training.evaluation.scores import Forecast, Scores
-from icnlm_ros.training.posterior.fit import Posterior
+
+if TYPE_CHECKING:  # its diagnostics take a second to import
+    from icnlm_ros.training.posterior.fit import Posterior
 
 BLUE, RED, GREY = "#1f66b0", "#c8372d", "#777777"
 _COLOURS = [BLUE, "#e08214", "#1b9e77", "#9467bd", RED, "#8c564b", "c"]
@@ -144,7 +146,7 @@ def examples(frames: Sequence[tuple[str, Array | None, Forecast, float]]) -> Fig
     return figure
 
 
-def fit(pairs: Sequence[tuple[Posterior, Posterior]]) -> Figure:
+def fit(pairs: Sequence[tuple["Posterior", "Posterior"]]) -> Figure:
     """A row for each pair of VI and HMC fits: ELBO, traces, means and standard deviations."""
     figure, rows = _panels(len(pairs), 4, 2.8 * len(pairs))
     for (vi, hmc), (elbo, traces, means, deviations) in zip(pairs, rows, strict=True):

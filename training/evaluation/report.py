@@ -7,7 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from icnlm_ros.prediction import status_text
 from icnlm_ros.training.evaluation import figures, metrics, pages
 from icnlm_ros.training.evaluation.evaluate import Evaluation, steering_ratio
 from icnlm_ros.training.evaluation.scores import Forecast, Scores, ScoreSheet
-from icnlm_ros.training.posterior.fit import Posterior
+
+if TYPE_CHECKING:  # its diagnostics take a second to import
+    from icnlm_ros.training.posterior.fit import Posterior
 
 _MOST_DRIVES_DRAWN = 8
 _EXAMPLES = 4
@@ -40,7 +42,7 @@ def write_report(
     name: str = "this model",
     rivals: Mapping[str, Scores] | None = None,
     milliseconds: Mapping[str, float] | None = None,
-    fits: Sequence[tuple[Posterior, Posterior]] = (),
+    fits: Sequence[tuple["Posterior", "Posterior"]] = (),
 ) -> dict[str, Any]:
     """Write the three files, and return what metrics.json holds.
 
