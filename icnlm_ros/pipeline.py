@@ -58,6 +58,11 @@ class Pipeline:
         self.restart()
         self.backend, self.backend_reason = open_backend(self.model, folder, backend, precision)
 
+    @property
+    def on_cpu(self) -> bool:
+        """Only then can a forked process use it."""
+        return self.backend.name == "onnxruntime"
+
     def restart(self) -> None:
         """Forget the frames so far, as for another drive."""
         self._intake = FrameIntake(self.model.preprocessing, self._frozen_repeats)

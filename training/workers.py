@@ -28,6 +28,12 @@ def count_cores() -> int:
     return len(os.sched_getaffinity(0))
 
 
+def count_workers(items: int) -> int:
+    """One to a core, or none where one process would do."""
+    workers = min(count_cores(), items)
+    return workers if workers > 1 else 0
+
+
 @contextmanager
 def one_opencv_thread() -> Iterator[None]:
     """For work that is shared out by drive or by batch already."""

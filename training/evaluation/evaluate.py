@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.handover.policy import (
@@ -32,7 +31,7 @@ from icnlm_ros.training.frames.filters import select_frames
 from icnlm_ros.training.frames.loading import choose_drives, load_drives
 from icnlm_ros.training.frames.overlap import OverlapWarner
 from icnlm_ros.training.progress import progress
-from icnlm_ros.training.workers import count_cores, ordered_map
+from icnlm_ros.training.workers import count_workers, ordered_map
 
 _OFFSET_DEGREES = 3.0
 _FRAME = np.dtype(
@@ -185,10 +184,9 @@ def _follow_all(
     def follow(number: int) -> tuple[Array, ScoreSheet]:
         return _follow(number, runs[number], pipeline.model, keeps[number], every)
 
-    on_cpu = pipeline.backend.name == OnnxRuntimeBackend.name
-    shareable = on_cpu and all(isinstance(run, ModelRun) for run in runs)
-    workers = min(count_cores(), len(runs)) if shareable else 0
-    with closing(ordered_map(follow, range(len(runs)), workers if workers > 1 else 0)) as results:
+    shareable = pipeline.on_cpu and all(isinstance(run, ModelRun) for run in runs)
+    workers = count_workers(len(runs)) if shareable else 0
+    with closing(ordered_map(follow, range(len(runs)), workers)) as results:
         yield from results
 
 

@@ -43,6 +43,11 @@ class Account:
         for name, reason in reasons.items():
             _log.warning("skipped %s: %s", name, reason)
 
+    def merge(self, other: "Account") -> None:
+        """Take over what a worker has found, and said already."""
+        self.dropped_frames += other.dropped_frames
+        self.warnings += other.warnings
+
     def summary(self) -> str:
         dropped = ", ".join(f"{count} {reason}" for reason, count in self.dropped_frames.items())
         return f"left out: {dropped or 'none'}"

@@ -1,18 +1,17 @@
 """A model at the wheel along recorded drives, for ``icnlm simulate``."""
 
-import itertools
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Generator, Sequence
+from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import cv2
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from icnlm_ros.errors import IcnlmError
+from icnlm_ros.common.units import Array
+from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.drives.drive import Drive
@@ -20,15 +19,24 @@ from icnlm_ros.training.evaluation.video import OverlayVideo
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import choose_drives, require_steering
 from icnlm_ros.training.frames.overlap import OverlapWarner
+from icnlm_ros.training.frames.warp import Geometry
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.replay.playback import Shot, prefetched, shots
 from icnlm_ros.training.simulation import loop
 from icnlm_ros.training.simulation.course import check_course, recorded_moments
 from icnlm_ros.training.simulation.report import write_report
 from icnlm_ros.training.simulation.tally import Tally, summarize
+from icnlm_ros.training.workers import count_workers, one_opencv_thread, ordered_map
 
 _MOST_DRIVES_DRAWN = 8
 _MOST_LABELS = 20_000  # of a drive, that are searched for a training drive
+
+
+class _Outcome(NamedTuple):
+    tally: Tally
+    labels: Array
+    account: Account
+    damage: str  # why the drive could not be read to its end
 
 
 def simulate(
@@ -44,33 +52,72 @@ def simulate(
     require_steering(drives)
     cars = {drive: settings.car.filled_from(drive.car).filled_from(model.car) for drive in drives}
     geometries = {drive: check_course(drive, car) for drive, car in cars.items()}
-    tallies: list[Tally] = []
+    workers = count_workers(len(drives)) if pipeline.on_cpu and video is None else 0
+
+    def drive_along(number: int) -> _Outcome:
+        drive = drives[number]
+        speed = cars[drive].assume_speed
+        return _drive(drive, geometries[drive], speed, pipeline, settings, video, bool(workers))
+
+    tallies, skipped = list[Tally](), dict[str, str]()
     overlap = OverlapWarner(model.training, account)
-    cv2.setNumThreads(1)  # one core decodes and one drives
-    with threadpool_limits(1), closing(prefetched(shots(drives, account))) as stream:
-        counted = progress(stream, "driving", "frames")
-        for drive, own in itertools.groupby(counted, lambda shot: shot.drive):
-            geometry = geometries[drive]
-            speed = None if drive.log().has_speed else cars[drive].assume_speed
-            if speed is not None:
-                account.warn(f"{drive.name}: has no speed log, so {speed:g} m/s is assumed")
-            labels = array("f")
-            course = recorded_moments(
-                _noting_labels(own, labels),
-                geometry,
-                speed,
-                model.steering_ratio,
-                settings.filters,
-                account,
-            )
-            tallies.append(tally := Tally(drive.name, geometry.wheelbase))
-            for step in loop.drive(course, pipeline, geometry.wheelbase, settings.simulation):
-                tally.add(step)
-                if video is not None:
-                    _film(video, step, len(tally.departures))
-            overlap.check(drive.name, np.array(labels, float))
-            _forget_best_trace(tallies)
+    with (
+        threadpool_limits(1),
+        one_opencv_thread(),
+        closing(ordered_map(drive_along, range(len(drives)), workers)) as outcomes,
+    ):
+        counted = progress(outcomes, "driving", "drives", total=len(drives))
+        for tally, labels, own, damage in counted:
+            account.merge(own)
+            overlap.check(tally.name, labels)
+            if damage:
+                skipped[tally.name] = damage
+            if tally.frames:
+                tallies.append(tally)
+                _forget_best_trace(tallies)
+    account.skip(skipped, len(drives) - len(skipped))
     return write_report(out, _results(tallies, pipeline, drives, settings, account), tallies, model)
+
+
+def _drive(
+    drive: Drive,
+    geometry: Geometry,
+    assumed_speed: float | None,
+    pipeline: Pipeline,
+    settings: Settings,
+    video: OverlayVideo | None,
+    in_worker: bool,
+) -> _Outcome:
+    """Where the other cores have no drives of their own, one of them decodes."""
+    tally, labels, account = Tally(drive.name, geometry.wheelbase), array("f"), Account()
+    damage = ""
+
+    def read() -> Generator[Shot, None, None]:
+        nonlocal damage
+        try:
+            for shot in shots([drive], account):
+                if len(labels) < _MOST_LABELS:
+                    labels.append(shot.wheel_angle)
+                yield shot
+        except MissingOptionError:
+            raise
+        except IcnlmError as error:
+            damage = str(error)
+
+    speed = None
+    with suppress(IcnlmError):  # reading the drive names the damage
+        speed = None if drive.log().has_speed else assumed_speed
+    if speed is not None:
+        account.warn(f"{drive.name}: has no speed log, so {speed:g} m/s is assumed")
+    with closing(read() if in_worker else prefetched(read())) as stream:
+        counted = stream if in_worker else progress(stream, drive.name, "frames", leave=False)
+        ratio = pipeline.model.steering_ratio
+        course = recorded_moments(counted, geometry, speed, ratio, settings.filters, account)
+        for step in loop.drive(course, pipeline, geometry.wheelbase, settings.simulation):
+            tally.add(step)
+            if video is not None:
+                _film(video, step, len(tally.departures))
+    return _Outcome(tally, np.array(labels, float), account, damage)
 
 
 def _film(video: OverlayVideo, step: loop.Step, departures: int) -> None:
@@ -78,13 +125,6 @@ def _film(video: OverlayVideo, step: loop.Step, departures: int) -> None:
     video.add(
         step.moment.stamp, step.rgb, step.prediction, step.decision, step.moment.tire_angle, note
     )
-
-
-def _noting_labels(source: Iterable[Shot], labels: "array[float]") -> Iterator[Shot]:
-    for shot in source:
-        if len(labels) < _MOST_LABELS:
-            labels.append(shot.wheel_angle)
-        yield shot
 
 
 def _forget_best_trace(tallies: list[Tally]) -> None:

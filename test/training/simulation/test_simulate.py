@@ -40,7 +40,8 @@ def simulate(icnlm, tmp_path):
 
 
 def test_the_model_keeps_its_lane_beside_both_baselines(simulate, recording, tmp_path):
-    results = simulate(recording, "--video")
+    side_by_side, results = simulate(recording), simulate(recording, "--video")
+    assert side_by_side == results  # one video needs the drives one after the other
     model, straight, recorded = results["drivers"].values()
     assert results["seconds"] == pytest.approx(15.9)
     assert (recorded["departures"], recorded["max_offset"], recorded["autonomy"]) == (0, 0, 1)
