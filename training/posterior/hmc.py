@@ -46,7 +46,10 @@ class Draws(NamedTuple):
 def warm_up(
     density: Density, start: Start, chains: int, iterations: int, random: np.random.Generator
 ) -> tuple[State, Tuning]:
-    """Chains that have forgotten their start, and the tuning to go on with."""
+    """Chains that have forgotten their start, and the tuning to go on with.
+
+    Tuning needs only the stand-in. The last window then brings the chains to the exact density.
+    """
     position = start.draw(chains, random)
     floor = density.log_density(start.mean[None])[0] - 5 * len(start.mean) - 20
     for _ in range(20):  # a draw from the Gaussian can lie beyond a cliff of the target
@@ -54,14 +57,17 @@ def warm_up(
         position[lost] = (position[lost] + start.mean) / 2
         if not lost.any():
             break
-    state = State(position, density.log_density(position), *density.value_and_gradient(position))
+    value, gradient = density.value_and_gradient(position)
+    state = State(position, value, value, gradient)
     covariance = start.covariance
     tuning = Tuning(0.3, np.linalg.cholesky(covariance))
     for window, share in enumerate(_WINDOW_SHARES):
         adaptation = _DualAveraging(tuning.step_size)
         visited = []
+        if exact := window == len(_WINDOW_SHARES) - 1:
+            state = state._replace(log_density=density.log_density(state.position))
         for _ in range(math.ceil(share * iterations)):
-            state, acceptance, _divergent = _transition(density, state, tuning, random)
+            state, acceptance, _divergent = _transition(density, state, tuning, random, exact)
             tuning = tuning._replace(step_size=adaptation.update(float(acceptance.mean())))
             visited.append(state.position)
         if 0 < window < len(_WINDOW_SHARES) - 1:
@@ -85,7 +91,7 @@ def sample(
 
 
 def _transition(
-    density: Density, state: State, tuning: Tuning, random: np.random.Generator
+    density: Density, state: State, tuning: Tuning, random: np.random.Generator, exact: bool = True
 ) -> tuple[State, Array, Array]:
     """One leapfrog trajectory and its Metropolis step.
 
@@ -105,7 +111,7 @@ def _transition(
             position = position + step_size * (momentum @ tuning.factor.T)
             guide_value, gradient = density.value_and_gradient(position)
             momentum = momentum + step_size / 2 * (gradient @ tuning.factor)
-        log_density = density.log_density(position)
+        log_density = density.log_density(position) if exact else guide_value
         gained = np.square(momentum).sum(axis=1) / 2 - kinetic
         error = gained - (guide_value - state.guide_value)
         accepted = -np.log(random.random(chains)) > gained - (log_density - state.log_density)
