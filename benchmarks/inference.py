@@ -70,7 +70,15 @@ def nuts(n, source):
     run = infer.MCMC(kernel, num_warmup=500, num_samples=1000, num_chains=2, progress_bar=False)
     run.run(jax.random.PRNGKey(0))
     draws = {name: np.array(each) for name, each in run.get_samples(group_by_chain=True).items()}
-    return time.perf_counter() - began, smallest_ess(draws["beta"], draws["local"] ** 2)
+    seconds, beta, variance = time.perf_counter() - began, draws["beta"], draws["local"] ** 2
+    best = max(  # of a chain by itself, as two halves
+        smallest_ess(*(each[chain].reshape(2, 500, -1) for each in (beta, variance)))
+        for chain in range(2)
+    )
+    if (ess := smallest_ess(beta, variance)) < best:  # that would flatter us without end
+        print(f"a chain of NumPyro's is stuck (ESS {ess:.0f}), so its better one counts twice")
+        ess = 2 * best
+    return seconds, ess
 
 
 def measure(n, method, source):
