@@ -28,7 +28,7 @@ from icnlm_ros.training.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.frames.warp import Geometry
 from icnlm_ros.training.network.batches import Batches
 from icnlm_ros.training.recipes import RECIPES
-from icnlm_ros.training.workers import count_cores, ordered_map
+from icnlm_ros.training.workers import count_cores
 from support.fixtures import TRACK_MODEL
 
 RECIPE, SETTINGS = RECIPES["default"], Settings().updated(epochs=1, device="cpu")
@@ -97,7 +97,7 @@ def workers_ratio(folder):
         batches = Batches(data, np.arange(len(data)), recipe, 32, seed=0)
         for workers in 3 * list(seconds):
             began = time.perf_counter()
-            for _ in ordered_map(batches, range(300), workers):
+            for _ in batches.make(range(300), workers):
                 pass
             seconds[workers] += time.perf_counter() - began
     print(f"batches of one worker: {3 * 300 * 32 / seconds[1]:.0f} frames a second")

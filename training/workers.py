@@ -1,6 +1,8 @@
 """Work shared among processes, where Python's lock would hold threads to one core."""
 
 import itertools
+import math
+import mmap
 import multiprocessing
 import os
 import signal
@@ -9,12 +11,14 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
 import cv2
+import numpy as np
 from threadpoolctl import threadpool_limits
 
+from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 
 _Item = TypeVar("_Item")
@@ -70,6 +74,25 @@ def ordered_map(
             raise IcnlmError("a worker process has died, most likely for lack of memory") from error
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def ordered_images(
+    task: Callable[[int, Array], _Result], steps: range, workers: int, shape: tuple[int, ...]
+) -> Generator[tuple[Array, _Result], None, None]:
+    """As ``ordered_map``, for a task that also fills the bytes that it is given.
+
+    They lie in shared memory, since a pipe would take half as long again as making them. Each
+    array is the caller's only until it asks for the next.
+    """
+    count = _AHEAD * workers + 1
+    slots = np.ndarray((count, *shape), np.uint8, mmap.mmap(-1, count * math.prod(shape)))
+
+    def fill(index: int) -> _Result:
+        return task(steps[index], slots[index % count])
+
+    with closing(ordered_map(fill, range(len(steps)), workers)) as results:
+        for index, result in enumerate(results):
+            yield slots[index % count], result
 
 
 def _start_worker(task: Callable[[Any], Any]) -> None:

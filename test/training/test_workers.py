@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.workers import ordered_map
+from icnlm_ros.training.workers import ordered_images, ordered_map
 
 
 @pytest.mark.parametrize("workers", [0, 1, 3])
@@ -18,6 +18,19 @@ def test_results_keep_their_order(workers):
         return number**2
 
     assert list(ordered_map(slowly, range(30), workers)) == [number**2 for number in range(30)]
+
+
+@pytest.mark.parametrize("workers", [0, 1, 3])
+def test_no_worker_overwrites_the_image_that_a_slow_caller_holds(workers):
+    def paint(step, image):
+        image[:] = step
+        return -step
+
+    seen = []
+    for image, result in ordered_images(paint, range(5, 40), workers, (2, 3)):
+        time.sleep(0.005)
+        seen.append((image.min(), image.max(), result))
+    assert seen == [(step, step, -step) for step in range(5, 40)]
 
 
 def test_a_workers_error_or_death_is_reported():

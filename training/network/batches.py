@@ -1,7 +1,7 @@
 """Training batches. Each depends on the seed and its step alone, so a run can resume anywhere."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 
 import cv2
 import numpy as np
@@ -11,6 +11,7 @@ from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.network import augmentation
 from icnlm_ros.training.network.recovery import Recovery
 from icnlm_ros.training.recipes import Recipe
+from icnlm_ros.training.workers import ordered_images
 
 _MAGNITUDE_BINS = (1, 2, 5, 10, 20, 30, 40)  # [deg] the authors'
 
@@ -35,8 +36,12 @@ class Batches:
         self._shape = (self.steps_per_epoch, processes, batch_size)
         self._order: Callable[[int], Array] = functools.lru_cache(maxsize=1)(self._shuffle)
 
-    def __call__(self, step: int) -> tuple[Array, Array]:
-        """Images (n, 3, height, width) as uint8, and their angles."""
+    def make(self, steps: range, workers: int) -> Generator[tuple[Array, Array], None, None]:
+        """Images (n, 3, height, width) as uint8, which the next batch overwrites, and angles."""
+        shape = (self._shape[-1], 3, self._recipe.height, self._recipe.width)
+        return ordered_images(self._fill, steps, workers, shape)
+
+    def _fill(self, step: int, planes: Array) -> Array:
         epoch, position = divmod(step, self.steps_per_epoch)
         rows = self._order(epoch)[position, self._rank]
         random = np.random.default_rng([self._seed, step, self._rank])
@@ -52,10 +57,9 @@ class Batches:
             augmentation.degrade(images, random)
         for index in np.flatnonzero(mirrored):
             images[index] = cv2.flip(images[index], 1)
-        planes = np.empty((len(images), 3, *images.shape[1:3]), np.uint8)
         for image, target in zip(images, planes, strict=True):
             cv2.split(image, list(target))
-        return planes, np.where(mirrored, -angles, angles)
+        return np.where(mirrored, -angles, angles)
 
     def _shuffle(self, epoch: int) -> Array:
         random = np.random.default_rng([self._seed, epoch])

@@ -23,7 +23,6 @@ from icnlm_ros.training.network.objectives import Objective
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.recipes import Recipe
-from icnlm_ros.training.workers import ordered_map
 
 _CHECKPOINT_PERIOD = 60.0  # [s] within an epoch; each epoch ends with one too
 _WARM_UP_SHARE = 0.15
@@ -67,7 +66,7 @@ class Trainer:
         workers = (
             cluster.usual_workers() if self.settings.workers is None else self.settings.workers
         )
-        with closing(ordered_map(batches, range(first, steps), workers)) as made:
+        with closing(batches.make(range(first, steps), workers)) as made:
             counted = progress(made, name, "steps", initial=first, total=steps)
             for step, (images, angles) in enumerate(counted, first):
                 inputs = torch.from_numpy(images).to(cluster.device).float()

@@ -10,7 +10,6 @@ from icnlm_ros.training.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.network.batches import Batches
 from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.rendering.track import GEOMETRY
-from icnlm_ros.training.workers import ordered_map
 
 RECIPE = replace(RECIPES["default"], geometry=GEOMETRY)
 
@@ -26,7 +25,10 @@ def data(rendered, tmp_path_factory):
 
 def test_batches_are_the_same_for_any_number_of_workers(data):
     batches = Batches(data, np.arange(len(data)), RECIPE, 16, seed=3)
-    alone, *shared = (list(ordered_map(batches, range(5, 30), workers)) for workers in (0, 1, 3))
+    alone, *shared = (
+        [(images.copy(), angles) for images, angles in batches.make(range(5, 30), workers)]
+        for workers in (0, 1, 3)
+    )
     for other in shared:
         np.testing.assert_equal(other, alone)
     assert not np.array_equal(alone[0][0], alone[batches.steps_per_epoch][0])
