@@ -7,11 +7,13 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 import cv2
@@ -49,13 +51,31 @@ def one_opencv_thread() -> Iterator[None]:
         cv2.setNumThreads(threads)
 
 
+@contextmanager
+def thread_pool() -> Iterator[ThreadPoolExecutor]:
+    """A thread for each core. Afterwards they are wholly gone, so that it is safe to fork.
+
+    Python's join returns while a thread still frees its libraries' data. OpenCV does that under a
+    lock, and a fork that is made just then waits for the lock for ever.
+    """
+    tasks: list[Path] = []
+
+    def note() -> None:
+        tasks.append(Path(f"/proc/self/task/{threading.get_native_id()}"))
+
+    with ThreadPoolExecutor(count_cores(), initializer=note) as pool:
+        yield pool
+    while any(task.exists() for task in tasks):
+        time.sleep(0.001)
+
+
 def ordered_map(
     task: Callable[[_Item], _Result], items: Iterable[_Item], workers: int
 ) -> Generator[_Result, None, None]:
     """As ``map``, a few items ahead. With no workers, it runs in this process.
 
     The workers are forks, so ``task`` may hold any data, but must not use a GPU. Only items and
-    results are copied.
+    results are copied. Threads that came before must be those of ``thread_pool``.
     """
     if not workers:
         yield from map(task, items)

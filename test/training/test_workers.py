@@ -1,14 +1,16 @@
+import ctypes
 import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
 import pytest
 
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.workers import ordered_images, ordered_map
+from icnlm_ros.training.workers import ordered_images, ordered_map, thread_pool
 
 
 @pytest.mark.parametrize("workers", [0, 1, 3])
@@ -31,6 +33,21 @@ def test_no_worker_overwrites_the_image_that_a_slow_caller_holds(workers):
         time.sleep(0.005)
         seen.append((image.min(), image.max(), result))
     assert seen == [(step, step, -step) for step in range(5, 40)]
+
+
+def test_a_pools_threads_have_freed_their_native_data_before_anything_can_fork():
+    libc, key = ctypes.CDLL(None), ctypes.c_uint()
+    assert libc.pthread_key_create(ctypes.byref(key), libc.usleep) == 0
+
+    def linger():
+        """The thread's end calls usleep with this value."""
+        assert libc.pthread_setspecific(key, ctypes.c_void_p(200_000)) == 0
+        return threading.get_native_id()
+
+    with thread_pool() as pool:
+        thread = pool.submit(linger).result()
+    assert str(thread) not in os.listdir("/proc/self/task")
+    libc.pthread_key_delete(key)
 
 
 def test_a_workers_error_or_death_is_reported():

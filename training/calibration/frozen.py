@@ -1,6 +1,5 @@
 """A finished network's outputs for many frames, on ONNX Runtime and so without torch."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ from icnlm_ros.model.folder import NETWORK_OUTPUTS
 from icnlm_ros.training.calibration.limits import Timeline
 from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.progress import progress
-from icnlm_ros.training.workers import count_cores
+from icnlm_ros.training.workers import thread_pool
 
 MOST_FRAMES = 200_000  # that a finished network is fitted to; nearly three hours at 20 Hz
 _BATCH = 64
@@ -46,7 +45,7 @@ class SeenFrames:
                 outputs[name][batch] = values
 
         starts = range(0, len(rows), _BATCH)
-        with ThreadPoolExecutor(count_cores()) as pool:
+        with thread_pool() as pool:
             for _ in progress(pool.map(fill, starts), "features", "batches", total=len(starts)):
                 pass
         labels = data.angles[rows], data.stamps[rows], data.drive_numbers[rows]

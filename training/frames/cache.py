@@ -13,7 +13,6 @@ import resource
 import shutil
 import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -27,7 +26,7 @@ from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.prediction import BadFrameError, FrameStatus
 from icnlm_ros.training.drives.drive import Drive, Vehicle
 from icnlm_ros.training.progress import progress
-from icnlm_ros.training.workers import count_cores, one_opencv_thread
+from icnlm_ros.training.workers import one_opencv_thread, thread_pool
 
 _VERSION = 7  # of the entries; raise it when their content would change
 
@@ -87,7 +86,7 @@ def fill_cache(
     cached, skipped = [], {}
     stop = threading.Event()
     # Threads suffice: decoding and resizing release the interpreter.
-    with one_opencv_thread(), ThreadPoolExecutor(count_cores()) as pool:
+    with one_opencv_thread(), thread_pool() as pool:
         jobs = [pool.submit(_entry, drive, preprocessing, every, cache, stop) for drive in drives]
         try:
             for drive, job in zip(progress(drives, "decoding", "drives"), jobs, strict=True):
