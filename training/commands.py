@@ -1,15 +1,18 @@
 """The offline commands. Each imports what it needs, so that none waits for torch without use."""
 
 import logging
+import os
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from icnlm_ros.camera.preprocessing import FROZEN_REPEATS
-from icnlm_ros.common.files import read_arrays, write_arrays
+from icnlm_ros.common.destinations import check_file, check_folder
+from icnlm_ros.common.files import atomic_file, read_arrays, write_arrays
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import check_destination, load_model
+from icnlm_ros.model.folder import check_destination, is_model, is_part_of_model, load_model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SETTINGS, Settings
 from icnlm_ros.training.settings_file import read_config
@@ -29,15 +32,33 @@ def _settings(arguments: Namespace) -> Settings:
 def _cache(arguments: Namespace) -> Path:
     from icnlm_ros.training.frames.cache import default_cache
 
-    return arguments.cache or default_cache()
+    cache: Path = arguments.cache or default_cache()
+    check_folder(cache, "choose another --cache")
+    return cache
 
 
-def _check_folder(out: Path) -> None:
-    """Before the work, not after it."""
-    if not next(
-        each for each in (out.absolute(), *out.absolute().parents) if each.exists()
-    ).is_dir():
-        raise IcnlmError(f"{out}: a file is in the way; choose another --out")
+def _cache_beside_model(arguments: Namespace) -> Path:
+    """A cache inside a new model's folder would be in the way when the model is saved."""
+    cache, out = _cache(arguments), Path(os.path.realpath(arguments.out))
+    if cache.resolve().is_relative_to(out) and not is_model(out):
+        raise IcnlmError(f"{cache}: lies in the model's folder; choose another --cache")
+    return cache
+
+
+def _check_report(out: Path, *more_files: str) -> None:
+    check_folder(out)
+    for name in ("report.html", "metrics.json", *more_files):
+        check_file(out / name)
+
+
+def _check_output_file(path: Path, option: str, others: Sequence[Path]) -> None:
+    """``others`` are the command's inputs and its other outputs."""
+    remedy = f"name another file as {option}"
+    check_file(path, remedy)
+    if os.path.realpath(path) in map(os.path.realpath, others):
+        raise IcnlmError(f"{path}: is an input or another output of this command; {remedy}")
+    if is_part_of_model(path):
+        raise IcnlmError(f"{path}: is part of a model; {remedy}")
 
 
 def _video_path(arguments: Namespace) -> Path | None:
@@ -45,27 +66,23 @@ def _video_path(arguments: Namespace) -> Path | None:
         arguments.out / "overlay.mp4" if arguments.video is True else arguments.video
     )
     if path is not None:
-        _check_folder(path.parent)
-        if any(path.resolve() == each.resolve() for each in arguments.data):
-            raise IcnlmError(f"{path}: is one of the drives; name another file as --video")
+        _check_output_file(path, "--video", [*arguments.data, arguments.out])
     return path
 
 
 def train(arguments: Namespace) -> None:
-    settings = _settings(arguments)
-    _check_folder(arguments.out)
+    settings, cache = _settings(arguments), _cache_beside_model(arguments)
     from icnlm_ros.training.train import train_model
 
-    if train_model(arguments.data, arguments.out, settings, _cache(arguments), arguments.init):
+    if train_model(arguments.data, arguments.out, settings, cache, arguments.init):
         print(f"model: {arguments.out}")
 
 
 def adopt(arguments: Namespace) -> None:
     from icnlm_ros.training.adopt import adopt_network
 
-    settings, out = _settings(arguments), arguments.out
-    _check_folder(out)
-    found = adopt_network(arguments.network, arguments.data, out, settings, _cache(arguments))
+    settings, out, cache = _settings(arguments), arguments.out, _cache_beside_model(arguments)
+    found = adopt_network(arguments.network, arguments.data, out, settings, cache)
     alone, ours = found["network_alone"], found["cross_validation"]
     print(f"wheel degrees = {alone['gain']:.4g} x the network's output {alone['offset']:+.2f}")
     print(
@@ -78,9 +95,8 @@ def adopt(arguments: Namespace) -> None:
 def calibrate(arguments: Namespace) -> None:
     from icnlm_ros.training.calibrate import calibrate_model
 
-    settings, out = _settings(arguments), arguments.out
-    _check_folder(out)
-    found = calibrate_model(arguments.model, arguments.data, out, settings, _cache(arguments))
+    settings, out, cache = _settings(arguments), arguments.out, _cache_beside_model(arguments)
+    found = calibrate_model(arguments.model, arguments.data, out, settings, cache)
     print(f"the mean's offset: {found['offset']:+.2f} wheel degrees; its gain: {found['gain']:.2f}")
     print(
         f"{'on ' + str(found['after']['frames']) + ' held-out frames':34}{'before':>8}{'after':>8}"
@@ -102,6 +118,8 @@ def fit(arguments: Namespace) -> None:
 
     settings, source, out = _settings(arguments), arguments.source, arguments.out
     seed = settings.train.seed
+    if arguments.plot:
+        _check_output_file(arguments.plot, "--plot", [source, out])
     if source.is_dir():
         from icnlm_ros.training.calibration.head_fit import read_evidence, refit_model
 
@@ -111,11 +129,10 @@ def fit(arguments: Namespace) -> None:
         posterior = refit_model(source, out, settings.fit, seed)
         print(f"model: {out}")
     else:
+        _check_output_file(out, "--out", [source])
         arrays = read_arrays(source)
         if not {"features", "z"} <= arrays.keys():
             raise IcnlmError(f"{source}: needs the arrays features and z, but has {list(arrays)}")
-        if out.is_dir() or out.resolve() == source.resolve():
-            raise IcnlmError(f"{out}: is a folder or the input; name a new .npz file as --out")
         features, z = arrays["features"], arrays["z"]
         try:
             posterior = fit_posterior(features, z, settings.fit, seed)
@@ -137,7 +154,8 @@ def fit(arguments: Namespace) -> None:
             else fit_posterior(features, z, settings.updated(method=method).fit, seed)
             for method in ("vi", "hmc")
         )
-        arguments.plot.write_bytes(figures.render(figures.fit, [pair]))
+        with atomic_file(arguments.plot) as stream:
+            stream.write(figures.render(figures.fit, [pair]))
         print(f"picture: {arguments.plot}")
 
 
@@ -149,10 +167,10 @@ def evaluate(arguments: Namespace) -> None:
     from icnlm_ros.training.evaluation.video import open_video
 
     settings = _settings(arguments)
-    _check_folder(arguments.out)
+    _check_report(arguments.out, "predictions.csv")
+    video_path, cache = _video_path(arguments), _cache(arguments)
     pipeline = Pipeline(arguments.model, backend=arguments.backend, precision=arguments.precision)
-    video_path = _video_path(arguments)
-    evaluation = score(pipeline, arguments.data, settings, _cache(arguments), arguments.use)
+    evaluation = score(pipeline, arguments.data, settings, cache, arguments.use)
     if evaluation.has_steering:
         results = write_report(arguments.out, evaluation)
         headline = metrics.headline(results)
@@ -179,14 +197,15 @@ def simulate(arguments: Namespace) -> None:
     from icnlm_ros.training.simulation.simulate import simulate as drive
 
     settings = _settings(arguments)
-    _check_folder(arguments.out)
+    _check_report(arguments.out)
+    video_path = _video_path(arguments)
     pipeline = Pipeline(
         arguments.model,
         backend=arguments.backend,
         precision=arguments.precision,
         frozen_repeats=FROZEN_REPEATS,
     )
-    with open_video(video_path := _video_path(arguments), pipeline.model) as video:
+    with open_video(video_path, pipeline.model) as video:
         results = drive(pipeline, arguments.data, settings, arguments.out, video)
     kind = "rendered" if results["rendered"] else "recorded"
     handovers = results["supervisor"]["handovers"]
@@ -199,7 +218,10 @@ def simulate(arguments: Namespace) -> None:
 
 def compare(arguments: Namespace) -> None:
     settings = _settings(arguments)
-    _check_folder(arguments.out)
+    _check_report(arguments.out, "predictions.csv")
+    check_destination(arguments.out / "model")
+    for name in ("model.checkpoints", "rivals.checkpoints"):
+        check_folder(arguments.out / name)
     from icnlm_ros.training.evaluation.compare import compare as study
 
     results = study(arguments.train, arguments.test, arguments.out, settings, _cache(arguments))
@@ -214,8 +236,9 @@ def compare(arguments: Namespace) -> None:
 def to_bag(arguments: Namespace) -> None:
     from icnlm_ros.training.frames.account import Account
     from icnlm_ros.training.frames.loading import choose_drives
-    from icnlm_ros.training.replay.to_bag import write_bag
+    from icnlm_ros.training.replay.to_bag import check_bag_destination, write_bag
 
+    check_bag_destination(arguments.out)
     drives = choose_drives(arguments.data, _settings(arguments), Account())
     frames = write_bag(drives, arguments.out, arguments.image_format)
     print(f"bag: {arguments.out} ({frames} frames)")

@@ -1,6 +1,7 @@
 """From drives to a model folder."""
 
 import logging
+import os
 import shutil
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -11,6 +12,7 @@ import numpy as np
 
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.camera.view_statistics import SCENE, VIEW_GROUPS
+from icnlm_ros.common.destinations import check_folder
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import check_destination, save_model
@@ -64,8 +66,10 @@ def train_model(
     paths: Sequence[Path], out: Path, settings: Settings, cache: Path, init: Path | None = None
 ) -> bool:
     """Train and save. False in torchrun's other processes, which only help with the networks."""
-    check_destination(out)
-    checkpoints = out.resolve().with_name(f"{out.resolve().name}.checkpoints")
+    checkpoints = Path(f"{os.path.realpath(out)}.checkpoints")
+    if os.environ.get("RANK", "0") == "0":  # torchrun's other processes write neither
+        check_destination(out)
+        check_folder(checkpoints)
     account, parent = Account(), None if init is None else Parent.read(init)
     drives = choose_drives(paths, settings, account)
     require_steering(drives)

@@ -10,6 +10,7 @@ import tensorrt as trt
 from icnlm_ros.backends.cuda_device import describe_gpu
 from icnlm_ros.backends.proof import prove
 from icnlm_ros.backends.tensorrt_runtime import TensorRtBackend, logger
+from icnlm_ros.common.destinations import check_file
 from icnlm_ros.common.files import atomic_file
 from icnlm_ros.errors import IcnlmError, needs_extra
 from icnlm_ros.model.folder import Model
@@ -30,7 +31,9 @@ def open_engine(model: Model, folder: Path, precision: str, rebuild: bool) -> Te
             "takes JetPack 6.1"
         )
     path = engine_path(model, folder, precision)
-    if not rebuild and path.is_file():
+    if rebuild:
+        check_file(path, "copy the model into a folder that can be written")
+    elif path.is_file():
         try:
             return _proven(_read(path), model, precision)
         except (IcnlmError, OSError) as error:

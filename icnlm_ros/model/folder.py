@@ -14,6 +14,7 @@ import numpy as np
 
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common import resources
+from icnlm_ros.common.destinations import OTHER_OUT, check_whole_folder
 from icnlm_ros.common.files import atomic_file, atomic_folder, read_arrays, write_arrays
 from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError, one_line
@@ -165,9 +166,18 @@ def is_model(folder: Path) -> bool:
 
 
 def check_destination(folder: Path) -> None:
-    """Refuse to put a model in the place of something else."""
-    if folder.exists() and not is_model(folder) and (folder.is_file() or any(folder.iterdir())):
-        raise IcnlmError(f"{folder}: exists and is not a model; choose another --out")
+    """Refuse a place where a model cannot be written, or would replace something else."""
+    check_whole_folder(folder)
+    if folder.exists() and not is_model(folder) and any(folder.iterdir()):
+        raise IcnlmError(f"{folder}: exists and is not a model; {OTHER_OUT}")
+
+
+def is_part_of_model(path: Path) -> bool:
+    """Whether a file at this path would damage a model."""
+    return is_model(path.parent) and path.name in (
+        MANIFEST,
+        *read_manifest(path.parent)["checksums"],
+    )
 
 
 def save_model(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> None:

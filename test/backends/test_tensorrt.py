@@ -77,6 +77,14 @@ def test_an_engine_is_built_once_and_matches_the_cpu(gpu, model, icnlm, precisio
     assert used == {onnx.TensorProto.FLOAT16 if precision == "fp16" else onnx.TensorProto.FLOAT}
 
 
+def test_an_engine_that_cannot_be_kept_is_built_only_to_be_used(gpu, model, refused):
+    model.with_name("model.engines").write_text("in the way")
+    assert "cannot be written" in refused("engine", model)
+    assert not gpu.graphs
+    with Predictor(model) as predictor:
+        assert predictor.backend == "tensorrt"
+
+
 def test_each_gpu_version_and_precision_has_its_own_engine(gpu, model):
     Predictor(model).close()
     Predictor(model, precision="fp16").close()

@@ -1,8 +1,10 @@
 """Drives as one rosbag2 recording."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from icnlm_ros.common.destinations import OTHER_OUT, check_whole_folder
 from icnlm_ros.common.files import atomic_folder
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import IcnlmError
@@ -12,13 +14,18 @@ from icnlm_ros.training.progress import progress
 from icnlm_ros.training.replay.playback import GAP_BETWEEN_DRIVES, shots
 
 
+def check_bag_destination(out: Path) -> None:
+    if os.path.lexists(out):
+        raise IcnlmError(f"{out}: exists already; remove it or {OTHER_OUT}")
+    check_whole_folder(out)
+
+
 def write_bag(drives: Sequence[Drive], out: Path, image_format: str) -> int:
     """One bag of all drives; returns its number of frames.
 
     Stamps are kept, but a drive that does not follow on from the one before is moved to do so.
     """
-    if out.exists():
-        raise IcnlmError(f"{out}: exists already; remove it or choose another --out")
+    check_bag_destination(out)
     count = shift = last = 0
     with atomic_folder(out) as staging:
         writer = None
