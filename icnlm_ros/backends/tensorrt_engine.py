@@ -11,7 +11,7 @@ from icnlm_ros.backends.cuda_device import describe_gpu
 from icnlm_ros.backends.proof import prove
 from icnlm_ros.backends.tensorrt_runtime import TensorRtBackend, logger
 from icnlm_ros.common.destinations import check_file
-from icnlm_ros.common.files import atomic_file
+from icnlm_ros.common.files import atomic_file, read_if_intact
 from icnlm_ros.errors import IcnlmError, needs_extra
 from icnlm_ros.model.folder import Model
 
@@ -65,9 +65,9 @@ def engine_path(model: Model, folder: Path, precision: str) -> Path:
 
 def _read(path: Path) -> bytes:
     """The plan behind its checksum: TensorRT may crash on a damaged one."""
-    content = path.read_bytes()
-    digest, plan = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-    if hashlib.sha256(plan).digest() != digest:
+    with path.open("rb") as stream:
+        plan = read_if_intact(stream, stream.read(_DIGEST_BYTES).hex())
+    if plan is None:
         raise IcnlmError("the engine file is damaged")
     return plan
 

@@ -1,6 +1,7 @@
 """Reading arrays without pickle, and writing so that a kill never leaves half a result."""
 
 import ctypes
+import hashlib
 import os
 import shutil
 import zipfile
@@ -17,6 +18,7 @@ from icnlm_ros.errors import IcnlmError, one_line
 
 _AT_FDCWD = -100
 _RENAME_EXCHANGE = 2
+_CHUNK = 2**20  # [bytes]
 
 
 def read_arrays(path: Path) -> dict[str, Array]:
@@ -30,6 +32,15 @@ def read_arrays(path: Path) -> dict[str, Array]:
             return {name: np.asarray(archive[name]) for name in archive.files}
     except (ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
         raise IcnlmError(f"{path}: not plain, whole arrays ({one_line(error)})") from error
+
+
+def read_if_intact(stream: IO[bytes], sha256: str) -> bytes | None:
+    """The rest of the stream if it has this digest. If not, it is never held in memory."""
+    start, digest = stream.tell(), hashlib.sha256()
+    while chunk := stream.read(_CHUNK):
+        digest.update(chunk)
+    stream.seek(start)
+    return stream.read() if digest.hexdigest() == sha256 else None
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:

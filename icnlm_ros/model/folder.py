@@ -5,20 +5,29 @@ import json
 import math
 import os
 import shutil
-from collections.abc import Mapping
+import stat
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common import resources
 from icnlm_ros.common.destinations import OTHER_OUT, check_whole_folder
-from icnlm_ros.common.files import atomic_file, atomic_folder, read_arrays, write_arrays
+from icnlm_ros.common.files import (
+    atomic_file,
+    atomic_folder,
+    read_arrays,
+    read_if_intact,
+    write_arrays,
+)
 from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.model.checks import Checks
+from icnlm_ros.model.file_sizes import has_right_size
 from icnlm_ros.model.head import CopulaHead, Recalibration
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.novelty import SceneDistance
@@ -127,8 +136,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         cause = f"not a model folder, it has no {MANIFEST}" if folder.exists() else "no such model"
         raise IcnlmError(f"{folder}: {cause}; name a folder that `icnlm train` wrote")
     try:
-        manifest: dict[str, Any] = json.loads(path.read_bytes())
-    except (OSError, ValueError, RecursionError) as error:
+        with _open_part(path) as stream:
+            manifest: dict[str, Any] = json.load(stream)
+    except (ValueError, RecursionError) as error:
         raise IcnlmError(f"{path}: cannot be read ({one_line(error)}); {_REMEDY}") from error
     version = manifest.get("format_version") if isinstance(manifest, dict) else None
     if not isinstance(version, int) or version < 1 or manifest.get("format") != _FORMAT:
@@ -144,13 +154,27 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 def read_checked(folder: Path, name: str, manifest: Mapping[str, Any]) -> bytes:
     """One file of the model, held against its checksum."""
     path = folder / name
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise IcnlmError(f"{path}: {error.strerror}; {_REMEDY}") from error
-    if hashlib.sha256(content).hexdigest() != manifest["checksums"].get(name):
+    with _open_part(path) as stream:
+        content = read_if_intact(stream, manifest["checksums"].get(name, ""))
+    if content is None:
         raise IcnlmError(f"{path}: damaged, its checksum differs from the manifest's; {_REMEDY}")
     return content
+
+
+@contextmanager
+def _open_part(path: Path) -> Iterator[IO[bytes]]:
+    """A file of the wrong size is refused unread: it may be larger than the memory."""
+    try:
+        if not stat.S_ISREG((status := path.stat()).st_mode):
+            raise IcnlmError(f"{path}: not a plain file; {_REMEDY}")
+        with path.open("rb") as stream:
+            if not has_right_size(path.name, stream):
+                raise IcnlmError(
+                    f"{path}: damaged, {status.st_size:,} bytes is the wrong size; {_REMEDY}"
+                )
+            yield stream
+    except OSError as error:
+        raise IcnlmError(f"{path}: {error.strerror}; {_REMEDY}") from error
 
 
 def read_attachments(folder: Path) -> dict[str, bytes]:

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 from icnlm_ros import IcnlmError, Predictor, SteeringDensity
-from icnlm_ros.model.folder import load_model, save_model
+from icnlm_ros.model.folder import load_model, read_checked, read_manifest, save_model
 from support.fixtures import FIXTURES, IMAGES, MODEL, TRACK_MODEL, noise, road
 
 
@@ -67,6 +68,31 @@ def test_a_damaged_model_is_one_line_that_names_the_file(copy, refused, name, da
         (copy / name).write_bytes(content[:-20])
     assert name in refused("predict", copy, IMAGES[0])
     assert name in refused("info", copy)
+
+
+@pytest.mark.parametrize("change", [-20, 1, 2**20, 6 * 2**30])
+@pytest.mark.parametrize("source", [MODEL, TRACK_MODEL], ids=["format 1", "format 2"])
+def test_a_file_of_the_wrong_size_is_refused_unread(source, change, tmp_path, monkeypatch):
+    copy = shutil.copytree(source, tmp_path / "model")
+    manifest = read_manifest(copy)
+    monkeypatch.setattr("icnlm_ros.model.folder.read_if_intact", pytest.fail)
+    monkeypatch.setattr("json.load", pytest.fail)
+    for path in copy.iterdir():
+        os.truncate(path, path.stat().st_size + change)  # sparse, so it takes no room
+        with pytest.raises(IcnlmError, match=f"{path.name}: damaged, .* is the wrong size"):
+            read_checked(copy, path.name, manifest)
+    with pytest.raises(IcnlmError, match=r"manifest\.json: damaged, .* is the wrong size"):
+        load_model(copy)
+
+
+def test_a_changed_byte_and_a_file_that_never_ends_are_refused(copy, refused):
+    content = bytearray((copy / "network.onnx").read_bytes())
+    content[len(content) // 2] ^= 1
+    (copy / "network.onnx").write_bytes(content)
+    assert "network.onnx: damaged, its checksum differs" in refused("info", copy)
+    (copy / "network.onnx").unlink()
+    os.mkfifo(copy / "network.onnx")
+    assert "network.onnx: not a plain file" in refused("info", copy)
 
 
 @pytest.mark.parametrize(
