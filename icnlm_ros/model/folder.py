@@ -29,6 +29,7 @@ from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.model.checks import Checks
 from icnlm_ros.model.file_sizes import has_right_size
 from icnlm_ros.model.head import CopulaHead, Recalibration
+from icnlm_ros.model.manifest_shape import check_manifest
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.novelty import SceneDistance
 from icnlm_ros.settings import CarSettings
@@ -141,13 +142,17 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise IcnlmError(f"{path}: cannot be read ({one_line(error)}); {_REMEDY}") from error
     version = manifest.get("format_version") if isinstance(manifest, dict) else None
-    if not isinstance(version, int) or version < 1 or manifest.get("format") != _FORMAT:
+    if type(version) is not int or version < 1 or manifest.get("format") != _FORMAT:
         raise IcnlmError(f"{path}: not the manifest of an icnlm_ros model; {_REMEDY}")
     if version > FORMAT_VERSION:
         raise IcnlmError(
             f"{folder}: model format version {version} is newer than this release reads "
             f"(up to {FORMAT_VERSION}); upgrade icnlm_ros"
         )
+    try:
+        check_manifest(manifest)
+    except ValueError as error:
+        raise IcnlmError(f"{path}: damaged or edited ({error}); {_REMEDY}") from error
     return manifest
 
 

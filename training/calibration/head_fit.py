@@ -163,6 +163,8 @@ def refit_model(folder: Path, out: Path, settings: FitSettings, seed: int) -> Po
             f"{folder}: a new head would undo its calibration; refit the model that it was made "
             "from, and calibrate that again"
         )
+    if (recipe := model.training["recipe"]) not in (ADOPTED, *RECIPES):
+        raise IcnlmError(f"{folder}: its recipe {recipe!r} is unknown here; upgrade icnlm_ros")
     fitted = fit_head(evidence, model.margin, settings, seed, model.training, model.steering_ratio)
     refitted = replace(
         model,
