@@ -82,7 +82,7 @@ def fit_line(
     """The offset and the gain that take the predictions nearest to the angles."""
     fitted = least_squares(
         lambda line: line[0] + line[1] * predicted - angles,
-        [0.0, 1.0],
+        [0.0, np.clip(1.0, *gains)],
         lambda _: np.column_stack([np.ones(len(angles)), predicted]),
         bounds=([-np.inf, gains[0]], [np.inf, gains[1]]),
         loss="soft_l1",
