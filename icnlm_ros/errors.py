@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 
 class IcnlmError(Exception):
@@ -10,6 +11,14 @@ class IcnlmError(Exception):
 
 class MissingOptionError(IcnlmError):
     """The data is sound but ambiguous. Unlike damage, this is never skipped."""
+
+
+class SetAsideError(IcnlmError):
+    """A result is whole, but lies at ``place`` and not where it was asked for."""
+
+    def __init__(self, text: str, place: Path) -> None:
+        super().__init__(text)
+        self.place = place
 
 
 def one_line(error: BaseException) -> str:

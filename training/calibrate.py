@@ -59,16 +59,21 @@ def calibrate_model(
         car=choose_car(settings, drives).filled_from(original.car),
     )
     frames = SeenFrames.of(model.network, data, np.arange(len(data)))
-    _check_direction(centres(model, frames), frames.angles, paths[0], account)
+    unrelated = _check_direction(centres(model, frames), frames.angles, paths[0])
     count, budget = count_cheap_folds(data), settings.train.false_alarms_per_hour
     folds = choose_folds(data, count, account)
     held_out, own_folds = frames[folds >= 0], folds[folds >= 0]
     with threadpool_limits(1):
         models = [_adapt_within(model, frames[folds != k], count) for k in range(folds.max() + 1)]
         adapted = adapt(model, frames, folds)
-        _, before = _judge([original], held_out, np.zeros_like(own_folds), data.steering_ratio)
+        earlier, before = _judge(
+            [original], held_out, np.zeros_like(own_folds), data.steering_ratio
+        )
         scores, after = _judge(models, held_out, own_folds, data.steering_ratio)
-    doubts = list(filter(None, [budget_warning(scores.timeline, budget), _failure(before, after)]))
+    new = _never_fitted_to(original, data)[held_out.drive_numbers]
+    failure = _failure(after["coverage_90"], earlier["crps"][new], scores["crps"][new])
+    unfit = list(filter(None, [unrelated, failure]))
+    doubts = list(filter(None, [budget_warning(scores.timeline, budget), *unfit]))
     for warning in doubts:
         _log.warning("%s", warning)
     correction = _describe_correction(original, adapted, account)
@@ -88,7 +93,12 @@ def calibrate_model(
         adapted,
         variance_limit=fit_variance_limit(scores, budget, data.steering_ratio),
         training=training,
-        diagnostics={"posterior": posterior, "cross_validation": after, "warnings": warnings},
+        diagnostics={
+            "posterior": posterior,
+            "cross_validation": after,
+            "warnings": warnings,
+            "unfit": unfit,
+        },
     )
     save_model(calibrated, out, attachments)
     return calibration
@@ -114,7 +124,8 @@ def _new_to(model: Model, data: TrainingSet, account: Account) -> TrainingSet:
     return data.only(new)
 
 
-def _check_direction(predicted: Array, angles: Array, path: Path, account: Account) -> None:
+def _check_direction(predicted: Array, angles: Array, path: Path) -> str | None:
+    """Refuses labels that run against the model. Returns a warning if it hardly follows them."""
     if not np.ptp(angles) > 1e-6:
         raise IcnlmError(f"{path}: every frame has the angle {angles[0]:g}; check the steering")
     correlation = metrics.correlation(predicted, angles)
@@ -124,11 +135,12 @@ def _check_direction(predicted: Array, angles: Array, path: Path, account: Accou
             "if their sign is reversed, correct --positive, and if the camera mirrors its image, "
             "switch that off"
         )
-    if correlation < _CLEAR_CORRELATION:
-        account.warn(
-            f"the model hardly follows these labels (correlation {correlation:.2f}), so "
-            "calibrating mostly teaches it to steer straight; go on training with `train --init`"
-        )
+    if correlation >= _CLEAR_CORRELATION:
+        return None
+    return (
+        f"the model hardly follows these labels (correlation {correlation:.2f}), so "
+        "calibrating mostly teaches it to steer straight; go on training with `train --init`"
+    )
 
 
 def _adapt_within(model: Model, frames: SeenFrames, count: int) -> Model:
@@ -156,13 +168,22 @@ def _judge(
     }
 
 
-def _failure(before: dict[str, Any], after: dict[str, Any]) -> str | None:
+def _never_fitted_to(model: Model, data: TrainingSet) -> Array:
+    """For each drive. On the others, the model's scores are too good to be compared with."""
+    training = model.training
+    seen = SeenDrives([*training["drives"], *training.get("calibration", {}).get("drives", [])])
+    return np.array([not seen.source_of(drive.name, drive.angles) for drive in data.drives])
+
+
+def _failure(coverage: float, crps_before: Array, crps_after: Array) -> str | None:
     """A short drive may be one long curve, which reads as an offset."""
-    if after["coverage_90"] >= _LEAST_COVERAGE and after["crps"] <= _WORSE * before["crps"]:
+    if coverage >= _LEAST_COVERAGE and crps_after.sum() <= _WORSE * crps_before.sum():
         return None
+    figures = f"90% intervals cover {coverage:.0%}"
+    if len(crps_after):
+        figures += f"; CRPS {crps_after.mean():.2f}, from {crps_before.mean():.2f}"
     return (
-        f"the calibration does not hold on held-out stretches (90% intervals cover "
-        f"{after['coverage_90']:.0%}; CRPS {after['crps']:.2f}, from {before['crps']:.2f}); "
+        f"the calibration does not hold on held-out stretches ({figures}); "
         "keep the earlier model, and calibrate on longer and more varied drives"
     )
 

@@ -5,17 +5,19 @@ import os
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from icnlm_ros.camera.preprocessing import FROZEN_REPEATS
 from icnlm_ros.common.destinations import check_file, check_folder
-from icnlm_ros.common.files import atomic_file, read_arrays, write_arrays
-from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import check_destination, is_model, is_part_of_model, load_model
+from icnlm_ros.common.files import atomic_file
+from icnlm_ros.errors import IcnlmError, SetAsideError
+from icnlm_ros.model.folder import check_destination, is_model, is_part_of_model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SETTINGS, Settings
 from icnlm_ros.training.settings_file import read_config
+
+if TYPE_CHECKING:
+    from icnlm_ros.training.calibration.refitting import Fitted
 
 _log = logging.getLogger(__name__)
 
@@ -114,49 +116,41 @@ def calibrate(arguments: Namespace) -> None:
 
 
 def fit(arguments: Namespace) -> None:
-    from icnlm_ros.training.posterior.fit import fit_posterior
+    from icnlm_ros.training.calibration.refitting import fit_features, refit_folder
 
-    settings, source, out = _settings(arguments), arguments.source, arguments.out
-    seed = settings.train.seed
-    if arguments.plot:
-        _check_output_file(arguments.plot, "--plot", [source, out])
+    settings, source, out, plot = (
+        _settings(arguments),
+        arguments.source,
+        arguments.out,
+        arguments.plot,
+    )
+    if plot:
+        _check_output_file(plot, "--plot", [source, out])
     if source.is_dir():
-        from icnlm_ros.training.calibration.head_fit import read_evidence, refit_model
-
         check_destination(out)
-        margin, evidence = load_model(source).margin, read_evidence(source)
-        features, z = evidence.unmirrored(evidence.features), margin.to_z(evidence.angles)
-        posterior = refit_model(source, out, settings.fit, seed)
-        print(f"model: {out}")
+        fitted = refit_folder(source, settings)
     else:
         _check_output_file(out, "--out", [source])
-        arrays = read_arrays(source)
-        if not {"features", "z"} <= arrays.keys():
-            raise IcnlmError(f"{source}: needs the arrays features and z, but has {list(arrays)}")
-        features, z = arrays["features"], arrays["z"]
-        try:
-            posterior = fit_posterior(features, z, settings.fit, seed)
-        except IcnlmError as error:
-            raise IcnlmError(f"{source}: {error}") from error
-        converged = np.array(posterior.diagnostics["converged"])
-        draws = {"beta": posterior.beta, "prior_variance": posterior.prior_variance}
-        write_arrays(out, {**draws, "converged": converged})
-        print(posterior.summary())
-        if not converged:
-            _log.warning("%s", posterior.diagnostics["warning"])
-        print(f"posterior: {out}")
-    if arguments.plot:
-        from icnlm_ros.training.evaluation import figures
+        fitted = fit_features(source, settings)
+        print(fitted.posterior.summary())
+    try:
+        fitted.save(out)
+    except SetAsideError:
+        _plot_fit(fitted, settings, plot)  # it shows why the fit has not converged
+        raise
+    print(f"{'model' if source.is_dir() else 'posterior'}: {out}")
+    _plot_fit(fitted, settings, plot)
 
-        pair = tuple(
-            posterior
-            if method == settings.fit.method
-            else fit_posterior(features, z, settings.updated(method=method).fit, seed)
-            for method in ("vi", "hmc")
-        )
-        with atomic_file(arguments.plot) as stream:
-            stream.write(figures.render(figures.fit, [pair]))
-        print(f"picture: {arguments.plot}")
+
+def _plot_fit(fitted: "Fitted", settings: Settings, path: Path | None) -> None:
+    if path is None:
+        return
+    from icnlm_ros.training.evaluation import figures
+
+    picture = figures.render(figures.fit, [fitted.by_both_methods(settings)])
+    with atomic_file(path) as stream:
+        stream.write(picture)
+    print(f"picture: {path}")
 
 
 def evaluate(arguments: Namespace) -> None:

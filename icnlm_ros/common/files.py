@@ -2,6 +2,7 @@
 
 import ctypes
 import hashlib
+import itertools
 import os
 import shutil
 import zipfile
@@ -14,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.errors import IcnlmError, SetAsideError, one_line
 
 _AT_FDCWD = -100
 _RENAME_EXCHANGE = 2
@@ -73,15 +74,33 @@ def atomic_folder(path: Path) -> Iterator[Path]:
     staging.mkdir(parents=True)
     try:
         yield staging
-        if not path.exists():
-            staging.rename(path)
-        elif not _exchange(staging, path):
-            previous = path.with_name(f"{path.name}.previous-{os.getpid()}")
-            path.rename(previous)
-            staging.rename(path)
-            shutil.rmtree(previous)
+        try:
+            _move_into_place(staging, path)
+        except OSError as error:
+            spare = staging.rename(spare_name(path, "new"))
+            raise SetAsideError(
+                f"{path}: cannot be replaced ({error.strerror}); the result is at {spare}", spare
+            ) from error
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+def spare_name(path: Path, label: str, suffix: str = "") -> Path:
+    """The first free one of ``<path>.<label>``, ``<path>.<label>-2``, ... before ``suffix``."""
+    stem = os.path.realpath(path).removesuffix(suffix)
+    numbers = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+    names = (f"{stem}.{label}{number}{suffix}" for number in numbers)
+    return Path(next(name for name in names if not os.path.lexists(name)))
+
+
+def _move_into_place(staging: Path, path: Path) -> None:
+    if not path.exists():
+        staging.rename(path)
+    elif not _exchange(staging, path):
+        previous = path.with_name(f"{path.name}.previous-{os.getpid()}")
+        path.rename(previous)
+        staging.rename(path)
+        shutil.rmtree(previous, ignore_errors=True)
 
 
 def _exchange(first: Path, second: Path) -> bool:

@@ -22,10 +22,11 @@ from icnlm_ros.common.files import (
     atomic_folder,
     read_arrays,
     read_if_intact,
+    spare_name,
     write_arrays,
 )
 from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
-from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.errors import IcnlmError, SetAsideError, one_line
 from icnlm_ros.model.checks import Checks
 from icnlm_ros.model.file_sizes import has_right_size
 from icnlm_ros.model.head import CopulaHead, Recalibration
@@ -72,10 +73,22 @@ class Model:
         widest = float(abs(self.margin.angles[[0, -1]]).max())
         return widest * tire_radians_per_wheel_degree(self.steering_ratio)
 
+    def unfit(self) -> list[str]:
+        """Why it must not take another model's place. Each reason ends in its remedy.
+
+        Those under ``training`` are about the network, and outlast a refit and a calibration.
+        """
+        reasons = [
+            *self.training.get("unfit", []),
+            *self.training.get("network", {}).get("warnings", []),
+            self.diagnostics["posterior"].get("warning"),
+            *self.diagnostics.get("unfit", []),
+        ]
+        return list(filter(None, reasons))
+
     def warnings(self) -> list[str]:
-        """What training found doubtful about this model."""
-        warnings = list(self.diagnostics.get("warnings", []))
-        warnings += self.training.get("network", {}).get("warnings", [])
+        """What training found doubtful about this model, and all that makes it unfit."""
+        warnings = list(dict.fromkeys([*self.diagnostics["warnings"], *self.unfit()]))
         if self.training.get("rendered"):
             warnings.append("the model was trained on rendered frames")
         if self.training.get("steering_ratio_assumed"):
@@ -212,9 +225,25 @@ def is_part_of_model(path: Path) -> bool:
 def save_model(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> None:
     """Write the folder. An earlier model stays whole until then, and other files in it are kept.
 
+    An unfit model never replaces one. It is written beside it, and SetAsideError says so.
     ``attachments`` are files that the vehicle does not need.
     """
     check_destination(folder)
+    if (reasons := model.unfit()) and is_model(folder):
+        spare = spare_name(folder, "unfit")
+        _write(model, spare, attachments)
+        raise unfit_error(folder, spare, reasons[0])
+    _write(model, folder, attachments)
+
+
+def unfit_error(kept: Path, spare: Path, reason: str) -> SetAsideError:
+    """For a result that was written to ``spare``, so as not to replace ``kept``."""
+    return SetAsideError(
+        f"{kept}: left as it was, and the new result is at {spare}, because {reason}", spare
+    )
+
+
+def _write(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> None:
     margin = model.margin
     arrays = (
         {

@@ -63,6 +63,7 @@ _TRAINING = {
     "recipe": TEXT,
     "seed": COUNT,
     "false_alarms_per_hour": POSITIVE,
+    "unfit?": [TEXT],
     "init?": TEXT,
     "earlier_drives?": [_DRIVE],
     "calibration?": {
@@ -88,7 +89,12 @@ _FORMAT_1 = {
     "written_by": TEXT,
     **dict.fromkeys(("preprocessing", "units", "recalibration", "limits"), ANYTHING),
     "checksums": {"*": TEXT},
-    "diagnostics": {"posterior": _POSTERIOR, "cross_validation": _SCORES, "warnings": [TEXT]},
+    "diagnostics": {
+        "posterior": _POSTERIOR,
+        "cross_validation": _SCORES,
+        "warnings": [TEXT],
+        "unfit?": [TEXT],
+    },
     "training": _TRAINING,
 }
 _FORMAT_2 = {**_FORMAT_1, **dict.fromkeys(("car", "sequence", "checks"), ANYTHING)}

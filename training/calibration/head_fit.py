@@ -16,13 +16,7 @@ from icnlm_ros.common.files import read_arrays
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model import head
-from icnlm_ros.model.folder import (
-    load_model,
-    read_attachments,
-    read_checked,
-    read_manifest,
-    save_model,
-)
+from icnlm_ros.model.folder import read_checked, read_manifest
 from icnlm_ros.model.head import Recalibration
 from icnlm_ros.model.history import Recalled
 from icnlm_ros.model.margin import Margin
@@ -153,26 +147,3 @@ def read_evidence(folder: Path) -> Evidence:
         raise IcnlmError(f"{folder}: has no {EVIDENCE_FILE}; refit the copy that training wrote")
     read_checked(folder, EVIDENCE_FILE, read_manifest(folder))
     return Evidence(**read_arrays(folder / EVIDENCE_FILE))
-
-
-def refit_model(folder: Path, out: Path, settings: FitSettings, seed: int) -> Posterior:
-    """Write the model with a new head. Its network, margin and checks stay as they are."""
-    model, evidence = load_model(folder), read_evidence(folder)
-    if "calibration" in model.training:
-        raise IcnlmError(
-            f"{folder}: a new head would undo its calibration; refit the model that it was made "
-            "from, and calibrate that again"
-        )
-    if (recipe := model.training["recipe"]) not in (ADOPTED, *RECIPES):
-        raise IcnlmError(f"{folder}: its recipe {recipe!r} is unknown here; upgrade icnlm_ros")
-    fitted = fit_head(evidence, model.margin, settings, seed, model.training, model.steering_ratio)
-    refitted = replace(
-        model,
-        head=fitted.posterior.head,
-        recalibration=fitted.recalibration,
-        sequence=fitted.sequence,
-        variance_limit=fitted.variance_limit,
-        diagnostics=fitted.diagnostics,
-    )
-    save_model(refitted, out, read_attachments(folder))
-    return fitted.posterior

@@ -1,17 +1,18 @@
 """`icnlm calibrate`, on rendered drives whose labels are off by a known line."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from icnlm_ros import Predictor
+from icnlm_ros import Predictor, cli
 from icnlm_ros.model.folder import NETWORK_OUTPUTS, load_model
 from icnlm_ros.model.interpreter import Interpreter
 from icnlm_ros.settings import FilterSettings, Settings
-from icnlm_ros.training.calibration.adaptation import fit_line
+from icnlm_ros.training.calibration.adaptation import adapt, centres, fit_line
 from icnlm_ros.training.calibration.frozen import SeenFrames
 from icnlm_ros.training.calibration.readings import read_stretch
 from icnlm_ros.training.drives.rendered import render_drive
@@ -20,7 +21,7 @@ from icnlm_ros.training.evaluation.scores import Forecast, ScoreSheet
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.rendering.track import Track, record_track
-from support.fixtures import MODEL, TRACK_MODEL
+from support.fixtures import IMAGES, MODEL, TRACK_MODEL
 from support.timelines import seeds, timeline
 
 
@@ -85,6 +86,8 @@ def test_calibrating_again_in_place_finds_nothing_more_and_a_refit_is_refused(
     found = model.training["calibration"]
     assert (found["offset"], found["gain"]) == pytest.approx((0, 1), abs=0.02)
     assert (model.margin.straight, model.steering_ratio) == (pytest.approx(-4, abs=0.7), 10)
+    assert model.training["calibration"]["from"] != load_model(TRACK_MODEL).model_id
+    assert not model.unfit()
     assert "would undo its calibration" in refused("fit", out, "--out", tmp_path / "never")
 
 
@@ -109,7 +112,47 @@ def test_a_calibration_that_does_not_hold_says_so_in_the_model(drives, icnlm, tm
         drives[MODEL], tmp_path / "data", lambda drive, noise: 60 * (drive == 0) + noise
     )
     assert "does not hold" in icnlm("calibrate", MODEL, data, "--out", tmp_path / "out")[2]
-    assert any("does not hold" in each for each in load_model(tmp_path / "out").warnings())
+    assert any("does not hold" in each for each in load_model(tmp_path / "out").unfit())
+
+
+@pytest.fixture(scope="module")
+def track_frames(drives, tmp_path_factory):
+    model, frames = seen(TRACK_MODEL, drives[TRACK_MODEL], tmp_path_factory.mktemp("cache"))
+    return model, frames[np.arange(0, len(frames.angles), 3)]
+
+
+@settings(max_examples=15)
+@given(seeds, st.floats(-300, 300), st.floats(0.1, 15), st.floats(0, 0.2))
+@example(0, 0.0, 3.0, 0.1)
+def test_any_offset_and_gain_are_found(track_frames, seed, offset, gain, noise):
+    model, frames = track_frames
+    right = offset + gain * centres(model, frames)
+    angles = np.random.default_rng(seed).normal(right, noise * right.std())
+    adapted = adapt(model, replace(frames, angles=angles), np.arange(len(angles)) % 2)
+    assert centres(adapted, frames) == pytest.approx(right, abs=0.25 * right.std())
+
+
+def powers_of_ten(least, most):
+    return st.floats(least, most).map(lambda power: 10**power)
+
+
+@settings(max_examples=4)
+@given(st.floats(-2000, 2000), powers_of_ten(-5, 2.5), powers_of_ten(-5, 3))
+@example(0.0, 1.0, 60.0)
+def test_any_gain_offset_and_spread_end_in_a_model_that_holds_or_says_that_it_does_not(
+    rendered, tmp_path_factory, offset, gain, spread
+):
+    folder = tmp_path_factory.mktemp("any")
+    data = shutil.copytree(rendered, folder / "data")
+    for number, path in enumerate(sorted(data.rglob("steering_angle/value"))):
+        write_array(
+            path, np.random.default_rng(number).normal(offset + gain * np.load(path), spread)
+        )
+    options = ("--max-angle", "10000", "--every", "3", "--out", str(folder / "out"))
+    assert cli.main(["calibrate", str(MODEL), str(data), *options]) == 0
+    model, prediction = load_model(folder / "out"), Predictor(folder / "out").predict(IMAGES[0])
+    assert model.unfit() or model.training["calibration"]["after"]["coverage_90"] >= 0.75
+    assert np.isfinite([prediction.mean, prediction.variance, prediction.variance_limit]).all()
 
 
 def test_reversed_labels_and_the_models_own_drives_are_refused(drives, icnlm, tmp_path):
