@@ -1,6 +1,7 @@
 """The paper's benchmark study and a study of heads, with the same frames and epochs for all."""
 
 import itertools
+import logging
 import shutil
 import time
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from icnlm_ros.camera.preprocessing import Sample
-from icnlm_ros.errors import IcnlmError
+from icnlm_ros.errors import IcnlmError, SetAsideError
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.evaluation.evaluate import Evaluation, evaluate, steering_ratio
@@ -31,6 +32,7 @@ from icnlm_ros.training.recipes import RECIPES, Recipe, choose_recipe
 from icnlm_ros.training.train import load_training_set, train_model
 
 OUR_NAME = "icnlm_ros default"
+_log = logging.getLogger(__name__)
 
 
 def compare(
@@ -56,12 +58,15 @@ def compare(
 
         papers = trainer(paper)
         rivals, fits = train_rivals(papers)
-        train_model(train, out / "model", settings, cache)
-        peers = train_peers(
-            trainer(choose_recipe(settings, train_drives)), out / "model", settings.fit
-        )
+        model = out / "model"
+        try:
+            train_model(train, model, settings, cache)
+        except SetAsideError as error:  # the study is of the new one, however it came out
+            _log.warning("%s", error)
+            model = error.place
+        peers = train_peers(trainer(choose_recipe(settings, train_drives)), model, settings.fit)
 
-    pipeline = Pipeline(out / "model", backend="onnxruntime")
+    pipeline = Pipeline(model, backend="onnxruntime")
     evaluation = evaluate(pipeline, test, testing, cache, use="images")
     scores, milliseconds = {}, {OUR_NAME: _own_cost(evaluation)}
     for group, view in ((rivals, papers.data.preprocessing), (peers, pipeline.model.preprocessing)):
