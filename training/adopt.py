@@ -72,7 +72,7 @@ def adopt_network(
     filters = settings.filters.filled_from(DEFAULT_FILTERS)
     data = load_labelled(drives, preprocessing, filters, cache, account)
     data = data.thinned(MOST_FRAMES, account)
-    for warning in check_sample(drives):
+    for warning in check_sample(drives, cache):
         account.warn(warning)
     margin, folds = fit_margin(data.angles), choose_folds(data, count_cheap_folds(data), account)
 

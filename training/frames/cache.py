@@ -12,7 +12,8 @@ import os
 import resource
 import shutil
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -102,23 +103,31 @@ def fill_cache(
     return cached, skipped
 
 
-def _entry(
-    drive: Drive, preprocessing: Preprocessing, every: int, cache: Path, stop: threading.Event
-) -> CachedDrive:
-    settings = [_VERSION, asdict(drive.settings), asdict(preprocessing), every]
+@contextmanager
+def locked_entry(drive: Drive, cache: Path, version: int, *recipe: object) -> Iterator[Path]:
+    """The folder for what ``recipe`` makes of this drive as it is now. It may not exist yet."""
+    settings = [version, asdict(drive.settings), *recipe]
     key = _digest([str(drive.path.resolve()), drive.name, settings])
     states = [file.stat() if file.exists() else None for file in drive.sources()]
     state = _digest(
         [each and (each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in states]
     )
     folder = cache / key / state
-    folder.parent.mkdir(exist_ok=True)
+    folder.parent.mkdir(parents=True, exist_ok=True)
     with (folder.parent / "lock").open("w") as lock:  # torchrun's processes share the cache
         fcntl.flock(lock, fcntl.LOCK_EX)
+        for other in list(folder.parent.iterdir()):
+            if other.is_dir() and other != folder:
+                shutil.rmtree(other)
+        yield folder
+
+
+def _entry(
+    drive: Drive, preprocessing: Preprocessing, every: int, cache: Path, stop: threading.Event
+) -> CachedDrive:
+    with locked_entry(drive, cache, _VERSION, asdict(preprocessing), every) as folder:
         if (entry := _load(drive, folder, preprocessing)) is not None:
             return entry
-        for stale in filter(Path.is_dir, list(folder.parent.iterdir())):
-            shutil.rmtree(stale)
         with atomic_folder(folder) as staging:
             _decode(drive, FrameIntake(preprocessing), every, staging, stop)
     if (entry := _load(drive, folder, preprocessing)) is None:

@@ -6,13 +6,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO, Drive, Log
+from icnlm_ros.training.frames.cache import locked_entry
 from icnlm_ros.training.label_check import agreement, turning
 from icnlm_ros.training.progress import progress
 
@@ -20,14 +23,22 @@ _PAIRS, _SAMPLE_PAIRS = 6000, 400  # of frames that move, from a drive's start
 _SAMPLE_DRIVES = 6
 _MOST_FRAMES_A_PAIR = 10  # that are read, in case the car stands
 _USUAL_WHEELBASE = 2.7  # [m]
+_CACHE_VERSION = 1  # raise it when a drive's sums would change
 
 
 @dataclass(frozen=True, eq=False)
-class CheckedDrive:
+class Finding:
+    """What the warnings need to know of a drive."""
+
     drive: Drive
+    positive: str  # as the recording was read
+    sums: Array | None  # None if the scene hardly moves
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedDrive(Finding):
     log: Log
     seen: turning.Turning
-    sums: Array | None  # None if the scene hardly moves
 
     def describe(self, car: CarSettings) -> list[str]:
         if self.sums is None:
@@ -62,10 +73,10 @@ def check_drive(drive: Drive, most_pairs: int = _PAIRS) -> CheckedDrive:
     seen, sums = turning.measure(frames, most_pairs), None
     if len(seen.stamps) > 2:
         sums = agreement.block_sums(seen.stamps, seen.rates, lambda at: _yaw(log, seen.stamps, at))
-    return CheckedDrive(drive, log, seen, sums)
+    return CheckedDrive(drive, log.positive, sums, log, seen)
 
 
-def check_sample(drives: Sequence[Drive]) -> list[str]:
+def check_sample(drives: Sequence[Drive], cache: Path | None = None) -> list[str]:
     """The warnings for a few drives, from as many recordings as can be. Rendered ones need none."""
     by_route = defaultdict(list)
     for drive in drives:
@@ -78,11 +89,26 @@ def check_sample(drives: Sequence[Drive]) -> list[str]:
     checked = []
     for drive in progress(list(in_turn)[:_SAMPLE_DRIVES], "checking labels", "drives"):
         with suppress(IcnlmError):  # loading it has named the damage
-            checked.append(check_drive(drive, _SAMPLE_PAIRS))
+            checked.append(_check_start(drive, cache))
     return warnings(checked)
 
 
-def warnings(checked: Sequence[CheckedDrive]) -> list[str]:
+def _check_start(drive: Drive, cache: Path | None) -> Finding:
+    """With a cache, a drive is read only once while its files and settings stay the same."""
+    if cache is None:
+        return check_drive(drive, _SAMPLE_PAIRS)
+    with locked_entry(drive, cache, _CACHE_VERSION, "label check", _SAMPLE_PAIRS) as folder:
+        file = folder / "finding.npz"
+        with suppress(IcnlmError, KeyError):  # missing or damaged
+            kept = read_arrays(file)
+            return Finding(drive, str(kept["positive"]), kept.get("sums"))
+        found = check_drive(drive, _SAMPLE_PAIRS)
+        sums = {} if found.sums is None else {"sums": found.sums}
+        write_arrays(file, {"positive": found.positive, **sums})
+        return found
+
+
+def warnings(checked: Sequence[Finding]) -> list[str]:
     """For each recording as a whole, or if that is sound, for its single drives."""
     by_route = defaultdict(list)
     for each in checked:
@@ -95,11 +121,11 @@ def warnings(checked: Sequence[CheckedDrive]) -> list[str]:
     return found
 
 
-def _faults(name: str, parts: list[CheckedDrive]) -> list[str]:
+def _faults(name: str, parts: list[Finding]) -> list[str]:
     found = agreement.judge(np.concatenate([part.sums for part in parts if part.sums is not None]))
     faults = []
     if found.is_reversed:
-        other = "right" if parts[0].log.positive == "left" else "left"
+        other = "right" if parts[0].positive == "left" else "left"
         faults.append(
             f"{name}: the pictures turn against the steering (correlation "
             f"{found.correlation:+.2f}); unless the camera is mirrored, give --positive {other}"

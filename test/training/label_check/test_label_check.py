@@ -1,4 +1,5 @@
 import json
+import os
 import re
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives.discovery import find_drives
 from icnlm_ros.training.drives.drive import Signal
-from icnlm_ros.training.label_check import agreement, verdicts
+from icnlm_ros.training.label_check import agreement, turning, verdicts
 from icnlm_ros.training.rendering.track import GEOMETRY, Track, record_track
 from support.recordings import samples, write_bag
 
@@ -61,6 +62,32 @@ def test_training_warns_of_a_reversed_sign(track, tmp_path, icnlm):
     assert "give --positive right" in icnlm("train", bag, "--out", tmp_path / "model", *quick)[2]
     manifest = json.loads((tmp_path / "model/manifest.json").read_text())
     assert any("--positive right" in warning for warning in manifest["training"]["warnings"])
+
+
+def test_a_drive_is_checked_again_only_when_it_or_its_settings_change(track, tmp_path, monkeypatch):
+    bag = write_bag(tmp_path / "drive", samples(track))
+    cache, measure, measured = tmp_path / "cache", turning.measure, []
+
+    def measure_once(*arguments):
+        measured.append(measured[0] if measured else measure(*arguments))
+        return measured[0]
+
+    def check(**options):
+        drives = find_drives([bag], SourceSettings(**options))
+        return verdicts.check_sample(drives, cache), len(measured)
+
+    monkeypatch.setattr(turning, "measure", measure_once)
+    (warning,), _ = check(positive="right")
+    assert warning.endswith("give --positive left")
+    assert check(positive="right") == ([warning], 1)
+    assert check() == check() == ([], 2)
+    for file in cache.glob("*/*/*.npz"):
+        file.write_bytes(file.read_bytes()[:100])
+    assert check() == check() == ([], 3)
+    for file in find_drives([bag], SourceSettings())[0].sources():
+        os.utime(file, (0, 0))
+    assert check() == check() == ([], 4)
+    assert len(list(cache.glob("*/*/*.npz"))) == 2
 
 
 @pytest.mark.parametrize("name", ["road", "highway"])
