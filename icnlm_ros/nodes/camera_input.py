@@ -12,6 +12,7 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import CompressedImage, Image
 
 from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
+from icnlm_ros.handover.sources import Origin
 
 TRANSPORTS = ("auto", "raw", "compressed")
 RELIABILITIES = ("auto", "best_effort", "reliable")
@@ -30,7 +31,7 @@ class _Feed:
 
 
 class CameraInput:
-    """Calls ``on_image`` with each image, and its publisher's count of it if the middleware tells.
+    """Calls ``on_image`` with each image, and what the middleware tells of its publisher.
 
     One subscription is in use at a time, so that no frame is answered twice or compressed for
     nothing. Another runs beside it only on trial, until it has shown that it delivers.
@@ -41,7 +42,7 @@ class CameraInput:
         node: Node,
         transport: str,
         reliability: str,
-        on_image: Callable[[Any, int | None], None],
+        on_image: Callable[[Any, Origin], None],
     ) -> None:
         self._node, self._on_image = node, on_image
         self._transport, self._reliability = transport, reliability
@@ -114,7 +115,7 @@ class CameraInput:
             # Frames that piled up while the node was busy give way to the newest one.
             waiting = [(image, info), *_take_waiting(feed.subscription)]
             for each, facts in waiting if time.monotonic() > self._rested else waiting[-1:]:
-                self._receive(feed, each, facts.get("publication_sequence_number"))
+                self._receive(feed, each, _origin(facts))
 
         def plain(image: Any) -> None:
             counted(image, {})
@@ -149,7 +150,7 @@ class CameraInput:
         self.close()
         self._feed = feed
 
-    def _receive(self, feed: _Feed, image: Any, number: int | None) -> None:
+    def _receive(self, feed: _Feed, image: Any, origin: Origin) -> None:
         feed.frames += 1
         stamp = stamp_to_nanoseconds(image.header.stamp)
         if feed is self._trial and self._has_passed(feed):
@@ -158,7 +159,7 @@ class CameraInput:
                 return  # the subscription before it has delivered this one
         if feed is self._feed:
             self._heard, self._stamp = time.monotonic(), stamp
-            self._on_image(image, number)
+            self._on_image(image, origin)
             self._rested = 2 * time.monotonic() - self._heard
 
     def _has_passed(self, trial: _Feed) -> bool:
@@ -171,6 +172,12 @@ def _take_waiting(subscription: Any) -> list[tuple[Any, Mapping[str, Any]]]:
     with subscription.handle:
         taken = iter(lambda: subscription.handle.take_message(subscription.msg_type, False), None)
         return list(itertools.islice(taken, _RELIABLE_DEPTH))
+
+
+def _origin(info: Mapping[str, Any]) -> Origin:
+    """rclpy gives the count after Humble, and the publisher after Jazzy. Cyclone has no count."""
+    publisher = info.get("publisher_gid") or {}
+    return Origin(info.get("publication_sequence_number"), publisher.get("data"))
 
 
 def _is_reliable(offer: Any) -> bool:

@@ -14,12 +14,12 @@ from icnlm_ros.backends.selection import BACKENDS, PRECISIONS
 from icnlm_ros.camera.overlay import draw_overlay
 from icnlm_ros.camera.preprocessing import FROZEN_REPEATS
 from icnlm_ros.camera.region import WHOLE
-from icnlm_ros.camera.shortcut import settle
+from icnlm_ros.camera.shortcut import Deferred, settle
 from icnlm_ros.common.memory import keep_freed_memory
-from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
+from icnlm_ros.common.units import NANOSECONDS, Array, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.handover.policy import State
-from icnlm_ros.handover.sources import SourceWatch
+from icnlm_ros.handover.sources import Clues, Origin, SourceWatch
 from icnlm_ros.msg import FrameChecks, HandoverRequest, SteeringDistribution
 from icnlm_ros.nodes import messages
 from icnlm_ros.nodes.camera_input import RELIABILITIES, TRANSPORTS, CameraInput
@@ -55,6 +55,7 @@ PARAMETERS = {
 _PERIOD = 0.25  # [s] of the diagnostics
 _SILENCE = 0.5  # [s] without word from the supervisor
 _NOTABLE_LOSS = 0.2  # of the recent frames
+_THUMBNAIL = (16, 12)  # [pixels] of the view that tells two cameras apart
 
 
 class Perception(LifecycleNode):
@@ -140,14 +141,14 @@ class Perception(LifecycleNode):
             self.get_logger().warning(f"from training: {warning}")
         spare_from_collection()  # a lifecycle manager loads the model after start-up
 
-    def _on_image(self, image: Any, number: int | None) -> None:
+    def _on_image(self, image: Any, origin: Origin) -> None:
         if (pipeline := self._pipeline) is None:
             return
         began = time.monotonic()
         stamp = stamp_to_nanoseconds(image.header.stamp)
         self._unstamped = not stamp
         try:
-            if rivals := self._find_rivals(began, image.header.frame_id, number):
+            if rivals := self._find_rivals(began, image, origin, pipeline):
                 prediction = pipeline.refuse(FrameStatus.SEVERAL_CAMERAS, rivals)
             else:
                 prediction = pipeline.predict(image, stamp or round(began * NANOSECONDS))
@@ -164,12 +165,16 @@ class Perception(LifecycleNode):
         if self._overlays.get_subscription_count():
             self._publish_overlay(image, prediction, pipeline)
 
-    def _find_rivals(self, now: float, frame_id: str, number: int | None) -> str:
-        """Without message counts, a second publisher may be a second camera of the same name."""
-        rivals = self._sources.observe(now, frame_id, number)
-        if (camera := self._camera) and (rivals or (number is None and camera.publishers[1:])):
+    def _find_rivals(self, now: float, image: Any, origin: Origin, pipeline: Pipeline) -> str:
+        """A second publisher proves nothing: it may be idle, or dead and not yet forgotten."""
+        if (camera := self._camera) is None:
+            return ""
+        clues = None
+        if not origin.is_known and len(camera.publishers) > 1:
+            clues = Clues(stamp_to_nanoseconds(image.header.stamp), _thumbnail(image, pipeline))
+        if rivals := self._sources.observe(now, image.header.frame_id, origin, clues):
             return (
-                f"several cameras on {camera.topic}: {rivals or 'more than one publisher'} "
+                f"several cameras on {camera.topic}: {rivals} "
                 f"(from {', '.join(camera.publishers)}); give each a topic of its own"
             )
         return ""
@@ -222,6 +227,18 @@ class Perception(LifecycleNode):
         if self._unstamped:
             return DiagnosticStatus.WARN, "the camera sets no stamp, so late frames go unnoticed"
         return DiagnosticStatus.OK, "ok"
+
+
+def _thumbnail(image: Any, pipeline: Pipeline) -> Array | None:
+    width, height = _THUMBNAIL
+    try:
+        source = pipeline.frame(image)
+        spare = min(source.width / width, source.height / height)
+        pixels = source.reduced(spare) if isinstance(source, Deferred) else source.resizable()
+        grey = cv2.cvtColor(pixels.sampled(8 * width, 8 * height).rgb(), cv2.COLOR_RGB2GRAY)
+    except (BadFrameError, cv2.error):
+        return None  # the pipeline names the fault
+    return cv2.resize(grey, _THUMBNAIL, interpolation=cv2.INTER_AREA)
 
 
 def main() -> int:

@@ -1,36 +1,77 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from icnlm_ros.handover.sources import SourceWatch
+from icnlm_ros.handover.sources import Clues, Origin, SourceWatch
+
+PERIOD = 0.05
+EVIDENCE = ("name", "publisher", "count", "stamp", "view")
 
 
-def verdicts(messages):
+def verdicts(messages, times=None):
     watch = SourceWatch()
-    return [watch.observe(0.05 * index, *message) for index, message in enumerate(messages)]
+    times = times or [PERIOD * index for index in range(len(messages))]
+    return [watch.observe(now, *message) for now, message in zip(times, messages, strict=True)]
+
+
+def view(camera, index):
+    """A scene that drifts sideways, with a sensor's noise."""
+    rows, columns = np.mgrid[:12, :16]
+    scene = 120 + 50 * np.sin(rows / 3 + columns / 2 + 0.002 * index + 2 * camera)
+    return scene + np.random.default_rng([camera, index]).normal(0, 0.5, scene.shape)
+
+
+def message(evidence, camera, count, index):
+    """Only that kind of evidence differs between cameras. Stamps count from a start."""
+    return {
+        "name": (("front", "rear")[camera % 2],),
+        "publisher": ("camera", Origin(publisher=bytes([camera]))),
+        "count": ("camera", Origin(count)),
+        "stamp": ("camera", Origin(), Clues(count, None)),
+        "view": ("camera", Origin(), Clues(index + 1, view(camera, index))),
+    }[evidence]
 
 
 @pytest.mark.parametrize(
     "messages",
     [
-        [("front", index) for index in range(99)],
-        [("front", index % 70) for index in range(210)],  # a driver that restarts
-        [(str(index), None) for index in range(99)],  # a frame counter as the name
-        [("front" if index < 50 else "spare", index % 50) for index in range(99)],
+        [("front", Origin(index)) for index in range(99)],
+        [("front", Origin(index % 70)) for index in range(210)],  # a driver that restarts
+        [(str(index),) for index in range(99)],  # a frame counter as the name
+        [("front" if index < 50 else "spare", Origin(index % 50)) for index in range(99)],
+        [("front", Origin(), Clues(0, view(0, 100 * index))) for index in range(99)],  # a bend
+        [("front", Origin(), Clues(0, view(0, 0) / (1 + k % 2))) for k in range(99)],  # flicker
+        [("front", Origin(), Clues(0, np.zeros((12, 16), np.uint8)))] * 99,
     ],
 )
 def test_one_source_at_a_time_is_no_rivalry(messages):
     assert not any(verdicts(messages))
 
 
-@given(st.integers(1, 20), st.integers(0, 10**6), st.booleans())
-def test_two_sources_are_found_by_name_or_by_count(share, head_start, named):
+@given(
+    st.sampled_from(EVIDENCE[1:]),
+    st.lists(st.tuples(st.floats(0.5, 5), st.integers(1, 15)), min_size=2, max_size=6),
+)
+def test_a_driver_may_restart_again_and_again(evidence, lives):
+    times, messages, now = [], [], 0.0
+    for life, (pause, frames) in enumerate(lives):
+        now += pause
+        for count in range(1, frames + 1):
+            times.append(now := now + PERIOD)
+            messages.append(message(evidence, life, count, len(messages)))
+    assert not any(verdicts(messages, times))
+
+
+@pytest.mark.parametrize("evidence", EVIDENCE)
+@given(st.integers(1, 20), st.integers(0, 10**6))
+def test_two_sources_are_found_by_any_evidence(evidence, share, head_start):
     counts, messages = [0, head_start], []
     for index in range(100):
-        second = index % (share + 1) == share
+        second = int(index % (share + 1) == share)
         counts[second] += 1
-        messages.append((("front", "rear")[second], None) if named else ("camera", counts[second]))
-    expected = "'front' and 'rear'" if named else "two called 'camera'"
+        messages.append(message(evidence, second, counts[second], index))
+    expected = "'front' and 'rear'" if evidence == "name" else "two called 'camera'"
     assert set(verdicts(messages)[-20:]) == {expected}
 
 

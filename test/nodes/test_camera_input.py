@@ -1,5 +1,6 @@
 """Perception finds a camera however it is published, and says what is wrong when it cannot."""
 
+import functools
 import itertools
 import time
 from array import array
@@ -11,6 +12,7 @@ from sensor_msgs.msg import CompressedImage
 
 from icnlm_ros.nodes.camera_input import CameraInput
 from support.fixtures import MODEL, road
+from support.ros_camera import one_view
 
 RELIABLE = 10  # a depth alone makes a reliable profile
 
@@ -29,12 +31,13 @@ def test_the_reliability_follows_the_camera_and_no_frame_is_answered_twice(graph
     graph.start("perception", model=MODEL)
     answers = graph.heard["steering_distribution"]
     graph.until_status("perception", "nothing publishes")
-    # Two restarts within 3 s would count as several cameras.
+    send = functools.partial(graph.send, make=one_view)
+    # Two restarts within 3 s, with no pause, would count as several cameras.
     for qos, frames in ((RELIABLE, 5), (qos_profile_sensor_data, 70), (RELIABLE, 5)):
         graph.connect_camera(qos=qos)
         wanted = [ReliabilityPolicy.RELIABLE if qos == RELIABLE else ReliabilityPolicy.BEST_EFFORT]
-        graph.until(lambda w=wanted: subscriptions(graph) == w, graph.send)
-        graph.until(lambda n=len(answers) + frames: len(answers) > n, graph.send)  # noqa: B008
+        graph.until(lambda w=wanted: subscriptions(graph) == w, send)
+        graph.until(lambda n=len(answers) + frames: len(answers) > n, send)  # noqa: B008
         graph.node.destroy_publisher(graph.camera)
     stamps = [(answer.header.stamp.sec, answer.header.stamp.nanosec) for answer in answers]
     assert stamps == sorted(set(stamps))
@@ -49,7 +52,7 @@ def test_frames_that_arrive_together_are_all_answered_unless_the_node_was_busy(g
             graph.send(stamp=second * 10**9)
         time.sleep(0.5)
 
-    def on_image(image, number):
+    def on_image(image, origin):
         seen.append(image.header.stamp.sec)
         if seen[-1] == 4:
             send(5, 6, 7)

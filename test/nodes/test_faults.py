@@ -1,5 +1,6 @@
 """Perception and the supervisor as real processes: what each fault brings, and how soon."""
 
+import functools
 import itertools
 import math
 import time
@@ -12,6 +13,7 @@ from icnlm_ros.msg import HandoverRequest as Request
 from icnlm_ros.msg import SteeringDistribution
 from icnlm_ros.training.rendering.track import Track
 from support.fixtures import MODEL, TRACK_MODEL, noise, raw_fields, road
+from support.ros_camera import one_view
 from support.ros_graph import Graph
 
 DEADLINE = 0.6  # [s]
@@ -137,17 +139,31 @@ def test_two_cameras_on_one_topic(vehicle, second_name):
     graph.drive_until_nominal()
     first = graph.camera
     graph.connect_camera()
-    cameras = itertools.cycle([(first, "front"), (second := graph.camera, second_name)])
+    cameras = itertools.cycle([(first, "front", 0), (second := graph.camera, second_name, 2)])
 
     def take_turns():
-        graph.camera, name = next(cameras)
-        graph.send(frame_id=name)
+        graph.camera, name, view = next(cameras)
+        graph.send(frame_id=name, make=functools.partial(one_view, view=view))
 
     graph.until(lambda: "several cameras" in graph.request.description, take_turns, timeout=3)
     assert f"{graph.namespace}/probe" in graph.until_status("perception", "sev", take_turns).message
     graph.node.destroy_publisher(second)
     graph.camera = first
     graph.drive_until_nominal()
+
+
+def test_a_camera_driver_that_crashes_and_restarts_is_one_camera(graph):
+    """The middleware lists the dead driver's publisher for another 10 s or more."""
+    graph.start("perception", model=MODEL)
+    graph.start("supervisor", latch=False)
+    answers = graph.heard["steering_distribution"]
+    driver = graph.start_camera_driver()
+    graph.until(lambda: graph.request.state == Request.STATE_NOMINAL)
+    driver.popen.kill()
+    graph.until(lambda: Request.CAUSE_STALE_INPUT in graph.request.causes)
+    graph.start_camera_driver()
+    graph.until(lambda: graph.request.state == Request.STATE_NOMINAL)
+    assert {answer.status for answer in answers} == {SteeringDistribution.STATUS_OK}
 
 
 def test_two_models_on_one_topic(graph):

@@ -3,6 +3,7 @@
 import itertools
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from collections import defaultdict
@@ -19,7 +20,7 @@ from rclpy.time import Time
 from sensor_msgs.msg import Image
 
 from icnlm_ros.msg import HandoverRequest, SteeringDistribution
-from support.fixtures import raw_fields, road
+from support.fixtures import ROOT, raw_fields, road
 from support.ros_environment import CONFIG, as_launched
 
 EXECUTABLES = Path(get_package_prefix("icnlm_ros"), "lib", "icnlm_ros")
@@ -29,7 +30,9 @@ _NUMBERS = itertools.count()
 
 class Process:
     def __init__(self, executable, namespace, files=("vehicle.yaml",), remaps=(), **parameters):
-        command = [EXECUTABLES / executable, "--ros-args", "-r", f"__ns:={namespace}"]
+        """`executable` is one of the package's, or a whole command as a list."""
+        command = executable if isinstance(executable, list) else [EXECUTABLES / executable]
+        command = [*command, "--ros-args", "-r", f"__ns:={namespace}"]
         for name in files:
             command += ["--params-file", CONFIG / name]
         for remap in remaps:
@@ -88,6 +91,10 @@ class Graph:
     def start(self, executable, **options):
         self._processes.append(Process(executable, self.namespace, **options))
         return self._processes[-1]
+
+    def start_camera_driver(self):
+        code = f"import sys; sys.path.append({str(ROOT / 'test')!r}); import support.ros_camera"
+        return self.start([sys.executable, "-c", f"{code}; support.ros_camera.main()"], files=())
 
     def listen(self, kind, topic, qos=100):
         return self.node.create_subscription(kind, topic, self.heard[topic].append, qos)
