@@ -1,11 +1,13 @@
 """Rate, drops and latency of a camera's frames, for the diagnostics."""
 
+import math
 import statistics
 from collections import deque
 from typing import NamedTuple
 
 _RATE_WINDOW = 2.0  # [s]
-_LONGEST_DROP = 2.0  # [s] a longer gap in the stamps is a pause or a jump
+_LONGEST_DROP = 2.0  # [s] a longer gap is a pause or a jump
+_SHORTEST_PERIOD = 0.004  # [s] a count that rises faster is another publisher's
 _LOSS_WINDOW = 5.0  # [s]
 _FEWEST_LOST = 5  # in that window; fewer are a hiccup
 
@@ -17,30 +19,42 @@ class _Answer(NamedTuple):
 
 
 class FrameStatistics:
-    """Drops are read from gaps in the stamps, since DDS discards an overtaken frame unseen."""
+    """DDS discards an overtaken frame unseen, so drops are read from the publisher's counts.
+
+    Without those they are read from gaps in the stamps, which a camera that slows leaves too.
+    """
 
     def __init__(self) -> None:
         self._frames = 0
         self._bad_frames = 0
         self._dropped = 0
-        self._stamp: float | None = None
+        self._stamp = math.nan
+        self._number: int | None = None
         self._gaps: deque[float] = deque(maxlen=200)
         self._recent: deque[_Answer] = deque(maxlen=500)
         self._period = 0.0
 
-    def add(self, now: float, latency: float, stamp: float, good: bool) -> None:
-        """Count one answered frame. ``latency`` is the time that the node took for it."""
+    @property
+    def is_counted(self) -> bool:
+        """Whether the drops are certain."""
+        return self._number is not None
+
+    def add(
+        self, now: float, latency: float, stamp: float, good: bool, number: int | None = None
+    ) -> None:
+        """Count one answered frame. ``latency`` is the time that the node took for it.
+
+        ``number`` is its publisher's count of it.
+        """
         self._frames += 1
         self._bad_frames += not good
-        dropped = 0
-        gap = 0.0 if self._stamp is None else stamp - self._stamp
-        self._stamp = stamp
-        if 0 < gap < _LONGEST_DROP:
-            self._gaps.append(gap)
-            if len(self._gaps) < 20 or self._frames % 20 == 0:
-                # A low quantile: drops only ever lengthen a gap, but jitter also shortens one.
-                self._period = sorted(self._gaps)[len(self._gaps) // 10]
-            dropped = max(int(gap / self._period + 0.25) - 1, 0)
+        gap, dropped = stamp - self._stamp, 0
+        if number is None:
+            dropped = self._missing_stamps(gap)
+        elif self._number is not None:
+            waited = now - self._recent[-1].done
+            dropped = self._missing_counts(gap if gap > 0 else waited, number - self._number)
+        self._stamp, self._number = stamp, number
         self._dropped += dropped
         self._recent.append(_Answer(now, latency, dropped))
 
@@ -67,6 +81,24 @@ class FrameStatistics:
             "latency_median_ms": round(statistics.median(latencies), 2),
             "latency_max_ms": round(max(latencies), 2),
         }
+
+    def _missing_counts(self, gap: float, sent: int) -> int:
+        if sent < 1 or not sent * _SHORTEST_PERIOD <= gap < _LONGEST_DROP:
+            return 0
+        self._note_period(gap / sent)
+        return sent - 1
+
+    def _missing_stamps(self, gap: float) -> int:
+        if not 0 < gap < _LONGEST_DROP:
+            return 0
+        self._note_period(gap)
+        return max(int(gap / self._period + 0.25) - 1, 0)
+
+    def _note_period(self, gap: float) -> None:
+        self._gaps.append(gap)
+        if len(self._gaps) < 20 or self._frames % 20 == 0:
+            # A low quantile: drops only ever lengthen a gap, but jitter also shortens one.
+            self._period = sorted(self._gaps)[len(self._gaps) // 10]
 
     def _within(self, now: float, seconds: float) -> list[_Answer]:
         return [answer for answer in self._recent if now - answer.done < seconds]

@@ -158,7 +158,7 @@ class Perception(LifecycleNode):
             self._checks.publish(messages.checks_message(prediction, image.header))
         self._distributions.publish(messages.distribution_message(prediction, image.header))
         now, good = time.monotonic(), prediction.status == FrameStatus.OK
-        self._statistics.add(now, now - began, stamp / NANOSECONDS, good)
+        self._statistics.add(now, now - began, stamp / NANOSECONDS, good, origin.number)
         self._problem = prediction.detail
         if prediction.detail:
             self.get_logger().warning(prediction.detail, throttle_duration_sec=5.0)
@@ -223,7 +223,11 @@ class Perception(LifecycleNode):
         if (share := self._statistics.lost_share(now)) > _NOTABLE_LOSS:
             if self._statistics.is_overloaded(now):
                 remedy = "this node is slower than the camera, so lower the camera's rate or size"
-            return DiagnosticStatus.WARN, f"{share:.0%} of the frames are lost; {remedy}"
+            loss = f"{share:.0%} of the frames are lost"
+            if self._statistics.is_counted:
+                return DiagnosticStatus.WARN, f"{loss}; {remedy}"
+            slowed = "the camera has slowed, as auto exposure does at dusk"
+            return DiagnosticStatus.WARN, f"{loss}, or {slowed}; if it has not, {remedy}"
         if self._unstamped:
             return DiagnosticStatus.WARN, "the camera sets no stamp, so late frames go unnoticed"
         return DiagnosticStatus.OK, "ok"

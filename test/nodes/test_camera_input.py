@@ -8,10 +8,10 @@ from array import array
 import cv2
 import pytest
 from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data
-from sensor_msgs.msg import CompressedImage
+from sensor_msgs.msg import CompressedImage, Image
 
 from icnlm_ros.nodes.camera_input import CameraInput
-from support.fixtures import MODEL, road
+from support.fixtures import MODEL, raw_fields, road
 from support.ros_camera import one_view
 
 RELIABLE = 10  # a depth alone makes a reliable profile
@@ -95,14 +95,29 @@ def test_raw_is_kept_when_both_transports_resume(graph):
     assert subscriptions(graph)
 
 
-def test_lost_frames_are_reported_with_a_remedy(graph):
-    graph.connect_camera()
-    graph.start("perception", model=MODEL)
-    stamps = itertools.accumulate(
-        itertools.cycle([50_000_000, 200_000_000]), initial=time.time_ns()
-    )
-    status = graph.until_status("perception", "are lost", lambda: graph.send(stamp=next(stamps)))
-    assert status.level == b"\x01"
+def test_a_camera_that_slows_is_told_from_lost_frames_if_they_are_counted(graph):
+    origins, numbers = [], itertools.count()
+    graph.connect_camera(qos=RELIABLE)
+    CameraInput(graph.node, "raw", "auto", lambda _, origin: origins.append(origin))
+    graph.start("perception", model=MODEL, image_reliability="best_effort")
+    graph.until_status("perception", "ok", graph.send)
+    counted, stamp = origins[-1].number is not None, time.time_ns()
+
+    def send(period, frames=1):
+        """Perception keeps one frame waiting, so it loses most of those that come at once."""
+        nonlocal stamp
+        for image in [Image(**raw_fields(road(next(numbers)))) for _ in range(frames)]:
+            graph.send(image, stamp=(stamp := stamp + period))
+
+    answers = graph.heard["steering_distribution"]
+    for period, frames in ((50_000_000, 10), (200_000_000, 15)):
+        enough = len(answers) + frames
+        graph.until(lambda n=enough: len(answers) > n, lambda p=period: send(p))
+    said = graph.until_status("perception", "", lambda: send(200_000_000)).message
+    assert said == "ok" if counted else "or the camera has slowed" in said
+
+    status = graph.until_status("perception", "are lost", lambda: send(50_000_000, 8))
+    assert (status.level, "has slowed" in status.message) == (b"\x01", not counted)
     assert "image/compressed" in status.message or "slower than the camera" in status.message
 
 
