@@ -44,13 +44,26 @@ class Convention(NamedTuple):
 
 
 _TIRE, _WHEEL = Convention("tire-rad", "left"), Convention("wheel-rad", "left")
-# Message type, field and convention. Dataspeed's second generation changed to degrees.
+# Drive-by-wire kits: Dataspeed's first generation and its gateway; its second, and Raptor.
+_KITS_IN_RADIANS = r"(dbw_\w+|dataspeed_dbw)_msgs/msg/SteeringReport"
+_KITS_IN_DEGREES = r"(ds|raptor)_dbw_msgs/msg/SteeringReport"
+# Message type, field and convention.
 _TYPES = (
     (r"autoware_(auto_)?vehicle_msgs/msg/SteeringReport", "steering_tire_angle", _TIRE),
-    (r"dbw_\w+_msgs/msg/SteeringReport", "steering_wheel_angle", _WHEEL),
-    (r"ds_dbw_msgs/msg/SteeringReport", "steering_wheel_angle", Convention("wheel-deg", "left")),
+    (_KITS_IN_RADIANS, "steering_wheel_angle", _WHEEL),
+    (_KITS_IN_DEGREES, "steering_wheel_angle", Convention("wheel-deg", "left")),
     (r"ackermann_msgs/msg/AckermannDriveStamped", "drive.steering_angle", _TIRE),
 )
+
+
+def is_kit_report(message_type: str) -> bool:
+    """These all begin with a header and ``steering_wheel_angle``, and have ``enabled``."""
+    return bool(re.fullmatch(f"{_KITS_IN_RADIANS}|{_KITS_IN_DEGREES}", message_type))
+
+
+def is_second_choice(message_type: str) -> bool:
+    """These are often recorded beside a report that says the same, and then give way to it."""
+    return message_type.split("/")[0] in ("dataspeed_dbw_msgs", "raptor_dbw_msgs")
 
 
 def usual_steering(message_type: str, topic: str) -> tuple[str, Convention] | None:

@@ -18,6 +18,12 @@ DEFINITIONS = {
     "dbw_mkz_msgs/msg/SteeringReport": (
         "std_msgs/Header header\nfloat32 steering_wheel_angle\nfloat32 torque\nfloat32 speed"
     ),
+    "dataspeed_dbw_msgs/msg/SteeringReport": (
+        "std_msgs/Header header\nfloat32 steering_wheel_angle\nfloat32 speed"
+    ),
+    "raptor_dbw_msgs/msg/SteeringReport": (
+        "std_msgs/Header header\nfloat32 steering_wheel_angle\nbool enabled"
+    ),
     "ds_dbw_msgs/msg/SteeringReport": "std_msgs/Header header\nfloat32 steering_wheel_angle",
     "ackermann_msgs/msg/AckermannDrive": "\n".join(
         f"float32 {name}"
@@ -97,6 +103,8 @@ def write_bag(path, frames, storage="mcap", steering="dbw", cameras=("/cam",), c
             ackermann = make("ackermann_msgs/AckermannDrive", wheel / RATIO, 0, 0, 0, 0)
             reports = {
                 "dbw": make("dbw_mkz_msgs/SteeringReport", header, wheel, 1.0, 9.0),
+                "gateway": make("dataspeed_dbw_msgs/SteeringReport", header, wheel, 8.0),
+                "raptor": make("raptor_dbw_msgs/SteeringReport", header, angle, False),
                 "ds_dbw": make("ds_dbw_msgs/SteeringReport", header, angle),
                 "autoware": make("autoware_vehicle_msgs/SteeringReport", time, wheel / RATIO),
                 "ackermann": make("ackermann_msgs/AckermannDriveStamped", header, ackermann),

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from icnlm_ros.common.fields import JOINT_STATE_TYPE, reader_for
-from icnlm_ros.common.steering import Convention, usual_steering
+from icnlm_ros.common.steering import Convention, is_kit_report, is_second_choice, usual_steering
 from icnlm_ros.errors import MissingOptionError
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives.bags.camera import IMAGE_TYPES, VIDEO_TYPES, Camera
@@ -80,7 +80,8 @@ class Bag(Drive):
         """The signals by these frames' ``frame_stamps``, or without any by their own stamps."""
         topic, _, field = (self.settings.steering or "").partition(":")
         known = {name: found for name in self.storage.topics if (found := self._steering(name))}
-        topic = self.choose(topic, list(known), "steering", _STEERING_OPTION)
+        first = [name for name in known if not is_second_choice(self.storage.topics[name].type)]
+        topic = self.choose(topic, first or list(known), "steering", _STEERING_OPTION)
         usual, stated = known.get(topic, ("", Convention()))
         if not (field or usual or self.storage.topics[topic].type == JOINT_STATE_TYPE):
             raise MissingOptionError(
@@ -137,9 +138,7 @@ class Bag(Drive):
         if f"/{SPEED}" in self.topics_of("geometry_msgs/msg/TwistStamped"):
             return self._signal(f"/{SPEED}", "twist.linear.x", frames)
         report = self.storage.topics[steering_topic]
-        if report.type.startswith("dbw_") and re.search(
-            r"^float32 speed\b", report.definition, re.M
-        ):
+        if is_kit_report(report.type) and re.search(r"^float32 speed\b", report.definition, re.M):
             return self._signal(steering_topic, "speed", frames)
         return None
 

@@ -9,6 +9,7 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from rosbags.typesys.store import Typestore
 
 from icnlm_ros.common import resources
+from icnlm_ros.common.steering import is_kit_report
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.training.drives.bags.records import Topic
 
@@ -28,13 +29,12 @@ _DEFINITIONS = {
     "foxglove_msgs/msg/CompressedVideo": (
         "builtin_interfaces/Time timestamp\nstring frame_id\nuint8[] data\nstring format"
     ),
-    # Dataspeed's reports differ from car to car, but all begin like this.
+    # Drive-by-wire kits' reports differ from car to car, but all begin like this.
     "dbw_msgs/msg/SteeringReportStart": "std_msgs/Header header\nfloat32 steering_wheel_angle",
 }
 _IDL_MODULE = re.compile(r"^\s*module\s+\w+\s*\{", re.MULTILINE)
 _IDL_TITLE = re.compile(r"={80}\r?\nIDL: .*\n")
 _DIRECTIVE = re.compile(r"^[ \t]*#.*", re.MULTILINE)  # the included files follow in the same text
-_DBW_REPORT = re.compile(r"(dbw_\w+|ds_dbw)_msgs/msg/SteeringReport")
 
 
 @functools.cache
@@ -54,7 +54,7 @@ def decoder(topic: Topic) -> Callable[[bytes], Any]:
         raise IcnlmError(f"{topic.name} is stored as {topic.encoding}, and not as ROS messages")
     if topic.definition:
         store = _store_from_definition(topic)
-    elif _DBW_REPORT.fullmatch(kind):
+    elif is_kit_report(kind):
         store, kind = known_types(), "dbw_msgs/msg/SteeringReportStart"
     elif kind in known_types().fielddefs:
         store = known_types()

@@ -39,7 +39,9 @@ def test_every_storage(frames, tmp_path, storage, compression):
 
 
 @pytest.mark.parametrize("definitions", [True, False])
-@pytest.mark.parametrize("steering", ["dbw", "ds_dbw", "autoware", "ackermann"])
+@pytest.mark.parametrize(
+    "steering", ["dbw", "gateway", "ds_dbw", "raptor", "autoware", "ackermann"]
+)
 def test_every_steering_report_also_in_humbles_bags(frames, tmp_path, steering, definitions):
     path = write_bag(tmp_path / "drive", frames, "sqlite3", steering)
     if not definitions:
@@ -69,6 +71,12 @@ def test_several_candidates_are_listed(frames, tmp_path):
         read(path, steering="/dbw")
     drive = assert_holds(path, frames, steering="/dbw", image_topic="/b")
     assert set(drive.log().speed.values) == {9.0}
+
+
+def test_a_report_that_repeats_another_raises_no_question(frames, tmp_path):
+    path = write_bag(tmp_path / "drive", frames, steering="gateway raptor dbw")
+    assert set(assert_holds(path, frames).log().speed.values) == {9.0}
+    assert set(assert_holds(path, frames, steering="/gateway").log().speed.values) == {8.0}
 
 
 def test_a_split_bag_is_one_drive_in_the_order_of_recording(frames, tmp_path):
