@@ -10,13 +10,15 @@ from typing import Any
 from rclpy.node import Node
 
 from icnlm_ros.common.fields import JOINT_STATE_TYPE, FieldReader, reader_for
-from icnlm_ros.common.steering import Convention, usual_steering
+from icnlm_ros.common.steering import Convention, is_kit_report, usual_steering
 from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.monitor.engagement import Engagement
 from icnlm_ros.monitor.matching import Times
 from icnlm_ros.nodes.typed_input import TypedInput
 
 SILENCE = 2.0  # [s] without a message
+_BOOL = "std_msgs/msg/Bool"
 _CONTROL_MODE = r"autoware_(auto_)?vehicle_msgs/msg/ControlModeReport"
 _MANUAL_MODES = (3, 4, 5)  # AUTONOMOUS_VELOCITY_ONLY, MANUAL and DISENGAGED
 _QUEUE = 50  # half a second of a CAN bus's steering
@@ -31,14 +33,19 @@ def times_of(message: Any) -> Times:
 class SteeringInput:
     """Calls ``on_angle`` with degrees to the left, of the tire or the wheel as ``convention`` says.
 
-    ``options`` has ``steering_topic``, and the user's part of the convention.
+    ``options`` has ``steering_topic``, and the user's part of the convention. A drive-by-wire kit's
+    report also says whether the kit steers, which goes to ``engagement``.
     """
 
     def __init__(
-        self, node: Node, options: SimpleNamespace, on_angle: Callable[[Times, float], None]
+        self,
+        node: Node,
+        options: SimpleNamespace,
+        on_angle: Callable[[Times, float], None],
+        engagement: Engagement,
     ) -> None:
         self._topic, _, self._field = options.steering_topic.partition(":")
-        self._options, self._on_angle = options, on_angle
+        self._options, self._on_angle, self._engagement = options, on_angle, engagement
         self._heard, self._unreadable = -math.inf, ""
         self.convention = Convention()
         self._input = TypedInput(node, "steering_topic", self._topic, self._handler_for, _QUEUE)
@@ -60,8 +67,11 @@ class SteeringInput:
             names = " and ".join(f"{name} ({hint})" for name, hint in missing.items())
             raise IcnlmError(f"which does not say what its values mean; set {names}")
         reader = reader_for(kind, self._input.name, self._field or usual)
+        from_kit = is_kit_report(kind)
 
         def on_message(message: Any) -> None:
+            if from_kit and hasattr(message, "enabled"):
+                self._engagement.hear_report(time.monotonic(), bool(message.enabled))
             try:
                 value = reader.read(message)
                 reader.finish()
@@ -77,25 +87,38 @@ class SteeringInput:
 
 
 class EngagedInput:
-    """Whether anything but a person steers. Such topics are often sent only on a change."""
+    """Tells ``engagement`` of the flag, and calls ``on_refuted`` if its assumption was wrong."""
 
-    def __init__(self, node: Node, topic: str) -> None:
+    def __init__(
+        self, node: Node, topic: str, engagement: Engagement, on_refuted: Callable[[], None]
+    ) -> None:
         topic, _, self._field = topic.partition(":")
-        self._input = TypedInput(node, "engaged_topic", topic, self._handler_for)
+        self._engagement, self._on_refuted = engagement, on_refuted
+        self._input = TypedInput(node, "engaged_topic", topic, self._handler_for, reliable=True)
         self.connect = self._input.connect
         self._unreadable = ""
-        self.engaged: bool | None = None  # until it is heard
 
-    def problem(self) -> str:
+    def is_engaged(self, now: float) -> bool:
+        return bool(self._engagement.judge(now))
+
+    def problem(self, now: float) -> str:
         """Why it is not known who steers, or nothing."""
-        if self.engaged is not None:
-            return ""
-        return self._input.problem or self._unreadable or f"no word on {self._input.name}"
+        if problem := self._input.problem or self._unreadable:
+            return problem
+        return f"no word on {self._input.name}" if self._engagement.judge(now) is None else ""
+
+    def caveat(self, now: float) -> str:
+        """To go after a verdict."""
+        if self._engagement.is_assumed(now):
+            return f" (no word on {self._input.name} yet, so a person is assumed to steer)"
+        return ""
 
     def _handler_for(self, kind: str) -> Callable[[Any], None]:
         by_mode = not self._field and bool(re.fullmatch(_CONTROL_MODE, kind))
-        if not (self._field or by_mode or kind == "std_msgs/msg/Bool"):
+        if not (self._field or by_mode or kind == _BOOL):
             raise IcnlmError("not a Bool or a ControlModeReport; name its field as TOPIC:FIELD")
+        if kind == _BOOL:  # reports are repeated, so their silence is a fault
+            self._engagement.await_flag(time.monotonic())
         reader = FieldReader(self._input.name, self._field or ("mode" if by_mode else "data"))
 
         def on_message(message: Any) -> None:
@@ -103,7 +126,9 @@ class EngagedInput:
                 value = reader.read(message)
             except IcnlmError as error:
                 self._unreadable = str(error)
-            else:
-                self.engaged = value not in _MANUAL_MODES if by_mode else bool(value)
+                return
+            self._unreadable = ""
+            if self._engagement.hear_flag(value not in _MANUAL_MODES if by_mode else bool(value)):
+                self._on_refuted()
 
         return on_message

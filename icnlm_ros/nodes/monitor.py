@@ -10,6 +10,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from icnlm_ros.common.steering import ANGLE_UNITS, TRUE_ANGLE
 from icnlm_ros.common.units import tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.monitor.engagement import Engagement
 from icnlm_ros.monitor.matching import Matcher, Times
 from icnlm_ros.monitor.verdict import (
     LEVEL,
@@ -68,8 +69,11 @@ class MonitorNode(Node):
         self._predicted = self._matched = -math.inf
         self._is_still = False
         self._finding: Finding | None = None
-        self._steering = SteeringInput(self, options, self._on_angle)
-        self._engaged = EngagedInput(self, topic) if (topic := options.engaged_topic) else None
+        engagement = Engagement()
+        self._steering = SteeringInput(self, options, self._on_angle, engagement)
+        self._engaged: EngagedInput | None = None
+        if options.engaged_topic:
+            self._engaged = EngagedInput(self, options.engaged_topic, engagement, self._start_over)
         self._speed = SpeedInput(self, topic, SILENCE) if (topic := options.speed_topic) else None
         self._diagnostics = DiagnosticsPublisher(self, "icnlm_monitor: calibration")
         any_publisher = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -94,6 +98,10 @@ class MonitorNode(Node):
         self._matcher.measure(times, degrees)
         self._compare()
 
+    def _start_over(self) -> None:
+        """What was gathered was the network's own steering."""
+        self._monitor, self._matcher = Monitor(self._settings), Matcher()
+
     def _compare(self) -> None:
         for message, match in self._matcher.matches():
             self._matched, self._is_still = time.monotonic(), match.is_still and not self._speed
@@ -110,14 +118,14 @@ class MonitorNode(Node):
 
     def _why_not_judging(self, now: float) -> tuple[bytes, str] | None:
         """A pause is in order, and a missing input is stale."""
-        if self._engaged is not None and self._engaged.engaged:
+        if self._engaged is not None and self._engaged.is_engaged(now):
             return DiagnosticStatus.OK, "paused: the network steers"
         speed = math.inf if self._speed is None else self._speed.speed(now)
         if speed < self._options.min_speed:
             return DiagnosticStatus.OK, "paused: standing or reversing"
         problems = (
             self._steering.problem(now),
-            self._engaged and self._engaged.problem(),
+            self._engaged and self._engaged.problem(now),
             self._speed and math.isnan(speed) and self._speed.describe(now),
             now - self._predicted > SILENCE and "no good distribution",
         )
@@ -130,6 +138,8 @@ class MonitorNode(Node):
         now, verdict = time.monotonic(), self._monitor.judge()
         figures = self._figures(verdict)
         level, text = self._why_not_judging(now) or self._diagnose(now, verdict, figures)
+        if self._engaged is not None:
+            text += self._engaged.caveat(now)
         values = {name: f"{value:.3f}" for name, value in figures.items()}
         values["matched_by"] = "stamp" if self._matcher.by_stamp else "arrival"
         self._diagnostics.publish(level, text, values | {"model_id": self._model_id})

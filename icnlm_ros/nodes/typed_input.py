@@ -14,6 +14,7 @@ class TypedInput:
     """``handler_for`` gives the callback for a type, or raises IcnlmError.
 
     Only that type's package is imported. A latched publisher's last message is taken too.
+    With ``reliable``, a lost message is sent again if the publishers offer that.
     """
 
     def __init__(
@@ -23,7 +24,9 @@ class TypedInput:
         topic: str,
         handler_for: Callable[[str], Callable[[Any], None]],
         depth: int = 1,
+        reliable: bool = False,
     ) -> None:
+        self._reliable = reliable
         self._node, self._topic, self._handler_for, self._depth = node, topic, handler_for, depth
         try:
             self.name = node.resolve_topic_name(topic)
@@ -46,15 +49,15 @@ class TypedInput:
             except (ImportError, AttributeError):
                 self.problem = f"{self.name} needs {package}; source the workspace that has it"
             else:
-                qos = QoSProfile(depth=self._depth, reliability=ReliabilityPolicy.BEST_EFFORT)
-                if all(map(_is_latched, offers)):
-                    qos = QoSProfile(depth=self._depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+                qos = self._qos_for([each.qos_profile for each in offers])
                 self._node.create_subscription(message_type, self._topic, handler, qos)
                 self.problem = ""
                 return
 
-
-def _is_latched(offer: Any) -> bool:
-    qos = offer.qos_profile
-    wanted = (DurabilityPolicy.TRANSIENT_LOCAL, ReliabilityPolicy.RELIABLE)
-    return (qos.durability, qos.reliability) == wanted
+    def _qos_for(self, offered: list[QoSProfile]) -> QoSProfile:
+        if all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in offered):
+            if all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offered):
+                return QoSProfile(depth=self._depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            if self._reliable:
+                return QoSProfile(depth=self._depth)
+        return QoSProfile(depth=self._depth, reliability=ReliabilityPolicy.BEST_EFFORT)

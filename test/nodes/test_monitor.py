@@ -91,6 +91,21 @@ def test_it_says_nothing_while_the_network_steers_or_the_car_stands(graph):
     graph.until_status("monitor", "steers +9.0", drive)
 
 
+def test_a_flag_that_is_sent_only_on_a_change_does_not_keep_it_stale(graph):
+    engaged = graph.node.create_publisher(Bool, "dbw_enabled", 1)
+    engaged.publish(Bool(data=False))  # as a Raptor kit does: once, before anyone listens
+    graph.start("monitor", engaged_topic="dbw_enabled")
+    car = Car(graph)
+    assert graph.until_status("monitor", "gathering (no word on", car).level == DiagnosticStatus.OK
+    graph.until(lambda: float(figures(graph.status("monitor"))["total_seconds"]) > 0, car)
+    graph.spin(0.3)
+    engaged.publish(Bool(data=False))  # a change, so the network had been steering
+    graph.until(lambda: "no word" not in graph.status("monitor").message)
+    assert figures(graph.status("monitor"))["total_seconds"] == "0.000"
+    engaged.publish(Bool(data=True))
+    assert graph.until_status("monitor", "paused").message == "paused: the network steers"
+
+
 @pytest.mark.parametrize(
     ("parameters", "words"),
     [
