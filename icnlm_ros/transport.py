@@ -1,6 +1,7 @@
-"""What the middleware needs to carry camera frames: a Fast DDS profile, and advice."""
+"""What the middleware needs to start and to carry camera frames: a Fast DDS profile, and advice."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -10,15 +11,37 @@ _OWN_CONFIGURATION = (*_PROFILE_VARIABLES, "FASTDDS_BUILTIN_TRANSPORTS")
 _OWN_FILES = ("DEFAULT_FASTRTPS_PROFILES.xml", "DEFAULT_FASTDDS_PROFILES.xml")  # in the cwd
 _REMEDIES = {  # by part of the rmw's name
     "fastrtps": "start the camera driver with icnlm_ros's config/fastdds.xml, or make it reliable",
-    "cyclonedds": "raise net.core.rmem_max, and SocketReceiveBufferSize in CYCLONEDDS_URI",
+    "cyclonedds": "raise net.core.rmem_max in /etc/sysctl.d, and SocketReceiveBufferSize's max",
     "zenoh": "see that a Zenoh router (rmw_zenohd) runs, and make the camera driver reliable",
 }
+_START_REMEDIES = {  # by part of the reason
+    "receive buffer size": "give SocketReceiveBufferSize a max in place of min, "
+    "or raise net.core.rmem_max in /etc/sysctl.d",
+    "free participant index": "raise Discovery/MaxAutoParticipantIndex in CYCLONEDDS_URI",
+    "security": "check ROS_SECURITY_KEYSTORE and the node's enclave",
+    "log directory": "set ROS_LOG_DIR to a folder that can be written",
+    "domain_id": "set it to a whole number",
+}
+_CONFIGURATIONS = {  # by part of the rmw's name
+    "fastrtps": "the Fast DDS profile",
+    "cyclonedds": "CYCLONEDDS_URI",
+    "zenoh": "ZENOH_SESSION_CONFIG_URI",
+}
+_CYCLONE_LOG_LINE = re.compile(r"^\d+\.\d+ \[\d*\] +\S+: (.+?)\.?$", re.MULTILINE)
+_RMW_LOG_LINE = re.compile(r"\[rmw_\w+\]: (.+)")
+
+
+def explain_failed_start(rmw: str, error: str, log: str) -> str:
+    """The cause and the remedy in one line. ``log`` is what the middleware wrote as it failed."""
+    reason = "; ".join(_CYCLONE_LOG_LINE.findall(log) or _RMW_LOG_LINE.findall(log)) or error
+    configuration = _look_up(_CONFIGURATIONS, rmw, "the middleware's configuration")
+    remedy = _look_up(_START_REMEDIES, reason.lower(), f"check ROS_DOMAIN_ID and {configuration}")
+    return f"ROS cannot start on {rmw}: {reason}; {remedy} (docs/middleware.md)"
 
 
 def remedy_for_lost_frames(rmw: str) -> str:
     """What helps with the middleware of this identifier."""
-    remedies = (remedy for name, remedy in _REMEDIES.items() if name in rmw)
-    remedy = next(remedies, "make the camera driver reliable")
+    remedy = _look_up(_REMEDIES, rmw, "make the camera driver reliable")
     return f"{remedy}, or use image/compressed (docs/middleware.md)"
 
 
@@ -42,6 +65,10 @@ def no_frames_environment(config: Path, environment: Mapping[str, str]) -> dict[
     """The same for a node that handles no frames, and so needs no large segment."""
     variables = profile_environment(config, environment)
     return dict.fromkeys(variables, str(config / "fastdds_no_frames.xml"))
+
+
+def _look_up(table: Mapping[str, str], text: str, default: str) -> str:
+    return next((value for part, value in table.items() if part in text), default)
 
 
 def _is_after_jazzy(environment: Mapping[str, str]) -> bool:

@@ -3,7 +3,12 @@ from xml.etree import ElementTree
 
 import pytest
 
-from icnlm_ros.transport import no_frames_environment, profile_environment, remedy_for_lost_frames
+from icnlm_ros.transport import (
+    explain_failed_start,
+    no_frames_environment,
+    profile_environment,
+    remedy_for_lost_frames,
+)
 from support.fixtures import ROOT
 
 CONFIG = ROOT / "config"
@@ -66,3 +71,27 @@ def test_the_users_own_profile_is_kept(name, tmp_path, monkeypatch):
 )
 def test_each_middleware_has_its_remedy(rmw, words):
     assert words in remedy_for_lost_frames(rmw)
+
+
+@pytest.mark.parametrize(
+    ("reason", "remedy"),
+    [
+        (
+            "failed to increase socket receive buffer size to at least 9 bytes",
+            "max in place of min",
+        ),
+        ("Failed to find a free participant index for domain 0", "MaxAutoParticipantIndex"),
+        ("eth7: does not match an available interface", "CYCLONEDDS_URI"),
+    ],
+)
+def test_cyclones_reason_for_not_starting_is_taken_from_its_log(reason, remedy):
+    log = f"1700000000.369962 [0]    python3: {reason}\n[ERROR] [1.2] [rmw_c]: failed to create\n"
+    (line,) = explain_failed_start("rmw_cyclonedds_cpp", "error not set", log).splitlines()
+    assert f"rmw_cyclonedds_cpp: {reason}; " in line
+    assert remedy in line
+
+
+def test_the_rmws_own_log_gives_the_reason_where_cyclone_says_nothing():
+    log = "[INFO] [1.2] [rmw_cyclonedds_cpp]: could not find all security files\n"
+    line = explain_failed_start("rmw_cyclonedds_cpp", "error not set", log)
+    assert "could not find all security files; check ROS_SECURITY_KEYSTORE" in line

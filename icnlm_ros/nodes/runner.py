@@ -10,9 +10,9 @@ import rclpy
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.signals import SignalHandlerOptions
 
-from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.nodes.start_up import start_node, start_ros
 
 _SIGNAL_POLL = 0.2  # [s]
 
@@ -47,12 +47,9 @@ def run_node(create: Callable[[], Node], keep_running: bool = False) -> int:
     logging.getLogger("icnlm_ros").setLevel(logging.INFO)
     node = None
     try:
-        try:
-            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-        except RuntimeError as error:
-            raise IcnlmError(f"wrong ROS arguments: {one_line(error)}") from error
+        start_ros()
         executor = SingleThreadedExecutor()
-        node = create()
+        node = start_node(create)
         executor.add_node(node)
         spare_from_collection()
         while not signals:
