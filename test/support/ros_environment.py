@@ -6,6 +6,11 @@ from pathlib import Path
 from icnlm_ros.transport import no_frames_environment, profile_environment
 
 CONFIG = Path(__file__).parents[2] / "config"
+# As docs/middleware.md advises. Cyclone DDS's stock buffer is smaller than one full-size frame.
+CYCLONE_BUFFER = (
+    '<CycloneDDS><Domain><Internal><SocketReceiveBufferSize max="10MB"/>'
+    "</Internal></Domain></CycloneDDS>"
+)
 
 
 def isolated():
@@ -13,6 +18,7 @@ def isolated():
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
         "ROS_DOMAIN_ID": str(1 + os.getpid() % 100),
         "ROS_PYTHON_CHECK_FIELDS": "1",  # as Humble always does
+        "CYCLONEDDS_URI": os.environ.get("CYCLONEDDS_URI", CYCLONE_BUFFER),
     }
     if os.environ.get("ROS_DISTRO") == "humble":
         variables["ROS_LOCALHOST_ONLY"] = "1"
