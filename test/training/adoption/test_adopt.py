@@ -1,12 +1,14 @@
 """`icnlm adopt`, on rendered drives."""
 
 import json
+import shutil
 import warnings
 
 import numpy as np
 import pytest
 
 from icnlm_ros import Predictor
+from icnlm_ros.common.units import tire_radians_per_wheel_degree
 from icnlm_ros.model.folder import load_model
 from support import adopted, networks
 
@@ -23,14 +25,42 @@ def test_the_model_is_about_as_right_as_its_network_and_its_intervals_hold(kind,
     assert f"{kind}.onnx, adopted" in (tmp_path / "report.html").read_text()
 
 
-def test_the_other_commands_take_it(icnlm, refused, tmp_path):
-    folder, new = adopted.model("planar"), adopted.drive(63)
-    assert "adopted on 280 frames of 4 drives" in icnlm("info", folder)[1]
-    assert icnlm("fit", folder, "--prior", "ridge", "--out", tmp_path / "refitted")[0] == 0
-    assert load_model(tmp_path / "refitted").model_id == load_model(folder).model_id
+def means(folder):
+    """In wheel degrees, for frames of a drive that the model has not seen."""
+    unit = tire_radians_per_wheel_degree(load_model(folder).steering_ratio)
+    with Predictor(folder) as predictor:
+        frames = adopted.frames_and_angles(63)[0][::7]
+        return np.array([predictor.predict(frame).mean for frame in frames]) / unit
+
+
+def test_a_refit_gives_it_another_head_on_the_same_network(icnlm, tmp_path):
+    folder = adopted.model("planar")
+    assert icnlm("fit", folder, "--prior", "horseshoe", "--out", tmp_path)[0] == 0
+    before, after = load_model(folder), load_model(tmp_path)
+    priors = [model.diagnostics["posterior"]["prior"] for model in (before, after)]
+    assert (priors, after.network) == (["ridge", "horseshoe"], before.network)
+    refitted, angles = means(tmp_path), adopted.frames_and_angles(63)[1][::7]
+    assert np.abs(refitted - means(folder)).mean() > 0.01
+    assert np.abs(refitted - angles).mean() < 0.7 * np.abs(angles).mean()
+
+
+def test_a_calibration_teaches_it_another_cars_offset(icnlm, tmp_path):
+    folder, new = adopted.model("planar"), tmp_path / "drive"
+    shutil.copytree(adopted.drive(63), new)
+    for file in new.rglob("steering_angle/value"):
+        angles = np.load(file)
+        with file.open("wb") as stream:
+            np.save(stream, angles + 10)
     assert icnlm("calibrate", folder, new, "--out", tmp_path / "calibrated")[0] == 0
+    assert load_model(tmp_path / "calibrated").network == load_model(folder).network
+    assert np.mean(means(tmp_path / "calibrated") - means(folder)) == pytest.approx(10, abs=1.5)
     car = ("--wheelbase", 2.7, "--camera-height", 1.4, "--horizon", 0.51, "--focal-length", 0.81)
     assert icnlm("simulate", tmp_path / "calibrated", new, *car, "--out", tmp_path / "run")[0] == 0
+
+
+def test_info_describes_it_and_training_cannot_go_on_from_it(icnlm, refused, tmp_path):
+    folder, new = adopted.model("planar"), adopted.drive(63)
+    assert "adopted on 280 frames of 4 drives" in icnlm("info", folder)[1]
     assert "being adopted" in refused("train", new, "--init", folder, "--out", tmp_path / "never")
 
 
