@@ -16,10 +16,10 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import NETWORK_INPUT, check_destination, save_model
 from icnlm_ros.settings import Settings
-from icnlm_ros.training.adoption.anatomy import examine
 from icnlm_ros.training.adoption.graph_file import read_graph
+from icnlm_ros.training.adoption.network import ForeignNetwork
 from icnlm_ros.training.adoption.readout import fit_readout, fit_scaling
-from icnlm_ros.training.adoption.wrapper import InputScaling, scene_groups, wrap
+from icnlm_ros.training.adoption.wrapper import scene_groups
 from icnlm_ros.training.calibration.assembly import assemble
 from icnlm_ros.training.calibration.frozen import MOST_FRAMES, SeenFrames, run_graph
 from icnlm_ros.training.calibration.head_fit import EVIDENCE_FILE, Evidence
@@ -51,15 +51,13 @@ def adopt_network(
     check_destination(out)
     refuse_roi(settings)
     try:
-        foreign = read_graph(network)
-        anatomy = examine(foreign, settings.adopt.steering_output, settings.adopt.features)
-        scaling = InputScaling.of(settings.adopt, anatomy.image)
+        foreign = ForeignNetwork.of(read_graph(network), settings.adopt)
     except IcnlmError as error:
         raise IcnlmError(f"{network}: {error}") from error
-    image, account = anatomy.image, Account()
+    image, account = foreign.anatomy.image, Account()
     drives = choose_drives(paths, settings, account)
     require_steering(drives)
-    _log.info("input %s; %d features", image.describe(), anatomy.feature_count)
+    _log.info("input %s; %d features", image.describe(), foreign.anatomy.feature_count)
     _log.info("the drives must be new to this network, or its intervals will be too narrow")
     top, bottom, left, right = settings.train.crop or WHOLE
     preprocessing = Preprocessing(
@@ -78,18 +76,18 @@ def adopt_network(
 
     rows = np.arange(len(data))
     some = rows[:: -(-len(data) // _SAMPLE)]
-    sample = SeenFrames.of(wrap(foreign, anatomy, scaling, None), data, some)
+    sample = SeenFrames.of(foreign.wrapped(), data, some)
     alone = _judge_alone(sample.features[:, 0], sample.angles, folds[some], network)
     doubts = _doubts(alone)
     for doubt in doubts:
         account.warn(doubt)
     readout = fit_readout(sample.features, sample.angles, folds[some], margin)
     _log.info("the head gets the output and %d components of the features", readout.components)
-    graph = wrap(foreign, anatomy, scaling, readout)
+    graph = foreign.wrapped(readout)
     probes = _make_probes(graph, data.probe_images(), network)
 
     frames = SeenFrames.of(graph, data, rows)
-    groups = (*VIEW_GROUPS, *scene_groups(anatomy))
+    groups = (*VIEW_GROUPS, *scene_groups(foreign.anatomy))
     scene_distance, distances = cross_validated_distance(frames.views, frames.scene, folds, groups)
     evidence = Evidence(
         angles=data.angles,

@@ -40,6 +40,10 @@ def read_graph(path: Path) -> onnx.ModelProto:
     return model
 
 
+def opset_of(model: onnx.ModelProto) -> int:
+    return max((o.version for o in model.opset_import if o.domain in _STANDARD_DOMAINS), default=0)
+
+
 def check_tensor_sizes(model: onnx.ModelProto) -> None:
     """A small file can still ask for more memory than there is. Its input's shape must be set."""
     for graph in all_graphs(shape_inference.infer_shapes(model, data_prop=True).graph):
@@ -97,8 +101,7 @@ def _tensors(model: onnx.ModelProto) -> Iterator[onnx.TensorProto]:
 
 def _check_operators(model: onnx.ModelProto) -> None:
     """Only the standard's run on both backends."""
-    opset = max((o.version for o in model.opset_import if o.domain in _STANDARD_DOMAINS), default=0)
-    if opset < _OLDEST_OPSET:
+    if (opset := opset_of(model)) < _OLDEST_OPSET:
         raise IcnlmError(f"its opset {opset} is older than {_OLDEST_OPSET}; export with opset 17")
     unknown = {
         f"{node.domain}.{node.op_type}".lstrip(".")

@@ -4,19 +4,17 @@ What is added uses only operators that mean the same in every opset from 9 on.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import onnx
-from onnx import TensorProto, helper, numpy_helper
+from onnx import TensorProto, helper
 
-from icnlm_ros.backends.onnx_graph import all_graphs, needed_for
-from icnlm_ros.common.units import Array
-from icnlm_ros.errors import IcnlmError
+from icnlm_ros.backends.onnx_graph import all_graphs
 from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS
-from icnlm_ros.settings import AdoptSettings
-from icnlm_ros.training.adoption.anatomy import Anatomy, ImageInput
+from icnlm_ros.training.adoption.anatomy import Anatomy
+from icnlm_ros.training.adoption.editing import Builder, make_model
+from icnlm_ros.training.adoption.graph_file import opset_of
+from icnlm_ros.training.adoption.image_input import ImageInput, InputScaling
 from icnlm_ros.training.adoption.readout import Readout
 from icnlm_ros.training.recipes import INTERCEPT
 
@@ -36,53 +34,6 @@ _MOST_SCENE_VALUES = 64  # in each of its two groups
 _LOG_ERROR = -2.0
 
 
-@dataclass(frozen=True, eq=False)
-class InputScaling:
-    """The network takes (pixel - mean) / std in this colour space."""
-
-    colour: str
-    mean: Array
-    std: Array
-
-    @classmethod
-    def of(cls, settings: AdoptSettings, image: ImageInput) -> "InputScaling":
-        colour = settings.input_colour or ("gray" if image.channels == 1 else "rgb")
-        if image.channels == 1 and colour != "gray":
-            raise IcnlmError(f"takes one channel, so --input-colour must be gray, not {colour}")
-        mean, std = settings.input_mean or (0.0,), settings.input_std or (1.0,)
-        if not {len(mean), len(std)} <= {1, image.channels}:
-            raise IcnlmError(
-                f"takes {image.channels} channels; give --input-mean and --input-std one value, "
-                "or one for each"
-            )
-        if image.element_type == TensorProto.UINT8 and (set(mean), set(std)) != ({0}, {1}):
-            raise IcnlmError("takes uint8 pixels; leave out --input-mean and --input-std")
-        return cls(colour, np.resize(mean, image.channels), np.resize(std, image.channels))
-
-
-class _Builder:
-    def __init__(self) -> None:
-        self.nodes: list[onnx.NodeProto] = []
-        self.weights: list[onnx.TensorProto] = []
-
-    def __call__(self, operator: str, *inputs: Any, name: str = "", **attributes: Any) -> str:
-        """An input is a tensor's name, or a constant."""
-        names = [each if isinstance(each, str) else self._constant(each) for each in inputs]
-        name = name or f"{_OURS}{operator}_{len(self.nodes)}"
-        self.nodes.append(helper.make_node(operator, names, [name], f"{name}_node", **attributes))
-        return name
-
-    def row(self, tensor: str) -> str:
-        """As float32 (1, n)."""
-        return self("Reshape", self("Cast", tensor, to=TensorProto.FLOAT), [1, -1])
-
-    def _constant(self, values: Any) -> str:
-        array = np.asarray(values)
-        array = array.astype(np.int64 if array.dtype.kind == "i" else np.float32)
-        self.weights.append(numpy_helper.from_array(array, f"{_OURS}constant_{len(self.weights)}"))
-        return str(self.weights[-1].name)
-
-
 def scene_groups(anatomy: Anatomy) -> list[int]:
     """The lengths of the two parts of the ``scene`` output."""
     return [min(size, _MOST_SCENE_VALUES) for _, size in _scene_sources(anatomy)]
@@ -92,12 +43,14 @@ def wrap(
     foreign: onnx.ModelProto, anatomy: Anatomy, scaling: InputScaling, readout: Readout | None
 ) -> bytes:
     """Without a readout, ``features`` is the network's output and then its whole layer."""
-    graph, build = _renamed(foreign.graph), _Builder()
+    graph, build = _renamed(foreign.graph), Builder(_OURS)
     _feed(build, anatomy.image, scaling, graph)
     build.nodes += graph.node
     build.weights += graph.initializer
 
-    output = build("Gather", build.row(_THEIRS + anatomy.output), [anatomy.place], axis=1)
+    output = build(
+        "Gather", build.row(_THEIRS + anatomy.steering.output), anatomy.steering.places, axis=1
+    )
     layer = build("Concat", *(build.row(_THEIRS + name) for name in anatomy.features), axis=1)
     values = build("Concat", output, layer, axis=1)
     nothing = build("Mul", output, 0.0)
@@ -114,16 +67,10 @@ def wrap(
         return helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, *shape])
 
     sizes = (count, sum(scene_groups(anatomy)), 1)
-    nodes, needed = needed_for(NETWORK_OUTPUTS, build.nodes)
-    wrapped = helper.make_graph(
-        nodes,
-        "adopted",
-        [declared(NETWORK_INPUT, 3, anatomy.image.height, anatomy.image.width)],
-        list(map(declared, NETWORK_OUTPUTS, sizes)),
-        [weight for weight in build.weights if weight.name in needed],
-    )
-    opsets = [each for each in foreign.opset_import if each.domain in ("", "ai.onnx")]
-    model = helper.make_model(wrapped, opset_imports=opsets, ir_version=max(foreign.ir_version, 4))
+    image = declared(NETWORK_INPUT, 3, anatomy.image.height, anatomy.image.width)
+    model = make_model(build.nodes, image, NETWORK_OUTPUTS, build.weights, opset_of(foreign))
+    for each, size in zip(model.graph.output, sizes, strict=True):
+        each.CopyFrom(declared(each.name, size))
     return bytes(model.SerializeToString())
 
 
@@ -139,9 +86,7 @@ def _renamed(original: onnx.GraphProto) -> onnx.GraphProto:
     return graph
 
 
-def _feed(
-    build: _Builder, image: ImageInput, scaling: InputScaling, graph: onnx.GraphProto
-) -> None:
+def _feed(build: Builder, image: ImageInput, scaling: InputScaling, graph: onnx.GraphProto) -> None:
     """From RGB planes to the tensor that the foreign graph reads."""
     pixels, channels = NETWORK_INPUT, image.channels
     if scaling.colour != "rgb":
@@ -172,7 +117,7 @@ def _is_only_cast(name: str, graph: onnx.GraphProto) -> bool:
     )
 
 
-def _curve(build: _Builder, output: str, readout: Readout) -> str:
+def _curve(build: Builder, output: str, readout: Readout) -> str:
     """Linear between the knots, as a sum of ramps that each rise from one knot to the next."""
     widths = np.diff(readout.knots)
     along = build("Div", build("Sub", output, readout.knots[:-1]), widths)
@@ -188,7 +133,7 @@ def _scene_sources(anatomy: Anatomy) -> Sequence[tuple[str | None, int]]:
     return [(name, anatomy.shapes[name][1]) for name in (names[len(names) // 4], names[-1])]
 
 
-def _describe_scene(build: _Builder, anatomy: Anatomy, layer: str) -> None:
+def _describe_scene(build: Builder, anatomy: Anatomy, layer: str) -> None:
     """As for our own network: the root of each filter's mean response."""
     groups = []
     for name, size in _scene_sources(anatomy):

@@ -2,41 +2,22 @@
 
 import cv2
 import numpy as np
-import onnx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from onnx import TensorProto, helper, numpy_helper
 
 from icnlm_ros import IcnlmError
-from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
-from icnlm_ros.settings import AdoptSettings
 from icnlm_ros.training.adoption import graph_file
-from icnlm_ros.training.adoption.anatomy import examine
+from icnlm_ros.training.adoption.image_input import find_input
 from icnlm_ros.training.adoption.readout import fit_readout
-from icnlm_ros.training.adoption.wrapper import InputScaling, wrap
 from icnlm_ros.training.calibration.margin_fit import fit_margin
 from support import networks
+from support.graphs import flat, wrapped
 from support.networks import FLOAT, node
 from support.timelines import seeds
 
 CODES = {"bgr": cv2.COLOR_RGB2BGR, "yuv": cv2.COLOR_RGB2YUV, "gray": cv2.COLOR_RGB2GRAY}
-
-
-def wrapped(model, readout=None, **given):
-    settings = AdoptSettings(**given)
-    anatomy = examine(model, settings.steering_output, settings.features)
-    graph = wrap(model, anatomy, InputScaling.of(settings, anatomy.image), readout)
-    onnx.checker.check_model(onnx.load_from_string(graph), full_check=True)
-    return OnnxRuntimeBackend(graph)
-
-
-def flat(shape, *more, output="sum", element_type=FLOAT, **weights):
-    """A graph whose features are its input."""
-    nodes = [node("Flatten", ["x"], ["flat"]), node("MatMul", ["flat", "ones"], ["sum"]), *more]
-    size = np.prod([each if isinstance(each, int) else 1 for each in shape[1:]])
-    weights["ones"] = np.ones((size, 1))
-    return networks.graph(nodes, [("x", element_type, shape)], [(output, FLOAT, [1, 1])], weights)
 
 
 @given(seeds, st.sampled_from(["rgb", *CODES]), st.booleans())
@@ -69,7 +50,7 @@ def test_the_network_gets_what_opencv_would_give_it(seed, colour, channels_last)
 )
 def test_the_features_are_the_output_and_the_last_linear_layers_input(kind, given, output, index):
     build, prepare, _ = networks.KINDS[kind]
-    model, image = build(), examine(build(), given.get("steering_output"), None).image
+    model, image = build(), find_input(build().graph)
     size = (image.height, image.width, 3)
     rgb = np.random.default_rng(0).integers(0, 256, size, np.uint8)
     inputs = [prepare(np.vstack([rgb, rgb]))]

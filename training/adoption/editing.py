@@ -1,0 +1,105 @@
+"""Running and rewriting the parts of a foreign graph."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import onnx
+import onnxruntime
+from onnx import TensorProto, helper, numpy_helper
+
+from icnlm_ros.backends.onnx_graph import needed_for, reads
+from icnlm_ros.common.units import Array
+from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.training.adoption.graph_file import check_tensor_sizes, opset_of
+
+OF_THE_SHAPE_ALONE = ("Shape", "Size")
+_OLDEST_IR = 4  # the first in which weights need not be inputs
+
+
+class Builder:
+    """Collects nodes and weights. The names that it makes up start with ``prefix``."""
+
+    def __init__(self, prefix: str) -> None:
+        self.prefix = prefix
+        self.nodes: list[onnx.NodeProto] = []
+        self.weights: list[onnx.TensorProto] = []
+
+    def __call__(self, operator: str, *inputs: Any, name: str = "", **attributes: Any) -> str:
+        """An input is a tensor's name, or a constant."""
+        names = [each if isinstance(each, str) else self.constant(each) for each in inputs]
+        name = name or f"{self.prefix}{operator}_{len(self.nodes)}"
+        self.nodes.append(helper.make_node(operator, names, [name], f"{name}_node", **attributes))
+        return name
+
+    def row(self, tensor: str) -> str:
+        """As float32 (1, n)."""
+        return self("Reshape", self("Cast", tensor, to=TensorProto.FLOAT), [1, -1])
+
+    def constant(self, values: Any) -> str:
+        """As int64 or float32."""
+        array = np.asarray(values)
+        return self.weight(array.astype(np.int64 if array.dtype.kind == "i" else np.float32))
+
+    def weight(self, array: Array, name: str = "") -> str:
+        """In the type that it has."""
+        name = name or f"{self.prefix}constant_{len(self.weights)}"
+        self.weights.append(numpy_helper.from_array(array, name))
+        return name
+
+
+def make_model(
+    nodes: Sequence[onnx.NodeProto],
+    image: onnx.ValueInfoProto,
+    outputs: Sequence[str],
+    weights: Iterable[onnx.TensorProto],
+    opset: int,
+) -> onnx.ModelProto:
+    """Of what the outputs need, in the oldest file format that has this opset.
+
+    Only the input is declared, so that no stated type or shape can outlive a rewrite.
+    """
+    kept, needed = needed_for(outputs, nodes)
+    declared = [helper.make_empty_tensor_value_info(name) for name in outputs]
+    used = [weight for weight in weights if weight.name in needed]
+    opsets = [helper.make_opsetid("", opset)]
+    return helper.make_model(
+        helper.make_graph(kept, "adopted", [image], declared, used),
+        opset_imports=opsets,
+        ir_version=max(helper.find_min_ir_version_for(opsets), _OLDEST_IR),
+    )
+
+
+def output_names(model: onnx.ModelProto) -> list[str]:
+    return [each.name for each in model.graph.output]
+
+
+def compute(model: onnx.ModelProto, names: Iterable[str], image: Array) -> dict[str, Array]:
+    """These tensors for this value of the model's first input, which may be of any shape."""
+    if not (names := list(dict.fromkeys(names))):
+        return {}
+    graph, kind = model.graph, helper.np_dtype_to_tensor_dtype(image.dtype)
+    declared = helper.make_tensor_value_info(graph.input[0].name, kind, image.shape)
+    probe = make_model(graph.node, declared, names, graph.initializer, opset_of(model))
+    check_tensor_sizes(probe)
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level, options.intra_op_num_threads = 4, 1
+    try:
+        session = onnxruntime.InferenceSession(
+            probe.SerializeToString(), options, ["CPUExecutionProvider"]
+        )
+        results = session.run(names, {declared.name: image})
+    except Exception as error:  # its exceptions share no narrower base
+        raise IcnlmError(
+            f"ONNX Runtime cannot run it ({one_line(error)}); export it with opset 17"
+        ) from error
+    return dict(zip(names, results, strict=True))
+
+
+def varying_tensors(model: onnx.ModelProto) -> set[str]:
+    """Those that depend on the pixels of the model's first input."""
+    varying = {model.graph.input[0].name}
+    for node in model.graph.node:
+        if node.op_type not in OF_THE_SHAPE_ALONE and varying.intersection(reads(node)):
+            varying.update(filter(None, node.output))
+    return varying

@@ -1,0 +1,48 @@
+"""A user's network, understood well enough to be wrapped."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import onnx
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.settings import AdoptSettings
+from icnlm_ros.training.adoption.anatomy import Anatomy, examine
+from icnlm_ros.training.adoption.editing import compute, make_model, output_names
+from icnlm_ros.training.adoption.graph_file import opset_of
+from icnlm_ros.training.adoption.image_input import InputScaling, find_input
+from icnlm_ros.training.adoption.readout import Readout
+from icnlm_ros.training.adoption.steering import choose_steering
+from icnlm_ros.training.adoption.wrapper import wrap
+
+_TRIAL_FRAMES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class ForeignNetwork:
+    model: onnx.ModelProto  # for one frame
+    anatomy: Anatomy
+    scaling: InputScaling
+
+    @classmethod
+    def of(cls, exported: onnx.ModelProto, settings: AdoptSettings) -> "ForeignNetwork":
+        """Errors do not name the file."""
+        image = find_input(exported.graph)
+        scaling = InputScaling.of(settings, image)
+        declared = onnx.helper.make_tensor_value_info(image.name, image.element_type, image.shape)
+        nodes, weights = exported.graph.node, exported.graph.initializer
+        model = make_model(nodes, declared, output_names(exported), weights, opset_of(exported))
+        frames, names = scaling.noise(image, _TRIAL_FRAMES)[:, None], output_names(model)
+        trials = [compute(model, names, frame) for frame in frames]
+        try:
+            outputs = {name: np.array([t[name].ravel() for t in trials], float) for name in names}
+        except (AttributeError, ValueError) as error:
+            raise IcnlmError(
+                "has an output that is not a fixed number of values; export it without that"
+            ) from error
+        steering = choose_steering(outputs, settings.steering_output)
+        anatomy = examine(model, steering, settings.features, frames[0])
+        return cls(model, anatomy, scaling)
+
+    def wrapped(self, readout: Readout | None = None) -> bytes:
+        return wrap(self.model, self.anatomy, self.scaling, readout)
