@@ -19,7 +19,27 @@ def flat(shape, *more, output="sum", element_type=FLOAT, opset=17, **weights):
     return networks.graph(nodes, *ends, weights, opset)
 
 
+def constant(name, values, dtype=np.int64):
+    return node("Constant", [], [name], value=onnx.numpy_helper.from_array(np.array(values, dtype)))
+
+
 def wrapped(model, readout=None, **given):
     graph = ForeignNetwork.of(model, AdoptSettings(**given)).wrapped(readout)
     onnx.checker.check_model(onnx.load_from_string(graph), full_check=True)
     return OnnxRuntimeBackend(graph)
+
+
+def pictures(count, height=32, width=64):
+    """RGB noise, each frame of its own brightness."""
+    random = np.random.default_rng(1)
+    size = (count, height, width, 3)
+    return np.uint8(random.uniform(0, 127, (count, 1, 1, 1)) + random.uniform(0, 128, size))
+
+
+def planes(frames):
+    """As NCHW from 0 to 1."""
+    return np.float32(frames.transpose(0, 3, 1, 2) / 255)
+
+
+def steering(backend, frames):
+    return np.array([backend.run(frame)["features"][0, 0] for frame in frames])

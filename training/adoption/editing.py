@@ -47,6 +47,12 @@ class Builder:
         self.weights.append(numpy_helper.from_array(array, name))
         return name
 
+    def replacing(self, model: onnx.ModelProto) -> onnx.ModelProto:
+        """That model with these nodes for its own, and these weights beside its own."""
+        graph = model.graph
+        weights = [*graph.initializer, *self.weights]
+        return make_model(self.nodes, graph.input[0], output_names(model), weights, opset_of(model))
+
 
 def make_model(
     nodes: Sequence[onnx.NodeProto],
@@ -103,3 +109,12 @@ def varying_tensors(model: onnx.ModelProto) -> set[str]:
         if node.op_type not in OF_THE_SHAPE_ALONE and varying.intersection(reads(node)):
             varying.update(filter(None, node.output))
     return varying
+
+
+def stored_tensors(model: onnx.ModelProto) -> dict[str, onnx.TensorProto]:
+    """The weights, and the values of Constant nodes."""
+    stored = {weight.name: weight for weight in model.graph.initializer}
+    for node in model.graph.node:
+        if node.op_type == "Constant" and node.attribute[0].HasField("t"):
+            stored[node.output[0]] = node.attribute[0].t
+    return stored

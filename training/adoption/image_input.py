@@ -22,6 +22,7 @@ class ImageInput(NamedTuple):
     channels: int
     height: int
     width: int
+    batch: int  # as declared; 0 if it is free
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -86,8 +87,8 @@ def find_input(graph: onnx.GraphProto) -> ImageInput:
     shown = f"its input {name} has the shape ({', '.join(str(size or '?') for size in sizes)})"
     if len(sizes) != 4 or not {sizes[1], sizes[3]} & {1, 3}:
         raise IcnlmError(f"{shown}; it must be one image of 1 or 3 channels, as NCHW or NHWC")
-    if sizes[0] > 1 or not all(sizes[1:]):
-        raise IcnlmError(f"{shown}; export it with a fixed size, and a batch that is 1 or free")
+    if not all(sizes[1:]):
+        raise IcnlmError(f"{shown}; export it with a fixed height and width")
     if tensor.elem_type not in _INPUT_TYPES:
         kind = TensorProto.DataType.Name(tensor.elem_type).lower()
         raise IcnlmError(f"its input {name} is {kind}; export it to take floats or uint8")
@@ -98,4 +99,4 @@ def find_input(graph: onnx.GraphProto) -> ImageInput:
             f"{shown}, over the limit of {MAX_INPUT_PIXELS:,} pixels; export it without its own "
             "resize, and use --crop"
         )
-    return ImageInput(name, tensor.elem_type, last, channels, height, width)
+    return ImageInput(name, tensor.elem_type, last, channels, height, width, sizes[0])

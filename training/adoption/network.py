@@ -8,8 +8,8 @@ import onnx
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.settings import AdoptSettings
 from icnlm_ros.training.adoption.anatomy import Anatomy, examine
-from icnlm_ros.training.adoption.editing import compute, make_model, output_names
-from icnlm_ros.training.adoption.graph_file import opset_of
+from icnlm_ros.training.adoption.batch import for_one_frame
+from icnlm_ros.training.adoption.editing import compute, output_names
 from icnlm_ros.training.adoption.image_input import InputScaling, find_input
 from icnlm_ros.training.adoption.readout import Readout
 from icnlm_ros.training.adoption.steering import choose_steering
@@ -29,9 +29,7 @@ class ForeignNetwork:
         """Errors do not name the file."""
         image = find_input(exported.graph)
         scaling = InputScaling.of(settings, image)
-        declared = onnx.helper.make_tensor_value_info(image.name, image.element_type, image.shape)
-        nodes, weights = exported.graph.node, exported.graph.initializer
-        model = make_model(nodes, declared, output_names(exported), weights, opset_of(exported))
+        model = for_one_frame(exported, image, scaling)
         frames, names = scaling.noise(image, _TRIAL_FRAMES)[:, None], output_names(model)
         trials = [compute(model, names, frame) for frame in frames]
         try:

@@ -113,7 +113,6 @@ def with_huge_tensor():
         (lambda: flat([1, 3, 4, 4], node("Swirl", ["sum"], ["y"]), output="y"), "", "(Swirl)"),
         (with_huge_tensor, "", "huge has 1,099,511,627,776 values"),
         (lambda: networks.planar([1, 3, "h", "w"]), "", "(1, 3, ?, ?); export it with a fixed"),
-        (lambda: networks.planar([8, 3, 32, 64]), "", "a batch that is 1 or free"),
         (lambda: networks.planar([1, 3, 2000, 2000]), "", "limit of 1,048,576 pixels"),
         (lambda: networks.planar([1, 3, 20, 20]), "", "ONNX Runtime cannot run it"),
         (lambda: flat([1, 6, 4, 4]), "", "one image of 1 or 3 channels"),
