@@ -155,8 +155,13 @@ class AdoptSettings(Section):
     input_std: tuple[float, ...] = option(
         (), float, "likewise; else 1, and 255 gives 0 to 1", range=(1e-4, 1e5), many=True
     )
-    steering_output: str | None = option(None, str, "NAME, NAME:INDEX or a number, of several")
+    steering_output: str | None = option(
+        None, str, "NAME, NAME:INDEX or a number, of several; for bins, NAME or NAME:FIRST-LAST"
+    )
     features: str | None = option(None, str, "a tensor; else the last linear layer's input")
+    steering_bins: tuple[float, ...] = option(
+        (), float, "the angles of the first and last bin, or of each", range=(-1e6, 1e6), many=True
+    )
 
 
 @dataclass(frozen=True)

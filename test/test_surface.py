@@ -46,7 +46,7 @@ NETWORK = "epochs batch-size learning-rate folds crop false-alarms-per-hour devi
 FLAGS = {
     "train": f"out cache init recipe {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
     "adopt": "out cache crop input-colour input-mean input-std steering-output features "
-    f"false-alarms-per-hour {SOURCE} {FILTERS} {CAR} {FIT}",
+    f"steering-bins false-alarms-per-hour {SOURCE} {FILTERS} {CAR} {FIT}",
     "calibrate": f"out cache false-alarms-per-hour {SOURCE} {FILTERS} {CAR}",
     "fit": f"out plot config {FIT}",
     "predict": "backend precision json levels steering-ratio roi",

@@ -54,10 +54,12 @@ def adopt_network(
         foreign = ForeignNetwork.of(read_graph(network), settings.adopt)
     except IcnlmError as error:
         raise IcnlmError(f"{network}: {error}") from error
-    image, account = foreign.anatomy.image, Account()
+    image, steering, account = foreign.anatomy.image, foreign.anatomy.steering, Account()
     drives = choose_drives(paths, settings, account)
     require_steering(drives)
     _log.info("input %s; %d features", image.describe(), foreign.anatomy.feature_count)
+    if steering.bins:
+        _log.info("its output is %s", steering.describe())
     _log.info("the drives must be new to this network, or its intervals will be too narrow")
     top, bottom, left, right = settings.train.crop or WHOLE
     preprocessing = Preprocessing(

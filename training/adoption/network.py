@@ -38,7 +38,7 @@ class ForeignNetwork:
             raise IcnlmError(
                 "has an output that is not a fixed number of values; export it without that"
             ) from error
-        steering = choose_steering(outputs, settings.steering_output)
+        steering = choose_steering(outputs, settings.steering_output, settings.steering_bins)
         anatomy = examine(model, steering, settings.features, frames[0])
         return cls(model, anatomy, scaling)
 

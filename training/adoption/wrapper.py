@@ -16,6 +16,7 @@ from icnlm_ros.training.adoption.editing import Builder, make_model
 from icnlm_ros.training.adoption.graph_file import opset_of
 from icnlm_ros.training.adoption.image_input import ImageInput, InputScaling
 from icnlm_ros.training.adoption.readout import Readout
+from icnlm_ros.training.adoption.steering import Steering
 from icnlm_ros.training.recipes import INTERCEPT
 
 _THEIRS, _OURS = "network/", "icnlm/"  # so that no two names collide
@@ -48,9 +49,7 @@ def wrap(
     build.nodes += graph.node
     build.weights += graph.initializer
 
-    output = build(
-        "Gather", build.row(_THEIRS + anatomy.steering.output), anatomy.steering.places, axis=1
-    )
+    output = _steer(build, anatomy.steering)
     layer = build("Concat", *(build.row(_THEIRS + name) for name in anatomy.features), axis=1)
     values = build("Concat", output, layer, axis=1)
     nothing = build("Mul", output, 0.0)
@@ -115,6 +114,16 @@ def _is_only_cast(name: str, graph: onnx.GraphProto) -> bool:
         for node in each.node
         if name in node.input
     )
+
+
+def _steer(build: Builder, steering: Steering) -> str:
+    """As (1, 1). Bins give their mean angle."""
+    values = build("Gather", build.row(_THEIRS + steering.output), steering.places, axis=1)
+    if not steering.bins:
+        return values
+    if steering.are_logits:
+        values = build("Softmax", values, axis=1)
+    return build("MatMul", values, np.array(steering.bins, float)[:, None])
 
 
 def _curve(build: Builder, output: str, readout: Readout) -> str:
