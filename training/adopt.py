@@ -16,6 +16,7 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import NETWORK_INPUT, check_destination, save_model
 from icnlm_ros.settings import Settings
+from icnlm_ros.training.adoption.conversion.portable import make_portable
 from icnlm_ros.training.adoption.graph_file import read_graph
 from icnlm_ros.training.adoption.network import ForeignNetwork
 from icnlm_ros.training.adoption.readout import fit_readout, fit_scaling
@@ -39,6 +40,7 @@ from icnlm_ros.training.label_check.verdicts import check_sample
 from icnlm_ros.training.recipes import ADOPTED, DEFAULT_FILTERS, choose_car
 
 _SAMPLE = 5000  # frames that the readout is fitted on
+_COMPARED = 32  # frames on which a converted graph must steer like the original
 _CLEAR_CORRELATION = 0.4
 _PREPROCESSING = "check --crop, --input-colour, --input-mean, --input-std and --steering-output"
 _log = logging.getLogger(__name__)
@@ -77,10 +79,12 @@ def adopt_network(
     margin, folds = fit_margin(data.angles), choose_folds(data, count_cheap_folds(data), account)
 
     rows = np.arange(len(data))
+    compared = np.linspace(0, len(data) - 1, _COMPARED).astype(int)
+    foreign, obstacles = make_portable(foreign, data.images(np.argsort(data.angles)[compared]))
     some = rows[:: -(-len(data) // _SAMPLE)]
     sample = SeenFrames.of(foreign.wrapped(), data, some)
     alone = _judge_alone(sample.features[:, 0], sample.angles, folds[some], network)
-    doubts = _doubts(alone)
+    doubts = _doubts(alone) + obstacles
     for doubt in doubts:
         account.warn(doubt)
     readout = fit_readout(sample.features, sample.angles, folds[some], margin)

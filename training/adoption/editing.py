@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import onnx
 import onnxruntime
-from onnx import TensorProto, helper, numpy_helper
+from onnx import TensorProto, helper, numpy_helper, shape_inference
 
-from icnlm_ros.backends.onnx_graph import needed_for, reads
+from icnlm_ros.backends.onnx_graph import all_graphs, needed_for, reads
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.training.adoption.graph_file import check_tensor_sizes, opset_of
@@ -118,3 +118,17 @@ def stored_tensors(model: onnx.ModelProto) -> dict[str, onnx.TensorProto]:
         if node.op_type == "Constant" and node.attribute[0].HasField("t"):
             stored[node.output[0]] = node.attribute[0].t
     return stored
+
+
+def tensor_types(model: onnx.ModelProto) -> dict[str, onnx.TypeProto]:
+    """Of the tensors whose type can be inferred, also in inner graphs."""
+    types: dict[str, onnx.TypeProto] = {}
+    for graph in all_graphs(shape_inference.infer_shapes(model).graph):
+        types |= {each.name: each.type for each in (*graph.input, *graph.output, *graph.value_info)}
+        for weight in graph.initializer:
+            types[weight.name] = helper.make_tensor_type_proto(weight.data_type, weight.dims)
+    return types
+
+
+def attributes(node: onnx.NodeProto) -> dict[str, Any]:
+    return {each.name: helper.get_attribute_value(each) for each in node.attribute}

@@ -46,6 +46,7 @@ class InputScaling:
     colour: str
     mean: Array
     std: Array
+    whole_numbers: bool  # since it was exported for uint8
 
     @classmethod
     def of(cls, settings: AdoptSettings, image: ImageInput) -> "InputScaling":
@@ -58,9 +59,10 @@ class InputScaling:
                 f"takes {image.channels} channels; give --input-mean and --input-std one value, "
                 "or one for each"
             )
-        if image.element_type == TensorProto.UINT8 and (set(mean), set(std)) != ({0}, {1}):
+        whole = image.element_type == TensorProto.UINT8
+        if whole and (set(mean), set(std)) != ({0}, {1}):
             raise IcnlmError("takes uint8 pixels; leave out --input-mean and --input-std")
-        return cls(colour, np.resize(mean, image.channels), np.resize(std, image.channels))
+        return cls(colour, np.resize(mean, image.channels), np.resize(std, image.channels), whole)
 
     def noise(self, image: ImageInput, frames: int) -> Array:
         """A batch of random pictures, each of its own brightness, as the network takes them."""

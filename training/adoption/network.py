@@ -1,6 +1,6 @@
 """A user's network, understood well enough to be wrapped."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import onnx
@@ -23,6 +23,7 @@ class ForeignNetwork:
     model: onnx.ModelProto  # for one frame
     anatomy: Anatomy
     scaling: InputScaling
+    named_features: str | None
 
     @classmethod
     def of(cls, exported: onnx.ModelProto, settings: AdoptSettings) -> "ForeignNetwork":
@@ -40,7 +41,13 @@ class ForeignNetwork:
             ) from error
         steering = choose_steering(outputs, settings.steering_output, settings.steering_bins)
         anatomy = examine(model, steering, settings.features, frames[0])
-        return cls(model, anatomy, scaling)
+        return cls(model, anatomy, scaling, settings.features)
+
+    def with_model(self, model: onnx.ModelProto) -> "ForeignNetwork":
+        """The same network in a rewritten graph, whose layers may be others."""
+        frame = self.scaling.noise(self.anatomy.image, 1)
+        anatomy = examine(model, self.anatomy.steering, self.named_features, frame)
+        return replace(self, model=model, anatomy=anatomy)
 
     def wrapped(self, readout: Readout | None = None) -> bytes:
         return wrap(self.model, self.anatomy, self.scaling, readout)

@@ -45,7 +45,7 @@ def wrap(
 ) -> bytes:
     """Without a readout, ``features`` is the network's output and then its whole layer."""
     graph, build = _renamed(foreign.graph), Builder(_OURS)
-    _feed(build, anatomy.image, scaling, graph)
+    _feed(build, anatomy.image, scaling)
     build.nodes += graph.node
     build.weights += graph.initializer
 
@@ -85,7 +85,7 @@ def _renamed(original: onnx.GraphProto) -> onnx.GraphProto:
     return graph
 
 
-def _feed(build: Builder, image: ImageInput, scaling: InputScaling, graph: onnx.GraphProto) -> None:
+def _feed(build: Builder, image: ImageInput, scaling: InputScaling) -> None:
     """From RGB planes to the tensor that the foreign graph reads."""
     pixels, channels = NETWORK_INPUT, image.channels
     if scaling.colour != "rgb":
@@ -97,23 +97,9 @@ def _feed(build: Builder, image: ImageInput, scaling: InputScaling, graph: onnx.
     pixels = build("Mul", pixels, 1 / scaling.std.reshape(1, -1, 1, 1))
     if image.channels_last:
         pixels = build("Transpose", pixels, perm=[0, 2, 3, 1])
-    name, element_type = _THEIRS + image.name, image.element_type
-    if element_type == TensorProto.UINT8:
+    if scaling.whole_numbers:
         pixels = build("Floor", build("Add", pixels, 0.5))
-        if _is_only_cast(name, graph):  # TensorRT has no uint8 inside a graph
-            element_type = TensorProto.FLOAT
-    build("Cast", pixels, to=element_type, name=name)
-
-
-def _is_only_cast(name: str, graph: onnx.GraphProto) -> bool:
-    """Whether nothing but a change of layout happens to a tensor before it changes its type."""
-    return all(
-        node.op_type == "Cast"
-        or (node.op_type in ("Transpose", "Identity") and _is_only_cast(node.output[0], graph))
-        for each in all_graphs(graph)
-        for node in each.node
-        if name in node.input
-    )
+    build("Cast", pixels, to=image.element_type, name=_THEIRS + image.name)
 
 
 def _steer(build: Builder, steering: Steering) -> str:

@@ -1,0 +1,160 @@
+"""What the oldest backends would reject is converted, or else named."""
+
+import logging
+
+import numpy as np
+import onnx
+import pytest
+from onnx import TensorProto
+
+from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
+from icnlm_ros.settings import AdoptSettings
+from icnlm_ros.training.adoption.conversion.portable import make_portable
+from icnlm_ros.training.adoption.network import ForeignNetwork
+from support import adopted, networks
+from support.graphs import constant, flat, pictures, steering
+from support.networks import FLOAT, node
+
+SMALL = pictures(16, 4, 4)
+
+
+def converted(model, frames, **given):
+    """The graph that a model would store, its steering for the frames, and the warnings."""
+    network, warnings = make_portable(ForeignNetwork.of(model, AdoptSettings(**given)), frames)
+    graph = network.wrapped()
+    onnx.checker.check_model(stored := onnx.load_from_string(graph), full_check=True)
+    return stored, steering(OnnxRuntimeBackend(graph), frames), warnings
+
+
+def operators(model):
+    return {each.op_type for each in model.graph.node}
+
+
+def element_types(model):
+    graph = onnx.shape_inference.infer_shapes(model).graph
+    computed = {each.type.tensor_type.elem_type for each in graph.value_info}
+    return computed | {weight.data_type for weight in graph.initializer}
+
+
+def after_sum(*nodes, **options):
+    return flat([1, 3, 4, 4], *nodes, output="y", **options)
+
+
+@pytest.mark.parametrize(
+    ("nodes", "named"),
+    [
+        (
+            [
+                constant("keep", [True], bool),
+                node("Compress", ["sum", "keep"], ["y"], axis=1),
+            ],
+            "Compress",
+        ),
+        (
+            [
+                node("MaxPool", ["x"], ["pooled"], kernel_shape=[2, 2], dilations=[2, 2]),
+                node("ReduceMean", ["pooled"], ["mean"], keepdims=0),
+                node("Add", ["sum", "mean"], ["y"]),
+            ],
+            "MaxPool with this dilations",
+        ),
+    ],
+)
+def test_what_tensorrt_rejects_is_named(nodes, named):
+    (warning,) = converted(after_sum(*nodes), SMALL)[2]
+    assert warning.startswith(f"TensorRT 10.3 will reject the network's {named}; ")
+    assert "backend:=onnxruntime" in warning
+
+
+def test_what_only_another_output_needs_is_no_obstacle():
+    model = flat([1, 3, 4, 4], node("Det", ["x"], ["other"]))
+    model.graph.output.append(onnx.helper.make_tensor_value_info("other", FLOAT, [1, 3]))
+    stored, _, warnings = converted(model, SMALL, steering_output="sum")
+    assert ("Det" in operators(stored), warnings) == (False, [])
+
+
+def test_the_command_warns_and_the_model_keeps_the_warning(icnlm, tmp_path):
+    model = networks.planar()
+    model.graph.node[-1].output[0] = "all"
+    keep = constant("keep", [True], bool), node("Compress", ["all", "keep"], ["steering"], axis=1)
+    model.graph.node.extend(keep)
+    path, out = networks.save(model, tmp_path / "net.onnx"), tmp_path / "model"
+    options = (*adopted.CROP, "--input-std", 255, "--prior", "ridge", "--out", out)
+    code, _, error = icnlm("adopt", path, adopted.drive(62), *options)
+    assert code == 0
+    for text in (error, icnlm("info", out)[1]):
+        assert "TensorRT 10.3 will reject the network's Compress" in text
+
+
+def test_a_rejected_operator_that_does_not_see_the_image_becomes_a_weight():
+    model = after_sum(node("Det", ["m"], ["d"]), node("Mul", ["sum", "d"], ["y"]), m=2 * np.eye(2))
+    stored, found, warnings = converted(model, SMALL)
+    assert ("Det" in operators(stored), warnings) == (False, [])
+    assert found == pytest.approx(4 * SMALL.sum(axis=(1, 2, 3)))
+
+
+def on_bytes(*nodes, values):
+    """The nodes lead from the uint8 image `x` to `bytes`, whose sum is the steering."""
+    last = [
+        node("Cast", ["bytes"], ["floats"], to=FLOAT),
+        node("Flatten", ["floats"], ["flat"]),
+        node("MatMul", ["flat", "ones"], ["y"]),
+    ]
+    ends = [("x", TensorProto.UINT8, [1, 4, 4, 3])], [("y", FLOAT, [1, 1])]
+    return networks.graph([*nodes, *last], *ends, {"ones": np.ones((values, 1))})
+
+
+def test_a_crop_of_uint8_pixels_is_done_in_floats():
+    limits = constant("start", [1]), constant("end", [3]), constant("axis", [1])
+    model = on_bytes(*limits, node("Slice", ["x", "start", "end", "axis"], ["bytes"]), values=24)
+    stored, found, warnings = converted(model, SMALL)
+    assert (TensorProto.UINT8 in element_types(stored), warnings) == (False, [])
+    assert found.tolist() == SMALL[:, 1:3].sum(axis=(1, 2, 3)).tolist()
+
+
+def test_a_cast_to_uint8_still_drops_the_fraction():
+    model = on_bytes(
+        constant("three", 3, np.float32),
+        node("Cast", ["x"], ["whole"], to=FLOAT),
+        node("Div", ["whole", "three"], ["third"]),
+        node("Cast", ["third"], ["bytes"], to=TensorProto.UINT8),
+        values=48,
+    )
+    stored, found, warnings = converted(model, SMALL)
+    assert (TensorProto.UINT8 in element_types(stored), warnings) == (False, [])
+    assert found.tolist() == (SMALL // 3).sum(axis=(1, 2, 3)).tolist()
+
+
+@pytest.mark.parametrize(
+    ("nodes", "named", "reason"),
+    [
+        ([node("Add", ["x", "x"], ["bytes"])], "Add on uint8", "Add computes with them"),
+        (
+            [
+                node("Cast", ["x"], ["wide"], to=TensorProto.INT32),
+                node("Add", ["wide", "wide"], ["twice"]),
+                node("Cast", ["twice"], ["bytes"], to=TensorProto.UINT8),
+            ],
+            "Cast on uint8",
+            "its steering would change by",
+        ),
+    ],
+)
+def test_uint8_that_wraps_around_is_kept_and_named(nodes, named, reason, caplog):
+    with caplog.at_level(logging.INFO, "icnlm_ros"):
+        _, found, (warning,) = converted(on_bytes(*nodes, values=48), SMALL)
+    assert (named in warning, reason in caplog.text) == (True, True)
+    assert found.tolist() == (SMALL + SMALL).sum(axis=(1, 2, 3)).tolist()
+
+
+def test_an_opset_that_cannot_be_lowered_is_named():
+    model = after_sum(
+        node("GridSample", ["x", "grid"], ["warped"]),
+        node("ReduceMean", ["warped"], ["mean"], keepdims=0),
+        node("Add", ["sum", "mean"], ["y"]),
+        opset=20,
+        grid=np.zeros((1, 2, 2, 2)),
+    )
+    stored, _, (warning,) = converted(model, SMALL)
+    assert stored.opset_import[0].version == 20
+    assert warning.startswith("ONNX Runtime 1.16 cannot load the network's opset 20; ")

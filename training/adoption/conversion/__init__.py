@@ -1,0 +1,1 @@
+"""Rewriting a foreign graph so that the oldest supported backends can load it."""
