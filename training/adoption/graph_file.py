@@ -103,6 +103,10 @@ def _check_operators(model: onnx.ModelProto) -> None:
     """Only the standard's run on both backends."""
     if (opset := opset_of(model)) < _OLDEST_OPSET:
         raise IcnlmError(f"its opset {opset} is older than {_OLDEST_OPSET}; export with opset 17")
+    if opset > onnx.defs.onnx_opset_version():
+        raise IcnlmError(
+            f"its opset {opset} is newer than onnx {onnx.__version__} knows; export with opset 17"
+        )
     unknown = {
         f"{node.domain}.{node.op_type}".lstrip(".")
         for graph in all_graphs(model.graph)

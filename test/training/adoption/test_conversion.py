@@ -11,8 +11,8 @@ from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.settings import AdoptSettings
 from icnlm_ros.training.adoption.conversion.portable import make_portable
 from icnlm_ros.training.adoption.network import ForeignNetwork
-from support import adopted, networks
-from support.graphs import constant, flat, pictures, steering
+from support import adopted, networks, torch_networks
+from support.graphs import constant, flat, pictures, planes, steering
 from support.networks import FLOAT, node
 
 SMALL = pictures(16, 4, 4)
@@ -145,6 +145,16 @@ def test_uint8_that_wraps_around_is_kept_and_named(nodes, named, reason, caplog)
         _, found, (warning,) = converted(on_bytes(*nodes, values=48), SMALL)
     assert (named in warning, reason in caplog.text) == (True, True)
     assert found.tolist() == (SMALL + SMALL).sum(axis=(1, 2, 3)).tolist()
+
+
+@pytest.mark.parametrize("kind", [torch_networks.Pilot, torch_networks.Transformer])
+def test_torchs_opset_20_becomes_what_onnx_runtime_1_16_reads(kind):
+    (model, steer), frames = torch_networks.exported(kind, 1, 20), pictures(4)
+    assert ("Gelu" in operators(model)) == (kind is torch_networks.Transformer)
+    model.ir_version = 10  # as torch's newer exporter writes it
+    stored, found, warnings = converted(model, frames, input_std=(255,))
+    assert (stored.opset_import[0].version, stored.ir_version, warnings) == (19, 9, [])
+    assert found == pytest.approx(steer(planes(frames)), abs=1e-5)
 
 
 def test_an_opset_that_cannot_be_lowered_is_named():

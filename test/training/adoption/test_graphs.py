@@ -111,6 +111,7 @@ def with_huge_tensor():
         (with_second_input, "", "has 2 inputs (image, speed)"),
         (with_custom_operator, "", "not standard ONNX (acme.Swirl)"),
         (lambda: flat([1, 3, 4, 4], node("Swirl", ["sum"], ["y"]), output="y"), "", "(Swirl)"),
+        (lambda: flat([1, 3, 4, 4], opset=999), "", "its opset 999 is newer than onnx"),
         (with_huge_tensor, "", "huge has 1,099,511,627,776 values"),
         (lambda: networks.planar([1, 3, "h", "w"]), "", "(1, 3, ?, ?); export it with a fixed"),
         (lambda: networks.planar([1, 3, 2000, 2000]), "", "limit of 1,048,576 pixels"),
