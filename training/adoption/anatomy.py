@@ -14,7 +14,8 @@ from icnlm_ros.training.adoption.image_input import ImageInput, find_input
 from icnlm_ros.training.adoption.steering import Steering
 
 MAX_FEATURES = 4096
-_LINEAR = ("Gemm", "MatMul", "MatMulInteger", "Conv", "ConvInteger")
+_LINEAR = ("Gemm", "MatMul", "Conv")
+_QUANTISED_LINEAR = ("MatMulInteger", "ConvInteger", "QLinearMatMul", "QLinearConv")
 _FEWEST_CHANNELS = 4  # of a convolution that can describe a scene
 
 
@@ -45,7 +46,7 @@ def examine(
     elif features in varying:
         hidden = [features]
     else:
-        linear = [node.input[0] for node in nodes if node.op_type in _LINEAR]
+        linear = [node.input[0] for node in nodes if node.op_type in _LINEAR + _QUANTISED_LINEAR]
         raise IcnlmError(
             f"computes no tensor {features!r} from the image; its last linear layers take "
             + ", ".join(linear[-5:])
@@ -78,8 +79,11 @@ def _last_linear_inputs(
     for node in reversed(nodes):
         if waiting.intersection(node.output):
             sources = [name for name in reads(node) if name in varying]
-            if node.op_type in _LINEAR and len(sources) == 1:
+            is_layer = node.op_type in _LINEAR and len(sources) == 1
+            if is_layer or (node.op_type in _QUANTISED_LINEAR and sources):
                 found[sources[0]] = None
+            elif node.op_type == "DynamicQuantizeLinear":  # reached by its scale, beside a layer
+                found[node.output[0]] = None
             elif node.op_type not in OF_THE_SHAPE_ALONE:
                 waiting.update(sources)
     if not found:

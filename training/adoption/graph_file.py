@@ -116,5 +116,5 @@ def _check_operators(model: onnx.ModelProto) -> None:
     if unknown:
         raise IcnlmError(
             f"has operators that are not standard ONNX ({', '.join(sorted(unknown))}); export it "
-            "without custom layers, and without a runtime's own optimisations"
+            "without custom layers or a runtime's own optimisations, and quantise it only as QDQ"
         )

@@ -5,7 +5,8 @@ import logging
 import numpy as np
 import onnx
 import pytest
-from onnx import TensorProto
+from onnx import TensorProto, numpy_helper
+from onnxruntime import quantization
 
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.settings import AdoptSettings
@@ -168,3 +169,64 @@ def test_an_opset_that_cannot_be_lowered_is_named():
     stored, _, (warning,) = converted(model, SMALL)
     assert stored.opset_import[0].version == 20
     assert warning.startswith("ONNX Runtime 1.16 cannot load the network's opset 20; ")
+
+
+class Examples(quantization.CalibrationDataReader):
+    def __init__(self):
+        self.feeds = ({"image": frame[None]} for frame in planes(pictures(16)))
+
+    def get_next(self):
+        return next(self.feeds, None)
+
+
+def quantised(form, folder):
+    """By ONNX Runtime's own tool."""
+    model, out = networks.planar(), folder / "quantised.onnx"
+    del model.graph.node[2].input[2]  # the tool cannot read an empty bias
+    model.graph.node[-1].CopyFrom(node("MatMul", ["features", "last"], ["steering"]))
+    path, unsigned = networks.save(model, folder / "floats.onnx"), quantization.QuantType.QUInt8
+    if form == "dynamic":
+        quantization.quantize_dynamic(path, out, weight_type=unsigned)
+    else:
+        quantization.quantize_static(
+            path,
+            out,
+            Examples(),
+            quantization.QuantFormat[form],
+            ["Conv", "MatMul", "Relu"],
+            per_channel=True,
+            reduce_range=True,  # or sums saturate on processors without VNNI
+            activation_type=unsigned,
+        )
+    return onnx.load(out)
+
+
+@pytest.mark.parametrize(
+    ("form", "rejected"),
+    [
+        ("dynamic", {"DynamicQuantizeLinear", "ConvInteger", "MatMulInteger"}),
+        ("QOperator", {"QLinearConv", "QLinearMatMul"}),
+        ("QDQ", {"QuantizeLinear", "DequantizeLinear"}),
+    ],
+)
+def test_a_quantised_network_is_run_in_floats(form, rejected, tmp_path):
+    model, frames = quantised(form, tmp_path), pictures(16)
+    assert rejected <= operators(model)
+    assert ForeignNetwork.of(model, AdoptSettings()).anatomy.feature_count == 60
+    stored, found, warnings = converted(model, frames, input_std=(255,))
+    assert (rejected & operators(stored), warnings) == (set(), [])
+    assert element_types(stored) <= {FLOAT, TensorProto.INT64}
+    own = networks.run(model, "steering", planes(frames)[:, None]).ravel()
+    assert found == pytest.approx(own, abs=0.15 * own.std())
+
+
+def test_a_network_that_depends_on_its_rounding_stays_quantised_and_is_named():
+    model = after_sum(
+        node("QuantizeLinear", ["sum", "step", "zero"], ["steps"]),
+        node("DequantizeLinear", ["steps", "step", "zero"], ["y"]),
+        step=6000,
+    )
+    model.graph.initializer.append(numpy_helper.from_array(np.array(3, np.int8), "zero"))
+    _, found, (warning,) = converted(model, SMALL)
+    assert "QuantizeLinear with a zero point" in warning
+    assert found.tolist() == (6000 * np.round(SMALL.sum(axis=(1, 2, 3)) / 6000)).tolist()

@@ -13,6 +13,7 @@ from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.training.adoption.conversion import obstacles
 from icnlm_ros.training.adoption.conversion.constants import fold_constants
 from icnlm_ros.training.adoption.conversion.opset import lower_opset
+from icnlm_ros.training.adoption.conversion.quantisation import dequantise, is_quantised
 from icnlm_ros.training.adoption.conversion.uint8 import has_uint8, uint8_to_float
 from icnlm_ros.training.adoption.editing import make_model
 from icnlm_ros.training.adoption.graph_file import MAX_BYTES, opset_of
@@ -20,6 +21,7 @@ from icnlm_ros.training.adoption.network import ForeignNetwork
 from icnlm_ros.training.calibration.frozen import run_graph
 
 _SAME = 0.01  # of the steering's spread over the frames, as a root mean square
+_SAME_BUT_FOR_ROUNDING = 0.25
 _log = logging.getLogger(__name__)
 
 
@@ -31,6 +33,7 @@ class _Conversion(NamedTuple):
 
 
 _CONVERSIONS = (
+    _Conversion("its quantised layers to floats", is_quantised, dequantise, _SAME_BUT_FOR_ROUNDING),
     _Conversion("its uint8 tensors to floats", has_uint8, uint8_to_float),
     _Conversion(f"it to opset {obstacles.NEWEST_OPSET}", obstacles.is_too_new, lower_opset),
     _Conversion("its constant parts to weights", obstacles.is_worth_folding, fold_constants),
