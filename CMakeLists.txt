@@ -37,7 +37,7 @@ if(BUILD_TESTING)
   set(this_host_only ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST)
   # What runs on the vehicle. The other tests need the [training] extra; `make test` runs all.
   foreach(tests backends camera handover model monitor
-      test_imports.py test_surface.py test_transport.py)
+      test_imports.py test_surface.py test_telemetry.py test_transport.py)
     get_filename_component(name ${tests} NAME_WE)
     ament_add_pytest_test(${name} test/${tests} TIMEOUT 600 ENV ${this_host_only})
   endforeach()

@@ -12,7 +12,6 @@ import warnings
 
 import cv2
 import numpy as np
-import onnxruntime
 import torch
 from threadpoolctl import threadpool_limits
 from verdict import check, finish, median_times
@@ -22,6 +21,9 @@ from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.rendering.track import Track
 from support.fixtures import TRACK_MODEL
+
+# isort: split
+import onnxruntime  # after icnlm_ros, which switches its telemetry off
 
 model, image = sys.argv[1:] or (TRACK_MODEL, None)
 torch.set_num_threads(1)

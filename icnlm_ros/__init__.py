@@ -9,6 +9,11 @@ import pkgutil
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from icnlm_ros.common.telemetry import switch_off_telemetry
+
+# Every way into the package passes here before it imports ONNX Runtime.
+switch_off_telemetry()
+
 # The messages and `training` live in the install space, also when this file is read from source.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
