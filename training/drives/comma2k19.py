@@ -158,7 +158,7 @@ class Segment(Drive):
                     with archive.open(self._member + name) as member:
                         yield member
         except (FileNotFoundError, KeyError) as error:
-            raise IcnlmError(f"{name} is missing") from error
+            raise IcnlmError(f"{name} is missing; copy the whole segment again") from error
         except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
             raise IcnlmError(f"{name} cannot be read ({one_line(error)})") from error
 

@@ -103,6 +103,12 @@ def test_a_short_video_is_reported_and_shifts_no_label(copy, segment):
     assert angles == pytest.approx(read(segment)[3][: len(stamps)])
 
 
+def test_a_segment_without_its_video_is_one_line_with_a_remedy(copy, refused, tmp_path):
+    (copy / VIDEO).unlink()
+    line = refused("calibrate", MODEL, copy, "--out", tmp_path / "out")
+    assert line == f"error: {copy}: video.hevc is missing; copy the whole segment again"
+
+
 def numbered_video(b_frames):
     """Packets of a video whose frame k has the brightness 4 k."""
     codec = av.CodecContext.create("libx265", "w")
