@@ -70,6 +70,7 @@ def test_an_engine_is_built_once_and_matches_the_cpu(gpu, model, icnlm, precisio
     import onnx
 
     assert icnlm("engine", model, "--precision", precision)[0] == 0
+    assert len(engines(model)) == len(gpu.graphs) == 1  # the predictor would build a missing one
     assert_matches_the_cpu(model, precision)
     (graph,) = (onnx.load_from_string(each).graph for each in gpu.graphs)
     types = {weight.name: weight.data_type for weight in graph.initializer}

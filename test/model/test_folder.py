@@ -139,6 +139,9 @@ def test_predict_prints_strict_json_for_good_and_bad_frames(icnlm, tmp_path):
     good, black = (json.loads(line, parse_constant=pytest.fail) for line in out.splitlines())
     assert (code, good["status"], black["status"], black["mean"]) == (0, 1, 2, None)
     assert [interval["level"] for interval in good["intervals"]] == [0.5, 0.9, 0.95, 0.99]
+    stored = json.loads((FIXTURES / "model_v1_predictions.json").read_text())[IMAGES[0].name]
+    assert good["mean"] == pytest.approx(stored["mean"], abs=2e-5)
+    assert good["variance"] == pytest.approx(stored["variance"], rel=0.01)
 
 
 def test_the_steering_ratio_scales_angles_variance_and_density():

@@ -105,6 +105,11 @@ def test_the_intervals_hold_where_the_mean_tells_nothing(drives, icnlm, tmp_path
     assert "hardly follows" in icnlm("calibrate", MODEL, data, "--out", tmp_path / "out")[2]
     after = load_model(tmp_path / "out").training["calibration"]["after"]
     assert after["coverage_90"] == pytest.approx(0.9, abs=0.05)
+    # The figure above is the command's own. The stored model must have the labels' spread too.
+    found = Predictor(tmp_path / "out").predict(IMAGES[0])
+    deviation, limit = 15 * np.degrees(np.sqrt([found.variance, found.variance_limit]))
+    assert deviation == pytest.approx(20, rel=0.25)
+    assert deviation < limit < 2 * deviation
 
 
 def test_a_calibration_that_does_not_hold_says_so_in_the_model(drives, icnlm, tmp_path):

@@ -127,16 +127,16 @@ def test_a_sequence_gives_the_predictors_answers_and_a_video(evaluate, tmp_path)
     assert [red > green for red, green, _ in banners] == column(rows, "handover").tolist()
 
 
-def test_a_wide_cameras_drive_is_evaluated_through_a_region(tmp_path, icnlm):
-    rows = ["image,angle"]
+def test_a_wide_cameras_drive_is_evaluated_through_a_region(evaluate, tmp_path, icnlm):
+    rows, predictor, means = ["image,angle"], Predictor(MODEL), []
     for index in range(12):
         view = cv2.resize(road(index), (480, 360))[..., ::-1]
         cv2.imwrite(str(tmp_path / f"{index}.png"), np.pad(view, ((0, 0), (80, 80), (0, 0))))
         rows.append(f"{index}.png,{index}")
+        means.append(predictor.predict(np.ascontiguousarray(view[..., ::-1])).mean)
     (tmp_path / "labels.csv").write_text("\n".join(rows))
     roi = ("--roi", 0, 1, 0.125, 0.875)
     data = (tmp_path / "labels.csv", "--angle-unit", "wheel-deg", "--positive", "left", *roi)
-    assert icnlm("evaluate", MODEL, *data, "--out", tmp_path / "report")[0] == 0
-    assert json.loads((tmp_path / "report/metrics.json").read_text())["frames"] == 12
+    assert column(evaluate(*data)[1], "mean_deg") == pytest.approx(15 * np.degrees(means), abs=1e-3)
     assert "use --crop" in icnlm("train", *data, "--out", tmp_path / "model")[2]
-    assert "tire angle" in icnlm("predict", MODEL, tmp_path / "0.png", *roi)[1]
+    assert f"angle {means[0]:+.4f} rad" in icnlm("predict", MODEL, tmp_path / "0.png", *roi)[1]

@@ -2,10 +2,12 @@
 
 import csv
 import json
+import math
 
 import av
 import pytest
 
+from icnlm_ros import Predictor
 from icnlm_ros.training.replay.playback import read_ahead
 from support.fixtures import MODEL, road
 from support.recordings import write_bag
@@ -28,7 +30,8 @@ def test_it_is_evaluated_for_its_handovers_and_overlay(bag, tmp_path, icnlm):
     with (tmp_path / "out/predictions.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert [row["handover"] for row in rows] == ["0"] * 22 + ["1"] * 18
-    assert rows[0]["mean_deg"]
+    means = [15 * math.degrees(Predictor(MODEL).predict(road(index)).mean) for index in range(4)]
+    assert [float(row["mean_deg"]) for row in rows[:4]] == pytest.approx(means, abs=1e-3)
     assert not any(row["angle_deg"] or row["pit"] or row["crps_deg"] for row in rows)
     with av.open(str(tmp_path / "out/overlay.mp4")) as film:
         assert film.streams.video[0].frames == 40

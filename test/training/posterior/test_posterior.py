@@ -10,6 +10,7 @@ from torch import distributions
 
 from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.settings import SETTINGS, FitSettings
+from icnlm_ros.training.evaluation import figures
 from icnlm_ros.training.posterior import hmc, rounds, vi
 from icnlm_ros.training.posterior.density import Start
 from icnlm_ros.training.posterior.fit import fit_posterior, mixing_statistics
@@ -208,14 +209,15 @@ def problem(tmp_path):
 @pytest.mark.parametrize("method", ["vi", "hmc"])
 def test_the_same_seed_gives_the_same_posterior(icnlm, problem, tmp_path, method):
     betas = []
-    for seed in (1, 1, 2):
+    for seed in (1, 2):
         options = ("--prior", "ridge", "--method", method, "--seed", seed)
         code, out, error = icnlm("fit", problem[0], "--out", tmp_path / "out.npz", *options)
         assert (code, error) == (0, "")
         assert "converged True" in out
         betas.append(np.load(tmp_path / "out.npz")["beta"])
-    assert np.array_equal(betas[0], betas[1])
-    assert not np.array_equal(betas[0], betas[2])
+    again = fit_posterior(*problem[1:], FitSettings(prior="ridge", method=method), 1)
+    assert np.array_equal(betas[0], again.beta)
+    assert not np.array_equal(*betas)
 
 
 @pytest.mark.parametrize("options", [("--max-steps", 5), ("--max-draws", 12, "--method", "hmc")])
@@ -228,18 +230,17 @@ def test_a_fit_that_has_not_converged_says_so_and_names_the_remedy(
     assert not np.load(tmp_path / "out.npz")["converged"]
 
 
-def test_the_picture_of_the_fit(icnlm, problem, tmp_path):
-    icnlm(
-        "fit",
-        problem[0],
-        "--out",
-        tmp_path / "o.npz",
-        "--prior",
-        "ridge",
-        "--plot",
-        tmp_path / "p.png",
-    )
-    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+def test_the_picture_of_the_fit_holds_vi_against_hmc(icnlm, problem, tmp_path):
+    options = ("--out", tmp_path / "o.npz", "--prior", "ridge", "--plot", tmp_path / "p.png")
+    assert icnlm("fit", problem[0], *options)[0] == 0
+    pair = [
+        fit_posterior(*problem[1:], FitSettings(prior="ridge", method=method), 0)
+        for method in ("vi", "hmc")
+    ]
+    assert (tmp_path / "p.png").read_bytes() == figures.render(figures.fit, [pair])
+    (points, _) = figures.fit([pair]).axes[2].lines
+    means = [posterior.beta.mean(axis=0) for posterior in pair]
+    assert np.array_equal((points.get_ydata(), points.get_xdata()), means)
 
 
 @pytest.mark.parametrize(

@@ -143,6 +143,17 @@ def test_the_reference_library_reads_what_to_bag_writes(
 @pytest.mark.parametrize("image_format", ["jpeg", "png", "raw"])
 def test_to_bag_loses_nothing(segment, tmp_path, icnlm, image_format):
     icnlm("to-bag", segment, "--out", tmp_path / "bag", "--image-format", image_format)
-    drive = assert_holds(tmp_path / "bag", samples(segment))
+    drive = assert_holds(tmp_path / "bag", frames := samples(segment))
+    kinds = {topic.type for topic in drive.storage.topics.values()}
+    assert ("sensor_msgs/msg/Image" in kinds) == (image_format == "raw")
+    assert np.array_equal(samples(tmp_path / "bag")[0][1], frames[0][1]) == (image_format != "jpeg")
     assert (drive.rendered, drive.log().vehicle.steering_ratio) == (True, 15.0)
     assert set(drive.log().speed.values) == {14.0}
+
+
+def test_info_gives_a_bags_own_figures(frames, tmp_path, icnlm):
+    code, printed, _ = icnlm("info", write_bag(tmp_path / "drive", frames))
+    angles, (height, width, _) = [angle for _, _, angle in frames], frames[0][1].shape
+    assert code == 0
+    assert f"{min(angles):.2f} to {max(angles):.2f} (mean {np.mean(angles):.3f}) wheel" in printed
+    assert f"frames: {width}x{height}" in printed
