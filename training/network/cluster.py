@@ -16,6 +16,7 @@ from icnlm_ros.training.workers import count_cores
 T = TypeVar("T")
 _TIMEOUT = datetime.timedelta(hours=2)  # hosts fill their caches at different speeds
 _MOST_WORKERS = 8
+_MOST_THREADS = 4  # the network is too small to gain from more
 
 
 class Cluster(NamedTuple):
@@ -44,6 +45,12 @@ class Cluster(NamedTuple):
         return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
 
 
+def usual_threads(cores: int) -> int:
+    """Half of the cores. torch's threads wait for each other in every layer, so one that must
+    share its core with a batch worker or with another program holds up all of them."""
+    return min(max(cores // 2, 1), _MOST_THREADS)
+
+
 @contextmanager
 def join_cluster(device: str) -> Iterator[Cluster]:
     """torchrun's process group if there is one, else this process alone."""
@@ -54,6 +61,8 @@ def join_cluster(device: str) -> Iterator[Cluster]:
     if device != "cpu" and torch.cuda.is_available():
         place = torch.device("cuda", int(os.environ.get("LOCAL_RANK", "0")))
         torch.cuda.set_device(place)
+    if "OMP_NUM_THREADS" not in os.environ:
+        torch.set_num_threads(usual_threads(count_cores()))
     if int(os.environ.get("WORLD_SIZE", "1")) == 1:
         yield Cluster(place)
         return
