@@ -99,6 +99,9 @@ class CarSettings(Section):
     assume_speed: float | None = option(
         None, float, "m/s, for a drive with no speed log", range=(0.1, 100)
     )
+    straight_ahead: float | None = option(
+        None, float, "the column that the car heads for, as a share; else 0.5", range=(0.05, 0.95)
+    )
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,10 @@ class Frame:
 
     sampled_for_grey = sampled
 
+    def warped(self, homography: Array, width: int, height: int) -> "Frame":
+        """A resizable frame, as ``warp`` samples it."""
+        return Frame(warp(self.pixels, homography, width, height), self.layout)
+
     def _eight_bit(self, pixels: Array) -> Array:
         if pixels.dtype == np.uint8:
             return pixels
@@ -93,6 +97,21 @@ def part_of(pixels: Array, region: Sequence[float]) -> Array:
     (top, bottom, left, right), (height, width) = region, pixels.shape[:2]
     rows = slice(math.floor(top * height), math.ceil(bottom * height))
     return pixels[rows, math.floor(left * width) : math.ceil(right * width)]
+
+
+def warp(pixels: Array, homography: Array, width: int, height: int) -> Array:
+    """An image of this size. The homography takes its places to the source's, both as shares."""
+    source = pixel_places(pixels.shape[1], pixels.shape[0])
+    matrix = np.linalg.solve(source, homography @ pixel_places(width, height))
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return cv2.warpPerspective(pixels, matrix, (width, height), None, flags, cv2.BORDER_REPLICATE)
+
+
+def pixel_places(width: int, height: int, crop: Sequence[float] = (0.0, 1.0, 0.0, 1.0)) -> Array:
+    """The matrix from a pixel of the resized crop to its centre's place in the frame, as shares."""
+    top, bottom, left, right = crop
+    across, down = (right - left) / width, (bottom - top) / height
+    return np.array([[across, 0, left + across / 2], [0, down, top + down / 2], [0, 0, 1]])
 
 
 def check_size(width: int, height: int) -> None:

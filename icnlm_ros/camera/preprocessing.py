@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from icnlm_ros.camera import motion
-from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.frame import Frame, pixel_places
 from icnlm_ros.camera.region import centred
 from icnlm_ros.camera.shortcut import Deferred, Planes, Source, settle
 from icnlm_ros.camera.view_statistics import describe_view
@@ -31,11 +31,31 @@ class Preprocessing:
     height: int
     aspect_ratio: float  # width / height of the whole frame
     shortcuts: bool = False  # large frames are shrunk before they are converted; see shortcut.py
+    # Row by row, from a place in the input to its place in the frame, both as shares. With it the
+    # input is a fixed virtual view, and the crop is only that view's bounding box.
+    homography: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.homography is not None and len(self.homography) != 9:
+            raise ValueError("the homography does not have nine values")
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """Of the network's input image."""
         return self.height, self.width, 3
+
+    def places(self) -> Array:
+        """The matrix from a pixel of the input to its place in the frame, as shares."""
+        if self.homography is None:
+            return pixel_places(self.width, self.height, self.crop)
+        return np.reshape(self.homography, (3, 3)) @ pixel_places(self.width, self.height)
+
+    def input_image(self, frame: Frame | Planes) -> Array:
+        """The network's input, from a resizable frame."""
+        if self.homography is None:
+            return shrink(frame.part(self.crop), self.width, self.height)
+        matrix = np.reshape(self.homography, (3, 3))
+        return _halve(frame.warped(matrix, 2 * self.width, 2 * self.height))
 
     def takes(self, aspect_ratio: float) -> bool:
         return abs(aspect_ratio / self.aspect_ratio - 1) <= _ASPECT_TOLERANCE
@@ -97,7 +117,7 @@ class FrameIntake:
         preprocessing = self._preprocessing
         preprocessing.check_aspect_ratio(frame)
         pixels = preprocessing.resizable(frame)
-        image = shrink(pixels.part(preprocessing.crop), preprocessing.width, preprocessing.height)
+        image = preprocessing.input_image(pixels)
         _check_exposure(image)
         if self._frozen_repeats:
             self._check_live(image, frame)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from icnlm_ros.camera.frame import LAYOUTS, Frame, part_of
+from icnlm_ros.camera.frame import LAYOUTS, Frame, part_of, warp
 from icnlm_ros.common.units import Array
 
 # BT.601 in limited range, which is what OpenCV takes a camera's YUV for.
@@ -28,11 +28,15 @@ class Planes:
         return replace(self, arrays=tuple(part_of(each, region) for each in self.arrays))
 
     def sampled(self, width: int, height: int) -> Frame:
-        pixels = np.empty((height, width, 3), np.uint8)
+        return self._joined([cv2.resize(each, (width, height)) for each in self.arrays])
+
+    def warped(self, homography: Array, width: int, height: int) -> Frame:
+        return self._joined([warp(each, homography, width, height) for each in self.arrays])
+
+    def _joined(self, arrays: list[Array]) -> Frame:
+        pixels = np.empty((*arrays[0].shape[:2], 3), np.uint8)
         moves = [end for target, source in enumerate(self.picks) for end in (source, target)]
-        cv2.mixChannels(
-            [cv2.resize(each, (width, height)) for each in self.arrays], [pixels], moves
-        )
+        cv2.mixChannels(arrays, [pixels], moves)
         return Frame(pixels, matrix=self.matrix)
 
     def sampled_for_grey(self, width: int, height: int) -> Frame:

@@ -35,7 +35,7 @@ from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.novelty import SceneDistance
 from icnlm_ros.settings import CarSettings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 NETWORK_INPUT = "image"
 NETWORK_OUTPUTS = ("features", "scene", "log_error")
@@ -106,11 +106,17 @@ def load_model(folder: Path) -> Model:
         for name in _ARRAY_FILES:
             read_checked(folder, name, manifest)
         margin, posterior, novelty, probes = (read_arrays(folder / name) for name in _ARRAY_FILES)
-        preprocessing, limits = manifest["preprocessing"], manifest["limits"]
+        limits, preprocessing = (
+            manifest["limits"],
+            {
+                name: tuple(value) if isinstance(value, list) else value
+                for name, value in dict(manifest["preprocessing"]).items()
+            },
+        )
         sequence, checks = manifest.get("sequence"), manifest.get("checks")
         return Model(
             network=network,
-            preprocessing=Preprocessing(**{**preprocessing, "crop": tuple(preprocessing["crop"])}),
+            preprocessing=Preprocessing(**preprocessing),
             margin=Margin(
                 margin["angles"],
                 margin["slope"],

@@ -4,44 +4,53 @@ Positions in a frame are shares of its width and height, so nothing here depends
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
+from icnlm_ros.camera.frame import pixel_places
 from icnlm_ros.common.units import Array
 from icnlm_ros.settings import CarSettings
+
+_NEEDED = ("wheelbase", "camera_height", "horizon", "focal_length")
 
 
 @dataclass(frozen=True)
 class Geometry:
-    """A car whose camera looks straight ahead from its centre line. CarSettings has the units."""
+    """A car with a camera on its centre line. CarSettings has the units."""
 
     wheelbase: float
     camera_height: float
     horizon: float
     focal_length: float
+    straight_ahead: float = 0.5
 
     @classmethod
     def of(cls, car: CarSettings) -> "Geometry | None":
-        """None unless the settings hold all of it."""
-        values = [getattr(car, field.name) for field in fields(cls)]
-        return None if None in values else cls(*values)
+        """None unless the settings hold all that has no default."""
+        values = {name: getattr(car, name) for name in _NEEDED}
+        if None in values.values():
+            return None
+        return cls(**values, straight_ahead=car.straight_ahead or cls.straight_ahead)
 
     @classmethod
     def lacking(cls, car: CarSettings) -> str:
         """The options that would complete the settings."""
-        names = [field.name for field in fields(cls) if getattr(car, field.name) is None]
+        names = [name for name in _NEEDED if getattr(car, name) is None]
         return ", ".join(f"--{name.replace('_', '-')}" for name in names)
 
     def rays(self, aspect_ratio: float) -> Array:
-        """The matrix from (column, row, 1) to a level direction (right, down, ahead)."""
+        """The matrix from (column, row, 1) to a direction from the car (right, down, ahead)."""
         across, down = self.focal_length, self.focal_length * aspect_ratio
         lens = np.array([[across, 0, 0.5], [0, down, 0.5], [0, 0, 1]])
         pitch = math.atan((0.5 - self.horizon) / down)  # downwards
         cos, sin = math.cos(pitch), math.sin(pitch)
-        return np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]]) @ np.linalg.inv(lens)
+        level = np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]]) @ np.linalg.inv(lens)
+        right, _, ahead = level @ [self.straight_ahead, self.horizon, 1]
+        cos, sin = np.array([ahead, right]) / math.hypot(ahead, right)
+        return np.array([[cos, 0, -sin], [0, 1, 0], [sin, 0, cos]]) @ level
 
     def homography(self, aspect_ratio: float, offset: ArrayLike, heading: ArrayLike) -> Array:
         """From a point of the ground in the new view to the same point in the recorded one.
@@ -60,13 +69,9 @@ class Geometry:
         return np.linalg.inv(rays) @ motion @ rays
 
 
-def pixel_places(
-    width: int, height: int, crop: tuple[float, float, float, float] = (0.0, 1.0, 0.0, 1.0)
-) -> Array:
-    """The matrix from a pixel of the resized crop to its centre's place in the frame."""
-    top, bottom, left, right = crop
-    across, down = (right - left) / width, (bottom - top) / height
-    return np.array([[across, 0, left + across / 2], [0, down, top + down / 2], [0, 0, 1]])
+def pursuit_curvature(offset: Array, heading: Array, distance: Array) -> Array:
+    """The curvature to add for an arc that meets the path ``distance`` ahead (pure pursuit)."""
+    return -2 * (offset / distance + heading) / distance
 
 
 def warp_frame(rgb: Array, geometry: Geometry, offset: float, heading: float) -> Array:

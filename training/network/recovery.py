@@ -7,7 +7,7 @@ import numpy as np
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.frames.training_set import TrainingSet
-from icnlm_ros.training.frames.warp import Geometry, pixel_places, resample
+from icnlm_ros.training.frames.warp import Geometry, pursuit_curvature, resample
 
 _WARPED_SHARE = 0.7
 _HEADING_SPREAD = 0.025  # [rad]
@@ -29,9 +29,11 @@ def look_ahead(geometry: Geometry, speed: float) -> float:
     return max(_LOOK_AHEAD_TIME * speed, _SHORTEST_LOOK_AHEAD * geometry.wheelbase)
 
 
-def pursuit_curvature(offset: Array, heading: Array, distance: Array) -> Array:
-    """The curvature to add for an arc that meets the path ``distance`` ahead (pure pursuit)."""
-    return -2 * (offset + distance * heading) / distance**2
+def usual_look_aheads(data: TrainingSet, geometry: Geometry) -> Array:
+    """One for each drive. A frame does not show the speed, so its labels all use the usual one."""
+    moving = (drive.speeds[drive.speeds > _CRAWL] for drive in data.drives)
+    speeds = [float(np.median(each)) if len(each) else np.nan for each in moving]
+    return np.array([look_ahead(geometry, speed) for speed in speeds])
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +47,7 @@ class Recovery:
 
     @classmethod
     def of(cls, data: TrainingSet, geometry: Geometry) -> "Recovery":
-        """A frame does not show the speed, so a drive's labels all use its usual one."""
-        moving = (drive.speeds[drive.speeds > _CRAWL] for drive in data.drives)
-        speeds = [float(np.median(each)) if len(each) else np.nan for each in moving]
-        distances = np.array([look_ahead(geometry, speed) for speed in speeds])
+        distances = usual_look_aheads(data, geometry)
         return cls(geometry, data.preprocessing, data.steering_ratio, distances)
 
     def __call__(
@@ -61,7 +60,7 @@ class Recovery:
         offset, heading = random.normal(0, spreads, (count, 2)).T * chosen
         # The few rows above the horizon are taken as ground too, so that one resampling does.
         poses = self.geometry.homography(view.aspect_ratio, offset, heading)
-        places = pixel_places(view.width, view.height, view.crop)
+        places = view.places()
         matrices = np.linalg.inv(places) @ poses @ self._remounted(count, random) @ places
         for image, matrix in zip(images, matrices, strict=True):
             resample(image.copy(), matrix, image)
@@ -72,7 +71,8 @@ class Recovery:
     def _remounted(self, count: int, random: np.random.Generator) -> Array:
         """Homographies that roll and zoom about the vanishing point, and move it up or down."""
         top, bottom, _, _ = self.preprocessing.crop
-        aspect_ratio, centre = self.preprocessing.aspect_ratio, [0.5, self.geometry.horizon]
+        aspect_ratio = self.preprocessing.aspect_ratio
+        centre = [self.geometry.straight_ahead, self.geometry.horizon]
         roll, log_zoom, pitch = random.uniform(-1, 1, (3, count))
         turn = np.exp(_LOG_ZOOM * log_zoom + 1j * _ROLL * roll)
         mounts = np.zeros((count, 3, 3))
