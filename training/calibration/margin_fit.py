@@ -13,6 +13,7 @@ _KNOTS_A_BANDWIDTH = 3
 _MAX_KNOTS = 2000
 _REACH = 4.0  # bandwidths beyond the outer labels
 _BINS_A_BANDWIDTH = 20
+_PRIOR_LABELS = 200  # ten seconds at 20 Hz
 
 
 def bandwidth(angles: Array) -> float:
@@ -27,22 +28,31 @@ def bandwidth(angles: Array) -> float:
         if counts[counts > 1].sum() > len(angles) / 4 and len(recurring) > 1
         else 0
     )
-    finest = np.ptp(angles) * _KNOTS_A_BANDWIDTH / _MAX_KNOTS
-    return float(max(0.9 * spread * len(angles) ** -0.2, min(step, angles.std()), finest))
+    return float(max(0.9 * spread * len(angles) ** -0.2, min(step, angles.std())))
 
 
-def fit_margin(angles: Array) -> Margin:
-    """F(y) = mean Phi((y - y_i) / h), tabulated as the slope of z(y) = Phi^-1(F(y))."""
+def fit_margin(angles: Array, prior: Margin | None = None) -> Margin:
+    """F(y) = mean Phi((y - y_i) / h), tabulated as the slope of z(y) = Phi^-1(F(y)).
+
+    A ``prior`` counts as some further labels. No prediction reaches far beyond the margin, so
+    without one a short, straight drive would rule out every bend.
+    """
     if not np.ptp(angles) > 1e-6:
         raise IcnlmError(f"every frame has the angle {angles[0]:g}; check the steering source")
-    width = bandwidth(angles)
-    low, high = angles.min() - _REACH * width, angles.max() + _REACH * width
+    span = angles if prior is None else np.append(angles, prior.angles)
+    width = max(bandwidth(angles), np.ptp(span) * _KNOTS_A_BANDWIDTH / _MAX_KNOTS)
+    low, high = span.min() - _REACH * width, span.max() + _REACH * width
     knots = np.linspace(low, high, math.ceil((high - low) / width * _KNOTS_A_BANDWIDTH) + 1)
     # Labels within a twentieth of the bandwidth share a kernel, so the cost does not grow with n.
     bins = np.floor((angles - low) / width * _BINS_A_BANDWIDTH).astype(np.int64)
     counts = np.bincount(bins)
     centres = np.bincount(bins, angles)[counts > 0] / counts[counts > 0]
-    weights = counts[counts > 0] / len(angles)
+    weights = counts[counts > 0].astype(float)
+    if prior is not None:
+        edges = knots[(prior.angles[0] <= knots) & (knots <= prior.angles[-1])]
+        centres = np.append(centres, (edges[1:] + edges[:-1]) / 2)
+        weights = np.append(weights, _PRIOR_LABELS * np.diff(ndtr(prior.to_z(edges))))
+    weights /= weights.sum()
     z, density = np.empty((2, len(knots)))
     for index, knot in enumerate(knots):
         distance = (knot - centres) / width
@@ -54,4 +64,5 @@ def fit_margin(angles: Array) -> Margin:
     )  # positive across gaps too
     unanchored = Margin(knots, slope, 0.0)
     middle = np.argmin(np.abs(z))
-    return Margin(knots, slope, z[middle] - unanchored.z[middle])
+    straight = 0.0 if prior is None else prior.straight
+    return Margin(knots, slope, z[middle] - unanchored.z[middle], straight)
