@@ -23,16 +23,21 @@ def sample_for_fitting(frames: int) -> Array:
 
 
 def fit_scene_distance(views: Array, scenes: Array, groups: Sequence[int]) -> SceneDistance:
-    """One Gaussian for each group of statistics; ``groups`` holds their lengths."""
-    rows = np.hstack([views, scenes]).astype(np.float64)
+    """One Gaussian for each group of statistics; ``groups`` holds their lengths.
+
+    ``scenes`` may have more rows than ``views``, since a rendered road is only the network's crop.
+    """
     starts = np.cumsum([0, *groups[:-1]])
-    blocks = []
-    for group in np.split(rows, starts[1:], axis=1):
+    centres, blocks = [], []
+    for start, length in zip(starts, groups, strict=True):
+        rows, first = (views, start) if start < views.shape[1] else (scenes, start - views.shape[1])
+        group = rows[:, first : first + length].astype(np.float64)
+        centres.append(group.mean(axis=0))
         spread = np.maximum(group.std(axis=0), _MIN_SPREAD)
-        standard = (group - group.mean(axis=0)) / spread
-        correlation = standard.T @ standard / len(rows) + _SHRINKAGE * np.eye(len(spread))
+        standard = (group - centres[-1]) / spread
+        correlation = standard.T @ standard / len(group) + _SHRINKAGE * np.eye(length)
         blocks.append(np.linalg.inv(np.linalg.cholesky(correlation)).T / spread[:, None])
-    return SceneDistance(rows.mean(axis=0), block_diag(*blocks), starts)
+    return SceneDistance(np.concatenate(centres), block_diag(*blocks), starts)
 
 
 def distances_of(distance: SceneDistance, views: Array, scenes: Array, rows: Array) -> Array:
