@@ -123,8 +123,12 @@ class FitSettings(Section):
 class TrainSettings(Section):
     """The network and its calibration."""
 
-    recipe: str = option("default", str, "network and training", choices=("default", "paper"))
-    epochs: int = option(24, int, "passes over the frames", range=(1, 10**4))
+    recipe: str = option(
+        "default", str, "network and training", choices=("default", "scratch", "paper")
+    )
+    epochs: int | None = option(
+        None, int, "passes over the frames; else the recipe's", range=(1, 10**4)
+    )
     batch_size: int = option(32, int, "frames a step in each process", range=(2, 10**4))
     learning_rate: float | None = option(None, float, "overrides the recipe's", range=(1e-7, 1))
     folds: int = option(3, int, "cross-validation folds, by segment", range=(2, 20))

@@ -1,16 +1,19 @@
-"""The two ways to make a model. docs/method.md gives the reasons for the default's choices."""
+"""The ways to make a model. docs/method.md gives the reasons for the default's choices."""
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.settings import CarSettings, FilterSettings, Settings
+from icnlm_ros.settings import CarSettings, FilterSettings, Settings, TrainSettings
+from icnlm_ros.training.base.views import ABOVE_HORIZON, HEIGHT, WIDTH, View, choose_view
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.frames.warp import Geometry
 
-_ABOVE_HORIZON = 0.04  # where the crop begins, as a share of the road's height in the frame
 INTERCEPT = 16.0  # large beside the learned features, so that the ridge prior can lean on it too
 ADOPTED = "adopted"  # in the place of a recipe's name, for a network that was made elsewhere
 DEFAULT_FILTERS = FilterSettings(max_angle=90.0)
@@ -20,7 +23,7 @@ DEFAULT_FILTERS = FilterSettings(max_angle=90.0)
 class Recipe:
     """The network, its training and what follows."""
 
-    crop: tuple[float, float, float, float]
+    crop: tuple[float, float, float, float]  # with a view, the part of the frame that holds it
     width: int
     height: int
     max_angle: float  # [deg] unless the user sets it
@@ -39,38 +42,70 @@ class Recipe:
     oversample_large_angles: bool
     both_ways: bool  # the vehicle also runs each frame's mirror image
     recalibrate: bool
+    epochs: int = 24  # each is as many frames as were recorded, the rendered ones among them
+    least_frames: int = 0  # that a network trains on, however short the recordings are
+    rendered_share: float = 0.0  # of a batch
     geometry: Geometry | None = None  # with it, the network learns to steer back to the path
+    feature_leak: float = 0.0  # a feature's slope below zero; with none, about half of them die
+    view: View | None = None  # with it, the network starts from that view's base
 
     def preprocessing(self, aspect_ratio: float) -> Preprocessing:
-        return Preprocessing(self.crop, self.width, self.height, aspect_ratio, shortcuts=True)
+        plain = Preprocessing(self.crop, self.width, self.height, aspect_ratio, shortcuts=True)
+        if self.view is None or self.geometry is None:
+            return plain
+        matrix = self.view.homography(self.geometry, aspect_ratio)
+        corners = matrix @ [[0, 0, 1, 1], [0, 1, 0, 1], [1, 1, 1, 1]]
+        columns, rows = np.sort(np.clip(corners[:2] / corners[2], 0, 1)).tolist()
+        box = (rows[0], rows[-1], columns[0], columns[-1])
+        return replace(plain, crop=box, homography=tuple(matrix.ravel().tolist()))
 
     def filters(self, given: FilterSettings) -> FilterSettings:
         """The user's filters, and this recipe's where they set none."""
         return given.filled_from(FilterSettings(max_angle=self.max_angle, every=self.every))
 
+    def changed_by(self, given: TrainSettings) -> "Recipe":
+        """With the user's rate and epochs, where they set any."""
+        recipe = replace(self, learning_rate=given.learning_rate or self.learning_rate)
+        return replace(recipe, epochs=given.epochs, least_frames=0) if given.epochs else recipe
 
+    def describe(self, given: TrainSettings) -> dict[str, Any]:
+        """For the manifest: the user's settings, and this recipe's where it had the last word."""
+        own = ("crop", "learning_rate", "epochs", "rendered_share")
+        view = self.view and asdict(self.view)
+        return {**asdict(given), **{name: getattr(self, name) for name in own}, "view": view}
+
+
+_SCRATCH = Recipe(
+    crop=(0.52, 1.0, 0.0, 1.0),
+    width=WIDTH,
+    height=HEIGHT,
+    max_angle=90.0,
+    every=None,
+    local_contrast=True,
+    filters_by_layer=(16, 32, 48, 64, 64),  # wider ones were no more accurate
+    norm_before_relu=True,
+    dense=((0.2, 100), (0.0, 50), (0.0, 10)),
+    intercept=True,
+    robust_loss=True,
+    learning_rate=4e-3,
+    one_cycle=True,
+    weight_decay=0.15,
+    mirrored_share=0.5,
+    augment=True,
+    oversample_large_angles=True,
+    both_ways=True,
+    recalibrate=True,
+)
 RECIPES = {
-    "default": Recipe(
-        crop=(0.52, 1.0, 0.0, 1.0),
-        width=136,
-        height=66,
-        max_angle=90.0,
-        every=None,
-        local_contrast=True,
-        filters_by_layer=(16, 32, 48, 64, 64),  # wider ones were no more accurate
-        norm_before_relu=True,
-        dense=((0.2, 100), (0.0, 50), (0.0, 10)),
-        intercept=True,
-        robust_loss=True,
-        learning_rate=4e-3,
-        one_cycle=True,
-        weight_decay=0.15,
-        mirrored_share=0.5,
-        augment=True,
-        oversample_large_angles=True,
-        both_ways=True,
-        recalibrate=True,
+    "default": replace(
+        _SCRATCH,
+        feature_leak=0.2,
+        learning_rate=1e-3,
+        epochs=5,
+        least_frames=12_800,
+        rendered_share=0.75,
     ),
+    "scratch": _SCRATCH,
     "paper": Recipe(
         crop=(76 / 218, 142 / 218, 45 / 291, 245 / 291),  # of the frame at 291x218
         width=200,
@@ -97,23 +132,38 @@ RECIPES = {
 
 def choose_car(settings: Settings, drives: Sequence[Drive]) -> CarSettings:
     """The user's settings, and where they set none, those of the car with the most drives."""
+    if not drives:
+        return settings.car
     ((commonest, _),) = Counter(drive.car for drive in drives).most_common(1)
     return settings.car.filled_from(commonest)
 
 
-def choose_recipe(settings: Settings, drives: Sequence[Drive]) -> Recipe:
-    """The named recipe with the user's changes. The default one adapts to the car and camera."""
-    recipe = RECIPES[settings.train.recipe]
-    if settings.train.recipe == "default":
+def choose_recipe(settings: Settings, drives: Sequence[Drive], aspect_ratio: float) -> Recipe:
+    """The named recipe with the user's changes. All but the paper's adapt to the car and camera.
+
+    The default one needs a view. Where the camera gives none, it is the scratch recipe.
+    """
+    train, recipe = settings.train, RECIPES[settings.train.recipe]
+    if train.recipe != "paper":
         car = choose_car(settings, drives)
-        top, bottom, left, right = drives[0].road_crop or recipe.crop
-        if car.horizon is not None:
-            if car.horizon >= bottom:
-                raise IcnlmError(
-                    f"--horizon {car.horizon:g} lies below the road, which ends at {bottom:g}"
-                )
-            top = max(car.horizon - _ABOVE_HORIZON * (bottom - car.horizon), 0.0)
-        recipe = replace(recipe, crop=(top, bottom, left, right), geometry=Geometry.of(car))
-    top, bottom, left, right = settings.train.crop or recipe.crop
-    learning_rate = settings.train.learning_rate or recipe.learning_rate
-    return replace(recipe, crop=(top, bottom, left, right), learning_rate=learning_rate)
+        known = drives[0].road_crop if drives else None
+        recipe = replace(recipe, crop=_up_to(car.horizon, known or recipe.crop))
+        recipe = replace(recipe, geometry=Geometry.of(car))
+    top, bottom, left, right = train.crop or recipe.crop
+    recipe = replace(recipe, crop=(top, bottom, left, right))
+    if train.recipe == "default":
+        view = recipe.geometry and choose_view(recipe.geometry, aspect_ratio, recipe.crop)
+        chosen = recipe if view else _SCRATCH
+        recipe = replace(chosen, crop=recipe.crop, geometry=recipe.geometry, view=view)
+    return recipe.changed_by(train)
+
+
+def _up_to(
+    horizon: float | None, crop: tuple[float, float, float, float]
+) -> tuple[float, float, float, float]:
+    top, bottom, left, right = crop
+    if horizon is not None:
+        if horizon >= bottom:
+            raise IcnlmError(f"--horizon {horizon:g} lies below the road, which ends at {bottom:g}")
+        top = max(horizon - ABOVE_HORIZON * (bottom - horizon), 0.0)
+    return top, bottom, left, right

@@ -4,20 +4,18 @@ import logging
 import os
 import shutil
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.camera.view_statistics import SCENE, VIEW_GROUPS
 from icnlm_ros.common.destinations import check_folder
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import check_destination, save_model
 from icnlm_ros.model.novelty import SceneDistance, network_distance
-from icnlm_ros.settings import Settings
+from icnlm_ros.settings import CarSettings, Settings
+from icnlm_ros.training.base.for_car import Base
 from icnlm_ros.training.calibration.assembly import assemble
 from icnlm_ros.training.calibration.head_fit import EVIDENCE_FILE, Evidence
 from icnlm_ros.training.calibration.margin_fit import fit_margin
@@ -37,29 +35,50 @@ from icnlm_ros.training.frames.loading import (
     refuse_roi,
     require_steering,
 )
-from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.frames.warp import Geometry
 from icnlm_ros.training.label_check.verdicts import check_sample
 from icnlm_ros.training.network import objectives
-from icnlm_ros.training.network.cluster import join_cluster
+from icnlm_ros.training.network.cluster import Cluster, join_cluster
 from icnlm_ros.training.network.export import export, run_on_all
+from icnlm_ros.training.network.mixing import choose_mix
 from icnlm_ros.training.network.parent import Parent
 from icnlm_ros.training.network.pilotnet import PilotNet
+from icnlm_ros.training.network.recovery import usual_look_aheads
 from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
 from icnlm_ros.training.recipes import Recipe, choose_car, choose_recipe
 
+_RENDERED_FRAMES = 12_000  # that a model trains on
+_RENDERED_SCENES = 1000  # of these, that count as familiar
 _log = logging.getLogger(__name__)
 
 
-def load_training_set(
-    drives: Sequence[Drive], settings: Settings, recipe: Recipe, cache: Path, account: Account
-) -> tuple[TrainingSet, Preprocessing]:
-    """The frames that this recipe trains on."""
+def make_trainer(
+    drives: Sequence[Drive],
+    settings: Settings,
+    recipe: Recipe,
+    cluster: Cluster,
+    cache: Path,
+    checkpoints: Path,
+    account: Account,
+) -> Trainer:
+    """With the frames that this recipe trains on, and with its base if it has one."""
     refuse_roi(settings)
     preprocessing = recipe.preprocessing(first_aspect_ratio(drives))
     data = load_labelled(drives, preprocessing, recipe.filters(settings.filters), cache, account)
-    return data, preprocessing
+    base = None
+    if recipe.view and recipe.geometry:
+        look_ahead = float(usual_look_aheads(data, recipe.geometry)[data.drive_numbers].mean())
+        base = Base.for_car(
+            recipe.view,
+            recipe.geometry,
+            data.steering_ratio,
+            look_ahead,
+            _RENDERED_FRAMES,
+            cache,
+            cluster.device,
+        ).matched_to(data)
+    return Trainer(data, recipe, settings.train, cluster, checkpoints, base)
 
 
 def train_model(
@@ -75,40 +94,37 @@ def train_model(
     require_steering(drives)
     if parent is not None:
         settings = parent.passed_on(settings, drives)
-    recipe, car = choose_recipe(settings, drives), choose_car(settings, drives)
-    if parent is not None:
-        recipe = parent.go_on_by(recipe, settings)
-    if settings.train.recipe == "default" and recipe.geometry is None:
-        account.warn(
-            f"without {Geometry.lacking(car)} the network does not learn to steer back to its "
-            "lane, and a planner that follows its mean will drift out of it"
-        )
+    choose = choose_recipe if parent is None else parent.go_on_by
+    recipe, car = choose(settings, drives, first_aspect_ratio(drives)), choose_car(settings, drives)
+    if warning := _forgone(settings, recipe, car, parent):
+        account.warn(warning)
     with join_cluster(settings.train.device) as cluster:
-        data, _ = load_training_set(drives, settings, recipe, cache, account)
+        trainer = make_trainer(drives, settings, recipe, cluster, cache, checkpoints, account)
+        data, base = trainer.data, trainer.base
         if cluster.from_leader(len(data)) != len(data):
             raise IcnlmError("the hosts see different data; give each the same drives")
-        for warning in check_sample(drives) if cluster.rank == 0 else []:
+        for warning in check_sample(drives, cache) if cluster.rank == 0 else []:
             account.warn(warning)
-        margin = fit_margin(data.angles)
+        margin = fit_margin(data.angles, base and base.margin)
         new = None if parent is None else parent.new_rows(data, account)
         folds = choose_folds(data, settings.train.folds, account, new)
         start = None if parent is None else parent.network
-        trainer = Trainer(data, recipe, settings.train, cluster, checkpoints)
         objective = objectives.copula(margin, recipe.robust_loss)
-        names = [f"fold {fold + 1} of {folds.max() + 1}" for fold in range(folds.max() + 1)]
-        _log.info("training %d networks on %s", len(names) + 1, cluster.device)
-        fold_networks = [
-            trainer.train(
-                name, np.flatnonzero(folds != fold), objective, None if new is None else start
-            )
-            for fold, name in enumerate(names)
+        first, *names = (f"fold {fold + 1} of {folds.max() + 1}" for fold in range(folds.max() + 1))
+        _log.info("training on %s", cluster.device)
+        fold_start = None if new is None else start
+        trainer, network = choose_mix(trainer, first, folds == 0, objective, margin, fold_start)
+        fold_networks = [network] + [
+            trainer.train(name, np.flatnonzero(folds != fold), objective, fold_start)
+            for fold, name in enumerate(names, 1)
         ]
         network = trainer.train("final network", np.arange(len(data)), objective, start)
     if cluster.rank > 0:
         return False
 
-    evidence, scene_distance = _gather_evidence(data, folds, fold_networks, network)
-    training = _describe(data, settings, recipe, account)
+    recipe = trainer.recipe
+    evidence, scene_distance = _gather_evidence(trainer, folds, fold_networks, network)
+    training = recipe.describe(settings.train) | data.describe(account)
     if parent is not None:
         training |= parent.describe(training)
     graph, probes = export(network, data.probe_images())
@@ -122,11 +138,42 @@ def train_model(
     return True
 
 
+def _forgone(settings: Settings, recipe: Recipe, car: CarSettings, parent: Parent | None) -> str:
+    """What the model loses by what the user has not stated, or nothing."""
+    name = settings.train.recipe
+    if name == "paper":
+        return ""
+    wants_base = name == "default" and (parent is None or parent.recipe.view is not None)
+    if recipe.geometry is None:
+        return (
+            f"without {Geometry.lacking(car)} the network does not learn to steer back to its "
+            "lane, and a planner that follows its mean will drift out of it"
+        ) + wants_base * (
+            "; with them it would also start from rendered roads, train faster, and steer far "
+            "better on roads unlike these"
+        )
+    if wants_base and recipe.view is None:
+        return (
+            "the crop does not show the road from the horizon down, on both sides of straight "
+            "ahead, so the network cannot start from rendered roads; widen --crop"
+        )
+    return ""
+
+
 def _gather_evidence(
-    data: TrainingSet, folds: Array, fold_networks: list[PilotNet], network: PilotNet
+    trainer: Trainer, folds: Array, fold_networks: list[PilotNet], network: PilotNet
 ) -> tuple[Evidence, SceneDistance]:
     """The networks' outputs, and the final network's scene distance."""
+    data, base = trainer.data, trainer.base
     sampled = sample_for_fitting(len(data))
+    rendered = np.arange(_RENDERED_SCENES if trainer.recipe.rendered_share else 0)
+
+    def familiar(network: PilotNet, scenes: Array) -> Array:
+        """A network knows the rendered roads that it trained on too."""
+        if base is None or not len(rendered):
+            return scenes
+        return np.vstack([scenes, base.outputs(network, rendered)["scene"]])
+
     fold_features, log_error = [], np.zeros(len(data), np.float32)
     groups = (*VIEW_GROUPS, *network.scene_groups)
     distances = np.zeros((len(data), len(groups)))
@@ -136,14 +183,16 @@ def _gather_evidence(
         outputs = run_on_all(fold_network, data, needed)
         views, scenes = data.views(np.flatnonzero(needed)), outputs.pop("scene")
         new = unseen[needed]
-        distance = fit_scene_distance(views[~new, SCENE], scenes[~new], groups)
+        distance = fit_scene_distance(
+            views[~new, SCENE], familiar(fold_network, scenes[~new]), groups
+        )
         distances[unseen] = distances_of(distance, views, scenes, new)
         del views, scenes
         log_error[unseen] = outputs["log_error"][unseen].mean(axis=1)
         fold_features.append(outputs["features"])
     outputs = run_on_all(network, data, sampled)
     distance = fit_scene_distance(
-        data.views(np.flatnonzero(sampled))[:, SCENE], outputs["scene"], groups
+        data.views(np.flatnonzero(sampled))[:, SCENE], familiar(network, outputs["scene"]), groups
     )
     distance, held_out = balance_groups(distance, distances[folds >= 0])
     evidence = Evidence(
@@ -158,14 +207,3 @@ def _gather_evidence(
         both_ways=np.array(network.both_ways),
     )
     return evidence, distance
-
-
-def _describe(
-    data: TrainingSet, settings: Settings, recipe: Recipe, account: Account
-) -> dict[str, Any]:
-    return {
-        **asdict(settings.train),
-        "crop": recipe.crop,
-        "learning_rate": recipe.learning_rate,
-        **data.describe(account),
-    }

@@ -1,4 +1,4 @@
-"""The paper's benchmark study and a study of heads, with the same frames and epochs for all."""
+"""The paper's benchmark study and a study of heads, with the same frames for all."""
 
 import itertools
 import logging
@@ -27,9 +27,10 @@ from icnlm_ros.training.network.cluster import join_cluster
 from icnlm_ros.training.network.peers import train_peers
 from icnlm_ros.training.network.rivals import Forecaster, train_rivals
 from icnlm_ros.training.network.trainer import Trainer
+from icnlm_ros.training.network.weights import read_network
 from icnlm_ros.training.progress import progress
-from icnlm_ros.training.recipes import RECIPES, Recipe, choose_recipe
-from icnlm_ros.training.train import load_training_set, train_model
+from icnlm_ros.training.recipes import RECIPES, Recipe
+from icnlm_ros.training.train import make_trainer, train_model
 
 OUR_NAME = "icnlm_ros default"
 _log = logging.getLogger(__name__)
@@ -47,14 +48,16 @@ def compare(
     require_steering([*train_drives, *test_drives])
     filters = RECIPES["default"].filters(settings.filters)
     same_frames = replace(settings, filters=replace(filters, every=filters.every or 1))
-    paper, checkpoints = RECIPES["paper"], out / "rivals.checkpoints"
+    paper = replace(RECIPES["paper"], epochs=settings.train.epochs or RECIPES["paper"].epochs)
+    checkpoints = out / "rivals.checkpoints"
     with join_cluster(settings.train.device) as cluster:
         if cluster.processes > 1:
             raise IcnlmError("icnlm compare runs in one process; start it without torchrun")
 
         def trainer(recipe: Recipe) -> Trainer:
-            data, _ = load_training_set(train_drives, same_frames, recipe, cache, Account())
-            return Trainer(data, recipe, settings.train, cluster, checkpoints)
+            return make_trainer(
+                train_drives, same_frames, recipe, cluster, cache, checkpoints, Account()
+            )
 
         papers = trainer(paper)
         rivals, fits = train_rivals(papers)
@@ -64,7 +67,7 @@ def compare(
         except SetAsideError as error:  # the study is of the new one, however it came out
             _log.warning("%s", error)
             model = error.place
-        peers = train_peers(trainer(choose_recipe(settings, train_drives)), model, settings.fit)
+        peers = train_peers(trainer(read_network(model)[1]), model, settings.fit)
 
     pipeline = Pipeline(model, backend="onnxruntime")
     evaluation = evaluate(pipeline, test, testing, cache, use="images")

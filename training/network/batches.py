@@ -1,7 +1,8 @@
 """Training batches. Each depends on the seed and its step alone, so a run can resume anywhere."""
 
 import functools
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -11,55 +12,40 @@ from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.network import augmentation
 from icnlm_ros.training.network.recovery import Recovery
 from icnlm_ros.training.recipes import Recipe
+from icnlm_ros.training.roads.render import RenderedRoads
 from icnlm_ros.training.workers import ordered_images
 
 _MAGNITUDE_BINS = (1, 2, 5, 10, 20, 30, 40)  # [deg] the authors'
 
 
-class Batches:
-    """The batches of one process, of ``processes`` that share each epoch."""
+class RecordedFrames:
+    """So many of a batch's frames, for one of the ``processes`` that share each epoch."""
 
     def __init__(
         self,
         data: TrainingSet,
         rows: Array,
         recipe: Recipe,
-        batch_size: int,
+        count: int,
         seed: int,
         rank: int = 0,
         processes: int = 1,
     ) -> None:
         self._data, self._rows, self._recipe = data, rows, recipe
-        self._seed, self._rank = seed, rank
+        self.count, self._seed, self._rank = count, seed, rank
         self._recovery = Recovery.of(data, recipe.geometry) if recipe.geometry else None
-        self.steps_per_epoch = max(len(rows) // (batch_size * processes), 1)
-        self._shape = (self.steps_per_epoch, processes, batch_size)
+        self._shape = (max(len(rows) // (count * processes), 1), processes, count)
         self._order: Callable[[int], Array] = functools.lru_cache(maxsize=1)(self._shuffle)
 
-    def make(self, steps: range, workers: int) -> Generator[tuple[Array, Array], None, None]:
-        """Images (n, 3, height, width) as uint8, which the next batch overwrites, and angles."""
-        shape = (self._shape[-1], 3, self._recipe.height, self._recipe.width)
-        return ordered_images(self._fill, steps, workers, shape)
-
-    def _fill(self, step: int, planes: Array) -> Array:
-        epoch, position = divmod(step, self.steps_per_epoch)
+    def take(self, step: int, random: np.random.Generator) -> tuple[Array, Array]:
+        epoch, position = divmod(step, self._shape[0])
         rows = self._order(epoch)[position, self._rank]
-        random = np.random.default_rng([self._seed, step, self._rank])
         images, angles = self._data.images(rows), self._data.angles[rows]
-        mirrored = random.random(len(rows)) < self._recipe.mirrored_share
         if self._recovery is not None:
-            drives = self._data.drive_numbers[rows]
-            angles = self._recovery(images, angles, drives, random)
+            angles = self._recovery(images, angles, self._data.drive_numbers[rows], random)
         elif self._recipe.augment:
             augmentation.remount(images, random)
-        if self._recipe.augment:
-            augmentation.relight(images, random)
-            augmentation.degrade(images, random)
-        for index in np.flatnonzero(mirrored):
-            images[index] = cv2.flip(images[index], 1)
-        for image, target in zip(images, planes, strict=True):
-            cv2.split(image, list(target))
-        return np.where(mirrored, -angles, angles)
+        return images, angles
 
     def _shuffle(self, epoch: int) -> Array:
         random = np.random.default_rng([self._seed, epoch])
@@ -68,3 +54,51 @@ class Batches:
         bins = np.digitize(np.abs(self._data.angles[self._rows]), _MAGNITUDE_BINS)
         weights = np.bincount(bins)[bins] ** -0.5
         return random.choice(self._rows, self._shape, p=weights / weights.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class RenderedFrames:
+    """So many of a batch's frames. They need no warp, since the renderer varies the pose."""
+
+    roads: RenderedRoads
+    labels: Array  # one row for each frame
+    count: int
+
+    def take(self, step: int, random: np.random.Generator) -> tuple[Array, Array]:
+        rows = random.integers(len(self.roads), size=self.count)
+        return self.roads.images(rows), self.labels[rows]
+
+
+@dataclass(frozen=True, eq=False)
+class Batches:
+    """The batches of one process."""
+
+    parts: Sequence[RecordedFrames | RenderedFrames]
+    recipe: Recipe
+    seed: int
+    rank: int = 0
+    straight: float = 0.0  # the label that a mirror leaves as it is
+
+    @property
+    def size(self) -> int:
+        return sum(part.count for part in self.parts)
+
+    def make(self, steps: range, workers: int) -> Generator[tuple[Array, Array], None, None]:
+        """Images (n, 3, height, width) as uint8, which the next batch overwrites, and labels."""
+        shape = (self.size, 3, self.recipe.height, self.recipe.width)
+        return ordered_images(self._fill, steps, workers, shape)
+
+    def _fill(self, step: int, planes: Array) -> Array:
+        random = np.random.default_rng([self.seed, step, self.rank])
+        mirrored = random.random(self.size) < self.recipe.mirrored_share
+        taken = [part.take(step, random) for part in self.parts]
+        images, labels = map(np.concatenate, zip(*taken, strict=True))
+        if self.recipe.augment:
+            augmentation.relight(images, random)
+            augmentation.degrade(images, random)
+        for index in np.flatnonzero(mirrored):
+            images[index] = cv2.flip(images[index], 1)
+        for image, target in zip(images, planes, strict=True):
+            cv2.split(image, list(target))
+        labels[mirrored] = 2 * self.straight - labels[mirrored]
+        return labels

@@ -12,6 +12,7 @@ from icnlm_ros.backends.proof import TOLERANCES
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS
+from icnlm_ros.model.margin import Margin
 from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.network.pilotnet import Deployed, PilotNet
 from icnlm_ros.training.progress import progress
@@ -44,6 +45,15 @@ def run_on_all(network: PilotNet, data: TrainingSet, scene_rows: Array) -> dict[
             outputs[name][filled[name] : filled[name] + len(values)] = values
             filled[name] += len(values)
     return outputs
+
+
+def own_angles(network: PilotNet, data: TrainingSet, rows: Array, margin: Margin) -> Array:
+    """What a network of z steers without the head: the mean for a frame and its mirror image."""
+    weight, bias = (each.detach().cpu().numpy() for each in network.output.parameters())
+    batches = np.split(rows, range(_BATCH, len(rows), _BATCH))
+    features = np.concatenate([run_network(network, data.images(b))["features"] for b in batches])
+    z = features.reshape(len(rows), 2, -1)[..., : weight.shape[1]] @ weight[0] + bias
+    return margin.straight + margin.from_z(z)[0] @ [0.5, -0.5]
 
 
 def export(network: PilotNet, images: Array) -> tuple[bytes, dict[str, Array]]:

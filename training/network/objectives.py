@@ -25,7 +25,7 @@ class Objective:
     loss: Callable[[Tensor, Tensor, Tensor], Tensor]
 
 
-def regression(target: Callable[[Array], Array], robust: bool) -> Objective:
+def regression(target: Callable[[Array], Array], robust: bool, outputs: int = 1) -> Objective:
     """A point prediction, by squared error or the ``robust`` Huber loss.
 
     The log error is fitted to its residuals by a Laplace likelihood.
@@ -38,7 +38,7 @@ def regression(target: Callable[[Array], Array], robust: bool) -> Objective:
             return functional.smooth_l1_loss(output, wanted, beta=_HUBER_WIDTH) + error_loss
         return functional.mse_loss(output, wanted) + error_loss
 
-    return Objective(1, target, loss)
+    return Objective(outputs, target, loss)
 
 
 def copula(margin: Margin, robust: bool) -> Objective:

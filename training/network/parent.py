@@ -18,9 +18,10 @@ from icnlm_ros.training.frames.overlap import SeenDrives
 from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.weights import read_network
-from icnlm_ros.training.recipes import Recipe, choose_car
+from icnlm_ros.training.recipes import Recipe, choose_car, choose_recipe
 
-_LEARNING_RATE_SHARE = 0.5  # of the recipe's
+_LEARNING_RATE_SHARE = 0.5  # of that of a recipe which starts from nothing
+_RENEWED = ("crop", "geometry", "view", "learning_rate", "epochs", "least_frames", "rendered_share")
 _FEWEST_NEW_FRAMES = 200  # that are worth holding out
 
 
@@ -43,13 +44,17 @@ class Parent:
         if not self.model.preprocessing.takes(first_aspect_ratio(drives)):
             return settings
         if car.horizon in (None, self.model.car.horizon):
-            settings = settings.updated(crop=settings.train.crop or self.model.preprocessing.crop)
+            settings = settings.updated(crop=settings.train.crop or self.recipe.crop)
         return replace(settings, car=car.filled_from(self.model.car))
 
-    def go_on_by(self, recipe: Recipe, settings: Settings) -> Recipe:
-        """Its own layers, with this recipe's view, and smaller steps unless the user sets them."""
-        rate = settings.train.learning_rate or _LEARNING_RATE_SHARE * recipe.learning_rate
-        return replace(self.recipe, crop=recipe.crop, geometry=recipe.geometry, learning_rate=rate)
+    def go_on_by(self, settings: Settings, drives: Sequence[Drive], aspect_ratio: float) -> Recipe:
+        """Its own layers, with these drives' camera. One that has no base goes on without."""
+        if settings.train.recipe == "default" and self.recipe.view is None:
+            settings = settings.updated(recipe="scratch")
+        recipe = choose_recipe(settings, drives, aspect_ratio)
+        if recipe.view is None and settings.train.learning_rate is None:
+            recipe = replace(recipe, learning_rate=_LEARNING_RATE_SHARE * recipe.learning_rate)
+        return replace(self.recipe, **{name: getattr(recipe, name) for name in _RENEWED})
 
     def new_rows(self, data: TrainingSet, account: Account) -> Array | None:
         """The rows that it has never seen, or None if they are too few to calibrate on.
@@ -67,7 +72,7 @@ class Parent:
             + (
                 "only the others are held out to set the intervals and limits"
                 if enough
-                else "the folds' networks start from nothing, and the intervals may be too wide"
+                else "the folds' networks start without it, and the intervals may be too wide"
             )
         )
         return new if enough else None

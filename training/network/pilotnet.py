@@ -18,7 +18,7 @@ class PilotNet(nn.Module):
     def __init__(self, recipe: Recipe, outputs: int = 1) -> None:
         super().__init__()
         self.contrast = (
-            LocalContrast(recipe.height, recipe.width, recipe.geometry is not None)
+            LocalContrast(recipe.height, recipe.width, bool(recipe.geometry or recipe.view))
             if recipe.local_contrast
             else None
         )
@@ -50,6 +50,8 @@ class PilotNet(nn.Module):
         ]
         self.hidden = nn.Sequential(nn.Flatten(), *layers[:-1])
         self.features = layers[-1]
+        if recipe.feature_leak:
+            self.features[-1] = nn.LeakyReLU(recipe.feature_leak)
         self.output = nn.Linear(sizes[-1], outputs)
         self.log_error = nn.Sequential(
             nn.Linear(sizes[0] + sizes[-2], _ERROR_WIDTH), nn.ReLU(), nn.Linear(_ERROR_WIDTH, 1)

@@ -1,0 +1,105 @@
+"""A base network and rendered frames, both put into one car's wheel degrees."""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.model.margin import Margin
+from icnlm_ros.training.base.agreement import find_agreement
+from icnlm_ros.training.base.pretraining import SPREAD
+from icnlm_ros.training.base.store import load_base, load_roads
+from icnlm_ros.training.base.views import View
+from icnlm_ros.training.calibration.limits import Timeline
+from icnlm_ros.training.frames.training_set import TrainingSet
+from icnlm_ros.training.frames.warp import Geometry
+from icnlm_ros.training.network.batches import RenderedFrames
+from icnlm_ros.training.network.export import own_angles, run_network
+from icnlm_ros.training.network.objectives import Objective, copula
+from icnlm_ros.training.network.pilotnet import PilotNet
+from icnlm_ros.training.roads.render import RenderedRoads
+
+_MARGIN_KNOTS = 201
+_REFIT_FRAMES, _MATCHED_FRAMES, _BATCH = 512, 2000, 64
+_RIDGE = 1e-2  # for each frame; some features are nearly copies of others
+
+
+@dataclass(frozen=True, eq=False)
+class Base:
+    """``angles`` are the rendered frames' labels. ``margin`` is how any road's are spread."""
+
+    network: PilotNet
+    roads: RenderedRoads
+    angles: Array
+    margin: Margin
+    foreign: bool = False  # whether it has failed to follow the recorded drives
+
+    @classmethod
+    def for_car(
+        cls,
+        view: View,
+        geometry: Geometry,
+        steering_ratio: float,
+        look_ahead: float,
+        frames: int,
+        cache: Path,
+        device: torch.device,
+    ) -> "Base":
+        """``look_ahead`` is in metres, to the point of the lane's centre that the car aims at."""
+
+        def wheel_degrees(curvatures: Array) -> Array:
+            tire = np.arctan(geometry.wheelbase * curvatures / geometry.camera_height)
+            return np.degrees(tire) * steering_ratio
+
+        roads = load_roads(view, frames, cache)
+        angles = wheel_degrees(roads.curvatures(look_ahead / geometry.camera_height))
+        reach = math.asinh(view.sharpest_bend / view.gentle_bend)
+        compressed = np.linspace(-reach, reach, _MARGIN_KNOTS)
+        knots, z = wheel_degrees(view.gentle_bend * np.sinh(compressed)), compressed / SPREAD
+        slope = np.gradient(z, knots)
+        margin = Margin(knots, slope, -Margin(knots, slope, 0.0).z[_MARGIN_KNOTS // 2])
+        return cls(load_base(view, cache, device), roads, angles, margin)
+
+    def matched_to(self, data: TrainingSet) -> "Base":
+        """With its angles moved and scaled to agree with the recorded ones."""
+        rows = np.arange(len(data))[:: -(-len(data) // _MATCHED_FRAMES)]
+        steered = own_angles(self.start(copula(self.margin, True)), data, rows, self.margin)
+        seconds = 3600 * Timeline(data.drive_numbers, data.stamps).hours
+        usual_angle = float(self.margin.from_z(0.5)[0])
+        straight, gain, foreign = find_agreement(steered, data.angles[rows], seconds, usual_angle)
+        angles, margin = straight + gain * self.angles, self.margin.mapped(straight, gain)
+        return replace(self, angles=angles, margin=margin, foreign=foreign)
+
+    def frames(self, count: int) -> RenderedFrames:
+        return RenderedFrames(self.roads, self.angles, count)
+
+    def start(self, objective: Objective, network: PilotNet | None = None) -> PilotNet:
+        """A copy of the network, or else of the base's, with an output layer for this objective.
+
+        The layer of a point prediction is fitted at once, since the errors of a random one would
+        undo what the other layers have learned.
+        """
+        network = copy.deepcopy(network or self.network).cpu().eval()
+        count = network.output.in_features
+        torch.manual_seed(0)
+        network.output = torch.nn.Linear(count, objective.outputs)
+        if objective.outputs == 1:
+            rows = np.arange(min(_REFIT_FRAMES, len(self.roads)))
+            features = self.outputs(network, rows)["features"][:, :count].astype(np.float64)
+            targets, centre = objective.target(self.angles[rows]), features.mean(axis=0)
+            spread = np.cov(features.T) + _RIDGE * features.var(axis=0).mean() * np.eye(count)
+            weights = np.linalg.solve(spread, (features - centre).T @ targets / len(rows))
+            bias = np.array([targets.mean() - centre @ weights])
+            layer = {"weight": torch.from_numpy(weights[None]), "bias": torch.from_numpy(bias)}
+            network.output.load_state_dict(layer)
+        return network
+
+    def outputs(self, network: PilotNet, rows: Array) -> dict[str, Array]:
+        """A network's deployed outputs for these rendered frames."""
+        batches = np.split(rows, range(_BATCH, len(rows), _BATCH))
+        parts = [run_network(network, self.roads.images(each)) for each in batches]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

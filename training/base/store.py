@@ -1,0 +1,98 @@
+"""Where base networks and rendered frames come from: the package, or else the cache."""
+
+import fcntl
+import hashlib
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from icnlm_ros.common.files import read_arrays, write_arrays
+from icnlm_ros.common.units import Array
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.training.base.pretraining import LOOK_AHEADS, Effort, base_recipe, pretrain
+from icnlm_ros.training.base.views import SHIPPED, View
+from icnlm_ros.training.network.cluster import Cluster
+from icnlm_ros.training.network.pilotnet import PilotNet
+from icnlm_ros.training.roads import render
+
+SHIPPED_FOLDER = Path(__file__).with_name("weights")
+# In this order, each from the one before it.
+_SHIPPED_EFFORTS = {
+    "narrow": Effort(64_000, 20_000, 4e-3),
+    "normal": Effort(40_000, 8_000, 2e-3),
+    "model_car": Effort(24_000, 5_000, 2e-3),
+}
+_OWN_EFFORT = Effort(16_000, 3_000, 1e-3)
+_ROADS_SEED = (1, 0)  # of another stream than the bases', so that these frames are new to them
+_log = logging.getLogger(__name__)
+
+
+def load_base(view: View, cache: Path, device: torch.device) -> PilotNet:
+    """Another view's base goes on from the narrowest shipped one of its world, once."""
+    for name, shipped in SHIPPED.items():
+        if view == shipped:
+            return _network(read_arrays(SHIPPED_FOLDER / f"{name}.npz"), view)
+    nearest = next(name for name, each in SHIPPED.items() if each.model_car == view.model_car)
+    source = SHIPPED_FOLDER / f"{nearest}.npz"
+
+    def train(path: Path) -> None:
+        _log.info(
+            "this camera sees less than the shipped base networks do, so one is trained for it; "
+            "that takes a few minutes, and it is kept as %s",
+            path,
+        )
+        _train(view, _OWN_EFFORT, _network(read_arrays(source), view), 0, Cluster(device), path)
+
+    key = (view, _OWN_EFFORT, hashlib.sha256(source.read_bytes()).hexdigest())
+    return _network(_cached(cache / "bases", key, train), view)
+
+
+def load_roads(view: View, count: int, cache: Path) -> render.RenderedRoads:
+    """The rendered frames that every model with this view mixes with its recorded ones."""
+
+    def draw(path: Path) -> None:
+        write_arrays(path, vars(render.render_roads(view, count, _ROADS_SEED)))
+
+    return render.RenderedRoads(**_cached(cache / "roads", (view, count, _ROADS_SEED), draw))
+
+
+def _cached(folder: Path, key: object, make: Callable[[Path], None]) -> dict[str, Array]:
+    """The arrays that ``make`` writes. It is called if they are not there, or not whole."""
+    digest = hashlib.sha256(repr((key, render.VERSION)).encode()).hexdigest()
+    path = folder / f"{digest[:20]}.npz"
+    folder.mkdir(parents=True, exist_ok=True)
+    with path.with_suffix(".lock").open("w") as lock:  # torchrun's processes share the cache
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        with suppress(IcnlmError):
+            return read_arrays(path)
+        make(path)
+        return read_arrays(path)
+
+
+def build_shipped(folder: Path, seed: int, cluster: Cluster) -> None:
+    """Write the package's base networks."""
+    start = None
+    for name, effort in _SHIPPED_EFFORTS.items():
+        view, path = SHIPPED[name], folder / f"{name}.npz"
+        _train(view, effort, start, seed, cluster, path)
+        start = _network(read_arrays(path), view)
+
+
+def _train(
+    view: View, effort: Effort, start: PilotNet | None, seed: int, cluster: Cluster, path: Path
+) -> None:
+    """Matrices are stored in half precision, which changes the answers far less than a seed."""
+    checkpoint = path.with_suffix(f".checkpoint-{seed}")
+    weights = pretrain(view, effort, start, seed, cluster, checkpoint).state_dict()
+    arrays = {name: value.numpy() for name, value in weights.items()}
+    write_arrays(path, {n: a.astype(np.float16) if a.ndim > 1 else a for n, a in arrays.items()})
+
+
+def _network(arrays: dict[str, Array], view: View) -> PilotNet:
+    network = PilotNet(base_recipe(view), len(LOOK_AHEADS))
+    network.load_state_dict({n: torch.from_numpy(a) for n, a in arrays.items()})
+    return network.eval()

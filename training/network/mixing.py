@@ -1,0 +1,57 @@
+"""How far rendered frames count beside the recorded ones, decided on held-out stretches."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.model.margin import Margin
+from icnlm_ros.training.network.export import own_angles
+from icnlm_ros.training.network.objectives import Objective
+from icnlm_ros.training.network.pilotnet import PilotNet
+from icnlm_ros.training.network.trainer import Trainer
+from icnlm_ros.training.recipes import RECIPES
+
+_SMALLER_SHARE = 0.25
+# Held-out stretches resemble the training ones more than the next road will, so they flatter
+# recorded frames. Fewer rendered ones must bring the error down to this share.
+_CLEAR_GAIN = 0.95
+_MOST_ROWS = 4000
+_log = logging.getLogger(__name__)
+
+
+def choose_mix(
+    trainer: Trainer,
+    name: str,
+    held_out: Array,
+    objective: Objective,
+    margin: Margin,
+    start: PilotNet | None,
+) -> tuple[Trainer, PilotNet]:
+    """The trainer with the best mix, and its network of this name. ``held_out`` marks rows."""
+    rows, data = np.flatnonzero(~held_out), trainer.data
+    if trainer.base is None:
+        return trainer, trainer.train(name, rows, objective, start)
+    tested = np.flatnonzero(held_out)[:: -(-held_out.sum() // _MOST_ROWS)]
+    recipes = [trainer.recipe, replace(trainer.recipe, rendered_share=_SMALLER_SHARE)]
+    if trainer.base.foreign:
+        _log.info("the rendered roads tell little of these drives, so training may take longer")
+        scratch = RECIPES["scratch"]
+        alone = replace(
+            trainer.recipe,
+            rendered_share=0.0,
+            learning_rate=scratch.learning_rate,
+            epochs=scratch.epochs,
+        )
+        recipes.append(alone.changed_by(trainer.settings))
+    tried = []
+    for recipe in recipes:
+        candidate, share = replace(trainer, recipe=recipe), f"{recipe.rendered_share:.0%} rendered"
+        network = candidate.train(f"{name}, {share}", rows, objective, start)
+        error = np.abs(own_angles(network, data, tested, margin) - data.angles[tested]).mean()
+        _log.info("with %s frames, the held-out MAE is %.2f wheel degrees", share, error)
+        tried.append((error, candidate, network))
+    least = min(error for error, _, _ in tried)
+    best = next(n for n, (error, _, _) in enumerate(tried) if _CLEAR_GAIN * error <= least)
+    return tried[trainer.cluster.from_leader(best)][1:]
