@@ -53,7 +53,7 @@ setup(
         *(f"icnlm_ros.{name}" for name in find_packages(include=["training*"])),
     ],
     package_dir={"icnlm_ros.training": "training"},
-    package_data={"": ["py.typed", "*.html"]},
+    package_data={"": ["py.typed", "*.html", "weights/*.npz"]},
     install_requires=[
         *(
             f"{PIP_NAMES[str(depend.text)]}>={depend.get('version_gte')}"
