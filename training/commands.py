@@ -73,11 +73,25 @@ def _video_path(arguments: Namespace) -> Path | None:
 
 
 def train(arguments: Namespace) -> None:
-    settings, cache = _settings(arguments), _cache_beside_model(arguments)
-    from icnlm_ros.training.train import train_model
+    settings, out, cache = _settings(arguments), arguments.out, _cache_beside_model(arguments)
+    if bool(arguments.data) == bool(arguments.frame_size):
+        raise IcnlmError(
+            "name either drives to train on, or --frame-size WIDTH HEIGHT for a starter model"
+        )
+    if arguments.data:
+        from icnlm_ros.training.train import train_model
 
-    if train_model(arguments.data, arguments.out, settings, cache, arguments.init):
-        print(f"model: {arguments.out}")
+        if not train_model(arguments.data, out, settings, cache, arguments.init):
+            return
+    elif arguments.init:
+        raise IcnlmError(
+            "--init needs drives to go on with; name some in the place of --frame-size"
+        )
+    else:
+        from icnlm_ros.training.starter import make_starter
+
+        make_starter(arguments.frame_size, out, settings, cache)
+    print(f"model: {out}")
 
 
 def adopt(arguments: Namespace) -> None:

@@ -36,8 +36,17 @@ def make_parser() -> argparse.ArgumentParser:
             added.add_argument("--out", type=Path, required=True, help=out)
         return added
 
-    train = command("train", "train a model on recorded drives", "the model folder")
-    train.add_argument("data", help=drives, **data)
+    train = command(
+        "train", "train a model on recorded drives, or make a starter model", "the model folder"
+    )
+    train.add_argument("data", help=drives, **data | {"nargs": "*"})
+    train.add_argument(
+        "--frame-size",
+        type=_pixels,
+        nargs=2,
+        metavar=("WIDTH", "HEIGHT"),
+        help="in the place of DATA: make a starter model for this camera, from rendered roads",
+    )
     train.add_argument("--init", type=Path, metavar="MODEL", help="go on from its weights")
     _add_settings(train, *learning)
 
@@ -119,6 +128,12 @@ def make_parser() -> argparse.ArgumentParser:
     info.add_argument("--check", action="store_true", help="hold the labels against the pictures")
     _add_settings(info, settings.SourceSettings, "wheelbase", "assume_speed")
     return parser
+
+
+def _pixels(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text} is not a number of pixels")
+    return int(text)
 
 
 def _video_file(text: str) -> Path:

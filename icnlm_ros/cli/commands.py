@@ -6,8 +6,9 @@ import math
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from icnlm_ros.backends.selection import open_tensorrt
 from icnlm_ros.cli.arguments import make_parser
@@ -101,15 +102,27 @@ def _in_words(prediction: Prediction) -> str:
     )
 
 
+def _origin(training: Mapping[str, Any]) -> str:
+    if training.get("starter"):
+        return "a starter model, from rendered roads alone"
+    frames = f"{training['frames']} frames of {len(training['drives'])} drives"
+    if "network" in training:
+        return f"adopted on {frames}"
+    if not training.get("view"):
+        return f"trained on {frames}"
+    share = training["rendered_share"]
+    return f"trained on {frames}, from a base network and with {share:.0%} of rendered roads"
+
+
 def _describe_model(folder: Path) -> None:
     model = load_model(folder)
     training, view = model.training, model.preprocessing
     posterior, validation = model.diagnostics["posterior"], model.diagnostics["cross_validation"]
     car = [f"{name} {value:g}" for name, value in vars(model.car).items() if value is not None]
-    made = "adopted" if "network" in training else "trained"
+    judged = "on rendered roads" if model.uncalibrated else "cross-validated"
     lines = [
         f"model {model.model_id}: recipe {training['recipe']}, seed {training['seed']}",
-        f"{made} on {training['frames']} frames of {len(training['drives'])} drives",
+        _origin(training),
         *(
             f"calibrated on {each['frames']} frames of {len(each['drives'])} drives: "
             f"offset {each['offset']:+.2f} wheel degrees, gain {each['gain']:.2f}"
@@ -121,7 +134,7 @@ def _describe_model(folder: Path) -> None:
         f"posterior: {posterior['prior']} by {posterior['method']}, "
         f"{'converged' if posterior['converged'] else 'NOT converged'}",
         f"variance limit: ({math.sqrt(model.variance_limit):.2f} wheel degrees)^2",
-        f"cross-validated: MAE {validation['mae']:.2f} wheel degrees, "
+        f"{judged}: MAE {validation['mae']:.2f} wheel degrees, "
         f"90% intervals cover {validation['coverage_90']:.1%}",
         *(f"warning: {warning}" for warning in model.warnings()),
     ]

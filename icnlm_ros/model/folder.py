@@ -39,6 +39,10 @@ FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 NETWORK_INPUT = "image"
 NETWORK_OUTPUTS = ("features", "scene", "log_error")
+UNCALIBRATED = (
+    "the model is uncalibrated: its intervals and limits come from rendered roads; record a drive "
+    "and run `icnlm calibrate` or `icnlm train --init`"
+)
 
 _FORMAT = "icnlm_ros model"
 _NETWORK = "network.onnx"
@@ -73,6 +77,11 @@ class Model:
         widest = float(abs(self.margin.angles[[0, -1]]).max())
         return widest * tire_radians_per_wheel_degree(self.steering_ratio)
 
+    @property
+    def uncalibrated(self) -> bool:
+        """Whether it is a starter model that has seen no drive yet."""
+        return bool(self.training.get("starter")) and "calibration" not in self.training
+
     def unfit(self) -> list[str]:
         """Why it must not take another model's place. Each reason ends in its remedy.
 
@@ -89,6 +98,8 @@ class Model:
     def warnings(self) -> list[str]:
         """What training found doubtful about this model, and all that makes it unfit."""
         warnings = list(dict.fromkeys([*self.diagnostics["warnings"], *self.unfit()]))
+        if self.uncalibrated:
+            warnings.append(UNCALIBRATED)
         if self.training.get("rendered"):
             warnings.append("the model was trained on rendered frames")
         if self.training.get("steering_ratio_assumed"):

@@ -82,6 +82,8 @@ _TRAINED = {
     "folds": COUNT,
     "crop": numbers(4),
     "device": TEXT,
+    "rendered_share?": NUMBER,
+    "starter?": FLAG,
 }
 _ADOPTED = {"network": {"file": TEXT, "input": TEXT, "alone": {}, "warnings": [TEXT]}}
 _FORMAT_1 = {

@@ -51,6 +51,7 @@ def adapt(model: Model, frames: SeenFrames, folds: Array) -> Model:
     if model.sequence is not None:
         recalled = recall(timeline, location, clues)
         sequence = _hold_intervals(model.sequence, recalled.location, recalled.clues, z, blind)
+    earlier = None if model.uncalibrated else model.checks  # a starter's know no road
     return replace(
         model,
         margin=margin,
@@ -58,7 +59,7 @@ def adapt(model: Model, frames: SeenFrames, folds: Array) -> Model:
         sequence=sequence,
         scene_distance=scene_distance,
         checks=fit_checks(
-            frames.views, distances, log_error, timeline, model.car.focal_length, model.checks
+            frames.views, distances, log_error, timeline, model.car.focal_length, earlier
         ),
         distance_limit=1.0,
     )

@@ -9,6 +9,7 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.model.checks import Checks, measure
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 from icnlm_ros.training.calibration.limits import Timeline
+from icnlm_ros.training.frames.warp import Geometry
 
 # The least room between a check's usual value and its limit. A few minutes of one road do not
 # show what is ordinary on others; these are from two real roads, with glare and deep shade.
@@ -23,6 +24,17 @@ _LEAST_ROOM = {
     UNFAMILIAR_SCENE: 0.9,
 }
 _LEAST_TURN = 0.012  # [rad]
+# A starter model's usual values and limits. They lie beyond what four real cameras showed.
+_ANY_ROAD = {
+    "blurred": (0.8, 1.8),
+    "noisy": (-0.8, -0.1),
+    "streaked": (0.6, 2.2),
+    "tilted": (-0.5, 0.6),
+    "covered": (1.5, 4.5),
+    "upside down": (0.0, 1.0),
+}
+_ANY_TURN = 0.036  # [rad]
+_ANY_SCENE = 2.0
 _STRETCH_SECONDS = 10.0
 _STRETCH_QUANTILE = 0.99  # of its frames is what a stretch reaches
 _ORDINARY_STRETCHES = 0.75  # the rest cannot loosen a limit
@@ -58,6 +70,22 @@ def fit_checks(
         for name, values in measure(views, upright, focus, distances, log_errors).items()
     }
     return Checks(upright, focus, ranges)
+
+
+def checks_for_any_road(geometry: Geometry, distances: Array, log_errors: Array) -> Checks:
+    """For a camera of which no frame is known. The arrays are of rendered roads.
+
+    They notice only gross faults, and not a picture that is upside down.
+    """
+    unfamiliar = np.log(distances) + log_errors
+    usual = float(np.median(unfamiliar))
+    ranges = {
+        **_ANY_ROAD,
+        "turned": (0.0, _ANY_TURN * geometry.focal_length),
+        UNFAMILIAR_SCENE: (usual, usual + _ANY_SCENE),
+    }
+    upright = np.zeros(view_parts.SHAPES.stop - view_parts.SHAPES.start)
+    return Checks(upright, geometry.straight_ahead, ranges)
 
 
 def ordinary_range(values: Array, timeline: Timeline, least_room: float) -> tuple[float, float]:

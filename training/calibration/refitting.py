@@ -40,7 +40,13 @@ class Fitted:
 
 def refit_folder(folder: Path, settings: Settings) -> Fitted:
     """A model with a new head. Its network, margin and checks stay as they are."""
-    model, evidence = load_model(folder), read_evidence(folder)
+    model = load_model(folder)
+    if model.training.get("starter"):
+        raise IcnlmError(
+            f"{folder}: a starter model keeps no frames to refit on; make it again, with --prior "
+            "or --method"
+        )
+    evidence = read_evidence(folder)
     if "calibration" in model.training:
         raise IcnlmError(
             f"{folder}: a new head would undo its calibration; refit the model that it was made "

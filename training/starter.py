@@ -1,0 +1,135 @@
+"""From a car and its camera to a model, with no recording at all."""
+
+import logging
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from icnlm_ros.camera import view_statistics
+from icnlm_ros.common.units import NANOSECONDS
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model import head
+from icnlm_ros.model.folder import Model, check_destination, save_model
+from icnlm_ros.model.novelty import network_distance
+from icnlm_ros.settings import Settings
+from icnlm_ros.training.base.for_car import Base
+from icnlm_ros.training.base.views import View
+from icnlm_ros.training.calibration.checks_fit import checks_for_any_road
+from icnlm_ros.training.calibration.limits import Timeline
+from icnlm_ros.training.calibration.novelty_fit import balance_groups, fit_scene_distance
+from icnlm_ros.training.calibration.recalibration import fit_recalibration
+from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO
+from icnlm_ros.training.evaluation import metrics
+from icnlm_ros.training.evaluation.scores import ScoreSheet
+from icnlm_ros.training.frames.account import Account
+from icnlm_ros.training.frames.loading import refuse_roi
+from icnlm_ros.training.frames.warp import Geometry
+from icnlm_ros.training.network import objectives
+from icnlm_ros.training.network.export import export
+from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
+from icnlm_ros.training.posterior.fit import fit_posterior
+from icnlm_ros.training.recipes import Recipe, choose_recipe
+
+_FRAMES = 3000  # rendered ones, which the base has not trained on
+_LOOK_AHEAD = 1.5  # of the view's; people take their time to return to the lane's centre
+_WIDENING = 1.0  # of the intervals, since real roads are harder than rendered ones
+_VARIANCE_SHARE = 0.5  # of the margin's variance, which is that of knowing nothing
+_log = logging.getLogger(__name__)
+
+
+def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Path) -> None:
+    """Save a model for frames of this width and height. Its network is the base's."""
+    check_destination(out)
+    refuse_roi(settings)
+    aspect_ratio = size[0] / size[1]
+    recipe, view, geometry = _choose_recipe(settings, aspect_ratio)
+    ratio = settings.source.steering_ratio or DEFAULT_STEERING_RATIO
+    look_ahead = _LOOK_AHEAD * view.look_ahead * geometry.camera_height
+    base = Base.for_car(view, geometry, ratio, look_ahead, _FRAMES, cache, torch.device("cpu"))
+    margin, network = base.margin, base.start(objectives.copula(base.margin, recipe.robust_loss))
+
+    rows = np.flatnonzero(np.abs(base.angles) < margin.angles[-1])
+    outputs, angles = base.outputs(network, rows), base.angles[rows]
+    features, log_error, z = (
+        outputs["features"],
+        outputs["log_error"].mean(axis=1),
+        margin.to_z(angles),
+    )
+    no_views = np.zeros((len(rows), view_statistics.SCENE.stop))
+    groups = (*view_statistics.VIEW_GROUPS, *network.scene_groups)
+    scene_distance = fit_scene_distance(no_views, outputs["scene"], groups)
+    scene_distance, distances = balance_groups(
+        scene_distance, scene_distance(no_views, outputs["scene"])
+    )
+    distance = network_distance(distances)
+
+    unmirrored = features[:, : features.shape[1] // 2]
+    posterior = fit_posterior(unmirrored, z, settings.fit, settings.train.seed)
+    location, clues = head.opinion(posterior.head, margin, features, log_error, distance)
+    single = fit_recalibration(location, clues, z)
+    single = replace(single, log_offset=single.log_offset + math.log(_WIDENING))
+    sheet = ScoreSheet(margin)
+    sheet.add_copulas(
+        margin, *head.toward_margin(*single.apply(location, clues), log_error), angles
+    )
+    numbers = np.arange(len(rows))  # each frame shows another road
+    scores = metrics.summarize(sheet.finish(Timeline(numbers, numbers * NANOSECONDS)))
+    blind = margin.from_z(np.random.default_rng(0).standard_normal(10_000))[0].var()
+
+    graph, probes = export(network, base.roads.images(rows[np.argsort(angles)[:: len(rows) // 4]]))
+    model = Model(
+        network=graph,
+        preprocessing=recipe.preprocessing(aspect_ratio),
+        margin=margin,
+        head=posterior.head,
+        recalibration=single,
+        sequence=replace(single, weights=(*single.weights, 0.0)),
+        scene_distance=scene_distance,
+        probes=probes,
+        steering_ratio=ratio,
+        car=settings.car,
+        variance_limit=_VARIANCE_SHARE * float(blind),
+        checks=checks_for_any_road(geometry, distance, log_error),
+        distance_limit=1.0,
+        training={
+            **recipe.describe(settings.train),
+            "epochs": 0,
+            "starter": True,
+            "filters": vars(settings.filters),
+            "frames": 0,
+            "drives": [],
+            "rendered": False,
+            "steering_ratio_assumed": settings.source.steering_ratio is None,
+            **Account().to_dict(),
+        },
+        diagnostics={
+            "posterior": posterior.diagnostics,
+            "cross_validation": scores,
+            "warnings": [],
+        },
+    )
+    for warning in model.warnings():
+        _log.warning("%s", warning)
+    save_model(model, out, {WEIGHTS_FILE: pack_weights(network, recipe)})
+
+
+def _choose_recipe(settings: Settings, aspect_ratio: float) -> tuple[Recipe, View, Geometry]:
+    if settings.train.recipe != "default":
+        raise IcnlmError(
+            f"the {settings.train.recipe} recipe learns from drives alone; name some, or leave "
+            "out --recipe"
+        )
+    recipe = choose_recipe(settings, [], aspect_ratio)
+    if recipe.geometry is None:
+        raise IcnlmError(
+            f"a starter model needs the car and its camera; add {Geometry.lacking(settings.car)}"
+        )
+    if recipe.view is None:
+        raise IcnlmError(
+            "the crop does not show the road from the horizon down, on both sides of straight "
+            "ahead; check --horizon, --focal-length and --straight-ahead, or widen --crop"
+        )
+    return recipe, recipe.view, recipe.geometry
