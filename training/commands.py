@@ -88,7 +88,7 @@ def train(arguments: Namespace) -> None:
             "--init needs drives to go on with; name some in the place of --frame-size"
         )
     else:
-        from icnlm_ros.training.starter import make_starter
+        from icnlm_ros.training.base.starter import make_starter
 
         make_starter(arguments.frame_size, out, settings, cache)
     print(f"model: {out}")

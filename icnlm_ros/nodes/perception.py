@@ -20,6 +20,7 @@ from icnlm_ros.common.units import NANOSECONDS, Array, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.handover.policy import State
 from icnlm_ros.handover.sources import Clues, Origin, SourceWatch
+from icnlm_ros.model.folder import UNCALIBRATED
 from icnlm_ros.msg import FrameChecks, HandoverRequest, SteeringDistribution
 from icnlm_ros.nodes import messages
 from icnlm_ros.nodes.camera_input import RELIABILITIES, TRANSPORTS, CameraInput
@@ -207,7 +208,11 @@ class Perception(LifecycleNode):
             values["model_id"] = self._pipeline.model.model_id
         level, text = self._diagnose(now)
         self._diagnostics.publish(level, text, values)
-        if self._camera is not None and level != DiagnosticStatus.OK and text != self._problem:
+        logged = text in (
+            self._problem,
+            UNCALIBRATED,
+        )  # when it arose, or when the model was loaded
+        if self._camera is not None and level != DiagnosticStatus.OK and not logged:
             self.get_logger().warning(text, throttle_duration_sec=5.0, skip_first=True)
 
     def _diagnose(self, now: float) -> tuple[bytes, str]:
@@ -230,6 +235,8 @@ class Perception(LifecycleNode):
             return DiagnosticStatus.WARN, f"{loss}, or {slowed}; if it has not, {remedy}"
         if self._unstamped:
             return DiagnosticStatus.WARN, "the camera sets no stamp, so late frames go unnoticed"
+        if self._pipeline is not None and self._pipeline.model.uncalibrated:
+            return DiagnosticStatus.WARN, UNCALIBRATED
         return DiagnosticStatus.OK, "ok"
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import torch
 
 from icnlm_ros.camera import view_statistics
 from icnlm_ros.common.units import NANOSECONDS
@@ -28,12 +27,13 @@ from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import refuse_roi
 from icnlm_ros.training.frames.warp import Geometry
 from icnlm_ros.training.network import objectives
+from icnlm_ros.training.network.cluster import join_cluster
 from icnlm_ros.training.network.export import export
 from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
 from icnlm_ros.training.posterior.fit import fit_posterior
 from icnlm_ros.training.recipes import Recipe, choose_recipe
 
-_FRAMES = 3000  # rendered ones, which the base has not trained on
+_FRAMES = 2000  # rendered ones, which the base has not trained on
 _LOOK_AHEAD = 1.5  # of the view's; people take their time to return to the lane's centre
 _WIDENING = 1.0  # of the intervals, since real roads are harder than rendered ones
 _VARIANCE_SHARE = 0.5  # of the margin's variance, which is that of knowing nothing
@@ -48,7 +48,8 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
     recipe, view, geometry = _choose_recipe(settings, aspect_ratio)
     ratio = settings.source.steering_ratio or DEFAULT_STEERING_RATIO
     look_ahead = _LOOK_AHEAD * view.look_ahead * geometry.camera_height
-    base = Base.for_car(view, geometry, ratio, look_ahead, _FRAMES, cache, torch.device("cpu"))
+    with join_cluster(settings.train.device) as cluster:
+        base = Base.for_car(view, geometry, ratio, look_ahead, _FRAMES, cache, cluster.device)
     margin, network = base.margin, base.start(objectives.copula(base.margin, recipe.robust_loss))
 
     rows = np.flatnonzero(np.abs(base.angles) < margin.angles[-1])

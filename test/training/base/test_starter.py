@@ -1,0 +1,82 @@
+import json
+
+import numpy as np
+import pytest
+
+from icnlm_ros import Predictor
+from icnlm_ros.model.folder import load_model
+from icnlm_ros.pipeline import Pipeline
+from icnlm_ros.settings import SimulationSettings
+from icnlm_ros.training.rendering.track import GEOMETRY, Track, record_track
+from icnlm_ros.training.simulation import loop
+from support import starter
+from support.fixtures import encoded
+
+
+@pytest.fixture(scope="module")
+def drives(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("drives")
+    for seed in (0, 1):
+        record_track(folder, Track(seed, seconds=12))
+    return folder
+
+
+def test_it_keeps_its_lane_on_a_road_of_the_other_renderer():
+    pipeline, course = Pipeline(starter.model()), Track(80, 15).moments()
+    steps = list(loop.drive(course, pipeline, GEOMETRY.wheelbase, SimulationSettings(), 0.5))
+    model, straight, _ = np.sum([step.departed for step in steps], axis=0)
+    assert model == 0 < straight
+    assert not any(step.decision.requested for step in steps[40:])
+
+
+def test_thick_fog_brings_it_over_its_limit():
+    fog = np.random.default_rng(0).integers(120, 123, (240, 320, 3), np.uint8)
+    answer = Predictor(starter.model()).predict(fog)
+    assert answer.variance > answer.variance_limit
+
+
+@pytest.mark.parametrize("encoding", ["yuyv", "nv12", "bayer_rggb8", "jpeg"])
+def test_a_large_frame_in_any_encoding_gives_the_same_view(encoding):
+    rgb = np.kron(Track(80, 15).view(6.0), np.ones((5, 5, 1), np.uint8))
+    predictor = Predictor(starter.model())
+    plain, other = (predictor.predict(image) for image in (rgb, encoded(rgb, encoding)))
+    assert other.mean == pytest.approx(plain.mean, abs=0.3 * plain.variance**0.5)
+
+
+@pytest.mark.parametrize("command", ["calibrate", "train"])
+def test_it_is_uncalibrated_until_it_has_seen_a_drive(icnlm, drives, tmp_path, command):
+    def says_so(model):
+        assert icnlm("evaluate", model, drives, "--out", tmp_path / "report")[0] == 0
+        texts = icnlm("info", model)[1], (tmp_path / "report/report.html").read_text()
+        return ["uncalibrated" in text for text in texts]
+
+    first, out = starter.model(), tmp_path / "model"
+    assert says_so(first) == [True, True]
+    go_on = (drives, "--init", first, "--epochs", 1, "--folds", 2, "--prior", "ridge")
+    code, _, error = icnlm(
+        command, *(go_on if command == "train" else (first, drives)), "--out", out
+    )
+    assert code == 0, error
+    assert says_so(out) == [False, False]
+    results = json.loads((tmp_path / "report/metrics.json").read_text())
+    assert results["mae"] < 0.5 * results["always_straight_mae"]
+    assert load_model(out).checks.ranges["blurred"] != load_model(first).checks.ranges["blurred"]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ((), "either drives to train on, or --frame-size"),
+        (("drives", *starter.OPTIONS), "either drives to train on, or --frame-size"),
+        (("--frame-size", 320, 240, "--wheelbase", 2.7), "add --camera-height, --horizon, --foc"),
+        ((*starter.OPTIONS, "--recipe", "paper"), "learns from drives alone"),
+        ((*starter.OPTIONS, "--init", "model"), "--init needs drives"),
+        ((*starter.OPTIONS, "--crop", 0.6, 1, 0, 1), "does not show the road from the horizon"),
+    ],
+)
+def test_what_cannot_give_a_starter_is_named(refused, tmp_path, options, words):
+    assert words in refused("train", *options, "--out", tmp_path / "model")
+
+
+def test_it_has_no_frames_to_refit_on(refused, tmp_path):
+    assert "make it again" in refused("fit", starter.model(), "--out", tmp_path / "model")
