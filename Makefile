@@ -1,7 +1,8 @@
 RUN := scripts/run
 RATE ?= 1
+SEED ?= 0
 
-.PHONY: demo test test-gpu test-installs lint bench
+.PHONY: demo test test-gpu test-installs lint bench bases
 
 demo:
 	@$(RUN) python scripts/demo.py --train "$(TRAIN)" --test "$(TEST)" --config "$(SETTINGS)" --rate "$(RATE)"
@@ -17,6 +18,9 @@ test-installs:
 
 lint:
 	$(RUN) scripts/lint
+
+bases:
+	OMP_NUM_THREADS=1 $(RUN) python scripts/build_bases.py training/base/weights --seed $(SEED)
 
 bench:
 	$(RUN) python -m pip install --quiet -r benchmarks/requirements.txt
