@@ -63,6 +63,10 @@ class Recipe:
         """The user's filters, and this recipe's where they set none."""
         return given.filled_from(FilterSettings(max_angle=self.max_angle, every=self.every))
 
+    def steps(self, frames: int, batch_size: int) -> int:
+        """For a network that trains on so many recorded frames."""
+        return max(self.epochs * max(frames // batch_size, 1), self.least_frames // batch_size)
+
     def changed_by(self, given: TrainSettings) -> "Recipe":
         """With the user's rate and epochs, where they set any."""
         recipe = replace(self, learning_rate=given.learning_rate or self.learning_rate)
@@ -152,7 +156,7 @@ def choose_recipe(settings: Settings, drives: Sequence[Drive], aspect_ratio: flo
     top, bottom, left, right = train.crop or recipe.crop
     recipe = replace(recipe, crop=(top, bottom, left, right))
     if train.recipe == "default":
-        view = recipe.geometry and choose_view(recipe.geometry, aspect_ratio, recipe.crop)
+        view = choose_view(recipe.geometry, aspect_ratio, recipe.crop) if recipe.geometry else None
         chosen = recipe if view else _SCRATCH
         recipe = replace(chosen, crop=recipe.crop, geometry=recipe.geometry, view=view)
     return recipe.changed_by(train)

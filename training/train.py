@@ -48,8 +48,8 @@ from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
 from icnlm_ros.training.recipes import Recipe, choose_car, choose_recipe
 
-_RENDERED_FRAMES = 12_000  # that a model trains on
-_RENDERED_SCENES = 1000  # of these, that count as familiar
+_RENDERED_USES = 1.5  # of each rendered frame by the final network, with other light each time
+_RENDERED_SCENES = 1000  # of those frames count as familiar
 _log = logging.getLogger(__name__)
 
 
@@ -74,7 +74,7 @@ def make_trainer(
             recipe.geometry,
             data.steering_ratio,
             look_ahead,
-            _RENDERED_FRAMES,
+            round(recipe.rendered_share * recipe.steps(len(data), 1) / _RENDERED_USES),
             cache,
             cluster.device,
         ).matched_to(data)
@@ -105,7 +105,7 @@ def train_model(
             raise IcnlmError("the hosts see different data; give each the same drives")
         for warning in check_sample(drives, cache) if cluster.rank == 0 else []:
             account.warn(warning)
-        margin = fit_margin(data.angles, base and base.margin)
+        margin = fit_margin(data.angles, base.margin if base else None)
         new = None if parent is None else parent.new_rows(data, account)
         folds = choose_folds(data, settings.train.folds, account, new)
         start = None if parent is None else parent.network

@@ -17,6 +17,7 @@ from icnlm_ros.training.base.pretraining import LOOK_AHEADS, Effort, base_recipe
 from icnlm_ros.training.base.views import SHIPPED, View
 from icnlm_ros.training.network.cluster import Cluster
 from icnlm_ros.training.network.pilotnet import PilotNet
+from icnlm_ros.training.progress import progress
 from icnlm_ros.training.roads import render
 
 SHIPPED_FOLDER = Path(__file__).with_name("weights")
@@ -27,7 +28,8 @@ _SHIPPED_EFFORTS = {
     "model_car": Effort(24_000, 5_000, 2e-3),
 }
 _OWN_EFFORT = Effort(16_000, 3_000, 1e-3)
-_ROADS_SEED = (1, 0)  # of another stream than the bases', so that these frames are new to them
+_ROADS_STREAM = 1  # of seeds; the bases have another, so that these frames are new to them
+_PART, _MOST_PARTS = 2000, 16  # frames are cached in parts, so that a longer run adds to them
 _log = logging.getLogger(__name__)
 
 
@@ -52,12 +54,19 @@ def load_base(view: View, cache: Path, device: torch.device) -> PilotNet:
 
 
 def load_roads(view: View, count: int, cache: Path) -> render.RenderedRoads:
-    """The rendered frames that every model with this view mixes with its recorded ones."""
+    """About so many of the frames that every model with this view mixes with its recorded ones."""
 
-    def draw(path: Path) -> None:
-        write_arrays(path, vars(render.render_roads(view, count, _ROADS_SEED)))
+    def part(number: int) -> dict[str, Array]:
+        seed = (_ROADS_STREAM, number)
+        return _cached(
+            cache / "roads",
+            (view, _PART, seed),
+            lambda path: write_arrays(path, vars(render.render_roads(view, _PART, seed))),
+        )
 
-    return render.RenderedRoads(**_cached(cache / "roads", (view, count, _ROADS_SEED), draw))
+    numbers = range(min(max(count // _PART, 1), _MOST_PARTS))
+    parts = [part(number) for number in progress(numbers, "rendering roads", "parts")]
+    return render.RenderedRoads(**{n: np.concatenate([p[n] for p in parts]) for n in parts[0]})
 
 
 def _cached(folder: Path, key: object, make: Callable[[Path], None]) -> dict[str, Array]:

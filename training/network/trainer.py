@@ -41,8 +41,7 @@ class Trainer:
         ]
         if self.base is not None and rendered:
             parts.append(self.base.frames(rendered))
-        steps = recipe.epochs * max(len(rows) // (size * cluster.processes), 1)
-        steps = max(steps, recipe.least_frames // (size * cluster.processes))
+        steps = recipe.steps(len(rows), size * cluster.processes)
         checkpoint = self._checkpoint(name, rows, steps, start)
         if self.base is not None:
             start = self.base.start(objective, start)
@@ -54,7 +53,7 @@ class Trainer:
     def _checkpoint(self, name: str, rows: Array, steps: int, start: PilotNet | None) -> Path:
         """Named by all that the weights depend on, so that no other run's is taken up."""
         frames = [str(drive.folder) for drive in self.data.drives]
-        start = start or (self.base and self.base.network)
+        start = start or (self.base.network if self.base else None)
         arrays = [rows, self.data.angles, *([self.base.angles] if self.base else [])]
         arrays += [each.numpy() for each in start.state_dict().values()] if start else []
         labels = hashlib.sha256(b"".join(each.tobytes() for each in arrays)).hexdigest()
