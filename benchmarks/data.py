@@ -26,12 +26,12 @@ from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import fill_cache
 from icnlm_ros.training.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.frames.warp import Geometry
-from icnlm_ros.training.network.batches import Batches
+from icnlm_ros.training.network.batches import Batches, RecordedFrames
 from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.workers import count_cores
 from support.fixtures import TRACK_MODEL
 
-RECIPE, SETTINGS = RECIPES["default"], Settings().updated(epochs=1, device="cpu")
+RECIPE, SETTINGS = replace(RECIPES["scratch"], epochs=1), Settings().updated(device="cpu")
 
 
 def rendered_segment(folder):
@@ -94,7 +94,7 @@ def workers_ratio(folder):
     with tempfile.TemporaryDirectory() as cache:
         drives, view = choose_drives([folder], SETTINGS, Account()), recipe.preprocessing(4 / 3)
         data = load_labelled(drives, view, SETTINGS.filters, Path(cache), Account())
-        batches = Batches(data, np.arange(len(data)), recipe, 32, seed=0)
+        batches = Batches([RecordedFrames(data, np.arange(len(data)), recipe, 32, 0)], recipe, 0)
         for workers in 3 * list(seconds):
             began = time.perf_counter()
             for _ in batches.make(range(300), workers):
@@ -111,15 +111,15 @@ def ours(folder):
     from icnlm_ros.training.network import objectives
     from icnlm_ros.training.network.cluster import join_cluster
     from icnlm_ros.training.network.pilotnet import PilotNet
-    from icnlm_ros.training.network.trainer import Trainer
-    from icnlm_ros.training.train import load_training_set
+    from icnlm_ros.training.train import make_trainer
 
     memory = watch_memory()
     with tempfile.TemporaryDirectory() as scratch, join_cluster("cpu") as cluster:
         began = time.perf_counter()
         drives = choose_drives([folder], SETTINGS, Account())
-        data, _ = load_training_set(drives, SETTINGS, RECIPE, Path(scratch), Account())
-        filling = time.perf_counter() - began
+        folders = Path(scratch), Path(scratch)
+        trainer = make_trainer(drives, SETTINGS, RECIPE, cluster, *folders, Account())
+        data, filling = trainer.data, time.perf_counter() - began
 
         objective = objectives.copula(fit_margin(data.angles), RECIPE.robust_loss)
         network = PilotNet(RECIPE).to(memory_format=torch.channels_last)
@@ -135,7 +135,6 @@ def ours(folder):
 
         steps = [bare_step() for _ in range(110)][10:]
         began = time.perf_counter()
-        trainer = Trainer(data, RECIPE, SETTINGS.train, cluster, Path(scratch))
         trainer.train("epoch", np.arange(len(data)), objective)
         epoch = time.perf_counter() - began
         steps += [bare_step() for _ in range(100)]

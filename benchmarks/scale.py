@@ -105,7 +105,8 @@ def train(scratch):
         patch.object(training.Trainer, "train", untrained),
         patch.object(training, "run_on_all", synthetic_outputs),
     ):
-        command("train", scratch / "set", "--out", scratch / "model", "--cache", scratch)
+        options = ("--recipe", "scratch", "--out", scratch / "model", "--cache", scratch)
+        command("train", scratch / "set", *options)
 
 
 def calibrate(scratch):

@@ -17,7 +17,7 @@ OFFLINE = ("torch", "av", "rosbags", "matplotlib", "arviz_stats", "tqdm", "jinja
 RULES = {
     ROS: ("icnlm_ros/nodes/",),
     OFFLINE: ("training/",),
-    ("torch",): ("training/network/",),
+    ("torch",): ("training/network/", "training/base/"),
     ("icnlm_ros.training",): (
         "training/",
         "icnlm_ros/cli/commands.py",
@@ -106,6 +106,16 @@ def test_a_top_level_is_short_and_each_folder_states_its_job(package):
     assert sum(path.is_file() for path in (ROOT / package).iterdir()) <= MOST_TOP_LEVEL_FILES
     for folder in {path.parent for path in (ROOT / package).rglob("*.py")}:
         assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text())), folder
+
+
+def test_the_road_that_tests_the_closed_loop_shares_no_code_with_those_of_training():
+    def used_by(*folders):
+        paths = (path for name in folders for path in (ROOT / "training" / name).glob("*.py"))
+        return {".".join(name.split(".")[2:4]) for path in paths for name in imports(path)}
+
+    learning, testing = used_by("roads", "base"), used_by("rendering")
+    assert not {name for name in learning if name.startswith(("rendering.", "drives.rendered"))}
+    assert not {name for name in testing if name.startswith(("roads.", "base."))}
 
 
 def test_the_vehicles_side_never_imports_torch():

@@ -40,11 +40,11 @@ SOURCE = (
     "full-lock steering-ratio frame-rate roi images clock first-frame video-start steering-lag"
 )
 FILTERS = "max-angle min-speed every exclude"
-CAR = "wheelbase camera-height horizon focal-length assume-speed"
+CAR = "wheelbase camera-height horizon focal-length assume-speed straight-ahead"
 FIT = "prior method factors max-steps chains warmup max-draws seed"
 NETWORK = "epochs batch-size learning-rate folds crop false-alarms-per-hour device workers"
 FLAGS = {
-    "train": f"out cache init recipe {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
+    "train": f"out cache init recipe frame-size {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
     "adopt": "out cache crop input-colour input-mean input-std steering-output features "
     f"steering-bins false-alarms-per-hour {SOURCE} {FILTERS} {CAR} {FIT}",
     "calibrate": f"out cache false-alarms-per-hour {SOURCE} {FILTERS} {CAR}",

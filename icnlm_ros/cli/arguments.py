@@ -39,7 +39,7 @@ def make_parser() -> argparse.ArgumentParser:
     train = command(
         "train", "train a model on recorded drives, or make a starter model", "the model folder"
     )
-    train.add_argument("data", help=drives, **data | {"nargs": "*"})
+    train.add_argument("data", type=Path, nargs="*", metavar="DATA", help=drives)
     train.add_argument(
         "--frame-size",
         type=_pixels,

@@ -117,13 +117,11 @@ def load_model(folder: Path) -> Model:
         for name in _ARRAY_FILES:
             read_checked(folder, name, manifest)
         margin, posterior, novelty, probes = (read_arrays(folder / name) for name in _ARRAY_FILES)
-        limits, preprocessing = (
-            manifest["limits"],
-            {
-                name: tuple(value) if isinstance(value, list) else value
-                for name, value in dict(manifest["preprocessing"]).items()
-            },
-        )
+        limits = manifest["limits"]
+        preprocessing: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in dict(manifest["preprocessing"]).items()
+        }
         sequence, checks = manifest.get("sequence"), manifest.get("checks")
         return Model(
             network=network,

@@ -43,10 +43,10 @@ def photograph(canvas: Canvas, random: np.random.Generator) -> Array:
     ):
         if random.random() < share:
             image = effect(image)
-    image = cv2.GaussianBlur(image, (5, 5), random.uniform(0.2, 0.8))
-    image *= math.exp(0.6 - abs(random.normal(0, 1.1)))
-    image += random.uniform(0, 1.2) * random.standard_normal(image.shape, np.float32)
-    return np.rint(image).clip(0, 255).astype(np.uint8)
+    soft: Array = cv2.GaussianBlur(image, (5, 5), random.uniform(0.2, 0.8))
+    soft *= math.exp(0.6 - abs(random.normal(0, 1.1)))
+    soft += random.uniform(0, 1.2) * random.standard_normal(soft.shape, np.float32)
+    return np.rint(soft).clip(0, 255).astype(np.uint8)
 
 
 class _Light:

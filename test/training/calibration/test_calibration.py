@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import ndtr
 
@@ -26,6 +26,15 @@ def test_the_margin_is_the_kernel_estimate(seed, n, freedom, straight):
     for location, scale in ((0, 1), (2.5, 0.3), (-1, 0.01)):
         grid, density, _ = distribution.tabulate(margin, location, scale)
         assert np.diff(grid) @ (density[1:] + density[:-1]) / 2 == pytest.approx(1, abs=0.01)
+
+
+@settings(max_examples=8)
+@given(seeds, st.integers(20, 2000))
+def test_a_prior_counts_as_200_labels(seed, count):
+    random = np.random.default_rng(seed)
+    prior, angles = fit_margin(random.normal(0, 20, 5000)), random.normal(0, 1, count)
+    beyond = ndtr(-fit_margin(angles, prior).to_z(np.array([10.0, 30.0])))
+    assert beyond == pytest.approx(200 / (200 + count) * ndtr(-prior.to_z([10.0, 30.0])), rel=0.1)
 
 
 def test_labels_in_steps_do_not_make_a_comb():

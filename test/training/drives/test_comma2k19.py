@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from icnlm_ros import IcnlmError
 from icnlm_ros.camera.shortcut import settle
 from icnlm_ros.settings import Settings, SourceSettings
+from icnlm_ros.training.base.views import SHIPPED
 from icnlm_ros.training.drives import comma2k19
 from icnlm_ros.training.drives.comma2k19 import FRAME_TIMES, SPEED, STEERING, VIDEO
 from icnlm_ros.training.drives.discovery import find_drives
@@ -69,7 +70,7 @@ def test_both_cars_share_one_label_for_one_tire_angle(whole_set, tmp_path):
     assert data.steering_ratio == 16.88
     assert data.angles[data.drive_numbers == 2] / 16.88 == pytest.approx(civic / 15.38)
     drives = find_drives([whole_set], SourceSettings())
-    assert choose_recipe(Settings(), drives).crop[1] < 0.75  # above the bonnet
+    assert choose_recipe(Settings(), drives, 4 / 3).crop[1] < 0.75  # above the bonnet
 
 
 def test_every_dropped_frame_is_counted_under_its_reason(whole_set, tmp_path):
@@ -235,9 +236,10 @@ def test_real_logs(real_data, icnlm):
 def test_both_cars_bring_their_geometry_and_the_user_can_override_it(whole_set):
     drives = find_drives([whole_set], SourceSettings())
     assert {drive.car.wheelbase for drive in drives} == {2.65, 2.7}
-    geometry = choose_recipe(Settings(), drives).geometry
+    geometry = choose_recipe(Settings(), drives, 4 / 3).geometry
     assert (geometry.camera_height, 1164 * geometry.focal_length) == pytest.approx((1.22, 910))
-    lower = choose_recipe(Settings().updated(horizon=0.47), drives)
+    assert choose_recipe(Settings(), drives, 4 / 3).view == SHIPPED["normal"]
+    lower = choose_recipe(Settings().updated(horizon=0.47), drives, 4 / 3)
     assert lower.crop == pytest.approx((0.46, 0.72, 0, 1))
     with pytest.raises(IcnlmError, match="below the road"):
-        choose_recipe(Settings().updated(horizon=0.8), drives)
+        choose_recipe(Settings().updated(horizon=0.8), drives, 4 / 3)

@@ -7,11 +7,11 @@ from icnlm_ros.settings import FilterSettings, Settings
 from icnlm_ros.training.frames import training_set
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import choose_drives, load_labelled
-from icnlm_ros.training.network.batches import Batches
+from icnlm_ros.training.network.batches import Batches, RecordedFrames
 from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.rendering.track import GEOMETRY
 
-RECIPE = replace(RECIPES["default"], geometry=GEOMETRY)
+RECIPE = replace(RECIPES["scratch"], geometry=GEOMETRY)
 
 
 @pytest.fixture(scope="module")
@@ -24,14 +24,14 @@ def data(rendered, tmp_path_factory):
 
 
 def test_batches_are_the_same_for_any_number_of_workers(data):
-    batches = Batches(data, np.arange(len(data)), RECIPE, 16, seed=3)
+    batches = Batches([RecordedFrames(data, np.arange(len(data)), RECIPE, 16, 3)], RECIPE, 3)
     alone, *shared = (
         [(images.copy(), angles) for images, angles in batches.make(range(5, 30), workers)]
         for workers in (0, 1, 3)
     )
     for other in shared:
         np.testing.assert_equal(other, alone)
-    assert not np.array_equal(alone[0][0], alone[batches.steps_per_epoch][0])
+    assert not np.array_equal(alone[0][0], alone[len(data) // 16][0])
 
 
 def test_thinning_keeps_whole_stretches_of_every_drive_and_counts_the_rest(data, monkeypatch):

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from icnlm_ros.training.frames.warp import Geometry, pixel_places, warp_frame
+from icnlm_ros.camera.frame import pixel_places
+from icnlm_ros.training.frames.warp import Geometry, warp_frame
 from icnlm_ros.training.rendering.painter import HEIGHT, WIDTH, Painter, Pose
 from icnlm_ros.training.rendering.road import Marks, Road, Section
 
