@@ -46,6 +46,9 @@ class Recipe:
     least_frames: int = 0  # that a network trains on, however short the recordings are
     rendered_share: float = 0.0  # of a batch
     geometry: Geometry | None = None  # with it, the network learns to steer back to the path
+    # Of pure pursuit's answer to an offset. With half of it the way back does not overshoot, and
+    # the network minds less that a driver keeps a little off the lane's centre.
+    offset_share: float = 1.0
     feature_leak: float = 0.0  # a feature's slope below zero; with none, about half of them die
     view: View | None = None  # with it, the network starts from that view's base
 
@@ -103,6 +106,7 @@ _SCRATCH = Recipe(
 RECIPES = {
     "default": replace(
         _SCRATCH,
+        offset_share=0.5,
         feature_leak=0.2,
         learning_rate=1e-3,
         epochs=5,

@@ -21,6 +21,7 @@ from icnlm_ros.training.network.batches import RenderedFrames
 from icnlm_ros.training.network.export import own_angles, run_network
 from icnlm_ros.training.network.objectives import Objective, copula
 from icnlm_ros.training.network.pilotnet import PilotNet
+from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.roads.render import RenderedRoads
 
 _MARGIN_KNOTS = 201
@@ -56,7 +57,8 @@ class Base:
             return np.degrees(tire) * steering_ratio
 
         roads = load_roads(view, frames, cache)
-        angles = wheel_degrees(roads.curvatures(look_ahead / geometry.camera_height))
+        offset_share = RECIPES["default"].offset_share
+        angles = wheel_degrees(roads.curvatures(look_ahead / geometry.camera_height, offset_share))
         reach = math.asinh(view.sharpest_bend / view.gentle_bend)
         compressed = np.linspace(-reach, reach, _MARGIN_KNOTS)
         knots, z = wheel_degrees(view.gentle_bend * np.sinh(compressed)), compressed / SPREAD

@@ -33,7 +33,9 @@ class RecordedFrames:
     ) -> None:
         self._data, self._rows, self._recipe = data, rows, recipe
         self.count, self._seed, self._rank = count, seed, rank
-        self._recovery = Recovery.of(data, recipe.geometry) if recipe.geometry else None
+        self._recovery = (
+            Recovery.of(data, recipe.geometry, recipe.offset_share) if recipe.geometry else None
+        )
         self._shape = (max(len(rows) // (count * processes), 1), processes, count)
         self._order: Callable[[int], Array] = functools.lru_cache(maxsize=1)(self._shuffle)
 

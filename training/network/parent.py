@@ -21,7 +21,16 @@ from icnlm_ros.training.network.weights import read_network
 from icnlm_ros.training.recipes import Recipe, choose_car, choose_recipe
 
 _LEARNING_RATE_SHARE = 0.5  # of that of a recipe which starts from nothing
-_RENEWED = ("crop", "geometry", "view", "learning_rate", "epochs", "least_frames", "rendered_share")
+_RENEWED = (
+    "crop",
+    "geometry",
+    "view",
+    "learning_rate",
+    "epochs",
+    "least_frames",
+    "rendered_share",
+    "offset_share",
+)
 _FEWEST_NEW_FRAMES = 200  # that are worth holding out
 
 

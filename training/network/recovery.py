@@ -44,11 +44,12 @@ class Recovery:
     preprocessing: Preprocessing
     steering_ratio: float
     look_aheads: Array
+    offset_share: float = 1.0
 
     @classmethod
-    def of(cls, data: TrainingSet, geometry: Geometry) -> "Recovery":
+    def of(cls, data: TrainingSet, geometry: Geometry, offset_share: float) -> "Recovery":
         distances = usual_look_aheads(data, geometry)
-        return cls(geometry, data.preprocessing, data.steering_ratio, distances)
+        return cls(geometry, data.preprocessing, data.steering_ratio, distances, offset_share)
 
     def __call__(
         self, images: Array, angles: Array, drive_numbers: Array, random: np.random.Generator
@@ -64,7 +65,9 @@ class Recovery:
         matrices = np.linalg.inv(places) @ poses @ self._remounted(count, random) @ places
         for image, matrix in zip(images, matrices, strict=True):
             resample(image.copy(), matrix, image)
-        curvature = pursuit_curvature(offset, heading, self.look_aheads[drive_numbers])
+        curvature = pursuit_curvature(
+            self.offset_share * offset, heading, self.look_aheads[drive_numbers]
+        )
         tire = np.radians(angles / self.steering_ratio)
         return np.degrees(np.arctan(np.tan(tire) + wheelbase * curvature)) * self.steering_ratio
 

@@ -35,9 +35,10 @@ class RenderedRoads:
         """A copy as RGB, (n, height, width, 3)."""
         return np.repeat(self.grey[rows][..., None], 3, axis=-1)
 
-    def curvatures(self, look_ahead: float) -> Array:
+    def curvatures(self, look_ahead: float, offset_share: float = 1.0) -> Array:
         """That take the bend, and lead back to the lane's centre so far ahead."""
-        return self.bends + pursuit_curvature(self.offsets, self.headings, np.array(look_ahead))
+        offsets = offset_share * self.offsets
+        return self.bends + pursuit_curvature(offsets, self.headings, np.array(look_ahead))
 
 
 def render_roads(view: View, count: int, seed: int | tuple[int, ...]) -> RenderedRoads:

@@ -4,7 +4,9 @@ import pytest
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.training.frames.warp import Geometry, pursuit_curvature
 from icnlm_ros.training.network.recovery import Recovery, look_ahead
+from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.rendering.track import GEOMETRY
+from icnlm_ros.training.simulation.car import Car
 
 
 def test_the_corrected_label_steers_to_where_the_warp_has_put_the_path():
@@ -28,6 +30,20 @@ def test_the_corrected_label_steers_to_where_the_warp_has_put_the_path():
 def test_pure_pursuit_steers_back():
     assert pursuit_curvature(0.5, 0.0, 20.0) == pytest.approx(-0.0025)
     assert pursuit_curvature(0.5, -0.025, 20.0) == pytest.approx(0)
+
+
+def test_the_default_recipes_way_back_does_not_overshoot():
+    def overshoot(recipe):
+        car, offsets = Car(GEOMETRY.wheelbase, offset=1.0), []
+        for _ in range(1000):
+            curvature = pursuit_curvature(recipe.offset_share * car.offset, car.heading, 20.0)
+            car.steer(np.arctan(GEOMETRY.wheelbase * curvature))
+            car.advance(0.01, 20.0, 0.0)
+            offsets.append(car.offset)
+        assert abs(car.offset) < 0.01
+        return -min(offsets)
+
+    assert overshoot(RECIPES["default"]) < 0 < 0.04 < overshoot(RECIPES["scratch"])
 
 
 def test_the_look_ahead_grows_with_the_speed_and_suits_a_model_car():
