@@ -1,7 +1,6 @@
 """From a car and its camera to a model, with no recording at all."""
 
 import logging
-import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -34,9 +33,8 @@ from icnlm_ros.training.posterior.fit import fit_posterior
 from icnlm_ros.training.recipes import Recipe, choose_recipe
 
 _FRAMES = 2000  # rendered ones, which the base has not trained on
-_LOOK_AHEAD = 1.5  # of the view's; people take their time to return to the lane's centre
-_WIDENING = 1.0  # of the intervals, since real roads are harder than rendered ones
-_VARIANCE_SHARE = 0.5  # of the margin's variance, which is that of knowing nothing
+_REAL_ERROR = 0.25  # on the z scale; a real road adds about so much to the network's own
+_VARIANCE_SHARE = 0.8  # of the margin's variance, which is that of knowing nothing
 _log = logging.getLogger(__name__)
 
 
@@ -47,7 +45,7 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
     aspect_ratio = size[0] / size[1]
     recipe, view, geometry = _choose_recipe(settings, aspect_ratio)
     ratio = settings.source.steering_ratio or DEFAULT_STEERING_RATIO
-    look_ahead = _LOOK_AHEAD * view.look_ahead * geometry.camera_height
+    look_ahead = view.look_ahead * geometry.camera_height
     with join_cluster(settings.train.device) as cluster:
         base = Base.for_car(view, geometry, ratio, look_ahead, _FRAMES, cache, cluster.device)
     margin, network = base.margin, base.start(objectives.copula(base.margin, recipe.robust_loss))
@@ -70,15 +68,15 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
     unmirrored = features[:, : features.shape[1] // 2]
     posterior = fit_posterior(unmirrored, z, settings.fit, settings.train.seed)
     location, clues = head.opinion(posterior.head, margin, features, log_error, distance)
-    single = fit_recalibration(location, clues, z)
-    single = replace(single, log_offset=single.log_offset + math.log(_WIDENING))
+    random = np.random.default_rng(settings.train.seed)
+    single = fit_recalibration(location + random.normal(0, _REAL_ERROR, len(z)), clues, z)
     sheet = ScoreSheet(margin)
     sheet.add_copulas(
         margin, *head.toward_margin(*single.apply(location, clues), log_error), angles
     )
     numbers = np.arange(len(rows))  # each frame shows another road
     scores = metrics.summarize(sheet.finish(Timeline(numbers, numbers * NANOSECONDS)))
-    blind = margin.from_z(np.random.default_rng(0).standard_normal(10_000))[0].var()
+    blind = margin.from_z(random.standard_normal(10_000))[0].var()
 
     graph, probes = export(network, base.roads.images(rows[np.argsort(angles)[:: len(rows) // 4]]))
     model = Model(
