@@ -5,7 +5,7 @@ SEED ?= 0
 .PHONY: demo test test-gpu test-installs lint bench bases
 
 demo:
-	@$(RUN) python scripts/demo.py --train "$(TRAIN)" --test "$(TEST)" --config "$(SETTINGS)" --rate "$(RATE)"
+	@$(RUN) python scripts/demo.py --train "$(TRAIN)" --test "$(TEST)" --config "$(SETTINGS)" --rate "$(RATE)" --seed "$(SEED)"
 
 test: lint
 	$(RUN) python -m pytest

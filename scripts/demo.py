@@ -26,7 +26,7 @@ from icnlm_ros.transport import no_frames_environment, profile_environment
 
 CONFIG = Path(__file__).parent.parent / "config"
 EXECUTABLES = Path(get_package_prefix("icnlm_ros"), "lib", "icnlm_ros")
-TRAINING_ROADS, ROAD_SECONDS, EPOCHS = 6, 25, 12
+TRAINING_ROADS, ROAD_SECONDS, EPOCHS = 6, 15, 4
 FOG = Fault("fog", onset=20, growth=16)
 TEST_ROAD = (100, 40, FOG)  # its seed, its seconds and its fault
 
@@ -102,6 +102,7 @@ def main() -> None:
         parser.add_argument(name, default="")
     parser.add_argument("--out", type=Path, default=Path("build/demo"))
     parser.add_argument("--rate", type=float, default=1.0)
+    parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
     out, cache = given.out, ("--cache", given.out / "cache")
     if bool(given.train) != bool(given.test):
@@ -122,7 +123,7 @@ def main() -> None:
         options = ["--epochs", str(EPOCHS), "--config", str(train / SETTINGS_FILE)]
         print(f"On the test road, fog begins to rise at {FOG.onset:g} s.")
     print(f"== Training on {train}", flush=True)
-    icnlm("train", train, "--out", out / "model", *options, *cache)
+    icnlm("train", train, "--out", out / "model", "--seed", given.seed, *options, *cache)
     print(f"== Replaying {test} through player, perception and supervisor", flush=True)
     shutil.rmtree(out / "recording", ignore_errors=True)
     replay(out / "model", test, out / "recording", given.rate, given.config)
