@@ -205,5 +205,6 @@ def _gather_evidence(
         held_out_log_error=log_error[folds >= 0],
         held_out_distance=network_distance(held_out),
         both_ways=np.array(network.both_ways),
+        answers=np.array([each.answer_weights() for each in (*fold_networks, network) if base]),
     )
     return evidence, distance

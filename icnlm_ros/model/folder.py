@@ -132,7 +132,9 @@ def load_model(folder: Path) -> Model:
                 float(margin["first_z"]),
                 float(margin.get("straight", 0.0)),
             ),
-            head=CopulaHead(posterior["beta"], posterior["prior_variance"]),
+            head=CopulaHead(
+                posterior["beta"], posterior["prior_variance"], posterior.get("directions")
+            ),
             recalibration=_recalibration(manifest["recalibration"]),
             sequence=sequence and _recalibration(sequence),
             checks=checks
@@ -267,7 +269,7 @@ def _write(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> None
             "first_z": margin.z[0],
             "straight": margin.straight,
         },
-        asdict(model.head),
+        {name: value for name, value in vars(model.head).items() if value is not None},
         asdict(model.scene_distance),
         model.probes,
     )

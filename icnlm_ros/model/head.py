@@ -59,14 +59,24 @@ class CopulaHead:
 
     beta: Array
     prior_variance: Array
+    directions: Array | None = None  # psi = the network's features @ these; else the features
 
     def __post_init__(self) -> None:
         if self.beta.ndim != 2 or self.beta.shape != self.prior_variance.shape:
             raise ValueError("beta and prior_variance must both be (draws, p)")
+        if self.directions is not None and self.directions.shape[1:] != self.beta.shape[1:]:
+            raise ValueError("directions must be (features, p)")
+
+    @property
+    def feature_count(self) -> int:
+        """That it takes from the network, for one image."""
+        return self.beta.shape[1] if self.directions is None else len(self.directions)
 
     def location_and_scale(self, features: Array) -> tuple[Array, Array]:
         """m = mean(s_j psi . beta_j) and s = mean(s_j), with s_j = (1 + psi^2 . v_j)^(-1/2)."""
         features = np.asarray(features, np.float64)
+        if self.directions is not None:
+            features = features @ self.directions
         scales = 1.0 / np.sqrt(1.0 + np.square(features) @ self.prior_variance.T)
         draws = len(self.beta)
         return (scales * (features @ self.beta.T)).sum(axis=-1) / draws, scales.sum(axis=-1) / draws
@@ -75,12 +85,12 @@ class CopulaHead:
 def opinion(
     head: CopulaHead, margin: Margin, features: Array, log_error: Array, distance: Array
 ) -> tuple[Array, Array]:
-    """m and the clues to its error, for one frame's features or for (n, p).
+    """m and the clues to its error, for one frame's features or for many.
 
-    Twice p features are those of the frame and of its mirror image. The two answers are then
+    Twice as many as the head takes are those of the frame and of its mirror image. The two answers are then
     averaged, and how far they disagree is a fifth clue.
     """
-    count = head.beta.shape[1]
+    count = head.feature_count
     if features.shape[-1] == count:
         location, scale = head.location_and_scale(features)
         return location, scale_clues(margin, location, scale, log_error, distance)

@@ -16,6 +16,7 @@ from icnlm_ros.settings import Settings
 from icnlm_ros.training.base.for_car import Base
 from icnlm_ros.training.base.views import View
 from icnlm_ros.training.calibration.checks_fit import checks_for_any_road
+from icnlm_ros.training.calibration.directions import directions
 from icnlm_ros.training.calibration.limits import Timeline
 from icnlm_ros.training.calibration.novelty_fit import balance_groups, fit_scene_distance
 from icnlm_ros.training.calibration.recalibration import fit_recalibration
@@ -66,8 +67,10 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
     distance = network_distance(distances)
 
     unmirrored = features[:, : features.shape[1] // 2]
-    posterior = fit_posterior(unmirrored, z, settings.fit, settings.train.seed)
-    location, clues = head.opinion(posterior.head, margin, features, log_error, distance)
+    chosen = directions(unmirrored, network.answer_weights(), 0)
+    posterior = fit_posterior(unmirrored @ chosen, z, settings.fit, settings.train.seed)
+    fitted = replace(posterior.head, directions=chosen)
+    location, clues = head.opinion(fitted, margin, features, log_error, distance)
     random = np.random.default_rng(settings.train.seed)
     single = fit_recalibration(location + random.normal(0, _REAL_ERROR, len(z)), clues, z)
     sheet = ScoreSheet(margin)
@@ -83,7 +86,7 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
         network=graph,
         preprocessing=recipe.preprocessing(aspect_ratio),
         margin=margin,
-        head=posterior.head,
+        head=fitted,
         recalibration=single,
         sequence=replace(single, weights=(*single.weights, 0.0)),
         scene_distance=scene_distance,

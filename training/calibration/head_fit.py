@@ -21,6 +21,7 @@ from icnlm_ros.model.head import Recalibration
 from icnlm_ros.model.history import Recalled
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.settings import FitSettings
+from icnlm_ros.training.calibration.directions import count_helpful, directions
 from icnlm_ros.training.calibration.limits import Timeline, budget_warning
 from icnlm_ros.training.calibration.recalibration import fit_recalibration, recall
 from icnlm_ros.training.calibration.variance_limit import fit_variance_limit
@@ -47,10 +48,26 @@ class Evidence:
     held_out_log_error: Array
     held_out_distance: Array
     both_ways: Array = field(default_factory=lambda: np.array(False))
+    # For each fold's network and then the final one, the weights that give its own answer from
+    # its features. With none, the head gets the features themselves.
+    answers: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
     def unmirrored(self, features: Array) -> Array:
         """Where the network looks both ways, the second half is of the mirror images."""
         return features[:, : features.shape[1] // 2] if self.both_ways else features
+
+    def for_heads(self, z: Array) -> list[tuple[Array, Array | None]]:
+        """Each fold's psi and then the final network's, with the directions that give it."""
+        features = [self.unmirrored(each) for each in (*self.fold_features, self.features)]
+        if not len(self.answers):
+            return [(each, None) for each in features]
+        minutes = 60 * self.held_out_timeline().hours
+        count = count_helpful(features[:-1], self.answers[:-1], z, self.folds, minutes)
+        chosen = [
+            directions(each[self.folds != fold], self.answers[fold], count)
+            for fold, each in enumerate(features)
+        ]
+        return [(each @ own, own) for each, own in zip(features, chosen, strict=True)]
 
     def to_bytes(self) -> bytes:
         stream = io.BytesIO()
@@ -81,7 +98,9 @@ def fit_head(
 ) -> FittedHead:
     """``training`` is the manifest's section, for the recipe and the budget."""
     z = margin.to_z(evidence.angles)
-    posterior = fit_posterior(evidence.unmirrored(evidence.features), z, settings, seed)
+    psi, chosen = evidence.for_heads(z)[-1]
+    posterior = fit_posterior(psi, z, settings, seed)
+    posterior = replace(posterior, head=replace(posterior.head, directions=chosen))
     _log.info("posterior: %s", posterior.summary())
 
     held_out, timeline = evidence.folds >= 0, evidence.held_out_timeline()
@@ -121,12 +140,12 @@ def held_out_opinions(
     """m and its clues. Each fold's network gets a head, for the frames that neither has seen."""
     z, folds = margin.to_z(evidence.angles), evidence.folds[evidence.folds >= 0]
     location, clues = [], []
-    for fold, features in enumerate(evidence.fold_features):
+    for fold, (psi, chosen) in enumerate(evidence.for_heads(z)[:-1]):
         seen, own = evidence.folds != fold, folds == fold
         quick = FitSettings(prior=prior, method="vi")
-        fitted = fit_posterior(evidence.unmirrored(features[seen]), z[seen], quick, seed).head
+        fitted = replace(fit_posterior(psi[seen], z[seen], quick, seed).head, directions=chosen)
         signs = evidence.held_out_log_error[own], evidence.held_out_distance[own]
-        found = head.opinion(fitted, margin, features[~seen], *signs)
+        found = head.opinion(fitted, margin, evidence.fold_features[fold, ~seen], *signs)
         location.append(found[0])
         clues.append(found[1])
     in_time = np.argsort(np.argsort(folds, kind="stable"))

@@ -1,6 +1,7 @@
 """Handover limits from a budget of false alarms, by the supervisor's own debouncing."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,9 @@ from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.handover.policy import Debounce, PolicySettings
 
 _LOWEST_QUANTILE = 0.99  # whatever the budget, a limit flags at most 1% of ordinary frames
+# On one minute, two runs of the same recipe differ by several percent. Held-out stretches also
+# resemble the training ones more than the next road will, which flatters a closer fit.
+_GAIN_ON_A_MINUTE, _LEAST_GAIN = 0.15, 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,3 +100,9 @@ def budget_warning(timeline: Timeline, alarms_per_hour: float) -> str | None:
         f"{3 / timeline.hours:.0f}; record at least {180 / alarms_per_hour:.0f} minutes, or raise "
         "--false-alarms-per-hour"
     )
+
+
+def first_unbeaten(errors: Sequence[float], minutes: float) -> int:
+    """A later error must be clearly lower: the more so, the fewer minutes it was measured on."""
+    gain = np.clip(_GAIN_ON_A_MINUTE / np.sqrt(minutes + 1e-6), _LEAST_GAIN, 2 * _GAIN_ON_A_MINUTE)
+    return next(n for n, error in enumerate(errors) if (1 - gain) * error <= min(errors))

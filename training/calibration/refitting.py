@@ -66,7 +66,8 @@ def refit_folder(folder: Path, settings: Settings) -> Fitted:
         variance_limit=fitted.variance_limit,
         diagnostics=fitted.diagnostics,
     )
-    features, z = evidence.unmirrored(evidence.features), model.margin.to_z(evidence.angles)
+    z = model.margin.to_z(evidence.angles)
+    features, _ = evidence.for_heads(z)[-1]
     save = partial(save_model, refitted, attachments=attachments)
     return Fitted(features, z, fitted.posterior, save)
 

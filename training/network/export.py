@@ -49,10 +49,9 @@ def run_on_all(network: PilotNet, data: TrainingSet, scene_rows: Array) -> dict[
 
 def own_angles(network: PilotNet, data: TrainingSet, rows: Array, margin: Margin) -> Array:
     """What a network of z steers without the head: the mean for a frame and its mirror image."""
-    weight, bias = (each.detach().cpu().numpy() for each in network.output.parameters())
     batches = np.split(rows, range(_BATCH, len(rows), _BATCH))
     features = np.concatenate([run_network(network, data.images(b))["features"] for b in batches])
-    z = features.reshape(len(rows), 2, -1)[..., : weight.shape[1]] @ weight[0] + bias
+    z = features.reshape(len(rows), 2, -1) @ network.answer_weights()
     return margin.straight + margin.from_z(z)[0] @ [0.5, -0.5]
 
 

@@ -1,14 +1,13 @@
 """How far rendered frames count beside the recorded ones, decided on held-out stretches."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.training.calibration.limits import Timeline
+from icnlm_ros.training.calibration.limits import Timeline, first_unbeaten
 from icnlm_ros.training.network.export import own_angles
 from icnlm_ros.training.network.objectives import Objective
 from icnlm_ros.training.network.pilotnet import PilotNet
@@ -16,9 +15,6 @@ from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.recipes import RECIPES
 
 _SMALLER_SHARE = 0.25
-# On one minute, two runs of the same mix differ by several percent. Held-out stretches also
-# resemble the training ones more than the next road will, which flatters recorded frames.
-_GAIN_ON_A_MINUTE, _LEAST_GAIN = 0.15, 0.03
 _MOST_ROWS = 4000
 _log = logging.getLogger(__name__)
 
@@ -57,9 +53,3 @@ def choose_mix(
     minutes = 60 * Timeline(data.drive_numbers[held_out], data.stamps[held_out]).hours
     best = first_unbeaten([error for error, _, _ in tried], minutes)
     return tried[trainer.cluster.from_leader(best)][1:]
-
-
-def first_unbeaten(errors: Sequence[float], minutes: float) -> int:
-    """A later error must be clearly lower: the more so, the fewer minutes it was measured on."""
-    gain = np.clip(_GAIN_ON_A_MINUTE / np.sqrt(minutes + 1e-6), _LEAST_GAIN, 2 * _GAIN_ON_A_MINUTE)
-    return next(n for n, error in enumerate(errors) if (1 - gain) * error <= min(errors))

@@ -1,8 +1,10 @@
 """PilotNet, with the outputs that the copula head and the novelty score need."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
+from icnlm_ros.common.units import Array
 from icnlm_ros.training.network.contrast import LocalContrast, pooling
 from icnlm_ros.training.recipes import INTERCEPT, Recipe
 
@@ -78,6 +80,11 @@ class PilotNet(nn.Module):
         maps = self.convolve(images, bfloat16)[1]
         hidden = self.hidden(maps)
         return self.output(self.features(hidden)), self.estimate_error(maps, hidden)
+
+    def answer_weights(self) -> Array:
+        """That give the prediction from the deployed features, whose last is the constant."""
+        weight, bias = (each.detach().cpu().numpy() for each in self.output.parameters())
+        return np.append(weight[0], bias / INTERCEPT).astype(np.float64)
 
     def estimate_error(self, maps: Tensor, hidden: Tensor) -> Tensor:
         """The feature maps tell what the frame shows, and the hidden layer what it asks for."""

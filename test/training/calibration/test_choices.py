@@ -1,0 +1,52 @@
+"""What is chosen on held-out frames."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from icnlm_ros.training.calibration.directions import count_helpful, directions
+from icnlm_ros.training.calibration.limits import first_unbeaten
+from support.timelines import seeds
+
+minutes = st.floats(0, 1000)
+
+
+@given(st.lists(st.floats(0.1, 20), min_size=1, max_size=3), minutes, minutes)
+def test_more_driving_never_counts_for_less(errors, some, more):
+    early, late = first_unbeaten(errors, some), first_unbeaten(errors, some + more)
+    assert early <= late
+    assert 0.7 * errors[early] <= min(errors)
+
+
+def test_a_small_gain_needs_long_evidence_and_a_large_one_does_not():
+    assert [first_unbeaten([3.6, 3.3], minutes) for minutes in (1, 10)] == [0, 1]
+    assert first_unbeaten([9.0, 7.0, 4.0], 0.2) == 2
+
+
+def network(random):
+    """Features of unequal spread with a constant, and the weights of its answer."""
+    features = np.column_stack([random.normal(1, 0.7 ** np.arange(10), (900, 10)), [16] * 900])
+    return features, random.normal(0, 1, 11)
+
+
+@given(seeds, st.integers(0, 9))
+def test_further_directions_hold_nothing_of_the_answer(seed, count):
+    features, answer = network(np.random.default_rng(seed))
+    psi = features @ directions(features, answer, count)
+    assert psi[:, [0, -1]] == pytest.approx(np.column_stack([features @ answer, [16] * 900]))
+    correlations = np.atleast_2d(np.corrcoef(psi[:, :-1].T))
+    assert correlations == pytest.approx(np.eye(1 + count), abs=1e-6)
+
+
+@given(seeds)
+def test_the_head_gets_more_than_the_answer_only_where_that_helps_on_every_stretch(seed):
+    random, folds = np.random.default_rng(seed), np.arange(900) // 300
+    features, answer = network(random)
+    own, other = (features @ directions(features, answer, 1))[:, :2].T
+
+    def count(gains):
+        z = own + np.array(gains)[folds] * other + random.normal(0, 0.3, 900)
+        return count_helpful([features] * 3, np.tile(answer, (3, 1)), z, folds, 10)
+
+    assert count([0, 0, 0]) == count([1, 0, -1]) == 0 < count([1, 1, 1])
