@@ -87,8 +87,8 @@ def opinion(
 ) -> tuple[Array, Array]:
     """m and the clues to its error, for one frame's features or for many.
 
-    Twice as many as the head takes are those of the frame and of its mirror image. The two answers are then
-    averaged, and how far they disagree is a fifth clue.
+    Twice as many as the head takes are those of the frame and of its mirror image. The two
+    answers are then averaged, and how far they disagree is a fifth clue.
     """
     count = head.feature_count
     if features.shape[-1] == count:

@@ -208,10 +208,7 @@ class Perception(LifecycleNode):
             values["model_id"] = self._pipeline.model.model_id
         level, text = self._diagnose(now)
         self._diagnostics.publish(level, text, values)
-        logged = text in (
-            self._problem,
-            UNCALIBRATED,
-        )  # when it arose, or when the model was loaded
+        logged = text in (self._problem, UNCALIBRATED)  # when it arose, or on loading
         if self._camera is not None and level != DiagnosticStatus.OK and not logged:
             self.get_logger().warning(text, throttle_duration_sec=5.0, skip_first=True)
 
