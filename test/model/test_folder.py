@@ -54,7 +54,7 @@ def test_a_model_of_format_2_gives_its_stored_predictions_for_a_sequence():
 
 def test_a_newer_format_is_refused(copy, refused):
     edit_manifest(copy, lambda manifest: manifest.update(format_version=4))
-    assert "version 3 is newer" in refused("predict", copy, IMAGES[0])
+    assert "version 4 is newer" in refused("predict", copy, IMAGES[0])
 
 
 @pytest.mark.parametrize("damage", ["remove", "cut"])
