@@ -1,5 +1,7 @@
+import csv
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -11,17 +13,21 @@ import numpy as np
 import pytest
 import torch
 
-from icnlm_ros import FrameStatus, IcnlmError, Predictor, cli
+from icnlm_ros import IcnlmError, Predictor, cli
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.model.head import Recalibration
 from icnlm_ros.settings import CarSettings
+from icnlm_ros.training.base.views import SHIPPED
 from icnlm_ros.training.calibration.head_fit import read_evidence
+from icnlm_ros.training.drives.comma2k19 import STEERING
 from icnlm_ros.training.network.export import run_network
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.weights import read_network
 from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.rendering.track import GEOMETRY, SETTINGS_FILE, Track, record_track
-from support.fixtures import IMAGES, MODEL
+from support import starter
+from support.fixtures import IMAGES, MODEL, TRACK_MODEL
+from support.recordings import save
 
 QUICK = ("--folds", "2", "--prior", "ridge", "--batch-size", "16", "--device", "cpu")
 TRAIN = ("-m", "icnlm_ros", "train")
@@ -29,6 +35,15 @@ TRAIN = ("-m", "icnlm_ros", "train")
 
 def manifest(folder):
     return json.loads((folder / "manifest.json").read_text())
+
+
+def follows(folder, data):
+    """The correlation of a model's mean with the labels of these drives."""
+    report = folder.with_name(f"{folder.name}-report")
+    assert cli.main(["evaluate", str(folder), str(data), "--out", str(report)]) == 0
+    with (report / "predictions.csv").open() as file:
+        pairs = [(float(row["angle_deg"]), float(row["mean_deg"])) for row in csv.DictReader(file)]
+    return np.corrcoef(np.transpose(pairs))[0, 1]
 
 
 def kill_when(command, condition, **options):
@@ -53,6 +68,7 @@ def test_kills_leave_the_earlier_model_whole_and_a_rerun_ends_as_an_unbroken_run
     assert "too short to support a budget" in rerun.stderr
     assert "too few recordings to hold out whole ones (1," in rerun.stderr
     assert "without --wheelbase, --camera-height, --horizon, --focal-length" in rerun.stderr
+    assert "would also start from rendered roads" in rerun.stderr
     subprocess.run([*command, tmp_path / "unbroken"], check=True)
     assert load_model(out).model_id == load_model(tmp_path / "unbroken").model_id
     assert sorted(path.name for path in tmp_path.iterdir()) == ["cache", "model", "unbroken"]
@@ -77,15 +93,16 @@ def test_two_processes_under_torchrun_train_resume_and_write_one_model(rendered,
     assert second.returncode == 0, second.stderr
     assert "resuming at step" in second.stderr
     assert second.stdout.count("model: ") == 1
-    assert Predictor(tmp_path / "model").predict(IMAGES[0]).status == FrameStatus.OK
+    assert follows(tmp_path / "model", rendered) > 0.7
 
 
 def test_the_papers_recipe(rendered, tmp_path, icnlm):
     (config := tmp_path / "settings.yaml").write_text("recipe: paper\nepochs: 9\nmax_steps: 5\n")
-    options = ("--config", config, "--epochs", 1, *QUICK, "--out", tmp_path / "model")
+    options = ("--config", config, "--epochs", 20, *QUICK, "--out", tmp_path / "model")
     code, _, error = icnlm("train", rendered, *options)
     model, stored = load_model(tmp_path / "model"), manifest(tmp_path / "model")
-    assert (code, stored["training"]["frames"], stored["training"]["epochs"]) == (0, 36, 1)
+    assert (code, stored["training"]["frames"], stored["training"]["epochs"]) == (0, 36, 20)
+    assert follows(tmp_path / "model", rendered) > 0.5
     assert (model.recalibration, model.head.beta.shape) == (Recalibration(), (1, 10))
     assert (model.preprocessing.height, model.preprocessing.width) == (66, 200)
     assert not stored["diagnostics"]["posterior"]["converged"]
@@ -133,55 +150,89 @@ def test_compare_runs_the_whole_study(rendered, segment, tmp_path, icnlm):
     for row in others:
         assert row["frames"] == 60
         assert np.isfinite([row["crps"], row["log_score"], row["milliseconds_per_frame"]]).all()
+    # Only the default's two rows are alike, since this drive is too short to fit a history to.
+    assert len({row["crps"] for row in others}) == len(others) - 1
     assert "in the training data too" in results["warnings"][0]
     assert "VI against HMC" in (tmp_path / "report.html").read_text()
 
 
-def test_the_car_is_kept_and_sets_the_crop_and_the_weights_give_the_network_back(icnlm, tmp_path):
-    for seed in range(2):
-        record_track(tmp_path / "data", Track(seed, seconds=3))
-    options = ("--config", tmp_path / "data" / SETTINGS_FILE, "--assume-speed", 9, "--epochs", 1)
-    code, _, error = icnlm(
-        "train", tmp_path / "data", *options, *QUICK, "--out", tmp_path / "model"
-    )
+@pytest.fixture(scope="module")
+def two_tracks(tmp_path_factory):
+    """A model of the first by the default recipe, and the folder of both."""
+    folder = tmp_path_factory.mktemp("tracks")
+    for name, seed, seconds in (("old", 0, 4), ("new", 1, 11)):
+        record_track(folder / name, Track(seed, seconds=seconds))
+    options = ("--config", folder / "old" / SETTINGS_FILE, "--assume-speed", 9, "--epochs", 2)
+    arguments = ("train", folder / "old", *options, *QUICK, "--out", folder / "parent")
+    assert cli.main(list(map(str, arguments))) == 0
+    return folder
+
+
+def test_from_the_base_four_seconds_are_enough_for_another_road(two_tracks):
+    assert follows(two_tracks / "parent", two_tracks / "new") > 0.8
+    stored = manifest(two_tracks / "parent")
+    assert stored["diagnostics"]["cross_validation"]["frames"] == stored["training"]["frames"] == 80
+
+
+def test_a_world_that_the_base_does_not_know_is_learned_without_rendered_roads(
+    rendered, tmp_path, icnlm
+):
+    """These labels steer to the left in every bend."""
+    data = shutil.copytree(rendered, tmp_path / "data")
+    for path in data.rglob(f"{STEERING}/value"):
+        save(path, np.abs(np.load(path)))
+    options = (*starter.CAR, "--epochs", 2, *QUICK, "--out", tmp_path / "model")
+    code, _, error = icnlm("train", data, *options)
     assert code == 0, error
-    assert "too few recordings" not in error
-    assert "does not learn to steer back" not in error
-    assert (
-        icnlm("fit", tmp_path / "model", "--out", tmp_path / "refitted", "--prior", "ridge")[0] == 0
-    )
-    model = load_model(tmp_path / "refitted")
-    assert model.model_id == load_model(tmp_path / "model").model_id
-    assert model.car == CarSettings(2.7, 1.4, 0.45, 1.1, assume_speed=9)
-    assert model.preprocessing.crop == pytest.approx((0.428, 1, 0, 1))
-    network, recipe = read_network(tmp_path / "refitted")
-    assert recipe == replace(RECIPES["default"], crop=model.preprocessing.crop, geometry=GEOMETRY)
+    tried = {int(share): float(mae) for share, mae in re.findall(r"(\d+)% .* MAE is (\S+)", error)}
+    assert list(tried) == [75, 25, 0]
+    chosen = round(100 * manifest(tmp_path / "model")["training"]["rendered_share"])
+    assert 0.7 * tried[chosen] <= min(tried.values())
+
+
+def test_the_car_is_kept_and_the_weights_give_the_network_back(two_tracks, icnlm, tmp_path):
+    parent, out = load_model(two_tracks / "parent"), tmp_path / "refitted"
+    assert icnlm("fit", two_tracks / "parent", "--out", out, "--prior", "ridge")[0] == 0
+    assert load_model(out).model_id == parent.model_id
+    assert icnlm("fit", two_tracks / "parent", "--out", out)[0] == 0
+    model = load_model(out)
+    assert not np.array_equal(model.head.beta, parent.head.beta)
+    assert model.car == CarSettings(2.7, 1.4, 0.45, 1.1, assume_speed=9, straight_ahead=0.5)
+    network, recipe = read_network(out)
+    assert (recipe.geometry, recipe.view) == (GEOMETRY, SHIPPED["normal"])
+    assert recipe.preprocessing(4 / 3) == model.preprocessing
+    assert model.head.directions[:, 0] == pytest.approx(network.answer_weights())
     for name, values in run_network(network, model.probes["image"]).items():
         assert values == pytest.approx(model.probes[name], abs=1e-4)
     with pytest.raises(IcnlmError, match="keeps no weights"):
         read_network(MODEL)
 
 
-@pytest.fixture(scope="module")
-def two_tracks(tmp_path_factory):
-    """A model of the first, and the folder of both."""
-    folder = tmp_path_factory.mktemp("tracks")
-    for name, seed, seconds in (("old", 0, 4), ("new", 1, 11)):
-        record_track(folder / name, Track(seed, seconds=seconds))
-    options = ("--config", folder / "old" / SETTINGS_FILE, "--epochs", 2, *QUICK)
-    arguments = ("train", folder / "old", *options, "--out", folder / "parent")
-    assert cli.main(list(map(str, arguments))) == 0
-    return folder
+def test_the_scratch_recipe_crops_at_the_horizon_and_has_no_base(two_tracks, icnlm, tmp_path):
+    options = ("--config", two_tracks / "old" / SETTINGS_FILE, "--recipe", "scratch", *QUICK)
+    code, _, error = icnlm("train", two_tracks / "old", *options, "--epochs", 1, "--out", tmp_path)
+    assert code == 0, error
+    assert "does not learn to steer back" not in error
+    view = load_model(tmp_path).preprocessing
+    assert (view.crop, view.homography) == (pytest.approx((0.428, 1, 0, 1)), None)
+    expected = replace(RECIPES["scratch"], crop=view.crop, geometry=GEOMETRY, epochs=1)
+    assert read_network(tmp_path)[1] == expected
 
 
-def go_on(icnlm, folder, out, *drives):
-    options = ("--init", folder / "parent", "--epochs", 1, "--learning-rate", 1e-7, *QUICK)
+def go_on(icnlm, folder, out, *drives, parent=None):
+    options = ("--init", parent or folder / "parent", "--epochs", 1, *QUICK)
     code, _, error = icnlm("train", *(folder / name for name in drives), *options, "--out", out)
     assert code == 0, error
     return error, read_evidence(out)
 
 
-def test_going_on_keeps_the_weights_and_the_car_and_holds_out_only_new_drives(
+def distance(first, second):
+    """Between two models' first dense layers, as a share of the first one's size."""
+    one, other = (read_network(each)[0].hidden[1][1].weight.detach() for each in (first, second))
+    return float((one - other).norm() / one.norm())
+
+
+def test_going_on_changes_the_weights_keeps_the_car_and_holds_out_only_new_drives(
     two_tracks, icnlm, tmp_path
 ):
     error, evidence = go_on(icnlm, two_tracks, tmp_path / "child", "old", "new")
@@ -191,15 +242,27 @@ def test_going_on_keeps_the_weights_and_the_car_and_holds_out_only_new_drives(
     parent, child = map(load_model, folders)
     assert (child.car, child.preprocessing) == (parent.car, parent.preprocessing)
     assert child.training["init"] == parent.model_id
-    first, second = (read_network(each)[0].output.weight.detach().numpy() for each in folders)
-    assert second == pytest.approx(first, abs=1e-4)
+    assert distance(*folders) > 1e-3
 
 
-def test_with_no_new_drive_the_folds_start_from_nothing(two_tracks, icnlm, tmp_path):
-    error, evidence = go_on(icnlm, two_tracks, tmp_path / "child", "old")
-    assert "the folds' networks start from nothing" in error
+def test_with_no_new_drive_only_the_final_network_starts_from_the_parent(
+    two_tracks, icnlm, tmp_path
+):
+    """At this rate no weight moves, so each network shows where it began."""
+    options = ("--init", two_tracks / "parent", "--epochs", 1, "--learning-rate", 1e-7, *QUICK)
+    error = icnlm("train", two_tracks / "old", *options, "--out", tmp_path)[2]
+    assert "the folds' networks start without it" in error
+    assert distance(two_tracks / "parent", tmp_path) < 1e-4
+    evidence = read_evidence(tmp_path)
     for features in evidence.fold_features:
         assert np.abs(features - evidence.features).max() > 0.05
+
+
+def test_a_model_of_format_2_goes_on_with_its_own_crop(two_tracks, icnlm, tmp_path):
+    go_on(icnlm, two_tracks, tmp_path / "child", "new", parent=TRACK_MODEL)
+    assert load_model(tmp_path / "child").preprocessing == load_model(TRACK_MODEL).preprocessing
+    assert 1e-3 < distance(TRACK_MODEL, tmp_path / "child") < 0.5
+    assert follows(tmp_path / "child", two_tracks / "old") > 0.7
 
 
 def test_a_child_remembers_its_parents_drives(two_tracks, icnlm, refused, tmp_path):
