@@ -1,0 +1,80 @@
+"""The error against the minutes of real driving that a model has had, with and without the base.
+
+usage: minutes.py CAR.yaml OUT FOLDER...    Each FOLDER holds drives under train/ and test/.
+
+It goes on from the models that OUT already holds, and draws OUT/minutes.png.
+"""
+
+import argparse
+import json
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from icnlm_ros import cli
+from icnlm_ros.settings import SourceSettings
+from icnlm_ros.training.drives.discovery import find_drives
+
+MINUTES = (0, 1, 3, None)  # None is all
+RECIPES = {"default": "from the base (default)", "scratch": "from nothing (--recipe scratch)"}
+FRAMES_A_MINUTE = 1200
+
+
+def icnlm(*arguments):
+    assert not cli.main(list(map(str, arguments)))
+
+
+def spread_over(drives, minutes):
+    """Whole drives that make about so many minutes, evenly spaced among all."""
+    if minutes is None:
+        return drives
+    usual = np.mean([drive.frame_count() for drive in drives])
+    count = round(minutes * FRAMES_A_MINUTE / usual)
+    return [drives[int((n + 0.5) * len(drives) / count)] for n in range(count)]
+
+
+def measure(recipe, chosen, size, given):
+    """Each test folder's figures."""
+    model = given.out / f"{recipe}-{len(chosen)}"
+    if not model.exists():
+        data = [drive.path for drive in chosen] or ["--frame-size", *size]
+        options = ("--recipe", recipe, "--folds", 2, "--config", given.car)
+        icnlm("train", *data, *options, "--out", model)
+    for folder in given.folders:
+        report = given.out / f"{model.name}-{folder.name}"
+        if not report.exists():
+            icnlm("evaluate", model, folder / "test", "--out", report)
+        yield json.loads((report / "metrics.json").read_text())
+
+
+def main():
+    parser = argparse.ArgumentParser(usage=__doc__)
+    for name, count in (("car", None), ("out", None), ("folders", "+")):
+        parser.add_argument(name, type=Path, nargs=count)
+    given = parser.parse_args()
+    drives = find_drives([folder / "train" for folder in given.folders], SourceSettings())
+    size = next(iter(drives[0].frames()))[1].rgb().shape[1::-1]
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    panels = figure.subplots(1, len(given.folders), squeeze=False)[0]
+    for shift, (recipe, label) in zip((-0.04, 0.04), RECIPES.items(), strict=True):
+        sets = [spread_over(drives, each) for each in MINUTES if each != 0 or recipe == "default"]
+        minutes = np.array([sum(d.frame_count() for d in each) for each in sets]) / FRAMES_A_MINUTE
+        results = zip(*(measure(recipe, each, size, given) for each in sets), strict=True)
+        for panel, folder, rows in zip(panels, given.folders, results, strict=True):
+            errors = np.array([row["mae"] for row in rows])
+            bars = np.abs(np.array([row["error_bars"]["mae"] for row in rows]).T - errors)
+            print(f"{folder.name}, {label}: minutes {minutes.round(1)}, MAE {errors.round(2)}")
+            panel.errorbar(minutes + shift, errors, bars, marker="o", capsize=3, label=label)
+            straight, name = rows[0]["always_straight_mae"], "always straight" if shift > 0 else ""
+            panel.axhline(straight, color="grey", linestyle=":", label=name)
+            panel.set(title=f"{folder.name}/test", xlabel="minutes of real driving")
+    for panel in panels:
+        panel.set_ylim(bottom=0)
+    panels[0].set_ylabel("MAE, wheel degrees")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.savefig(given.out / "minutes.png", dpi=100)
+
+
+if __name__ == "__main__":
+    main()
