@@ -27,10 +27,7 @@ def test_the_car_returns_to_its_lane_keeps_it_and_is_handed_over_in_fog(graph):
     graph.start("perception", model=TRACK_MODEL)
     graph.start("supervisor")
     graph.connect_camera()
-    graph.until(
-        lambda: graph.request.state == HandoverRequest.STATE_NOMINAL,
-        lambda: graph.send(make=lambda index: track.view(index % 2 / 1000, car.offset)),
-    )
+    graph.drive_until_nominal(lambda index: track.view(index % 2 / 1000, car.offset))
 
     def step():
         time = PERIOD * len(offsets)

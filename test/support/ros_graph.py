@@ -153,9 +153,14 @@ class Graph:
     def request(self):
         return (self.heard["handover_request"] or [HandoverRequest()])[-1]
 
-    def drive_until_nominal(self):
+    def drive_until_nominal(self, make=road):
+        """And until a distribution is heard: the supervisor may find perception before we do."""
         self.heard["handover_request"].clear()
-        self.until(lambda: self.request.state == HandoverRequest.STATE_NOMINAL, self.send)
+        answers = self.heard["steering_distribution"]
+        self.until(
+            lambda: answers and self.request.state == HandoverRequest.STATE_NOMINAL,
+            lambda: self.send(make=make),
+        )
 
     def status(self, node):
         """A node's newest diagnostic status, or None."""
