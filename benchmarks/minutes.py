@@ -7,6 +7,7 @@ It goes on from the models that OUT already holds, and draws OUT/minutes.png.
 
 import argparse
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +16,16 @@ from matplotlib.figure import Figure
 from icnlm_ros import cli
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives.discovery import find_drives
+from icnlm_ros.training.drives.segment_writer import RATE
 
 MINUTES = (0, 1, 3, None)  # None is all
 RECIPES = {"default": "from the base (default)", "scratch": "from nothing (--recipe scratch)"}
-FRAMES_A_MINUTE = 1200
+FRAMES_A_MINUTE = 60 * RATE
 
 
 def icnlm(*arguments):
-    assert not cli.main(list(map(str, arguments)))
+    if code := cli.main(list(map(str, arguments))):
+        sys.exit(code)
 
 
 def spread_over(drives, minutes):
@@ -57,6 +60,7 @@ def main():
     size = next(iter(drives[0].frames()))[1].rgb().shape[1::-1]
     figure = Figure(figsize=(9, 3.2), layout="constrained")
     panels = figure.subplots(1, len(given.folders), squeeze=False)[0]
+    straight = {}
     for shift, (recipe, label) in zip((-0.04, 0.04), RECIPES.items(), strict=True):
         sets = [spread_over(drives, each) for each in MINUTES if each != 0 or recipe == "default"]
         minutes = np.array([sum(d.frame_count() for d in each) for each in sets]) / FRAMES_A_MINUTE
@@ -66,10 +70,10 @@ def main():
             bars = np.abs(np.array([row["error_bars"]["mae"] for row in rows]).T - errors)
             print(f"{folder.name}, {label}: minutes {minutes.round(1)}, MAE {errors.round(2)}")
             panel.errorbar(minutes + shift, errors, bars, marker="o", capsize=3, label=label)
-            straight, name = rows[0]["always_straight_mae"], "always straight" if shift > 0 else ""
-            panel.axhline(straight, color="grey", linestyle=":", label=name)
-            panel.set(title=f"{folder.name}/test", xlabel="minutes of real driving")
-    for panel in panels:
+            straight[folder] = rows[0]["always_straight_mae"]
+    for panel, folder in zip(panels, given.folders, strict=True):
+        panel.axhline(straight[folder], color="grey", linestyle=":", label="always straight")
+        panel.set(title=f"{folder.name}/test", xlabel="minutes of real driving")
         panel.set_ylim(bottom=0)
     panels[0].set_ylabel("MAE, wheel degrees")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
