@@ -12,23 +12,26 @@ from scipy.interpolate import CubicSpline
 
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.view_statistics import VIEW_SIZE
-from icnlm_ros.common.sequence import JITTER, SequenceClock
 from icnlm_ros.common.units import Array
 
 WIDTH, HEIGHT = (2 * size for size in VIEW_SIZE)  # of its frames; lengths below are their pixels
-ANYWHERE = (0.0, 1.0)
+PERIOD = 0.2  # [s] from one pair of frames to the next
+SPAN, LONGEST_SPAN = 0.05, 0.12  # [s] between a pair's frames
 
-_PERIOD = 0.2  # [s] from one pair of frames to the next
-_SPAN, _LONGEST_SPAN = 0.05, 0.12  # [s] between a pair's frames
+_ANYWHERE = (0.0, 1.0)
 _MEMORY = 2.0  # [s] of straight driving
+# Of straight driving before it says anything, and before it is settled. Until then a column must
+# fit much worse to be ruled out, and a focus at the end of the search is not believed: a bend, or
+# traffic in a dark picture, can pass for one.
+_FEWEST_SECONDS, _SETTLED_SECONDS = 0.5, 3.0
 _CORNERS, _FEWEST_CORNERS = 100, 8
 _WEAKEST_CORNER = 0.003  # in OpenCV's measure; a weaker one slides along its edge
 _ROUND_TRIP = 0.3  # a corner that is tracked there and back must return so near
 _TRACKING_ERROR = 0.12
-_STILL = 0.5  # in one _SPAN; such a corner is on the bonnet, the car ahead or a lane line's curve
-_STRAIGHT = 1.2  # of sideways turn in one _SPAN; a curve moves the focus, so it counts less
+_STILL = 0.5  # in one SPAN; such a corner is on the bonnet, the car ahead or a lane line's curve
+_STRAIGHT = 1.2  # of sideways turn in one SPAN; a curve moves the focus, so it counts less
 _CLEAR_EVIDENCE = 20.0  # a pair whose costs differ less, as at a standstill, makes us forget less
-_PLAUSIBLE_COST = 10.0  # above the best column's
+_PLAUSIBLE_COSTS = (20.0, 10.0)  # above the best column's, at first and once settled
 
 _COLUMNS = np.linspace(0.25 * WIDTH, 0.75 * WIDTH, 17, dtype=np.float32)
 _ROWS = np.linspace(-16, 16, 5, dtype=np.float32)  # around the horizon
@@ -38,45 +41,35 @@ _LOG_LEVELS = np.round(255 * np.log1p(np.arange(256) / 8) / math.log1p(255 / 8))
 
 
 class FocusFinder:
-    """Gathers the evidence of one camera's frames. ``horizon`` is a rough share of the height."""
+    """Gathers the evidence of one sequence. ``horizon`` is a rough share of the height."""
 
     def __init__(self, horizon: float) -> None:
         self._rows = horizon * HEIGHT + _ROWS
-        self._clock = SequenceClock()
-        self._forget()
-
-    def _forget(self) -> None:
         self._costs = np.zeros((len(_COLUMNS), len(_ROWS)))
-        self._first: Array | None = None
-        self._first_time = -math.inf
-        self._range = ANYWHERE
+        self._straight_seconds = 0.0
+        # The leftmost and rightmost that the focus may lie in, as shares of the width.
+        self.columns = _ANYWHERE
 
-    def update(self, stamp: int, frame: Frame) -> tuple[float, float]:
-        """The leftmost and rightmost column that the focus may lie in, as shares of the width."""
-        time = self._clock.advance(stamp)
-        if not time:
-            self._forget()
-        span = time - self._first_time
-        if self._first is not None and span >= _SPAN - JITTER:
-            if span <= _LONGEST_SPAN:
-                self._weigh(*track(self._first, detail(frame)), span)
-            self._first = None
-        if span >= _PERIOD - JITTER:
-            self._first, self._first_time = detail(frame), time
-        return self._range
+    def add(self, first: Array, second: Array, span: float) -> None:
+        """Two images of ``detail``, so many seconds apart.
 
-    def _weigh(self, places: Array, flow: Array, span: float) -> None:
-        """Corners that stand still would hide a curve's turn, which then reads as a shift."""
-        moving = np.hypot(*flow.T) > _STILL * span / _SPAN
+        Corners that stand still would hide a curve's turn, which then reads as a shift.
+        """
+        places, flow = track(first, second)
+        moving = np.hypot(*flow.T) > _STILL * span / SPAN
         if np.count_nonzero(moving) < _FEWEST_CORNERS:
             return
         costs, turn = focus_costs(places[moving], flow[moving], _COLUMNS, self._rows)
-        weight = math.exp(-((turn * _SPAN / span / _STRAIGHT) ** 2))
-        evidence = weight * min(costs.max() / _CLEAR_EVIDENCE, 1.0)
-        self._costs = math.exp(-evidence * _PERIOD / _MEMORY) * self._costs + weight * costs
+        weight = math.exp(-((turn * SPAN / span / _STRAIGHT) ** 2))
+        seconds = PERIOD * weight * min(costs.max() / _CLEAR_EVIDENCE, 1.0)
+        self._straight_seconds += seconds
+        self._costs = math.exp(-seconds / _MEMORY) * self._costs + weight * costs
         by_column = _REFINE @ self._costs.min(axis=1)
-        plausible = _FINE_COLUMNS[by_column <= by_column.min() + _PLAUSIBLE_COST] / WIDTH
-        self._range = (float(plausible[0]), float(plausible[-1]))
+        slack = np.interp(self._straight_seconds, (0, _SETTLED_SECONDS), _PLAUSIBLE_COSTS)
+        plausible = by_column <= by_column.min() + slack
+        needed = _SETTLED_SECONDS if plausible[[0, -1]].any() else _FEWEST_SECONDS
+        left, right = (_FINE_COLUMNS[plausible][[0, -1]] / WIDTH).tolist()
+        self.columns = (left, right) if self._straight_seconds >= needed else _ANYWHERE
 
 
 def detail(frame: Frame) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame, pixel_places
+from icnlm_ros.camera.mount import Mount, MountWatcher
 from icnlm_ros.camera.region import centred
 from icnlm_ros.camera.shortcut import Deferred, Planes, Source, settle
 from icnlm_ros.camera.view_statistics import describe_view
@@ -110,10 +111,10 @@ class FrameIntake:
         self._frozen_repeats = frozen_repeats
         self._previous: tuple[Array, Source] | None = None
         self._repeats = 0
-        self._focus = motion.FocusFinder(horizon=preprocessing.crop[0])
+        self._mount = MountWatcher(preprocessing.crop[0], preprocessing.aspect_ratio)
 
     def accept(self, frame: Source, stamp: int | None = None) -> Sample:
-        """The frame's sample, or BadFrameError. Without a stamp, no motion is looked for."""
+        """The frame's sample, or BadFrameError. Without a stamp, the mount is not watched."""
         preprocessing = self._preprocessing
         preprocessing.check_aspect_ratio(frame)
         pixels = preprocessing.resizable(frame)
@@ -122,8 +123,8 @@ class FrameIntake:
         if self._frozen_repeats:
             self._check_live(image, frame)
         whole = pixels.sampled_for_grey(motion.WIDTH, motion.HEIGHT)
-        focus = motion.ANYWHERE if stamp is None else self._focus.update(stamp, whole)
-        return Sample(image, describe_view(_halve(whole), focus))
+        mount = Mount() if stamp is None else self._mount.update(stamp, whole)
+        return Sample(image, describe_view(_halve(whole), mount))
 
     def _check_live(self, image: Array, frame: Source) -> None:
         """A live sensor's noise changes some pixel, even when the car stands still."""

@@ -19,7 +19,8 @@ SCENE = slice(0, sum(VIEW_GROUPS))
 HALVES = slice(SCENE.stop, SCENE.stop + 4)
 SHAPES = slice(HALVES.stop, HALVES.stop + 4 * _SHAPE_GRID[0] * _SHAPE_GRID[1])
 FOCUS = slice(SHAPES.stop, SHAPES.stop + 2)
-LENGTH = FOCUS.stop
+ROLL = FOCUS.stop
+LENGTH = ROLL + 1
 
 _LOG_LEVELS = np.log(np.arange(256, dtype=np.float32) + 8)  # so that exposure is only an offset
 
@@ -35,8 +36,8 @@ _SHAPE_COLUMNS, _SHAPE_ROWS = (
 )
 
 
-def describe_view(thumbnail: Array, focus: tuple[float, float]) -> Array:
-    """The view of an RGB thumbnail. ``focus`` is from motion.py.
+def describe_view(thumbnail: Array, mount: tuple[float, float, float]) -> Array:
+    """The view of an RGB thumbnail. ``mount`` is from mount.py, and gives FOCUS and ROLL.
 
     SCENE is the sharpness, then each cell's texture, edge direction and brightness, all as logs.
     """
@@ -52,7 +53,7 @@ def describe_view(thumbnail: Array, focus: tuple[float, float]) -> Array:
     fine, across, down, brightness = cells.reshape(4, -1)
     sharpness = (fine + 1e-4).sum() / (across + down + 1e-3).sum()
     ratios = np.concatenate([[sharpness], fine + 5e-4, (across + 1e-3) / (down + 1e-3)])
-    parts = [np.log(ratios), brightness - brightness.mean(), _halves(smooth), shapes, focus]
+    parts = [np.log(ratios), brightness - brightness.mean(), _halves(smooth), shapes, mount]
     return np.concatenate(parts).astype(np.float32)
 
 

@@ -29,7 +29,7 @@ from icnlm_ros.training.drives.drive import Drive, Vehicle
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.workers import one_opencv_thread, thread_pool
 
-_VERSION = 7  # of the entries; raise it when their content would change
+_VERSION = 8  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:

@@ -1,0 +1,47 @@
+"""Watching a camera's mount, five times a second. None of this feeds the steering angle."""
+
+import math
+from typing import NamedTuple
+
+from icnlm_ros.camera import motion
+from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.roll import RollFinder
+from icnlm_ros.common.sequence import JITTER, SequenceClock
+from icnlm_ros.common.units import Array
+
+
+class Mount(NamedTuple):
+    """What a sequence has shown of the mount. The defaults say nothing."""
+
+    leftmost: float = 0.0  # column that the car may be heading for, as a share of the width
+    rightmost: float = 1.0
+    roll: float = 0.0  # the evidence for one
+
+
+class MountWatcher:
+    """Follows one camera's frames. ``horizon`` is a rough share of the height."""
+
+    def __init__(self, horizon: float, aspect_ratio: float) -> None:
+        self._horizon, self._stretch = horizon, aspect_ratio * motion.HEIGHT / motion.WIDTH
+        self._clock = SequenceClock()
+        self._forget()
+
+    def _forget(self) -> None:
+        self._focus, self._roll = motion.FocusFinder(self._horizon), RollFinder()
+        self._first: Array | None = None
+        self._first_time = -math.inf
+
+    def update(self, stamp: int, frame: Frame) -> Mount:
+        """``frame`` has the size that motion.py works on."""
+        time = self._clock.advance(stamp)
+        if not time:
+            self._forget()
+        span = time - self._first_time
+        if self._first is not None and span >= motion.SPAN - JITTER:
+            if span <= motion.LONGEST_SPAN:
+                self._focus.add(self._first, motion.detail(frame), span)
+            self._first = None
+        if span >= motion.PERIOD - JITTER:
+            self._first, self._first_time = motion.detail(frame), time
+            self._roll.add(time, self._first, self._stretch)
+        return Mount(*self._focus.columns, self._roll.evidence)
