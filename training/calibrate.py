@@ -52,15 +52,17 @@ def calibrate_model(
         drives, original.preprocessing, filters, cache, account, original.steering_ratio
     )
     data = _new_to(original, data, account).thinned(MOST_FRAMES, account)
+    budget = settings.train.false_alarms_per_hour
     model = replace(
         original,
         margin=original.margin.mapped(0.0, data.steering_ratio / original.steering_ratio),
         steering_ratio=data.steering_ratio,
         car=choose_car(settings, drives).filled_from(original.car),
+        training={**original.training, "false_alarms_per_hour": budget},
     )
     frames = SeenFrames.of(model.network, data, np.arange(len(data)))
     unrelated = _check_direction(centres(model, frames), frames.angles, paths[0])
-    count, budget = count_cheap_folds(data), settings.train.false_alarms_per_hour
+    count = count_cheap_folds(data)
     folds = choose_folds(data, count, account)
     held_out, own_folds = frames[folds >= 0], folds[folds >= 0]
     with threadpool_limits(1):
@@ -80,8 +82,7 @@ def calibrate_model(
     described = data.describe(account)
     calibration = {"from": original.model_id, **correction, "before": before, "after": after}
     training = {
-        **original.training,
-        "false_alarms_per_hour": budget,
+        **model.training,
         "rendered": original.training["rendered"] or described["rendered"],
         "steering_ratio_assumed": original.training["steering_ratio_assumed"]
         and described["steering_ratio_assumed"],

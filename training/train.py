@@ -12,7 +12,7 @@ from icnlm_ros.camera.view_statistics import SCENE, VIEW_GROUPS
 from icnlm_ros.common.destinations import check_folder
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import check_destination, save_model
+from icnlm_ros.model.folder import OFFSET_OUTPUT, check_destination, save_model
 from icnlm_ros.model.novelty import SceneDistance, network_distance
 from icnlm_ros.settings import CarSettings, Settings
 from icnlm_ros.training.base.for_car import Base
@@ -41,6 +41,7 @@ from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.cluster import Cluster, join_cluster
 from icnlm_ros.training.network.export import export, run_on_all
 from icnlm_ros.training.network.mixing import choose_mix
+from icnlm_ros.training.network.offset import fit_offset_weights
 from icnlm_ros.training.network.parent import Parent
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.recovery import usual_look_aheads
@@ -123,11 +124,16 @@ def train_model(
         return False
 
     recipe = trainer.recipe
-    evidence, scene_distance = _gather_evidence(trainer, folds, fold_networks, network)
+    weights = None
+    if recipe.geometry is not None:
+        weights = fit_offset_weights(network, data, recipe.geometry, folds, settings.train.seed)
+    evidence, scene_distance = _gather_evidence(trainer, folds, fold_networks, network, weights)
     training = recipe.describe(settings.train) | data.describe(account)
     if parent is not None:
         training |= parent.describe(training)
-    graph, probes = export(network, data.probe_images())
+    graph, probes = export(
+        network, data.probe_images(), None if weights is None else weights[:, -1:]
+    )
     model = assemble(graph, probes, data, margin, evidence, scene_distance, car, training, settings)
     save_model(
         model,
@@ -161,7 +167,11 @@ def _forgone(settings: Settings, recipe: Recipe, car: CarSettings, parent: Paren
 
 
 def _gather_evidence(
-    trainer: Trainer, folds: Array, fold_networks: list[PilotNet], network: PilotNet
+    trainer: Trainer,
+    folds: Array,
+    fold_networks: list[PilotNet],
+    network: PilotNet,
+    offset_weights: Array | None,
 ) -> tuple[Evidence, SceneDistance]:
     """The networks' outputs, and the final network's scene distance."""
     data, base = trainer.data, trainer.base
@@ -190,7 +200,8 @@ def _gather_evidence(
         del views, scenes
         log_error[unseen] = outputs["log_error"][unseen].mean(axis=1)
         fold_features.append(outputs["features"])
-    outputs = run_on_all(network, data, sampled)
+    outputs = run_on_all(network, data, sampled, offset_weights)
+    offsets = outputs.get(OFFSET_OUTPUT, np.zeros((len(data), folds.max() + 1)))
     distance = fit_scene_distance(
         data.views(np.flatnonzero(sampled))[:, SCENE], familiar(network, outputs["scene"]), groups
     )
@@ -204,6 +215,7 @@ def _gather_evidence(
         fold_features=np.array(fold_features),
         held_out_log_error=log_error[folds >= 0],
         held_out_distance=network_distance(held_out),
+        held_out_offset=offsets[folds >= 0, folds[folds >= 0]],
         both_ways=np.array(network.both_ways),
         answers=np.array([each.answer_weights() for each in (*fold_networks, network) if base]),
     )

@@ -3,7 +3,7 @@
 from icnlm_ros.backends.base import network_input
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, one_line
-from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS
+from icnlm_ros.model.folder import NETWORK_INPUT
 
 _OLDEST_VERSION = (1, 16)
 _INSTALL = "run pip install 'onnxruntime>=1.16' (beside ROS, hold NumPy as docs/vehicle.md says)"
@@ -27,13 +27,14 @@ class OnnxRuntimeBackend:
             self._session = onnxruntime.InferenceSession(network, options, ["CPUExecutionProvider"])
         except Exception as error:  # its exceptions share no narrower base
             raise IcnlmError(f"ONNX Runtime cannot load the network: {one_line(error)}") from error
+        self._outputs = [output.name for output in self._session.get_outputs()]
 
     def run(self, image: Array) -> dict[str, Array]:
         try:
-            outputs = self._session.run(NETWORK_OUTPUTS, {NETWORK_INPUT: network_input(image)})
+            outputs = self._session.run(self._outputs, {NETWORK_INPUT: network_input(image)})
         except Exception as error:
             raise IcnlmError(f"ONNX Runtime failed: {one_line(error)}") from error
-        return dict(zip(NETWORK_OUTPUTS, outputs, strict=True))
+        return dict(zip(self._outputs, outputs, strict=True))
 
     def close(self) -> None:
         """The session holds only memory that Python frees."""

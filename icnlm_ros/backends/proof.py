@@ -10,7 +10,7 @@ from icnlm_ros.backends.base import Backend
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model import distribution
-from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS, Model
+from icnlm_ros.model.folder import NETWORK_INPUT, Model
 from icnlm_ros.model.interpreter import Interpreter
 
 
@@ -32,7 +32,7 @@ def prove(backend: Backend, model: Model, precision: str) -> None:
     """Hold a backend to the outputs that training stored. One that fails is closed."""
     try:
         results = [backend.run(image) for image in model.probes[NETWORK_INPUT]]
-        found = {name: np.concatenate([each[name] for each in results]) for name in NETWORK_OUTPUTS}
+        found = {name: np.concatenate([each[name] for each in results]) for name in results[0]}
         for name, error, allowed in _errors(model, found, TOLERANCES[precision]):
             if not error <= allowed:
                 raise IcnlmError(
@@ -51,8 +51,10 @@ def _errors(
 
     The raw outputs count too, since four probes show few of the ways in which they are combined.
     """
-    for name in NETWORK_OUTPUTS:
-        expected, actual = model.probes[name], found[name]
+    for name, expected in model.probes.items():
+        if name == NETWORK_INPUT:
+            continue
+        actual = found.get(name, np.empty(0))
         error = np.abs(actual - expected).max() if actual.shape == expected.shape else math.inf
         varying = expected[:, np.ptp(expected, axis=0) > 0]
         yield name, float(error), tolerance.raw * float(np.abs(varying).max(initial=1.0))
@@ -69,7 +71,7 @@ def _errors(
 
 
 def _publish(model: Model, outputs: Mapping[str, Array], probe: int) -> _Published:
-    own = {name: outputs[name][probe : probe + 1] for name in NETWORK_OUTPUTS}
+    own = {name: outputs[name][probe : probe + 1] for name in outputs}
     location, scale, novelty, _ = Interpreter(model).of_network_alone(own)
     mean, variance = distribution.moments(distribution.tabulate(model.margin, location, scale))
     return _Published(mean, math.sqrt(variance), novelty)

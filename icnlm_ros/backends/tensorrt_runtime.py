@@ -10,7 +10,7 @@ from icnlm_ros.backends.base import network_input
 from icnlm_ros.backends.cuda_device import Buffer, Stream
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS
+from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS, OFFSET_OUTPUT
 
 
 @functools.cache
@@ -32,10 +32,12 @@ class TensorRtBackend:
         context = engine.create_execution_context()
         if context is None:
             raise IcnlmError("TensorRT cannot create an execution context; is GPU memory full?")
+        tensors = map(engine.get_tensor_name, range(engine.num_io_tensors))
+        self._outputs = [*NETWORK_OUTPUTS, *{OFFSET_OUTPUT}.intersection(tensors)]
         with ExitStack() as cleanup:
             self._stream = Stream(cleanup)
             self._buffers: dict[str, Buffer] = {}
-            for name in (NETWORK_INPUT, *NETWORK_OUTPUTS):
+            for name in (NETWORK_INPUT, *self._outputs):
                 if engine.get_tensor_dtype(name) != trt.DataType.FLOAT:
                     raise IcnlmError(f"the engine has no float32 tensor named {name}")
                 dimensions = engine.get_tensor_shape(name)
@@ -54,11 +56,11 @@ class TensorRtBackend:
             self._buffers[NETWORK_INPUT].upload(self._stream)
             if not self._context.execute_async_v3(int(self._stream.handle)):
                 raise IcnlmError("TensorRT failed to run the engine")
-            for name in NETWORK_OUTPUTS:
+            for name in self._outputs:
                 self._buffers[name].download(self._stream)
         finally:
             self._stream.synchronize()  # nothing may still be using a buffer when we return
-        return {name: self._buffers[name].host.copy() for name in NETWORK_OUTPUTS}
+        return {name: self._buffers[name].host.copy() for name in self._outputs}
 
     def close(self) -> None:
         self._context = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,11 +10,14 @@ from icnlm_ros.camera import view_statistics as view_parts
 from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 
+OFF_CENTRE = "off centre"
+_OPTIONAL = {"rolled", OFF_CENTRE}  # format 2 has neither, and not every network tells its offset
+
 
 def measure(
-    view: Array, upright: Array, focus: float, distance: Array, log_error: Array
+    view: Array, upright: Array, focus: float, distance: Array, log_error: Array, offset: Array
 ) -> dict[str, Array]:
-    """Each check's value, which grows with its fault. ``view`` is one frame's, or (n, length).
+    """Each check's value, which grows with its fault. The arrays have one row a frame.
 
     A road is seen at a flat angle, so most of its edges lie across; if not, the view is tilted.
     Unfamiliar scenery counts together with the error that the network expects, so that it asks
@@ -28,6 +32,8 @@ def measure(
         "covered": -view[..., view_parts.HALVES].min(axis=-1),
         "upside down": -view[..., view_parts.SHAPES] @ upright,
         "turned": np.maximum(np.maximum(left - focus, focus - right), 0.0),
+        "rolled": view[..., view_parts.ROLL],
+        OFF_CENTRE: np.abs(offset),
         UNFAMILIAR_SCENE: np.log(distance) + log_error,
     }
 
@@ -41,18 +47,21 @@ class Checks:
     ranges: Mapping[str, tuple[float, float]]
 
     def __post_init__(self) -> None:
-        values = measure(
-            np.zeros(view_parts.LENGTH), self.upright, self.focus, np.ones(()), np.ones(())
-        )
-        if self.ranges.keys() != values.keys():
-            raise ValueError(f"the checks are not {', '.join(values)}")
+        views, ones = np.zeros((1, view_parts.LENGTH)), np.ones(1)
+        names = measure(views, self.upright, self.focus, ones, ones, ones).keys()
+        if not names - _OPTIONAL <= self.ranges.keys() <= names:
+            raise ValueError(f"the checks are not {', '.join(names)}")
         if not all(usual < limit for usual, limit in self.ranges.values()):
             raise ValueError("a check's limit is not above its usual value")
 
-    def __call__(self, view: Array, distance: Array, log_error: Array) -> dict[str, float]:
-        """One frame's scores: 0 up to the usual value, and 1 at the limit."""
-        scores = {}
-        for name, value in measure(view, self.upright, self.focus, distance, log_error).items():
-            usual, limit = self.ranges[name]
-            scores[name] = max((float(value) - usual) / (limit - usual), 0.0)
-        return scores
+    def __call__(self, view: Array, distance: Array, log_error: Array, offset: Array) -> Array:
+        """The scores (frames, checks): 0 up to the usual value, and 1 at the limit."""
+        values = measure(view, self.upright, self.focus, distance, log_error, offset)
+        usual, limit = self._ends
+        return np.maximum(
+            (np.array([values[n] for n in self.ranges]).T - usual) / (limit - usual), 0
+        )
+
+    @cached_property
+    def _ends(self) -> Array:
+        return np.transpose(list(self.ranges.values()))

@@ -39,6 +39,7 @@ FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 NETWORK_INPUT = "image"
 NETWORK_OUTPUTS = ("features", "scene", "log_error")
+OFFSET_OUTPUT = "offset"  # that only some networks have
 UNCALIBRATED = (
     "the model is uncalibrated: its intervals and limits come from rendered roads; record a drive "
     "and run `icnlm calibrate` or `icnlm train --init`"

@@ -8,7 +8,7 @@ import numpy as np
 from icnlm_ros.camera import view_statistics as view_parts
 from icnlm_ros.common.units import Array
 from icnlm_ros.model import head
-from icnlm_ros.model.folder import Model
+from icnlm_ros.model.folder import OFFSET_OUTPUT, Model
 from icnlm_ros.model.history import History
 from icnlm_ros.model.novelty import network_distance
 
@@ -35,7 +35,9 @@ class Interpreter:
             novelty = float(distances.max()) / model.distance_limit
         else:
             distance = network_distance(distances)
-            scores = model.checks(view, distance, log_error)
+            offset = outputs.get(OFFSET_OUTPUT, np.zeros((1, 1)))[0, 0]
+            found = model.checks(view, distance, log_error, offset)
+            scores = dict(zip(model.checks.ranges, found.tolist(), strict=True))
             novelty = max(scores.values())
         features = outputs["features"][0]
         location, clues = head.opinion(model.head, model.margin, features, log_error, distance)

@@ -171,6 +171,10 @@ def _tensorrt(gpu):
             results = self._session.run(None, {"image": np.zeros(self._input.shape, np.float32)})
             self._tensors = dict(zip(self._outputs, results, strict=True))
             self._tensors["image"] = np.zeros(self._input.shape, np.float32)
+            self.num_io_tensors = len(self._tensors)
+
+        def get_tensor_name(self, index):
+            return list(self._tensors)[index]
 
         def get_tensor_dtype(self, name):
             return data_type.FLOAT if self._tensors[name].dtype == np.float32 else data_type.HALF

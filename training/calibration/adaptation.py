@@ -59,7 +59,14 @@ def adapt(model: Model, frames: SeenFrames, folds: Array) -> Model:
         sequence=sequence,
         scene_distance=scene_distance,
         checks=fit_checks(
-            frames.views, distances, log_error, timeline, model.car.focal_length, earlier
+            frames.views,
+            distances,
+            log_error,
+            frames.offset[:, 0],
+            timeline,
+            model.car,
+            model.training["false_alarms_per_hour"],
+            earlier,
         ),
         distance_limit=1.0,
     )

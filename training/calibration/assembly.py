@@ -34,8 +34,10 @@ def assemble(
         data.views(np.flatnonzero(evidence.folds >= 0)),
         evidence.held_out_distance,
         evidence.held_out_log_error,
+        evidence.held_out_offset,
         evidence.held_out_timeline(),
-        car.focal_length,
+        car,
+        training["false_alarms_per_hour"],
     )
     return Model(
         network=graph,

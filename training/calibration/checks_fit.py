@@ -1,14 +1,17 @@
 """Fitting the checks of the camera and the scene. No faulty frame is needed."""
 
+import math
+
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
 from icnlm_ros.camera import view_statistics as view_parts
 from icnlm_ros.common.units import Array
-from icnlm_ros.model.checks import Checks, measure
+from icnlm_ros.model.checks import OFF_CENTRE, Checks, measure
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
-from icnlm_ros.training.calibration.limits import Timeline
+from icnlm_ros.settings import CarSettings
+from icnlm_ros.training.calibration.limits import Timeline, find_limit
 from icnlm_ros.training.frames.warp import Geometry
 
 # The least room between a check's usual value and its limit. A few minutes of one road do not
@@ -21,9 +24,12 @@ _LEAST_ROOM = {
     "covered": 2.5,
     "upside down": 1.3,
     "turned": 0.033,  # of the width, where the focal length is not known
+    "rolled": 0.3,
     UNFAMILIAR_SCENE: 0.9,
 }
 _LEAST_TURN = 0.012  # [rad]
+# In wheelbases, the lowest limit for the offset after one minute of driving, and after any number.
+_OFFSET_AFTER_A_MINUTE, _LEAST_OFFSET = 0.65, 0.12
 # A starter model's usual values and limits. They lie beyond what four real cameras showed.
 _ANY_ROAD = {
     "blurred": (0.8, 1.8),
@@ -32,6 +38,7 @@ _ANY_ROAD = {
     "tilted": (-0.5, 0.6),
     "covered": (1.5, 4.5),
     "upside down": (0.0, 1.0),
+    "rolled": (0.0, 0.45),
 }
 _ANY_TURN = 0.036  # [rad]
 _ANY_SCENE = 2.0
@@ -48,27 +55,30 @@ def fit_checks(
     views: Array,
     distances: Array,
     log_errors: Array,
+    offsets: Array,
     timeline: Timeline,
-    focal_length: float | None,
+    car: CarSettings,
+    alarms_per_hour: float,
     earlier: Checks | None = None,
 ) -> Checks:
-    """The arrays are of held-out frames.
+    """The arrays are of held-out frames. A network that tells no offset has them all zero.
 
     ``earlier`` checks know other roads, so none of the camera's gets less room than it had.
     """
     upright, focus = fit_upright(views[:: -(-len(views) // _MOST_ROWS)]), _usual_focus(views)
     room = dict(_LEAST_ROOM)
-    if focal_length is not None:
-        room["turned"] = _LEAST_TURN * focal_length
+    if car.focal_length is not None:
+        room["turned"] = _LEAST_TURN * car.focal_length
     if earlier is not None:
         upright = (upright + earlier.upright) / 2
         for name, (usual, limit) in earlier.ranges.items():
-            if name != UNFAMILIAR_SCENE:
+            if name not in (UNFAMILIAR_SCENE, OFF_CENTRE):
                 room[name] = max(room[name], limit - usual)
-    ranges = {
-        name: ordinary_range(values, timeline, room[name])
-        for name, values in measure(views, upright, focus, distances, log_errors).items()
-    }
+    values = measure(views, upright, focus, distances, log_errors, offsets)
+    ranges = {name: ordinary_range(values[name], timeline, least) for name, least in room.items()}
+    if offsets.any() and car.wheelbase is not None:
+        limit = _offset_limit(values[OFF_CENTRE], timeline, car.wheelbase, alarms_per_hour / 2)
+        ranges[OFF_CENTRE] = (0.0, limit)
     return Checks(upright, focus, ranges)
 
 
@@ -95,6 +105,12 @@ def ordinary_range(values: Array, timeline: Timeline, least_room: float) -> tupl
     reached = [np.quantile(stretch, _STRETCH_QUANTILE) for stretch in np.split(values, starts)]
     reach = float(np.quantile(reached, _ORDINARY_STRETCHES, method="lower")) - usual
     return usual, usual + max(_SAFETY_FACTOR * reach, least_room)
+
+
+def _offset_limit(offsets: Array, timeline: Timeline, wheelbase: float, budget: float) -> float:
+    """Drivers do leave the centre. So the budget sets it, and it is loose after little driving."""
+    least = max(_OFFSET_AFTER_A_MINUTE / math.sqrt(60 * timeline.hours), _LEAST_OFFSET)
+    return max(find_limit(offsets, timeline, budget), least * wheelbase)
 
 
 def fit_upright(views: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import NETWORK_OUTPUTS
+from icnlm_ros.model.folder import OFFSET_OUTPUT
 from icnlm_ros.training.calibration.limits import Timeline
 from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.progress import progress
@@ -28,6 +28,7 @@ class SeenFrames:
     features: Array
     scene: Array
     log_error: Array
+    offset: Array  # zero, if the network does not tell it
 
     @classmethod
     def of(cls, graph: bytes, data: TrainingSet, rows: Array) -> "SeenFrames":
@@ -48,6 +49,7 @@ class SeenFrames:
         with thread_pool() as pool:
             for _ in progress(pool.map(fill, starts), "features", "batches", total=len(starts)):
                 pass
+        outputs.setdefault(OFFSET_OUTPUT, np.zeros((len(rows), 1), np.float32))
         labels = data.angles[rows], data.stamps[rows], data.drive_numbers[rows]
         return cls(*labels, data.views(rows), **outputs)
 
@@ -62,7 +64,7 @@ class SeenFrames:
 def run_graph(backend: OnnxRuntimeBackend, images: Array) -> dict[str, Array]:
     """The outputs for images (n, height, width, 3)."""
     results = [backend.run(image) for image in images]
-    outputs = {name: np.concatenate([each[name] for each in results]) for name in NETWORK_OUTPUTS}
+    outputs = {name: np.concatenate([each[name] for each in results]) for name in results[0]}
     if not all(np.isfinite(values).all() for values in outputs.values()):
         raise IcnlmError(
             "the network gives NaN or infinity for these frames; check its weights and the "

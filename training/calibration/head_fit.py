@@ -47,6 +47,7 @@ class Evidence:
     fold_features: Array  # (folds, frames, p)
     held_out_log_error: Array
     held_out_distance: Array
+    held_out_offset: Array = field(default_factory=lambda: np.zeros(1))  # [m] beside the path
     both_ways: Array = field(default_factory=lambda: np.array(False))
     # For each fold's network and then the final one, the weights that give its own answer from
     # its features. With none, the head gets the features themselves.

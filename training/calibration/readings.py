@@ -1,11 +1,8 @@
 """What the vehicle's Interpreter makes of frames one by one, for a whole stretch at once."""
 
-import numpy as np
-
 from icnlm_ros.camera import view_statistics as view_parts
 from icnlm_ros.common.units import Array
 from icnlm_ros.model import head
-from icnlm_ros.model.checks import measure
 from icnlm_ros.model.folder import Model
 from icnlm_ros.model.novelty import network_distance
 from icnlm_ros.training.calibration.frozen import SeenFrames
@@ -19,10 +16,8 @@ def read_stretch(model: Model, frames: SeenFrames) -> tuple[Array, Array, Array]
     if checks is None:
         distance, novelty = distances[:, -1], distances.max(axis=1) / model.distance_limit
     else:
-        distance, novelty = network_distance(distances), np.zeros(len(views))
-        values = measure(views, checks.upright, checks.focus, distance, log_error)
-        for name, (usual, limit) in checks.ranges.items():
-            novelty = np.maximum(novelty, (values[name] - usual) / (limit - usual))
+        distance = network_distance(distances)
+        novelty = checks(views, distance, log_error, frames.offset[:, 0]).max(axis=1)
     location, clues = head.opinion(model.head, model.margin, frames.features, log_error, distance)
     if model.sequence is None:
         return *model.recalibration.apply(location, clues), novelty

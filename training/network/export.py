@@ -11,7 +11,7 @@ from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.backends.proof import TOLERANCES
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS
+from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS, OFFSET_OUTPUT
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.network.pilotnet import Deployed, PilotNet
@@ -21,26 +21,36 @@ _OPSET = 17  # TensorRT 10.3 and ONNX Runtime 1.16 both read it
 _BATCH = 64
 
 
-def run_network(network: PilotNet, images: Array) -> dict[str, Array]:
+def run_network(
+    network: PilotNet, images: Array, offset_weights: Array | None = None
+) -> dict[str, Array]:
     """The deployed outputs for images (n, height, width, 3)."""
-    device = next(network.parameters()).device
     with torch.inference_mode():
-        outputs = Deployed(network)(torch.from_numpy(images).to(device).permute(0, 3, 1, 2).float())
-    return {name: out.cpu().numpy() for name, out in zip(NETWORK_OUTPUTS, outputs, strict=True)}
+        outputs = Deployed(network, offset_weights)(as_input(network, images))
+    names = (*NETWORK_OUTPUTS, OFFSET_OUTPUT)
+    return {name: out.cpu().numpy() for name, out in zip(names, outputs, strict=False)}
 
 
-def run_on_all(network: PilotNet, data: TrainingSet, scene_rows: Array) -> dict[str, Array]:
+def as_input(network: PilotNet, images: Array) -> torch.Tensor:
+    """Images (n, height, width, 3) as the network takes them, on its device."""
+    device = next(network.parameters()).device
+    return torch.from_numpy(images).to(device).permute(0, 3, 1, 2).float()
+
+
+def run_on_all(
+    network: PilotNet, data: TrainingSet, scene_rows: Array, offset_weights: Array | None = None
+) -> dict[str, Array]:
     """The outputs for every row; ``scene``, which is large, only where ``scene_rows`` is true."""
     shapes = {
         name: out.shape[1]
-        for name, out in run_network(network, data.images(np.zeros(1, int))).items()
+        for name, out in run_network(network, data.images(np.zeros(1, int)), offset_weights).items()
     }
     kept = {name: scene_rows if name == "scene" else np.ones(len(data), bool) for name in shapes}
     outputs = {name: np.empty((kept[name].sum(), shapes[name]), np.float32) for name in shapes}
     filled = dict.fromkeys(shapes, 0)
     for start in progress(range(0, len(data), _BATCH), "features", "batches"):
         rows = np.arange(start, min(start + _BATCH, len(data)))
-        for name, values in run_network(network, data.images(rows)).items():
+        for name, values in run_network(network, data.images(rows), offset_weights).items():
             values = values[kept[name][rows]]
             outputs[name][filled[name] : filled[name] + len(values)] = values
             filled[name] += len(values)
@@ -55,24 +65,25 @@ def own_angles(network: PilotNet, data: TrainingSet, rows: Array, margin: Margin
     return margin.straight + margin.from_z(z)[0] @ [0.5, -0.5]
 
 
-def export(network: PilotNet, images: Array) -> tuple[bytes, dict[str, Array]]:
+def export(
+    network: PilotNet, images: Array, offset_weights: Array | None = None
+) -> tuple[bytes, dict[str, Array]]:
     """The ONNX graph, checked against torch on these images, and the probes that they make."""
     network = copy.deepcopy(network).cpu()
     example = torch.zeros(1, 3, *images.shape[1:3])
-    graph = io.BytesIO()
+    graph, expected = io.BytesIO(), run_network(network, images, offset_weights)
     with warnings.catch_warnings():
         # The tracing exporter is deprecated, but needs no further package and takes no time.
         warnings.simplefilter("ignore")
         torch.onnx.export(
-            Deployed(network),
+            Deployed(network, offset_weights),
             (example,),
             graph,  # type: ignore[arg-type]
             input_names=[NETWORK_INPUT],
-            output_names=list(NETWORK_OUTPUTS),
+            output_names=list(expected),
             opset_version=_OPSET,
             dynamo=False,
         )
-    expected = run_network(network, images)
     backend = OnnxRuntimeBackend(graph.getvalue())
     for index, image in enumerate(images):
         for name, actual in backend.run(image).items():

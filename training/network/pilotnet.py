@@ -94,15 +94,18 @@ class PilotNet(nn.Module):
 class Deployed(nn.Module):
     """The network as it is exported. Its outputs are NETWORK_OUTPUTS of the model folder.
 
-    One that looks both ways gives the features and the log error of the mirror image too.
+    One that looks both ways gives the features and the log error of the mirror image too. With
+    ``offset_weights`` (see offset.py) it has a fourth output.
     """
 
-    def __init__(self, network: PilotNet) -> None:
+    def __init__(self, network: PilotNet, offset_weights: Array | None = None) -> None:
         super().__init__()
-        self.network = network
+        self.network, self.offset_weights = network, None
+        if offset_weights is not None:
+            self.offset_weights = network.output.weight.new_tensor(offset_weights)
         self.eval()
 
-    def forward(self, images: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def forward(self, images: Tensor) -> tuple[Tensor, ...]:
         network = self.network
         levels = network.levels(images)
         if network.both_ways:
@@ -120,4 +123,13 @@ class Deployed(nn.Module):
             )
             scene = scene.chunk(2)[0]
         # The root evens out the spread of weak and strong filters; the offset bounds its slope.
-        return features, (scene.abs() + 0.01).sqrt(), log_error
+        outputs = features, (scene.abs() + 0.01).sqrt(), log_error
+        if self.offset_weights is None:
+            return outputs
+        return *outputs, lopsidedness(late) @ self.offset_weights
+
+
+def lopsidedness(maps: Tensor) -> Tensor:
+    """The feature maps of frames, less those of their mirror images, which follow them."""
+    direct, mirrored = maps.flatten(1).chunk(2)
+    return direct - mirrored

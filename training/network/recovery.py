@@ -55,9 +55,18 @@ class Recovery:
         self, images: Array, angles: Array, drive_numbers: Array, random: np.random.Generator
     ) -> Array:
         """Warp the images in place, and return their new angles."""
-        count, wheelbase, view = len(images), self.geometry.wheelbase, self.preprocessing
-        chosen = random.random(count) < _WARPED_SHARE
-        spreads = [_OFFSET_SPREAD * wheelbase, _HEADING_SPREAD]
+        offset, heading = self.warp(images, random, _WARPED_SHARE)
+        curvature = pursuit_curvature(
+            self.offset_share * offset, heading, self.look_aheads[drive_numbers]
+        )
+        tire, wheelbase = np.radians(angles / self.steering_ratio), self.geometry.wheelbase
+        return np.degrees(np.arctan(np.tan(tire) + wheelbase * curvature)) * self.steering_ratio
+
+    def warp(self, images: Array, random: np.random.Generator, share: float) -> tuple[Array, Array]:
+        """Move this share of the images in place. Returns the offsets [m] and headings [rad]."""
+        count, view = len(images), self.preprocessing
+        chosen = random.random(count) < share
+        spreads = [_OFFSET_SPREAD * self.geometry.wheelbase, _HEADING_SPREAD]
         offset, heading = random.normal(0, spreads, (count, 2)).T * chosen
         # The few rows above the horizon are taken as ground too, so that one resampling does.
         poses = self.geometry.homography(view.aspect_ratio, offset, heading)
@@ -65,11 +74,7 @@ class Recovery:
         matrices = np.linalg.inv(places) @ poses @ self._remounted(count, random) @ places
         for image, matrix in zip(images, matrices, strict=True):
             resample(image.copy(), matrix, image)
-        curvature = pursuit_curvature(
-            self.offset_share * offset, heading, self.look_aheads[drive_numbers]
-        )
-        tire = np.radians(angles / self.steering_ratio)
-        return np.degrees(np.arctan(np.tan(tire) + wheelbase * curvature)) * self.steering_ratio
+        return offset, heading
 
     def _remounted(self, count: int, random: np.random.Generator) -> Array:
         """Homographies that roll and zoom about the vanishing point, and move it up or down."""
