@@ -8,7 +8,7 @@ demo:
 	@$(RUN) python scripts/demo.py --train "$(TRAIN)" --test "$(TEST)" --config "$(SETTINGS)" --rate "$(RATE)" --seed "$(SEED)"
 
 test: lint
-	$(RUN) python -m pytest
+	$(RUN) scripts/test
 
 test-gpu:
 	$(RUN) python -m pytest -m gpu
