@@ -20,7 +20,14 @@ from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.model import distribution
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.model.interpreter import Interpreter
-from icnlm_ros.prediction import BadFrameError, FrameStatus, Interval, Mode, Prediction
+from icnlm_ros.prediction import (
+    NEVER_TRUSTED,
+    BadFrameError,
+    FrameStatus,
+    Interval,
+    Mode,
+    Prediction,
+)
 
 DEFAULT_LEVELS = (0.5, 0.9, 0.95, 0.99)
 
@@ -98,7 +105,10 @@ class Pipeline:
         if not all(np.isfinite(output).all() for output in outputs.values()):
             return self.refuse(FrameStatus.INFERENCE_FAILED, "the network's output is not finite")
         model, unit = self.model, self._unit
-        location, scale, novelty, scores = self._interpret(sample.view, outputs, stamp)
+        read = self._interpret(
+            sample.view[None], outputs, None if stamp is None else np.array([stamp])
+        )
+        location, scale = read.location.item(), read.scale.item()
         grid = distribution.tabulate(model.margin, location, scale)
         mean, variance = distribution.moments(grid)
         quantiles = distribution.quantiles(model.margin, location, scale, self._probabilities)
@@ -113,18 +123,25 @@ class Pipeline:
             median=median,
             intervals=tuple(map(Interval, self._levels, bounds[::2], bounds[1::2])),
             modes=tuple(Mode(angle * unit, mass) for angle, mass in distribution.modes(grid)),
-            novelty=novelty,
-            checks=scores,
-            **self._provenance(),
+            novelty=read.novelty.item(),
+            checks=dict(
+                zip(
+                    model.checks.ranges if model.checks else (),
+                    read.scores[0].tolist(),
+                    strict=True,
+                )
+            ),
+            **self._provenance(mean),
         )
 
     def refuse(self, status: FrameStatus, detail: str) -> Prediction:
         """The answer to a frame that has no distribution."""
         return Prediction(status=status, detail=detail, **self._provenance())
 
-    def _provenance(self) -> dict[str, Any]:
+    def _provenance(self, mean: float = 0.0) -> dict[str, Any]:
+        limit = float(self.model.variance_limit.at(mean)) * self._unit**2
         return {
-            "variance_limit": self.model.variance_limit * self._unit**2,
+            "variance_limit": max(limit, NEVER_TRUSTED),
             "steering_ratio": self._steering_ratio,
             "model_id": self.model.model_id,
         }

@@ -12,6 +12,9 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 
 UNFAMILIAR_SCENE = "unfamiliar scene"  # the one check that is not of the camera
+NEVER_TRUSTED = (
+    1e-15  # [rad^2] the variance limit of a model that is no better than steering straight
+)
 
 
 class FrameStatus(IntEnum):

@@ -18,12 +18,12 @@ from icnlm_ros.model.folder import (
     read_attachments,
     save_model,
 )
+from icnlm_ros.model.interpreter import Interpreter
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.calibration.adaptation import adapt, centres
 from icnlm_ros.training.calibration.frozen import MOST_FRAMES, SeenFrames
 from icnlm_ros.training.calibration.limits import budget_warning
-from icnlm_ros.training.calibration.readings import read_stretch
-from icnlm_ros.training.calibration.variance_limit import fit_variance_limit
+from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_skill
 from icnlm_ros.training.evaluation import metrics
 from icnlm_ros.training.evaluation.scores import Scores, ScoreSheet
 from icnlm_ros.training.frames.account import Account
@@ -74,7 +74,7 @@ def calibrate_model(
         scores, after = _judge(models, held_out, own_folds, data.steering_ratio)
     new = _never_fitted_to(original, data)[held_out.drive_numbers]
     failure = _failure(after["coverage_90"], earlier["crps"][new], scores["crps"][new])
-    unfit = list(filter(None, [unrelated, failure]))
+    unfit = list(filter(None, [unrelated, failure, no_skill(scores)]))
     doubts = list(filter(None, [budget_warning(scores.timeline, budget), *unfit]))
     for warning in doubts:
         _log.warning("%s", warning)
@@ -92,7 +92,7 @@ def calibrate_model(
     warnings = list(filter(None, [posterior.get("warning"), *doubts]))
     calibrated = replace(
         adapted,
-        variance_limit=fit_variance_limit(scores, budget, data.steering_ratio),
+        variance_limit=fit_variance_limit(scores, adapted.margin, budget, data.steering_ratio),
         training=training,
         diagnostics={
             "posterior": posterior,
@@ -156,10 +156,9 @@ def _judge(
     """Each frame by its ``chosen`` model."""
     sheet, timeline = ScoreSheet(models[0].margin), frames.timeline
     novelty = np.empty(len(chosen))
-    starts = np.flatnonzero(timeline.firsts | (np.diff(chosen, prepend=-1) != 0))
-    for rows in np.split(np.arange(len(chosen)), starts[1:]):
-        model = models[chosen[rows[0]]]
-        location, scale, novelty[rows] = read_stretch(model, frames[rows])
+    for rows in timeline.stretches(chosen):
+        model, own = models[chosen[rows[0]]], frames[rows]
+        location, scale, novelty[rows], _ = Interpreter(model)(own.views, vars(own), own.stamps)
         margin = model.margin.mapped(0.0, steering_ratio / model.steering_ratio)
         sheet.add_copulas(margin, location, scale, frames.angles[rows])
     scores = sheet.finish(timeline)

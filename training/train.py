@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from icnlm_ros.camera.view_statistics import SCENE, VIEW_GROUPS
+from icnlm_ros.camera.view_statistics import READ, SCENE, VIEW_GROUPS
 from icnlm_ros.common.destinations import check_folder
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
@@ -216,7 +216,10 @@ def _gather_evidence(
         held_out_log_error=log_error[folds >= 0],
         held_out_distance=network_distance(held_out),
         held_out_offset=offsets[folds >= 0, folds[folds >= 0]],
+        held_out_views=data.views(np.flatnonzero(folds >= 0))[:, READ],
         both_ways=np.array(network.both_ways),
-        answers=np.array([each.answer_weights() for each in (*fold_networks, network) if base]),
+        answers=np.array(
+            [each.answer_weights() for each in (*fold_networks, network) if network.intercept]
+        ),
     )
     return evidence, distance

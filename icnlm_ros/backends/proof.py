@@ -72,6 +72,8 @@ def _errors(
 
 def _publish(model: Model, outputs: Mapping[str, Array], probe: int) -> _Published:
     own = {name: outputs[name][probe : probe + 1] for name in outputs}
-    location, scale, novelty, _ = Interpreter(model).of_network_alone(own)
+    location, scale, novelty = (
+        each.item() for each in Interpreter(model).of_network_alone(own)[:3]
+    )
     mean, variance = distribution.moments(distribution.tabulate(model.margin, location, scale))
     return _Published(mean, math.sqrt(variance), novelty)

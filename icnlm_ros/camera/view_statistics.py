@@ -17,6 +17,7 @@ EDGE_DIRECTIONS = slice(1 + _CELLS**2, 1 + 2 * _CELLS**2)
 GROUND_DIRECTIONS = slice(EDGE_DIRECTIONS.stop - _CELLS**2 // 2, EDGE_DIRECTIONS.stop)
 SCENE = slice(0, sum(VIEW_GROUPS))
 HALVES = slice(SCENE.stop, SCENE.stop + 4)
+READ = slice(0, HALVES.stop)  # what tells how far a frame can be trusted; the rest is for checks
 SHAPES = slice(HALVES.stop, HALVES.stop + 4 * _SHAPE_GRID[0] * _SHAPE_GRID[1])
 FOCUS = slice(SHAPES.stop, SHAPES.stop + 2)
 ROLL = FOCUS.stop

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import math
 import os
 import sys
 from argparse import Namespace
@@ -133,7 +132,7 @@ def _describe_model(folder: Path) -> None:
         f"car: {', '.join(car) or 'not stated'}",
         f"posterior: {posterior['prior']} by {posterior['method']}, "
         f"{'converged' if posterior['converged'] else 'NOT converged'}",
-        f"variance limit: ({math.sqrt(model.variance_limit):.2f} wheel degrees)^2",
+        f"variance limit: {model.variance_limit.describe()}",
         f"{judged}: MAE {validation['mae']:.2f} wheel degrees, "
         f"90% intervals cover {validation['coverage_90']:.1%}",
         *(f"warning: {warning}" for warning in model.warnings()),

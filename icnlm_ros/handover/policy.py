@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from icnlm_ros.prediction import UNFAMILIAR_SCENE, FrameStatus, status_text
+from icnlm_ros.prediction import NEVER_TRUSTED, UNFAMILIAR_SCENE, FrameStatus, status_text
 
 
 class State(IntEnum):
@@ -251,6 +251,8 @@ def find_doubts(seen: Observation, settings: PolicySettings) -> dict[Cause, str]
 
 def _variance_doubts(seen: Observation, limit: float, settings: PolicySettings) -> dict[Cause, str]:
     """A known speed puts the lateral limit in the place of the model's. Without, both hold."""
+    if limit <= NEVER_TRUSTED:
+        return {Cause.HIGH_VARIANCE: "the model is no better than steering straight"}
     speed_is_known = seen.speed is not None and math.isfinite(seen.speed)
     if seen.variance > limit and (settings.variance_limit or not speed_is_known):
         return {Cause.HIGH_VARIANCE: f"{seen.variance / limit:.2f} times the limit"}

@@ -28,11 +28,14 @@ from icnlm_ros.common.files import (
 from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError, SetAsideError, one_line
 from icnlm_ros.model.checks import Checks
+from icnlm_ros.model.earlier_formats import Recalibration, Recalibrations
 from icnlm_ros.model.file_sizes import has_right_size
-from icnlm_ros.model.head import CopulaHead, Recalibration
+from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.model.manifest_shape import check_manifest
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.novelty import SceneDistance
+from icnlm_ros.model.reading import Calibration
+from icnlm_ros.model.variance_limit import VarianceLimit
 from icnlm_ros.settings import CarSettings
 
 FORMAT_VERSION = 3
@@ -59,13 +62,12 @@ class Model:
     preprocessing: Preprocessing
     margin: Margin
     head: CopulaHead
-    recalibration: Recalibration  # of a single image
-    sequence: Recalibration | None  # of a frame with a history
+    calibration: Calibration | Recalibrations | None  # None leaves the paper's head as it is
     scene_distance: SceneDistance
     probes: Mapping[str, Array]  # input images, and the network's outputs for them
     steering_ratio: float
     car: CarSettings  # as far as training was told
-    variance_limit: float  # [deg^2]
+    variance_limit: VarianceLimit
     checks: Checks | None  # a network from format 1 has only the next limit
     distance_limit: float  # the scene distance that is a novelty of 1, where there are no checks
     training: Mapping[str, Any]  # what it was trained on, and how
@@ -123,7 +125,7 @@ def load_model(folder: Path) -> Model:
             name: tuple(value) if isinstance(value, list) else value
             for name, value in dict(manifest["preprocessing"]).items()
         }
-        sequence, checks = manifest.get("sequence"), manifest.get("checks")
+        checks = manifest.get("checks")
         return Model(
             network=network,
             preprocessing=Preprocessing(**preprocessing),
@@ -136,8 +138,7 @@ def load_model(folder: Path) -> Model:
             head=CopulaHead(
                 posterior["beta"], posterior["prior_variance"], posterior.get("directions")
             ),
-            recalibration=_recalibration(manifest["recalibration"]),
-            sequence=sequence and _recalibration(sequence),
+            calibration=_read_calibration(manifest),
             checks=checks
             and Checks(np.array(checks["upright"]), checks["focus"], checks["ranges"]),
             scene_distance=SceneDistance(
@@ -146,7 +147,11 @@ def load_model(folder: Path) -> Model:
             probes=probes,
             steering_ratio=_positive(manifest["units"], "steering_ratio"),
             car=CarSettings(**manifest.get("car", {})),
-            variance_limit=_positive(limits, "variance_deg2"),
+            variance_limit=VarianceLimit(
+                limits["variance_deg2"],
+                limits.get("variance_growth", 0.0),
+                limits.get("highest_variance_deg2"),
+            ),
             distance_limit=_positive(limits, "scene_distance"),
             training=manifest["training"],
             diagnostics=manifest["diagnostics"],
@@ -157,8 +162,14 @@ def load_model(folder: Path) -> Model:
         raise IcnlmError(f"{folder}: the model is damaged ({cause}); {_REMEDY}") from error
 
 
-def _recalibration(section: Mapping[str, Any]) -> Recalibration:
-    return Recalibration(section["gain"], section["log_offset"], tuple(section["weights"]))
+def _read_calibration(manifest: Mapping[str, Any]) -> Calibration | Recalibrations | None:
+    def fields(key: str) -> dict[str, Any]:
+        return {**manifest[key], "weights": tuple(manifest[key]["weights"])}
+
+    if manifest["recalibration"] is None:
+        return manifest["reading"] and Calibration(**fields("reading"))
+    sequence = manifest.get("sequence") and Recalibration(**fields("sequence"))
+    return Recalibrations(Recalibration(**fields("recalibration")), sequence)
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -297,6 +308,10 @@ def _write(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> None
 
 def _manifest(model: Model, staging: Path) -> dict[str, Any]:
     files, checks = sorted(staging.iterdir()), model.checks
+    calibration, limit = (
+        asdict(model.calibration) if model.calibration else {},
+        model.variance_limit,
+    )
     manifest = {
         "format": _FORMAT,
         "format_version": FORMAT_VERSION,
@@ -307,10 +322,16 @@ def _manifest(model: Model, staging: Path) -> dict[str, Any]:
             "steering_ratio": model.steering_ratio,
         },
         "car": asdict(model.car),
-        "recalibration": asdict(model.recalibration),
-        "sequence": model.sequence and asdict(model.sequence),
+        "reading": calibration if "weights" in calibration else None,
+        "recalibration": calibration.get("single"),
+        "sequence": calibration.get("sequence"),
         "checks": checks and {**asdict(checks), "upright": checks.upright.tolist()},
-        "limits": {"variance_deg2": model.variance_limit, "scene_distance": model.distance_limit},
+        "limits": {
+            "variance_deg2": limit.straight,
+            "variance_growth": limit.growth,
+            "highest_variance_deg2": limit.highest,
+            "scene_distance": model.distance_limit,
+        },
         "checksums": {file.name: hashlib.sha256(file.read_bytes()).hexdigest() for file in files},
         "diagnostics": model.diagnostics,
         "training": model.training,
@@ -323,6 +344,8 @@ def _identify(manifest: Mapping[str, Any]) -> str:
     content = [manifest[key] for key in ("preprocessing", "units", "recalibration", "limits")]
     if manifest["format_version"] > 1:
         content += [manifest[key] for key in ("car", "sequence", "checks")]
+    if manifest["format_version"] > 2:
+        content.append(manifest["reading"])
     content += [manifest["checksums"][name] for name in (_NETWORK, *_ARRAY_FILES)]
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 

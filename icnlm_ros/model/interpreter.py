@@ -1,4 +1,4 @@
-"""From the network's outputs for a camera's frames to N(m, s^2) and the checks' scores."""
+"""A model's whole answer to the network's outputs: N(m, s^2), and the checks' scores."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,56 +7,52 @@ import numpy as np
 
 from icnlm_ros.camera import view_statistics as view_parts
 from icnlm_ros.common.units import Array
-from icnlm_ros.model import head
+from icnlm_ros.model.earlier_formats import EarlierReader, Recalibrations
 from icnlm_ros.model.folder import OFFSET_OUTPUT, Model
-from icnlm_ros.model.history import History
 from icnlm_ros.model.novelty import network_distance
+from icnlm_ros.model.reading import Frames, Reader
 
 
-class Reading(NamedTuple):
-    location: float
-    scale: float
-    novelty: float  # the largest of the scores
-    scores: dict[str, float]  # by check; a model of format 1 has none
+class Readings(NamedTuple):
+    """Each array has one row a frame."""
+
+    location: Array
+    scale: Array
+    novelty: Array  # the largest of the scores
+    scores: Array  # a column for each of the model's checks; a model of format 1 has none
 
 
 class Interpreter:
-    """Holds one camera's history."""
+    """Holds one camera's past. Frames may come one by one, or a stretch at once."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._history = model, History()
+        self._model = model
+        self._read: Reader | EarlierReader
+        if isinstance(model.calibration, Recalibrations):
+            self._read = EarlierReader(model.head, model.margin, model.calibration)
+        else:
+            self._read = Reader(model.head, model.margin, model.calibration)
 
-    def __call__(self, view: Array, outputs: Mapping[str, Array], stamp: int | None) -> Reading:
-        """A frame without a stamp is a single image, and leaves the history as it is."""
-        model, log_error = self._model, outputs["log_error"].mean()
-        distances = model.scene_distance(view[view_parts.SCENE], outputs["scene"][0])
+    def __call__(
+        self, views: Array, outputs: Mapping[str, Array], stamps: Array | None
+    ) -> Readings:
+        """Frames without stamps are single images, and leave the past as it is."""
+        model, log_error = self._model, outputs["log_error"].mean(axis=1)
+        distances = model.scene_distance(views[:, view_parts.SCENE], outputs["scene"])
         if model.checks is None:
-            distance, scores = distances[-1], {}
-            novelty = float(distances.max()) / model.distance_limit
+            distance, scores = distances[:, -1], np.zeros((len(views), 0))
+            novelty = distances.max(axis=1) / model.distance_limit
         else:
             distance = network_distance(distances)
-            offset = outputs.get(OFFSET_OUTPUT, np.zeros((1, 1)))[0, 0]
-            found = model.checks(view, distance, log_error, offset)
-            scores = dict(zip(model.checks.ranges, found.tolist(), strict=True))
-            novelty = max(scores.values())
-        features = outputs["features"][0]
-        location, clues = head.opinion(model.head, model.margin, features, log_error, distance)
-        if model.sequence is None:
-            location, scale = model.recalibration.apply(location, clues)
-        else:
-            recalled = (
-                None if stamp is None else self._history.update(stamp, float(location), clues)
-            )
-            location, scale = head.recalibrate(
-                model.recalibration, model.sequence, location, clues, recalled
-            )
-            detail = view[view_parts.HALVES].max()
-            location, scale = head.toward_margin(location, scale, log_error, detail)
-        return Reading(float(location), float(scale), novelty, scores)
+            offset = outputs.get(OFFSET_OUTPUT, np.zeros((len(views), 1)))[:, 0]
+            scores = model.checks(views, distance, log_error, offset)
+            novelty = scores.max(axis=1)
+        frames = Frames(outputs["features"], log_error, distance, views)
+        return Readings(*self._read(frames, stamps), novelty, scores)
 
-    def of_network_alone(self, outputs: Mapping[str, Array]) -> Reading:
+    def of_network_alone(self, outputs: Mapping[str, Array]) -> Readings:
         """With blank view statistics. The novelty is the network's part of it, before any limit."""
-        view = np.zeros(view_parts.LENGTH, np.float32)
-        distances = self._model.scene_distance(view[view_parts.SCENE], outputs["scene"][0])
-        novelty = network_distance(distances) * np.exp(outputs["log_error"].mean())
-        return self(view, outputs, None)._replace(novelty=float(novelty), scores={})
+        views = np.zeros((len(outputs["scene"]), view_parts.LENGTH), np.float32)
+        distances = self._model.scene_distance(views[:, view_parts.SCENE], outputs["scene"])
+        novelty = network_distance(distances) * np.exp(outputs["log_error"].mean(axis=1))
+        return self(views, outputs, None)._replace(novelty=novelty)

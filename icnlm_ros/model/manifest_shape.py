@@ -100,10 +100,11 @@ _FORMAT_1 = {
     "training": _TRAINING,
 }
 _FORMAT_2 = {**_FORMAT_1, **dict.fromkeys(("car", "sequence", "checks"), ANYTHING)}
+_FORMATS = {1: _FORMAT_1, 2: _FORMAT_2, 3: {**_FORMAT_2, "reading": ANYTHING}}
 
 
 def check_manifest(manifest: Mapping[str, Any]) -> None:
     """Raises a ValueError that names the part which is missing or of the wrong type."""
-    check_shape(manifest, _FORMAT_1 if manifest["format_version"] == 1 else _FORMAT_2)
+    check_shape(manifest, _FORMATS[manifest["format_version"]])
     training = manifest["training"]
     check_shape(training, _ADOPTED if "network" in training else _TRAINED, "training")

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from icnlm_ros.handover.policy import Cause, HandoverPolicy, Observation, PolicySettings, State
 from icnlm_ros.handover.stamp_age import StampAge
-from icnlm_ros.prediction import FrameStatus
+from icnlm_ros.prediction import NEVER_TRUSTED, FrameStatus
 
 GOOD = Observation(0.0, FrameStatus.OK, 0.0, variance=0.5, variance_limit=1.0, novelty=0.5)
 FAULTS = [
@@ -199,6 +199,12 @@ THREE_DEGREES = math.radians(3 / 15) ** 2  # of the wheel, as a variance of the 
 def test_three_degrees_are_harmless_in_a_car_park_and_not_at_30(speed, limit, requested):
     decision = Drive().frames(10, variance=THREE_DEGREES, variance_limit=limit, speed=speed)
     assert decision.causes == ((Cause.HIGH_VARIANCE,) if requested else ())
+
+
+@pytest.mark.parametrize("speed", [None, 0.0, math.nan])
+def test_a_model_without_skill_hands_over_at_any_speed(speed):
+    decision = Drive().frames(10, variance=1e-9, variance_limit=NEVER_TRUSTED, speed=speed)
+    assert (decision.causes, "no better" in decision.description) == ((Cause.HIGH_VARIANCE,), True)
 
 
 def test_a_limit_that_the_user_has_set_holds_at_any_speed():

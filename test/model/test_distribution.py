@@ -6,7 +6,7 @@ from scipy.special import ndtr
 from scipy.stats import norm
 
 from icnlm_ros.model import distribution
-from icnlm_ros.model.head import CopulaHead, Recalibration, scale_clues
+from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.model.margin import Margin
 
 locations = st.floats(-4, 4)
@@ -89,8 +89,3 @@ def test_the_head_averages_over_draws_as_the_paper_does():
     location, scale = CopulaHead(beta, variance).location_and_scale(np.array([[1.0, 2.0]]))
     assert scale == pytest.approx([(1 / 2 + 1 / 3) / 2])
     assert location == pytest.approx([(5 / 2 + 1 / 3) / 2])
-    clues = scale_clues(
-        Margin(np.array([0.0, 1.0]), np.full(2, 5.0), 0.0), location, scale, [7], [3]
-    )
-    assert clues[1:, 0] == pytest.approx([7, np.log(3), np.log(5)])
-    assert np.ravel(Recalibration().apply(location, clues)) == pytest.approx([*location, *scale])

@@ -123,7 +123,7 @@ def test_a_kill_while_saving_leaves_the_earlier_model_whole(copy):
         "import dataclasses, os, pathlib, sys\n"
         "from icnlm_ros.model import folder as model\n"
         "folder = pathlib.Path(sys.argv[1])\n"
-        "changed = dataclasses.replace(model.load_model(folder), variance_limit=1.0)\n"
+        "changed = dataclasses.replace(model.load_model(folder), distance_limit=2.0)\n"
         "os.fsync = lambda _: os.kill(os.getpid(), 9)\n"
         "model.save_model(changed, folder, {})"
     )

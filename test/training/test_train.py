@@ -15,7 +15,6 @@ import torch
 
 from icnlm_ros import IcnlmError, Predictor, cli
 from icnlm_ros.model.folder import load_model
-from icnlm_ros.model.head import Recalibration
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.base.views import SHIPPED
 from icnlm_ros.training.calibration.head_fit import read_evidence
@@ -103,7 +102,7 @@ def test_the_papers_recipe(rendered, tmp_path, icnlm):
     model, stored = load_model(tmp_path / "model"), manifest(tmp_path / "model")
     assert (code, stored["training"]["frames"], stored["training"]["epochs"]) == (0, 36, 20)
     assert follows(tmp_path / "model", rendered) > 0.5
-    assert (model.recalibration, model.head.beta.shape) == (Recalibration(), (1, 10))
+    assert (model.calibration, model.head.beta.shape) == (None, (1, 10))
     assert (model.preprocessing.height, model.preprocessing.width) == (66, 200)
     assert not stored["diagnostics"]["posterior"]["converged"]
     for place in (

@@ -9,9 +9,9 @@ import numpy as np
 from icnlm_ros.camera import view_statistics
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model import head
 from icnlm_ros.model.folder import Model, check_destination, save_model
 from icnlm_ros.model.novelty import network_distance
+from icnlm_ros.model.reading import Frames, Reader
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.base.for_car import Base
 from icnlm_ros.training.base.views import View
@@ -19,7 +19,8 @@ from icnlm_ros.training.calibration.checks_fit import checks_for_any_road
 from icnlm_ros.training.calibration.directions import directions
 from icnlm_ros.training.calibration.limits import Timeline
 from icnlm_ros.training.calibration.novelty_fit import balance_groups, fit_scene_distance
-from icnlm_ros.training.calibration.recalibration import fit_recalibration
+from icnlm_ros.training.calibration.reading_fit import fit_scale, gains_to_answer
+from icnlm_ros.training.calibration.variance_fit import loosest_limit
 from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.evaluation import metrics
 from icnlm_ros.training.evaluation.scores import ScoreSheet
@@ -35,7 +36,6 @@ from icnlm_ros.training.recipes import Recipe, choose_recipe
 
 _FRAMES = 2000  # rendered ones, which the base has not trained on
 _REAL_ERROR = 0.25  # on the z scale; a real road adds about so much to the network's own
-_VARIANCE_SHARE = 0.8  # of the margin's variance, which is that of knowing nothing
 _log = logging.getLogger(__name__)
 
 
@@ -70,16 +70,16 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
     chosen = directions(unmirrored, network.answer_weights(), 0)
     posterior = fit_posterior(unmirrored @ chosen, z, settings.fit, settings.train.seed)
     fitted = replace(posterior.head, directions=chosen)
-    location, clues = head.opinion(fitted, margin, features, log_error, distance)
-    random = np.random.default_rng(settings.train.seed)
-    single = fit_recalibration(location + random.normal(0, _REAL_ERROR, len(z)), clues, z)
+    frames = Frames(features, log_error, distance, np.zeros((len(rows), view_statistics.READ.stop)))
+    calibration = gains_to_answer(fitted, unmirrored)
+    belief = Reader(fitted, margin, calibration).believe(frames, None)
+    noise = np.random.default_rng(settings.train.seed).normal(0, _REAL_ERROR, len(rows))
+    noisy = belief._replace(centre=belief.centre + noise)
+    calibration = fit_scale(calibration, margin, noisy, noisy, angles)  # a sequence gets the same
     sheet = ScoreSheet(margin)
-    sheet.add_copulas(
-        margin, *head.toward_margin(*single.apply(location, clues), log_error), angles
-    )
+    sheet.add_copulas(margin, *Reader(fitted, margin, calibration)(frames, None), angles)
     numbers = np.arange(len(rows))  # each frame shows another road
     scores = metrics.summarize(sheet.finish(Timeline(numbers, numbers * NANOSECONDS)))
-    blind = margin.from_z(random.standard_normal(10_000))[0].var()
 
     graph, probes = export(network, base.roads.images(rows[np.argsort(angles)[:: len(rows) // 4]]))
     model = Model(
@@ -87,13 +87,12 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
         preprocessing=recipe.preprocessing(aspect_ratio),
         margin=margin,
         head=fitted,
-        recalibration=single,
-        sequence=replace(single, weights=(*single.weights, 0.0)),
+        calibration=calibration,
         scene_distance=scene_distance,
         probes=probes,
         steering_ratio=ratio,
         car=settings.car,
-        variance_limit=_VARIANCE_SHARE * float(blind),
+        variance_limit=loosest_limit(margin),
         checks=checks_for_any_road(geometry, distance, log_error),
         distance_limit=1.0,
         training={

@@ -7,23 +7,26 @@ scale's level; fitting the weights of the scale's clues too did worse on held-ou
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq, least_squares
+from scipy.optimize import least_squares
 from scipy.special import ndtri
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.model import head
+from icnlm_ros.model.earlier_formats import Recalibrations
 from icnlm_ros.model.folder import Model
-from icnlm_ros.model.head import Recalibration
 from icnlm_ros.model.margin import Margin
+from icnlm_ros.model.reading import Calibration, Frames, Reader
 from icnlm_ros.training.calibration.checks_fit import fit_checks
 from icnlm_ros.training.calibration.frozen import SeenFrames
 from icnlm_ros.training.calibration.novelty_fit import cross_validated_distance
-from icnlm_ros.training.calibration.recalibration import recall
+from icnlm_ros.training.calibration.reading_fit import (
+    HELD_LEVEL,
+    believe,
+    fit_change_time,
+    hold_intervals,
+)
 
 _GAINS = (0.05, 20.0)
 _ORDINARY_ERROR = 0.3  # of the angles' spread; a larger one counts in proportion, not squared
-_HELD_LEVEL = 0.9  # of the interval that the scale is set by
-_LARGEST_LOG_CHANGE = 8.0
 _NARROWEST_MARGIN = 0.6  # of the labels' spread
 
 
@@ -45,18 +48,14 @@ def adapt(model: Model, frames: SeenFrames, folds: Array) -> Model:
 
     frames, z = frames[folds >= 0], z[folds >= 0]
     timeline, log_error = frames.timeline, frames.log_error.mean(axis=1)
-    location, clues = head.opinion(model.head, margin, frames.features, log_error, distances)
-    blind = None if model.sequence is None else log_error
-    single, sequence = _hold_intervals(model.recalibration, location, clues, z, blind), None
-    if model.sequence is not None:
-        recalled = recall(timeline, location, clues)
-        sequence = _hold_intervals(model.sequence, recalled.location, recalled.clues, z, blind)
+    calibration = replace(_calibration_of(model), change_time=fit_change_time(z, timeline))
+    seen = Frames(frames.features, log_error, distances, frames.views)
+    beliefs = believe([model.head], np.zeros(len(z), int), margin, calibration, seen, timeline)
     earlier = None if model.uncalibrated else model.checks  # a starter's know no road
     return replace(
         model,
         margin=margin,
-        recalibration=single,
-        sequence=sequence,
+        calibration=hold_intervals(calibration, margin, *beliefs, z),
         scene_distance=scene_distance,
         checks=fit_checks(
             frames.views,
@@ -73,15 +72,17 @@ def adapt(model: Model, frames: SeenFrames, folds: Array) -> Model:
 
 
 def centres(model: Model, frames: SeenFrames) -> Array:
-    """The median angle that the model gives for each frame as a single image."""
-    log_error = frames.log_error.mean(axis=1)
-    opinion = head.opinion(
-        model.head, model.margin, frames.features, log_error, np.ones(len(log_error))
-    )
-    location, scale = model.recalibration.apply(*opinion)
-    if model.sequence is not None:
-        location, _ = head.toward_margin(location, scale, log_error)
-    return model.margin.from_z(location)[0]
+    """The mean angle that the model gives for each frame as a single image."""
+    calibration, log_error = _calibration_of(model), frames.log_error.mean(axis=1)
+    seen = Frames(frames.features, log_error, np.ones(len(log_error)), frames.views)
+    belief = Reader(model.head, model.margin, calibration).believe(seen, None)
+    return model.margin.from_z(belief.kept * calibration.centre(belief))[0]
+
+
+def _calibration_of(model: Model) -> Calibration:
+    if isinstance(model.calibration, Recalibrations):
+        return model.calibration.as_calibration()
+    return model.calibration or Calibration()
 
 
 def fit_line(
@@ -101,29 +102,6 @@ def fit_line(
 
 def _least_gain(margin: Margin, angles: Array) -> float:
     """The gain narrows the margin too, and no interval can be much wider than that."""
-    ends = np.array([1 - _HELD_LEVEL, 1 + _HELD_LEVEL]) / 2
+    ends = np.array([1 - HELD_LEVEL, 1 + HELD_LEVEL]) / 2
     share = np.ptp(np.quantile(angles, ends)) / np.ptp(margin.from_z(ndtri(ends))[0])
     return float(np.clip(_NARROWEST_MARGIN * share, _GAINS[0], _GAINS[1] / 2))
-
-
-def _hold_intervals(
-    correction: Recalibration, location: Array, clues: Array, z: Array, log_error: Array | None
-) -> Recalibration:
-    """At the level of s where the 90% interval covers 90%.
-
-    ``log_error`` is given for a model that falls back on its margin.
-    """
-
-    def changed(by: float) -> Recalibration:
-        return replace(correction, log_offset=correction.log_offset + by)
-
-    def excess(by: float) -> float:
-        m, s = changed(by).apply(location, clues)
-        if log_error is not None:
-            m, s = head.toward_margin(m, s, log_error)
-        return float(np.quantile(np.abs(z - m) / s, _HELD_LEVEL) - ndtri((1 + _HELD_LEVEL) / 2))
-
-    for end in (-_LARGEST_LOG_CHANGE, _LARGEST_LOG_CHANGE):
-        if excess(end) * end >= 0:
-            return changed(end)
-    return changed(brentq(excess, -_LARGEST_LOG_CHANGE, _LARGEST_LOG_CHANGE, xtol=1e-3))

@@ -1,4 +1,4 @@
-"""The head, its recalibration and its variance limit, from the networks' stored outputs.
+"""The head, its calibration and its variance limit, from the networks' stored outputs.
 
 Training ends here, and ``icnlm fit MODEL`` starts here.
 """
@@ -12,26 +12,32 @@ from typing import Any
 
 import numpy as np
 
+from icnlm_ros.camera import view_statistics
 from icnlm_ros.common.files import read_arrays
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model import head
 from icnlm_ros.model.folder import read_checked, read_manifest
-from icnlm_ros.model.head import Recalibration
-from icnlm_ros.model.history import Recalled
+from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.model.margin import Margin
+from icnlm_ros.model.reading import Calibration, Frames, Reader
+from icnlm_ros.model.variance_limit import VarianceLimit
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.calibration.directions import count_helpful, directions
 from icnlm_ros.training.calibration.limits import Timeline, budget_warning
-from icnlm_ros.training.calibration.recalibration import fit_recalibration, recall
-from icnlm_ros.training.calibration.variance_limit import fit_variance_limit
+from icnlm_ros.training.calibration.reading_fit import (
+    believe,
+    fit_change_time,
+    fit_gains,
+    fit_scale,
+    gains_to_answer,
+)
+from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_skill
 from icnlm_ros.training.evaluation import metrics
 from icnlm_ros.training.evaluation.scores import ScoreSheet
 from icnlm_ros.training.posterior.fit import Posterior, fit_posterior
 from icnlm_ros.training.recipes import ADOPTED, RECIPES
 
 EVIDENCE_FILE = "refit.npz"
-_FEWEST_WITH_HISTORY = 100  # frames
 _log = logging.getLogger(__name__)
 
 
@@ -48,6 +54,7 @@ class Evidence:
     held_out_log_error: Array
     held_out_distance: Array
     held_out_offset: Array = field(default_factory=lambda: np.zeros(1))  # [m] beside the path
+    held_out_views: Array | None = None  # as far as the reading takes them; not before format 3
     both_ways: Array = field(default_factory=lambda: np.array(False))
     # For each fold's network and then the final one, the weights that give its own answer from
     # its features. With none, the head gets the features themselves.
@@ -70,6 +77,14 @@ class Evidence:
         ]
         return [(each @ own, own) for each, own in zip(features, chosen, strict=True)]
 
+    def held_out_frames(self) -> Frames:
+        """Each as its own fold's network saw it."""
+        rows, views = np.flatnonzero(self.folds >= 0), self.held_out_views
+        if views is None:
+            views = np.zeros((len(rows), view_statistics.READ.stop), np.float32)
+        features = self.fold_features[self.folds[rows], rows]
+        return Frames(features, self.held_out_log_error, self.held_out_distance, views)
+
     def to_bytes(self) -> bytes:
         stream = io.BytesIO()
         np.savez_compressed(stream, **vars(self))
@@ -83,9 +98,8 @@ class Evidence:
 @dataclass(frozen=True, eq=False)
 class FittedHead:
     posterior: Posterior
-    recalibration: Recalibration
-    sequence: Recalibration | None
-    variance_limit: float
+    calibration: Calibration | None
+    variance_limit: VarianceLimit
     diagnostics: dict[str, Any]
 
 
@@ -105,60 +119,50 @@ def fit_head(
     _log.info("posterior: %s", posterior.summary())
 
     held_out, timeline = evidence.folds >= 0, evidence.held_out_timeline()
-    location, clues = held_out_opinions(evidence, margin, settings.prior, seed)
-    single, sequence = Recalibration(), None
-    adopted = training["recipe"] == ADOPTED
-    if adopted or RECIPES[training["recipe"]].recalibrate:
-        single = fit_recalibration(location, clues, z[held_out])
-    if adopted or evidence.both_ways:
-        recalled = recall(timeline, location, clues)
-        sequence = _fit_sequence(recalled, z[held_out], single)
-        corrected = head.recalibrate(single, sequence, location, clues, recalled)
-        corrected = head.toward_margin(*corrected, evidence.held_out_log_error)
-    else:
-        corrected = single.apply(location, clues)
-
+    angles, folds, frames = (
+        evidence.angles[held_out],
+        evidence.folds[held_out],
+        evidence.held_out_frames(),
+    )
+    heads, calibration = fold_heads(evidence, margin, settings.prior, seed), None
+    if training["recipe"] == ADOPTED or RECIPES[training["recipe"]].recalibrate:
+        calibration = Calibration()
+        if len(evidence.answers):
+            calibration = gains_to_answer(posterior.head, evidence.unmirrored(evidence.features))
+        calibration = replace(calibration, change_time=fit_change_time(z[held_out], timeline))
+        sequence, single = believe(heads, folds, margin, calibration, frames, timeline)
+        calibration = fit_gains(calibration, margin, sequence, angles, 60 * timeline.hours)
+        calibration = fit_scale(calibration, margin, sequence, single, angles)
     sheet = ScoreSheet(margin)
-    sheet.add_copulas(margin, *corrected, evidence.angles[held_out])
+    for rows in timeline.stretches(folds):
+        read = Reader(heads[folds[rows[0]]], margin, calibration)
+        sheet.add_copulas(margin, *read(frames.take(rows), timeline.stamps[rows]), angles[rows])
     scores = sheet.finish(timeline)
-    budget = training["false_alarms_per_hour"]
-    warnings = [posterior.diagnostics.get("warning"), budget_warning(timeline, budget)]
+
+    budget, unfit = training["false_alarms_per_hour"], no_skill(scores)
+    warnings = [posterior.diagnostics.get("warning"), budget_warning(timeline, budget), unfit]
     diagnostics: dict[str, Any] = {
         "posterior": posterior.diagnostics,
         "cross_validation": metrics.summarize(scores),
         "warnings": [warning for warning in warnings if warning],
+        "unfit": [unfit] if unfit else [],
     }
     _log.info("cross-validated: %s", metrics.headline(diagnostics["cross_validation"]))
-    for warning in filter(None, warnings):
+    for warning in diagnostics["warnings"]:
         _log.warning("%s", warning)
-    limit = fit_variance_limit(scores, budget, steering_ratio)
-    return FittedHead(posterior, single, sequence, limit, diagnostics)
+    limit = fit_variance_limit(scores, margin, budget, steering_ratio)
+    return FittedHead(posterior, calibration, limit, diagnostics)
 
 
-def held_out_opinions(
-    evidence: Evidence, margin: Margin, prior: str, seed: int
-) -> tuple[Array, Array]:
-    """m and its clues. Each fold's network gets a head, for the frames that neither has seen."""
-    z, folds = margin.to_z(evidence.angles), evidence.folds[evidence.folds >= 0]
-    location, clues = [], []
+def fold_heads(evidence: Evidence, margin: Margin, prior: str, seed: int) -> list[CopulaHead]:
+    """Each fold's network gets a head, for the frames that neither has seen."""
+    z, quick, heads = margin.to_z(evidence.angles), FitSettings(prior=prior, method="vi"), []
     for fold, (psi, chosen) in enumerate(evidence.for_heads(z)[:-1]):
-        seen, own = evidence.folds != fold, folds == fold
-        quick = FitSettings(prior=prior, method="vi")
-        fitted = replace(fit_posterior(psi[seen], z[seen], quick, seed).head, directions=chosen)
-        signs = evidence.held_out_log_error[own], evidence.held_out_distance[own]
-        found = head.opinion(fitted, margin, evidence.fold_features[fold, ~seen], *signs)
-        location.append(found[0])
-        clues.append(found[1])
-    in_time = np.argsort(np.argsort(folds, kind="stable"))
-    return np.concatenate(location)[in_time], np.hstack(clues)[:, in_time]
-
-
-def _fit_sequence(recalled: Recalled, z: Array, single: Recalibration) -> Recalibration:
-    """Frames too far apart to have a history leave the single image's correction as it is."""
-    warm = recalled.weight == 1
-    if warm.sum() < _FEWEST_WITH_HISTORY:
-        return replace(single, weights=(*single.weights, 0.0))
-    return fit_recalibration(recalled.location[warm], recalled.clues[:, warm], z[warm])
+        seen = evidence.folds != fold
+        heads.append(
+            replace(fit_posterior(psi[seen], z[seen], quick, seed).head, directions=chosen)
+        )
+    return heads
 
 
 def read_evidence(folder: Path) -> Evidence:

@@ -44,6 +44,11 @@ class Timeline:
         """Each of so many drives' values, as views. Drive numbers never decrease."""
         return np.split(values, np.searchsorted(self.drive_numbers, np.arange(1, drives)))
 
+    def stretches(self, labels: Array) -> list[Array]:
+        """The rows of each run of frames that share a drive and a label."""
+        starts = np.flatnonzero(self.firsts | (np.diff(labels, prepend=-1) != 0))
+        return np.split(np.arange(len(labels)), starts[1:])
+
     def handed_over(self, doubtful: Array) -> Array:
         """Where a supervisor that releases by itself would be asking for a handover."""
         settings = PolicySettings()

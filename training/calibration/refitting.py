@@ -61,8 +61,7 @@ def refit_folder(folder: Path, settings: Settings) -> Fitted:
     refitted = replace(
         model,
         head=fitted.posterior.head,
-        recalibration=fitted.recalibration,
-        sequence=fitted.sequence,
+        calibration=fitted.calibration,
         variance_limit=fitted.variance_limit,
         diagnostics=fitted.diagnostics,
     )

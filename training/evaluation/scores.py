@@ -16,6 +16,7 @@ from icnlm_ros.training.calibration.limits import Timeline
 
 _DENSITY_FLOOR = 1e-9  # [1/deg] so that one angle beyond the grid leaves the log score finite
 _NODES = np.linspace(-6.0, 6.0, 161)  # of (z - m) / s, for integrals over many frames at once
+_FEW_NODES = np.linspace(-2.5, 2.5, 11)
 _BATCH = 2048
 _FRAMES_FOR_THE_MEAN = 128  # of a batch
 _COLUMNS = (
@@ -145,8 +146,7 @@ class ScoreSheet:
 
     def add_copulas(self, margin: Margin, location: Array, scale: Array, angles: Array) -> None:
         """As ``add`` for each frame, to about 1%, and many times faster."""
-        weights = np.exp(-0.5 * np.square(_NODES))
-        weights /= weights.sum()
+        weights = _weights(_NODES)
         for start in range(0, len(angles), _BATCH):
             m, s, y = (each[start : start + _BATCH, None] for each in (location, scale, angles))
             quantiles = margin.from_z(m + s * _NODES)[0]
@@ -154,9 +154,17 @@ class ScoreSheet:
             std = np.sqrt(np.square(quantiles - mean[:, None]) @ weights)
             interval = margin.from_z(m + s * ndtri([0.05, 0.95]))[0]
             pit, density = _cdf_and_density(margin, m, s, y)
-            pinball = (y - quantiles) * (ndtr(_NODES) - (y < quantiles))
             log_score = np.log(np.maximum(density, _DENSITY_FLOOR))
-            columns = [y, mean, std, interval, pit, 2 * pinball @ weights, log_score, 0 * y]
+            columns = [
+                y,
+                mean,
+                std,
+                interval,
+                pit,
+                _pinball(quantiles, y, _NODES),
+                log_score,
+                0 * y,
+            ]
             self._rows.frombytes(np.column_stack(columns).tobytes())
             some = slice(None, None, -(-len(y) // _FRAMES_FOR_THE_MEAN))
             cdfs, densities = _cdf_and_density(margin, m[some], s[some], self._margin.angles)
@@ -175,6 +183,22 @@ class ScoreSheet:
         columns = dict(zip(_COLUMNS, rows.T, strict=True))
         count = len(rows)
         return Scores(columns, timeline, self._margin, self._density / count, self._cdf / count)
+
+
+def copula_crps(margin: Margin, location: Array, scale: Array, angles: Array) -> Array:
+    """Each frame's CRPS, roughly, and quickly enough to be minimised."""
+    quantiles = margin.from_z(location[:, None] + scale[:, None] * _FEW_NODES)[0]
+    return _pinball(quantiles, angles[:, None], _FEW_NODES)
+
+
+def _weights(nodes: Array) -> Array:
+    weights = np.exp(-0.5 * np.square(nodes))
+    return weights / weights.sum()
+
+
+def _pinball(quantiles: Array, angles: Array, nodes: Array) -> Array:
+    """The CRPS is twice the mean pinball loss of the quantiles."""
+    return 2 * ((angles - quantiles) * (ndtr(nodes) - (angles < quantiles))) @ _weights(nodes)
 
 
 def _cdf_and_density(

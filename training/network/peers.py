@@ -3,22 +3,25 @@
 Each sees a single frame and its mirror image, so the rows differ in their heads alone.
 """
 
+import math
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import torch
 from scipy.optimize import minimize
+from scipy.special import ndtr
 from torch import Tensor
 
 from icnlm_ros.backends.base import network_input
 from icnlm_ros.camera.preprocessing import Sample
 from icnlm_ros.common.units import Array
-from icnlm_ros.model import head
 from icnlm_ros.model.margin import Margin
+from icnlm_ros.model.reading import Calibration
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import FitSettings
-from icnlm_ros.training.calibration.head_fit import held_out_opinions, read_evidence
-from icnlm_ros.training.calibration.recalibration import gaussian_crps
+from icnlm_ros.training.calibration.head_fit import fold_heads, read_evidence
+from icnlm_ros.training.calibration.reading_fit import believe
 from icnlm_ros.training.evaluation.scores import Forecast
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.pilotnet import PilotNet
@@ -38,8 +41,13 @@ def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, F
     model, evidence = pipeline.model, read_evidence(folder)
     margin, seed, rows = model.margin, trainer.settings.seed, np.arange(len(trainer.data))
 
-    opinions = held_out_opinions(evidence, margin, fit.prior, seed)
-    centres = margin.from_z(model.recalibration.apply(*opinions)[0])[0]
+    heads, folds = (
+        fold_heads(evidence, margin, fit.prior, seed),
+        evidence.folds[evidence.folds >= 0],
+    )
+    calibration, frames = cast(Calibration, model.calibration), evidence.held_out_frames()
+    _, alone = believe(heads, folds, margin, calibration, frames, evidence.held_out_timeline())
+    centres = margin.from_z(alone.kept * calibration.centre(alone))[0]
     angles = evidence.angles[evidence.folds >= 0]
     constant, growing = (_fit_width(centres, angles, growing) for growing in (False, True))
 
@@ -58,8 +66,8 @@ def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, F
 
     def papers_head(sample: Sample) -> Forecast:
         features = pipeline.backend.run(sample.image)["features"].reshape(2, -1)[:, :-1]
-        location, clues = head.opinion(bare, margin, features.ravel(), np.ones(()), np.ones(()))
-        return Forecast.from_copula(margin, float(location), float(np.exp(clues[0])))
+        location, scale, _ = bare.both_ways(margin, features.reshape(1, -1))
+        return Forecast.from_copula(margin, location.item(), scale.item())
 
     unit, copula = float(evidence.angles.std()), objectives.copula(margin, recipe.robust_loss)
     mixture = trainer.train("default's mixture", rows, objectives.mixture(lambda y: y / unit))
@@ -81,10 +89,16 @@ def _fit_width(centres: Array, angles: Array, growing: bool) -> Array:
     """a and b of the standard deviation a + b |mean| with the lowest CRPS on held-out frames."""
 
     def loss(width: Array) -> float:
-        return float(gaussian_crps(centres, width[0] + width[1] * np.abs(centres), angles).mean())
+        return float(_gaussian_crps(centres, width[0] + width[1] * np.abs(centres), angles).mean())
 
     bounds = [(1e-3, None), (0.0, None if growing else 0.0)]
     return minimize(loss, [np.std(angles - centres) + 0.01, 0.0], bounds=bounds).x
+
+
+def _gaussian_crps(mean: Array, deviation: Array, angles: Array) -> Array:
+    x = (angles - mean) / deviation
+    density = np.exp(-0.5 * x * x) / math.sqrt(2 * math.pi)
+    return deviation * (x * (2 * ndtr(x) - 1) + 2 * density - 1 / math.sqrt(math.pi))
 
 
 def _gaussians(means: Array, scales: Array | float) -> Forecast:

@@ -9,12 +9,11 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from icnlm_ros import Predictor, cli
-from icnlm_ros.model.folder import NETWORK_OUTPUTS, load_model
+from icnlm_ros.model.folder import load_model
 from icnlm_ros.model.interpreter import Interpreter
 from icnlm_ros.settings import FilterSettings, Settings
 from icnlm_ros.training.calibration.adaptation import adapt, centres, fit_line
 from icnlm_ros.training.calibration.frozen import SeenFrames
-from icnlm_ros.training.calibration.readings import read_stretch
 from icnlm_ros.training.drives.rendered import render_drive
 from icnlm_ros.training.drives.segment_writer import write_array
 from icnlm_ros.training.evaluation.scores import Forecast, ScoreSheet
@@ -109,7 +108,7 @@ def test_the_intervals_hold_where_the_mean_tells_nothing(drives, icnlm, tmp_path
     found = Predictor(tmp_path / "out").predict(IMAGES[0])
     deviation, limit = 15 * np.degrees(np.sqrt([found.variance, found.variance_limit]))
     assert deviation == pytest.approx(20, rel=0.25)
-    assert deviation < limit < 2 * deviation
+    assert limit < deviation  # it knows nothing, and so hands over
 
 
 def test_a_calibration_that_does_not_hold_says_so_in_the_model(drives, icnlm, tmp_path):
@@ -174,16 +173,18 @@ def test_reversed_labels_and_the_models_own_drives_are_refused(drives, icnlm, tm
     assert not out.exists()
 
 
+@pytest.mark.parametrize("today", [False, True], ids=["as stored", "calibrated"])
 @pytest.mark.parametrize("folder", [MODEL, TRACK_MODEL], ids=["format 1", "format 2"])
-def test_a_stretch_is_read_as_on_the_vehicle(folder, drives, tmp_path):
+def test_a_stretch_is_read_as_on_the_vehicle(folder, today, drives, tmp_path):
     model, frames = seen(folder, drives[folder], tmp_path)
-    expected = []
-    for row, first in enumerate(frames.timeline.firsts):
-        if first:
-            interpret = Interpreter(model)
-        outputs = {name: getattr(frames, name)[row : row + 1] for name in NETWORK_OUTPUTS}
-        expected.append(interpret(frames.views[row], outputs, int(frames.stamps[row]))[:3])
-    assert np.transpose(read_stretch(model, frames)) == pytest.approx(np.array(expected), abs=1e-4)
+    if today:
+        model = adapt(model, frames, frames.drive_numbers)
+    frames, interpret, expected = frames[frames.drive_numbers == 0], Interpreter(model), []
+    for row in range(len(frames.angles)):
+        own = frames[[row]]
+        expected.append(np.hstack([*map(np.ravel, interpret(own.views, vars(own), own.stamps))]))
+    together = Interpreter(model)(frames.views, vars(frames), frames.stamps)
+    assert np.column_stack(together) == pytest.approx(np.array(expected), abs=1e-4)
 
 
 @given(seeds)

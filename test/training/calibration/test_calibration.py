@@ -1,4 +1,4 @@
-"""The margin, the recalibration and the limits."""
+"""The margin, the checks and the limits."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,6 @@ from icnlm_ros.model import distribution
 from icnlm_ros.training.calibration.checks_fit import ordinary_range
 from icnlm_ros.training.calibration.limits import budget_warning, find_limit
 from icnlm_ros.training.calibration.margin_fit import bandwidth, fit_margin
-from icnlm_ros.training.calibration.recalibration import fit_recalibration
 from support.timelines import seeds, timeline
 
 
@@ -42,16 +41,6 @@ def test_labels_in_steps_do_not_make_a_comb():
     assert len(distribution.modes(distribution.tabulate(margin, 0.0, 1.0))) == 1
     with pytest.raises(IcnlmError, match="every frame has the angle 0"):
         fit_margin(np.zeros(100))
-
-
-def test_recalibration_finds_the_true_scale_and_gain():
-    random = np.random.default_rng(0)
-    location, clues = random.normal(0, 0.7, 20_000), random.normal(-1, 0.7, (4, 20_000))
-    deviation = 0.8 * np.exp([0, 0.3, 0.6, 0] @ clues)
-    z = random.normal(0.8 * location, deviation)
-    found = fit_recalibration(location, clues, z).apply(location, clues)
-    assert found[0] == pytest.approx(0.8 * location, abs=0.03)
-    assert found[1] == pytest.approx(deviation, rel=0.08)
 
 
 @given(seeds, st.sampled_from([1.0, 20.0, 60.0]))

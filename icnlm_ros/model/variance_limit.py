@@ -1,0 +1,33 @@
+"""The variance above which a model asks for a handover."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from icnlm_ros.common.units import Array
+
+
+@dataclass(frozen=True)
+class VarianceLimit:
+    """In wheel degrees. A bend is harder than a straight road, so the limit grows with the mean."""
+
+    straight: float  # [deg^2] at a mean of zero; 0 for a model that is never to be trusted
+    growth: float = 0.0  # for each squared degree of the mean
+    highest: float | None = None  # [deg^2]
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.straight < math.inf and 0 <= self.growth < math.inf):
+            raise ValueError(f"the variance limit is {self.straight}")
+
+    def at(self, mean: Array | float) -> Array:
+        return np.minimum(self.straight + self.growth * np.square(mean), self.highest or math.inf)
+
+    def describe(self) -> str:
+        """In words, for a person."""
+        if not self.straight:
+            return "zero, so it always asks for a handover"
+        text = f"a standard deviation of {math.sqrt(self.straight):.1f} wheel degrees"
+        if self.highest is None:
+            return text
+        return f"{text} straight ahead, and up to {math.sqrt(self.highest):.1f} in a bend"
