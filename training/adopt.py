@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.camera.region import WHOLE
-from icnlm_ros.camera.view_statistics import VIEW_GROUPS
+from icnlm_ros.camera.view_statistics import READ, VIEW_GROUPS
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import NETWORK_INPUT, check_destination, save_model
@@ -36,6 +36,7 @@ from icnlm_ros.training.frames.loading import (
     refuse_roi,
     require_steering,
 )
+from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.label_check.verdicts import check_sample
 from icnlm_ros.training.recipes import ADOPTED, DEFAULT_FILTERS, choose_car
 
@@ -87,12 +88,17 @@ def adopt_network(
     doubts = _doubts(alone) + obstacles
     for doubt in doubts:
         account.warn(doubt)
-    readout = fit_readout(sample.features, sample.angles, folds[some], margin)
+    readout = fit_readout(
+        sample.features, sample.angles, _mirrored_outputs(foreign, data, some), folds[some], margin
+    )
     _log.info("the head gets the output and %d components of the features", readout.components)
-    graph = foreign.wrapped(readout)
+    if readout.both_ways:
+        _log.info("the network also steers well on the mirror image, so it runs twice a frame")
+    graph = foreign.wrapped(replace(readout, errors=readout.errors[:, -1:]))
     probes = _make_probes(graph, data.probe_images(), network)
 
-    frames = SeenFrames.of(graph, data, rows)
+    frames = SeenFrames.of(foreign.wrapped(readout), data, rows)
+    log_errors = frames.log_error.reshape(len(rows), -1, readout.errors.shape[1]).mean(axis=1)
     groups = (*VIEW_GROUPS, *scene_groups(foreign.anatomy))
     scene_distance, distances = cross_validated_distance(frames.views, frames.scene, folds, groups)
     evidence = Evidence(
@@ -102,8 +108,10 @@ def adopt_network(
         folds=folds,
         features=frames.features,
         fold_features=np.broadcast_to(frames.features, (folds.max() + 1, *frames.features.shape)),
-        held_out_log_error=frames.log_error[folds >= 0, 0],
+        held_out_log_error=log_errors[folds >= 0, folds[folds >= 0]],
         held_out_distance=distances,
+        held_out_views=frames.views[folds >= 0, READ],
+        both_ways=np.array(readout.both_ways),
     )
     source = {**asdict(settings.adopt), "file": network.name, "input": image.describe()}
     training = {
@@ -117,6 +125,12 @@ def adopt_network(
     model = assemble(graph, probes, data, margin, evidence, scene_distance, car, training, settings)
     save_model(model, out, {EVIDENCE_FILE: evidence.to_bytes()})
     return {**model.diagnostics, "network_alone": alone}
+
+
+def _mirrored_outputs(foreign: ForeignNetwork, data: TrainingSet, rows: Array) -> Array:
+    backend = OnnxRuntimeBackend(foreign.wrapped())
+    images = (data.images(rows[index : index + 1])[0, :, ::-1] for index in range(len(rows)))
+    return np.array([backend.run(image)["features"][0, 0] for image in images], np.float64)
 
 
 def _judge_alone(output: Array, angles: Array, folds: Array, network: Path) -> dict[str, float]:

@@ -17,6 +17,7 @@ from icnlm_ros.training.calibration.adaptation import fit_line
 _COMPONENTS = (1, 2, 4, 8, 16)
 _WORTHWHILE = 0.95  # of the error with fewer components
 _KNOTS = np.linspace(-4.0, 4.0, 33)  # of z
+_ERROR_RIDGE = 1.0  # of a component's variance
 _DEAD = 1e-8  # of the largest variance
 
 
@@ -28,6 +29,10 @@ class Readout:
     projection: Array
     knots: Array  # of the output. The curve is linear between them, and flat beyond.
     heights: Array  # z at each
+    # (x - centre) errors is the log of the error to expect, relative to the usual one. Each column
+    # is fitted without one fold, and the last on all.
+    errors: Array
+    both_ways: bool  # the mirror image is run too
 
     @property
     def components(self) -> int:
@@ -41,8 +46,12 @@ def fit_scaling(output: Array, angles: Array) -> tuple[float, float]:
     return offset - gain * centre / spread, gain / spread
 
 
-def fit_readout(values: Array, angles: Array, folds: Array, margin: Margin) -> Readout:
-    """``values`` is (n, 1 + p), with the network's output first."""
+def fit_readout(
+    values: Array, angles: Array, mirrored: Array, folds: Array, margin: Margin
+) -> Readout:
+    """``values`` is (n, 1 + p), with the network's output first. ``mirrored`` is (n,), its output
+    for the mirror images.
+    """
     values = values.astype(np.float64)
     offset, gain = fit_scaling(values[:, 0], angles)
     heights = np.unique(np.clip(_KNOTS, margin.z[0], margin.z[-1]))
@@ -60,7 +69,23 @@ def fit_readout(values: Array, angles: Array, folds: Array, margin: Margin) -> R
         error = _held_out_error(features[:, : 3 + count], z, folds)
         if error < _WORTHWHILE * lowest:
             kept, lowest = count, error
-    return Readout(centre, projection[:, : 1 + kept], knots, heights)
+    direct, opposite = offset + gain * values[:, 0], -(offset + gain * mirrored)
+    averaged = (direct + opposite) / 2
+    both_ways = bool(np.abs(averaged - angles).mean() <= np.abs(direct - angles).mean())
+    missed = np.abs(margin.to_z(averaged if both_ways else direct).clip(*_KNOTS[[0, -1]]) - z)
+    errors = projection @ _fit_errors(centred @ projection, missed, folds)
+    return Readout(centre, projection[:, : 1 + kept], knots, heights, errors, both_ways)
+
+
+def _fit_errors(components: Array, missed: Array, folds: Array) -> Array:
+    """Ridge regressions of the error's log. Frames are near copies, so the ridge is strong."""
+    logs, columns = np.log(missed + missed.mean() / 2 + 1e-9), []
+    for fold in range(folds.max() + 2):
+        x, y = components[folds != fold], logs[folds != fold]
+        x = x - x.mean(axis=0)
+        ridge = _ERROR_RIDGE * len(x) * np.eye(x.shape[1])
+        columns.append(np.linalg.solve(x.T @ x + ridge, x.T @ y))
+    return np.transpose(columns)
 
 
 def _project(centred: Array) -> Array:

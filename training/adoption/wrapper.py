@@ -19,7 +19,7 @@ from icnlm_ros.training.adoption.readout import Readout
 from icnlm_ros.training.adoption.steering import Steering
 from icnlm_ros.training.recipes import INTERCEPT
 
-_THEIRS, _OURS = "network/", "icnlm/"  # so that no two names collide
+_THEIRS, _MIRRORED, _OURS = "network/", "mirrored/", "icnlm/"  # so that no two names collide
 _LUMA = np.array([0.299, 0.587, 0.114])
 _COLOURS = {  # from RGB, as OpenCV converts: a matrix and an offset
     "rgb": (np.eye(3), np.zeros(3)),
@@ -31,8 +31,8 @@ _COLOURS = {  # from RGB, as OpenCV converts: a matrix and an offset
     "gray": (np.tile(_LUMA, (3, 1)), np.zeros(3)),
 }
 _MOST_SCENE_VALUES = 64  # in each of its two groups
-# The network does not estimate its own error. This is far from what counts as blind.
-_LOG_ERROR = -2.0
+# The error's estimate is only relative. It stays within 1 of this, far from what counts as blind.
+_USUAL_LOG_ERROR = -2.0
 
 
 def scene_groups(anatomy: Anatomy) -> list[int]:
@@ -44,28 +44,35 @@ def wrap(
     foreign: onnx.ModelProto, anatomy: Anatomy, scaling: InputScaling, readout: Readout | None
 ) -> bytes:
     """Without a readout, ``features`` is the network's output and then its whole layer."""
-    graph, build = _renamed(foreign.graph), Builder(_OURS)
-    _feed(build, anatomy.image, scaling)
-    build.nodes += graph.node
-    build.weights += graph.initializer
+    build = Builder(_OURS)
+    build.weights += _renamed(foreign.graph, _THEIRS).initializer
 
-    output = _steer(build, anatomy.steering)
-    layer = build("Concat", *(build.row(_THEIRS + name) for name in anatomy.features), axis=1)
-    values = build("Concat", output, layer, axis=1)
-    nothing = build("Mul", output, 0.0)
-    parts, count = [values], 1 + anatomy.feature_count
-    if readout is not None:
-        projected = build("MatMul", build("Sub", values, readout.centre), readout.projection)
-        parts = [_curve(build, output, readout), projected, build("Add", nothing, INTERCEPT)]
-        count = readout.projection.shape[1] + 2
-    build("Concat", *parts, axis=1, name="features")
+    def run(pixels: str, prefix: str) -> tuple[str, str, str]:
+        """A copy of the network: its output, its layer, and the two joined."""
+        _feed(build, pixels, anatomy.image, scaling, prefix)
+        build.nodes += _renamed(foreign.graph, prefix).node
+        output = _steer(build, anatomy.steering, prefix)
+        layer = build("Concat", *(build.row(prefix + name) for name in anatomy.features), axis=1)
+        return output, layer, build("Concat", output, layer, axis=1)
+
+    output, layer, values = run(NETWORK_INPUT, _THEIRS)
     _describe_scene(build, anatomy, layer)
-    build("Add", nothing, _LOG_ERROR, name="log_error")
+    if readout is None:
+        copies, count, errors = [(values, build("Mul", output, 0.0))], 1 + anatomy.feature_count, 1
+    else:
+        copies = [_read_out(build, output, values, readout)]
+        count, errors = readout.projection.shape[1] + 2, readout.errors.shape[1]
+        if readout.both_ways:
+            mirrored = build("Gather", NETWORK_INPUT, np.arange(anatomy.image.width)[::-1], axis=3)
+            output, _, values = run(mirrored, _MIRRORED)
+            copies.append(_read_out(build, output, values, readout))
+    for name, parts in zip(("features", "log_error"), zip(*copies, strict=True), strict=True):
+        build("Concat", *parts, axis=1, name=name)
 
     def declared(name: str, *shape: int) -> onnx.ValueInfoProto:
         return helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, *shape])
 
-    sizes = (count, sum(scene_groups(anatomy)), 1)
+    sizes = (len(copies) * count, sum(scene_groups(anatomy)), len(copies) * errors)
     image = declared(NETWORK_INPUT, 3, anatomy.image.height, anatomy.image.width)
     model = make_model(build.nodes, image, NETWORK_OUTPUTS, build.weights, opset_of(foreign))
     for each, size in zip(model.graph.output, sizes, strict=True):
@@ -73,21 +80,29 @@ def wrap(
     return bytes(model.SerializeToString())
 
 
-def _renamed(original: onnx.GraphProto) -> onnx.GraphProto:
-    graph = onnx.GraphProto()
+def _renamed(original: onnx.GraphProto, prefix: str) -> onnx.GraphProto:
+    """All copies share the weights of the outermost graph."""
+    graph, shared = onnx.GraphProto(), {weight.name for weight in original.initializer}
     graph.CopyFrom(original)
+
+    def renamed(name: str) -> str:
+        return name and (_THEIRS if name in shared else prefix) + name
+
     for each in all_graphs(graph):
         for named in (*each.input, *each.output, *each.value_info, *each.initializer):
-            named.name = _THEIRS + named.name
+            named.name = renamed(named.name)
         for node in each.node:
-            node.input[:] = [name and _THEIRS + name for name in node.input]
-            node.output[:] = [name and _THEIRS + name for name in node.output]
+            node.name = node.name and prefix + node.name
+            node.input[:] = list(map(renamed, node.input))
+            node.output[:] = list(map(renamed, node.output))
     return graph
 
 
-def _feed(build: Builder, image: ImageInput, scaling: InputScaling) -> None:
+def _feed(
+    build: Builder, pixels: str, image: ImageInput, scaling: InputScaling, prefix: str
+) -> None:
     """From RGB planes to the tensor that the foreign graph reads."""
-    pixels, channels = NETWORK_INPUT, image.channels
+    channels = image.channels
     if scaling.colour != "rgb":
         matrix, offset = (each[:channels] for each in _COLOURS[scaling.colour])
         mixed = build("MatMul", matrix, build("Reshape", pixels, [3, -1]))
@@ -99,17 +114,28 @@ def _feed(build: Builder, image: ImageInput, scaling: InputScaling) -> None:
         pixels = build("Transpose", pixels, perm=[0, 2, 3, 1])
     if scaling.whole_numbers:
         pixels = build("Floor", build("Add", pixels, 0.5))
-    build("Cast", pixels, to=image.element_type, name=_THEIRS + image.name)
+    build("Cast", pixels, to=image.element_type, name=prefix + image.name)
 
 
-def _steer(build: Builder, steering: Steering) -> str:
+def _steer(build: Builder, steering: Steering, prefix: str) -> str:
     """As (1, 1). Bins give their mean angle."""
-    values = build("Gather", build.row(_THEIRS + steering.output), steering.places, axis=1)
+    values = build("Gather", build.row(prefix + steering.output), steering.places, axis=1)
     if not steering.bins:
         return values
     if steering.are_logits:
         values = build("Softmax", values, axis=1)
     return build("MatMul", values, np.array(steering.bins, float)[:, None])
+
+
+def _read_out(build: Builder, output: str, values: str, readout: Readout) -> tuple[str, str]:
+    """The head's features, and the log of the error to expect."""
+    centred, constant = (
+        build("Sub", values, readout.centre),
+        build("Add", build("Mul", output, 0.0), INTERCEPT),
+    )
+    parts = _curve(build, output, readout), build("MatMul", centred, readout.projection), constant
+    estimate = build("Tanh", build("MatMul", centred, readout.errors))
+    return build("Concat", *parts, axis=1), build("Add", estimate, _USUAL_LOG_ERROR)
 
 
 def _curve(build: Builder, output: str, readout: Readout) -> str:

@@ -78,6 +78,10 @@ def test_a_wrong_crop_brings_a_warning_that_the_model_keeps(icnlm, tmp_path):
     assert "must be new to this network" in error
     for text in (error, icnlm("info", tmp_path)[1]):
         assert "hardly follows the labels" in text
+        assert "no better than steering straight" in text
+    assert icnlm("evaluate", tmp_path, adopted.drive(63), "--out", tmp_path / "report")[0] == 0
+    results = json.loads((tmp_path / "report/metrics.json").read_text())
+    assert results["supervisor"]["time_handed_over"] > 0.85
 
 
 def test_a_network_from_torch_with_a_squeeze_and_its_weights_beside_it(icnlm, tmp_path):
