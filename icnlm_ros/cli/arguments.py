@@ -88,7 +88,7 @@ def make_parser() -> argparse.ArgumentParser:
         default="auto",
         help="a bag's recorded distributions, or its images; auto takes those of this model",
     )
-    _add_settings(evaluate, *reading)
+    _add_settings(evaluate, *reading, "wheelbase", "assume_speed")
 
     simulate = command("simulate", "let a model steer along recorded drives", "the report's folder")
     _add_model(simulate)

@@ -1,27 +1,32 @@
 """A model against drives: every frame scored, and the handovers that it would bring."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from icnlm_ros.common.units import Array
+from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.handover.policy import (
     Cause,
+    Decision,
     Observation,
+    PolicySettings,
     find_doubts,
 )
 from icnlm_ros.model.folder import Model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.planning import SteeringDensity
 from icnlm_ros.prediction import FrameStatus
-from icnlm_ros.settings import Settings
+from icnlm_ros.settings import CarSettings, Settings
 from icnlm_ros.training.calibration.limits import Timeline
 from icnlm_ros.training.drives.bags.bag import Bag
+from icnlm_ros.training.evaluation.drift import drifts
 from icnlm_ros.training.evaluation.runs import ModelRun, RecordedRun, Run, recorded_model
 from icnlm_ros.training.evaluation.scores import Forecast, Scores, ScoreSheet
 from icnlm_ros.training.evaluation.supervision import OfflineSupervisor, usual_period
@@ -62,6 +67,7 @@ class Evaluation:
     scores: Scores
     account: Account
     every: int  # k, where every k-th frame was used
+    cars: list[CarSettings]  # one for each run
 
     @property
     def has_steering(self) -> bool:
@@ -80,6 +86,47 @@ class Evaluation:
         values = np.full(len(self.frames), np.nan)
         values[self.good] = self.scores[name]
         return values
+
+    @cached_property
+    def sideways_gains(self) -> Array:
+        """Each frame's m/s^2 sideways for a wheel degree. NaN with no logged or assumed speed."""
+        gains = []
+        by_run = self.timeline.by_drive(self.frames["index"], len(self.runs))
+        for run, car, indices in zip(self.runs, self.cars, by_run, strict=True):
+            speeds = run.labels.speeds[indices]
+            if not has_speed(run):
+                speeds = np.full(len(indices), car.assume_speed or np.nan)
+            unit = tire_radians_per_wheel_degree(steering_ratio(run, self.model))
+            gains.append(np.square(speeds) * unit / _wheelbase(car))
+        return np.concatenate(gains)
+
+    @cached_property
+    def drift(self) -> Array:
+        """For each frame, how many metres to the left following the mean would lead, or NaN."""
+        accelerations = self.sideways_gains * (self.column("mean") - self.frames["angle"])
+        columns = self.frames["stamp"], accelerations
+        by_run = (self.timeline.by_drive(each, len(self.runs)) for each in columns)
+        return np.concatenate(list(map(drifts, *by_run)))
+
+
+def has_speed(run: Run) -> bool:
+    return bool(np.isfinite(run.labels.speeds).any())
+
+
+def _wheelbase(car: CarSettings) -> float:
+    return car.wheelbase or PolicySettings.wheelbase
+
+
+def _supervisor(run: Run, car: CarSettings, every: int) -> Callable[[int, Any], Decision]:
+    """From a frame's index and prediction to the decision, at the drive's speed if it logs one."""
+    labels, logged = run.labels, has_speed(run)
+    supervisor = OfflineSupervisor(usual_period(labels.stamps) * every, _wheelbase(car))
+
+    def decide(index: int, prediction: Any) -> Decision:
+        speed = float(labels.speeds[index]) if logged else None
+        return supervisor.observe(int(labels.stamps[index]), prediction, speed)
+
+    return decide
 
 
 def steering_ratio(run: Run, model: Model) -> float:
@@ -102,7 +149,13 @@ def evaluate(
         filtered = angles if has_steering else np.zeros(len(angles))
         keeps.append(select_frames(labels.name, filtered, labels.speeds, settings.filters, account))
     sheet, parts = ScoreSheet(model.margin), []
-    followed = _follow_all(pipeline, runs, keeps, every)
+    cars = [settings.car.filled_from(run.car).filled_from(model.car) for run in runs]
+    if any(has_speed(run) and not car.wheelbase for run, car in zip(runs, cars, strict=True)):
+        account.warn(
+            f"a wheelbase of {PolicySettings.wheelbase:g} m is assumed for the supervisor's speed "
+            "rule and for the drift; give --wheelbase"
+        )
+    followed = _follow_all(pipeline, runs, cars, keeps, every)
     for records, own in progress(followed, "predicting", "drives", total=len(runs)):
         parts.append(records)
         sheet.extend(own)
@@ -119,18 +172,19 @@ def evaluate(
                 f"{run.labels.name}: the true angle lies {bias:+.1f} degrees from the prediction "
                 "(median); the sensor may be off zero, or the camera turned"
             )
-    return Evaluation(model, runs, frames, scores, account, every)
+    return Evaluation(model, runs, frames, scores, account, every, cars)
 
 
 def film(evaluation: Evaluation, video: OverlayVideo) -> None:
     """Go through the drives again, with their whole frames."""
-    for run in progress(evaluation.runs, "filming", "drives"):
+    for run, car in zip(
+        progress(evaluation.runs, "filming", "drives"), evaluation.cars, strict=True
+    ):
         labels, ratio = run.labels, steering_ratio(run, evaluation.model)
         tire_angles = np.radians(labels.angles * labels.vehicle.to_wheel(ratio) / ratio)
-        supervisor = OfflineSupervisor(usual_period(labels.stamps) * evaluation.every)
+        decide = _supervisor(run, car, evaluation.every)
         for index, prediction, rgb in run.with_frames():
-            stamp = int(labels.stamps[index])
-            decision = supervisor.observe(stamp, prediction)
+            stamp, decision = int(labels.stamps[index]), decide(index, prediction)
             video.add(stamp, rgb, prediction, decision, tire_angles[index], labels.name)
 
 
@@ -177,12 +231,13 @@ def _prefers_recorded(bag: Bag, model: Model, use: str) -> bool:
 
 
 def _follow_all(
-    pipeline: Pipeline, runs: list[Run], keeps: list[Array], every: int
+    pipeline: Pipeline, runs: list[Run], cars: list[CarSettings], keeps: list[Array], every: int
 ) -> Iterator[tuple[Array, ScoreSheet]]:
     """A drive to each core. Neither a GPU nor an open bag can be shared with a fork."""
 
     def follow(number: int) -> tuple[Array, ScoreSheet]:
-        return _follow(number, runs[number], pipeline.model, keeps[number], every)
+        decide = _supervisor(runs[number], cars[number], every)
+        return _follow(number, runs[number], pipeline.model, keeps[number], decide)
 
     shareable = pipeline.on_cpu and all(isinstance(run, ModelRun) for run in runs)
     workers = count_workers(len(runs)) if shareable else 0
@@ -191,23 +246,22 @@ def _follow_all(
 
 
 def _follow(
-    number: int, run: Run, model: Model, keep: Array, every: int
+    number: int, run: Run, model: Model, keep: Array, decide: Callable[[int, Any], Decision]
 ) -> tuple[Array, ScoreSheet]:
     """One drive through the policy. Frames without a label count for the handovers too."""
     labels, ratio, sheet = run.labels, steering_ratio(run, model), ScoreSheet(model.margin)
     angles = labels.angles * labels.vehicle.to_wheel(ratio)
-    supervisor = OfflineSupervisor(usual_period(labels.stamps) * every)
     records = []
     for index, prediction in run.predictions():
         stamp = labels.stamps[index]
-        decision, seen = supervisor.observe(stamp, prediction), Observation.of(prediction, 0.0)
+        decision, seen = decide(index, prediction), Observation.of(prediction, 0.0)
         if not keep[index]:
             continue
         status = prediction.status
         if status == FrameStatus.OK:
             try:
                 SteeringDensity(prediction)  # a recording can hold anything
-                if Cause.INVALID_INPUT in find_doubts(seen, supervisor.settings):
+                if Cause.INVALID_INPUT in find_doubts(seen, PolicySettings()):
                     raise IcnlmError("its statistics are not valid")
                 sheet.add(Forecast.from_message(prediction, ratio), angles[index])
             except IcnlmError:

@@ -15,7 +15,7 @@ from icnlm_ros.common.files import atomic_file
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.handover.policy import Cause, cause_text
 from icnlm_ros.prediction import status_text
-from icnlm_ros.training.evaluation import figures, metrics, pages
+from icnlm_ros.training.evaluation import consequences, figures, metrics, pages
 from icnlm_ros.training.evaluation.evaluate import Evaluation, steering_ratio
 from icnlm_ros.training.evaluation.scores import Forecast, Scores, ScoreSheet
 
@@ -24,7 +24,6 @@ if TYPE_CHECKING:  # its diagnostics take a second to import
 
 _MOST_DRIVES_DRAWN = 8
 _EXAMPLES = 4
-_EXAMPLE_SPACING = 2 * NANOSECONDS
 _CSV_SCORES = {
     "mean_deg": "mean",
     "std_deg": "std",
@@ -59,6 +58,7 @@ def write_report(
         **_heading(evaluation),
         **table[name],
         **_supervision(evaluation),
+        "drift": consequences.summarize(evaluation),
         "thresholds": sweeps[name],
         "models": table,
         "cross_validation": model.diagnostics.get("cross_validation"),
@@ -162,8 +162,10 @@ def _timelines(evaluation: Evaluation, drives: list[dict[str, Any]]) -> list[str
 
 def _examples(evaluation: Evaluation) -> dict[str, str | None]:
     scores, frames = evaluation.scores, evaluation.frames[evaluation.good]
+    drift = np.nan_to_num(np.abs(evaluation.drift[evaluation.good]))
     picks = {
-        "The worst frames": _pick(frames, scores.errors),
+        **({"The moments with the most drift": _pick(frames, drift)} if drift.any() else {}),
+        "The largest errors": _pick(frames, scores.errors),
         "The most uncertain frames": _pick(frames, scores["std"]),
         "Frames with several modes": _pick(frames, scores["second_mode"]),
     }
@@ -187,13 +189,7 @@ def _examples(evaluation: Evaluation) -> dict[str, str | None]:
 
 
 def _pick(frames: Array, merit: Array) -> list[Any]:
-    """The frames of highest merit, no two from the same moment."""
-    merit, chosen = merit.copy(), list[Any]()
-    while len(chosen) < _EXAMPLES and merit.max() > 0:
-        chosen.append(best := frames[np.argmax(merit)])
-        near = np.abs(frames["stamp"] - best["stamp"]) < _EXAMPLE_SPACING
-        merit[near & (frames["run"] == best["run"])] = 0
-    return chosen
+    return list(frames[consequences.highest_moments(frames, merit, _EXAMPLES)])
 
 
 def _write_csv(path: Path, evaluation: Evaluation) -> None:
@@ -209,10 +205,28 @@ def _csv_rows(evaluation: Evaluation) -> Iterator[list[object]]:
     names = [run.labels.name for run in evaluation.runs]
     names = [f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name for name in names]
     scores = np.column_stack([evaluation.column(column) for column in _CSV_SCORES.values()])
-    yield ["drive", "time", "angle_deg", *_CSV_SCORES, "novelty", "handover", "causes", "status"]
+    yield [
+        "drive",
+        "time",
+        "angle_deg",
+        *_CSV_SCORES,
+        "novelty",
+        "handover",
+        "causes",
+        "status",
+        "drift_m",
+    ]
     causes, statuses = functools.cache(_causes), functools.cache(status_text)
-    for frame, own in zip(evaluation.frames, scores, strict=True):
+    for frame, own, drift in zip(evaluation.frames, scores, evaluation.drift, strict=True):
         run, _, stamp, angle, status, novelty, handover, bits = frame.item()
         time = f"{stamp // NANOSECONDS}.{stamp % NANOSECONDS:09d}"
         numbers = map(number, [angle, *own.tolist(), novelty])
-        yield [names[run], time, *numbers, int(handover), "; ".join(causes(bits)), statuses(status)]
+        yield [
+            names[run],
+            time,
+            *numbers,
+            int(handover),
+            "; ".join(causes(bits)),
+            statuses(status),
+            number(drift),
+        ]

@@ -14,6 +14,7 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.prediction import FrameStatus
+from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.drives.bags.bag import (
     CHECKS_TYPE,
     DISTRIBUTION_TYPE,
@@ -51,6 +52,8 @@ class Run(Protocol):
     def labels(self) -> Labels: ...
     @property
     def has_steering(self) -> bool: ...
+    @property
+    def car(self) -> CarSettings: ...
 
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
         """A Prediction or a SteeringDistribution for each frame, or for those wanted."""
@@ -67,7 +70,7 @@ class ModelRun:
 
     def __init__(self, drive: CachedDrive, pipeline: Pipeline, source: Drive) -> None:
         self.labels, self.has_steering = drive, not source.lacks_steering()
-        self._pipeline, self._source = pipeline, source
+        self._pipeline, self._source, self.car = pipeline, source, source.car
 
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
         drive, views = self.labels, self.labels.views
@@ -97,7 +100,7 @@ class RecordedRun:
     """The distributions in a bag."""
 
     def __init__(self, bag: Bag) -> None:
-        self._bag = bag
+        self._bag, self.car = bag, bag.car
         candidates = bag.topics_of(DISTRIBUTION_TYPE)
         given = bag.settings.distribution_topic
         self._topic = bag.choose(given, candidates, "SteeringDistribution", "--distribution-topic")

@@ -16,18 +16,22 @@ def usual_period(stamps: ArrayLike) -> float:
 
 
 class OfflineSupervisor:
-    """At its default times, releasing by itself. A slow camera gets a longer input timeout."""
+    """At its default times and limits, releasing by itself. A slow camera gets a longer timeout."""
 
-    def __init__(self, period: float) -> None:
+    def __init__(self, period: float, wheelbase: float = PolicySettings.wheelbase) -> None:
         timeout = max(PolicySettings().input_timeout, 2.5 * period)
-        self.settings = PolicySettings(latch=False, input_timeout=timeout)
+        self.settings = PolicySettings(latch=False, input_timeout=timeout, wheelbase=wheelbase)
         self._policy = HandoverPolicy(self.settings)
         self._now = 0.0
         self._stamp: int | None = None
 
-    def observe(self, stamp: int, prediction: Any) -> Decision:
-        """The decision after this Prediction or SteeringDistribution."""
+    def observe(self, stamp: int, prediction: Any, speed: float | None = None) -> Decision:
+        """The decision after this Prediction or SteeringDistribution.
+
+        ``speed`` is None for a drive without a speed log, and NaN in a gap of the log.
+        """
         if self._stamp is not None:
             self._now += max(stamp - self._stamp, 0) / NANOSECONDS
         self._stamp = stamp
-        return self._policy.observe(self._now, Observation.of(prediction, self._now))
+        seen = Observation.of(prediction, self._now)._replace(speed=speed)
+        return self._policy.observe(self._now, seen)

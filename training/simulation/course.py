@@ -22,6 +22,7 @@ class Moment(NamedTuple):
     speed: float  # [m/s]
     tire_angle: float  # [rad] that follows the path until the next moment
     view: Callable[[float, float], Array | None]  # RGB, from an offset and a heading
+    assumed: bool = False  # the speed; a supervisor would not know it
 
 
 def check_course(drive: Drive, car: CarSettings) -> Geometry:
@@ -54,7 +55,13 @@ def recorded_moments(
         if reason := _why_left_to_the_driver(shot.wheel_angle, speed, filters):
             account.count(reason, 1)
             tire_angle = math.nan
-        yield Moment(shot.stamp, speed, tire_angle, functools.partial(_view, shot.rgb, geometry))
+        yield Moment(
+            shot.stamp,
+            speed,
+            tire_angle,
+            functools.partial(_view, shot.rgb, geometry),
+            assumed_speed is not None,
+        )
 
 
 def _why_left_to_the_driver(wheel_angle: float, speed: float, filters: FilterSettings) -> str:

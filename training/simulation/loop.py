@@ -45,7 +45,7 @@ def drive(
     """
     course = iter(course)
     first = list(itertools.islice(course, _FRAMES_FOR_PERIOD))
-    supervisor = OfflineSupervisor(usual_period([moment.stamp for moment in first]))
+    supervisor = OfflineSupervisor(usual_period([moment.stamp for moment in first]), wheelbase)
     delay = settings.steering_delay
     # The recorded angle was measured, so its delay is in it already.
     cars = (Car(wheelbase, delay, first_offset), Car(wheelbase, delay), Car(wheelbase))
@@ -57,7 +57,9 @@ def drive(
             prediction = pipeline.refuse(FrameStatus.UNDECODABLE, "the frame cannot be decoded")
         else:
             prediction = pipeline.predict(rgb, moment.stamp)
-        decision = supervisor.observe(moment.stamp, prediction)
+        decision = supervisor.observe(
+            moment.stamp, prediction, None if moment.assumed else moment.speed
+        )
         seconds = (following.stamp - moment.stamp) / NANOSECONDS
         if math.isnan(moment.tire_angle) or not 0 <= seconds <= _LONGEST_GAP:
             seconds = 0.0

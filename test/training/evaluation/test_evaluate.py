@@ -9,6 +9,7 @@ import pytest
 
 from icnlm_ros import Predictor
 from icnlm_ros.training.drives.rendered import render_drive
+from icnlm_ros.training.drives.segment_writer import write_array
 from icnlm_ros.training.rendering.faults import Fault
 from icnlm_ros.training.rendering.track import Track, record_track
 from support.fixtures import MODEL, TRACK_MODEL, road
@@ -125,6 +126,26 @@ def test_a_sequence_gives_the_predictors_answers_and_a_video(evaluate, tmp_path)
     with av.open(tmp_path / "film.mp4") as video:
         banners = [frame.to_ndarray(format="rgb24")[2, -2] for frame in video.decode(video=0)]
     assert [red > green for red, green, _ in banners] == column(rows, "handover").tolist()
+
+
+def test_the_speed_decides_the_handovers_and_the_drift(evaluate, icnlm, tmp_path):
+    record_track(tmp_path / "drive", Track(70, 4))
+    (log,) = (tmp_path / "drive").rglob("speed/value")
+    found = {}
+    for speed in (10, 70):
+        write_array(log, np.full_like(np.load(log), speed))
+        found[speed] = evaluate(tmp_path / "drive", model=TRACK_MODEL)
+        assert icnlm("simulate", TRACK_MODEL, tmp_path / "drive", "--out", tmp_path / "run")[0] == 0
+        for results in (found[speed][0], json.loads((tmp_path / "run/metrics.json").read_text())):
+            assert ("high variance" in results["supervisor"]["by_cause"]) == (speed == 70)
+    (_, slow), (results, fast) = found.values()
+    drift = column(fast, "drift_m")
+    assert drift == pytest.approx(49 * column(slow, "drift_m"), nan_ok=True)
+    errors = np.radians(column(fast, "mean_deg") - column(fast, "angle_deg"))[:30] / 15
+    by_hand = 70**2 / 2.7 * 0.05 * errors @ (1.475 - 0.05 * np.arange(30))
+    assert drift[0] == pytest.approx(by_hand, rel=1e-3)
+    assert abs(results["drift"]["worst"][0]["metres"]) == pytest.approx(np.nanmax(np.abs(drift)))
+    assert "The moments with the most drift" in (tmp_path / "report/report.html").read_text()
 
 
 def test_a_wide_cameras_drive_is_evaluated_through_a_region(evaluate, tmp_path, icnlm):
