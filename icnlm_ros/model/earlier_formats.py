@@ -49,7 +49,7 @@ class Recalibrations:
         gain, log_offset, weights = vars(self.single).values()
         copula, error, distance, steepness, disagreement = (*weights, 0.0)[:5]
         clues = (error, distance, copula, steepness, disagreement, 0.0, 0.0)
-        return Calibration(gain, gain, log_offset, clues)
+        return Calibration(gain, log_offset, clues)
 
 
 class EarlierReader:

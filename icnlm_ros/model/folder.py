@@ -136,7 +136,10 @@ def load_model(folder: Path) -> Model:
                 float(margin.get("straight", 0.0)),
             ),
             head=CopulaHead(
-                posterior["beta"], posterior["prior_variance"], posterior.get("directions")
+                posterior["beta"],
+                posterior["prior_variance"],
+                posterior.get("directions"),
+                posterior.get("restoring"),
             ),
             calibration=_read_calibration(manifest),
             checks=checks

@@ -7,6 +7,8 @@ import numpy as np
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.margin import Margin
 
+_BEND = 1.0  # on the z scale
+
 
 @dataclass(frozen=True, eq=False)
 class CopulaHead:
@@ -15,12 +17,17 @@ class CopulaHead:
     beta: Array
     prior_variance: Array
     directions: Array | None = None  # psi = the network's features @ these; else the features
+    # Errors near straight are large in z, and the fit shrinks every answer for them. In a bend that
+    # costs many degrees, so these weights on ``pieces`` of m restore the network's own scale.
+    restoring: Array | None = None
 
     def __post_init__(self) -> None:
         if self.beta.ndim != 2 or self.beta.shape != self.prior_variance.shape:
             raise ValueError("beta and prior_variance must both be (draws, p)")
         if self.directions is not None and self.directions.shape[1:] != self.beta.shape[1:]:
             raise ValueError("directions must be (features, p)")
+        if self.restoring is not None and self.restoring.shape != (3,):
+            raise ValueError("restoring must have three values")
 
     @property
     def feature_count(self) -> int:
@@ -41,9 +48,18 @@ class CopulaHead:
 
         Twice as many features as the head takes are those of both. Their answers are averaged.
         """
-        count = self.feature_count
-        if features.shape[1] == count:
-            return *self.location_and_scale(features), np.zeros(len(features))
-        locations, scales = self.location_and_scale(features.reshape(-1, 2, count))
+        locations, scales = self.location_and_scale(
+            features.reshape(len(features), -1, self.feature_count)
+        )
+        if self.restoring is not None:
+            locations = (self.restoring @ pieces(locations.ravel())).reshape(locations.shape)
+        if locations.shape[1] == 1:
+            return locations[:, 0], scales[:, 0], np.zeros(len(features))
         direct, mirrored = locations[:, 0], margin.mirrored(locations[:, 1])
         return (direct + mirrored) / 2, scales.sum(axis=1) / 2, np.abs(direct - mirrored)
+
+
+def pieces(location: Array) -> Array:
+    """Three rows: a constant, m, and the part of m that lies in a bend."""
+    beyond = location - np.minimum(np.maximum(location, -_BEND), _BEND)
+    return np.array([np.ones(len(location)), location, beyond])

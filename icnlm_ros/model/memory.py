@@ -12,12 +12,16 @@ import numpy as np
 from icnlm_ros.common.sequence import SequenceClock
 from icnlm_ros.common.units import Array
 
+LONGEST_CHANGE_TIME = 3.0  # so that a blind camera is over the variance limit by then
+# For steering of that pace. Where it changes faster, both shrink with the root of its time, as a
+# Kalman filter's would.
 _CENTRE_TIME = 0.1  # short, since it delays the steering
+_PATIENCE = (0.25, 0.5)  # a surprise that lasts so long is the new view, in part and then in full
+
 _CLUE_TIME = 0.3  # also how long a sequence takes to count in full
 _SMALLEST_JUMP = 0.02  # on the z scale
 _LEAST_CHANGE = 0.5  # of the picture; a car that stands must not make every movement a surprise
 _SURPRISES = (1.1, 1.5)  # from where a frame begins to be distrusted, to where it is in full
-_PATIENCE = (0.25, 0.5)  # a surprise that lasts so long is the new view, in part and then in full
 _OLDEST = 10.0  # in times that the steering takes to change; nothing is left of it by then
 
 
@@ -43,6 +47,7 @@ class Memory:
 
     def __init__(self, change_time: float) -> None:
         self._change_time, self._clock = change_time, SequenceClock()
+        self._pace = math.sqrt(change_time / LONGEST_CHANGE_TIME)
         self._time = self._age = 0.0  # in the sequence, and since the last trusted frame
         self._seen = 0.0  # the time that trusted frames add up to
         self._jump = self._log_change = 0.0  # what is usual of late, for the centre and the picture
@@ -76,16 +81,19 @@ class Memory:
                 + max(float(sight.clues[0] - self._clues[0]), 0.0)
                 + max(abs(miss) - self._jump, 0.0)
             )
-            trust *= 1 - ramp(surprise, *_SURPRISES) * (1 - ramp(self._age, *_PATIENCE))
+            trust *= 1 - ramp(surprise, *_SURPRISES) * (
+                1 - ramp(self._age / self._pace, *_PATIENCE)
+            )
 
-        gain = -math.expm1(-waited / _CENTRE_TIME)
+        centre_time = self._pace * _CENTRE_TIME
+        gain = -math.expm1(-waited / centre_time)
         self._centre += trust * gain * miss
         self._picture = self._picture + trust * difference
         self._age = min((1 - trust) * waited, _OLDEST * self._change_time)
         if trust:
             self._seen += trust * step
             share = math.expm1(-trust * step / _CLUE_TIME) / math.expm1(-self._seen / _CLUE_TIME)
-            jump = abs(miss) * math.sqrt(_CENTRE_TIME * gain / waited)
+            jump = abs(miss) * math.sqrt(centre_time * gain / waited)
             self._clues = self._clues + share * (sight.clues - self._clues)
             self._jump += share * (jump - self._jump)
             self._log_change += share * (log_change - self._log_change)

@@ -18,11 +18,10 @@ from icnlm_ros.camera import view_statistics as view_parts
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.model.memory import Belief, Memory, Sight, ramp
+from icnlm_ros.model.memory import LONGEST_CHANGE_TIME, Belief, Memory, Sight, ramp
 
 # The first five are a frame's own, and Memory adds the others.
 CLUES = ("expected error", "distance", "copula", "steepness", "disagreement", "jumps", "no past")
-LONGEST_CHANGE_TIME = 3.0  # [s] so that a blind camera is over the variance limit by then
 
 _SMALLEST_DISAGREEMENT = 0.05  # on the z scale
 _BLIND_ERROR = 0.8  # of a network that knows nothing of a standard normal z; its log is -0.22
@@ -32,7 +31,6 @@ _BLIND_DETAILS = (-3.3, -4.0)
 _BLIND_SHARPNESSES = (-1.6, -1.9)
 # The sharpness is one of the picture's 49 values, and the only one that a blur is sure to move.
 _PICTURE_WEIGHTS = np.append(7, np.ones(view_parts.SCENE.stop - 1)).astype(np.float32)
-_BEND = 1.0  # on the z scale
 _LOG_SCALE_RANGE = (-9.0, 1.0)
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 _NODE_WEIGHTS /= _NODE_WEIGHTS.sum()
@@ -55,7 +53,6 @@ class Calibration:
     """What was fitted on frames that the network did not train on."""
 
     gain: float = 1.0
-    bend_gain: float = 1.0
     log_offset: float = 0.0
     weights: tuple[float, ...] = tuple(float(name == "copula") for name in CLUES)
     change_time: float = LONGEST_CHANGE_TIME  # [s] in which steering loses 63% of its correlation
@@ -64,21 +61,14 @@ class Calibration:
         if len(self.weights) != len(CLUES) or not self.change_time > 0:
             raise ValueError("the calibration lacks a weight, or its time is not positive")
 
-    def centre(self, belief: Belief) -> Array:
-        """On the z scale, errors near straight are large, and the head shrinks all answers for
-        them. In a bend that costs many degrees, so bends have a gain of their own.
-        """
-        near = np.minimum(np.maximum(belief.centre, -_BEND), _BEND)
-        return self.gain * near + self.bend_gain * (belief.centre - near)
-
     def publish(self, margin: Margin, belief: Belief) -> tuple[Array, Array]:
         """m = kept m' and s^2 = 1 - kept^2 (1 - s'^2), so an old belief tends to the margin.
 
-        log s' = log_offset + weights . clues, and m' puts the mean angle at the centre.
+        log s' = log_offset + weights . clues, and m' puts the mean angle at gain times the centre.
         """
         log_scale = self.log_offset + belief.clues @ self.weights
         scale = np.exp(np.minimum(np.maximum(log_scale, _LOG_SCALE_RANGE[0]), _LOG_SCALE_RANGE[1]))
-        location = location_for_mean(margin, self.centre(belief), scale)
+        location = location_for_mean(margin, self.gain * belief.centre, scale)
         return belief.kept * location, np.sqrt(1 - np.square(belief.kept) * (1 - scale * scale))
 
 

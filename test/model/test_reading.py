@@ -58,6 +58,11 @@ def test_a_clear_view_lags_by_at_most_a_tenth_of_a_second(rate, speed, seed):
     assert scale == pytest.approx(np.exp(-6))
 
 
+def test_steering_that_changes_fast_is_followed_more_closely():
+    centres, quick = np.linspace(-2, 2, 40), replace(CALIBRATION, log_offset=-6, change_time=0.2)
+    assert read(frames(centres), calibration=quick)[0] == pytest.approx(centres, abs=0.02)
+
+
 @given(st.sampled_from([glare, blur, guess, wiper]), BENDS, RATES)
 def test_a_brief_fault_leaves_the_mean_in_its_bend_and_widens_the_intervals(fault, bend, rate):
     location, scale = hidden(fault, bend, 0.2, rate, after=1)

@@ -1,7 +1,6 @@
 """From a car and its camera to a model, with no recording at all."""
 
 import logging
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import Model, check_destination, save_model
 from icnlm_ros.model.novelty import network_distance
-from icnlm_ros.model.reading import Frames, Reader
+from icnlm_ros.model.reading import Calibration, Frames, Reader
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.base.for_car import Base
 from icnlm_ros.training.base.views import View
@@ -19,7 +18,7 @@ from icnlm_ros.training.calibration.checks_fit import checks_for_any_road
 from icnlm_ros.training.calibration.directions import directions
 from icnlm_ros.training.calibration.limits import Timeline
 from icnlm_ros.training.calibration.novelty_fit import balance_groups, fit_scene_distance
-from icnlm_ros.training.calibration.reading_fit import fit_scale, gains_to_answer
+from icnlm_ros.training.calibration.reading_fit import fit_scale, restored
 from icnlm_ros.training.calibration.variance_fit import loosest_limit
 from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.evaluation import metrics
@@ -69,13 +68,12 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
     unmirrored = features[:, : features.shape[1] // 2]
     chosen = directions(unmirrored, network.answer_weights(), 0)
     posterior = fit_posterior(unmirrored @ chosen, z, settings.fit, settings.train.seed)
-    fitted = replace(posterior.head, directions=chosen)
+    fitted = restored(posterior.head, chosen, unmirrored @ chosen)
     frames = Frames(features, log_error, distance, np.zeros((len(rows), view_statistics.READ.stop)))
-    calibration = gains_to_answer(fitted, unmirrored)
-    belief = Reader(fitted, margin, calibration).believe(frames, None)
+    belief = Reader(fitted, margin, Calibration()).believe(frames, None)
     noise = np.random.default_rng(settings.train.seed).normal(0, _REAL_ERROR, len(rows))
     noisy = belief._replace(centre=belief.centre + noise)
-    calibration = fit_scale(calibration, margin, noisy, noisy, angles)  # a sequence gets the same
+    calibration = fit_scale(Calibration(), margin, noisy, noisy, angles)  # a sequence gets the same
     sheet = ScoreSheet(margin)
     sheet.add_copulas(margin, *Reader(fitted, margin, calibration)(frames, None), angles)
     numbers = np.arange(len(rows))  # each frame shows another road

@@ -27,9 +27,9 @@ from icnlm_ros.training.calibration.limits import Timeline, budget_warning
 from icnlm_ros.training.calibration.reading_fit import (
     believe,
     fit_change_time,
-    fit_gains,
+    fit_gain,
     fit_scale,
-    gains_to_answer,
+    restored,
 )
 from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_skill
 from icnlm_ros.training.evaluation import metrics
@@ -115,7 +115,7 @@ def fit_head(
     z = margin.to_z(evidence.angles)
     psi, chosen = evidence.for_heads(z)[-1]
     posterior = fit_posterior(psi, z, settings, seed)
-    posterior = replace(posterior, head=replace(posterior.head, directions=chosen))
+    posterior = replace(posterior, head=restored(posterior.head, chosen, psi))
     _log.info("posterior: %s", posterior.summary())
 
     held_out, timeline = evidence.folds >= 0, evidence.held_out_timeline()
@@ -126,12 +126,11 @@ def fit_head(
     )
     heads, calibration = fold_heads(evidence, margin, settings.prior, seed), None
     if training["recipe"] == ADOPTED or RECIPES[training["recipe"]].recalibrate:
-        calibration = Calibration()
-        if len(evidence.answers):
-            calibration = gains_to_answer(posterior.head, evidence.unmirrored(evidence.features))
-        calibration = replace(calibration, change_time=fit_change_time(z[held_out], timeline))
+        calibration = Calibration(change_time=fit_change_time(z[held_out], timeline))
         sequence, single = believe(heads, folds, margin, calibration, frames, timeline)
-        calibration = fit_gains(calibration, margin, sequence, angles, 60 * timeline.hours)
+        calibration = replace(
+            calibration, gain=fit_gain(margin, sequence, angles, 60 * timeline.hours)
+        )
         calibration = fit_scale(calibration, margin, sequence, single, angles)
     sheet = ScoreSheet(margin)
     for rows in timeline.stretches(folds):
@@ -160,7 +159,7 @@ def fold_heads(evidence: Evidence, margin: Margin, prior: str, seed: int) -> lis
     for fold, (psi, chosen) in enumerate(evidence.for_heads(z)[:-1]):
         seen = evidence.folds != fold
         heads.append(
-            replace(fit_posterior(psi[seen], z[seen], quick, seed).head, directions=chosen)
+            restored(fit_posterior(psi[seen], z[seen], quick, seed).head, chosen, psi[seen])
         )
     return heads
 

@@ -3,17 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
-from scipy.optimize import brentq, minimize
+from scipy.optimize import brentq, minimize, minimize_scalar
 from scipy.special import ndtri
 
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.model.head import CopulaHead
+from icnlm_ros.model.head import CopulaHead, pieces
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.model.memory import Belief
-from icnlm_ros.model.reading import CLUES, LONGEST_CHANGE_TIME, Calibration, Frames, Reader
+from icnlm_ros.model.memory import LONGEST_CHANGE_TIME, Belief
+from icnlm_ros.model.reading import CLUES, Calibration, Frames, Reader
 from icnlm_ros.training.calibration.limits import Timeline, first_unbeaten
 from icnlm_ros.training.evaluation.scores import copula_crps
 
@@ -59,35 +58,31 @@ def fit_change_time(z: Array, timeline: Timeline) -> float:
     return float(np.clip(time, _SHORTEST_CHANGE_TIME, LONGEST_CHANGE_TIME))
 
 
-def gains_to_answer(head: CopulaHead, features: Array) -> Calibration:
-    """The gains that take m back to the network's own answer, the head's first direction."""
-    features = features[:: -(-len(features) // _MOST_FRAMES)]
-    answer = features @ cast(Array, head.directions)[:, 0]
-    belief = Belief(head.location_and_scale(features)[0], np.empty(0), np.empty(0))
-    parts = [Calibration(1, 0).centre(belief), Calibration(0, 1).centre(belief)]
-    # A last row keeps the two gains alike where there is no bend.
-    design = np.vstack([np.transpose(parts), [1.0, -1.0]])
-    gain, bend_gain = np.clip(np.linalg.lstsq(design, np.append(answer, 0), rcond=None)[0], *_GAINS)
-    return Calibration(float(gain), float(bend_gain))
+def restored(head: CopulaHead, directions: Array | None, psi: Array) -> CopulaHead:
+    """A head that was fitted on psi, for the network's features and at the network's own scale.
+
+    Where there are directions, the first gives the network's answer.
+    """
+    if directions is None:
+        return head
+    psi = psi[:: -(-len(psi) // _MOST_FRAMES)]
+    # A last row keeps the slope as it is where there is no bend.
+    design = np.vstack([pieces(head.location_and_scale(psi)[0]).T, [0, 0, 1]])
+    weights = np.linalg.lstsq(design, np.append(psi[:, 0], 0), rcond=None)[0]
+    return replace(head, directions=directions, restoring=weights)
 
 
-def fit_gains(
-    start: Calibration, margin: Margin, belief: Belief, angles: Array, minutes: float
-) -> Calibration:
-    """Those with the lowest error in degrees, but only if they clearly beat the ones it has.
+def fit_gain(margin: Margin, belief: Belief, angles: Array, minutes: float) -> float:
+    """The one with the lowest error in degrees if it is clearly better than 1, and else 1.
 
     Minutes of driving hold few bends, and a fold's network has seen fewer than the final one.
     """
 
-    def changed(gains: Array) -> Calibration:
-        return replace(start, gain=float(gains[0]), bend_gain=float(gains[1]))
+    def error(gain: float) -> float:
+        return float(np.abs(margin.from_z(gain * belief.centre)[0] - angles).mean())
 
-    def error(gains: Array) -> float:
-        return float(np.abs(margin.from_z(changed(gains).centre(belief))[0] - angles).mean())
-
-    own = np.array([start.gain, start.bend_gain])
-    best = minimize(error, own, method="Nelder-Mead", bounds=[_GAINS] * 2, tol=1e-3).x
-    return changed(best) if first_unbeaten([error(own), error(best)], minutes) else start
+    best = float(minimize_scalar(error, bounds=_GAINS, options={"xatol": 1e-3}).x)
+    return best if first_unbeaten([error(1.0), error(best)], minutes) else 1.0
 
 
 def fit_scale(
@@ -118,7 +113,7 @@ def fit_scale(
         return math.log(crps.mean()) + _PRIOR_STRENGTH * float(np.square(parameters[1:]).sum())
 
     bounds = [_WEIGHTS_OF.get(name, _WEIGHTS) for name in CLUES]
-    level = math.log(np.std(margin.to_z(angles) - start.centre(belief)) + 1e-3)
+    level = math.log(np.std(margin.to_z(angles) - start.gain * belief.centre) + 1e-3)
     first, options = [level, *(least for least, _ in bounds)], {"eps": 1e-4, "ftol": 1e-5}
     return calibration(minimize(loss, first, bounds=[(None, None), *bounds], options=options).x)
 

@@ -1,7 +1,5 @@
 """The reading's calibration and its variance limit."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -35,28 +33,31 @@ def test_the_true_scale_is_found():
     assert np.quantile(ratios, [0.05, 0.95]) == pytest.approx(1, abs=0.15)
 
 
-def test_the_head_shrinks_a_bend_and_the_gains_give_it_back():
+def test_the_head_shrinks_a_bend_and_is_restored():
     """The answer is right in degrees, with an error that is large in z only near straight."""
     random = np.random.default_rng(0)
     z = random.standard_normal(3000)
     answer = MARGIN.to_z(MARGIN.from_z(z)[0] + random.normal(0, 2.5, len(z)))
     features = np.column_stack([answer, np.full(len(z), 16.0)])
-    head = replace(fit_posterior(features, z, FitSettings(), 0).head, directions=np.eye(2))
+    head = fit_posterior(features, z, FitSettings(), 0).head
     bends = np.array([[-2.3, 16], [2.3, 16]])
     wanted = MARGIN.from_z(bends[:, 0])[0]
     assert np.all(MARGIN.from_z(head.location_and_scale(bends)[0])[0] / wanted < 0.9)
-    calibration = replace(reading_fit.gains_to_answer(head, features), log_offset=-0.5)
+    head, calibration = (
+        reading_fit.restored(head, np.eye(2), features),
+        Calibration(log_offset=-0.5),
+    )
     found = Reader(head, MARGIN, calibration)(frames([0, 0])._replace(features=bends), None)
     assert angles(*found)[0] == pytest.approx(wanted, rel=0.05)
 
 
 @pytest.mark.parametrize(("gain", "expected"), [(1.03, 1.0), (1.4, 1.4)])
-def test_the_gains_move_only_for_a_clear_reason(gain, expected):
+def test_the_gain_moves_only_for_a_clear_reason(gain, expected):
     random = np.random.default_rng(0)
     belief = believed(random, 2000)
     labels = MARGIN.from_z(gain * belief.centre)[0] + random.normal(0, 2, 2000)
-    found = reading_fit.fit_gains(Calibration(), MARGIN, belief, labels, minutes=5)
-    assert (found.gain, found.bend_gain) == pytest.approx((expected, expected), rel=0.025)
+    found = reading_fit.fit_gain(MARGIN, belief, labels, minutes=5)
+    assert found == pytest.approx(expected, rel=0.025)
 
 
 @settings(max_examples=10)
