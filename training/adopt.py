@@ -15,6 +15,7 @@ from icnlm_ros.camera.view_statistics import READ, VIEW_GROUPS
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import NETWORK_INPUT, check_destination, save_model
+from icnlm_ros.model.margin import Margin
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.adoption.conversion.portable import make_portable
 from icnlm_ros.training.adoption.graph_file import read_graph
@@ -89,11 +90,12 @@ def adopt_network(
     for doubt in doubts:
         account.warn(doubt)
     readout = fit_readout(
-        sample.features, sample.angles, _mirrored_outputs(foreign, data, some), folds[some], margin
+        sample.features, sample.angles, _mirrored_values(foreign, data, some), folds[some], margin
     )
     _log.info("the head gets the output and %d components of the features", readout.components)
     if readout.both_ways:
         _log.info("the network also steers well on the mirror image, so it runs twice a frame")
+        margin = Margin(margin.angles, margin.slope, margin.z[0], readout.straight)
     graph = foreign.wrapped(replace(readout, errors=readout.errors[:, -1:]))
     probes = _make_probes(graph, data.probe_images(), network)
 
@@ -127,10 +129,10 @@ def adopt_network(
     return {**model.diagnostics, "network_alone": alone}
 
 
-def _mirrored_outputs(foreign: ForeignNetwork, data: TrainingSet, rows: Array) -> Array:
+def _mirrored_values(foreign: ForeignNetwork, data: TrainingSet, rows: Array) -> Array:
     backend = OnnxRuntimeBackend(foreign.wrapped())
     images = (data.images(rows[index : index + 1])[0, :, ::-1] for index in range(len(rows)))
-    return np.array([backend.run(image)["features"][0, 0] for image in images], np.float64)
+    return np.array([backend.run(image)["features"][0] for image in images])
 
 
 def _judge_alone(output: Array, angles: Array, folds: Array, network: Path) -> dict[str, float]:

@@ -5,6 +5,7 @@ minutes for them. The head gets the output itself, and as many of the layer's pr
 as lower the error on held-out stretches.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.training.calibration.adaptation import fit_line
 
-_COMPONENTS = (1, 2, 4, 8, 16)
+_COMPONENTS = (0, 1, 2, 4, 8, 16)
 _WORTHWHILE = 0.95  # of the error with fewer components
 _KNOTS = np.linspace(-4.0, 4.0, 33)  # of z
 _ERROR_RIDGE = 1.0  # of a component's variance
@@ -33,6 +34,7 @@ class Readout:
     # is fitted without one fold, and the last on all.
     errors: Array
     both_ways: bool  # the mirror image is run too
+    straight: float  # [deg] the angle that a mirror leaves as it is
 
     @property
     def components(self) -> int:
@@ -49,8 +51,8 @@ def fit_scaling(output: Array, angles: Array) -> tuple[float, float]:
 def fit_readout(
     values: Array, angles: Array, mirrored: Array, folds: Array, margin: Margin
 ) -> Readout:
-    """``values`` is (n, 1 + p), with the network's output first. ``mirrored`` is (n,), its output
-    for the mirror images.
+    """``values`` is (n, 1 + p), with the network's output first. ``mirrored`` is the same for the
+    mirror images, which are used unless they make the held-out error larger.
     """
     values = values.astype(np.float64)
     offset, gain = fit_scaling(values[:, 0], angles)
@@ -60,21 +62,30 @@ def fit_readout(
     knots, heights = knots[order], heights[order]
 
     centre = values.mean(axis=0)
-    centred = values - centre
-    projection = _project(centred)
-    own = np.column_stack([np.ones(len(values)), np.interp(values[:, 0], knots, heights)])
-    features, z = np.hstack([own, centred @ projection]), margin.to_z(angles)
-    kept, lowest = 0, _held_out_error(features[:, :3], z, folds)
+    projection, z = _project(values - centre), margin.to_z(angles)
+
+    def design(x: Array) -> Array:
+        curve = np.interp(x[:, 0], knots, heights)
+        return np.column_stack([np.ones(len(x)), curve, (x - centre) @ projection])
+
+    features, held_out = design(values), folds >= 0
+
+    def answers(count: int, given: Array) -> Array:
+        return _held_out_answers(features[:, : 3 + count], z, folds, given[:, : 3 + count])
+
+    kept, lowest = 0, math.inf
     for count in (each for each in _COMPONENTS if each < projection.shape[1]):
-        error = _held_out_error(features[:, : 3 + count], z, folds)
+        error = np.abs(answers(count, features) - z)[held_out].mean()
         if error < _WORTHWHILE * lowest:
             kept, lowest = count, error
-    direct, opposite = offset + gain * values[:, 0], -(offset + gain * mirrored)
-    averaged = (direct + opposite) / 2
-    both_ways = bool(np.abs(averaged - angles).mean() <= np.abs(direct - angles).mean())
-    missed = np.abs(margin.to_z(averaged if both_ways else direct).clip(*_KNOTS[[0, -1]]) - z)
-    errors = projection @ _fit_errors(centred @ projection, missed, folds)
-    return Readout(centre, projection[:, : 1 + kept], knots, heights, errors, both_ways)
+
+    direct, opposite = (margin.from_z(answers(kept, x))[0] for x in (features, design(mirrored)))
+    straight = float(np.median(direct + opposite)) / 2
+    averaged = straight + (direct - opposite) / 2
+    both_ways = bool((np.abs(averaged - angles) - np.abs(direct - angles))[held_out].mean() <= 0)
+    missed = np.abs(margin.to_z(averaged if both_ways else direct) - z)
+    errors = projection @ _fit_errors(features[:, 2:], missed, folds)
+    return Readout(centre, projection[:, : 1 + kept], knots, heights, errors, both_ways, straight)
 
 
 def _fit_errors(components: Array, missed: Array, folds: Array) -> Array:
@@ -101,10 +112,10 @@ def _project(centred: Array) -> Array:
     return np.column_stack([np.eye(count, 1) / output.std(), components])
 
 
-def _held_out_error(features: Array, z: Array, folds: Array) -> float:
-    errors = []
-    for fold in np.unique(folds[folds >= 0]):
+def _held_out_answers(features: Array, z: Array, folds: Array, given: Array) -> Array:
+    """Least squares on the other folds' ``features``, applied to each fold's rows of ``given``."""
+    answers = np.empty(len(z))
+    for fold in np.unique(folds):
         own = folds == fold
-        weights = np.linalg.lstsq(features[~own], z[~own], rcond=None)[0]
-        errors.append(np.abs(features[own] @ weights - z[own]))
-    return float(np.concatenate(errors).mean())
+        answers[own] = given[own] @ np.linalg.lstsq(features[~own], z[~own], rcond=None)[0]
+    return answers

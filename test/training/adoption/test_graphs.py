@@ -80,7 +80,7 @@ def test_the_readout_keeps_components_only_if_they_help_and_the_graph_computes_i
     values = np.column_stack([layer.sum(axis=1), layer])
     angles = -0.05 * (values[:, 0] - 675) + random.normal(0, 1, 400) + useful * 0.1 * layer[:, 0]
     margin = fit_margin(angles)
-    readout = fit_readout(values, angles, values[:, 0], np.arange(400) % 4, margin)
+    readout = fit_readout(values, angles, values, np.arange(400) % 4, margin)
     assert bool(readout.components) == useful
     image = layer[0].astype(np.uint8).reshape(2, 2, 3)
     found = wrapped(flat([1, 2, 2, 3]), readout).run(image)["features"][0]
@@ -96,8 +96,10 @@ def test_the_error_is_estimated_from_the_layer_and_a_mirror_is_used_if_it_helps(
     layer[:, 0] = random.choice([0, 250], 2000)
     layer[:, 1] = 250 - layer[:, 0]
     values, hard = np.column_stack([layer.sum(axis=1), layer]), layer[:, 0] > 0
-    angles = 0.1 * (values[:, 0] - 745) + random.normal(0, 1 + 4 * hard)
-    mirrored = 745 - 10 * angles if symmetric else values[:, 0]
+    angles = 0.1 * (values[:, 0] - 745) + random.normal(3, 1 + 4 * hard)
+    mirrored = values.copy()
+    if symmetric:
+        mirrored[:, 0] = 775 - 10 * angles
     readout = fit_readout(values, angles, mirrored, np.arange(2000) % 2, fit_margin(angles))
     assert readout.both_ways == symmetric
     backend = wrapped(flat([1, 2, 2, 3]), replace(readout, errors=readout.errors[:, -1:]))
@@ -105,6 +107,7 @@ def test_the_error_is_estimated_from_the_layer_and_a_mirror_is_used_if_it_helps(
     log_errors = np.array([backend.run(image)["log_error"][0, 0] for image in images])
     assert log_errors[hard[:100]].min() > log_errors[~hard[:100]].max() + 0.2
     if symmetric:
+        assert readout.straight == pytest.approx(3, abs=0.3)
         direct, flipped = (backend.run(each) for each in (images[0], images[0, :, ::-1]))
         for name in ("features", "log_error"):
             assert direct[name].reshape(2, -1) == pytest.approx(flipped[name].reshape(2, -1)[::-1])
