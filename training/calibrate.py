@@ -23,7 +23,7 @@ from icnlm_ros.settings import Settings
 from icnlm_ros.training.calibration.adaptation import adapt, centres
 from icnlm_ros.training.calibration.frozen import MOST_FRAMES, SeenFrames
 from icnlm_ros.training.calibration.limits import budget_warning
-from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_skill
+from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_skill, tight_limit
 from icnlm_ros.training.evaluation import metrics
 from icnlm_ros.training.evaluation.scores import Scores, ScoreSheet
 from icnlm_ros.training.frames.account import Account
@@ -75,7 +75,9 @@ def calibrate_model(
     new = _never_fitted_to(original, data)[held_out.drive_numbers]
     failure = _failure(after["coverage_90"], earlier["crps"][new], scores["crps"][new])
     unfit = list(filter(None, [unrelated, failure, no_skill(scores)]))
-    doubts = list(filter(None, [budget_warning(scores.timeline, budget), *unfit]))
+    limit = fit_variance_limit(scores, adapted.margin, budget, data.steering_ratio)
+    cautions = budget_warning(scores.timeline, budget), tight_limit(scores, limit)
+    doubts = list(filter(None, [*cautions, *unfit]))
     for warning in doubts:
         _log.warning("%s", warning)
     correction = _describe_correction(original, adapted, account)
@@ -92,7 +94,7 @@ def calibrate_model(
     warnings = list(filter(None, [posterior.get("warning"), *doubts]))
     calibrated = replace(
         adapted,
-        variance_limit=fit_variance_limit(scores, adapted.margin, budget, data.steering_ratio),
+        variance_limit=limit,
         training=training,
         diagnostics={
             "posterior": posterior,

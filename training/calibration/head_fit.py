@@ -31,7 +31,7 @@ from icnlm_ros.training.calibration.reading_fit import (
     fit_scale,
     restored,
 )
-from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_skill
+from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_skill, tight_limit
 from icnlm_ros.training.evaluation import metrics
 from icnlm_ros.training.evaluation.scores import ScoreSheet
 from icnlm_ros.training.posterior.fit import Posterior, fit_posterior
@@ -139,7 +139,12 @@ def fit_head(
     scores = sheet.finish(timeline)
 
     budget, unfit = training["false_alarms_per_hour"], no_skill(scores)
-    warnings = [posterior.diagnostics.get("warning"), budget_warning(timeline, budget), unfit]
+    limit = fit_variance_limit(scores, margin, budget, steering_ratio)
+    warnings = [
+        posterior.diagnostics.get("warning"),
+        budget_warning(timeline, budget),
+        unfit or tight_limit(scores, limit),
+    ]
     diagnostics: dict[str, Any] = {
         "posterior": posterior.diagnostics,
         "cross_validation": metrics.summarize(scores),
@@ -149,7 +154,6 @@ def fit_head(
     _log.info("cross-validated: %s", metrics.headline(diagnostics["cross_validation"]))
     for warning in diagnostics["warnings"]:
         _log.warning("%s", warning)
-    limit = fit_variance_limit(scores, margin, budget, steering_ratio)
     return FittedHead(posterior, calibration, limit, diagnostics)
 
 

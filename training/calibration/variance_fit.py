@@ -13,6 +13,7 @@ from icnlm_ros.training.evaluation.scores import Scores
 _STRAIGHT_SHARE, _BEND_SHARE = 0.65, 0.95
 _BEND_DEVIATION = 0.2  # of the mean, which a plainly seen bend may add to the standard deviation
 _HARMLESS_TIRE_DEVIATION = 0.3  # [deg] a good model's limit is no lower
+_NOTABLE_SHARE = 0.1  # of the time in a handover
 _LEAST_SKILL = 0.95  # of the error of holding the wheel still
 
 
@@ -34,6 +35,19 @@ def fit_variance_limit(
     harmless = (_HARMLESS_TIRE_DEVIATION * steering_ratio) ** 2
     return VarianceLimit(
         min(max(found, harmless), loosest.straight), loosest.growth, loosest.highest
+    )
+
+
+def tight_limit(scores: Scores, limit: VarianceLimit) -> str | None:
+    """A warning for a model with so little skill that no limit can keep to the budget."""
+    timeline = scores.timeline
+    over = timeline.handed_over(np.square(scores["std"]) > limit.at(scores["mean"]))
+    share = np.average(over, weights=timeline.durations)
+    if share <= _NOTABLE_SHARE or not limit.straight:
+        return None
+    return (
+        f"the model asks for a handover during {share:.0%} of the held-out driving, because it "
+        "then knows little more than a blind one; train on more driving of this kind"
     )
 
 

@@ -10,7 +10,7 @@ from icnlm_ros.model.memory import Belief
 from icnlm_ros.model.reading import CLUES, Calibration, Reader
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.calibration import reading_fit
-from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_skill
+from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_skill, tight_limit
 from icnlm_ros.training.evaluation.scores import ScoreSheet
 from icnlm_ros.training.posterior.fit import fit_posterior
 from support.readings import MARGIN, angles, frames
@@ -89,6 +89,12 @@ def test_a_sharp_bend_that_is_plainly_seen_stays_under_the_limit():
     assert np.abs(mean).max() > 40
     assert np.all(variance < limit.at(mean))
     assert variance.max() > limit.at(0.0)
+
+
+@pytest.mark.parametrize(("scale", "warned"), [(0.3, False), (0.88, True)])
+def test_a_model_that_will_mostly_hand_over_says_so(scale, warned):
+    limit = fit_variance_limit(scores := scored(0, scale), MARGIN, 6.0, 15.0)
+    assert bool(tight_limit(scores, limit)) == warned
 
 
 def test_a_model_without_skill_says_so_and_gets_a_limit_of_zero():
