@@ -12,6 +12,19 @@ from icnlm_ros.prediction import UNFAMILIAR_SCENE
 
 OFF_CENTRE = "off centre"
 _OPTIONAL = {"rolled", OFF_CENTRE}  # format 2 has neither, and not every network tells its offset
+_ROUGH_FOCUS = 0.08  # of the width; a focus that is known only so well counts half
+
+
+def add_turn(offset: Array, view: Array, focus: float, reach: float) -> Array:
+    """A camera that has turned left moves the focus to the right, and the car too.
+
+    Either sign alone is weak at first, and their errors are independent. ``reach`` turns a share of
+    the width into metres.
+    """
+    left, right = view[..., view_parts.FOCUS].T
+    return offset - reach * ((left + right) / 2 - focus) / (
+        1 + np.square((right - left) / _ROUGH_FOCUS)
+    )
 
 
 def measure(
@@ -45,6 +58,7 @@ class Checks:
     upright: Array  # weights on the view's shapes that give 1 for an upright frame
     focus: float  # the column that the car heads for, as a share of the width
     ranges: Mapping[str, tuple[float, float]]
+    reach: float = 0.0  # for add_turn
 
     def __post_init__(self) -> None:
         views, ones = np.zeros((1, view_parts.LENGTH)), np.ones(1)
@@ -56,6 +70,7 @@ class Checks:
 
     def __call__(self, view: Array, distance: Array, log_error: Array, offset: Array) -> Array:
         """The scores (frames, checks): 0 up to the usual value, and 1 at the limit."""
+        offset = add_turn(offset, view, self.focus, self.reach)
         values = measure(view, self.upright, self.focus, distance, log_error, offset)
         usual, limit = self._ends
         return np.maximum(

@@ -143,7 +143,12 @@ def load_model(folder: Path) -> Model:
             ),
             calibration=_read_calibration(manifest),
             checks=checks
-            and Checks(np.array(checks["upright"]), checks["focus"], checks["ranges"]),
+            and Checks(
+                np.array(checks["upright"]),
+                checks["focus"],
+                checks["ranges"],
+                checks.get("reach", 0.0),
+            ),
             scene_distance=SceneDistance(
                 novelty["centre"], novelty["whitening"], novelty["starts"]
             ),

@@ -4,11 +4,13 @@ import gc
 import importlib.util
 import shutil
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from icnlm_ros import FrameStatus, IcnlmError, Predictor, backends
+from icnlm_ros.model.folder import load_model, save_model
 from support.fixtures import MODEL, TRACK_MODEL, road
 
 OUR_MODULES = ("cuda_device", "tensorrt_runtime", "tensorrt_engine")
@@ -63,6 +65,25 @@ def test_on_a_real_gpu(model, icnlm, precision):
     built = engines(model)[0].stat().st_mtime_ns
     assert_matches_the_cpu(model, precision)
     assert engines(model)[0].stat().st_mtime_ns == built
+
+
+def test_a_networks_offset_is_read_too_and_held_to_its_probes(gpu, tmp_path):
+    import onnx
+
+    stored = load_model(TRACK_MODEL)
+    network = onnx.load_from_string(stored.network)
+    network.graph.node.append(onnx.helper.make_node("ReduceMean", ["log_error"], ["offset"]))
+    declared = onnx.helper.make_tensor_value_info("offset", onnx.TensorProto.FLOAT, [1, 1])
+    network.graph.output.append(declared)
+    offsets = stored.probes["log_error"].mean(axis=1, keepdims=True)
+    for name, error in (("right", 0.0), ("wrong", 0.1)):
+        probes = {**stored.probes, "offset": offsets + error}
+        changed = replace(stored, network=network.SerializeToString(), probes=probes)
+        save_model(changed, tmp_path / name, {})
+    with Predictor(tmp_path / "right", backend="tensorrt") as predictor:
+        assert predictor.predict(road()).status == FrameStatus.OK
+    with pytest.raises(IcnlmError, match=r"offset is off by 0\.1"):
+        Predictor(tmp_path / "wrong", backend="tensorrt")
 
 
 @pytest.mark.parametrize("precision", ["fp32", "fp16"])

@@ -14,6 +14,9 @@ import pytest
 import torch
 
 from icnlm_ros import IcnlmError, Predictor, cli
+from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
+from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.preprocessing import FrameIntake
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.base.views import SHIPPED
@@ -171,6 +174,20 @@ def test_from_the_base_four_seconds_are_enough_for_another_road(two_tracks):
     assert follows(two_tracks / "parent", two_tracks / "new") > 0.8
     stored = manifest(two_tracks / "parent")
     assert stored["diagnostics"]["cross_validation"]["frames"] == stored["training"]["frames"] == 80
+
+
+def test_the_network_tells_its_offset_and_the_model_checks_it_and_the_roll(two_tracks):
+    model, track = load_model(two_tracks / "parent"), Track(75, 4)
+    assert {"rolled", "off centre"} <= model.checks.ranges.keys()
+    backend, intake = OnnxRuntimeBackend(model.network), FrameIntake(model.preprocessing)
+
+    def seen(offset):
+        images = (intake.accept(Frame(track.view(t, offset))).image for t in np.arange(0, 4, 0.2))
+        return np.mean([backend.run(image)["offset"] for image in images])
+
+    assert seen(0.8) - seen(0.0) > 0.25
+    assert seen(0.0) - seen(-0.8) > 0.25
+    assert model.checks.ranges["off centre"][1] > 5  # four seconds do not show what is ordinary
 
 
 def test_a_world_that_the_base_does_not_know_is_learned_without_rendered_roads(

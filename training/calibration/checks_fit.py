@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from icnlm_ros.camera import view_statistics as view_parts
 from icnlm_ros.common.units import Array
-from icnlm_ros.model.checks import OFF_CENTRE, Checks, measure
+from icnlm_ros.model.checks import OFF_CENTRE, Checks, add_turn, measure
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.calibration.limits import Timeline, find_limit
@@ -30,6 +30,7 @@ _LEAST_ROOM = {
 _LEAST_TURN = 0.012  # [rad]
 # In wheelbases, the lowest limit for the offset after one minute of driving, and after any number.
 _OFFSET_AFTER_A_MINUTE, _LEAST_OFFSET = 0.65, 0.12
+_REACH = 3.0  # [wheelbases] a turn of the camera counts as the offset that it makes so far ahead
 # A starter model's usual values and limits. They lie beyond what four real cameras showed.
 _ANY_ROAD = {
     "blurred": (0.8, 1.8),
@@ -74,12 +75,17 @@ def fit_checks(
         for name, (usual, limit) in earlier.ranges.items():
             if name not in (UNFAMILIAR_SCENE, OFF_CENTRE):
                 room[name] = max(room[name], limit - usual)
-    values = measure(views, upright, focus, distances, log_errors, offsets)
+    reach = 0.0
+    if offsets.any() and car.wheelbase and car.focal_length:
+        reach = _REACH * car.wheelbase / car.focal_length
+    values = measure(
+        views, upright, focus, distances, log_errors, add_turn(offsets, views, focus, reach)
+    )
     ranges = {name: ordinary_range(values[name], timeline, least) for name, least in room.items()}
-    if offsets.any() and car.wheelbase is not None:
+    if reach and car.wheelbase:
         limit = _offset_limit(values[OFF_CENTRE], timeline, car.wheelbase, alarms_per_hour / 2)
         ranges[OFF_CENTRE] = (0.0, limit)
-    return Checks(upright, focus, ranges)
+    return Checks(upright, focus, ranges, reach)
 
 
 def checks_for_any_road(geometry: Geometry, distances: Array, log_errors: Array) -> Checks:

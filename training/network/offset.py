@@ -15,9 +15,11 @@ from icnlm_ros.training.network.export import as_input
 from icnlm_ros.training.network.pilotnet import PilotNet, lopsidedness
 from icnlm_ros.training.network.recovery import Recovery
 
-_MOST_FRAMES = 6000
+_MOST_FRAMES = 4000
 _BATCH = 64
 _RIDGE = 0.3  # of the maps' mean square
+_PLAIN_WEIGHT = 4.0  # of a recorded frame against a warped one, since ordinary road sets the limit
+_LEAST_SLOPE = 0.2  # a network that hardly sees the offset must not have its noise magnified
 
 
 def fit_offset_weights(
@@ -29,21 +31,28 @@ def fit_offset_weights(
     """
     random, recovery = np.random.default_rng(seed), Recovery.of(data, geometry, 1.0)
     rows = np.arange(0, len(data), -(-len(data) // _MOST_FRAMES))
-    maps, offsets = [], []
+    plain, warped, offsets = [], [], []
     for batch in np.split(rows, range(_BATCH, len(rows), _BATCH)):
         images = data.images(batch)
+        plain.append(_maps(network, images))
         offsets.append(recovery.warp(images, random, share=1.0)[0])
-        with torch.inference_mode():
-            frames = as_input(network, images)
-            late = network.eval().convolve(torch.cat([frames, frames.flip(3)]))[1]
-            maps.append(lopsidedness(late).cpu().numpy())
-    x, y = np.concatenate(maps).astype(np.float64), np.concatenate(offsets)
+        warped.append(_maps(network, images))
+    columns = list(map(np.concatenate, (plain, warped, offsets)))
     used = (folds[rows] != fold for fold in range(folds.max() + 2))
-    return np.column_stack([_ridge(x[each], y[each]) for each in used])
+    return np.column_stack([_fit(*(column[own] for column in columns)) for own in used])
 
 
-def _ridge(x: Array, y: Array) -> Array:
-    gram = x.T @ x
-    return np.linalg.solve(
-        gram + (_RIDGE * gram.diagonal().mean() + 1e-9) * np.eye(len(gram)), x.T @ y
-    )
+@torch.inference_mode()
+def _maps(network: PilotNet, images: Array) -> Array:
+    frames = as_input(network, images)
+    late = network.eval().convolve(torch.cat([frames, frames.flip(3)]))[1]
+    return lopsidedness(late).double().cpu().numpy()
+
+
+def _fit(plain: Array, warped: Array, offsets: Array) -> Array:
+    """Ridge regression that holds the recorded frames near zero, scaled back to metres."""
+    gram = warped.T @ warped
+    ridge = (_RIDGE * gram.diagonal().mean() + 1e-9) * np.eye(len(gram))
+    moments = warped.T @ offsets
+    weights = np.linalg.solve(gram + _PLAIN_WEIGHT * plain.T @ plain + ridge, moments)
+    return weights / max(weights @ moments / (offsets @ offsets), _LEAST_SLOPE)
