@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from icnlm_ros.camera import view_statistics as view_parts
 from icnlm_ros.common.units import Array
@@ -32,8 +33,9 @@ _BLIND_SHARPNESSES = (-1.6, -1.9)
 # The sharpness is one of the picture's 49 values, and the only one that a blur is sure to move.
 _PICTURE_WEIGHTS = np.append(7, np.ones(view_parts.SCENE.stop - 1)).astype(np.float32)
 _LOG_SCALE_RANGE = (-9.0, 1.0)
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
-_NODE_WEIGHTS /= _NODE_WEIGHTS.sum()
+# Both in units of s: where a mean is summed up, and how far m may lie from the centre.
+_NODES, _SHIFTS = np.linspace(-4.2, 4.2, 29), np.linspace(-0.9, 0.9, 7)
+_NODE_WEIGHTS = softmax(-0.5 * np.square(_NODES[:, None] - _SHIFTS), axis=0)
 
 
 class Frames(NamedTuple):
@@ -103,9 +105,12 @@ def look(head: CopulaHead, margin: Margin, frames: Frames) -> Iterator[Sight]:
     sizes = [frames.distance, scale, 1 / (upper - lower), disagreement + _SMALLEST_DISAGREEMENT]
     clues = np.vstack([frames.log_error, np.log(sizes)]).T
     pictures = frames.views[:, view_parts.SCENE] * _PICTURE_WEIGHTS
-    signs = centre, frames.log_error, frames.views[:, view_parts.HALVES].max(axis=1)
+    details, sharpnesses = (
+        frames.views[:, view_parts.HALVES].max(axis=1),
+        frames.views[:, view_parts.SHARPNESS],
+    )
     blind = map(
-        _blindness, *(each.tolist() for each in (*signs, frames.views[:, view_parts.SHARPNESS]))
+        _blindness, centre, frames.log_error.tolist(), details.tolist(), sharpnesses.tolist()
     )
     return map(Sight, centre.tolist(), clues, pictures, blind)
 
@@ -121,12 +126,12 @@ def _blindness(centre: float, log_error: float, detail: float, sharpness: float)
 
 
 def location_for_mean(margin: Margin, centre: Array, scale: Array) -> Array:
-    """The m at which the mean angle is that of z = centre, by two steps of Newton's method.
+    """The m at which the mean angle is that of z = centre.
 
     The margin is flatter outwards, so with m = centre a wider distribution would steer harder.
+    m is interpolated between a few candidates, since Newton's method fails at a margin's gaps.
     """
-    location, wanted = centre, margin.from_z(centre)[0]
-    for _ in range(2):
-        angles, slopes = margin.from_z(location[:, None] + scale[:, None] * _NODES)
-        location = location - (angles @ _NODE_WEIGHTS - wanted) / ((1 / slopes) @ _NODE_WEIGHTS)
-    return location
+    angles = margin.from_z(centre[:, None] + scale[:, None] * _NODES)[0]
+    means = (angles - angles[:, len(_NODES) // 2, None]) @ _NODE_WEIGHTS
+    passed = np.minimum(np.maximum(means[:, :-1] / (means[:, :-1] - means[:, 1:]), 0), 1)
+    return centre + scale * (_SHIFTS[0] + (_SHIFTS[1] - _SHIFTS[0]) * passed.sum(axis=1))

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from icnlm_ros.camera import view_statistics
 from icnlm_ros.model.reading import Reader, location_for_mean
+from icnlm_ros.training.calibration.margin_fit import fit_margin
 from icnlm_ros.training.calibration.variance_fit import loosest_limit
 from support.readings import CALIBRATION, HEAD, MARGIN, angles, frames, read
 from support.timelines import seeds
@@ -48,6 +49,19 @@ def test_a_wider_distribution_does_not_steer_harder(centre, scale):
     centre, scale = np.array([centre]), np.array([scale])
     mean, variance = angles(location_for_mean(MARGIN, centre, scale), scale)
     assert mean == pytest.approx(MARGIN.from_z(centre)[0], abs=0.05 * variance.item() ** 0.5)
+
+
+@given(seeds, st.floats(0.05, 1))
+def test_the_mean_follows_the_centre_across_the_gaps_of_a_short_drives_margin(seed, scale):
+    margin = fit_margin(np.clip(3 * np.random.default_rng(seed).standard_t(1.5, 300), -90, 90))
+    centres, scales = np.linspace(-3, 3, 61), np.full(61, scale)
+    moved = location_for_mean(margin, centres, scales)
+    assert np.abs(moved - centres).max() <= scale
+    found, unmoved = (
+        np.abs(angles(each, scales, margin)[0] - margin.from_z(centres)[0])
+        for each in (moved, centres)
+    )
+    assert found.mean() < 0.6 * unmoved.mean()
 
 
 @given(RATES, st.floats(0.3, 1.5), seeds)

@@ -25,9 +25,9 @@ def read(seen, rate=20, calibration=CALIBRATION):
     return Reader(HEAD, MARGIN, calibration)(seen, stamps)
 
 
-def angles(location, scale):
+def angles(location, scale, margin=MARGIN):
     """The mean and the variance of each distribution."""
     nodes = np.linspace(-6, 6, 241)
     weights = np.exp(-0.5 * nodes**2) / np.exp(-0.5 * nodes**2).sum()
-    values = MARGIN.from_z(location[:, None] + scale[:, None] * nodes)[0]
+    values = margin.from_z(location[:, None] + scale[:, None] * nodes)[0]
     return values @ weights, np.square(values - (values @ weights)[:, None]) @ weights
