@@ -29,7 +29,8 @@ _LEAST_ROOM = {
 }
 _LEAST_TURN = 0.012  # [rad]
 # In wheelbases, the lowest limit for the offset after one minute of driving, and after any number.
-_OFFSET_AFTER_A_MINUTE, _LEAST_OFFSET = 0.65, 0.12
+# The second leaves room for the network at the wheel, which wanders more than a recording shows.
+_OFFSET_AFTER_A_MINUTE, _LEAST_OFFSET = 0.65, 0.14
 _REACH = 3.0  # [wheelbases] a turn of the camera counts as the offset that it makes so far ahead
 # A starter model's usual values and limits. They lie beyond what four real cameras showed.
 _ANY_ROAD = {
