@@ -27,7 +27,7 @@ PredictionInterval[] intervals  # by increasing level
 SteeringMode[] modes            # by decreasing mass
 
 float64 novelty                 # how odd the camera or the scene looks; 1.0 is the model's limit
-float64 variance_limit          # [rad^2] the model's calibrated handover threshold
+float64 variance_limit          # [rad^2] the model's handover threshold for this mean
 
 float64 steering_ratio          # steering-wheel angle / tire angle
 string model_id
