@@ -151,9 +151,9 @@ def evaluate(
     sheet, parts = ScoreSheet(model.margin), []
     cars = [settings.car.filled_from(run.car).filled_from(model.car) for run in runs]
     if any(has_speed(run) and not car.wheelbase for run, car in zip(runs, cars, strict=True)):
-        account.warn(
-            f"a wheelbase of {PolicySettings.wheelbase:g} m is assumed for the supervisor's speed "
-            "rule and for the drift; give --wheelbase"
+        assumed = PolicySettings.wheelbase
+        _log.info(
+            "the speed rule and the drift assume a wheelbase of %g m; see --wheelbase", assumed
         )
     followed = _follow_all(pipeline, runs, cars, keeps, every)
     for records, own in progress(followed, "predicting", "drives", total=len(runs)):

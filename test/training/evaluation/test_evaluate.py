@@ -78,7 +78,7 @@ def test_the_same_frames_give_the_same_results_in_every_format(evaluate, tmp_pat
 def test_a_training_drive_is_recognised_under_another_name(evaluate, icnlm, tmp_path):
     render_drive(tmp_path / "drive", segments=1, frames=300, seed=0)  # the model trained on this
     icnlm("to-bag", tmp_path / "drive", "--out", tmp_path / "holiday")
-    (warning,) = evaluate(tmp_path / "holiday", "--wheelbase", 2.7)[0]["warnings"]
+    (warning,) = evaluate(tmp_path / "holiday")[0]["warnings"]
     assert "holiday is in the training data too (as rendered_seed-0/0)" in warning
 
 
