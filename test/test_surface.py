@@ -50,7 +50,7 @@ FLAGS = {
     "calibrate": f"out cache false-alarms-per-hour {SOURCE} {FILTERS} {CAR}",
     "fit": f"out plot config {FIT}",
     "predict": "backend precision json levels steering-ratio roi",
-    "evaluate": f"out cache backend precision use video {SOURCE} {FILTERS}",
+    "evaluate": f"out cache backend precision use video wheelbase assume-speed {SOURCE} {FILTERS}",
     "simulate": "out backend precision video steering-delay departure-distance max-angle "
     f"min-speed exclude {SOURCE} {CAR}",
     "compare": f"out cache train test {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
