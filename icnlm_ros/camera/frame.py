@@ -1,5 +1,6 @@
 """A camera's pixels in the layout that it sent them in."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -99,10 +100,18 @@ def part_of(pixels: Array, region: Sequence[float]) -> Array:
     return pixels[rows, math.floor(left * width) : math.ceil(right * width)]
 
 
+@functools.lru_cache(maxsize=16)
+def _in_pixels(
+    homography: tuple[float, ...], source: tuple[int, int], size: tuple[int, int]
+) -> Array:
+    """The same for every frame of a camera."""
+    to_places = np.reshape(homography, (3, 3)) @ pixel_places(*size)
+    return np.linalg.solve(pixel_places(*source), to_places)
+
+
 def warp(pixels: Array, homography: Array, width: int, height: int) -> Array:
     """An image of this size. The homography takes its places to the source's, both as shares."""
-    source = pixel_places(pixels.shape[1], pixels.shape[0])
-    matrix = np.linalg.solve(source, homography @ pixel_places(width, height))
+    matrix = _in_pixels(tuple(homography.ravel().tolist()), pixels.shape[1::-1], (width, height))
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     return cv2.warpPerspective(pixels, matrix, (width, height), None, flags, cv2.BORDER_REPLICATE)
 

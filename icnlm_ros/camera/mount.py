@@ -40,8 +40,8 @@ class MountWatcher:
         if self._first is not None and span >= motion.SPAN - JITTER:
             if span <= motion.LONGEST_SPAN:
                 self._focus.add(self._first, motion.detail(frame), span)
+            self._roll.add(self._first_time, self._first, self._stretch)
             self._first = None
         if span >= motion.PERIOD - JITTER:
             self._first, self._first_time = motion.detail(frame), time
-            self._roll.add(time, self._first, self._stretch)
         return Mount(*self._focus.columns, self._roll.evidence)

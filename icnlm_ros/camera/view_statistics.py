@@ -54,7 +54,13 @@ def describe_view(thumbnail: Array, mount: tuple[float, float, float]) -> Array:
     fine, across, down, brightness = cells.reshape(4, -1)
     sharpness = (fine + 1e-4).sum() / (across + down + 1e-3).sum()
     ratios = np.concatenate([[sharpness], fine + 5e-4, (across + 1e-3) / (down + 1e-3)])
-    parts = [np.log(ratios), brightness - brightness.mean(), _halves(smooth), shapes, mount]
+    parts = [
+        np.log(ratios),
+        brightness - brightness.sum() / brightness.size,
+        _halves(smooth),
+        shapes,
+        mount,
+    ]
     return np.concatenate(parts).astype(np.float32)
 
 
@@ -85,7 +91,7 @@ def _shapes(across: Array, down: Array, level: Array) -> Array:
         np.log(edges),
         2 * upright / edges,
         4 * slanted / edges,
-        brightness - brightness.mean(),
+        brightness - brightness.sum() / brightness.size,
     ]
     return np.ravel(cells)
 

@@ -37,7 +37,8 @@ class Interpreter:
         self, views: Array, outputs: Mapping[str, Array], stamps: Array | None
     ) -> Readings:
         """Frames without stamps are single images, and leave the past as it is."""
-        model, log_error = self._model, outputs["log_error"].mean(axis=1)
+        model, log_errors = self._model, outputs["log_error"]
+        log_error = log_errors.sum(axis=1) / log_errors.shape[1]
         distances = model.scene_distance(views[:, view_parts.SCENE], outputs["scene"])
         if model.checks is None:
             distance, scores = distances[:, -1], np.zeros((len(views), 0))

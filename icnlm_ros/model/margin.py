@@ -31,14 +31,14 @@ class Margin:
 
     def to_z(self, angles: ArrayLike) -> Array:
         """z(y) = Phi^-1(F(y))."""
-        cell = np.searchsorted(self.angles, angles, side="right")
+        cell = self.angles.searchsorted(angles, side="right")
         knot = np.maximum(cell - 1, 0)
         offset = angles - self.angles[knot]
         return self.z[knot] + offset * (self.slope[knot] + offset * self._curvature[cell] / 2)
 
     def from_z(self, z: ArrayLike) -> tuple[Array, Array]:
         """y = F^-1(Phi(z)), and the slope dz/dy = p(y) / phi(z) there."""
-        cell = np.searchsorted(self.z, z, side="right")
+        cell = self.z.searchsorted(z, side="right")
         knot = np.maximum(cell - 1, 0)
         rise, start = z - self.z[knot], self.slope[knot]
         slope = np.sqrt(np.maximum(start * start + 2 * self._curvature[cell] * rise, 0.0))

@@ -60,7 +60,9 @@ class Memory:
             self._begin(sight)
         self._time = time
         warm = min(self._seen / _CLUE_TIME, 1.0)
-        clues = np.append(self._clues, [warm * math.log(self._jump + _SMALLEST_JUMP), 1 - warm])
+        clues = np.concatenate(
+            [self._clues, [warm * math.log(self._jump + _SMALLEST_JUMP), 1 - warm]]
+        )
         return Belief(np.array(self._centre), clues, np.exp(-self._age / self._change_time))
 
     def _begin(self, sight: Sight) -> None:

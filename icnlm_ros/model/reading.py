@@ -103,7 +103,7 @@ def look(head: CopulaHead, margin: Margin, frames: Frames) -> Iterator[Sight]:
     centre, scale, disagreement = head.both_ways(margin, frames.features)
     lower, upper = margin.from_z(np.add.outer([-0.5, 0.5], centre))[0]
     sizes = [frames.distance, scale, 1 / (upper - lower), disagreement + _SMALLEST_DISAGREEMENT]
-    clues = np.vstack([frames.log_error, np.log(sizes)]).T
+    clues = np.array([frames.log_error, *np.log(sizes)]).T
     pictures = frames.views[:, view_parts.SCENE] * _PICTURE_WEIGHTS
     details, sharpnesses = (
         frames.views[:, view_parts.HALVES].max(axis=1),

@@ -41,8 +41,8 @@ def test_an_edges_direction_is_found_whatever_the_pixels_shape(degrees, stretch)
 @pytest.mark.parametrize("degrees", [-10, 0, 10, 25])
 def test_a_roll_shows_after_two_seconds_and_a_level_camera_shows_none(degrees):
     evidence = [each.roll for each in watch(3, 5, lambda time: rolled(TRACK.view(time), degrees))]
-    assert not any(evidence[:10])
-    assert min(evidence[10:]) > 0.45 if degrees else max(evidence) < 0.1
+    assert not any(evidence[:11])
+    assert min(evidence[11:]) > 0.45 if degrees else max(evidence) < 0.1
 
 
 def test_a_turned_camera_is_not_named_before_there_is_evidence():
