@@ -152,8 +152,7 @@ def test_compare_runs_the_whole_study(rendered, segment, tmp_path, icnlm):
     for row in others:
         assert row["frames"] == 60
         assert np.isfinite([row["crps"], row["log_score"], row["milliseconds_per_frame"]]).all()
-    # Only the default's two rows are alike, since this drive is too short to fit a history to.
-    assert len({row["crps"] for row in others}) == len(others) - 1
+    assert len({row["crps"] for row in others}) == len(others)
     assert "in the training data too" in results["warnings"][0]
     assert "VI against HMC" in (tmp_path / "report.html").read_text()
 
