@@ -130,9 +130,8 @@ def adopt_network(
 
 
 def _mirrored_values(foreign: ForeignNetwork, data: TrainingSet, rows: Array) -> Array:
-    backend = OnnxRuntimeBackend(foreign.wrapped())
-    images = (data.images(rows[index : index + 1])[0, :, ::-1] for index in range(len(rows)))
-    return np.array([backend.run(image)["features"][0] for image in images])
+    images = (data.images(row)[0, :, ::-1] for row in rows[:, None])
+    return run_graph(OnnxRuntimeBackend(foreign.wrapped()), images)["features"]
 
 
 def _judge_alone(output: Array, angles: Array, folds: Array, network: Path) -> dict[str, float]:

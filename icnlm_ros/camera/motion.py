@@ -18,7 +18,7 @@ WIDTH, HEIGHT = (2 * size for size in VIEW_SIZE)  # of its frames; lengths below
 PERIOD = 0.2  # [s] from one pair of frames to the next
 SPAN, LONGEST_SPAN = 0.05, 0.12  # [s] between a pair's frames
 
-_ANYWHERE = (0.0, 1.0)
+ANYWHERE = (0.0, 1.0)
 _MEMORY = 2.0  # [s] of straight driving
 # Of straight driving before it says anything, and before it is settled. Until then a column must
 # fit much worse to be ruled out, and a focus at the end of the search is not believed: a bend, or
@@ -48,7 +48,7 @@ class FocusFinder:
         self._costs = np.zeros((len(_COLUMNS), len(_ROWS)))
         self._straight_seconds = 0.0
         # The leftmost and rightmost that the focus may lie in, as shares of the width.
-        self.columns = _ANYWHERE
+        self.columns = ANYWHERE
 
     def add(self, first: Array, second: Array, span: float) -> None:
         """Two images of ``detail``, so many seconds apart.
@@ -69,7 +69,7 @@ class FocusFinder:
         plausible = by_column <= by_column.min() + slack
         needed = _SETTLED_SECONDS if plausible[[0, -1]].any() else _FEWEST_SECONDS
         left, right = (_FINE_COLUMNS[plausible][[0, -1]] / WIDTH).tolist()
-        self.columns = (left, right) if self._straight_seconds >= needed else _ANYWHERE
+        self.columns = (left, right) if self._straight_seconds >= needed else ANYWHERE
 
 
 def detail(frame: Frame) -> Array:

@@ -13,8 +13,8 @@ from icnlm_ros.common.units import Array
 class Mount(NamedTuple):
     """What a sequence has shown of the mount. The defaults say nothing."""
 
-    leftmost: float = 0.0  # column that the car may be heading for, as a share of the width
-    rightmost: float = 1.0
+    leftmost: float = motion.ANYWHERE[0]  # column that the car may be heading for, as a share
+    rightmost: float = motion.ANYWHERE[1]
     roll: float = 0.0  # the evidence for one
 
 

@@ -41,6 +41,9 @@ class Belief(NamedTuple):
     clues: Array  # averaged; then the log of the centre's recent jumps, and the lack of a past
     kept: Array  # the correlation of today's z with that of the last trusted view
 
+    def take(self, rows: Array | slice) -> "Belief":
+        return Belief(*(each[rows] for each in self))
+
 
 class Memory:
     """Follows one camera's stamps. In ``change_time``, steering loses 63% of its correlation."""

@@ -73,6 +73,10 @@ class Calibration:
         location = location_for_mean(margin, self.gain * belief.centre, scale)
         return belief.kept * location, np.sqrt(1 - np.square(belief.kept) * (1 - scale * scale))
 
+    def central_angle(self, margin: Margin, belief: Belief) -> Array:
+        """The published mean, for those who do not need the width."""
+        return margin.from_z(belief.kept * self.gain * belief.centre)[0]
+
 
 class Reader:
     """Holds one camera's past. With no calibration it gives the paper's head, frame by frame."""

@@ -76,7 +76,7 @@ def centres(model: Model, frames: SeenFrames) -> Array:
     calibration, log_error = _calibration_of(model), frames.log_error.mean(axis=1)
     seen = Frames(frames.features, log_error, np.ones(len(log_error)), frames.views)
     belief = Reader(model.head, model.margin, calibration).believe(seen, None)
-    return model.margin.from_z(belief.kept * calibration.gain * belief.centre)[0]
+    return calibration.central_angle(model.margin, belief)
 
 
 def _calibration_of(model: Model) -> Calibration:

@@ -1,5 +1,6 @@
 """A finished network's outputs for many frames, on ONNX Runtime and so without torch."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,8 +62,8 @@ class SeenFrames:
         return Timeline(self.drive_numbers, self.stamps)
 
 
-def run_graph(backend: OnnxRuntimeBackend, images: Array) -> dict[str, Array]:
-    """The outputs for images (n, height, width, 3)."""
+def run_graph(backend: OnnxRuntimeBackend, images: Iterable[Array]) -> dict[str, Array]:
+    """The outputs for images that are each (height, width, 3)."""
     results = [backend.run(image) for image in images]
     outputs = {name: np.concatenate([each[name] for each in results]) for name in results[0]}
     if not all(np.isfinite(values).all() for values in outputs.values()):

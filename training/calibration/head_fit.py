@@ -125,6 +125,7 @@ def fit_head(
         evidence.held_out_frames(),
     )
     heads, calibration = fold_heads(evidence, margin, settings.prior, seed), None
+    sheet = ScoreSheet(margin)
     if training["recipe"] == ADOPTED or RECIPES[training["recipe"]].recalibrate:
         calibration = Calibration(change_time=fit_change_time(z[held_out], timeline))
         sequence, single = believe(heads, folds, margin, calibration, frames, timeline)
@@ -132,10 +133,12 @@ def fit_head(
             calibration, gain=fit_gain(margin, sequence, angles, 60 * timeline.hours)
         )
         calibration = fit_scale(calibration, margin, sequence, single, angles)
-    sheet = ScoreSheet(margin)
     for rows in timeline.stretches(folds):
-        read = Reader(heads[folds[rows[0]]], margin, calibration)
-        sheet.add_copulas(margin, *read(frames.take(rows), timeline.stamps[rows]), angles[rows])
+        if calibration:
+            read = calibration.publish(margin, sequence.take(rows))
+        else:
+            read = Reader(heads[folds[rows[0]]], margin, None)(frames.take(rows), None)
+        sheet.add_copulas(margin, *read, angles[rows])
     scores = sheet.finish(timeline)
 
     budget, unfit = training["false_alarms_per_hour"], no_skill(scores)

@@ -134,7 +134,7 @@ def hold_intervals(
 
 def _widening(calibration: Calibration, margin: Margin, belief: Belief, z: Array) -> float:
     some = slice(None, None, -(-len(z) // _MOST_FRAMES))
-    belief, z = Belief(*(each[some] for each in belief)), z[some]
+    belief, z = belief.take(some), z[some]
 
     def excess(by: float) -> float:
         m, s = replace(calibration, log_offset=calibration.log_offset + by).publish(margin, belief)

@@ -6,7 +6,7 @@ from icnlm_ros.model import distribution
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.variance_limit import VarianceLimit
 from icnlm_ros.training.calibration.limits import find_limit
-from icnlm_ros.training.evaluation.metrics import LARGE_ERROR
+from icnlm_ros.training.evaluation.metrics import LARGE_ERROR, handover_costs
 from icnlm_ros.training.evaluation.scores import Scores
 
 # The most that a limit may be of the variance of knowing nothing: straight ahead, and in any bend.
@@ -42,7 +42,7 @@ def tight_limit(scores: Scores, limit: VarianceLimit) -> str | None:
     """A warning for a model with so little skill that no limit can keep to the budget."""
     timeline = scores.timeline
     over = timeline.handed_over(np.square(scores["std"]) > limit.at(scores["mean"]))
-    share = np.average(over, weights=timeline.durations)
+    share = handover_costs(timeline, over, scores.errors > LARGE_ERROR)["time_handed_over"]
     if share <= _NOTABLE_SHARE or not limit.straight:
         return None
     return (

@@ -47,7 +47,7 @@ def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, F
     )
     calibration, frames = cast(Calibration, model.calibration), evidence.held_out_frames()
     _, alone = believe(heads, folds, margin, calibration, frames, evidence.held_out_timeline())
-    centres = margin.from_z(alone.kept * calibration.gain * alone.centre)[0]
+    centres = calibration.central_angle(margin, alone)
     angles = evidence.angles[evidence.folds >= 0]
     constant, growing = (_fit_width(centres, angles, growing) for growing in (False, True))
 
