@@ -13,7 +13,7 @@ from icnlm_ros.backends.selection import open_tensorrt
 from icnlm_ros.cli.arguments import make_parser
 from icnlm_ros.errors import IcnlmError, needs_extra, one_line
 from icnlm_ros.model.folder import is_model, load_model
-from icnlm_ros.prediction import FrameStatus, Prediction
+from icnlm_ros.prediction import NEVER_TRUSTED, FrameStatus, Prediction
 from icnlm_ros.predictor import Predictor
 
 
@@ -94,10 +94,12 @@ def _in_words(prediction: Prediction) -> str:
     if prediction.status != FrameStatus.OK:
         return f"no distribution, {prediction.detail}"
     level, lower, upper = min(prediction.intervals, key=lambda each: abs(each.level - 0.9))
+    variance = f"variance {prediction.variance / prediction.variance_limit:.2f} of its limit"
+    if prediction.variance_limit <= NEVER_TRUSTED:
+        variance = "the model always asks for a handover"
     return (
         f"tire angle {prediction.mean:+.4f} rad, {level:.0%} in {lower:+.4f} to {upper:+.4f}, "
-        f"variance {prediction.variance / prediction.variance_limit:.2f} of its limit, "
-        f"novelty {prediction.novelty:.2f}"
+        f"{variance}, novelty {prediction.novelty:.2f}"
     )
 
 

@@ -11,6 +11,7 @@ from icnlm_ros import Predictor
 from icnlm_ros.common.units import tire_radians_per_wheel_degree
 from icnlm_ros.model.folder import load_model
 from support import adopted, networks
+from support.fixtures import IMAGES
 
 
 @pytest.mark.parametrize("kind", networks.KINDS)
@@ -82,6 +83,7 @@ def test_a_wrong_crop_brings_a_warning_that_the_model_keeps(icnlm, tmp_path):
     assert icnlm("evaluate", tmp_path, adopted.drive(63), "--out", tmp_path / "report")[0] == 0
     results = json.loads((tmp_path / "report/metrics.json").read_text())
     assert results["supervisor"]["time_handed_over"] > 0.85
+    assert "always asks for a handover" in icnlm("predict", tmp_path, IMAGES[0])[1]
 
 
 def test_a_network_from_torch_with_a_squeeze_and_its_weights_beside_it(icnlm, tmp_path):
