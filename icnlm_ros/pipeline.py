@@ -102,7 +102,7 @@ class Pipeline:
             outputs = self.backend.run(sample.image)
         except IcnlmError as error:
             return self.refuse(FrameStatus.INFERENCE_FAILED, str(error))
-        if not all(np.isfinite(output).all() for output in outputs.values()):
+        if not np.isfinite(np.concatenate(list(outputs.values()), axis=1)).all():
             return self.refuse(FrameStatus.INFERENCE_FAILED, "the network's output is not finite")
         model, unit = self.model, self._unit
         read = self._interpret(

@@ -82,7 +82,7 @@ class Frame:
 
     sampled_for_grey = sampled
 
-    def warped(self, homography: Array, width: int, height: int) -> "Frame":
+    def warped(self, homography: tuple[float, ...], width: int, height: int) -> "Frame":
         """A resizable frame, as ``warp`` samples it."""
         return Frame(warp(self.pixels, homography, width, height), self.layout)
 
@@ -109,9 +109,9 @@ def _in_pixels(
     return np.linalg.solve(pixel_places(*source), to_places)
 
 
-def warp(pixels: Array, homography: Array, width: int, height: int) -> Array:
+def warp(pixels: Array, homography: tuple[float, ...], width: int, height: int) -> Array:
     """An image of this size. The homography takes its places to the source's, both as shares."""
-    matrix = _in_pixels(tuple(homography.ravel().tolist()), pixels.shape[1::-1], (width, height))
+    matrix = _in_pixels(homography, pixels.shape[1::-1], (width, height))
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     return cv2.warpPerspective(pixels, matrix, (width, height), None, flags, cv2.BORDER_REPLICATE)
 

@@ -55,8 +55,7 @@ class Preprocessing:
         """The network's input, from a resizable frame."""
         if self.homography is None:
             return shrink(frame.part(self.crop), self.width, self.height)
-        matrix = np.reshape(self.homography, (3, 3))
-        return _halve(frame.warped(matrix, 2 * self.width, 2 * self.height))
+        return _halve(frame.warped(self.homography, 2 * self.width, 2 * self.height))
 
     def takes(self, aspect_ratio: float) -> bool:
         return abs(aspect_ratio / self.aspect_ratio - 1) <= _ASPECT_TOLERANCE
@@ -109,7 +108,7 @@ class FrameIntake:
         """``frozen_repeats`` is 0 for images that are not a sequence."""
         self._preprocessing = preprocessing
         self._frozen_repeats = frozen_repeats
-        self._previous: tuple[Array, Source] | None = None
+        self._previous: tuple[bytes, Source] | None = None
         self._repeats = 0
         self._mount = MountWatcher(preprocessing.crop[0], preprocessing.aspect_ratio)
 
@@ -128,10 +127,11 @@ class FrameIntake:
 
     def _check_live(self, image: Array, frame: Source) -> None:
         """A live sensor's noise changes some pixel, even when the car stands still."""
-        previous, self._previous = self._previous, (image, frame)
+        small = image.tobytes()
+        previous, self._previous = self._previous, (small, frame)
         same = (
             previous is not None
-            and np.array_equal(previous[0], image)  # small, and nearly always enough
+            and previous[0] == small  # nearly always enough
             and np.array_equal(self._cropped(previous[1]), self._cropped(frame))
         )
         self._repeats = self._repeats + 1 if same else 0

@@ -30,7 +30,7 @@ class Planes:
     def sampled(self, width: int, height: int) -> Frame:
         return self._joined([cv2.resize(each, (width, height)) for each in self.arrays])
 
-    def warped(self, homography: Array, width: int, height: int) -> Frame:
+    def warped(self, homography: tuple[float, ...], width: int, height: int) -> Frame:
         return self._joined([warp(each, homography, width, height) for each in self.arrays])
 
     def _joined(self, arrays: list[Array]) -> Frame:

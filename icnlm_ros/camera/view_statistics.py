@@ -1,5 +1,8 @@
 """Statistics of the whole frame, also beyond the network's crop, for the checks."""
 
+import functools
+import math
+
 import cv2
 import numpy as np
 
@@ -24,6 +27,8 @@ ROLL = FOCUS.stop
 LENGTH = ROLL + 1
 
 _LOG_LEVELS = np.log(np.arange(256, dtype=np.float32) + 8)  # so that exposure is only an offset
+_PATCHES = (VIEW_SIZE[0] // _PATCH, VIEW_SIZE[1] // _PATCH)
+_FLOORS = np.array([[5e-4], [1e-3], [1e-3]], np.float32)  # of texture, and of either edges
 
 
 def _averaging(cells: int, size: int) -> Array:
@@ -31,69 +36,66 @@ def _averaging(cells: int, size: int) -> Array:
     return np.repeat(np.eye(cells, dtype=np.float32) * cells / size, size // cells, axis=1)
 
 
-_CELL_COLUMNS, _CELL_ROWS = (_averaging(_CELLS, size) for size in VIEW_SIZE)
-_SHAPE_COLUMNS, _SHAPE_ROWS = (
-    _averaging(cells, size) for cells, size in zip(_SHAPE_GRID[::-1], VIEW_SIZE, strict=True)
-)
+@functools.cache
+def _grid(rows: int, columns: int) -> tuple[Array, Array]:
+    return _averaging(rows, VIEW_SIZE[1]), _averaging(columns, VIEW_SIZE[0]).T.copy()
+
+
+def _cells(planes: Array, rows: int, columns: int) -> Array:
+    """Each plane's means over a grid, as one row."""
+    down, across = _grid(rows, columns)
+    return ((down @ planes).reshape(-1, VIEW_SIZE[0]) @ across).reshape(len(planes), -1)
 
 
 def describe_view(thumbnail: Array, mount: tuple[float, float, float]) -> Array:
     """The view of an RGB thumbnail. ``mount`` is from mount.py, and gives FOCUS and ROLL.
 
     SCENE is the sharpness, then each cell's texture, edge direction and brightness, all as logs.
+    SHAPES is each cell's edges (log strength, how upright, how slanted), and its brightness.
     """
-    level = cv2.LUT(cv2.cvtColor(thumbnail, cv2.COLOR_RGB2GRAY), _LOG_LEVELS)
+    planes = np.empty((7, *thumbnail.shape[:2]), np.float32)
+    fine, across, down, level, slanted, upright, edges = planes
+    cv2.LUT(cv2.cvtColor(thumbnail, cv2.COLOR_RGB2GRAY), _LOG_LEVELS, level)
     smooth = cv2.GaussianBlur(level, (3, 3), 0)
-    planes = np.empty((4, *level.shape), np.float32)
-    np.subtract(level, smooth, out=planes[0])
-    cv2.Sobel(smooth, -1, 1, 0, planes[1], scale=1 / 8)
-    cv2.Sobel(smooth, -1, 0, 1, planes[2], scale=1 / 8)
-    planes[3] = level
-    shapes = _shapes(planes[1], planes[2], level)
-    cells = _CELL_ROWS @ np.abs(planes, out=planes) @ _CELL_COLUMNS.T
-    fine, across, down, brightness = cells.reshape(4, -1)
-    sharpness = (fine + 1e-4).sum() / (across + down + 1e-3).sum()
-    ratios = np.concatenate([[sharpness], fine + 5e-4, (across + 1e-3) / (down + 1e-3)])
-    parts = [
-        np.log(ratios),
-        brightness - brightness.sum() / brightness.size,
-        _halves(smooth),
-        shapes,
-        mount,
-    ]
-    return np.concatenate(parts).astype(np.float32)
+    cv2.absdiff(level, smooth, fine)
+    cv2.Sobel(smooth, -1, 1, 0, across, scale=1 / 8)
+    cv2.Sobel(smooth, -1, 0, 1, down, scale=1 / 8)
+    strength = cv2.magnitude(across, down, edges) + np.float32(1e-3)
+    np.divide((across + down) * (across - down), strength, out=upright)
+    np.divide(across * down, strength, out=slanted)
+    np.abs(planes[1:3], out=planes[1:3])
+
+    view = np.empty(LENGTH, np.float32)
+    cells = _cells(planes[:4], _CELLS, _CELLS)
+    fine, across, down = cells[:3] + _FLOORS
+    sums = cells.sum(axis=1).tolist()
+    view[SHARPNESS] = math.log((sums[0] + 1e-4 * _CELLS**2) / (sum(sums[1:3]) + 1e-3 * _CELLS**2))
+    brightness = sums[3] / _CELLS**2
+    view[SHARPNESS + 1 : SCENE.stop] = np.concatenate(
+        [np.log(fine), np.log(across / down), cells[3] - brightness]
+    )
+    view[HALVES] = _halves(smooth)
+    level, slanted, upright, edges = _cells(planes[3:], *_SHAPE_GRID)
+    edges += 2e-3
+    view[SHAPES] = np.concatenate(
+        [np.log(edges), 2 * upright / edges, 4 * slanted / edges, level - brightness]
+    )
+    view[FOCUS.start :] = mount
+    return view
 
 
-def _halves(smooth: Array) -> Array:
+def _halves(smooth: Array) -> list[float]:
     """The log of the strongest detail in each half: top, bottom, left and right.
 
     A strip along the middle is left out, since a cover's own edge would show there.
     """
     detail = cv2.absdiff(smooth, cv2.blur(smooth, (7, 7)))
-    patches = cv2.resize(detail, None, None, 1 / _PATCH, 1 / _PATCH, cv2.INTER_AREA)
+    patches = cv2.resize(detail, _PATCHES, interpolation=cv2.INTER_AREA)
     strongest = []
     for line in (patches.max(axis=1).tolist(), patches.max(axis=0).tolist()):
         half = len(line) // 2 - 2
         strongest += [max(line[:half]), max(line[-half:])]
-    return np.log(np.add(strongest, 1e-3))
-
-
-def _shapes(across: Array, down: Array, level: Array) -> Array:
-    """Each cell's edges (log strength, how upright, how slanted), and its brightness."""
-    planes = np.empty((4, *level.shape), np.float32)
-    strength = cv2.magnitude(across, down, planes[0]) + np.float32(1e-3)
-    np.divide((across + down) * (across - down), strength, out=planes[1])
-    np.divide(across * down, strength, out=planes[2])
-    planes[3] = level
-    edges, upright, slanted, brightness = _SHAPE_ROWS @ planes @ _SHAPE_COLUMNS.T
-    edges += 2e-3
-    cells = [
-        np.log(edges),
-        2 * upright / edges,
-        4 * slanted / edges,
-        brightness - brightness.sum() / brightness.size,
-    ]
-    return np.ravel(cells)
+    return [math.log(each + 1e-3) for each in strongest]
 
 
 def flipped_shapes(shapes: Array, vertically: bool) -> Array:

@@ -1,5 +1,6 @@
 """The distribution of the angle y when z(y) ~ N(m, s^2)."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -30,13 +31,16 @@ def tabulate(margin: Margin, location: float, scale: float) -> Grid:
     knots, which follow the margin's own peaks under a wide one.
     """
     steps = location + scale * _STANDARD_GRID
-    first, last = np.searchsorted(margin.z, steps[[0, -1]])
-    z = np.sort(np.concatenate([steps, margin.z[first:last]]))
+    first, last = margin.z.searchsorted(steps[:: len(steps) - 1]).tolist()
+    z = np.concatenate([steps, margin.z[first:last]])
+    z.sort()
     angles, slope = margin.from_z(z)
-    distinct = np.append(True, np.diff(angles) > 1e-9 * (angles[-1] - angles[0]))
-    standard = (z[distinct] - location) / scale
-    density = slope[distinct] * np.exp(-0.5 * standard * standard)
-    return Grid(angles[distinct], density / (scale * math.sqrt(2 * math.pi)), ndtr(standard))
+    distinct = angles[1:] - angles[:-1] > 1e-9 * (angles[-1] - angles[0])
+    if not distinct.all():
+        z, angles, slope = (each[np.append(True, distinct)] for each in (z, angles, slope))
+    standard = (z - location) / scale
+    density = slope * np.exp(-0.5 * standard * standard)
+    return Grid(angles, density / (scale * math.sqrt(2 * math.pi)), ndtr(standard))
 
 
 def quantiles(margin: Margin, location: float, scale: float, probabilities: Array) -> Array:
@@ -50,8 +54,8 @@ def moments(grid: Grid) -> tuple[float, float]:
     The rule has the exact value and derivative at both ends of every cell and the CDF is smooth
     inside it, so the result is the model's own and does not depend on the grid.
     """
-    centre = grid.angles[min(int(np.searchsorted(grid.cdf, 0.5)), len(grid.cdf) - 1)]
-    y, widths = grid.angles - centre, np.diff(grid.angles)
+    centre = grid.angles[min(int(grid.cdf.searchsorted(0.5)), len(grid.cdf) - 1)]
+    y, widths = grid.angles - centre, grid.angles[1:] - grid.angles[:-1]
     squares = widths * widths / 12
 
     def integral(value: Array, derivative: Array) -> float:
@@ -66,7 +70,7 @@ def moments(grid: Grid) -> tuple[float, float]:
 def modes(grid: Grid) -> list[Mode]:
     """The peaks that a clear valley parts and that hold real mass, heaviest first."""
     rising = np.concatenate([[True], grid.density[1:] > grid.density[:-1], [False]])
-    turns = np.flatnonzero(rising[:-1] != rising[1:])  # peak, valley, peak, ..., peak
+    turns = (rising[:-1] != rising[1:]).nonzero()[0]  # peak, valley, peak, ..., peak
     heights, cdf = grid.density[turns].tolist(), grid.cdf[turns].tolist()
     peaks, borders, valley = [0], [0.0], None
     for peak in range(2, len(turns), 2):
@@ -79,6 +83,6 @@ def modes(grid: Grid) -> list[Mode]:
             valley = None
         elif heights[peak] > heights[peaks[-1]]:
             peaks[-1], valley = peak, None
-    masses = np.diff([*borders, 1.0]).tolist()
+    masses = [end - start for start, end in itertools.pairwise([*borders, 1.0])]
     found = map(Mode, grid.angles[turns[peaks]].tolist(), masses)
     return sorted(found, key=lambda mode: -mode.mass)
