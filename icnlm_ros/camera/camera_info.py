@@ -1,0 +1,120 @@
+"""What a sensor_msgs/CameraInfo says of the frames beside it."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from icnlm_ros.camera.lens import Lens
+from icnlm_ros.errors import IcnlmError
+
+MODELS = ("plumb_bob", "rational_polynomial", "equidistant")
+_RECTIFIED = re.compile(r"(^|[/_])(rect|rectified|undistorted)([/_]|$)", re.IGNORECASE)
+_COMPARED = np.stack(np.meshgrid(*2 * [np.linspace(0.1, 0.9, 5)]), axis=-1)  # places
+_LARGEST_SHIFT = 0.025  # of the width; two calibrations of one lens differ by less
+_LARGEST_RATIO = 1.25  # to a focal length that was only stated, and may be an estimate
+
+
+@dataclass(frozen=True)
+class CameraInfo:
+    """The message's fields, in pixels of the whole sensor. ``roi`` is x, y, width and height.
+
+    Binning needs no field, since it changes no share of the frame.
+    """
+
+    width: int
+    height: int
+    distortion_model: str
+    d: tuple[float, ...]
+    k: tuple[float, ...]
+    p: tuple[float, ...]
+    roi: tuple[int, ...] = (0, 0, 0, 0)
+
+    @classmethod
+    def from_message(cls, message: Any) -> "CameraInfo":
+        """Of ROS 2, or of ROS 1, whose matrices have capital names."""
+        d, k, p = (
+            tuple(map(float, getattr(message, name if hasattr(message, name) else name.upper())))
+            for name in "dkp"
+        )
+        roi = message.roi
+        window = (roi.x_offset, roi.y_offset, roi.width, roi.height)
+        return cls(message.width, message.height, message.distortion_model, d, k, p, window)
+
+    @classmethod
+    def from_lens(cls, lens: Lens, width: int, height: int) -> "CameraInfo":
+        """For raw frames of this size."""
+        matrix = np.array([[width, 0, -0.5], [0, height, -0.5], [0, 0, 1]]) @ lens.matrix
+        model = MODELS[2] if lens.fisheye else MODELS[len(lens.distortion) > 5]
+        k, p = (tuple(m.ravel().tolist()) for m in (matrix, np.pad(matrix, ((0, 0), (0, 1)))))
+        return cls(width, height, model, lens.distortion or 5 * (0.0,), k, p)
+
+    def message_fields(self) -> dict[str, Any]:
+        """All but the header, the binning and the region."""
+        arrays = {name: np.array(getattr(self, name), np.float64) for name in "dkp"}
+        plain = {name: getattr(self, name) for name in ("width", "height", "distortion_model")}
+        return {**plain, **arrays, "r": np.eye(3).ravel()}
+
+    def lens(self, image_topic: str = "") -> Lens | None:
+        """Of the frames on that topic. None for a camera that is not calibrated."""
+        if not self.k[0]:
+            return None
+        if min(self.width, self.height) <= 0:
+            raise IcnlmError(f"its image size is {self.width}x{self.height}")
+        rectified = is_rectified(image_topic)
+        matrix = np.reshape(self.p if rectified and self.p[0] else self.k, (3, -1)).tolist()
+        model = self.distortion_model.strip().lower() or MODELS[0]
+        fisheye = not rectified and model in ("equidistant", "fisheye")
+        distortion = self.d if any(self.d) and not rectified else ()
+        if fisheye:  # it bends rays even when all are zero, and some drivers add a fifth zero
+            distortion = (
+                distortion if any(distortion[4:]) else (*distortion, 0.0, 0.0, 0.0, 0.0)[:4]
+            )
+        elif distortion and model not in MODELS:
+            raise IcnlmError(f"its distortion model is {model}, and not {' or '.join(MODELS)}")
+        x, y, width, height = self.roi
+        try:
+            whole = Lens(
+                (matrix[0][0] / self.width, matrix[1][1] / self.height),
+                ((matrix[0][2] + 0.5) / self.width, (matrix[1][2] + 0.5) / self.height),
+                self.width / self.height,
+                distortion,
+                fisheye,
+            )
+        except ValueError as error:
+            raise IcnlmError(str(error)) from error
+        if min(width, height) <= 0:
+            return whole
+        rows, columns = (y, y + height), (x, x + width)
+        return whole.part([*(r / self.height for r in rows), *(c / self.width for c in columns)])
+
+
+def is_rectified(image_topic: str) -> bool:
+    """By its name, as image_proc and most drivers give it."""
+    return bool(_RECTIFIED.search(image_topic))
+
+
+def info_topics(image_topic: str) -> list[str]:
+    """Where a camera's description may be, the usual place first."""
+    base = re.sub(r"/(compressed|ffmpeg|foxglove|h26[45]|theora|zstd)$", "", image_topic)
+    return [f"{base.rpartition('/')[0]}/camera_info", f"{base}/camera_info"]
+
+
+def contradiction(seen: Lens, known: Lens | None, focal_length: float | None, whose: str) -> str:
+    """Both in words if they cannot be one lens, and else nothing.
+
+    Without a ``known`` lens, only its stated focal length can be compared.
+    """
+    if known is None:
+        ratio = seen.focal_lengths[0] / (focal_length or seen.focal_lengths[0])
+        if max(ratio, 1 / ratio) <= _LARGEST_RATIO:
+            return ""
+        other = f"focal length {focal_length:.3f}"
+    else:
+        ideal = known.slopes(_COMPARED) * seen.focal_lengths + seen.centre
+        shifts = (seen.distort(ideal) - _COMPARED) / (1, known.aspect_ratio)
+        if seen.fits(known.aspect_ratio) and np.abs(shifts).max() <= _LARGEST_SHIFT:
+            return ""
+        other = str(known)
+    return f"camera_info gives {seen}, but {whose} has {other}"
