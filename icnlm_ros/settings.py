@@ -4,11 +4,13 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 from icnlm_ros.camera.encodings import check_encoding
+from icnlm_ros.camera.lens import Lens
 from icnlm_ros.camera.region import WHOLE, check_region
 from icnlm_ros.common.steering import ANGLE_UNITS
 from icnlm_ros.errors import IcnlmError
 
 _Section = TypeVar("_Section", bound="Section")
+_SAME_FOCAL_LENGTH = 0.05  # of its size
 
 
 def option(default: Any, kind: type, text: str, **rule: Any) -> Any:
@@ -100,8 +102,22 @@ class CarSettings(Section):
         None, float, "m/s, for a drive with no speed log", range=(0.1, 100)
     )
     straight_ahead: float | None = option(
-        None, float, "the column that the car heads for, as a share; else 0.5", range=(0.05, 0.95)
+        None, float, "the column that the car heads for, as a share", range=(0.05, 0.95)
     )
+    camera_info: str | None = option(None, str, "the lens, as the YAML of camera_calibration")
+    lens: Lens | None = None  # no option: what that file or a bag's CameraInfo says
+
+    @property
+    def agrees(self) -> bool:
+        """Whether the focal length is the lens's, where there are both."""
+        if self.lens is None or self.focal_length is None:
+            return True
+        return abs(self.focal_length / self.lens.focal_lengths[0] - 1) <= _SAME_FOCAL_LENGTH
+
+    def filled_from(self, other: "CarSettings") -> "CarSettings":
+        """The other's lens is left out if this focal length is another."""
+        car = super().filled_from(other)
+        return car if car.agrees else replace(car, lens=None, camera_info=None)
 
 
 @dataclass(frozen=True)
@@ -203,5 +219,8 @@ class Settings:
 
 
 SETTINGS = {
-    setting.name: setting for section in vars(Settings()).values() for setting in fields(section)
+    setting.name: setting
+    for section in vars(Settings()).values()
+    for setting in fields(section)
+    if setting.metadata
 }

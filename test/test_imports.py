@@ -11,7 +11,16 @@ from support.fixtures import IMAGES, MODEL, ROOT
 SOURCES = sorted(
     path for folder in ("icnlm_ros", "training") for path in (ROOT / folder).rglob("*.py")
 )
-ROS = ("rclpy", "icnlm_ros.msg", "icnlm_ros.nodes", "sensor_msgs", "std_msgs", "diagnostic_msgs")
+ROS = (
+    "rclpy",
+    "visualization_msgs",
+    "geometry_msgs",
+    "icnlm_ros.msg",
+    "icnlm_ros.nodes",
+    "sensor_msgs",
+    "std_msgs",
+    "diagnostic_msgs",
+)
 OFFLINE = ("torch", "av", "rosbags", "matplotlib", "arviz_stats", "tqdm", "jinja2", "mcap")
 # What may be imported only by the files that begin with one of these paths.
 RULES = {
@@ -82,6 +91,7 @@ def test_the_policy_and_the_head_know_no_clock_and_no_files(name):
     used = {module.split(".")[0] for module in imports(ROOT / f"icnlm_ros/{name}.py")}
     assert used <= {
         "bisect",
+        "itertools",
         "operator",
         "collections",
         "math",

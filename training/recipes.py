@@ -5,18 +5,21 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import cv2
 import numpy as np
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.settings import CarSettings, FilterSettings, Settings, TrainSettings
 from icnlm_ros.training.base.views import ABOVE_HORIZON, HEIGHT, WIDTH, View, choose_view
 from icnlm_ros.training.drives.drive import Drive
-from icnlm_ros.training.frames.warp import Geometry
 
 INTERCEPT = 16.0  # large beside the learned features, so that the ridge prior can lean on it too
 ADOPTED = "adopted"  # in the place of a recipe's name, for a network that was made elsewhere
 DEFAULT_FILTERS = FilterSettings(max_angle=90.0)
+_NET = np.stack(np.meshgrid(*2 * [np.linspace(0, 1, 5)]), axis=-1)  # places all over an input
+_USUAL_HORIZON, _LIKELY_HORIZONS = 0.45, (0.3, 0.6)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,16 +54,31 @@ class Recipe:
     offset_share: float = 1.0
     feature_leak: float = 0.0  # a feature's slope below zero; with none, about half of them die
     view: View | None = None  # with it, the network starts from that view's base
+    heading: tuple[float, float] | None = None  # as Preprocessing has it
 
     def preprocessing(self, aspect_ratio: float) -> Preprocessing:
-        plain = Preprocessing(self.crop, self.width, self.height, aspect_ratio, shortcuts=True)
-        if self.view is None or self.geometry is None:
+        """With a geometry, the input is also rid of the lens's distortion."""
+        size = self.width, self.height
+        plain = Preprocessing(self.crop, *size, aspect_ratio, shortcuts=True, heading=self.heading)
+        if self.geometry is None:
             return plain
-        matrix = self.view.homography(self.geometry, aspect_ratio)
-        corners = matrix @ [[0, 0, 1, 1], [0, 1, 0, 1], [1, 1, 1, 1]]
-        columns, rows = np.sort(np.clip(corners[:2] / corners[2], 0, 1)).tolist()
-        box = (rows[0], rows[-1], columns[0], columns[-1])
-        return replace(plain, crop=box, homography=tuple(matrix.ravel().tolist()))
+        lens = self.geometry.optics(aspect_ratio)
+        if self.view is not None:
+            matrix = self.view.homography(self.geometry, aspect_ratio)
+        elif lens.distortion:
+            top, bottom, left, right = self.crop
+            top += self.geometry.vanishing_point[1] - self.geometry.horizon
+            matrix = np.array([[right - left, 0, left], [0, bottom - top, top], [0, 0, 1]])
+        else:
+            return plain
+        places = lens.distort(cv2.perspectiveTransform(_NET, matrix)).reshape(-1, 2)
+        columns, rows = np.sort(np.clip(places.T, 0, 1)).tolist()
+        return replace(
+            plain,
+            crop=(rows[0], rows[-1], columns[0], columns[-1]),
+            homography=tuple(matrix.ravel().tolist()),
+            lens=lens if lens.distortion else None,
+        )
 
     def filters(self, given: FilterSettings) -> FilterSettings:
         """The user's filters, and this recipe's where they set none."""
@@ -152,8 +170,8 @@ def choose_recipe(settings: Settings, drives: Sequence[Drive], aspect_ratio: flo
     The default one needs a view. Where the camera gives none, it is the scratch recipe.
     """
     train, recipe = settings.train, RECIPES[settings.train.recipe]
+    car = choose_car(settings, drives)
     if train.recipe != "paper":
-        car = choose_car(settings, drives)
         known = drives[0].road_crop if drives else None
         recipe = replace(recipe, crop=_up_to(car.horizon, known or recipe.crop))
         recipe = replace(recipe, geometry=Geometry.of(car))
@@ -163,7 +181,14 @@ def choose_recipe(settings: Settings, drives: Sequence[Drive], aspect_ratio: flo
         view = choose_view(recipe.geometry, aspect_ratio, recipe.crop) if recipe.geometry else None
         chosen = recipe if view else _SCRATCH
         recipe = replace(chosen, crop=recipe.crop, geometry=recipe.geometry, view=view)
-    return recipe.changed_by(train)
+    return replace(recipe, heading=choose_heading(car, top)).changed_by(train)
+
+
+def choose_heading(car: CarSettings, crop_top: float) -> tuple[float, float]:
+    """Where the car heads in the frame, or a guess. Most crops begin near the horizon."""
+    guess = crop_top if _LIKELY_HORIZONS[0] <= crop_top <= _LIKELY_HORIZONS[1] else _USUAL_HORIZON
+    middle = car.lens.centre[0] if car.lens else 0.5
+    return car.straight_ahead or middle, guess if car.horizon is None else car.horizon
 
 
 def _up_to(

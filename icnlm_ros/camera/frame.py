@@ -9,6 +9,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from icnlm_ros.camera.lens import Lens
 from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import BadFrameError, FrameStatus
 
@@ -19,6 +20,13 @@ class Layout(NamedTuple):
     channels: int
     to_rgb: int | None
     mosaic: bool = False  # a pixel's colour depends on its neighbours
+
+
+class Warp(NamedTuple):
+    """From a place in a new image to an ideal one, row by row, and then through the lens."""
+
+    homography: tuple[float, ...]
+    lens: Lens | None = None
 
 
 # By ROS encoding without its bit depth. OpenCV names a Bayer pattern by its second row.
@@ -82,9 +90,9 @@ class Frame:
 
     sampled_for_grey = sampled
 
-    def warped(self, homography: tuple[float, ...], width: int, height: int) -> "Frame":
+    def warped(self, view: Warp, width: int, height: int) -> "Frame":
         """A resizable frame, as ``warp`` samples it."""
-        return Frame(warp(self.pixels, homography, width, height), self.layout)
+        return Frame(warp(self.pixels, view, width, height), self.layout)
 
     def _eight_bit(self, pixels: Array) -> Array:
         if pixels.dtype == np.uint8:
@@ -101,19 +109,28 @@ def part_of(pixels: Array, region: Sequence[float]) -> Array:
 
 
 @functools.lru_cache(maxsize=16)
-def _in_pixels(
-    homography: tuple[float, ...], source: tuple[int, int], size: tuple[int, int]
-) -> Array:
-    """The same for every frame of a camera."""
-    to_places = np.reshape(homography, (3, 3)) @ pixel_places(*size)
-    return np.linalg.solve(pixel_places(*source), to_places)
+def _in_pixels(view: Warp, source: tuple[int, int], size: tuple[int, int]) -> tuple[Array, ...]:
+    """A matrix, or for a lens a map in OpenCV's fastest form. It serves every frame of a camera."""
+    homography = np.reshape(view.homography, (3, 3))
+    if view.lens is None:
+        return (np.linalg.solve(pixel_places(*source), homography @ pixel_places(*size)),)
+    places = view.lens.distort(cv2.perspectiveTransform(place_grid(*size), homography))
+    pixels = np.clip(places * source - 0.5, 0, np.subtract(source, 1)).astype(np.float32)
+    return cv2.convertMaps(pixels[..., 0].copy(), pixels[..., 1].copy(), cv2.CV_16SC2)
 
 
-def warp(pixels: Array, homography: tuple[float, ...], width: int, height: int) -> Array:
-    """An image of this size. The homography takes its places to the source's, both as shares."""
-    matrix = _in_pixels(homography, pixels.shape[1::-1], (width, height))
+def warp(pixels: Array, view: Warp, width: int, height: int) -> Array:
+    """An image of this size, in one resampling."""
+    found, border = _in_pixels(view, pixels.shape[1::-1], (width, height)), cv2.BORDER_REPLICATE
+    if view.lens is not None:
+        return cv2.remap(pixels, found[0], found[1], cv2.INTER_LINEAR, borderMode=border)
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    return cv2.warpPerspective(pixels, matrix, (width, height), None, flags, cv2.BORDER_REPLICATE)
+    return cv2.warpPerspective(pixels, found[0], (width, height), None, flags, border)
+
+
+def place_grid(width: int, height: int) -> Array:
+    """The place of each pixel's centre, as (height, width, 2)."""
+    return np.stack(np.meshgrid(*((np.arange(n) + 0.5) / n for n in (width, height))), axis=-1)
 
 
 def pixel_places(width: int, height: int, crop: Sequence[float] = (0.0, 1.0, 0.0, 1.0)) -> Array:

@@ -24,12 +24,12 @@ _MEMORY = 2.0  # [s] of straight driving
 # fit much worse to be ruled out, and a focus at the end of the search is not believed: a bend, or
 # traffic in a dark picture, can pass for one.
 _FEWEST_SECONDS, _SETTLED_SECONDS = 0.5, 3.0
-_CORNERS, _FEWEST_CORNERS = 100, 8
+CORNERS, FEWEST_CORNERS = 100, 8
 _WEAKEST_CORNER = 0.003  # in OpenCV's measure; a weaker one slides along its edge
 _ROUND_TRIP = 0.3  # a corner that is tracked there and back must return so near
-_TRACKING_ERROR = 0.12
-_STILL = 0.5  # in one SPAN; such a corner is on the bonnet, the car ahead or a lane line's curve
-_STRAIGHT = 1.2  # of sideways turn in one SPAN; a curve moves the focus, so it counts less
+TRACKING_ERROR = 0.12
+STILL = 0.5  # in one SPAN; such a corner is on the bonnet, the car ahead or a lane line's curve
+STRAIGHT = 1.2  # of sideways turn in one SPAN; a curve moves the focus, so it counts less
 _CLEAR_EVIDENCE = 20.0  # a pair whose costs differ less, as at a standstill, makes us forget less
 _PLAUSIBLE_COSTS = (20.0, 10.0)  # above the best column's, at first and once settled
 
@@ -41,10 +41,10 @@ _LOG_LEVELS = np.round(255 * np.log1p(np.arange(256) / 8) / math.log1p(255 / 8))
 
 
 class FocusFinder:
-    """Gathers the evidence of one sequence. ``horizon`` is a rough share of the height."""
+    """Gathers the evidence of one sequence. It searches around this place, given as shares."""
 
-    def __init__(self, horizon: float) -> None:
-        self._rows = horizon * HEIGHT + _ROWS
+    def __init__(self, column: float, row: float) -> None:
+        self._shift, self._rows = (column - 0.5) * WIDTH, row * HEIGHT + _ROWS
         self._costs = np.zeros((len(_COLUMNS), len(_ROWS)))
         self._straight_seconds = 0.0
         # The leftmost and rightmost that the focus may lie in, as shares of the width.
@@ -56,11 +56,11 @@ class FocusFinder:
         Corners that stand still would hide a curve's turn, which then reads as a shift.
         """
         places, flow = track(first, second)
-        moving = np.hypot(*flow.T) > _STILL * span / SPAN
-        if np.count_nonzero(moving) < _FEWEST_CORNERS:
+        moving = np.hypot(*flow.T) > STILL * span / SPAN
+        if np.count_nonzero(moving) < FEWEST_CORNERS:
             return
-        costs, turn = focus_costs(places[moving], flow[moving], _COLUMNS, self._rows)
-        weight = math.exp(-((turn * SPAN / span / _STRAIGHT) ** 2))
+        costs, turn = focus_costs(places[moving], flow[moving], _COLUMNS + self._shift, self._rows)
+        weight = math.exp(-((turn * SPAN / span / STRAIGHT) ** 2))
         seconds = PERIOD * weight * min(costs.max() / _CLEAR_EVIDENCE, 1.0)
         self._straight_seconds += seconds
         self._costs = math.exp(-seconds / _MEMORY) * self._costs + weight * costs
@@ -68,7 +68,7 @@ class FocusFinder:
         slack = np.interp(self._straight_seconds, (0, _SETTLED_SECONDS), _PLAUSIBLE_COSTS)
         plausible = by_column <= by_column.min() + slack
         needed = _SETTLED_SECONDS if plausible[[0, -1]].any() else _FEWEST_SECONDS
-        left, right = (_FINE_COLUMNS[plausible][[0, -1]] / WIDTH).tolist()
+        left, right = ((_FINE_COLUMNS[plausible][[0, -1]] + self._shift) / WIDTH).tolist()
         self.columns = (left, right) if self._straight_seconds >= needed else ANYWHERE
 
 
@@ -84,7 +84,7 @@ def track(first: Array, second: Array) -> tuple[Array, Array]:
     half = cv2.resize(
         first, (first.shape[1] // 2, first.shape[0] // 2), interpolation=cv2.INTER_AREA
     )
-    corners = cv2.goodFeaturesToTrack(half, _CORNERS, 0.005, 6)
+    corners = cv2.goodFeaturesToTrack(half, CORNERS, 0.005, 6)
     if corners is None:
         return np.empty((0, 2)), np.empty((0, 2))
 
@@ -122,7 +122,7 @@ def focus_costs(places: Array, flow: Array, columns: Array, rows: Array) -> tupl
     across = x * flow[:, 0] + y * flow[:, 1]
     products = np.stack([x * x, x * y, y * y, x * across, y * across], axis=-2)
     weights = np.ones_like(across)
-    for tolerance in (6 * _TRACKING_ERROR, 2 * _TRACKING_ERROR, _TRACKING_ERROR):
+    for tolerance in (6 * TRACKING_ERROR, 2 * TRACKING_ERROR, TRACKING_ERROR):
         xx, xy, yy, xa, ya = np.moveaxis(products @ weights[..., None], -2, 0)
         determinant = xx * yy - xy * xy + 1e-6
         turn, nod = (xa * yy - ya * xy) / determinant, (ya * xx - xa * xy) / determinant

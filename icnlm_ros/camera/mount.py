@@ -1,6 +1,7 @@
 """Watching a camera's mount, five times a second. None of this feeds the steering angle."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from icnlm_ros.camera import motion
@@ -19,29 +20,29 @@ class Mount(NamedTuple):
 
 
 class MountWatcher:
-    """Follows one camera's frames. ``horizon`` is a rough share of the height."""
+    """Follows one camera's frames. ``heading`` is roughly where the car heads, as shares."""
 
-    def __init__(self, horizon: float, aspect_ratio: float) -> None:
-        self._horizon, self._stretch = horizon, aspect_ratio * motion.HEIGHT / motion.WIDTH
+    def __init__(self, heading: tuple[float, float], aspect_ratio: float) -> None:
+        self._heading, self._stretch = heading, aspect_ratio * motion.HEIGHT / motion.WIDTH
         self._clock = SequenceClock()
         self._forget()
 
     def _forget(self) -> None:
-        self._focus, self._roll = motion.FocusFinder(self._horizon), RollFinder()
+        self._focus, self._roll = motion.FocusFinder(*self._heading), RollFinder()
         self._first: Array | None = None
         self._first_time = -math.inf
 
-    def update(self, stamp: int, frame: Frame) -> Mount:
-        """``frame`` has the size that motion.py works on."""
+    def update(self, stamp: int, frame: Callable[[], Frame]) -> Mount:
+        """``frame`` gives the size that motion.py works on. It is called only if it is needed."""
         time = self._clock.advance(stamp)
         if not time:
             self._forget()
         span = time - self._first_time
         if self._first is not None and span >= motion.SPAN - JITTER:
             if span <= motion.LONGEST_SPAN:
-                self._focus.add(self._first, motion.detail(frame), span)
+                self._focus.add(self._first, motion.detail(frame()), span)
             self._roll.add(self._first_time, self._first, self._stretch)
             self._first = None
         if span >= motion.PERIOD - JITTER:
-            self._first, self._first_time = motion.detail(frame), time
+            self._first, self._first_time = motion.detail(frame()), time
         return Mount(*self._focus.columns, self._roll.evidence)

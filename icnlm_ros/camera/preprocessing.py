@@ -1,5 +1,6 @@
 """From a frame to the network's input: the one path of training, evaluation and the node."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,7 +8,8 @@ import cv2
 import numpy as np
 
 from icnlm_ros.camera import motion
-from icnlm_ros.camera.frame import Frame, pixel_places
+from icnlm_ros.camera.frame import Frame, Warp, pixel_places
+from icnlm_ros.camera.lens import Lens, same_shape
 from icnlm_ros.camera.mount import Mount, MountWatcher
 from icnlm_ros.camera.region import centred
 from icnlm_ros.camera.shortcut import Deferred, Planes, Source, settle
@@ -16,7 +18,6 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import BadFrameError, FrameStatus
 
 FROZEN_REPEATS = 3  # a camera may deliver one frame twice when it converts rates
-_ASPECT_TOLERANCE = 0.02
 _LEAST_SHORTCUT_WIDTH = 960  # [px] a smaller frame is quickly converted whole
 _BLACK_LEVEL, _BLACK_SHARE = 20, 0.995  # limited-range video puts black at 16
 _FAINTEST_DETAIL = 1.0  # [levels] above the sensor's noise
@@ -35,6 +36,9 @@ class Preprocessing:
     # Row by row, from a place in the input to its place in the frame, both as shares. With it the
     # input is a fixed virtual view, and the crop is only that view's bounding box.
     homography: tuple[float, ...] | None = None
+    lens: Lens | None = None  # a distorting one; the homography then leads to ideal places
+    # The column and row around which the mount is watched. Else the middle of the crop's top.
+    heading: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if self.homography is not None and len(self.homography) != 9:
@@ -46,7 +50,7 @@ class Preprocessing:
         return self.height, self.width, 3
 
     def places(self) -> Array:
-        """The matrix from a pixel of the input to its place in the frame, as shares."""
+        """The matrix from a pixel of the input to its ideal place in the frame, as shares."""
         if self.homography is None:
             return pixel_places(self.width, self.height, self.crop)
         return np.reshape(self.homography, (3, 3)) @ pixel_places(self.width, self.height)
@@ -55,10 +59,12 @@ class Preprocessing:
         """The network's input, from a resizable frame."""
         if self.homography is None:
             return shrink(frame.part(self.crop), self.width, self.height)
-        return _halve(frame.warped(self.homography, 2 * self.width, 2 * self.height))
+        return _halve(
+            frame.warped(Warp(self.homography, self.lens), 2 * self.width, 2 * self.height)
+        )
 
     def takes(self, aspect_ratio: float) -> bool:
-        return abs(aspect_ratio / self.aspect_ratio - 1) <= _ASPECT_TOLERANCE
+        return same_shape(aspect_ratio, self.aspect_ratio)
 
     def check_aspect_ratio(self, frame: Source) -> None:
         ratio = frame.width / frame.height
@@ -110,7 +116,8 @@ class FrameIntake:
         self._frozen_repeats = frozen_repeats
         self._previous: tuple[bytes, Source] | None = None
         self._repeats = 0
-        self._mount = MountWatcher(preprocessing.crop[0], preprocessing.aspect_ratio)
+        heading = preprocessing.heading or (0.5, preprocessing.crop[0])
+        self._mount = MountWatcher(heading, preprocessing.aspect_ratio)
 
     def accept(self, frame: Source, stamp: int | None = None) -> Sample:
         """The frame's sample, or BadFrameError. Without a stamp, the mount is not watched."""
@@ -122,8 +129,17 @@ class FrameIntake:
         if self._frozen_repeats:
             self._check_live(image, frame)
         whole = pixels.sampled_for_grey(motion.WIDTH, motion.HEIGHT)
-        mount = Mount() if stamp is None else self._mount.update(stamp, whole)
+        mount = Mount() if stamp is None else self._mount.update(stamp, lambda: whole)
         return Sample(image, describe_view(_halve(whole), mount))
+
+    def pass_over(self, frame: Source, stamp: int) -> None:
+        """For a frame that gets no sample. The mount is watched as if it did."""
+        preprocessing, size = self._preprocessing, (motion.WIDTH, motion.HEIGHT)
+        with suppress(BadFrameError):
+            preprocessing.check_aspect_ratio(frame)
+            self._mount.update(
+                stamp, lambda: preprocessing.resizable(frame).sampled_for_grey(*size)
+            )
 
     def _check_live(self, image: Array, frame: Source) -> None:
         """A live sensor's noise changes some pixel, even when the car stands still."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from icnlm_ros.camera.frame import LAYOUTS, Frame, part_of, warp
+from icnlm_ros.camera.frame import LAYOUTS, Frame, Warp, part_of, warp
 from icnlm_ros.common.units import Array
 
 # BT.601 in limited range, which is what OpenCV takes a camera's YUV for.
@@ -30,8 +30,8 @@ class Planes:
     def sampled(self, width: int, height: int) -> Frame:
         return self._joined([cv2.resize(each, (width, height)) for each in self.arrays])
 
-    def warped(self, homography: tuple[float, ...], width: int, height: int) -> Frame:
-        return self._joined([warp(each, homography, width, height) for each in self.arrays])
+    def warped(self, view: Warp, width: int, height: int) -> Frame:
+        return self._joined([warp(each, view, width, height) for each in self.arrays])
 
     def _joined(self, arrays: list[Array]) -> Frame:
         pixels = np.empty((*arrays[0].shape[:2], 3), np.uint8)

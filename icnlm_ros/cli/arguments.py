@@ -1,7 +1,7 @@
 """The command line's grammar."""
 
 import argparse
-from dataclasses import fields
+from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -117,7 +117,7 @@ def make_parser() -> argparse.ArgumentParser:
     to_bag = command("to-bag", "write drives as a rosbag2 recording (MCAP)", "the bag's folder")
     to_bag.add_argument("data", help=drives, **data)
     to_bag.add_argument("--image-format", choices=("jpeg", "png", "raw"), default="jpeg")
-    _add_settings(to_bag, settings.SourceSettings, "exclude")
+    _add_settings(to_bag, settings.SourceSettings, "exclude", "camera_info")
 
     engine = command("engine", "build a TensorRT engine and check it on this GPU")
     engine.add_argument("model", type=Path, metavar="MODEL", help="the model folder")
@@ -126,7 +126,7 @@ def make_parser() -> argparse.ArgumentParser:
     info = command("info", "what a model or a drive holds")
     info.add_argument("path", type=Path, metavar="MODEL|DATA")
     info.add_argument("--check", action="store_true", help="hold the labels against the pictures")
-    _add_settings(info, settings.SourceSettings, "wheelbase", "assume_speed")
+    _add_settings(info, settings.SourceSettings, settings.CarSettings)
     return parser
 
 
@@ -150,13 +150,17 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--precision", choices=PRECISIONS, default="fp32", help="of TensorRT")
 
 
+def _is_option(setting: Field[Any]) -> bool:
+    return setting.name in settings.SETTINGS
+
+
 def _add_settings(parser: argparse.ArgumentParser, *chosen: Any, without: str = "") -> None:
     """Options for whole sections, or for single settings by name."""
     parser.add_argument("--config", type=Path, metavar="YAML", help="settings as `name: value`")
     for each in chosen:
         single = isinstance(each, str)
         group = parser if single else parser.add_argument_group(each.__doc__.rstrip(".").lower())
-        for setting in [settings.SETTINGS[each]] if single else fields(each):
+        for setting in [settings.SETTINGS[each]] if single else filter(_is_option, fields(each)):
             rule = setting.metadata
             default = "" if setting.default in (None, ()) else f" (default: {setting.default})"
             options = {"nargs": "+", "action": "extend"} if rule.get("many") else {}

@@ -119,7 +119,7 @@ def _describe_model(folder: Path) -> None:
     model = load_model(folder)
     training, view = model.training, model.preprocessing
     posterior, validation = model.diagnostics["posterior"], model.diagnostics["cross_validation"]
-    car = [f"{name} {value:g}" for name, value in vars(model.car).items() if value is not None]
+    car = [f"{n} {v:g}" for n, v in vars(model.car).items() if isinstance(v, (int, float))]
     judged = "on rendered roads" if model.uncalibrated else "cross-validated"
     lines = [
         f"model {model.model_id}: recipe {training['recipe']}, seed {training['seed']}",
@@ -132,6 +132,7 @@ def _describe_model(folder: Path) -> None:
         f"camera: aspect ratio {view.aspect_ratio:.3f}; input {view.width}x{view.height}",
         f"steering ratio: {model.steering_ratio:g}",
         f"car: {', '.join(car) or 'not stated'}",
+        *([f"lens, from {model.car.camera_info}: {model.car.lens}"] if model.car.lens else []),
         f"posterior: {posterior['prior']} by {posterior['method']}, "
         f"{'converged' if posterior['converged'] else 'NOT converged'}",
         f"variance limit: {model.variance_limit.describe()}",

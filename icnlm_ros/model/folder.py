@@ -14,6 +14,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from icnlm_ros.camera.lens import Lens
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common import resources
 from icnlm_ros.common.destinations import OTHER_OUT, check_whole_folder
@@ -121,14 +122,10 @@ def load_model(folder: Path) -> Model:
             read_checked(folder, name, manifest)
         margin, posterior, novelty, probes = (read_arrays(folder / name) for name in _ARRAY_FILES)
         limits = manifest["limits"]
-        preprocessing: dict[str, Any] = {
-            name: tuple(value) if isinstance(value, list) else value
-            for name, value in dict(manifest["preprocessing"]).items()
-        }
         checks = manifest.get("checks")
         return Model(
             network=network,
-            preprocessing=Preprocessing(**preprocessing),
+            preprocessing=Preprocessing(**stored_fields(manifest["preprocessing"])),
             margin=Margin(
                 margin["angles"],
                 margin["slope"],
@@ -154,7 +151,7 @@ def load_model(folder: Path) -> Model:
             ),
             probes=probes,
             steering_ratio=_positive(manifest["units"], "steering_ratio"),
-            car=CarSettings(**manifest.get("car", {})),
+            car=CarSettings(**stored_fields(manifest.get("car", {}))),
             variance_limit=VarianceLimit(
                 limits["variance_deg2"],
                 limits.get("variance_growth", 0.0),
@@ -168,6 +165,14 @@ def load_model(folder: Path) -> Model:
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else one_line(error)
         raise IcnlmError(f"{folder}: the model is damaged ({cause}); {_REMEDY}") from error
+
+
+def stored_fields(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a dataclass that was written as JSON, with its tuples and its lens."""
+    fields = {n: tuple(v) if isinstance(v, list) else v for n, v in dict(stored).items()}
+    if fields.get("lens") is not None:
+        fields["lens"] = Lens(**stored_fields(stored["lens"]))
+    return fields
 
 
 def _read_calibration(manifest: Mapping[str, Any]) -> Calibration | Recalibrations | None:

@@ -9,7 +9,11 @@ from hypothesis import strategies as st
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.mount import Mount, MountWatcher
+from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
 from icnlm_ros.camera.roll import edge_directions
+from icnlm_ros.camera.view_statistics import FOCUS
+from icnlm_ros.settings import CarSettings
+from icnlm_ros.training.recipes import choose_heading
 from icnlm_ros.training.rendering.track import Track
 
 TRACK, SIZE = Track(80, 20), (motion.WIDTH, motion.HEIGHT)
@@ -22,9 +26,9 @@ def rolled(image, degrees):
 
 
 def watch(seconds, rate, view):
-    watcher = MountWatcher(0.45, 4 / 3)
+    watcher = MountWatcher((0.5, 0.45), 4 / 3)
     return [
-        watcher.update(round(1e9 * time), Frame(cv2.resize(view(time), SIZE)))
+        watcher.update(round(1e9 * time), lambda t=time: Frame(cv2.resize(view(t), SIZE)))
         for time in np.arange(round(seconds * rate)) / rate
     ]
 
@@ -49,3 +53,19 @@ def test_a_turned_camera_is_not_named_before_there_is_evidence():
     seen = watch(8, 20, lambda time: TRACK.view(time, 0, 0.05))
     assert set(seen[:9]) == {Mount()}
     assert 0.51 < seen[-1].leftmost <= 0.5 + 0.05 * 1.1 <= seen[-1].rightmost
+
+
+@pytest.mark.parametrize("crop", [(0.0, 1.0, 0.0, 1.0), (0.45, 1.0, 0.0, 1.0)])
+def test_the_mount_is_watched_alike_whatever_the_crop_and_however_few_frames_are_kept(crop):
+    preprocessing = Preprocessing(
+        crop, 80, 60, 4 / 3, heading=choose_heading(CarSettings(), crop[0])
+    )
+    every, some = FrameIntake(preprocessing), FrameIntake(preprocessing)
+    for index in range(121):
+        frame, stamp = Frame(TRACK.view(index / 20, 0, 0.05)), (1 + index) * 50_000_000
+        view = every.accept(frame, stamp).view
+        if index % 5:
+            some.pass_over(frame, stamp)
+        else:
+            assert some.accept(frame, stamp).view == pytest.approx(view, abs=1e-5)
+    assert 0.51 < view[FOCUS][0] <= 0.5 + 0.05 * 1.1 <= view[FOCUS][1]

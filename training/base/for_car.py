@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.training.base.agreement import find_agreement
@@ -16,7 +17,6 @@ from icnlm_ros.training.base.store import load_base, load_roads
 from icnlm_ros.training.base.views import View
 from icnlm_ros.training.calibration.limits import Timeline
 from icnlm_ros.training.frames.training_set import TrainingSet
-from icnlm_ros.training.frames.warp import Geometry
 from icnlm_ros.training.network.batches import RenderedFrames
 from icnlm_ros.training.network.export import own_angles, run_network
 from icnlm_ros.training.network.objectives import Objective, copula

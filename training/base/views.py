@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.frames.warp import Geometry
 
 WIDTH, HEIGHT = 136, 66  # [px]
 ABOVE_HORIZON = 0.04  # where the network's input begins, as a share of the road's height in it
@@ -51,7 +51,7 @@ class View:
         return np.array([[across, 0, -self.half_width], [0, down, top], [0, 0, 1]])
 
     def homography(self, geometry: Geometry, aspect_ratio: float) -> Array:
-        """From a place in this view to its place in that camera's frame, both as shares."""
+        """From a place in this view to its ideal place in that camera's frame, both as shares."""
         rays = self.rays() @ np.diag([WIDTH, HEIGHT, 1])
         return np.linalg.solve(geometry.rays(aspect_ratio), rays)
 
@@ -70,7 +70,8 @@ def choose_view(geometry: Geometry, aspect_ratio: float, crop: Sequence[float]) 
     """
     top, bottom, left, right = crop
     column, row = geometry.straight_ahead, geometry.horizon
-    rays = geometry.rays(aspect_ratio) @ [[left, right, column], [row, row, bottom], [1, 1, 1]]
+    edges = geometry.optics(aspect_ratio).undistort([[left, row], [right, row], [column, bottom]])
+    rays = geometry.rays(aspect_ratio) @ np.vstack([edges.T, np.ones(3)])
     across, down = _OVERHANG * rays[:2] / np.maximum(rays[2], 1e-6)
     half_width, depth = min(-across[0], across[1]), down[2]
     if top > row or min(half_width, depth) < _SMALLEST:

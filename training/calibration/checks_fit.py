@@ -7,12 +7,12 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from icnlm_ros.camera import view_statistics as view_parts
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.checks import OFF_CENTRE, Checks, add_turn, measure
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.calibration.limits import Timeline, find_limit
-from icnlm_ros.training.frames.warp import Geometry
 
 # The least room between a check's usual value and its limit. A few minutes of one road do not
 # show what is ordinary on others; these are from two real roads, with glare and deep shade.
@@ -69,7 +69,10 @@ def fit_checks(
     """
     upright, focus = fit_upright(views[:: -(-len(views) // _MOST_ROWS)]), _usual_focus(views)
     room = dict(_LEAST_ROOM)
-    if car.focal_length is not None:
+    if focus is None:  # as in a slow recording; a faster camera on the vehicle would show one
+        focus = car.straight_ahead or 0.5
+        room["turned"] = _ANY_TURN * (car.focal_length or 1.0) if car.straight_ahead else 1.0
+    elif car.focal_length is not None:
         room["turned"] = _LEAST_TURN * car.focal_length
     if earlier is not None:
         upright = (upright + earlier.upright) / 2
@@ -135,7 +138,7 @@ def fit_upright(views: Array) -> Array:
     return weights / max(float(np.median(shapes @ weights)), 1.0)
 
 
-def _usual_focus(views: Array) -> float:
+def _usual_focus(views: Array) -> float | None:
     left, right = views[:, view_parts.FOCUS].T
     centres = ((left + right) / 2)[right - left < _NARROW_FOCUS]
-    return float(np.median(centres)) if len(centres) else 0.5
+    return float(np.median(centres)) if len(centres) else None

@@ -29,7 +29,7 @@ from icnlm_ros.training.drives.drive import Drive, Vehicle
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.workers import one_opencv_thread, thread_pool
 
-_VERSION = 8  # of the entries; raise it when their content would change
+_VERSION = 9  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:
@@ -158,6 +158,8 @@ def _decode(
                     status = FrameStatus.OK
                     images.write(sample.image.tobytes())
                     views.write(sample.view.tobytes())
+            elif not isinstance(picture, BadFrameError):
+                intake.pass_over(picture, stamp)
             stamps.append(stamp)
             statuses.append(status)
     arrays = {

@@ -1,72 +1,16 @@
-"""The view that a car would have had from another place in its lane, on flat ground.
+"""The view that a car would have had from another place in its lane, on flat ground."""
 
-Positions in a frame are shares of its width and height, so nothing here depends on a resolution.
-"""
-
-import math
-from dataclasses import dataclass
+import functools
 
 import cv2
 import numpy as np
-from numpy.typing import ArrayLike
 
-from icnlm_ros.camera.frame import pixel_places
+from icnlm_ros.camera.frame import pixel_places, place_grid
+from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.camera.lens import Lens
 from icnlm_ros.common.units import Array
-from icnlm_ros.settings import CarSettings
 
-_NEEDED = ("wheelbase", "camera_height", "horizon", "focal_length")
-
-
-@dataclass(frozen=True)
-class Geometry:
-    """A car with a camera on its centre line. CarSettings has the units."""
-
-    wheelbase: float
-    camera_height: float
-    horizon: float
-    focal_length: float
-    straight_ahead: float = 0.5
-
-    @classmethod
-    def of(cls, car: CarSettings) -> "Geometry | None":
-        """None unless the settings hold all that has no default."""
-        values = {name: getattr(car, name) for name in _NEEDED}
-        if None in values.values():
-            return None
-        return cls(**values, straight_ahead=car.straight_ahead or cls.straight_ahead)
-
-    @classmethod
-    def lacking(cls, car: CarSettings) -> str:
-        """The options that would complete the settings."""
-        names = [name for name in _NEEDED if getattr(car, name) is None]
-        return ", ".join(f"--{name.replace('_', '-')}" for name in names)
-
-    def rays(self, aspect_ratio: float) -> Array:
-        """The matrix from (column, row, 1) to a direction from the car (right, down, ahead)."""
-        across, down = self.focal_length, self.focal_length * aspect_ratio
-        lens = np.array([[across, 0, 0.5], [0, down, 0.5], [0, 0, 1]])
-        pitch = math.atan((0.5 - self.horizon) / down)  # downwards
-        cos, sin = math.cos(pitch), math.sin(pitch)
-        level = np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]]) @ np.linalg.inv(lens)
-        right, _, ahead = level @ [self.straight_ahead, self.horizon, 1]
-        cos, sin = np.array([ahead, right]) / math.hypot(ahead, right)
-        return np.array([[cos, 0, -sin], [0, 1, 0], [sin, 0, cos]]) @ level
-
-    def homography(self, aspect_ratio: float, offset: ArrayLike, heading: ArrayLike) -> Array:
-        """From a point of the ground in the new view to the same point in the recorded one.
-
-        The new view is ``offset`` metres to the left, and turned ``heading`` radians to the left.
-        With no offset it holds for the sky too. Arrays give one matrix for each item.
-        """
-        offset, heading = np.broadcast_arrays(offset, heading)
-        motion = np.zeros((*offset.shape, 3, 3))
-        motion[..., 0, 0] = motion[..., 2, 2] = np.cos(heading)
-        motion[..., 2, 0] = np.sin(heading)
-        motion[..., 0, 2] = -np.sin(heading)
-        motion[..., 1, 1] = 1.0
-        motion[..., 0, 1] = -offset / self.camera_height
-        rays = self.rays(aspect_ratio)
-        return np.linalg.inv(rays) @ motion @ rays
+_NET = 8  # [px] between the points at which a distorted frame's warp is worked out
 
 
 def pursuit_curvature(offset: Array, heading: Array, distance: Array) -> Array:
@@ -78,6 +22,8 @@ def warp_frame(rgb: Array, geometry: Geometry, offset: float, heading: float) ->
     """The whole frame from another pose. All below the horizon is taken as ground."""
     if offset == heading == 0:
         return rgb
+    if geometry.lens and geometry.lens.distortion:
+        return _warp_distorted(rgb, geometry, geometry.lens, offset, heading)
     height, width, _ = rgb.shape
     places = pixel_places(width, height)
     horizon = min(max(round(geometry.horizon * height), 1), height - 1)
@@ -88,6 +34,28 @@ def warp_frame(rgb: Array, geometry: Geometry, offset: float, heading: float) ->
         matrix = np.linalg.inv(places) @ matrix @ places @ from_part
         resample(rgb, matrix, warped[first:last])
     return warped
+
+
+def _warp_distorted(
+    rgb: Array, geometry: Geometry, lens: Lens, offset: float, heading: float
+) -> Array:
+    height, width, _ = rgb.shape
+    ideal = _ideal_net(lens, width // _NET + 1, height // _NET + 1)
+    sky, ground = (
+        cv2.perspectiveTransform(ideal, each)
+        for each in geometry.homography(width / height, [0.0, offset], heading)
+    )
+    places = lens.distort(np.where(ideal[..., 1:] > geometry.vanishing_point[1], ground, sky))
+    moves = ((places - lens.distort(ideal)) * (width, height)).astype(np.float32)
+    columns, rows = cv2.split(cv2.resize(moves, (width, height)))
+    columns += np.arange(width, dtype=np.float32)
+    rows += np.arange(height, dtype=np.float32)[:, None]
+    return cv2.remap(rgb, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+@functools.lru_cache(maxsize=4)
+def _ideal_net(lens: Lens, columns: int, rows: int) -> Array:
+    return lens.undistort(place_grid(columns, rows))
 
 
 def resample(image: Array, matrix: Array, warped: Array) -> None:

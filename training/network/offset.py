@@ -8,9 +8,9 @@ maps and strongly regularised, since a closer fit learns the warp's own traces i
 import numpy as np
 import torch
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.frames.training_set import TrainingSet
-from icnlm_ros.training.frames.warp import Geometry
 from icnlm_ros.training.network.export import as_input
 from icnlm_ros.training.network.pilotnet import PilotNet, lopsidedness
 from icnlm_ros.training.network.recovery import Recovery

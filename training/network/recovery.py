@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.frames.training_set import TrainingSet
-from icnlm_ros.training.frames.warp import Geometry, pursuit_curvature, resample
+from icnlm_ros.training.frames.warp import pursuit_curvature, resample
 
 _WARPED_SHARE = 0.7
 _HEADING_SPREAD = 0.025  # [rad]
@@ -80,7 +81,7 @@ class Recovery:
         """Homographies that roll and zoom about the vanishing point, and move it up or down."""
         top, bottom, _, _ = self.preprocessing.crop
         aspect_ratio = self.preprocessing.aspect_ratio
-        centre = [self.geometry.straight_ahead, self.geometry.horizon]
+        centre = self.geometry.vanishing_point
         roll, log_zoom, pitch = random.uniform(-1, 1, (3, count))
         turn = np.exp(_LOG_ZOOM * log_zoom + 1j * _ROLL * roll)
         mounts = np.zeros((count, 3, 3))

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import torch
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.files import read_arrays
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import read_checked, read_manifest
+from icnlm_ros.model.folder import read_checked, read_manifest, stored_fields
 from icnlm_ros.training.base.views import View
-from icnlm_ros.training.frames.warp import Geometry
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.recipes import Recipe
 
@@ -44,7 +44,9 @@ def read_network(folder: Path) -> tuple[PilotNet, Recipe]:
     geometry, view = stored.pop("geometry"), stored.pop("view", None)
     fields = {name: _as_tuples(value) for name, value in stored.items()}
     recipe = Recipe(
-        **fields, geometry=geometry and Geometry(**geometry), view=view and View(**view)
+        **fields,
+        geometry=geometry and Geometry(**stored_fields(geometry)),
+        view=view and View(**view),
     )
     network = PilotNet(recipe)
     network.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})

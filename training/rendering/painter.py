@@ -7,8 +7,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.frames.warp import Geometry
 from icnlm_ros.training.rendering.road import SIGHT, Colour, Face, Road
 
 WIDTH, HEIGHT = 320, 240
@@ -38,6 +38,8 @@ class Painter:
         self._focal_length = geometry.focal_length * self._size[0]
         self._horizon = round(geometry.horizon * self._size[1])
         self._pitch = math.atan((0.5 - geometry.horizon) * self._size[1] / self._focal_length)
+        aside = (geometry.straight_ahead - 0.5) / geometry.focal_length
+        self._yaw = math.atan(aside * math.cos(self._pitch))  # to the left
         below = np.arange(self._size[1]) + 0.5 - self._horizon
         self._row_distances = self._focal_length * self._height / np.maximum(below, 1.0)
         self._background = np.full((*self._size[::-1], 3), _GRASS, np.uint8)
@@ -51,7 +53,7 @@ class Painter:
         Fog hides 95% of what lies ``visibility`` metres away.
         """
         road, canvas = self._road, self._background.copy()
-        bearing = road.bearing(pose.station) + pose.heading
+        bearing = road.bearing(pose.station) + pose.heading + self._yaw
         eye, axes = road.place(pose.station, pose.offset, self._height), self._axes(bearing)
         first, last = (int((pose.station + each) // road.SECTION_LENGTH) for each in (0, SIGHT))
         sections = [self._section(number) for number in range(last, first - 1, -1)]

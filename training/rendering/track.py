@@ -9,10 +9,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.training.drives.comma2k19 import RENDERED_DONGLE, STEERING_RATIOS
 from icnlm_ros.training.drives.segment_writer import RATE, write_segment
-from icnlm_ros.training.frames.warp import Geometry
 from icnlm_ros.training.rendering.faults import Fault
 from icnlm_ros.training.rendering.painter import HEIGHT, WIDTH, Painter, Pose
 from icnlm_ros.training.rendering.road import LANE, SIGHT, Face, Road
@@ -30,17 +30,20 @@ _QUALITY = 14  # of a recording's video; near enough to lossless that it looks l
 class Track:
     """The seed chooses the road, and ``seconds`` its length."""
 
-    def __init__(self, seed: int, seconds: float, fault: Fault | None = None) -> None:
+    def __init__(
+        self, seed: int, seconds: float, fault: Fault | None = None, geometry: Geometry = GEOMETRY
+    ) -> None:
+        self.geometry = geometry
         self.seed, self.seconds, self._fault = seed, seconds, fault
         self.road = Road(seed, SPEED * seconds + _ONCOMING_SPACING)
-        self.painter = Painter(self.road, GEOMETRY)
+        self.painter = Painter(self.road, geometry)
         random = np.random.default_rng([seed, 2])
         self._phases = random.uniform(0, 2 * math.pi, 3).tolist()
         self._grain = random.normal(0, _SENSOR_NOISE, (3 * HEIGHT, WIDTH, 3)).astype(np.float32)
 
     def tire_angle(self, time: float) -> float:
         """[rad] that keeps the car on the lane's centre."""
-        return math.atan(GEOMETRY.wheelbase * self.road.curvature(SPEED * time))
+        return math.atan(self.geometry.wheelbase * self.road.curvature(SPEED * time))
 
     def view(self, time: float, offset: float = 0.0, heading: float = 0.0) -> Array:
         """The camera's RGB frame, from so many metres and radians to the left."""
@@ -100,5 +103,5 @@ def record_track(folder: Path, track: Track, segments: int = 1) -> None:
             map(track.view, times.tolist()),
             _QUALITY,
         )
-    lines = (f"{name}: {value}\n" for name, value in asdict(GEOMETRY).items())
+    lines = (f"{name}: {value}\n" for name, value in asdict(track.geometry).items() if value)
     (folder / SETTINGS_FILE).write_text("".join(lines), encoding="utf-8")

@@ -4,9 +4,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.base.views import SHIPPED, WIDTH, choose_view
-from icnlm_ros.training.frames.warp import Geometry
 from icnlm_ros.training.recipes import RECIPES, choose_recipe
 
 WHOLE = (0.0, 1.0, 0.0, 1.0)

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from icnlm_ros.camera.frame import pixel_places
-from icnlm_ros.training.frames.warp import Geometry, warp_frame
+from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.training.frames.warp import warp_frame
 from icnlm_ros.training.rendering.painter import HEIGHT, WIDTH, Painter, Pose
 from icnlm_ros.training.rendering.road import Marks, Road, Section
 

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.preprocessing import Preprocessing
-from icnlm_ros.training.frames.warp import Geometry, pursuit_curvature
+from icnlm_ros.training.frames.warp import pursuit_curvature
 from icnlm_ros.training.network.recovery import Recovery, look_ahead
 from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.rendering.track import GEOMETRY

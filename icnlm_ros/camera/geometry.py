@@ -1,0 +1,91 @@
+"""Where a car's camera sees the road, on flat ground.
+
+Positions in a frame are shares of its width and height, so nothing here depends on a resolution.
+The matrices are for ideal places, as lens.py has them.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from icnlm_ros.camera.lens import Lens
+from icnlm_ros.common.units import Array
+from icnlm_ros.settings import CarSettings
+
+_NEEDED = ("wheelbase", "camera_height", "horizon", "focal_length")
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """A car with an upright camera on its centre line. CarSettings has the units."""
+
+    wheelbase: float
+    camera_height: float
+    horizon: float
+    focal_length: float
+    straight_ahead: float = 0.5
+    lens: Lens | None = None
+
+    @classmethod
+    def of(cls, car: CarSettings) -> "Geometry | None":
+        """None unless the settings hold all that has no default."""
+        values = {name: getattr(car, name) for name in _NEEDED}
+        if None in values.values():
+            return None
+        middle = car.lens.centre[0] if car.lens else cls.straight_ahead
+        return cls(**values, straight_ahead=car.straight_ahead or middle, lens=car.lens)
+
+    @classmethod
+    def lacking(cls, car: CarSettings) -> str:
+        """The options that would complete the settings."""
+        names = [f"--{name.replace('_', '-')}" for name in _NEEDED if getattr(car, name) is None]
+        return ", ".join(names).replace("--focal-length", "--focal-length or --camera-info")
+
+    def optics(self, aspect_ratio: float) -> Lens:
+        """The lens, or a plain one in its place."""
+        return self.lens or Lens.plain(self.focal_length, aspect_ratio)
+
+    @property
+    def vanishing_point(self) -> Array:
+        """The ideal place that the car heads for."""
+        return self.optics(1.0).undistort((self.straight_ahead, self.horizon))
+
+    def rays(self, aspect_ratio: float) -> Array:
+        """The matrix from (column, row, 1) to a direction from the car (right, down, ahead)."""
+        slopes, point = np.linalg.inv(self.optics(aspect_ratio).matrix), [*self.vanishing_point, 1]
+        pitch = -math.atan(slopes[1] @ point)  # downwards
+        cos, sin = math.cos(pitch), math.sin(pitch)
+        level = np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]]) @ slopes
+        right, _, ahead = level @ point
+        cos, sin = np.array([ahead, right]) / math.hypot(ahead, right)
+        return np.array([[cos, 0, -sin], [0, 1, 0], [sin, 0, cos]]) @ level
+
+    def homography(self, aspect_ratio: float, offset: ArrayLike, heading: ArrayLike) -> Array:
+        """From a point of the ground in the new view to the same point in the recorded one.
+
+        The new view is ``offset`` metres to the left, and turned ``heading`` radians to the left.
+        With no offset it holds for the sky too. Arrays give one matrix for each item.
+        """
+        offset, heading = np.broadcast_arrays(offset, heading)
+        motion = np.zeros((*offset.shape, 3, 3))
+        motion[..., 0, 0] = motion[..., 2, 2] = np.cos(heading)
+        motion[..., 2, 0] = np.sin(heading)
+        motion[..., 0, 2] = -np.sin(heading)
+        motion[..., 1, 1] = 1.0
+        motion[..., 0, 1] = -offset / self.camera_height
+        rays = self.rays(aspect_ratio)
+        return np.linalg.inv(rays) @ motion @ rays
+
+    def ground_places(self, aspect_ratio: float, points: Array) -> Array:
+        """The frame's places (..., 2) for points of the road, in metres ahead and to the left.
+
+        A point behind the camera gets a place far out on its own side.
+        """
+        ahead, left = np.moveaxis(points, -1, 0)
+        directions = np.stack([-left, np.full_like(left, self.camera_height), ahead], axis=-1)
+        lens = self.optics(aspect_ratio)
+        seen = directions @ np.linalg.inv(self.rays(aspect_ratio) @ lens.matrix).T
+        slopes = seen[..., :2] / np.maximum(seen[..., 2:], 0.05 * self.camera_height)
+        return lens.distort(slopes * lens.focal_lengths + lens.centre)
