@@ -1,36 +1,43 @@
-"""A picture for people: the camera's view with the density, an interval and the handover state."""
+"""A picture for people: the paths on the road, the density and the handover state."""
 
 import math
 
 import cv2
 import numpy as np
 
+from icnlm_ros.camera import fan
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
 from icnlm_ros.handover.policy import State
 from icnlm_ros.prediction import FrameStatus, Prediction, status_text
 
 WIDTH, HEIGHT = 640, 480
-_BANNER, _PANEL = 34, 130  # [px] heights
+_BANNER, _PANEL = 34, 100  # [px] heights
 _WHITE, _BLUE, _GREEN = (255, 255, 255), (70, 140, 230), (90, 230, 120)
-_STATE_COLOURS = {
-    State.UNKNOWN: (110, 110, 110),
-    State.NOMINAL: (20, 130, 60),
-    State.REQUESTED: (215, 130, 0),
-    State.URGENT: (205, 30, 30),
-}
+_SHIFT = 4  # fractional bits of a corner's coordinates
 
 
 def draw_overlay(
-    rgb: Array | None, prediction: Prediction, state: State, description: str, span: float
+    rgb: Array | None,
+    prediction: Prediction,
+    state: State,
+    description: str,
+    span: float,
+    geometry: Geometry | None = None,
 ) -> Array:
-    """An RGB image. ``span`` is the tire angle in radians at its left edge."""
+    """An RGB image. ``span`` is the tire angle in radians at its left edge.
+
+    Without a geometry it shows no paths.
+    """
     canvas = np.zeros((HEIGHT, WIDTH, 3), np.uint8)
     if rgb is not None:
         canvas[:] = cv2.resize(rgb, (WIDTH, HEIGHT))
-    canvas[:_BANNER] = _STATE_COLOURS[state]
+        if geometry is not None and prediction.status == FrameStatus.OK:
+            _draw_fan(canvas, prediction, state, geometry, rgb.shape[1] / rgb.shape[0])
+    canvas[:_BANNER] = np.multiply(fan.COLOURS[state], 0.7)
     _write(canvas, description, 10, 23)
     panel = canvas[-_PANEL:]
-    panel //= 3
+    panel //= 2
     if prediction.status == FrameStatus.OK:
         _draw_density(panel, prediction, span)
     else:
@@ -47,6 +54,23 @@ def annotate(canvas: Array, tire_angle: float, span: float, note: str) -> None:
     if note:
         canvas[_BANNER : _BANNER + 26] //= 3
         _write(canvas, note, 10, _BANNER + 18)
+
+
+def _draw_fan(
+    road: Array, prediction: Prediction, state: State, geometry: Geometry, aspect_ratio: float
+) -> None:
+    def pixels(points: Array, fine: int) -> Array:
+        places = np.clip(geometry.ground_places(aspect_ratio, points), -20, 20)
+        return np.round((places * (fine * WIDTH, fine * HEIGHT) - 0.5) * 2**_SHIFT).astype(np.int32)
+
+    paths = fan.of(prediction, geometry.wheelbase)
+    colour = cv2.add(np.zeros_like(road), np.array([*fan.COLOURS[state], 0.0]))
+    for (right, left), opacity in zip(paths.bands, fan.OPACITIES, strict=True):
+        mask = np.zeros((2 * len(road), 2 * WIDTH), np.uint8)  # OpenCV's own smoothing widens it
+        cv2.fillPoly(mask, [pixels(np.vstack([right, left[::-1]]), 2)], (255,), shift=_SHIFT)
+        share = cv2.resize(mask, road.shape[1::-1]) * np.float32(opacity / 255)
+        road[:] = cv2.blendLinear(colour, road, share, 1 - share)
+    cv2.polylines(road, [pixels(paths.mean, 1)], False, _WHITE, 1, cv2.LINE_AA, _SHIFT)
 
 
 def _draw_density(panel: Array, prediction: Prediction, span: float) -> None:

@@ -9,6 +9,7 @@ from typing import Any, cast
 import av
 
 from icnlm_ros.camera import overlay
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.files import atomic_file
 from icnlm_ros.common.units import Array
 from icnlm_ros.handover.policy import Decision
@@ -40,10 +41,16 @@ class OverlayVideo:
         decision: Decision,
         tire_angle: float,
         note: str = "",
+        geometry: Geometry | None = None,
     ) -> None:
-        """``prediction`` may be a SteeringDistribution. ``tire_angle`` is the driver's, or NaN."""
-        span = self._model.largest_tire_angle
-        picture = overlay.draw_overlay(rgb, prediction, decision.state, decision.description, span)
+        """``prediction`` may be a SteeringDistribution. ``tire_angle`` is the driver's, or NaN.
+
+        ``geometry`` is of the car that recorded the frame, if that is not the model's.
+        """
+        span, geometry = self._model.largest_tire_angle, geometry or Geometry.of(self._model.car)
+        picture = overlay.draw_overlay(
+            rgb, prediction, decision.state, decision.description, span, geometry
+        )
         overlay.annotate(picture, tire_angle, span, note)
         milliseconds = stamp // 1_000_000
         step, self._previous = milliseconds - self._previous, milliseconds
