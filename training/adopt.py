@@ -39,7 +39,8 @@ from icnlm_ros.training.frames.loading import (
 )
 from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.label_check.verdicts import check_sample
-from icnlm_ros.training.recipes import ADOPTED, DEFAULT_FILTERS, choose_car
+from icnlm_ros.training.recipes import ADOPTED, DEFAULT_FILTERS, choose_heading
+from icnlm_ros.training.survey.car import survey_car
 
 _SAMPLE = 5000  # frames that the readout is fitted on
 _COMPARED = 32  # frames on which a converted graph must steer like the original
@@ -65,6 +66,7 @@ def adopt_network(
     if steering.bins:
         _log.info("its output is %s", steering.describe())
     _log.info("the drives must be new to this network, or its intervals will be too narrow")
+    car = survey_car(settings, drives, cache, account)
     top, bottom, left, right = settings.train.crop or WHOLE
     preprocessing = Preprocessing(
         (top, bottom, left, right),
@@ -72,6 +74,7 @@ def adopt_network(
         image.height,
         first_aspect_ratio(drives),
         shortcuts=True,
+        heading=choose_heading(car, top),
     )
     filters = settings.filters.filled_from(DEFAULT_FILTERS)
     data = load_labelled(drives, preprocessing, filters, cache, account)
@@ -123,7 +126,6 @@ def adopt_network(
         "network": source | {"alone": alone, "warnings": doubts},
         **data.describe(account),
     }
-    car = choose_car(settings, drives)
     model = assemble(graph, probes, data, margin, evidence, scene_distance, car, training, settings)
     save_model(model, out, {EVIDENCE_FILE: evidence.to_bytes()})
     return {**model.diagnostics, "network_alone": alone}

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import (
@@ -19,7 +21,8 @@ from icnlm_ros.model.folder import (
     save_model,
 )
 from icnlm_ros.model.interpreter import Interpreter
-from icnlm_ros.settings import Settings
+from icnlm_ros.settings import CarSettings, Settings
+from icnlm_ros.training.base.views import View
 from icnlm_ros.training.calibration.adaptation import adapt, centres
 from icnlm_ros.training.calibration.frozen import MOST_FRAMES, SeenFrames
 from icnlm_ros.training.calibration.limits import budget_warning
@@ -31,7 +34,9 @@ from icnlm_ros.training.frames.folds import assign_folds, choose_folds, count_ch
 from icnlm_ros.training.frames.loading import choose_drives, load_labelled, require_steering
 from icnlm_ros.training.frames.overlap import SeenDrives
 from icnlm_ros.training.frames.training_set import TrainingSet
-from icnlm_ros.training.recipes import ADOPTED, DEFAULT_FILTERS, choose_car
+from icnlm_ros.training.recipes import ADOPTED, DEFAULT_FILTERS, RECIPES, choose_heading
+from icnlm_ros.training.survey.car import survey_car
+from icnlm_ros.training.survey.lenses import another_lens
 
 _CLEAR_CORRELATION = 0.3
 _NOTABLE_GAINS = (0.7, 1.4)
@@ -48,16 +53,17 @@ def calibrate_model(
     drives = choose_drives(paths, settings, account)
     require_steering(drives)
     filters = settings.filters.filled_from(DEFAULT_FILTERS)
-    data = load_labelled(
-        drives, original.preprocessing, filters, cache, account, original.steering_ratio
-    )
+    car = survey_car(settings, drives, cache, account, original)
+    preprocessing = _aimed(original, car, account)
+    data = load_labelled(drives, preprocessing, filters, cache, account, original.steering_ratio)
     data = _new_to(original, data, account).thinned(MOST_FRAMES, account)
     budget = settings.train.false_alarms_per_hour
     model = replace(
         original,
         margin=original.margin.mapped(0.0, data.steering_ratio / original.steering_ratio),
         steering_ratio=data.steering_ratio,
-        car=choose_car(settings, drives).filled_from(original.car),
+        car=car,
+        preprocessing=preprocessing,
         training={**original.training, "false_alarms_per_hour": budget},
     )
     frames = SeenFrames.of(model.network, data, np.arange(len(data)))
@@ -105,6 +111,22 @@ def calibrate_model(
     )
     save_model(calibrated, out, attachments)
     return calibration
+
+
+def _aimed(model: Model, car: CarSettings, account: Account) -> Preprocessing:
+    """A starter's network knows only its fixed view, so that follows what is known of the camera.
+
+    Any other network has learned from frames as they were cut, and must go on seeing those.
+    """
+    own, geometry = model.preprocessing, Geometry.of(car)
+    heading = choose_heading(car, own.crop[0])
+    if model.training.get("starter") and geometry is not None:
+        view = View(**model.training["view"])
+        recipe = replace(RECIPES["default"], geometry=geometry, view=view, heading=heading)
+        return recipe.preprocessing(own.aspect_ratio)
+    if text := another_lens(car, model.car):
+        account.warn(f"{text}; `icnlm train --init` adapts the network to it")
+    return replace(own, heading=heading)
 
 
 def _new_to(model: Model, data: TrainingSet, account: Account) -> TrainingSet:

@@ -245,10 +245,12 @@ def to_bag(arguments: Namespace) -> None:
     from icnlm_ros.training.frames.account import Account
     from icnlm_ros.training.frames.loading import choose_drives
     from icnlm_ros.training.replay.to_bag import check_bag_destination, write_bag
+    from icnlm_ros.training.survey.lenses import known_lens
 
     check_bag_destination(arguments.out)
-    drives = choose_drives(arguments.data, _settings(arguments), Account())
-    frames = write_bag(drives, arguments.out, arguments.image_format)
+    settings = _settings(arguments)
+    drives = choose_drives(arguments.data, settings, Account())
+    frames = write_bag(drives, arguments.out, arguments.image_format, known_lens(settings, drives))
     print(f"bag: {arguments.out} ({frames} frames)")
 
 
@@ -258,6 +260,7 @@ def info(arguments: Namespace) -> None:
     from icnlm_ros.training.frames.account import Account
     from icnlm_ros.training.frames.loading import choose_drives
     from icnlm_ros.training.label_check import verdicts
+    from icnlm_ros.training.survey.car import survey_car
 
     settings = _settings(arguments)
     drives = choose_drives([arguments.path], settings, Account())
@@ -272,6 +275,8 @@ def info(arguments: Namespace) -> None:
             raise
         except IcnlmError as error:
             damaged[drive.name] = drive.explain(error)
+    if arguments.check and (whole := [drive for drive in drives if drive.name not in damaged]):
+        survey_car(settings, whole, None, Account(), tell=print)
     for warning in verdicts.warnings(checked):
         _log.warning("%s", warning)
     Account().skip(damaged, len(drives) - len(damaged))

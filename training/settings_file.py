@@ -35,6 +35,9 @@ def read_config(path: Path) -> dict[str, Any]:
             Settings().updated(**values)
         except IcnlmError as error:
             raise IcnlmError(f"{path}, line {key.start_mark.line + 1}: {error}") from error
+    if named := values.get("camera_info"):
+        beside = path.parent / (file := Path(named).expanduser())
+        values["camera_info"] = str(beside if beside.exists() else file)
     return values
 
 

@@ -4,10 +4,12 @@ import logging
 import os
 import shutil
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.view_statistics import READ, SCENE, VIEW_GROUPS
 from icnlm_ros.common.destinations import check_folder
 from icnlm_ros.common.units import Array
@@ -35,7 +37,6 @@ from icnlm_ros.training.frames.loading import (
     refuse_roi,
     require_steering,
 )
-from icnlm_ros.training.frames.warp import Geometry
 from icnlm_ros.training.label_check.verdicts import check_sample
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.cluster import Cluster, join_cluster
@@ -47,7 +48,8 @@ from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.recovery import usual_look_aheads
 from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
-from icnlm_ros.training.recipes import Recipe, choose_car, choose_recipe
+from icnlm_ros.training.recipes import Recipe, choose_recipe
+from icnlm_ros.training.survey.car import survey_car
 
 _RENDERED_USES = 1.5  # of each rendered frame by the final network, with other light each time
 _RENDERED_SCENES = 1000  # of those frames count as familiar
@@ -93,10 +95,10 @@ def train_model(
     account, parent = Account(), None if init is None else Parent.read(init)
     drives = choose_drives(paths, settings, account)
     require_steering(drives)
-    if parent is not None:
-        settings = parent.passed_on(settings, drives)
+    car = survey_car(settings, drives, cache, account, parent.model if parent else None)
+    settings = replace(parent.passed_on(settings, drives, car) if parent else settings, car=car)
     choose = choose_recipe if parent is None else parent.go_on_by
-    recipe, car = choose(settings, drives, first_aspect_ratio(drives)), choose_car(settings, drives)
+    recipe = choose(settings, drives, first_aspect_ratio(drives))
     if warning := _forgone(settings, recipe, car, parent):
         account.warn(warning)
     with join_cluster(settings.train.device) as cluster:

@@ -10,9 +10,10 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import serialize_message
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Image, JointState
+from sensor_msgs.msg import CameraInfo, Image, JointState
 from std_msgs.msg import Header
 
+from icnlm_ros.camera import camera_info
 from icnlm_ros.common.units import stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, needs_extra
 from icnlm_ros.msg import FrameChecks, HandoverRequest, SteeringDistribution
@@ -61,6 +62,7 @@ class Player(Node):
         self._follows = options.wait_for_nodes or options.rate == 0 or self._recorder is not None
 
         self._images = self.create_publisher(Image, "image", 5)
+        self._infos = self.create_publisher(CameraInfo, "camera_info", 5)
         self._angles = self.create_publisher(JointState, "true_angle", 10)
         clock_qos = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
         self._clock_publisher = self.create_publisher(Clock, "/clock", clock_qos)
@@ -132,6 +134,10 @@ class Player(Node):
             self._angles.publish(JointState(header=header, name=names, position=positions))
         # A frame that cannot be decoded goes out empty, and perception reports it as such.
         empty = shot.rgb is None
+        if shot.lens is not None and not empty:
+            info = camera_info.CameraInfo.from_lens(shot.lens, *shot.rgb.shape[1::-1])
+            fields = info.message_fields()
+            self._infos.publish(CameraInfo(header=header, **fields | {"d": fields["d"].tolist()}))
         self._images.publish(
             Image(header=header) if empty else messages.image_message(shot.rgb, header)
         )

@@ -1,11 +1,13 @@
 """From a car and its camera to a model, with no recording at all."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from icnlm_ros.camera import view_statistics
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import Model, check_destination, save_model
@@ -25,13 +27,13 @@ from icnlm_ros.training.evaluation import metrics
 from icnlm_ros.training.evaluation.scores import ScoreSheet
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import refuse_roi
-from icnlm_ros.training.frames.warp import Geometry
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.cluster import join_cluster
 from icnlm_ros.training.network.export import export
 from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
 from icnlm_ros.training.posterior.fit import fit_posterior
 from icnlm_ros.training.recipes import Recipe, choose_recipe
+from icnlm_ros.training.survey.lenses import with_lens
 
 _FRAMES = 2000  # rendered ones, which the base has not trained on
 _REAL_ERROR = 0.25  # on the z scale; a real road adds about so much to the network's own
@@ -43,6 +45,7 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
     check_destination(out)
     refuse_roi(settings)
     aspect_ratio = size[0] / size[1]
+    settings = replace(settings, car=with_lens(settings, [], aspect_ratio, Account()))
     recipe, view, geometry = _choose_recipe(settings, aspect_ratio)
     ratio = settings.source.steering_ratio or DEFAULT_STEERING_RATIO
     look_ahead = view.look_ahead * geometry.camera_height
@@ -89,7 +92,7 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
         scene_distance=scene_distance,
         probes=probes,
         steering_ratio=ratio,
-        car=settings.car,
+        car=replace(settings.car, straight_ahead=geometry.straight_ahead),
         variance_limit=loosest_limit(margin),
         checks=checks_for_any_road(geometry, distance, log_error),
         distance_limit=1.0,

@@ -21,6 +21,7 @@ def describe_drive(drive: Drive) -> str:
         picture = next((picture for _, picture in drive.frames()), "there are none")
         size = f"{picture.width}x{picture.height}" if isinstance(picture, Frame) else picture
         lines.append(f"frames: {size}")
+        lines += [f"lens, from {found[1]}: {found[0]}" for found in filter(None, [drive.lens()])]
     except IcnlmError as error:
         lines.append(f"frames: {error}")
     if isinstance(drive, Bag):

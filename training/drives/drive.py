@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.lens import Lens
 from icnlm_ros.camera.region import WHOLE, cut_out
 from icnlm_ros.camera.shortcut import Source, settle
 from icnlm_ros.common.steering import Convention
@@ -101,6 +102,15 @@ class Drive(ABC):
     @abstractmethod
     def log(self) -> Log:
         """The signals."""
+
+    @property
+    def image_topic(self) -> str:
+        """In a bag."""
+        return ""
+
+    def lens(self) -> tuple[Lens, str] | None:
+        """Of its whole frames, if the recording describes it, and the name of that description."""
+        return None
 
     def lacks_steering(self) -> str:
         """If the recording has only a camera, the words for that. It reads no signal."""

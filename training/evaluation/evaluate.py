@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.handover.policy import (
@@ -36,6 +37,7 @@ from icnlm_ros.training.frames.filters import select_frames
 from icnlm_ros.training.frames.loading import choose_drives, load_drives
 from icnlm_ros.training.frames.overlap import OverlapWarner
 from icnlm_ros.training.progress import progress
+from icnlm_ros.training.survey.lenses import car_of
 from icnlm_ros.training.workers import count_workers, ordered_map
 
 _OFFSET_DEGREES = 3.0
@@ -149,7 +151,7 @@ def evaluate(
         filtered = angles if has_steering else np.zeros(len(angles))
         keeps.append(select_frames(labels.name, filtered, labels.speeds, settings.filters, account))
     sheet, parts = ScoreSheet(model.margin), []
-    cars = [settings.car.filled_from(run.car).filled_from(model.car) for run in runs]
+    cars = [car_of(run.source, settings, model, account) for run in runs]
     if any(has_speed(run) and not car.wheelbase for run, car in zip(runs, cars, strict=True)):
         assumed = PolicySettings.wheelbase
         _log.info(
@@ -182,10 +184,10 @@ def film(evaluation: Evaluation, video: OverlayVideo) -> None:
     ):
         labels, ratio = run.labels, steering_ratio(run, evaluation.model)
         tire_angles = np.radians(labels.angles * labels.vehicle.to_wheel(ratio) / ratio)
-        decide = _supervisor(run, car, evaluation.every)
+        decide, geometry = _supervisor(run, car, evaluation.every), Geometry.of(car)
         for index, prediction, rgb in run.with_frames():
             stamp, decision = int(labels.stamps[index]), decide(index, prediction)
-            video.add(stamp, rgb, prediction, decision, tire_angles[index], labels.name)
+            video.add(stamp, rgb, prediction, decision, tire_angles[index], labels.name, geometry)
 
 
 def _open_runs(

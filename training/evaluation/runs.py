@@ -14,7 +14,6 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.prediction import FrameStatus
-from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.drives.bags.bag import (
     CHECKS_TYPE,
     DISTRIBUTION_TYPE,
@@ -53,7 +52,7 @@ class Run(Protocol):
     @property
     def has_steering(self) -> bool: ...
     @property
-    def car(self) -> CarSettings: ...
+    def source(self) -> Drive: ...
 
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
         """A Prediction or a SteeringDistribution for each frame, or for those wanted."""
@@ -70,7 +69,7 @@ class ModelRun:
 
     def __init__(self, drive: CachedDrive, pipeline: Pipeline, source: Drive) -> None:
         self.labels, self.has_steering = drive, not source.lacks_steering()
-        self._pipeline, self._source, self.car = pipeline, source, source.car
+        self._pipeline, self.source = pipeline, source
 
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
         drive, views = self.labels, self.labels.views
@@ -90,7 +89,7 @@ class ModelRun:
         return {index: self.labels.images[self.labels.rows[index]] for index in wanted}
 
     def with_frames(self) -> Iterator[tuple[int, Any, Array | None]]:
-        frames = enumerate(self._source.frames())
+        frames = enumerate(self.source.frames())
         for index, prediction in self.predictions():
             picture = next((each for number, (_, each) in frames if number == index), None)
             yield index, prediction, picture.rgb() if isinstance(picture, Frame) else None
@@ -100,7 +99,7 @@ class RecordedRun:
     """The distributions in a bag."""
 
     def __init__(self, bag: Bag) -> None:
-        self._bag, self.car = bag, bag.car
+        self._bag = self.source = bag
         candidates = bag.topics_of(DISTRIBUTION_TYPE)
         given = bag.settings.distribution_topic
         self._topic = bag.choose(given, candidates, "SteeringDistribution", "--distribution-topic")

@@ -1,7 +1,5 @@
 """The check of a drive's labels in words, for ``icnlm info --check`` and for training."""
 
-import itertools
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
@@ -18,10 +16,9 @@ from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO, Drive, Log
 from icnlm_ros.training.frames.cache import locked_entry
 from icnlm_ros.training.label_check import agreement, turning
 from icnlm_ros.training.progress import progress
+from icnlm_ros.training.survey.pairs import sample_drives
 
 _PAIRS, _SAMPLE_PAIRS = 6000, 400  # of frames that move, from a drive's start
-_SAMPLE_DRIVES = 6
-_MOST_FRAMES_A_PAIR = 10  # that are read, in case the car stands
 _USUAL_WHEELBASE = 2.7  # [m]
 _CACHE_VERSION = 1  # raise it when a drive's sums would change
 
@@ -48,8 +45,6 @@ class CheckedDrive(Finding):
         if not found.is_clear:
             doubt = "; too straight or too short to tell"
         lines = [f"check: correlation {found.correlation:+.2f}, lag {found.lag:+.2f} s{doubt}"]
-        if math.isfinite(self.seen.horizon):
-            lines.append(f"estimated --horizon {self.seen.horizon:.3f}")
         car = car.filled_from(self.drive.car)
         if found.is_clear and (self.log.has_speed or car.assume_speed):
             wheelbase = car.wheelbase or _USUAL_WHEELBASE
@@ -69,8 +64,7 @@ class CheckedDrive(Finding):
 
 def check_drive(drive: Drive, most_pairs: int = _PAIRS) -> CheckedDrive:
     log = drive.log()
-    frames = itertools.islice(drive.frames(), _MOST_FRAMES_A_PAIR * most_pairs)
-    seen, sums = turning.measure(frames, most_pairs), None
+    seen, sums = turning.measure(drive, most_pairs), None
     if len(seen.stamps) > 2:
         sums = agreement.block_sums(seen.stamps, seen.rates, lambda at: _yaw(log, seen.stamps, at))
     return CheckedDrive(drive, log.positive, sums, log, seen)
@@ -78,16 +72,8 @@ def check_drive(drive: Drive, most_pairs: int = _PAIRS) -> CheckedDrive:
 
 def check_sample(drives: Sequence[Drive], cache: Path | None = None) -> list[str]:
     """The warnings for a few drives, from as many recordings as can be. Rendered ones need none."""
-    by_route = defaultdict(list)
-    for drive in drives:
-        if not drive.rendered:
-            by_route[drive.route].append(drive)
-    if not by_route:
-        return []
-    routes = list(by_route.values())[:: -(-len(by_route) // _SAMPLE_DRIVES)]
-    in_turn = filter(None, itertools.chain.from_iterable(itertools.zip_longest(*routes)))
-    checked = []
-    for drive in progress(list(in_turn)[:_SAMPLE_DRIVES], "checking labels", "drives"):
+    checked, chosen = [], sample_drives([drive for drive in drives if not drive.rendered])
+    for drive in progress(chosen, "checking labels", "drives") if chosen else []:
         with suppress(IcnlmError):  # loading it has named the damage
             checked.append(_check_start(drive, cache))
     return warnings(checked)

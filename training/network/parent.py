@@ -10,7 +10,7 @@ import numpy as np
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import Model, load_model
-from icnlm_ros.settings import Settings
+from icnlm_ros.settings import CarSettings, Settings
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import first_aspect_ratio
@@ -18,13 +18,14 @@ from icnlm_ros.training.frames.overlap import SeenDrives
 from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.weights import read_network
-from icnlm_ros.training.recipes import Recipe, choose_car, choose_recipe
+from icnlm_ros.training.recipes import Recipe, choose_recipe
 
 _LEARNING_RATE_SHARE = 0.5  # of that of a recipe which starts from nothing
 _RENEWED = (
     "crop",
     "geometry",
     "view",
+    "heading",
     "learning_rate",
     "epochs",
     "least_frames",
@@ -44,17 +45,19 @@ class Parent:
     def read(cls, folder: Path) -> "Parent":
         return cls(load_model(folder), *read_network(folder))
 
-    def passed_on(self, settings: Settings, drives: Sequence[Drive]) -> Settings:
-        """With its recipe, and for the same camera its car and crop, where the user sets none."""
+    def passed_on(self, settings: Settings, drives: Sequence[Drive], car: CarSettings) -> Settings:
+        """With its recipe, and its crop while that suits the camera and the user sets none."""
         name = self.model.training["recipe"]
         if settings.train.recipe not in ("default", name):
             raise IcnlmError(f"--init names a model of the {name} recipe; leave out --recipe")
-        settings, car = settings.updated(recipe=name), choose_car(settings, drives)
-        if not self.model.preprocessing.takes(first_aspect_ratio(drives)):
-            return settings
-        if car.horizon in (None, self.model.car.horizon):
-            settings = settings.updated(crop=settings.train.crop or self.recipe.crop)
-        return replace(settings, car=car.filled_from(self.model.car))
+        settings, own = (
+            settings.updated(recipe=name),
+            (self.recipe.geometry or self.model.car).horizon,
+        )
+        same_horizon = own == car.horizon or (own is None and settings.car.horizon is None)
+        if same_horizon and self.model.preprocessing.takes(first_aspect_ratio(drives)):
+            return settings.updated(crop=settings.train.crop or self.recipe.crop)
+        return settings
 
     def go_on_by(self, settings: Settings, drives: Sequence[Drive], aspect_ratio: float) -> Recipe:
         """Its own layers, with these drives' camera. One that has no base goes on without."""

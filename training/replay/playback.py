@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.lens import Lens
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError, one_line
 from icnlm_ros.settings import Settings
@@ -18,6 +19,7 @@ from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO, Drive
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import choose_drives
 from icnlm_ros.training.settings_file import read_config
+from icnlm_ros.training.survey.lenses import known_lens
 
 _READ_AHEAD = 16  # frames
 GAP_BETWEEN_DRIVES = 0.05  # [s]
@@ -35,6 +37,7 @@ class Shot(NamedTuple):
     wheel_angle: float  # [deg], NaN without a label
     speed: float
     steering_ratio: float | None
+    lens: Lens | None = None  # only the player's shots have one
 
     def joints(self) -> tuple[list[str], list[float]]:
         return steering_joints(self.wheel_angle, self.steering_ratio)
@@ -84,7 +87,8 @@ def read_ahead(data: Path, config: str, loop: bool) -> Generator[Shot, None, Non
     settings = Settings().updated(**(read_config(Path(config)) if config else {}))
     drives = choose_drives([data], settings, Account())
     laps = itertools.repeat(drives) if loop else [drives]
-    return prefetched(shot for lap in laps for shot in shots(lap))
+    lens = known_lens(settings, drives)
+    return prefetched(shot._replace(lens=lens) for lap in laps for shot in shots(lap))
 
 
 def prefetched(source: Iterator[Shot]) -> Generator[Shot, None, None]:

@@ -4,6 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from icnlm_ros.camera.camera_info import CameraInfo
+from icnlm_ros.camera.lens import Lens
 from icnlm_ros.common.destinations import OTHER_OUT, check_whole_folder
 from icnlm_ros.common.files import atomic_folder
 from icnlm_ros.common.units import NANOSECONDS
@@ -20,7 +22,9 @@ def check_bag_destination(out: Path) -> None:
     check_whole_folder(out)
 
 
-def write_bag(drives: Sequence[Drive], out: Path, image_format: str) -> int:
+def write_bag(
+    drives: Sequence[Drive], out: Path, image_format: str, lens: Lens | None = None
+) -> int:
     """One bag of all drives; returns its number of frames.
 
     Stamps are kept, but a drive that does not follow on from the one before is moved to do so.
@@ -39,6 +43,8 @@ def write_bag(drives: Sequence[Drive], out: Path, image_format: str) -> int:
             last = shot.stamp + shift
             to_bag_car = ratio / shot.steering_ratio if ratio and shot.steering_ratio else 1.0
             writer.write_labels(last, shot.wheel_angle * to_bag_car, shot.speed)
+            if lens is not None and shot.rgb is not None:
+                writer.write_camera_info(last, CameraInfo.from_lens(lens, *shot.rgb.shape[1::-1]))
             writer.write_image(last, shot.rgb, image_format)
             count += 1
         if writer is None:

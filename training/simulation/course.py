@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.settings import CarSettings, FilterSettings
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.frames.account import Account
-from icnlm_ros.training.frames.warp import Geometry, warp_frame
+from icnlm_ros.training.frames.warp import warp_frame
 from icnlm_ros.training.replay.playback import Shot
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.pipeline import Pipeline
@@ -19,13 +20,13 @@ from icnlm_ros.training.evaluation.video import OverlayVideo
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import choose_drives, require_steering
 from icnlm_ros.training.frames.overlap import OverlapWarner
-from icnlm_ros.training.frames.warp import Geometry
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.replay.playback import Shot, prefetched, shots
 from icnlm_ros.training.simulation import loop
 from icnlm_ros.training.simulation.course import check_course, recorded_moments
 from icnlm_ros.training.simulation.report import write_report
 from icnlm_ros.training.simulation.tally import Tally, summarize
+from icnlm_ros.training.survey.lenses import car_of
 from icnlm_ros.training.workers import count_workers, one_opencv_thread, ordered_map
 
 _MOST_DRIVES_DRAWN = 8
@@ -50,7 +51,7 @@ def simulate(
     model, account = pipeline.model, Account()
     drives = choose_drives(paths, settings, account)
     require_steering(drives)
-    cars = {drive: settings.car.filled_from(drive.car).filled_from(model.car) for drive in drives}
+    cars = {drive: car_of(drive, settings, model, account) for drive in drives}
     geometries = {drive: check_course(drive, car) for drive, car in cars.items()}
     workers = count_workers(len(drives)) if pipeline.on_cpu and video is None else 0
 
@@ -116,14 +117,20 @@ def _drive(
         for step in loop.drive(course, pipeline, geometry.wheelbase, settings.simulation):
             tally.add(step)
             if video is not None:
-                _film(video, step, len(tally.departures))
+                _film(video, step, geometry, len(tally.departures))
     return _Outcome(tally, np.array(labels, float), account, damage)
 
 
-def _film(video: OverlayVideo, step: loop.Step, departures: int) -> None:
+def _film(video: OverlayVideo, step: loop.Step, geometry: Geometry, departures: int) -> None:
     note = f"{step.offsets[0]:+.2f} m from the path, {departures} departures"
     video.add(
-        step.moment.stamp, step.rgb, step.prediction, step.decision, step.moment.tire_angle, note
+        step.moment.stamp,
+        step.rgb,
+        step.prediction,
+        step.decision,
+        step.moment.tire_angle,
+        note,
+        geometry,
     )
 
 

@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import closing
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from icnlm_ros.camera.camera_info import CameraInfo, info_topics
+from icnlm_ros.camera.lens import Lens
 from icnlm_ros.common.fields import JOINT_STATE_TYPE, reader_for
 from icnlm_ros.common.steering import Convention, is_kit_report, is_second_choice, usual_steering
-from icnlm_ros.errors import MissingOptionError
+from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives.bags.camera import IMAGE_TYPES, VIDEO_TYPES, Camera
 from icnlm_ros.training.drives.bags.clocks import Times, on_frame_clock, stamp_of
@@ -24,6 +27,7 @@ from icnlm_ros.training.drives.drive import Drive, Log, Signal, Unread
 
 DISTRIBUTION_TYPE = "icnlm_ros/msg/SteeringDistribution"
 CHECKS_TYPE = "icnlm_ros/msg/FrameChecks"
+CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 SPEED = "true_speed"  # the topic that this package writes
 
 _STEERING_OPTION = "--steering TOPIC[:FIELD]"
@@ -63,6 +67,24 @@ class Bag(Drive):
         """Video counts only where there are no images, which are usually its source."""
         images = [name for name in self.topics_of(*IMAGE_TYPES) if not name.endswith("/overlay")]
         return images or self.topics_of(*VIDEO_TYPES)
+
+    @property
+    def image_topic(self) -> str:
+        return self._camera.topic
+
+    def lens(self) -> tuple[Lens, str] | None:
+        """By the first description beside the camera's topic, or by that of the only camera."""
+        offered = self.topics_of(CAMERA_INFO_TYPE)
+        beside = [name for name in info_topics(self.image_topic) if name in offered]
+        for topic in beside[:1] or (offered if len(offered) == len(self.cameras()) == 1 else []):
+            with closing(self.storage.messages([topic])) as messages:
+                first = next((each for _, _, each in messages if each is not None), None)
+            try:
+                if first and (lens := CameraInfo.from_message(first).lens(self.image_topic)):
+                    return lens, topic
+            except IcnlmError as error:
+                self.note(f"{topic} is ignored: {error}")
+        return None
 
     def lacks_steering(self) -> str:
         if self.settings.steering or any(map(self._steering, self.storage.topics)):

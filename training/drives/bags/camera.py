@@ -25,7 +25,7 @@ class Camera:
     """The topic is read twice: for its times, and for its pictures."""
 
     def __init__(self, storage: BagStorage, topic: str) -> None:
-        self._storage, self._topic = storage, topic
+        self._storage, self.topic = storage, topic
 
     @property
     def times(self) -> Times:
@@ -50,7 +50,7 @@ class Camera:
     def _codec(self) -> str:
         """Nothing for single images."""
         first = next((each for _, each in self._messages() if each is not None), None)
-        if self._storage.topics[self._topic].type not in VIDEO_TYPES:
+        if self._storage.topics[self.topic].type not in VIDEO_TYPES:
             return packets.codec_of(getattr(first, "format", ""))
         label = getattr(first, "format", None) or getattr(first, "encoding", "")
         return packets.codec_of(label) or label.split(";")[0] or "unnamed"
@@ -59,7 +59,7 @@ class Camera:
     def _survey(self) -> tuple[Times, Array, bool]:
         """The times, each message's place among them, and whether to read by log time."""
         if self._codec:
-            times = Times.of(self._topic, [(time, stamp) for time, stamp, _ in self._packets()])
+            times = Times.of(self.topic, [(time, stamp) for time, stamp, _ in self._packets()])
             order = _order_of_showing(times.stamps)
             # A converter may take each stamp as the log time, which is then reordered too.
             reordered = np.array_equal(_order_of_showing(times.recorded), order)
@@ -67,7 +67,7 @@ class Camera:
             return shown, np.argsort(order), False
         for by_time in (False, True):
             rows = [(time, stamp_of(each)) for time, each in self._messages(by_time)]
-            if not (times := Times.of(self._topic, rows)).is_shuffled:
+            if not (times := Times.of(self.topic, rows)).is_shuffled:
                 break
         return times, np.arange(len(rows)), by_time
 
@@ -75,7 +75,7 @@ class Camera:
         data = (av.Packet(data) for _, _, data in self._packets())
         frames = packets.decode(packets.open_decoder(self._codec), data, places, whole=False)
         if (first := next(frames, None)) is None:
-            raise IcnlmError(f"the video on {self._topic} has no key frame that can be decoded")
+            raise IcnlmError(f"the video on {self.topic} has no key frame that can be decoded")
         yield first
         yield from frames
 
@@ -91,7 +91,7 @@ class Camera:
                 headers = b""
 
     def _messages(self, by_time: bool = False) -> Iterator[tuple[int, Any]]:
-        return (each[1:] for each in self._storage.messages([self._topic], by_time))
+        return (each[1:] for each in self._storage.messages([self.topic], by_time))
 
 
 def _order_of_showing(stamps: Array) -> Array:

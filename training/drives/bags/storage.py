@@ -2,7 +2,7 @@
 
 import shutil
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
@@ -65,7 +65,7 @@ class BagStorage:
 
     def messages(
         self, names: Collection[str], by_time: bool = False
-    ) -> Iterator[tuple[str, int, Any]]:
+    ) -> Generator[tuple[str, int, Any], None, None]:
         """Topic, log time and message, as they were written; None for one that is damaged."""
         kinds = {(name, self.topics[name].type, self.topics[name].encoding) for name in names}
         decoders = {t: decoder(t) for t in self._counts if (t.name, t.type, t.encoding) in kinds}

@@ -8,10 +8,11 @@ import cv2
 import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 
+from icnlm_ros.camera.camera_info import CameraInfo
 from icnlm_ros.common.fields import JOINT_STATE_TYPE
 from icnlm_ros.common.steering import TRUE_ANGLE
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.training.drives.bags.bag import SPEED
+from icnlm_ros.training.drives.bags.bag import CAMERA_INFO_TYPE, SPEED
 from icnlm_ros.training.drives.bags.message_types import decode_cdr, known_types
 
 _JPEG_QUALITY = 95
@@ -62,6 +63,11 @@ class BagWriter:
             data = cv2.imencode(f".{image_format}", bgr, quality)[1].ravel()
         kind = "sensor_msgs/msg/CompressedImage"
         self._write("image/compressed", kind, stamp, format=image_format, data=data)
+
+    def write_camera_info(self, stamp: int, info: CameraInfo) -> None:
+        whole = _make("sensor_msgs/msg/RegionOfInterest", 0, 0, 0, 0, False)
+        fields = {**info.message_fields(), "binning_x": 0, "binning_y": 0, "roi": whole}
+        self._write("camera_info", CAMERA_INFO_TYPE, stamp, **fields)
 
     def write_labels(self, stamp: int, wheel_degrees: float, speed: float) -> None:
         """Those of the two that are not NaN."""

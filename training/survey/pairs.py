@@ -1,0 +1,99 @@
+"""Corners that were tracked from one frame of a drive to the next."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from icnlm_ros.camera import motion
+from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.shortcut import settle
+from icnlm_ros.common.files import read_arrays, write_arrays
+from icnlm_ros.common.units import NANOSECONDS, Array
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.prediction import BadFrameError
+from icnlm_ros.training.drives.drive import Drive, Unread, attempt
+from icnlm_ros.training.frames.cache import locked_entry
+
+_SAMPLE_DRIVES = 6
+_LONGEST_SPAN = 0.27  # [s] between a pair's frames
+_MOST_FRAMES_A_PAIR = 10  # that are read, in case the car stands
+_CACHE_VERSION = 1  # raise it when a drive's pairs would change
+
+
+class Pairs(NamedTuple):
+    """One row for each pair of frames in which the scene moves. Lengths are motion.py's pixels."""
+
+    stamps: Array  # halfway between the two
+    spans: Array  # [s]
+    heights: Array  # of the frames, at motion.py's width
+    places: Array  # (pairs, corners, 2), halfway too; NaN beyond a pair's last corner
+    flow: Array
+
+    def take(self, rows: Array | slice) -> "Pairs":
+        return Pairs(*(each[rows] for each in self))
+
+
+def sample_drives(drives: Sequence[Drive]) -> list[Drive]:
+    """A few, from as many recordings as can be."""
+    by_route = defaultdict(list)
+    for drive in drives:
+        by_route[drive.route].append(drive)
+    routes = list(by_route.values())[:: max(-(-len(by_route) // _SAMPLE_DRIVES), 1)]
+    in_turn = filter(None, itertools.chain.from_iterable(itertools.zip_longest(*routes)))
+    return list(itertools.islice(in_turn, _SAMPLE_DRIVES))
+
+
+def pairs_of(drive: Drive, span: float, most: int, cache: Path | None = None) -> Pairs:
+    """From the drive's start, each at least ``span`` seconds long.
+
+    With a cache, a drive is read only once while its files and settings stay the same.
+    """
+    if cache is None:
+        return track(drive.unread_frames(), span, most)
+    with locked_entry(drive, cache, _CACHE_VERSION, "pairs", span, most) as folder:
+        with suppress(IcnlmError, TypeError):  # missing or damaged
+            return Pairs(**read_arrays(folder / "pairs.npz"))
+        found = pairs_of(drive, span, most)
+        write_arrays(folder / "pairs.npz", found._asdict())
+        return found
+
+
+def track(frames: Iterable[tuple[int, Unread]], span: float, most: int) -> Pairs:
+    details = itertools.islice(_details(frames, span), _MOST_FRAMES_A_PAIR * most)
+    found = list(itertools.islice(_moving_pairs(details), most))
+    corners = np.full((2, len(found), motion.CORNERS, 2), np.nan, np.float32)
+    for row, (*_, places, flow) in enumerate(found):
+        corners[:, row, : len(places)] = places, flow
+    stamps, spans, heights = ([pair[column] for pair in found] for column in range(3))
+    return Pairs(np.array(stamps, np.int64), np.array(spans), np.array(heights), *corners)
+
+
+def _moving_pairs(
+    details: Iterable[tuple[int, Array]],
+) -> Iterator[tuple[int, float, int, Array, Array]]:
+    for (began, first), (ended, second) in itertools.pairwise(details):
+        span = (ended - began) / NANOSECONDS
+        if first.shape == second.shape and 0 < span <= _LONGEST_SPAN:
+            places, flow = motion.track(first, second)
+            if np.count_nonzero(np.hypot(*flow.T) > motion.STILL) >= motion.FEWEST_CORNERS:
+                yield (began + ended) // 2, span, len(first), places, flow
+
+
+def _details(frames: Iterable[tuple[int, Unread]], span: float) -> Iterator[tuple[int, Array]]:
+    """Only the frames that are used get decoded."""
+    last = None
+    for stamp, each in frames:
+        if last is not None and 0 <= stamp - last < span * NANOSECONDS:
+            continue
+        picture = each if isinstance(each, BadFrameError) else attempt(settle, each)
+        if isinstance(picture, Frame):
+            height = np.clip(motion.WIDTH * picture.height / picture.width, 32, 2 * motion.WIDTH)
+            size, last = (motion.WIDTH, int(height)), stamp
+            small = cv2.resize(picture.rgb(), size, interpolation=cv2.INTER_AREA)
+            yield stamp, motion.detail(Frame(small))
