@@ -12,6 +12,8 @@
     interval_levels: [0.5, 0.9, 0.95, 0.99]
     frozen_repeats: 3               # exact repeats that mean a frozen camera; 0 is never
     roi: [0.0, 1.0, 0.0, 1.0]       # the model's view in a frame: top, bottom, left, right
+    check_camera_info: true         # a lens other than the model's is a camera fault
+    vehicle_frame: base_link        # of ~/paths: on the road, below the rear axle
 
 /**/supervisor:
   ros__parameters:

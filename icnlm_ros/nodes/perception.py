@@ -1,6 +1,5 @@
 """The perception node: one SteeringDistribution for the newest camera frame."""
 
-import contextlib
 import time
 from typing import Any
 
@@ -8,27 +7,26 @@ import cv2
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.utilities import get_rmw_implementation_identifier
-from sensor_msgs.msg import Image
 
 from icnlm_ros.backends.selection import BACKENDS, PRECISIONS
-from icnlm_ros.camera.overlay import draw_overlay
 from icnlm_ros.camera.preprocessing import FROZEN_REPEATS
 from icnlm_ros.camera.region import WHOLE
-from icnlm_ros.camera.shortcut import Deferred, settle
+from icnlm_ros.camera.shortcut import Deferred
 from icnlm_ros.common.memory import keep_freed_memory
 from icnlm_ros.common.units import NANOSECONDS, Array, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, one_line
-from icnlm_ros.handover.policy import State
 from icnlm_ros.handover.sources import Clues, Origin, SourceWatch
 from icnlm_ros.model.folder import UNCALIBRATED
-from icnlm_ros.msg import FrameChecks, HandoverRequest, SteeringDistribution
+from icnlm_ros.msg import FrameChecks, SteeringDistribution
 from icnlm_ros.nodes import messages
 from icnlm_ros.nodes.camera_input import RELIABILITIES, TRANSPORTS, CameraInput
+from icnlm_ros.nodes.display import Display
 from icnlm_ros.nodes.frame_statistics import FrameStatistics
+from icnlm_ros.nodes.lens_watch import LensWatch
 from icnlm_ros.nodes.parameters import Parameter, declare
 from icnlm_ros.nodes.runner import run_node, spare_from_collection, steady_timer
 from icnlm_ros.pipeline import DEFAULT_LEVELS, Pipeline
-from icnlm_ros.prediction import BadFrameError, FrameStatus, Prediction
+from icnlm_ros.prediction import BadFrameError, FrameStatus
 from icnlm_ros.transport import remedy_for_lost_frames
 
 PARAMETERS = {
@@ -51,10 +49,11 @@ PARAMETERS = {
         FROZEN_REPEATS, "Exact repeats of a frame that mean a frozen camera; 0 is never.", (0, 100)
     ),
     "roi": Parameter(list(WHOLE), "The model's view: top, bottom, left, right as shares.", (0, 1)),
+    "check_camera_info": Parameter(True, "A lens other than the model's is a camera fault."),
+    "vehicle_frame": Parameter("base_link", "Of ~/paths: on the road, below the rear axle."),
 }
 
 _PERIOD = 0.25  # [s] of the diagnostics
-_SILENCE = 0.5  # [s] without word from the supervisor
 _NOTABLE_LOSS = 0.2  # of the recent frames
 _THUMBNAIL = (16, 12)  # [pixels] of the view that tells two cameras apart
 
@@ -69,17 +68,16 @@ class Perception(LifecycleNode):
         self._options = declare(self, PARAMETERS)
         self._pipeline: Pipeline | None = None
         self._camera: CameraInput | None = None
+        self._lens: LensWatch | None = None
         self._problem = ""
         self._statistics = FrameStatistics()
         self._unstamped = False
         self._sources = SourceWatch()
-        self._handover = (-_SILENCE, HandoverRequest())
         self._distributions = self.create_publisher(
             SteeringDistribution, "steering_distribution", 10
         )
         self._checks = self.create_publisher(FrameChecks, "frame_checks", 10)
-        self._overlays = self.create_publisher(Image, "~/overlay", 1)
-        self._handovers: Any = None
+        self._display = Display(self, self._options.vehicle_frame)
         self._diagnostics = messages.DiagnosticsPublisher(self, "icnlm_perception: inference")
         steady_timer(self, _PERIOD, self._on_timer)
         if self._options.autostart:
@@ -98,16 +96,20 @@ class Perception(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        transport, reliability = self._options.image_transport, self._options.image_reliability
+        self._camera = camera = CameraInput(self, transport, reliability, self._on_image)
         if self._pipeline is not None:
             self._pipeline.restart()
-        transport, reliability = self._options.image_transport, self._options.image_reliability
-        self._camera = CameraInput(self, transport, reliability, self._on_image)
+            if self._options.check_camera_info:
+                self._lens = LensWatch(self, self._pipeline.model, self._options.roi, camera.topic)
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
         if self._camera is not None:
             self._camera.close()
-        self._camera, self._problem = None, ""
+        if self._lens is not None:
+            self._lens.close()
+        self._camera, self._lens, self._problem = None, None, ""
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -155,6 +157,8 @@ class Perception(LifecycleNode):
                 prediction = pipeline.predict(image, stamp or round(began * NANOSECONDS))
         except Exception as error:  # the frame still gets its answer, which brings a handover
             prediction = pipeline.refuse(FrameStatus.INFERENCE_FAILED, one_line(error))
+        if self._lens is not None:
+            prediction = self._lens.judged(prediction)
         if prediction.checks:
             self._checks.publish(messages.checks_message(prediction, image.header))
         self._distributions.publish(messages.distribution_message(prediction, image.header))
@@ -163,8 +167,10 @@ class Perception(LifecycleNode):
         self._problem = prediction.detail
         if prediction.detail:
             self.get_logger().warning(prediction.detail, throttle_duration_sec=5.0)
-        if self._overlays.get_subscription_count():
-            self._publish_overlay(image, prediction, pipeline)
+        try:
+            self._display.show(image, prediction, pipeline)
+        except Exception as error:  # a picture for people must not stop the steering
+            self.get_logger().warning(f"no overlay: {one_line(error)}", throttle_duration_sec=5.0)
 
     def _find_rivals(self, now: float, image: Any, origin: Origin, pipeline: Pipeline) -> str:
         """A second publisher proves nothing: it may be idle, or dead and not yet forgotten."""
@@ -179,26 +185,6 @@ class Perception(LifecycleNode):
                 f"(from {', '.join(camera.publishers)}); give each a topic of its own"
             )
         return ""
-
-    def _publish_overlay(self, image: Any, prediction: Prediction, pipeline: Pipeline) -> None:
-        if self._handovers is None:
-            self._handovers = self.create_subscription(
-                HandoverRequest, "handover_request", self._on_handover, messages.HANDOVER_QOS
-            )
-        heard, handover = self._handover
-        state, text = State.UNKNOWN, "no word from the supervisor"
-        if time.monotonic() - heard < _SILENCE and handover.state in set(State):
-            state, text = State(handover.state), handover.description
-        model = pipeline.model
-        span = model.largest_tire_angle * model.steering_ratio / prediction.steering_ratio
-        rgb = None
-        with contextlib.suppress(BadFrameError, cv2.error):
-            rgb = settle(pipeline.frame(image)).rgb()
-        overlay = draw_overlay(rgb, prediction, state, text, span)
-        self._overlays.publish(messages.image_message(overlay, image.header))
-
-    def _on_handover(self, handover: HandoverRequest) -> None:
-        self._handover = (time.monotonic(), handover)
 
     def _on_timer(self) -> None:
         now = time.monotonic()
@@ -222,6 +208,9 @@ class Perception(LifecycleNode):
             return DiagnosticStatus.ERROR, f"no frames: {camera.mismatch() or lost}"
         if self._problem:
             return DiagnosticStatus.ERROR, self._problem
+        if self._lens is not None and self._lens.fault:
+            remedy = "use the model's camera and topic, or make a model for this one"
+            return DiagnosticStatus.ERROR, f"{self._lens.fault}; {remedy}"
         if (share := self._statistics.lost_share(now)) > _NOTABLE_LOSS:
             if self._statistics.is_overloaded(now):
                 remedy = "this node is slower than the camera, so lower the camera's rate or size"

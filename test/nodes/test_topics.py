@@ -9,11 +9,11 @@ CHECKS = {"frame_checks": "icnlm_ros/msg/FrameChecks"}
 IMAGE = "sensor_msgs/msg/Image"
 DIAGNOSTICS = {"/diagnostics": "diagnostic_msgs/msg/DiagnosticArray"}
 PINNED = {
-    ("perception", "subscriber"): {"image": IMAGE},
+    ("perception", "subscriber"): {"image": IMAGE, "camera_info": "sensor_msgs/msg/CameraInfo"},
     ("perception", "publisher"): DISTRIBUTION
     | CHECKS
     | DIAGNOSTICS
-    | {"perception/overlay": IMAGE},
+    | {"perception/overlay": IMAGE, "perception/paths": "visualization_msgs/msg/MarkerArray"},
     ("perception", "service"): {"perception/change_state": "lifecycle_msgs/srv/ChangeState"},
     ("supervisor", "subscriber"): DISTRIBUTION | CHECKS,
     ("supervisor", "publisher"): DIAGNOSTICS
