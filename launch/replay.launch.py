@@ -11,6 +11,7 @@ from launch.actions import DeclareLaunchArgument, EmitEvent, ExecuteProcess, Opa
 from launch.events.process import ProcessExited, ShutdownProcess
 from launch_ros.actions import Node
 
+from icnlm_ros.nodes.launching import flag, rviz_options
 from icnlm_ros.nodes.overrides import write_overrides
 from icnlm_ros.transport import no_frames_environment, profile_environment
 
@@ -67,6 +68,8 @@ def replay(context: LaunchContext) -> list[Action]:
         node("perception", [], {"model": model, "backend": given["backend"]}),
         node("supervisor", [], {}),
     ]
+    if flag(given, "rviz"):  # first, so that nothing has started if it is not installed
+        nodes.insert(0, Node(**rviz_options(CONFIG, given["namespace"], {"use_sim_time": True})))
     stop_nodes = EmitEvent(event=ShutdownProcess(process_matcher=lambda action: action in nodes))
     files = {"data": data, "config": config, "record": recording}
     rate = float(given["rate"])
@@ -83,6 +86,7 @@ def generate_launch_description() -> LaunchDescription:
         "backend": ("", "auto, tensorrt or onnxruntime; overrides params_file."),
         "params_file": (str(CONFIG / "vehicle.yaml"), "The parameters of the nodes."),
         "namespace": ("", "The namespace of the nodes and their topics."),
+        "rviz": ("false", "Show the paths and the overlay in RViz while the drive plays."),
     }
     declarations = [
         DeclareLaunchArgument(name, default_value=default, description=description)

@@ -1,7 +1,6 @@
 """Perception, the supervisor and, if asked for, the monitor, each in a process of its own."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
@@ -9,18 +8,12 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
+from icnlm_ros.nodes.launching import FLAGS, flag, rviz_options
 from icnlm_ros.nodes.overrides import write_overrides
 from icnlm_ros.transport import no_frames_environment, profile_environment
 
 CONFIG = Path(get_package_share_directory("icnlm_ros")) / "config"
 RESPAWN_DELAY = 2.0  # [s] for Fast DDS to let go of the dead process's shared memory
-FLAGS = {"true": True, "1": True, "false": False, "0": False}
-
-
-def flag(given: Mapping[str, str], name: str) -> bool:
-    if (text := given[name].lower()) not in FLAGS:
-        raise ValueError(f"{name} must be true or false, not {given[name]!r}")
-    return FLAGS[text]
 
 
 def nodes(context: LaunchContext) -> list[Action]:
@@ -43,7 +36,9 @@ def nodes(context: LaunchContext) -> list[Action]:
     if (monitor := given["monitor"]) and FLAGS.get(monitor.lower(), True):
         topic = {} if monitor.lower() in FLAGS else {"steering_topic": monitor}
         watching["monitor"] = clock | topic
+    rviz = [Node(**rviz_options(CONFIG, given["namespace"], clock))] if flag(given, "rviz") else []
     return [
+        *rviz,  # first, so that nothing has started if it is not installed
         Node(
             executable="perception",
             name="perception",
@@ -76,6 +71,7 @@ def generate_launch_description() -> LaunchDescription:
         "use_sim_time": ("", "true takes the time from /clock; overrides params_file."),
         "respawn": ("false", "Restart a node that has died."),
         "monitor": ("", "The measured steering's topic, or true for the one in params_file."),
+        "rviz": ("false", "Show the paths and the overlay in RViz."),
     }
     declarations = [
         DeclareLaunchArgument(name, default_value=default, description=description)

@@ -40,7 +40,7 @@ SOURCE = (
     "full-lock steering-ratio frame-rate roi images clock first-frame video-start steering-lag"
 )
 FILTERS = "max-angle min-speed every exclude"
-CAR = "wheelbase camera-height horizon focal-length assume-speed straight-ahead"
+CAR = "wheelbase camera-height horizon focal-length assume-speed straight-ahead camera-info"
 FIT = "prior method factors max-steps chains warmup max-draws seed"
 NETWORK = "epochs batch-size learning-rate folds crop false-alarms-per-hour device workers"
 FLAGS = {
@@ -54,13 +54,14 @@ FLAGS = {
     "simulate": "out backend precision video steering-delay departure-distance max-angle "
     f"min-speed exclude {SOURCE} {CAR}",
     "compare": f"out cache train test {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
-    "to-bag": f"out image-format exclude {SOURCE}",
+    "to-bag": f"out image-format exclude camera-info {SOURCE}",
     "engine": "precision",
-    "info": f"check wheelbase assume-speed {SOURCE}",
+    "info": f"check {CAR} {SOURCE}",
 }
 PARAMETERS = {
     "perception": "model backend precision autostart image_transport image_reliability "
-    "image_encoding steering_ratio interval_levels frozen_repeats roi",
+    "image_encoding steering_ratio interval_levels frozen_repeats roi "
+    "check_camera_info vehicle_frame",
     "supervisor": "trigger_time fault_trigger_time release_time urgent_time input_timeout "
     "max_input_age latch variance_limit novelty_limit lateral_limit wheelbase fallback_speed "
     "speed_topic speed_timeout",
@@ -69,8 +70,9 @@ PARAMETERS = {
     "player": "data config rate loop record wait_for_nodes",
 }
 LAUNCH_ARGUMENTS = {
-    "vehicle": "model image backend precision params_file namespace use_sim_time respawn monitor",
-    "replay": "model data out rate config backend params_file namespace",
+    "vehicle": "model image backend precision params_file namespace use_sim_time respawn "
+    "monitor rviz",
+    "replay": "model data out rate config backend params_file namespace rviz",
 }
 
 
