@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.lens import Lens
@@ -18,14 +19,14 @@ from icnlm_ros.training.survey.pairs import Pairs
 
 SPAN = 0.13  # [s] in shorter pairs, the tracker's small errors moved the place by 0.3 degrees
 _STRAIGHT = 0.04  # [rad/s] in a bend the camera moves sideways too, so that counts less
-_BLOCK, _FEWEST_BLOCKS = 3.0, 3.0  # [s] of driving that count as one observation, and how many
+_BLOCK = 2.0  # [s] of driving that count as one observation
+_FEWEST_SECONDS = 3.0  # of straight driving
 _MOST_PAIRS, _ROUGH_PAIRS = 800, 40
 _ROUGH_COLUMNS, _ROUGH_ROWS = np.linspace(0.15, 0.85, 11), np.linspace(0.05, 0.85, 11)
 _STEPS = (12, 8, 8, 8, 4, 4, 4, 3, 3)  # [px] between the places that are compared
 _STENCIL = np.array(list(itertools.product((-1, 0, 1), repeat=2)))
 _NEAR = 8.0  # [px] a corner so near the place tells little
 _LEAST_ERROR = math.radians(0.2)  # the tracker is off by about as much, however long the drive
-_SURE = 2.0  # standard errors, for 95%
 
 
 class Aim(NamedTuple):
@@ -38,7 +39,7 @@ class Aim(NamedTuple):
 
 def estimate_aim(drives: Sequence[Pairs], lens: Lens) -> Aim | None:
     """None if there is too little straight driving, or the scene does not stream from one place."""
-    if sum(each.spans.sum() for each in drives) < _FEWEST_BLOCKS * _BLOCK:
+    if sum(each.spans.sum() for each in drives) < 3 * _FEWEST_SECONDS:
         return None
     numbers = np.concatenate([np.full(len(each.stamps), n) for n, each in enumerate(drives)])
     pairs = Pairs(*map(np.concatenate, zip(*drives, strict=True)))
@@ -64,14 +65,14 @@ def estimate_aim(drives: Sequence[Pairs], lens: Lens) -> Aim | None:
             move = -np.linalg.solve(curvature, slopes.sum(axis=1))
         best = best + step * np.clip(move, -2, 2)
     seconds = every * float(weights @ pairs.spans)
-    if not is_bowl or np.abs(move).max() > 1 or seconds < _FEWEST_BLOCKS * _BLOCK:
+    shares = np.bincount(blocks, weights) / weights.sum()
+    count = 1 / (shares @ shares)  # of equal blocks that would tell as much
+    if not is_bowl or np.abs(move).max() > 1 or seconds < _FEWEST_SECONDS or count < 2:
         return None
     # What each block would move the place by gives the standard error.
-    shifts = step * np.linalg.solve(curvature, slopes - slopes.mean(axis=1, keepdims=True))
-    count = seconds / _BLOCK
-    error = np.hypot(
-        _SURE * np.sqrt(np.square(shifts).sum(axis=1) * count / (count - 1)), _LEAST_ERROR
-    )
+    shifts = step * np.linalg.solve(curvature, slopes - np.outer(slopes.sum(axis=1), shares))
+    spread = np.sqrt(np.square(shifts).sum(axis=1) * count / (count - 1))
+    error = np.hypot(stdtrit(count - 1, 0.975) * spread, _LEAST_ERROR)
     place = lens.distort(best * lens.focal_lengths + lens.centre)
     return Aim(place, error * lens.focal_lengths, seconds)
 

@@ -54,6 +54,9 @@ def survey_car(
         if car.horizon is None:
             tell("the drives show too little straight driving to estimate the horizon")
         return car
+    if not _is_usable(aim, lens):
+        tell(f"{_describe(aim)}; that is too unsure to be used")
+        return car
     tell(_describe(aim))
     chosen = []
     for index, name in enumerate(_NAMES):
@@ -91,11 +94,10 @@ def _find_aim(drives: Sequence[Drive], lens: Lens, cache: Path | None) -> Aim | 
         for drive in progress(chosen, "finding the horizon", "drives"):
             with suppress(IcnlmError):  # loading it names the damage
                 tracked.append(pairs_of(drive, SPAN, most, cache))
-        if (aim := estimate_aim(tracked, lens)) and _is_usable(aim, lens):
-            return aim
-        if all(len(each.stamps) < most for each in tracked):
+        aim = estimate_aim(tracked, lens)
+        if (aim and _is_usable(aim, lens)) or all(len(each.stamps) < most for each in tracked):
             break
-    return None
+    return aim
 
 
 def _is_usable(aim: Aim, lens: Lens) -> bool:
