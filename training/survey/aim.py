@@ -57,7 +57,7 @@ def estimate_aim(drives: Sequence[Pairs], lens: Lens) -> Aim | None:
     blocks = np.unique(times, axis=0, return_inverse=True)[1].ravel()
     for step in pixel * np.array(_STEPS):
         costs, rates = np.transpose([flow.fit(best + step * each) for each in _STENCIL], (1, 0, 2))
-        weights = _straightness(rates[len(_STENCIL) // 2])
+        weights = _straightness(rates[len(_STENCIL) // 2]) * flow.telling
         slopes, curvature = _parabola(np.array([np.bincount(blocks, weights * c) for c in costs]))
         is_bowl = np.linalg.eigvalsh(curvature)[0] > 0
         move = _STENCIL[(costs @ weights).argmin()]
@@ -65,7 +65,7 @@ def estimate_aim(drives: Sequence[Pairs], lens: Lens) -> Aim | None:
             move = -np.linalg.solve(curvature, slopes.sum(axis=1))
         best = best + step * np.clip(move, -2, 2)
     seconds = every * float(weights @ pairs.spans)
-    shares = np.bincount(blocks, weights) / weights.sum()
+    shares = np.bincount(blocks, weights + 1e-9) / (weights + 1e-9).sum()
     count = 1 / (shares @ shares)  # of equal blocks that would tell as much
     if not is_bowl or np.abs(move).max() > 1 or seconds < _FEWEST_SECONDS or count < 2:
         return None
@@ -96,6 +96,7 @@ class _Flow:
         sizes = np.column_stack([np.full_like(pairs.heights, motion.WIDTH), pairs.heights])[:, None]
         still = motion.STILL * pairs.spans[:, None] / motion.SPAN
         self._used = np.hypot(*np.moveaxis(pairs.flow, -1, 0)) > still
+        self.telling = self._used.sum(axis=1) >= motion.FEWEST_CORNERS
         start, end = (
             lens.slopes(np.nan_to_num(pairs.places + side * pairs.flow) / sizes).astype(np.float32)
             for side in (-0.5, 0.5)
