@@ -20,7 +20,7 @@ from icnlm_ros.training.survey.pairs import Pairs
 SPAN = 0.13  # [s] in shorter pairs, the tracker's small errors moved the place by 0.3 degrees
 _STRAIGHT = 0.04  # [rad/s] in a bend the camera moves sideways too, so that counts less
 _BLOCK = 2.0  # [s] of driving that count as one observation
-_FEWEST_SECONDS = 3.0  # of straight driving
+_FEWEST_SECONDS, _FEWEST_STRAIGHT = 9.0, 2.0  # of driving, and of straight driving
 _MOST_PAIRS, _ROUGH_PAIRS = 800, 40
 _ROUGH_COLUMNS, _ROUGH_ROWS = np.linspace(0.15, 0.85, 11), np.linspace(0.05, 0.85, 11)
 _STEPS = (12, 8, 8, 8, 4, 4, 4, 3, 3)  # [px] between the places that are compared
@@ -39,7 +39,7 @@ class Aim(NamedTuple):
 
 def estimate_aim(drives: Sequence[Pairs], lens: Lens) -> Aim | None:
     """None if there is too little straight driving, or the scene does not stream from one place."""
-    if sum(each.spans.sum() for each in drives) < 3 * _FEWEST_SECONDS:
+    if sum(each.spans.sum() for each in drives) < _FEWEST_SECONDS:
         return None
     numbers = np.concatenate([np.full(len(each.stamps), n) for n, each in enumerate(drives)])
     pairs = Pairs(*map(np.concatenate, zip(*drives, strict=True)))
@@ -67,7 +67,7 @@ def estimate_aim(drives: Sequence[Pairs], lens: Lens) -> Aim | None:
     seconds = every * float(weights @ pairs.spans)
     shares = np.bincount(blocks, weights + 1e-9) / (weights + 1e-9).sum()
     count = 1 / (shares @ shares)  # of equal blocks that would tell as much
-    if not is_bowl or np.abs(move).max() > 1 or seconds < _FEWEST_SECONDS or count < 2:
+    if not is_bowl or np.abs(move).max() > 1 or seconds < _FEWEST_STRAIGHT or count < 2:
         return None
     # What each block would move the place by gives the standard error.
     shifts = step * np.linalg.solve(curvature, slopes - np.outer(slopes.sum(axis=1), shares))
