@@ -1,4 +1,4 @@
-"""JPEG, PNG and TIFF data, from a CompressedImage or a file."""
+"""JPEG, PNG, TIFF, BMP, PNM and WebP data, from a CompressedImage or a file."""
 
 import functools
 import re
@@ -14,6 +14,7 @@ from icnlm_ros.common.units import Array
 
 _BAYER = re.compile(r"bayer_(rggb|bggr|gbrg|grbg)")
 _VIDEO = re.compile(r"h\.?26[45]|hevc|av1|vp[89]")
+_PNM = re.compile(rb"P[2356]" + 2 * rb"(?:\s|#[^\r\n]*[\r\n])+(\d{1,9})(?=[\s#])")
 _TIFF_ORDERS = {b"II*\0": "<", b"MM\0*": ">"}
 _TIFF_WIDTH, _TIFF_HEIGHT, _TIFF_SHORT = 256, 257, 3
 _TORN = "the JPEG is broken or cut short"
@@ -79,9 +80,24 @@ def _declared_size(data: bytes, label: str) -> tuple[int, int]:
         return int.from_bytes(data[16:20], "big"), int.from_bytes(data[20:24], "big")
     if data[:4] in _TIFF_ORDERS:
         return _tiff_size(data)
+    if data.startswith(b"BM") and len(data) > 26:
+        width, height = struct.unpack_from("<HH" if data[14] == 12 else "<ii", data, 18)
+        return abs(width), abs(height)
+    if size := _PNM.match(data[:1024]):
+        return int(size[1]), int(size[2])
+    if data.startswith(b"RIFF") and data[8:12] == b"WEBP":
+        return _webp_size(data)
     if _VIDEO.search(label):
         raise unsupported(f"format {label!r} is video; have the driver publish JPEG or raw frames")
-    raise undecodable("the image data is neither JPEG, PNG nor TIFF")
+    raise undecodable("the image data is neither JPEG, PNG, TIFF, BMP, PNM nor WebP")
+
+
+def _webp_size(data: bytes) -> tuple[int, int]:
+    """Its three forms each pack the two numbers in their own way."""
+    forms = {b"VP8X": (24, 24, 24, 1), b"VP8L": (21, 14, 14, 1), b"VP8 ": (26, 14, 16, 0)}
+    start, bits, stride, less = forms.get(data[12:16], (0, 0, 0, 0))
+    packed = int.from_bytes(data[start : start + 6], "little")
+    return packed % 2**bits + less, (packed >> stride) % 2**bits + less
 
 
 def _tiff_size(data: bytes) -> tuple[int, int]:

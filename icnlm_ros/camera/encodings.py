@@ -48,7 +48,7 @@ def from_array(rgb: Array) -> Frame:
 
 
 def open_file(path: Path) -> Source:
-    """The frame in a JPEG, PNG or TIFF file."""
+    """The frame in an image file."""
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise undecodable(f"larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
