@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from icnlm_ros.camera.encodings import check_encoding
 from icnlm_ros.camera.lens import Lens
 from icnlm_ros.camera.region import WHOLE, check_region
-from icnlm_ros.common.steering import ANGLE_UNITS
+from icnlm_ros.common.steering import STEERING_UNITS
 from icnlm_ros.errors import IcnlmError
 
 _Section = TypeVar("_Section", bound="Section")
@@ -48,14 +48,20 @@ class SourceSettings(Section):
     images: str | None = option(None, str, "a table's image folder or column, or a tub's key")
     distribution_topic: str | None = option(None, str, "a bag's distributions, if it has several")
     steering: str | None = option(None, str, "a bag's TOPIC or TOPIC:FIELD, or a table's column")
-    speed: str | None = option(None, str, "a bag's TOPIC:FIELD or a table's column, in m/s")
+    speed: str | None = option(None, str, "likewise for the speed; a bag's is in m/s")
     clock: str = option(
         "auto", str, "what matches a bag's topics", choices=("auto", "stamps", "recorder")
     )
-    angle_unit: str | None = option(None, str, "the unit of the steering", choices=ANGLE_UNITS)
+    angle_unit: str | None = option(None, str, "the unit of the steering", choices=STEERING_UNITS)
     positive: str | None = option(None, str, "where positive steers", choices=("left", "right"))
-    full_lock: float | None = option(None, float, "tire degrees at normalized 1", range=(1, 90))
+    full_lock: float | None = option(
+        None, float, "tire degrees at normalized 1", range=(0.0001, 90)
+    )
     steering_ratio: float | None = option(None, float, "wheel angle / tire angle", range=(0.1, 100))
+    steering_zero: float = option(
+        0.0, float, "the logged value that means straight ahead", range=(-1e6, 1e6)
+    )
+    steering_hold: bool = option(False, bool, "each logged value stands until the next")
     steering_lag: float = option(
         0.0, float, "seconds by which the steering is logged too late", range=(-3600, 3600)
     )
@@ -69,6 +75,7 @@ class SourceSettings(Section):
     roi: tuple[float, ...] = option(
         (), float, "the model's view in a frame: top, bottom, left, right", range=(0, 1), many=True
     )
+    wheelbase: float | None = None  # a copy of the car's, for a yaw rate
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -199,7 +206,7 @@ class SimulationSettings(Section):
 
 @dataclass(frozen=True)
 class Settings:
-    """All sections. A setting's name is unique across them."""
+    """All sections. An option's name is unique across them."""
 
     source: SourceSettings = field(default_factory=SourceSettings)
     filters: FilterSettings = field(default_factory=FilterSettings)

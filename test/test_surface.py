@@ -37,7 +37,8 @@ CONSTANTS = {  # by value, from 0
 }
 SOURCE = (
     "config image-topic image-encoding distribution-topic steering speed angle-unit positive "
-    "full-lock steering-ratio frame-rate roi images clock first-frame video-start steering-lag"
+    "full-lock steering-ratio frame-rate roi images clock first-frame video-start steering-lag "
+    "steering-zero steering-hold"
 )
 FILTERS = "max-angle min-speed every exclude"
 CAR = "wheelbase camera-height horizon focal-length assume-speed straight-ahead camera-info"
@@ -54,7 +55,7 @@ FLAGS = {
     "simulate": "out backend precision video steering-delay departure-distance max-angle "
     f"min-speed exclude {SOURCE} {CAR}",
     "compare": f"out cache train test {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
-    "to-bag": f"out image-format exclude camera-info {SOURCE}",
+    "to-bag": f"out image-format exclude camera-info wheelbase {SOURCE}",
     "engine": "precision",
     "info": f"check {CAR} {SOURCE}",
 }

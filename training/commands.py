@@ -18,6 +18,7 @@ from icnlm_ros.training.settings_file import read_config
 
 if TYPE_CHECKING:
     from icnlm_ros.training.calibration.refitting import Fitted
+    from icnlm_ros.training.drives.drive import Drive
 
 _log = logging.getLogger(__name__)
 
@@ -256,7 +257,7 @@ def to_bag(arguments: Namespace) -> None:
 
 def info(arguments: Namespace) -> None:
     from icnlm_ros.errors import MissingOptionError
-    from icnlm_ros.training.drives.describe import describe_drive
+    from icnlm_ros.training.drives.describe import describe_drive, describe_recordings
     from icnlm_ros.training.frames.account import Account
     from icnlm_ros.training.frames.loading import choose_drives
     from icnlm_ros.training.label_check import verdicts
@@ -265,9 +266,10 @@ def info(arguments: Namespace) -> None:
     settings = _settings(arguments)
     drives = choose_drives([arguments.path], settings, Account())
     damaged, checked = {}, []
+    spans: dict[Drive, tuple[int, int]] = {}
     for drive in drives:
         try:
-            print(describe_drive(drive))
+            print(describe_drive(drive, spans))
             if arguments.check and not drive.lacks_steering():
                 checked.append(verdicts.check_drive(drive))
                 print(*(f"  {line}" for line in checked[-1].describe(settings.car)), sep="\n")
@@ -275,6 +277,8 @@ def info(arguments: Namespace) -> None:
             raise
         except IcnlmError as error:
             damaged[drive.name] = drive.explain(error)
+    for line in describe_recordings(spans) if spans else []:
+        print(line)
     if arguments.check and (whole := [drive for drive in drives if drive.name not in damaged]):
         survey_car(settings, whole, None, Account(), tell=print)
     for warning in verdicts.warnings(checked):

@@ -12,6 +12,8 @@ from icnlm_ros.settings import SETTINGS, Settings
 from icnlm_ros.training.text import parse_number, plain_key, read_yaml
 
 _EMPTY = ("", "~", "null", "none")
+_FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "off", "0"), False)
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -60,6 +62,10 @@ def _convert(name: str, text: str) -> Any:
     rule = SETTINGS[name].metadata
     if rule["kind"] is str:
         return text.lower() if "choices" in rule else text
+    if rule["kind"] is bool:
+        if text.lower() not in _FLAGS:
+            raise IcnlmError(f"{name} must be true or false, not {text!r}")
+        return _FLAGS[text.lower()]
     if re.fullmatch(r"[1-9]\d{0,2}%s\d{3}" % ("[.,]" if rule["kind"] is int else ","), text):
         raise IcnlmError(f"{name}: {text!r} can be read two ways; write no thousands separator")
     try:

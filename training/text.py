@@ -68,13 +68,19 @@ def parse_number(text: str) -> float:
 
 def plain_key(text: str) -> str:
     """A column's or a setting's name, whatever its letter case and word separators."""
-    return re.sub(r"[\s_-]+", "_", text.strip().lower())
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", text).strip().lower())
 
 
 def natural_order(name: object) -> list[tuple[int, str]]:
     """A sort key that puts segment 2 before segment 10."""
     parts = re.split(r"([0-9]+)", str(name))
     return [(int(part), "") if index % 2 else (-1, part) for index, part in enumerate(parts)]
+
+
+def visible(folder: Path) -> list[Path]:
+    """What it holds, in natural order. A Mac leaves a hidden twin of each file on other disks."""
+    entries = (each for each in folder.iterdir() if not each.name.startswith((".", "__MACOSX")))
+    return sorted(entries, key=natural_order)
 
 
 def read_yaml(path: Path) -> yaml.Node | None:

@@ -19,6 +19,7 @@ from icnlm_ros.prediction import BadFrameError, FrameStatus
 
 FROZEN_REPEATS = 3  # a camera may deliver one frame twice when it converts rates
 _LEAST_SHORTCUT_WIDTH = 960  # [px] a smaller frame is quickly converted whole
+_THUMBNAIL = (16, 12)  # [px]
 _BLACK_LEVEL, _BLACK_SHARE = 20, 0.995  # limited-range video puts black at 16
 _FAINTEST_DETAIL = 1.0  # [levels] above the sensor's noise
 _WHITE_LEVEL, _WHITE_SHARE = 233, 0.95  # and white at 235
@@ -100,6 +101,15 @@ def shrink(frame: Frame | Planes, width: int, height: int) -> Array:
     of an area resize, for a small part of its time at an uneven scale.
     """
     return _halve(frame.sampled(2 * width, 2 * height))
+
+
+def thumbnail(source: Source) -> Array:
+    """In grey, and just large enough to tell two cameras apart."""
+    width, height = _THUMBNAIL
+    spare = min(source.width / width, source.height / height)
+    pixels = source.reduced(spare) if isinstance(source, Deferred) else source.resizable()
+    grey = cv2.cvtColor(pixels.sampled(8 * width, 8 * height).rgb(), cv2.COLOR_RGB2GRAY)
+    return cv2.resize(grey, _THUMBNAIL, interpolation=cv2.INTER_AREA)
 
 
 def _halve(frame: Frame) -> Array:

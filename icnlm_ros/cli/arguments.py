@@ -1,7 +1,7 @@
 """The command line's grammar."""
 
 import argparse
-from dataclasses import Field, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -117,7 +117,7 @@ def make_parser() -> argparse.ArgumentParser:
     to_bag = command("to-bag", "write drives as a rosbag2 recording (MCAP)", "the bag's folder")
     to_bag.add_argument("data", help=drives, **data)
     to_bag.add_argument("--image-format", choices=("jpeg", "png", "raw"), default="jpeg")
-    _add_settings(to_bag, settings.SourceSettings, "exclude", "camera_info")
+    _add_settings(to_bag, settings.SourceSettings, "exclude", "camera_info", "wheelbase")
 
     engine = command("engine", "build a TensorRT engine and check it on this GPU")
     engine.add_argument("model", type=Path, metavar="MODEL", help="the model folder")
@@ -150,25 +150,27 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--precision", choices=PRECISIONS, default="fp32", help="of TensorRT")
 
 
-def _is_option(setting: Field[Any]) -> bool:
-    return setting.name in settings.SETTINGS
-
-
 def _add_settings(parser: argparse.ArgumentParser, *chosen: Any, without: str = "") -> None:
     """Options for whole sections, or for single settings by name."""
     parser.add_argument("--config", type=Path, metavar="YAML", help="settings as `name: value`")
     for each in chosen:
         single = isinstance(each, str)
         group = parser if single else parser.add_argument_group(each.__doc__.rstrip(".").lower())
-        for setting in [settings.SETTINGS[each]] if single else filter(_is_option, fields(each)):
-            rule = setting.metadata
-            default = "" if setting.default in (None, ()) else f" (default: {setting.default})"
-            options = {"nargs": "+", "action": "extend"} if rule.get("many") else {}
-            if setting.name != without:
+        for setting in [settings.SETTINGS[each]] if single else fields(each):
+            if (rule := setting.metadata) and setting.name != without:
+                default = (
+                    f" (default: {setting.default})"
+                    if setting.default not in (None, ()) and rule["kind"] is not bool
+                    else ""
+                )
+                options = {"type": rule["kind"], "choices": rule.get("choices")}
+                options |= {"nargs": "+", "action": "extend"} if rule.get("many") else {}
                 group.add_argument(
                     f"--{setting.name.replace('_', '-')}",
-                    type=rule["kind"],
-                    choices=rule.get("choices"),
                     help=rule["help"] + default,
-                    **options,  # type: ignore[arg-type]
+                    **(
+                        {"action": "store_const", "const": True}
+                        if rule["kind"] is bool
+                        else options
+                    ),
                 )

@@ -1,11 +1,13 @@
 """One number from each of a topic's messages, be they from rclpy or from a bag."""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from icnlm_ros.errors import MissingOptionError
 
 JOINT_STATE_TYPE = "sensor_msgs/msg/JointState"
+_MOST_NAMED = 30  # fields in one error
 _JOINT_FIELD = re.compile(r"(?:(position|velocity|effort)[.\[])?(.+?)\]?")
 
 
@@ -24,11 +26,15 @@ class FieldReader:
                 value = value[int(step)] if step.isdigit() else getattr(value, step)
             return float(value)
         except (AttributeError, LookupError, TypeError, ValueError) as error:
-            live = getattr(message, "get_fields_and_field_types", None)  # rclpy's have no vars
-            known = live() if live else vars(message)
-            names = ", ".join(name for name in known if name.islower() and name[0] != "_")
+            paths = list(_number_paths(message))
+            alike = [each for each in paths if each.split(".")[-2:] == self._steps[-2:]]
+            choice = (
+                f"did you mean {' or '.join(alike)}?"
+                if alike
+                else f"its fields are {', '.join(paths[:_MOST_NAMED])}"
+            )
             raise MissingOptionError(
-                f"{self._place} has no number {self._field!r}; its fields are {names}"
+                f"{self._place} has no number {self._field!r}; {choice}"
             ) from error
 
     def finish(self) -> None:
@@ -72,6 +78,18 @@ class JointReader(FieldReader):
             f"{self._place} {problem}; choose by name, as TOPIC:JOINT, from "
             + ", ".join(sorted(self._seen))
         )
+
+
+def _number_paths(message: Any, above: str = "") -> Iterator[str]:
+    """An array stands for its items."""
+    live = getattr(message, "get_fields_and_field_types", None)  # rclpy's have no vars
+    for name in live() if live else vars(message):
+        if name.islower() and name[0] != "_" and name not in ("header", "stamp", "covariance"):
+            value = getattr(message, name)
+            if hasattr(value, "__msgtype__") or hasattr(value, "get_fields_and_field_types"):
+                yield from _number_paths(value, f"{above}{name}.")
+            elif not isinstance(value, str):
+                yield above + name
 
 
 def reader_for(message_type: str, place: str, field: str) -> FieldReader:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from icnlm_ros.common.fields import JOINT_STATE_TYPE
 
 ANGLE_UNITS = ("wheel-deg", "wheel-rad", "tire-deg", "tire-rad", "normalized")
+YAW_RATE, CURVATURE = "yaw-rate", "curvature"  # [rad/s] and [1/m]; only recordings may have these
+STEERING_UNITS = (*ANGLE_UNITS, YAW_RATE, CURVATURE)
 TRUE_ANGLE = "true_angle"  # the topic that this package writes
 
 
@@ -23,9 +25,9 @@ class Convention(NamedTuple):
         values = {name: getattr(given, name) or own for name, own in self._asdict().items()}
         return self._replace(**values)
 
-    def missing(self) -> dict[str, str]:
+    def missing(self, units: tuple[str, ...] = ANGLE_UNITS) -> dict[str, str]:
         """What must still be given to read a value, each with a hint."""
-        needed = {"angle_unit": ", ".join(ANGLE_UNITS), "positive": "left, right"}
+        needed = {"angle_unit": ", ".join(units), "positive": "left, right"}
         if self.angle_unit == "normalized":
             needed["full_lock"] = "tire degrees at a value of 1"
         return {name: hint for name, hint in needed.items() if not getattr(self, name)}
@@ -53,7 +55,38 @@ _TYPES = (
     (_KITS_IN_RADIANS, "steering_wheel_angle", _WHEEL),
     (_KITS_IN_DEGREES, "steering_wheel_angle", Convention("wheel-deg", "left")),
     (r"ackermann_msgs/msg/AckermannDriveStamped", "drive.steering_angle", _TIRE),
+    (r"ackermann_msgs/msg/AckermannDrive", "steering_angle", _TIRE),
 )
+_AUTOWARE = ("autoware_vehicle_msgs", "autoware_auto_vehicle_msgs")
+# The forward speed in m/s, by type. The supervisor takes these.
+SPEED_FIELDS = {
+    "geometry_msgs/msg/TwistStamped": "twist.linear.x",
+    "geometry_msgs/msg/TwistWithCovarianceStamped": "twist.twist.linear.x",
+    "nav_msgs/msg/Odometry": "twist.twist.linear.x",
+    **{f"{package}/msg/VelocityReport": "longitudinal_velocity" for package in _AUTOWARE},
+}
+_MORE_SPEED_FIELDS = {
+    "geometry_msgs/msg/Twist": "linear.x",
+    "geometry_msgs/msg/TwistWithCovariance": "twist.linear.x",
+    "ackermann_msgs/msg/AckermannDrive": "speed",
+    "ackermann_msgs/msg/AckermannDriveStamped": "drive.speed",
+    **{f"std_msgs/msg/Float{bits}": "data" for bits in (32, 64)},
+}
+
+
+def speed_field(message_type: str) -> str:
+    """Of a recorded topic, or nothing."""
+    known = SPEED_FIELDS | _MORE_SPEED_FIELDS
+    return "speed" if is_kit_report(message_type) else known.get(message_type, "")
+
+
+def yaw_rate_field(message_type: str) -> str:
+    """The field that holds rad/s to the left, or nothing."""
+    speed = speed_field(message_type)
+    if speed.endswith("linear.x"):
+        return speed.replace("linear.x", "angular.z")
+    others = {"sensor_msgs/msg/Imu": "angular_velocity.z"}
+    return "heading_rate" if speed == "longitudinal_velocity" else others.get(message_type, "")
 
 
 def is_kit_report(message_type: str) -> bool:
@@ -63,7 +96,8 @@ def is_kit_report(message_type: str) -> bool:
 
 def is_second_choice(message_type: str) -> bool:
     """These are often recorded beside a report that says the same, and then give way to it."""
-    return message_type.split("/")[0] in ("dataspeed_dbw_msgs", "raptor_dbw_msgs")
+    kits = ("dataspeed_dbw_msgs/", "raptor_dbw_msgs/")
+    return message_type.startswith(kits) or message_type.endswith("/AckermannDrive")
 
 
 def usual_steering(message_type: str, topic: str) -> tuple[str, Convention] | None:

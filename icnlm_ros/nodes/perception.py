@@ -9,9 +9,8 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.utilities import get_rmw_implementation_identifier
 
 from icnlm_ros.backends.selection import BACKENDS, PRECISIONS
-from icnlm_ros.camera.preprocessing import FROZEN_REPEATS
+from icnlm_ros.camera.preprocessing import FROZEN_REPEATS, thumbnail
 from icnlm_ros.camera.region import WHOLE
-from icnlm_ros.camera.shortcut import Deferred
 from icnlm_ros.common.memory import keep_freed_memory
 from icnlm_ros.common.units import NANOSECONDS, Array, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, one_line
@@ -55,7 +54,6 @@ PARAMETERS = {
 
 _PERIOD = 0.25  # [s] of the diagnostics
 _NOTABLE_LOSS = 0.2  # of the recent frames
-_THUMBNAIL = (16, 12)  # [pixels] of the view that tells two cameras apart
 
 
 class Perception(LifecycleNode):
@@ -227,15 +225,10 @@ class Perception(LifecycleNode):
 
 
 def _thumbnail(image: Any, pipeline: Pipeline) -> Array | None:
-    width, height = _THUMBNAIL
     try:
-        source = pipeline.frame(image)
-        spare = min(source.width / width, source.height / height)
-        pixels = source.reduced(spare) if isinstance(source, Deferred) else source.resizable()
-        grey = cv2.cvtColor(pixels.sampled(8 * width, 8 * height).rgb(), cv2.COLOR_RGB2GRAY)
+        return thumbnail(pipeline.frame(image))
     except (BadFrameError, cv2.error):
         return None  # the pipeline names the fault
-    return cv2.resize(grey, _THUMBNAIL, interpolation=cv2.INTER_AREA)
 
 
 def main() -> int:

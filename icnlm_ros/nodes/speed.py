@@ -8,17 +8,10 @@ from typing import Any
 
 from rclpy.node import Node
 
+from icnlm_ros.common.steering import SPEED_FIELDS
 from icnlm_ros.common.units import stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.nodes.typed_input import TypedInput
-
-FIELDS = {  # the forward speed in m/s, by type
-    "geometry_msgs/msg/TwistStamped": "twist.linear.x",
-    "geometry_msgs/msg/TwistWithCovarianceStamped": "twist.twist.linear.x",
-    "nav_msgs/msg/Odometry": "twist.twist.linear.x",
-    "autoware_vehicle_msgs/msg/VelocityReport": "longitudinal_velocity",
-    "autoware_auto_vehicle_msgs/msg/VelocityReport": "longitudinal_velocity",
-}
 
 
 class SpeedInput:
@@ -41,9 +34,9 @@ class SpeedInput:
         return self._input.problem or f"no recent speed on {self._input.name}"
 
     def _handler_for(self, kind: str) -> Callable[[Any], None]:
-        if kind not in FIELDS:
-            raise IcnlmError(f"not one of {', '.join(FIELDS)}")
-        self._field = FIELDS[kind]
+        if kind not in SPEED_FIELDS:
+            raise IcnlmError(f"not one of {', '.join(SPEED_FIELDS)}")
+        self._field = SPEED_FIELDS[kind]
         return self._on_message
 
     def _on_message(self, message: Any) -> None:

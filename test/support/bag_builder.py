@@ -9,6 +9,11 @@ START, SECOND = 1_700_000_000 * 10**9, 10**9
 REPORT = "autoware_vehicle_msgs/SteeringReport"
 DEFINITIONS = {
     REPORT: "builtin_interfaces/Time stamp\nfloat32 steering_tire_angle",
+    **dict.fromkeys(
+        ("autoware_vehicle_msgs/VelocityReport", "autoware_auto_vehicle_msgs/VelocityReport"),
+        "std_msgs/Header header\nfloat32 longitudinal_velocity\nfloat32 lateral_velocity\n"
+        "float32 heading_rate",
+    ),
     "foxglove_msgs/CompressedVideo": (
         "builtin_interfaces/Time timestamp\nstring frame_id\nuint8[] data\nstring format"
     ),
@@ -42,6 +47,11 @@ def header(seconds):
 
 def picture(seconds, data=_JPEG, label="jpeg"):
     return make("sensor_msgs/CompressedImage", header(seconds), label, np.frombuffer(data, "u1"))
+
+
+def twist(speed, yaw_rate):
+    vectors = (make("geometry_msgs/Vector3", *each) for each in ((speed, 0, 0), (0, 0, yaw_rate)))
+    return make("geometry_msgs/Twist", *vectors)
 
 
 def report(seconds, degrees):

@@ -129,3 +129,23 @@ def save(path, values):
     """An array as comma2k19 keeps it, in a file with no extension."""
     with path.open("wb") as file:
         np.save(file, values)
+
+
+def read_log(path, **options):
+    return find_drives([path], SourceSettings(**options))[0].log()
+
+
+def write_images(folder, names):
+    folder.mkdir(exist_ok=True)
+    for name in names:
+        cv2.imwrite(str(folder / name), np.full((6, 8, 3), 90, np.uint8))
+
+
+def write_table(folder, columns):
+    """With tiny images, named 0.jpg and so on unless there is a column `image`."""
+    count = len(next(iter(columns.values())))
+    columns = {"image": [f"{index}.jpg" for index in range(count)]} | columns
+    write_images(folder, columns["image"])
+    with (folder / "labels.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([columns, *zip(*columns.values(), strict=True)])
+    return folder / "labels.csv"

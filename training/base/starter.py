@@ -22,7 +22,7 @@ from icnlm_ros.training.calibration.limits import Timeline
 from icnlm_ros.training.calibration.novelty_fit import balance_groups, fit_scene_distance
 from icnlm_ros.training.calibration.reading_fit import fit_scale, restored
 from icnlm_ros.training.calibration.variance_fit import loosest_limit
-from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO
+from icnlm_ros.training.drives.signals.conversion import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.evaluation import metrics
 from icnlm_ros.training.evaluation.scores import ScoreSheet
 from icnlm_ros.training.frames.account import Account

@@ -17,7 +17,8 @@ from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.settings import CarSettings, SourceSettings
-from icnlm_ros.training.drives.drive import Drive, Log, Signal, Unread
+from icnlm_ros.training.drives.drive import Drive, Unread
+from icnlm_ros.training.drives.signals.signal import Found, Raw, Signal
 from icnlm_ros.training.drives.video.raw_hevc import decode_hevc
 from icnlm_ros.training.text import natural_order
 
@@ -89,13 +90,13 @@ class Segment(Drive):
         signals = [f"{signal}/{part}" for signal in (STEERING, SPEED) for part in ("t", "value")]
         return [self.path / name for name in (VIDEO, FRAME_TIMES, *signals)]
 
-    def log(self) -> Log:
+    def signals(self) -> Found:
         try:
-            speed = Signal(*self._signal(SPEED))
+            speed = self._signal(SPEED)
         except IcnlmError:
             speed = None  # only --min-speed needs it, and that reports its absence
         stated = Convention("wheel-deg", "left", None, STEERING_RATIOS.get(self._dongle))
-        return self.make_log(*self._signal(STEERING), stated, speed)
+        return Found(self._signal(STEERING), stated, speed)
 
     def whole_frames(self) -> Iterator[tuple[int, Unread]]:
         stamps = self._stamps(FRAME_TIMES).tolist()
@@ -119,11 +120,11 @@ class Segment(Drive):
         except IcnlmError:
             return 0
 
-    def _signal(self, name: str) -> tuple[Array, Array]:
+    def _signal(self, name: str) -> Raw:
         stamps, values = self._stamps(f"{name}/t"), self._array(f"{name}/value")
         if len(stamps) != len(values):
             raise IcnlmError(f"{name} has {len(stamps)} times for {len(values)} values")
-        return stamps, values
+        return Raw(name, Signal(stamps, values))
 
     def _stamps(self, name: str) -> Array:
         seconds = self._array(name)

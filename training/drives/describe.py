@@ -1,5 +1,7 @@
 """What a drive holds, for ``icnlm info``. It reads the signals and the first frame."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from icnlm_ros.camera.frame import Frame
@@ -7,14 +9,35 @@ from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.training.drives.bags.bag import Bag
 from icnlm_ros.training.drives.drive import Drive
-from icnlm_ros.training.frames.filters import sensor_offset
+from icnlm_ros.training.drives.recordings import recordings
+from icnlm_ros.training.drives.signals.signal import Log
 
 
-def describe_drive(drive: Drive) -> str:
-    """A few lines. Signals that cannot be read are an error; a missing option is only told."""
+def describe_recordings(spans: dict[Drive, tuple[int, int]]) -> list[str]:
+    """A line for the drives that their times, and not their names, join."""
+    parts = defaultdict(list)
+    for drive, number in zip(
+        spans, recordings([d.route for d in spans], list(spans.values())), strict=True
+    ):
+        parts[number].append(drive)
+    return [
+        f"{', '.join(drive.name for drive in own)} follow on in time, and count as one recording"
+        for own in parts.values()
+        if len({drive.route for drive in own}) > 1
+    ]
+
+
+def describe_drive(drive: Drive, spans: dict[Drive, tuple[int, int]]) -> str:
+    """A few lines. Signals that cannot be read are an error; a missing option is only told.
+
+    ``spans`` gains the first and last stamp of its steering.
+    """
     lines = [f"{drive.name}: {drive.kind}{', rendered' if drive.rendered else ''}"]
     try:
-        lines += _signals(drive)
+        log = drive.log()
+        lines += _signals(log)
+        if len(stamps := log.steering.stamps):
+            spans[drive] = int(stamps[0]), int(stamps[-1])
     except MissingOptionError as error:
         lines.append(f"steering: {error}")
     try:
@@ -29,8 +52,7 @@ def describe_drive(drive: Drive) -> str:
     return "\n  ".join([*lines, *(f"note: {note}" for note in drive.notes)])
 
 
-def _signals(drive: Drive) -> list[str]:
-    log = drive.log()
+def _signals(log: Log) -> list[str]:
     angles = log.steering.values[np.isfinite(log.steering.values)]
     if not len(angles):
         return ["steering: no samples"]
@@ -44,6 +66,4 @@ def _signals(drive: Drive) -> list[str]:
     if log.speed and log.has_speed:
         speeds = log.speed.values
         lines.append(f"speed: {np.nanmin(speeds):.1f} to {np.nanmax(speeds):.1f} m/s")
-    if (offset := sensor_offset(angles * log.vehicle.to_wheel(1.0))) is not None:
-        drive.note(f"the steering rests at {offset:+.1f} degrees; the sensor may be off zero")
     return lines

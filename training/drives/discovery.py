@@ -9,10 +9,11 @@ from pathlib import Path
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives import comma2k19, donkey
-from icnlm_ros.training.drives.bags import bag
+from icnlm_ros.training.drives.bags import bag, side_by_side
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.tables import label_table, video_table
-from icnlm_ros.training.text import natural_order, read_text
+from icnlm_ros.training.drives.tables.image_files import image_folders, images_in
+from icnlm_ros.training.text import read_text, visible
 
 READERS = (comma2k19.find, bag.find, donkey.find, video_table.find, label_table.find)
 _FILE_READERS = (comma2k19.find, bag.find, video_table.find_labelled)  # for files met in a search
@@ -34,6 +35,12 @@ def find_drives(paths: Sequence[Path], settings: SourceSettings) -> list[Drive]:
             and not known
             and not any(path.resolve() in d.path.resolve().parents for d in drives)
         ):
+            if path.is_dir() and (images := [i for f in image_folders(path) for i in images_in(f)]):
+                raise IcnlmError(
+                    f"{path}: has {len(images)} images and no table of labels; if names such as "
+                    f"{images[0].name} hold the steering as their second number, give "
+                    "--steering name:2"
+                )
             raise IcnlmError(
                 f"{path}: no drive found; expected comma2k19 segments or zips, a ROS bag, "
                 "a Donkeycar tub, or a label table with images, or with a video and a column "
@@ -41,7 +48,7 @@ def find_drives(paths: Sequence[Path], settings: SourceSettings) -> list[Drive]:
             )
         drives += found
     unique, names = [], Counter[str]()
-    for drive in drives:
+    for drive in side_by_side.joined(drives):
         names[drive.name] += 1
         if names[drive.name] > 1 and isinstance(drive, comma2k19.Segment) and drive.has_route:
             _log.warning("%s is there twice; the copy in %s is left out", drive.name, drive.path)
@@ -62,8 +69,8 @@ def _search(
         if drives := find(path, settings):
             yield from drives
             return
-    for entry in sorted(path.iterdir(), key=natural_order) if path.is_dir() else []:
-        if entry.exists() and not entry.name.startswith((".", "__MACOSX")):
+    for entry in visible(path) if path.is_dir() else []:
+        if entry.exists():
             try:
                 yield from _search(entry, settings, visited, named=False)
             except MissingOptionError:

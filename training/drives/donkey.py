@@ -16,8 +16,9 @@ from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError, one_line
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives import drive
-from icnlm_ros.training.drives.drive import Drive, Signal
-from icnlm_ros.training.text import natural_order, read_bytes, read_text
+from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.drives.signals.signal import Found, Raw, Signal
+from icnlm_ros.training.text import read_bytes, read_text, visible
 
 _CATALOGS, _RECORDS = "*.catalog", "record_*.json"
 _MANIFEST, _EXCLUDED = "manifest.json", "exclude.json"
@@ -66,7 +67,7 @@ class Tub(Drive):
         lists = [self.path / _MANIFEST, self.path / _EXCLUDED]
         return [*lists, *self._files(), *(each.image for each in self._records)]
 
-    def log(self) -> drive.Log:
+    def signals(self) -> Found:
         """A stick or a pilot labels only the frames in which it had the wheel."""
         entries = [record.entry for record in self._records]
         key = self._key(entries, self.settings.steering, _ANGLE_KEYS, "--steering")
@@ -80,15 +81,17 @@ class Tub(Drive):
             )
         elif key.startswith("pilot/"):
             angles[[entry.get("user/mode") == "user" for entry in entries]] = np.nan
-        speeds = self._values(_SPEED_KEY)
-        if speed_key := self._named(entries, self.settings.speed, "--speed"):
-            speeds = self._values(speed_key)
-        speed = Signal(self._stamps, speeds) if np.isfinite(speeds).any() else None
-        return self.make_log(self._stamps, angles, _DONKEY, speed)
+        speed = self._raw(self._named(entries, self.settings.speed, "--speed") or _SPEED_KEY)
+        throttle = self._raw(re.sub("[^/]*$", "throttle", key, count=1))
+        return Found(Raw(key, Signal(self._stamps, angles)), _DONKEY, speed, throttle)
 
     def whole_frames(self) -> Iterator[tuple[int, drive.Unread]]:
         for stamp, record in zip(self._stamps.tolist(), self._records, strict=True):
             yield stamp, drive.attempt(encodings.open_file, record.image)
+
+    def _raw(self, key: str) -> Raw | None:
+        values = self._values(key)
+        return Raw(key, Signal(self._stamps, values)) if np.isfinite(values).any() else None
 
     def _values(self, key: str) -> Array:
         return np.array([record.value(key) for record in self._records])
@@ -124,7 +127,9 @@ class Tub(Drive):
         return self.even_stamps(numbers) + NANOSECONDS * np.append(0, np.cumsum(late))
 
     def _files(self) -> list[Path]:
-        return sorted([*self.path.glob(_CATALOGS), *self.path.glob(_RECORDS)], key=natural_order)
+        return [
+            each for each in visible(self.path) if each.match(_CATALOGS) or each.match(_RECORDS)
+        ]
 
     @cached_property
     def _records(self) -> list[_Record]:

@@ -2,9 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,66 +12,16 @@ from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.lens import Lens
 from icnlm_ros.camera.region import WHOLE, cut_out
 from icnlm_ros.camera.shortcut import Source, settle
-from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.prediction import BadFrameError
 from icnlm_ros.settings import CarSettings, SourceSettings
-
-DEFAULT_STEERING_RATIO = 15.0  # a passenger car's; its use is always reported
-_MAX_GAP = NANOSECONDS // 2  # between the two samples that label a frame
+from icnlm_ros.training.drives.signals.conversion import make_log
+from icnlm_ros.training.drives.signals.signal import Found, Log, Signal, Vehicle
 
 Picture = Frame | BadFrameError
 Unread = Source | BadFrameError  # its pixels may still be encoded
 _Read = TypeVar("_Read", bound=Source)
-
-
-class Signal:
-    """Samples at integer nanoseconds."""
-
-    def __init__(self, stamps: ArrayLike, values: ArrayLike) -> None:
-        self.stamps, first = np.unique(np.asarray(stamps, np.int64), return_index=True)
-        self.values = np.asarray(values, np.float64)[first]
-        self.values[~np.isfinite(self.values)] = np.nan
-
-    def at(self, stamps: ArrayLike) -> Array:
-        """Linear interpolation; NaN before the first sample, after the last and across a gap."""
-        stamps = np.asarray(stamps, np.int64)
-        if not len(self.stamps):
-            return np.full(stamps.shape, np.nan)
-        after = np.minimum(np.searchsorted(self.stamps, stamps), len(self.stamps) - 1)
-        before = np.maximum(after - 1, 0)
-        gap = self.stamps[after] - self.stamps[before]
-        share = (stamps - self.stamps[before]) / np.maximum(gap, 1)
-        values = self.values[before] + share * (self.values[after] - self.values[before])
-        inside = (share >= 0) & (share <= 1) & (gap > 0) & (gap <= _MAX_GAP)
-        exact = stamps == self.stamps[after]
-        return np.where(exact, self.values[after], np.where(inside, values, np.nan))
-
-
-class Vehicle(NamedTuple):
-    """How a drive's degrees relate to the steering wheel."""
-
-    measures_tire: bool
-    steering_ratio: float | None
-
-    def to_wheel(self, fallback_ratio: float) -> float:
-        """The factor from the drive's degrees to degrees of its steering wheel."""
-        return (self.steering_ratio or fallback_ratio) if self.measures_tire else 1.0
-
-
-@dataclass(frozen=True)
-class Log:
-    """A drive's signals: steering in degrees, left positive, and speed in m/s."""
-
-    steering: Signal
-    vehicle: Vehicle
-    speed: Signal | None = None
-    positive: str = "left"  # as the recording was read
-
-    @property
-    def has_speed(self) -> bool:
-        return self.speed is not None and bool(np.isfinite(self.speed.values).any())
 
 
 class Drive(ABC):
@@ -100,8 +49,12 @@ class Drive(ABC):
         """The files whose change makes this another drive."""
 
     @abstractmethod
+    def signals(self) -> Found:
+        """As they were logged."""
+
     def log(self) -> Log:
-        """The signals."""
+        """The signals, cleaned and converted."""
+        return self.convert(self.signals())
 
     @property
     def image_topic(self) -> str:
@@ -157,21 +110,11 @@ class Drive(ABC):
         place = str(self.path) if self.path.suffix != ".zip" else f"{self.path}, {self.name}"
         return str(error) if str(self.path) in str(error) else f"{place}: {error}"
 
-    def make_log(
-        self, stamps: ArrayLike, angles: ArrayLike, stated: Convention, speed: Signal | None = None
-    ) -> Log:
-        """Convert steering by the format's convention, or by the user's where they gave one."""
-        convention = stated.overridden_by(self.settings)
-        if missing := convention.missing():
-            options = (f"--{name.replace('_', '-')} ({hint})" for name, hint in missing.items())
-            raise MissingOptionError(
-                f"{self.path}: the format does not say what its steering values mean; "
-                f"give {' and '.join(options)}"
-            )
-        degrees = np.asarray(angles, np.float64) * convention.degrees_left
-        earlier = np.asarray(stamps, np.int64) - round(self.settings.steering_lag * NANOSECONDS)
-        vehicle = Vehicle(convention.measures_tire, convention.steering_ratio)
-        return Log(Signal(earlier, degrees), vehicle, speed, str(convention.positive))
+    def convert(self, found: Found) -> Log:
+        try:
+            return make_log(found, self.settings, self.note)
+        except MissingOptionError as error:
+            raise MissingOptionError(f"{self.path}: {error}") from error
 
     def even_stamps(self, indices: ArrayLike) -> Array:
         """Times for frames that have none."""

@@ -21,7 +21,8 @@ from icnlm_ros.training.drives.bags.bag import (
 )
 from icnlm_ros.training.drives.bags.camera import IMAGE_TYPES
 from icnlm_ros.training.drives.bags.clocks import Times, frame_stamps, stamp_of
-from icnlm_ros.training.drives.drive import Drive, Vehicle, attempt
+from icnlm_ros.training.drives.drive import Drive, attempt
+from icnlm_ros.training.drives.signals.signal import Vehicle
 from icnlm_ros.training.frames.cache import CachedDrive
 
 _PICTURE_WIDTH = 320  # [px]
@@ -121,7 +122,7 @@ class RecordedRun:
             bag.note(f"partial: some messages on {self._topic} are damaged")
         self._times = Times.of(self._topic, [head[:2] for head in heads])
         self.has_steering = not bag.lacks_steering()
-        log = bag.log_for(self._times) if self.has_steering else bag.log_if_any()
+        log = bag.convert(bag.signals_for(self._times)) if self.has_steering else bag.log_if_any()
         self.name, self.rendered, self.vehicle = bag.name, bag.rendered, log.vehicle
         self.model_ids = {model_id for *_, model_id in heads}
         self.stamps = frame_stamps(self._times)
@@ -167,7 +168,7 @@ class RecordedRun:
             yield index, prediction, frame.rgb() if isinstance(frame, Frame) else None
 
     def _cameras(self) -> list[str]:
-        named = self._bag.settings.image_topic or ""
+        named = (self._bag.settings.image_topic or "").partition(":")[0]
         topics = [topic for topic in self._bag.topics_of(*IMAGE_TYPES) if topic.endswith(named)]
         return sorted(topics, key=lambda topic: topic.endswith("/overlay"))
 

@@ -25,11 +25,12 @@ from icnlm_ros.common.files import atomic_file, atomic_folder, read_arrays, writ
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.prediction import BadFrameError, FrameStatus
-from icnlm_ros.training.drives.drive import Drive, Vehicle
+from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.drives.signals.signal import Vehicle
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.workers import one_opencv_thread, thread_pool
 
-_VERSION = 9  # of the entries; raise it when their content would change
+_VERSION = 10  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:

@@ -15,7 +15,8 @@ from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError, one_line
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.drives.bags.writer import steering_joints
-from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO, Drive
+from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.drives.signals.conversion import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import choose_drives
 from icnlm_ros.training.settings_file import read_config

@@ -16,7 +16,7 @@ from icnlm_ros.training.base.views import SHIPPED
 from icnlm_ros.training.drives import comma2k19
 from icnlm_ros.training.drives.comma2k19 import FRAME_TIMES, SPEED, STEERING, VIDEO
 from icnlm_ros.training.drives.discovery import find_drives
-from icnlm_ros.training.drives.drive import Signal
+from icnlm_ros.training.drives.signals.signal import Signal
 from icnlm_ros.training.drives.video.raw_hevc import decode_hevc
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import choose_drives, load_drives
@@ -157,16 +157,6 @@ def test_one_damaged_segment_among_many_is_named_and_skipped(whole_set, tmp_path
     data, account = training_set(whole_set, tmp_path / "cache")
     assert (len(data), list(account.skipped_drives)) == (120, NAMES[2:])
     assert str(broken) in refused("evaluate", MODEL, broken, "--out", tmp_path / "report")
-
-
-def test_a_sensor_off_zero_is_reported_for_its_drive(tmp_path):
-    from icnlm_ros.training.frames.filters import select_frames
-
-    account, angles = Account(), np.random.default_rng(0).normal(0, 1, 1200)
-    for name, offset in (("level", 0), ("crooked", -4)):
-        select_frames(name, angles + offset, angles, Settings().filters, account)
-    (warning,) = account.warnings
-    assert warning.startswith("crooked: the steering rests at -4.0")
 
 
 def test_a_zip_is_never_extracted_and_its_members_are_limited(segment, tmp_path, monkeypatch):

@@ -11,11 +11,19 @@ import numpy as np
 from icnlm_ros.camera.camera_info import CameraInfo, info_topics
 from icnlm_ros.camera.lens import Lens
 from icnlm_ros.common.fields import JOINT_STATE_TYPE, reader_for
-from icnlm_ros.common.steering import Convention, is_kit_report, is_second_choice, usual_steering
+from icnlm_ros.common.steering import (
+    YAW_RATE,
+    Convention,
+    is_kit_report,
+    is_second_choice,
+    speed_field,
+    usual_steering,
+    yaw_rate_field,
+)
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives.bags.camera import IMAGE_TYPES, VIDEO_TYPES, Camera
-from icnlm_ros.training.drives.bags.clocks import Times, on_frame_clock, stamp_of
+from icnlm_ros.training.drives.bags.clocks import Times, for_frames, stamp_of
 from icnlm_ros.training.drives.bags.storage import (
     METADATA,
     ROS1_SUFFIXES,
@@ -23,7 +31,8 @@ from icnlm_ros.training.drives.bags.storage import (
     BagStorage,
     storage_files,
 )
-from icnlm_ros.training.drives.drive import Drive, Log, Signal, Unread
+from icnlm_ros.training.drives.drive import Drive, Unread
+from icnlm_ros.training.drives.signals.signal import Found, Raw
 
 DISTRIBUTION_TYPE = "icnlm_ros/msg/SteeringDistribution"
 CHECKS_TYPE = "icnlm_ros/msg/FrameChecks"
@@ -57,7 +66,7 @@ class Bag(Drive):
         self.rendered = custom.get("icnlm_rendered") == "true"
 
     def sources(self) -> list[Path]:
-        return [*storage_files(self.path), self.path / METADATA]
+        return [*self.storage.files, self.path / METADATA]
 
     def topics_of(self, *types: str) -> list[str]:
         topics = self.storage.topics.values()
@@ -89,32 +98,35 @@ class Bag(Drive):
     def lacks_steering(self) -> str:
         if self.settings.steering or any(map(self._steering, self.storage.topics)):
             return ""
-        return f"has no known steering topic; {self._choice(_STEERING_OPTION)}"
+        rates = [name for name, each in self.storage.topics.items() if yaw_rate_field(each.type)]
+        hint = f"; the yaw rate on {' or '.join(rates)} serves too, with --wheelbase" * bool(rates)
+        return f"has no known steering topic; {self._choice(_STEERING_OPTION)}{hint}"
 
-    def log(self) -> Log:
+    def signals(self) -> Found:
         try:
             frames = self._camera.times
         except MissingOptionError:  # reading the frames asks for the camera
             frames = None
-        return self.log_for(frames)
+        return self.signals_for(frames)
 
-    def log_for(self, frames: Times | None) -> Log:
-        """The signals by these frames' ``frame_stamps``, or without any by their own stamps."""
+    def signals_for(self, frames: Times | None) -> Found:
+        """For these frames' ``frame_stamps``, or without any by their own stamps."""
         topic, _, field = (self.settings.steering or "").partition(":")
         known = {name: found for name in self.storage.topics if (found := self._steering(name))}
         first = [name for name in known if not is_second_choice(self.storage.topics[name].type)]
         topic = self.choose(topic, first or list(known), "steering", _STEERING_OPTION)
-        usual, stated = known.get(topic, ("", Convention()))
-        if not (field or usual or self.storage.topics[topic].type == JOINT_STATE_TYPE):
-            raise MissingOptionError(
-                f"{self.path}: {topic} is a {self.storage.topics[topic].type}; "
-                f"name the field too, as --steering {topic}:FIELD"
-            )
-        steering = self._signal(topic, field or usual, frames)
-        stated = stated if field in ("", usual) else Convention()
+        kind = self.storage.topics[topic].type
+        usual, stated = known.get(topic, (yaw_rate_field(kind), Convention(YAW_RATE, "left")))
+        if not usual or field not in ("", usual):
+            stated = Convention()
         if ratio := self.storage.custom_data.get("icnlm_steering_ratio"):
             stated = stated._replace(steering_ratio=float(ratio))
-        return self.make_log(steering.stamps, steering.values, stated, self._speed(topic, frames))
+        steering = self._signal(topic, field or usual, frames, "--steering")
+        is_rate = (self.settings.angle_unit or stated.angle_unit) == YAW_RATE
+        speed, throttle = self._speed(topic, is_rate, frames), None
+        if speed is None and (yaw_rate_field(kind) or "Ackermann" in kind) and speed_field(kind):
+            throttle = self._signal(topic, speed_field(kind), frames, "--speed")
+        return Found(steering, stated, speed, throttle)
 
     def whole_frames(self) -> Iterator[tuple[int, Unread]]:
         count = 0
@@ -143,29 +155,46 @@ class Bag(Drive):
 
     @cached_property
     def _camera(self) -> Camera:
-        topic = self.choose(self.settings.image_topic, self.cameras(), "camera", "--image-topic")
+        given, _, frame_id = (self.settings.image_topic or "").partition(":")
+        topic = self.choose(given, self.cameras(), "camera", "--image-topic")
         if self.storage.topics[topic].type not in IMAGE_TYPES + VIDEO_TYPES:
             raise MissingOptionError(f"{self.path}: --image-topic {topic} does not carry images")
-        return Camera(self.storage, topic)
+        return Camera(
+            self.storage,
+            topic,
+            frame_id if ":" in (self.settings.image_topic or "") else None,
+            self.note,
+        )
 
     def _steering(self, name: str) -> tuple[str, Convention] | None:
         topic = self.storage.topics[name]
         return usual_steering(topic.type, name) if topic.is_ros else None
 
-    def _speed(self, steering_topic: str, frames: Times | None) -> Signal | None:
+    def _speed(self, steering_topic: str, is_rate: bool, frames: Times | None) -> Raw | None:
+        """A yaw rate's own message may hold the speed, and so do some kits' reports."""
         topic, _, field = (self.settings.speed or "").partition(":")
-        if topic:
-            topic = self.choose(topic, [], "speed", "--speed TOPIC:FIELD")
-            return self._signal(topic, field, frames)
-        if f"/{SPEED}" in self.topics_of("geometry_msgs/msg/TwistStamped"):
-            return self._signal(f"/{SPEED}", "twist.linear.x", frames)
         report = self.storage.topics[steering_topic]
-        if is_kit_report(report.type) and re.search(r"^float32 speed\b", report.definition, re.M):
-            return self._signal(steering_topic, "speed", frames)
-        return None
+        in_report = is_kit_report(report.type) and re.search(
+            r"^float32 speed\b", report.definition, re.M
+        )
+        if topic:
+            topic = self.choose(topic, [], "speed", "--speed TOPIC[:FIELD]")
+        elif f"/{SPEED}" in self.topics_of("geometry_msgs/msg/TwistStamped"):
+            topic = f"/{SPEED}"
+        elif in_report or (is_rate and yaw_rate_field(report.type) and speed_field(report.type)):
+            topic = steering_topic
+        else:
+            return None
+        field = field or speed_field(self.storage.topics[topic].type)
+        return self._signal(topic, field, frames, "--speed")
 
-    def _signal(self, topic: str, field: str, frames: Times | None) -> Signal:
-        reader = reader_for(self.storage.topics[topic].type, f"{self.path}: {topic}", field)
+    def _signal(self, topic: str, field: str, frames: Times | None, option: str) -> Raw:
+        kind = self.storage.topics[topic].type
+        if not field and kind != JOINT_STATE_TYPE:
+            raise MissingOptionError(
+                f"{self.path}: {topic} is a {kind}; name the field too, as {option} {topic}:FIELD"
+            )
+        reader = reader_for(kind, f"{self.path}: {topic}", field)
         rows, values = [], []
         for _, log_time, message in self.storage.messages([topic]):
             if message is None:
@@ -174,10 +203,9 @@ class Bag(Drive):
                 rows.append((log_time, stamp_of(message)))
                 values.append(value)
         reader.finish()
-        times = Times.of(topic, rows)
-        if frames is None:
-            return Signal(times.own_times(), values)
-        signal, findings = on_frame_clock(frames, times, np.array(values), self.settings.clock)
+        raw, findings = for_frames(
+            frames, Times.of(topic, rows), np.array(values), self.settings.clock
+        )
         for finding in findings:
             self.note(finding)
-        return signal
+        return raw

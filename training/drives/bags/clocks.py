@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from icnlm_ros.common.units import NANOSECONDS, Array, stamp_to_nanoseconds
-from icnlm_ros.training.drives.drive import Signal
+from icnlm_ros.training.drives.signals.signal import Raw, Signal
 
 _JITTER = NANOSECONDS // 10  # a larger step back, or change in the lag, is the clock's doing
 _NOTABLE_LAG = NANOSECONDS // 5
@@ -87,12 +87,12 @@ def frame_stamps(frames: Times) -> Array:
     return stamps
 
 
-def on_frame_clock(
-    frames: Times, times: Times, values: Array, clock: str
-) -> tuple[Signal, list[str]]:
-    """The signal by ``frame_stamps``, and what was found. ``clock`` is the user's choice."""
-    if not len(values) or not len(frames.stamps):
-        return Signal(times.own_times(), values), []
+def for_frames(
+    frames: Times | None, times: Times, values: Array, clock: str
+) -> tuple[Raw, list[str]]:
+    """The signal for ``frame_stamps``, and what was found. ``clock`` is the user's choice."""
+    if frames is None or not len(values) or not len(frames.stamps):
+        return Raw(times.topic, Signal(times.own_times(), values), published=True), []
     stamps, findings = frame_stamps(frames), []
     frames, times, doubled = _untangle(frames, times)
     if doubled.any():
@@ -111,9 +111,11 @@ def on_frame_clock(
         moments, signal = frames.own_times(), Signal(times.own_times(), values)
     else:
         moments, signal = frames.recorded - latency, Signal(times.recorded, values)
-    if doubled.any() or not np.array_equal(moments, stamps):
-        signal = Signal(stamps, np.where(doubled, np.nan, signal.at(moments)))
-    return signal, [*findings, *frames.findings(), *times.findings()]
+    moments = np.where(doubled, -1, moments)
+    raw = Raw(
+        times.topic, signal, stamps, None if np.array_equal(moments, stamps) else moments, True
+    )
+    return raw, [*findings, *frames.findings(), *times.findings()]
 
 
 def _stale_copies(times: Times, values: Array) -> Array:

@@ -14,7 +14,13 @@ from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.training.drives.bags.records import Topic
 
 _AUTOWARE_REPORT = "builtin_interfaces/Time stamp\nfloat32 steering_tire_angle"
+_AUTOWARE_VELOCITY = (
+    "std_msgs/Header header\nfloat32 longitudinal_velocity\nfloat32 lateral_velocity\n"
+    "float32 heading_rate"
+)
 _DEFINITIONS = {
+    "autoware_vehicle_msgs/msg/VelocityReport": _AUTOWARE_VELOCITY,
+    "autoware_auto_vehicle_msgs/msg/VelocityReport": _AUTOWARE_VELOCITY,
     "autoware_vehicle_msgs/msg/SteeringReport": _AUTOWARE_REPORT,
     "autoware_auto_vehicle_msgs/msg/SteeringReport": _AUTOWARE_REPORT,
     "ackermann_msgs/msg/AckermannDrive": "\n".join(
@@ -39,7 +45,7 @@ _DIRECTIVE = re.compile(r"^[ \t]*#.*", re.MULTILINE)  # the included files follo
 
 @functools.cache
 def known_types() -> Typestore:
-    """ROS 2's standard messages, this package's, video packets and the steering reports."""
+    """ROS 2's standard messages, this package's, video packets and vehicles' reports."""
     store = get_typestore(Stores.ROS2_JAZZY)
     for name, definition in (_DEFINITIONS | resources.message_definitions()).items():
         store.register(get_types_from_msg(definition, name))

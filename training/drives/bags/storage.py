@@ -17,7 +17,7 @@ from icnlm_ros.training.drives.bags.indexed import WholeFile, open_whole
 from icnlm_ros.training.drives.bags.message_types import decoder
 from icnlm_ros.training.drives.bags.records import MAX_RECORD_BYTES, Record, Topic
 from icnlm_ros.training.drives.bags.salvage import salvage
-from icnlm_ros.training.text import natural_order, read_yaml
+from icnlm_ros.training.text import read_yaml, visible
 
 ROS1_SUFFIXES = (".bag", ".bag.active")
 ROS2_SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
@@ -29,18 +29,38 @@ def storage_files(path: Path) -> list[Path]:
     """The files of the bag at this path, in the order of recording."""
     if path.is_file():
         return [path]
-    files = [each for each in path.iterdir() if each.name.endswith(ROS2_SUFFIXES)]
+    files = [each for each in visible(path) if each.name.endswith(ROS2_SUFFIXES)]
     # A recorder that was killed while compressing leaves a file in both forms.
-    files = [each for each in files if each.suffix != ".zstd" or each.with_suffix("") not in files]
-    return sorted(files, key=natural_order)
+    return [each for each in files if each.suffix != ".zstd" or each.with_suffix("") not in files]
 
 
 class BagStorage:
     """Goes file by file and needs no metadata, so that one lost file loses no other."""
 
     def __init__(self, path: Path, note: Callable[[str], None]) -> None:
-        self._path = path
+        self.path = path
         self._note = note
+        self._others: list[Path] = []
+
+    @property
+    def files(self) -> list[Path]:
+        return [file for path in (self.path, *self._others) for file in storage_files(path)]
+
+    def add(self, paths: list[Path]) -> None:
+        """Read these bags too, as further files of this one."""
+        self._others += paths
+        for name in ("topics", "_counts"):
+            vars(self).pop(name, None)
+
+    @cached_property
+    def span(self) -> tuple[int, int]:
+        """The first and the last log time."""
+        times = [
+            record.log_time
+            for file in storage_files(self.path)
+            for record in self._records(file, self._counts.keys(), by_time=False)
+        ]
+        return min(times, default=0), max(times, default=0)
 
     @cached_property
     def topics(self) -> dict[str, Topic]:
@@ -48,8 +68,8 @@ class BagStorage:
         ranked = sorted(self._counts, key=lambda topic: (topic.is_ros, self._counts[topic]))
         found = {topic.name: topic for topic in ranked}
         if not found:
-            raise IcnlmError(f"{self._path}: the bag has no message that can be read")
-        if self._path.is_dir():
+            raise IcnlmError(f"{self.path}: the bag has no message that can be read")
+        if self.path.is_dir():
             self._check_whole()
         return found
 
@@ -69,7 +89,7 @@ class BagStorage:
         """Topic, log time and message, as they were written; None for one that is damaged."""
         kinds = {(name, self.topics[name].type, self.topics[name].encoding) for name in names}
         decoders = {t: decoder(t) for t in self._counts if (t.name, t.type, t.encoding) in kinds}
-        for file in storage_files(self._path) if decoders else []:
+        for file in self.files if decoders else []:
             for topic, log_time, data in self._records(file, decoders, by_time):
                 try:
                     if data[:4] == _ZSTD_MAGIC and topic.encoding == "cdr":
@@ -82,7 +102,7 @@ class BagStorage:
     @cached_property
     def _counts(self) -> Counter[Topic]:
         counts = Counter[Topic]()
-        for file in storage_files(self._path):
+        for file in self.files:
             with self._open(file) as (plain, whole):
                 if whole is not None:
                     with suppress(Exception):  # one without an index shows its damage only now
@@ -130,7 +150,7 @@ class BagStorage:
     @cached_property
     def _metadata(self) -> dict[str, yaml.Node]:
         with suppress(IcnlmError):
-            document = _mapping(read_yaml(self._path / METADATA))
+            document = _mapping(read_yaml(self.path / METADATA))
             return _mapping(document.get("rosbag2_bagfile_information"))
         return {}
 
@@ -138,7 +158,7 @@ class BagStorage:
         listed = self._metadata.get("relative_file_paths")
         if not isinstance(listed, yaml.SequenceNode):
             self._note(f"partial: {METADATA} is missing or damaged, so the end may be lost")
-        elif (lost := len(listed.value) - len(storage_files(self._path))) > 0:
+        elif (lost := len(listed.value) - len(storage_files(self.path))) > 0:
             self._note(f"partial: {lost} of the files that {METADATA} lists are missing")
 
 

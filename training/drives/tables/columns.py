@@ -1,27 +1,49 @@
 """What a label table's columns mean, and their values as numbers."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
-from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 
-from icnlm_ros.common.units import NANOSECONDS, Array
+from icnlm_ros.common.steering import CURVATURE, YAW_RATE, Convention
+from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
+from icnlm_ros.settings import SourceSettings
+from icnlm_ros.training.drives.signals.signal import Found, Raw, Signal
+from icnlm_ros.training.drives.tables import times
 from icnlm_ros.training.drives.tables.table_text import Row
 from icnlm_ros.training.text import parse_number, plain_key
 
 IMAGE_COLUMNS = ("center", "filename", "file_name", "file", "image", "path", "name", "frame_id")
 ANGLE_COLUMNS = ("steering_angle", "angle", "steering", "steer")
+MILES_PER_HOUR = 0.44704  # [m/s]
+
+_MORE_ANGLE_COLUMNS = ("steering_wheel_angle", "steering_tire_angle", "tire_angle")
+_MOTION_COLUMNS = {YAW_RATE: ("yaw_rate", "yawrate", "angular_z"), CURVATURE: ("curvature",)}
+_SPEED_COLUMNS = ("speed", "velocity", "linear_x")
 _NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _TIME_COLUMN = re.compile(
-    r"(?:time_?stamp|stamp|time|t|pts_time|video_time|seconds)"
-    r"(?:_?[(\[]?(?P<unit>s|sec|secs|seconds|ms|us|µs|ns)[)\]]?)?"
+    r"(.*[_.%/])?(time_?stamp|stamp|date_?time|time|elapsed)|t|ts|date|secs?|seconds|(milli|micro)s(econds)?"
 )
-_UNITS = {"ms": 10**6, "us": 10**3, "µs": 10**3, "ns": 1}  # [ns]
-_UNITS_BY_DIGITS = {13: 10**6, 16: 10**3, 19: 1}  # of a count since 1970
-_LATEST = 2**31 * NANOSECONDS  # that a ROS stamp can hold
+_NOT_TIMES = re.compile("exposure|shutter|delta|lap_|process|inference|loop|latency")
+_SPEEDS = dict.fromkeys(("km/h", "kmh", "kph", "kmph", "km_h"), 1 / 3.6) | {"mph": MILES_PER_HOUR}
+_SPEEDS |= dict.fromkeys(("m/s", "mps", "m_s"), 1.0) | {"cm/s": 0.01, "mm/s": 0.001}
+_RATES = dict.fromkeys(("deg/s", "°/s", "dps", "deg_s", "degps"), math.pi / 180)
+_RATES |= dict.fromkeys(("rad/s", "rad_s", "radps", "1/m"), 1.0)
+_ANGLES = dict.fromkeys(("deg", "degree", "degrees", "°"), "deg")
+_ANGLES |= dict.fromkeys(("rad", "radian", "radians"), "rad")
+_UNITS = "|".join(map(re.escape, [*_SPEEDS, *_RATES, *_ANGLES, *times.UNITS]))
+_WITH_UNIT = re.compile(
+    rf"(.+?)(?:_in)?(?:[_./]|_?[(\[])({_UNITS})[)\]]?|(time(?:stamp)?)(ms|us|ns)"
+)
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """A column's name without its unit, and that unit or nothing."""
+    found = _WITH_UNIT.fullmatch(name)
+    return (found[1] or found[3], found[2] or found[4]) if found else (name, "")
 
 
 class Columns:
@@ -31,12 +53,13 @@ class Columns:
         self.path, self.header, self.rows = path, header, rows
 
     def find(self, names: Sequence[str]) -> int | None:
-        """The column of the first of these names that there is."""
-        for name in map(plain_key, names):
-            if self.header.count(name) > 1:
-                raise IcnlmError(f"{self.path}: two columns are named {name}; rename one")
-            if name in self.header:
-                return self.header.index(name)
+        """The column of the first of these names that there is, be it with a unit."""
+        for header in (self.header, [split_unit(name)[0] for name in self.header]):
+            for name in map(plain_key, names):
+                if header.count(name) > 1:
+                    raise IcnlmError(f"{self.path}: two columns are named {name}; rename one")
+                if name in header:
+                    return header.index(name)
         return None
 
     def require(self, names: Sequence[str], role: str, option: str) -> int:
@@ -47,22 +70,73 @@ class Columns:
             )
         return column
 
-    def steering(self, given: str | None, note: Callable[[str], None]) -> int:
-        column = self.require([given] if given else ANGLE_COLUMNS, "the steering", "--steering")
-        others = [name for name in self.header if name in ANGLE_COLUMNS]
-        if not given and others[1:]:
-            note(f"of {' and '.join(others)}, the steering is {self.header[column]} (--steering)")
-        return column
+    def steering_names(self, settings: SourceSettings) -> Sequence[str]:
+        usual = _MOTION_COLUMNS.get(str(settings.angle_unit), ())
+        return (
+            [settings.steering]
+            if settings.steering
+            else [*usual, *ANGLE_COLUMNS, *_MORE_ANGLE_COLUMNS]
+        )
 
-    def speeds(self, given: str | None) -> Array | None:
-        return self.numbers(self.require([given], "the speed", "--speed")) if given else None
+    def signals(
+        self,
+        stamps: Array,
+        settings: SourceSettings,
+        note: Callable[[str], None],
+        known: tuple[Convention, float | None] = (Convention(), None),
+        frames: Array | None = None,
+    ) -> Found:
+        """``stamps`` are the rows', and below zero for one to leave out.
+
+        ``known`` is what a well-known format means by its steering, and its m/s at a speed of 1.
+        """
+        column = self.require(self.steering_names(settings), "the steering", "--steering")
+        others = [name for name in self.header if name in ANGLE_COLUMNS]
+        if not settings.steering and others[1:]:
+            note(f"of {' and '.join(others)}, the steering is {self.header[column]} (--steering)")
+        stated, scale = self._meaning(column, settings.angle_unit)
+        stated = known[0] if self.header[column] in ANGLE_COLUMNS else stated
+
+        def raw(values: Array) -> Raw:
+            used = (stamps >= 0) & (
+                np.isfinite(values) | (frames is None and not settings.steering_hold)
+            )
+            return Raw(self.path.name, Signal(stamps[used], values[used]), frames)
+
+        steering, speed = raw(scale * self.numbers(column)), None
+        if settings.speed:
+            speed = self.require([settings.speed], "the speed", "--speed")
+        elif known[1] or (settings.angle_unit or stated.angle_unit) == YAW_RATE:
+            speed = self.find(_SPEED_COLUMNS)
+        if speed is None:
+            return Found(steering, stated)
+        own = known[1] if self.header[speed] == "speed" else None
+        unit = own or _SPEEDS.get(split_unit(self.header[speed])[1], 1.0)
+        return Found(steering, stated, raw(unit * self.numbers(speed)))
+
+    def _meaning(self, column: int, given: str | None) -> tuple[Convention, float]:
+        """What the steering's name says of it, and the factor that takes a rate to rad/s."""
+        name, unit = split_unit(self.header[column])
+        motion = (kind for kind, names in _MOTION_COLUMNS.items() if name.endswith(names))
+        kind = next(motion, YAW_RATE if unit in _RATES else None)
+        if (said := _ANGLES.get(unit)) and given and not given.endswith(said):
+            raise MissingOptionError(
+                f"{self.path}: the column {self.header[column]} is in {said}, but --angle-unit is "
+                f"{given}; give wheel-{said} or tire-{said}"
+            )
+        if said and (part := re.search("steering_wheel|tire|tyre", name)):
+            kind = f"{'wheel' if 'wheel' in part[0] else 'tire'}-{said}"
+        return Convention(kind), _RATES.get(unit, 1.0)
 
     def time(self) -> int | None:
         """The column of times, if there is one. A bare ``t`` may be the throttle."""
-        names = [name for name in self.header if _TIME_COLUMN.fullmatch(name) and name != "t"]
-        column = self.find(sorted(names, key=lambda name: "stamp" not in name))
-        if column is None and (bare := self.find(["t"])) is not None:
-            return bare if np.all(np.diff(self.numbers(bare)) > 0) else None
+        bare = {name: split_unit(name)[0] for name in self.header if not _NOT_TIMES.search(name)}
+        names = [name for name, own in bare.items() if _TIME_COLUMN.fullmatch(own) and name != "t"]
+        names.sort(
+            key=lambda n: ("stamp" not in n, bare[n] != "time", "time" not in n, n.endswith("nsec"))
+        )
+        if (column := self.find(names)) is None and (t := self.find(["t"])) is not None:
+            return t if np.all(np.diff(self.numbers(t)) > 0) else None
         return column
 
     def drop_remarks(self, column: int, what: str, note: Callable[[str], None]) -> None:
@@ -71,6 +145,9 @@ class Columns:
         if 0 < len(remarks) < len(self.rows):
             note(f"{len(remarks)} rows name no {what}, first on line {min(remarks)}")
             self.rows = [row for row in self.rows if row.line not in remarks]
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
 
     def numbers(self, column: int) -> Array:
         """NaN where a cell is empty."""
@@ -84,28 +161,18 @@ class Columns:
                 raise IcnlmError(f"{where}: {error}; correct it or leave it empty") from error
         return values
 
-    def nanoseconds(self, column: int) -> Array:
-        """Exact times, in the unit that the column's name states.
-
-        Without one they are seconds, or by their digits milli-, micro- or nanoseconds since 1970.
-        """
-        named = _TIME_COLUMN.fullmatch(self.header[column])
-        unit = _UNITS.get(named["unit"]) if named else None
-        stamps = []
-        for line, cells in self.rows:
-            value = exact_number(cells[column])
-            if value is not None:
-                value *= unit or _UNITS_BY_DIGITS.get(value.adjusted() + 1, NANOSECONDS)
-            if value is None or abs(value) >= _LATEST:
-                raise IcnlmError(f"{self.place(line, column)}: {cells[column]!r} is not a time")
-            stamps.append(int(value))
-        return np.array(stamps, np.int64)
+    def nanoseconds(self, column: int, unit: str = "") -> Array:
+        """Exact times. ``unit`` stands in if the column's name states none."""
+        name, cells = self.header[column], self.cells(column)
+        parts = (re.sub("secs?$", end, name) for end in ("nanosec", "nsec", "nsecs"))
+        rest = next((self.header.index(n) for n in parts if n != name and n in self.header), None)
+        found = times.parse_times(cells, times.UNITS.get(split_unit(name)[1] or unit))
+        if None in found:
+            row = found.index(None)
+            place = self.place(self.rows[row].line, column)
+            raise IcnlmError(f"{place}: {cells[row]!r} is not a time")
+        finer = 0 if rest is None else np.nan_to_num(self.numbers(rest)).astype(np.int64)
+        return np.array(found, np.int64) + finer
 
     def place(self, line: int, column: int) -> str:
         return f"{self.path}, line {line}, column {self.header[column]}"
-
-
-def exact_number(text: str) -> Decimal | None:
-    """With all its digits, which a float would round."""
-    plain = re.fullmatch(r"[+-]?[0-9]{1,25}([.,][0-9]*)?([eE][+-]?[0-9]{1,2})?", text)
-    return Decimal(text.replace(",", ".")) if plain else None

@@ -8,12 +8,69 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path, PureWindowsPath
 
 from icnlm_ros.errors import IcnlmError, MissingOptionError
-from icnlm_ros.training.drives.tables.columns import exact_number
-from icnlm_ros.training.drives.tables.table_text import is_image_name
+from icnlm_ros.training.drives.tables.columns import IMAGE_COLUMNS, Columns
+from icnlm_ros.training.drives.tables.table_text import Row, is_image_name, tables_in
+from icnlm_ros.training.drives.tables.times import exact_number
+from icnlm_ros.training.text import plain_key, visible
 
 _STAMP_DIGITS = 19  # of nanoseconds since 1970
+_SAMPLE_ROWS = 200
 _ROUNDING = 10_000  # [ns] a spreadsheet keeps 15 digits
 _FEWEST_DIGITS = 13  # a rounded stamp with fewer could be any of several frames
+_OTHER_DRIVES = ("global_pose", "record_*.json")  # mark folders whose images are not a table's
+
+
+def images_in(folder: Path) -> list[Path]:
+    return [each for each in visible(folder) if is_image_name(each.name)]
+
+
+def image_folders(folder: Path) -> list[Path]:
+    """The folder, and those in it that are no drives of their own."""
+    return [folder, *(each for each in visible(folder) if each.is_dir() and not _is_drive(each))]
+
+
+def _is_drive(folder: Path) -> bool:
+    return bool(tables_in(folder)) or any(any(folder.glob(marker)) for marker in _OTHER_DRIVES)
+
+
+def image_column(table: Columns, given: str | None) -> int | None:
+    """``given`` is --images, which may be a folder or a place in a cell too."""
+    if given and plain_key(given) in table.header:
+        return table.header.index(plain_key(given))
+    if given and not (given.isdecimal() or (table.path.parent / given).is_dir()):
+        return table.require([given], "the images, and no such folder,", "--images")
+    sample = zip(*(row.cells for row in table.rows[:_SAMPLE_ROWS]), strict=True)
+    cells = dict(zip(table.header, sample, strict=False))
+    named = [name for name, own in cells.items() if any(map(is_image_name, own))]
+    usual = [name for name in IMAGE_COLUMNS if name in named]
+    if named[1:] and not usual:
+        raise MissingOptionError(
+            f"{table.path}: several columns name images; choose with --images from "
+            + ", ".join(named)
+        )
+    stems = [name for name in IMAGE_COLUMNS if name in cells and _are_stems(cells[name])]
+    return table.find([*usual, *named, *stems])
+
+
+def _are_stems(cells: Sequence[str]) -> bool:
+    """The frame id of a ROS header is one word in every row."""
+    return len(cells) == 1 or len(set(cells)) > 1 or exact_number(cells[0]) is not None
+
+
+def listing(table: Path, folders: list[Path]) -> Columns:
+    """The images beside a table that names none, as a table of their own."""
+    if not (holding := [folder for folder in folders if images_in(folder)]):
+        raise IcnlmError(f"{table}: names no images, and has none beside it")
+    images = images_in(_one_of(table, holding))
+    cells = (
+        image.relative_to(table.parent) if image.is_relative_to(table.parent) else image
+        for image in images
+    )
+    return Columns(
+        table.parent / "the images",
+        ["image"],
+        [Row(n, [str(each)]) for n, each in enumerate(cells, 1)],
+    )
 
 
 def locate(table: Path, cells: Sequence[tuple[int, str]], folders: list[Path]) -> list[Path]:
@@ -60,10 +117,9 @@ class _Listing:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._files: dict[str, list[Path]] = defaultdict(list)
-        for file in sorted(folder.iterdir()):
-            if is_image_name(file.name):
-                self._files[file.name.lower()].append(file)
-                self._files[file.stem.lower()].append(file)
+        for file in images_in(folder):
+            self._files[file.name.lower()].append(file)
+            self._files[file.stem.lower()].append(file)
         self._stamps = sorted(int(name) for name in self._files if is_stamp(name))
 
     def find(self, name: str) -> Path | None:
@@ -92,6 +148,10 @@ class _Listing:
 def _choose_folder(table: Path, names: set[str], listings: Iterable[_Listing]) -> Path:
     """A bare name means the table's own folder, if the images are there."""
     holding = [listing.folder for listing in listings if any(map(listing.find, names))]
+    return _one_of(table, holding)
+
+
+def _one_of(table: Path, holding: list[Path]) -> Path:
     if not holding or table.parent in holding:
         return table.parent
     by_name = {folder.name.lower(): folder for folder in holding}

@@ -3,7 +3,6 @@
 import itertools
 import re
 from collections.abc import Iterator
-from datetime import datetime, timezone
 
 from icnlm_ros.training.text import parse_number
 
@@ -17,7 +16,6 @@ _ROW = re.compile(
 )
 _WRITTEN = re.compile(r"-?(0|[1-9]\d*)(,\d*[1-9])?(E[-+]\d+)?")  # as .NET writes a float
 _MOST_PIECES = 2 * len(_RANGES)
-_TAKEN = re.compile(r"center_(\d{4}(?:_\d\d){5})_(\d{3})")
 
 
 def split_rows(lines: list[str]) -> list[list[str] | None]:
@@ -56,14 +54,3 @@ def _can_be_written(cell: str, bounds: tuple[int, int]) -> bool:
         return bounds[0] <= parse_number(cell) <= bounds[1]
     except ValueError:
         return False
-
-
-def capture_time(stem: str) -> int | None:
-    """Nanoseconds from an image's name, which holds the local time in milliseconds."""
-    if not (taken := _TAKEN.fullmatch(stem)):
-        return None
-    try:
-        moment = datetime.strptime(taken[1], "%Y_%m_%d_%H_%M_%S").replace(tzinfo=timezone.utc)
-    except ValueError:
-        return None
-    return (int(moment.timestamp()) * 1000 + int(taken[2])) * 10**6

@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.drives.tables import simulator
-from icnlm_ros.training.text import parse_number, plain_key, read_text
+from icnlm_ros.training.drives.tables.times import parse_times
+from icnlm_ros.training.text import parse_number, plain_key, read_text, visible
 
 _DELIMITERS = ",;\t|"
 _SAMPLE_LINES = 200
 _NOT_TABLES = re.compile("readme|licen[cs]e|notes|predictions", re.IGNORECASE)
-_IMAGE_NAME = re.compile(r"\.(jpe?g|png)$", re.IGNORECASE)
+_SUFFIX = r"\.(?:jpe?g|png|tiff?|bmp|p[pgn]m|webp)"
+_IMAGE_NAME = re.compile(f"{_SUFFIX}[;|]?$", re.IGNORECASE)
 _NAME_AND_ANGLE = re.compile(
-    r"(.+?\.(?:jpe?g|png)) +([^ ]+?)(?:,\d{4}-\d\d-\d\d .*)?",
+    rf"(.+?{_SUFFIX}) +([^ ]+?)(?:,(\d{{4}}-\d\d-\d\d .*))?",
     re.IGNORECASE,  # SullyChen adds a date
 )
 
@@ -34,8 +36,7 @@ class Table(NamedTuple):
 
 def tables_in(folder: Path) -> list[Path]:
     """The files that may be label tables."""
-    files = [each for each in folder.iterdir() if is_table_name(each)]
-    return sorted(f for f in files if not (f.name.startswith(".") or _NOT_TABLES.match(f.name)))
+    return [f for f in visible(folder) if is_table_name(f) and not _NOT_TABLES.match(f.name)]
 
 
 def is_table_name(path: Path) -> bool:
@@ -87,7 +88,7 @@ def read_table(path: Path) -> Table:
 def _pick_header(titles: list[Row], filled: int) -> Row | None:
     """Of the rows above the data that are wide enough, the last that speaks of steering."""
     wide = [row for row in titles if sum(map(bool, row.cells)) >= max(filled - 1, 2)]
-    likely = [row for row in wide if re.search("angle|steer", " ".join(_names(row)))]
+    likely = [row for row in wide if re.search("angle|steer|yaw|curvature", " ".join(_names(row)))]
     return (likely or wide)[-1] if wide else None
 
 
@@ -99,7 +100,7 @@ def _split(lines: list[tuple[int, str]]) -> list[Row]:
     def cells(text: str, delimiter: str) -> list[str]:
         if delimiter == " ":
             match = _NAME_AND_ANGLE.fullmatch(text)
-            return list(match.groups()) if match else text.split()
+            return list(filter(None, match.groups())) if match else text.split()
         parts = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
         return [part.strip().removeprefix("=").strip("'\"") for part in parts]
 
@@ -119,10 +120,14 @@ def _split(lines: list[tuple[int, str]]) -> list[Row]:
 
 
 def _is_data(cells: list[str]) -> bool:
-    """An image, by its file name or its stamp, and another cell that is a number."""
-    numbers = [cell for cell in cells if _is_number(cell)]
+    """An image, by its file name or its time, and another cell that is a number."""
+    numbers = [cell for cell in cells if _is_number(cell) or _is_time(cell)]
     named = any(is_image_name(cell) for cell in cells)
     return len(numbers) >= (1 if named else 2) and not cells[0].startswith("#")
+
+
+def _is_time(cell: str) -> bool:
+    return ":" in cell and parse_times([cell], None)[0] is not None
 
 
 def _is_value(cell: str) -> bool:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives import drive
-from icnlm_ros.training.drives.drive import Drive, Signal
+from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.drives.signals.signal import Found
 from icnlm_ros.training.drives.tables.columns import IMAGE_COLUMNS, Columns
 from icnlm_ros.training.drives.tables.image_files import is_stamp, locate
 from icnlm_ros.training.drives.tables.table_text import (
@@ -40,36 +40,36 @@ def find(path: Path, settings: SourceSettings) -> list[Drive]:
     if is_video_name(path):
         return [LabelledVideo(path, _table_for(path), settings)]
     videos = _videos_in(path.parent) if is_table_name(path) else []
-    if not videos or not is_video_table(path):
+    if not videos or (table := video_table(path)) is None:
         return []
     videos = [video for video in videos if video.stem == path.stem] or videos
     if videos[1:]:
         raise _several(path, "videos", videos)
-    return [LabelledVideo(videos[0], path, settings)]
+    return [LabelledVideo(videos[0], table, settings)]
 
 
 def find_labelled(path: Path, settings: SourceSettings) -> list[Drive]:
     """In a search of folders, a video counts only if it has a table."""
     if not (path.is_file() and is_video_name(path) and (table := _table_for(path))):
         return []
-    if table.stem != path.stem:
+    if table.path.stem != path.stem:
         videos = _videos_in(path.parent)
-        if any(video.stem == table.stem for video in videos):
+        if any(video.stem == table.path.stem for video in videos):
             return []
         if videos[1:]:
-            raise _several(table, "videos", videos)
+            raise _several(table.path, "videos", videos)
     return [LabelledVideo(path, table, settings)]
 
 
-def is_video_table(path: Path) -> bool:
-    """Whether it lies beside a video, and has frame numbers or times but no images of its own."""
+def video_table(path: Path) -> Columns | None:
+    """The table, if it lies beside a video and has frame numbers or times, but no images."""
     with suppress(IcnlmError):
         if _videos_in(path.parent):
-            header, rows = read_table(path)
-            table = Columns(path, header, rows)
-            if rows and not _names_images(table):
-                return table.find(_FRAME_COLUMNS) is not None or table.time() is not None
-    return False
+            table = Columns(path, *read_table(path))
+            placed = table.find(_FRAME_COLUMNS) is not None or table.time() is not None
+            if table.rows and placed and not _names_images(table):
+                return table
+    return None
 
 
 def _names_images(table: Columns) -> bool:
@@ -89,14 +89,14 @@ def _videos_in(folder: Path) -> list[Path]:
     return sorted(each for each in folder.iterdir() if is_video_name(each) and each.is_file())
 
 
-def _table_for(video: Path) -> Path | None:
+def _table_for(video: Path) -> Columns | None:
     """The one of its name, or else the only one that is not another video's."""
     tables, taken = tables_in(video.parent), {each.stem for each in _videos_in(video.parent)}
     own = [table for table in tables if table.stem == video.stem]
     free = [table for table in tables if table.stem not in taken]
-    found = list(filter(is_video_table, own)) or list(filter(is_video_table, free))
+    found = list(filter(None, map(video_table, own))) or list(filter(None, map(video_table, free)))
     if found[1:]:
-        raise _several(video, "tables", found)
+        raise _several(video, "tables", [table.path for table in found])
     return found[0] if found else None
 
 
@@ -112,25 +112,22 @@ class LabelledVideo(Drive):
 
     kind = "video"
 
-    def __init__(self, path: Path, table: Path | None, settings: SourceSettings) -> None:
+    def __init__(self, path: Path, table: Columns | None, settings: SourceSettings) -> None:
         super().__init__(f"{path.absolute().parent.name}/{path.stem}", path, settings)
         self._table, self._video = table, VideoFile(path)
 
     def sources(self) -> list[Path]:
-        return [self.path, *filter(None, [self._table])]
+        return [self.path, *([self._table.path] if self._table else [])]
 
     def lacks_steering(self) -> str:
         return "" if self._table else "has no table of steering with a column `frame` or `time`"
 
-    def log(self) -> drive.Log:
-        table = self._columns
-        angles = table.numbers(table.steering(self.settings.steering, self.note))
-        stamps, speeds = self._row_stamps(table), table.speeds(self.settings.speed)
-        used = stamps > 0
-        if not used.all():
-            self.note(f"{np.sum(~used)} rows lie outside the video; is the table this video's?")
-        speed = None if speeds is None else Signal(stamps[used], speeds[used])
-        return self.make_log(stamps[used], angles[used], Convention(), speed)
+    def signals(self) -> Found:
+        stamps = self._row_stamps(self._columns)
+        if outside := np.count_nonzero(stamps <= 0):
+            self.note(f"{outside} rows lie outside the video; is the table this video's?")
+        found = self._columns.signals(np.where(stamps > 0, stamps, -1), self.settings, self.note)
+        return found._replace(steering=found.steering._replace(frames=self._stamps))
 
     def whole_frames(self) -> Iterator[tuple[int, drive.Unread]]:
         whole = self._table is None or len(self._columns.rows) == len(self._video)
@@ -144,7 +141,7 @@ class LabelledVideo(Drive):
     def _columns(self) -> Columns:
         if self._table is None:
             raise MissingOptionError(f"{self.path}: {self.lacks_steering()}")
-        table = Columns(self._table, *read_table(self._table))
+        table = self._table
         for column in (table.find(_FRAME_COLUMNS), table.time()):
             if column is not None:
                 table.drop_remarks(column, "frame", self.note)
@@ -182,7 +179,7 @@ class LabelledVideo(Drive):
         if low > 0 and high == len(self._video) and not leading:
             return 1
         raise MissingOptionError(
-            f"{self._table}: names frames {low} to {high}, and {self.path.name} has "
+            f"{self._columns.path}: names frames {low} to {high}, and {self.path.name} has "
             f"{len(self._video)}; give the number of its first frame as --first-frame"
         )
 
@@ -202,13 +199,13 @@ class LabelledVideo(Drive):
             )
         if span > _WRONG_UNIT * max(length, NANOSECONDS):
             raise IcnlmError(
-                f"{self._table}: its times span {span / NANOSECONDS:.0f} s, and the video "
+                f"{self._columns.path}: its times span {span / NANOSECONDS:.0f} s, and the video "
                 f"{length / NANOSECONDS:.0f} s; name the column by its unit, as time_ms"
             )
         if not -_SLACK <= times.min() <= _SLACK and times.max() > length + _SLACK:
             raise MissingOptionError(
-                f"{self._table}: its times begin at {times.min() / NANOSECONDS:.3f} s; give the "
-                "time of the video's first frame as --video-start"
+                f"{self._columns.path}: its times begin at {times.min() / NANOSECONDS:.3f} s; "
+                "give the time of the video's first frame as --video-start"
             )
         return self._snapped(times + self._stamps[0])
 

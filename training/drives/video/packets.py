@@ -4,11 +4,12 @@ import bisect
 import itertools
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, TypeAlias
 
 import av
 import numpy as np
+from scipy.ndimage import median_filter
 
 from icnlm_ros.camera.frame import MAX_PIXELS
 from icnlm_ros.camera.shortcut import Source
@@ -19,6 +20,7 @@ from icnlm_ros.training.drives.video.pictures import Converter
 
 MAX_REORDERING = 16  # frames, the limit of H.264 and H.265
 PIXEL_LIMIT = {"max_pixels": str(MAX_PIXELS)}
+_STEADY_STEPS, _LOST_SHARE = 15, 0.6  # a step is so much longer than those around it
 _CODECS = {"264|avc": "h264", "265|hevc": "hevc", "av1": "libdav1d", "vp9": "vp9", "vp8": "vp8"}
 
 Packet: TypeAlias = "av.Packet[Any]"
@@ -40,16 +42,33 @@ def open_decoder(name: str) -> av.VideoCodecContext:
     return decoder
 
 
+def after_gaps(decoder: av.VideoCodecContext, stamps: Array) -> set[int]:
+    """The packets that follow a lost one, in a stream that does not show a loss itself.
+
+    VP8, VP9 and AV1 number no pictures, and go on from an older one without a word. A stamp that
+    is only late is followed by early ones.
+    """
+    if decoder.name in ("h264", "hevc") or len(steps := np.diff(stamps)) < 2:
+        return set()
+    excess = steps / np.maximum(median_filter(steps, _STEADY_STEPS, mode="mirror"), 1) - 1
+    lasting = np.convolve(excess, np.ones(5))[2:-2]
+    return set((np.flatnonzero(np.minimum(excess, lasting) > _LOST_SHARE) + 1).tolist())
+
+
 def decode(
-    decoder: av.VideoCodecContext, packets: Iterable[Packet], places: Array, whole: bool
+    decoder: av.VideoCodecContext,
+    packets: Iterable[Packet],
+    places: Array,
+    whole: bool,
+    lost: Collection[int] = (),
 ) -> Iterator[tuple[int, Source]]:
     """Each intact frame, upright, with its place in the order of showing.
 
     ``places`` are the packets' by their times. Times that only ever increase may be those of
     sending, so the decoder's own reordering then decides. ``whole`` says that the stream was not
-    cut at its end.
+    cut at its end, and ``lost`` holds the packets that are known to follow a loss.
     """
-    frames = _intact(decoder, packets)
+    frames = _intact(decoder, packets, lost)
     if np.all(np.diff(places) > 0):
         frames = _in_order_of_showing(frames, len(places), whole)
     convert, last = Converter(), -1
@@ -59,7 +78,9 @@ def decode(
             yield last, convert(frame)
 
 
-def _intact(decoder: av.VideoCodecContext, packets: Iterable[Packet]) -> Iterator[_Decoded]:
+def _intact(
+    decoder: av.VideoCodecContext, packets: Iterable[Packet], lost: Collection[int]
+) -> Iterator[_Decoded]:
     losses = LossWatch(decoder.extradata or b"") if decoder.name == "h264" else None
     # H.264 marks the frames that it patches up, and if strict would refuse sound ones too.
     decoder.options = PIXEL_LIMIT | ({} if losses else {"err_detect": "explode"})
@@ -68,7 +89,7 @@ def _intact(decoder: av.VideoCodecContext, packets: Iterable[Packet]) -> Iterato
     for number, packet in enumerate(itertools.chain(packets, [None])):
         if packet is not None:
             packet.pts, packet.dts = number, None
-            if losses and losses.follows_a_loss(bytes(packet)):
+            if number in lost or (losses and losses.follows_a_loss(bytes(packet))):
                 damage.add(number)
         try:
             frames = decoder.decode(packet)

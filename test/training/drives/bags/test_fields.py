@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from icnlm_ros import IcnlmError
-from support.bag_builder import header, make, picture, write_mcap
+from support.bag_builder import header, make, picture, steady_drive, twist, write_mcap
 from support.recordings import read
 
 UNITS = {"angle_unit": "wheel-deg", "positive": "left"}
@@ -40,3 +40,17 @@ def test_a_place_that_holds_several_joints_or_none_is_a_question(tmp_path, field
     path = write_mcap(tmp_path / "a.mcap", two_publishers())
     with pytest.raises(IcnlmError, match="TOPIC:JOINT, from door, front/steer-1, wheel"):
         read(path, steering=f"/joints{field}", **UNITS)
+
+
+@pytest.mark.parametrize("package", ["autoware_vehicle_msgs", "autoware_auto_vehicle_msgs"])
+def test_a_bare_speed_topic_in_a_bag_with_no_definitions(tmp_path, package):
+    kind = f"{package}/VelocityReport"
+    speeds = [("/speed", k / 20, make(kind, header(k / 20), 12.5, 0.0, 0.0)) for k in range(10)]
+    path = write_mcap(tmp_path / "a.mcap", [*steady_drive(), *speeds], {"/speed": ("ros2msg", "")})
+    assert set(read(path, speed="/speed")[0].log().speed.values) == {12.5}
+
+
+def test_a_field_with_a_step_left_out_is_offered_in_full(tmp_path):
+    speeds = [("/speed", 0, make("geometry_msgs/TwistStamped", header(0), twist(7.5, 0.0)))]
+    with pytest.raises(IcnlmError, match=r"did you mean twist\.linear\.x\?"):
+        read(write_mcap(tmp_path / "a.mcap", [*steady_drive(), *speeds]), speed="/speed:linear.x")

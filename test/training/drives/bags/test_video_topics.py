@@ -1,5 +1,8 @@
 """Frame k is taken at k / 20 seconds and steered k degrees."""
 
+from fractions import Fraction
+
+import av
 import numpy as np
 import pytest
 from hypothesis import given
@@ -91,3 +94,29 @@ def test_any_bytes_can_be_searched_for_headers(parts):
     data = b"".join(parts)
     assert LossWatch(data).follows_a_loss(data) in (True, False)
     assert not is_only_headers("h264", data + b"\0\0\1\x65")
+
+
+@pytest.mark.parametrize("lost", [None, 12])
+@pytest.mark.parametrize(
+    ("encoder", "label"), [("libvpx", "vp8"), ("libvpx-vp9", "vp9"), ("libsvtav1", "av1")]
+)
+def test_a_loss_in_a_codec_that_numbers_no_pictures(tmp_path, encoder, label, lost):
+    codec = av.CodecContext.create(encoder, "w")
+    codec.width, codec.height, codec.pix_fmt, codec.gop_size = 64, 64, "yuv420p", 10
+    codec.time_base, packets = Fraction(1, 20), []
+    codec.options = {"lag-in-frames": "0", "keyint_min": "10", "svtav1-params": "pred-struct=1"}
+    for number in range(30):
+        frame = av.VideoFrame.from_ndarray(
+            np.full((64, 64, 3), 8 * number, np.uint8), format="rgb24"
+        )
+        frame.pts = number
+        packets += codec.encode(frame)
+    messages = []
+    for k, packet in enumerate([*packets, *codec.encode(None)]):
+        messages.append(("/steering", k / 20, bags.report(k / 20, k)))
+        late = k / 20 + 0.04 * (k == 4)  # a stamp that is only late is no loss
+        messages += [("/camera", late, bags.picture(late, bytes(packet), label))] * (k != lost)
+    drive, _, pictures, _ = read(bags.write_mcap(tmp_path / "a.mcap", messages))
+    expected = [k for k in range(30) if lost is None or not lost <= k < 20]
+    assert [each.rgb().mean() / 8 for each in pictures] == pytest.approx(expected, abs=0.6)
+    assert ("lost packets" in " ".join(drive.notes)) == bool(lost)
