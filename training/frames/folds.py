@@ -3,10 +3,12 @@
 import numpy as np
 
 from icnlm_ros.common.units import NANOSECONDS, Array
+from icnlm_ros.training.drives.recordings import recordings
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.training_set import TrainingSet
 
 _LONGEST_SEGMENT = 90.0  # [s] a longer drive is cut; comma2k19's minutes stay whole
+_LONGEST_PAUSE = 300 * NANOSECONDS  # within one recording
 _LARGEST_ROUTE_SHARE = 0.6
 _MOST_CHEAP_FOLDS = 8
 _ENOUGH_HELD_OUT = 200_000  # frames; further folds of a large data set are not trained
@@ -39,8 +41,21 @@ def count_cheap_folds(data: TrainingSet) -> int:
 
 
 def _routes(data: TrainingSet) -> Array:
-    numbers = np.unique([drive.route for drive in data.drives], return_inverse=True)[1]
-    return numbers[data.drive_numbers]
+    """Each row's recording. Drives that follow on are one, and a long pause begins another."""
+    pieces, names, spans = np.zeros(len(data), int), list[str](), list[tuple[int, int]]()
+    ends = np.searchsorted(data.drive_numbers, np.arange(len(data.drives) + 1))
+    for drive, own in zip(data.drives, map(slice, ends, ends[1:]), strict=True):
+        stamps = np.sort(drive.stamps)
+        runs = (
+            np.split(stamps, np.flatnonzero(np.diff(stamps) > _LONGEST_PAUSE) + 1)
+            if len(stamps)
+            else []
+        )
+        starts = [run[0] for run in runs]
+        pieces[own] = len(names) + np.searchsorted(starts, data.stamps[own], "right") - 1
+        names += [f"{drive.route} {n}" if n else drive.route for n in range(len(runs))]
+        spans += [(int(run[0]), int(run[-1])) for run in runs]
+    return recordings(names, spans)[pieces]
 
 
 def assign_folds(drive_numbers: Array, stamps: Array, angles: Array, folds: int) -> Array:
