@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.stats import bootstrap
 
 from icnlm_ros.common.units import NANOSECONDS, Array
 
@@ -56,19 +57,34 @@ def block_sums(stamps: Array, rates: Array, steered: Callable[[Array], Array]) -
 
 def judge(sums: Array) -> Agreement:
     """``sums`` may be those of several drives, one after another."""
-    count = len(sums)
-    resampled = np.random.default_rng(0).multinomial(count, np.ones(count) / count, _REPLICATES)
-    xy, xx, yy = np.moveaxis(np.tensordot(np.vstack([np.ones(count), resampled]), sums, 1), -1, 0)
-    overall, fast = np.moveaxis(xy / np.sqrt(xx * yy + 1e-300), -1, 0)
-    unexplained = (1 - fast**2) / np.where(abs(LAGS) > LARGEST_LAG, _BETTER_FIT, 1)
-    best = unexplained.argmin(axis=1)
-    signs = np.sign(fast[np.arange(len(best)), best])
-    sides = np.sign(LAGS[best]) * (abs(LAGS[best]) > LARGEST_LAG)
-    correlation = float(overall[0, best[0]])
-    is_clear = (
-        count >= _FEWEST_BLOCKS
-        and signs[0] * correlation >= _CLEAR_CORRELATION
-        and np.mean(signs == signs[0]) >= _SURE
+    correlation, fast, lag = _best(sums.sum(axis=0)).tolist()
+    if len(sums) < _FEWEST_BLOCKS or np.sign(fast) * correlation < _CLEAR_CORRELATION:
+        return Agreement(correlation, lag, False, False)
+    fasts, lags = sure_range(len(sums), lambda blocks: _best(sums[blocks].sum(axis=0))[1:]).T
+    is_clear, sides = (
+        bool(fasts[0] * fasts[1] > 0),
+        np.sign(lags) * (np.abs(lags) > LARGEST_LAG + 1e-9),
     )
-    lag_is_clear = is_clear and np.mean(sides == sides[0]) >= _SURE
-    return Agreement(correlation, float(LAGS[best[0]]), bool(is_clear), bool(lag_is_clear))
+    return Agreement(correlation, lag, is_clear, is_clear and bool(sides[0] == sides[1]))
+
+
+def sure_range(blocks: int, statistic: Callable[[Array], Array]) -> Array:
+    """The lower and the upper 95% bound of what ``statistic`` gives for some blocks' numbers."""
+    found = bootstrap(
+        (np.arange(blocks),),
+        lambda drawn, axis: np.apply_along_axis(statistic, axis, drawn).T,
+        n_resamples=_REPLICATES,
+        vectorized=True,
+        confidence_level=2 * _SURE - 1,
+        method="percentile",
+        random_state=np.random.default_rng(0),
+    )
+    return np.array(found.confidence_interval)
+
+
+def _best(sums: Array) -> Array:
+    """At the lag that fits best: the correlation of all changes, that of the fast ones, the lag."""
+    xy, xx, yy = np.moveaxis(sums, -1, 0)
+    overall, fast = (xy / np.sqrt(xx * yy + 1e-300)).T
+    best = ((1 - fast**2) / np.where(abs(LAGS) > LARGEST_LAG, _BETTER_FIT, 1)).argmin()
+    return np.array([overall[best], fast[best], LAGS[best]])

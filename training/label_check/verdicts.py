@@ -1,5 +1,6 @@
 """The check of a drive's labels in words, for ``icnlm info --check`` and for training."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,18 +10,21 @@ from pathlib import Path
 import numpy as np
 
 from icnlm_ros.common.files import read_arrays, write_arrays
+from icnlm_ros.common.steering import ANGLE_UNITS
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.settings import CarSettings
-from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO, Drive, Log
-from icnlm_ros.training.frames.cache import locked_entry
-from icnlm_ros.training.label_check import agreement, turning
+from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.drives.signals.conversion import DEFAULT_STEERING_RATIO
+from icnlm_ros.training.drives.signals.signal import Log
+from icnlm_ros.training.frames.cache import CachedDrive, locked_entry
+from icnlm_ros.training.label_check import agreement, turning, zero
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.survey.pairs import sample_drives
 
 _PAIRS, _SAMPLE_PAIRS = 6000, 400  # of frames that move, from a drive's start
 _USUAL_WHEELBASE = 2.7  # [m]
-_CACHE_VERSION = 1  # raise it when a drive's sums would change
+_CACHE_VERSION = 2  # raise it when a drive's sums would change
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,10 @@ class Finding:
     drive: Drive
     positive: str  # as the recording was read
     sums: Array | None  # None if the scene hardly moves
+    straight: (
+        Array  # the wheel degrees at moments of straight driving; with no sums, where it rests
+    )
+    logged_per_degree: float  # NaN for steering that is no angle
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +75,29 @@ def check_drive(drive: Drive, most_pairs: int = _PAIRS) -> CheckedDrive:
     seen, sums = turning.measure(drive, most_pairs), None
     if len(seen.stamps) > 2:
         sums = agreement.block_sums(seen.stamps, seen.rates, lambda at: _yaw(log, seen.stamps, at))
-    return CheckedDrive(drive, log.positive, sums, log, seen)
+    to_wheel, read_as = log.vehicle.to_wheel(DEFAULT_STEERING_RATIO), log.read_as
+    straight = log.steering.at(zero.straight_moments(seen)) * to_wheel
+    if sums is None and zero.rests_off_zero(angles := log.steering.values * to_wheel):
+        straight = np.nanmedian(angles, keepdims=True)
+    unit = 1 / (read_as.degrees_left * to_wheel) if read_as.angle_unit in ANGLE_UNITS else math.nan
+    return CheckedDrive(drive, str(read_as.positive), sums, straight, unit, log, seen)
 
 
-def check_sample(drives: Sequence[Drive], cache: Path | None = None) -> list[str]:
-    """The warnings for a few drives, from as many recordings as can be. Rendered ones need none."""
-    checked, chosen = [], sample_drives([drive for drive in drives if not drive.rendered])
+def check_sample(
+    drives: Sequence[Drive], cache: Path | None = None, loaded: Sequence[CachedDrive] = ()
+) -> list[str]:
+    """The warnings for a few drives, and for a few of the ``loaded`` whose labels look odd.
+
+    Rendered drives need none.
+    """
+    real, checked = [drive for drive in drives if not drive.rendered], []
+    odd = {
+        each.name
+        for each in loaded
+        if zero.rests_off_zero(each.angles * each.vehicle.to_wheel(DEFAULT_STEERING_RATIO))
+    }
+    suspects = [drive for drive in real if drive.name in odd]
+    chosen = list(dict.fromkeys([*sample_drives(real), *sample_drives(suspects)]))
     for drive in progress(chosen, "checking labels", "drives") if chosen else []:
         with suppress(IcnlmError):  # loading it has named the damage
             checked.append(_check_start(drive, cache))
@@ -87,20 +112,38 @@ def _check_start(drive: Drive, cache: Path | None) -> Finding:
         file = folder / "finding.npz"
         with suppress(IcnlmError, KeyError):  # missing or damaged
             kept = read_arrays(file)
-            return Finding(drive, str(kept["positive"]), kept.get("sums"))
+            return Finding(
+                drive,
+                str(kept["positive"]),
+                kept.get("sums"),
+                kept["straight"],
+                float(kept["unit"]),
+            )
         found = check_drive(drive, _SAMPLE_PAIRS)
         sums = {} if found.sums is None else {"sums": found.sums}
-        write_arrays(file, {"positive": found.positive, **sums})
+        write_arrays(
+            file,
+            {
+                "positive": found.positive,
+                "straight": found.straight,
+                "unit": found.logged_per_degree,
+                **sums,
+            },
+        )
         return found
 
 
 def warnings(checked: Sequence[Finding]) -> list[str]:
     """For each recording as a whole, or if that is sound, for its single drives."""
-    by_route = defaultdict(list)
+    by_route, found = defaultdict(list), list[str]()
     for each in checked:
         if each.sums is not None:
             by_route[each.drive.route].append(each)
-    found: list[str] = []
+        elif len(each.straight):
+            found.append(
+                f"{each.drive.name}: the steering rests at {each.straight[0]:+.1f} wheel degrees, "
+                "and the pictures cannot tell why; unless it is a long curve, give --steering-zero"
+            )
     for route, parts in by_route.items():
         single = (text for part in parts for text in _faults(part.drive.name, [part]))
         found += _faults(route, parts) or single
@@ -121,6 +164,15 @@ def _faults(name: str, parts: list[Finding]) -> list[str]:
             f"{name}: the steering comes {abs(found.lag):.2f} s "
             f"{'after' if found.lag > 0 else 'before'} the turns in the pictures; "
             f"give --steering-lag {parts[0].drive.settings.steering_lag + found.lag:.2f}"
+        )
+    if (offset := zero.offset(np.concatenate([part.straight for part in parts]))) is not None:
+        value = parts[0].drive.settings.steering_zero + offset * parts[0].logged_per_degree
+        remedy = (
+            f"give --steering-zero {value:.4g}" if math.isfinite(value) else "see --steering-zero"
+        )
+        faults.append(
+            f"{name}: the steering reads {offset:+.1f} wheel degrees while the pictures show "
+            f"straight driving, so the sensor is off zero; {remedy}"
         )
     return faults
 

@@ -1,6 +1,7 @@
 import json
 import os
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,8 +11,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives.discovery import find_drives
-from icnlm_ros.training.drives.drive import Signal
-from icnlm_ros.training.label_check import agreement, turning, verdicts
+from icnlm_ros.training.drives.signals.signal import Signal
+from icnlm_ros.training.label_check import agreement, turning, verdicts, zero
 from icnlm_ros.training.rendering.track import GEOMETRY, Track, record_track
 from support.recordings import samples, write_bag
 
@@ -100,3 +101,34 @@ def test_real_drives(real_data, name):
     sign, lag = warnings(positive="right", steering_lag=-0.5)
     assert sign.endswith("give --positive left")
     assert float(lag.rpartition("--steering-lag ")[2]) == pytest.approx(-0.05, abs=0.11)
+
+
+@pytest.mark.parametrize("name", ["road", "highway"])
+def test_a_real_curve_is_no_offset_and_five_degrees_are(real_data, name):
+    drives = find_drives([real_data / name / "train"], SourceSettings())[2:6]
+    checked = [verdicts.check_drive(drive, 400) for drive in drives]
+    assert not verdicts.warnings(checked)
+    (warning,) = verdicts.warnings([replace(each, straight=each.straight + 5) for each in checked])
+    assert float(warning.rpartition("--steering-zero ")[2]) == pytest.approx(5, abs=2.5)
+
+
+@given(st.integers(0, 1000), st.sampled_from([0.0, 5.0, -5.0]), st.sampled_from([0.0, 8.0]))
+def test_an_offset_is_told_from_one_long_curve(seed, offset, curve):
+    steering = curve + 1.5 * wandering(seed) / wandering(seed).std()
+    seen = turning.Turning(STAMPS, 0.02 * steering)
+    found = zero.offset(Signal(STAMPS, steering + offset).at(zero.straight_moments(seen)))
+    assert found == (pytest.approx(offset, abs=0.5) if offset and not curve else None)
+    assert zero.rests_off_zero(steering) == bool(curve)
+
+
+def test_where_the_pictures_stand_still_the_labels_alone_are_doubted(tmp_path):
+    still = [(int(stamp) + 10**9, np.zeros((8, 8, 3), np.uint8), -4.0) for stamp in STAMPS[:120]]
+    drives = find_drives([write_bag(tmp_path / "drive", still)], SourceSettings())
+    assert "rests at -4.0 wheel degrees" in verdicts.check_sample(drives)[0]
+
+
+def test_a_drive_whose_sensor_is_off_zero_gets_the_value_to_give(tmp_path, icnlm):
+    record_track(tmp_path, Track(12, seconds=40))
+    errors = icnlm("info", tmp_path, "--check", "--steering-zero", -5)[2]
+    assert "wheel degrees while the pictures show straight driving" in errors
+    assert float(errors.rpartition("--steering-zero ")[2]) == pytest.approx(0, abs=1)
