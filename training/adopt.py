@@ -39,7 +39,7 @@ from icnlm_ros.training.frames.loading import (
 )
 from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.label_check.verdicts import check_sample
-from icnlm_ros.training.recipes import ADOPTED, DEFAULT_FILTERS, choose_heading
+from icnlm_ros.training.recipes import ADOPTED, choose_heading
 from icnlm_ros.training.survey.car import survey_car
 
 _SAMPLE = 5000  # frames that the readout is fitted on
@@ -76,10 +76,9 @@ def adopt_network(
         shortcuts=True,
         heading=choose_heading(car, top),
     )
-    filters = settings.filters.filled_from(DEFAULT_FILTERS)
-    data = load_labelled(drives, preprocessing, filters, cache, account)
+    data = load_labelled(drives, preprocessing, settings.filters, cache, account)
     data = data.thinned(MOST_FRAMES, account)
-    for warning in check_sample(drives, cache):
+    for warning in check_sample(drives, cache, data.drives):
         account.warn(warning)
     margin, folds = fit_margin(data.angles), choose_folds(data, count_cheap_folds(data), account)
 

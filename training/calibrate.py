@@ -34,7 +34,7 @@ from icnlm_ros.training.frames.folds import assign_folds, choose_folds, count_ch
 from icnlm_ros.training.frames.loading import choose_drives, load_labelled, require_steering
 from icnlm_ros.training.frames.overlap import SeenDrives
 from icnlm_ros.training.frames.training_set import TrainingSet
-from icnlm_ros.training.recipes import ADOPTED, DEFAULT_FILTERS, RECIPES, choose_heading
+from icnlm_ros.training.recipes import ADOPTED, RECIPES, choose_heading
 from icnlm_ros.training.survey.car import survey_car
 from icnlm_ros.training.survey.lenses import another_lens
 
@@ -52,10 +52,11 @@ def calibrate_model(
     original, attachments, account = load_model(folder), read_attachments(folder), Account()
     drives = choose_drives(paths, settings, account)
     require_steering(drives)
-    filters = settings.filters.filled_from(DEFAULT_FILTERS)
     car = survey_car(settings, drives, cache, account, original)
     preprocessing = _aimed(original, car, account)
-    data = load_labelled(drives, preprocessing, filters, cache, account, original.steering_ratio)
+    data = load_labelled(
+        drives, preprocessing, settings.filters, cache, account, original.steering_ratio
+    )
     data = _new_to(original, data, account).thinned(MOST_FRAMES, account)
     budget = settings.train.false_alarms_per_hour
     model = replace(

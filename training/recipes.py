@@ -14,10 +14,10 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.settings import CarSettings, FilterSettings, Settings, TrainSettings
 from icnlm_ros.training.base.views import ABOVE_HORIZON, HEIGHT, WIDTH, View, choose_view
 from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.frames.filters import USUAL_MAX_ANGLE
 
 INTERCEPT = 16.0  # large beside the learned features, so that the ridge prior can lean on it too
 ADOPTED = "adopted"  # in the place of a recipe's name, for a network that was made elsewhere
-DEFAULT_FILTERS = FilterSettings(max_angle=90.0)
 _NET = np.stack(np.meshgrid(*2 * [np.linspace(0, 1, 5)]), axis=-1)  # places all over an input
 _USUAL_HORIZON, _LIKELY_HORIZONS = 0.45, (0.3, 0.6)
 
@@ -81,8 +81,8 @@ class Recipe:
         )
 
     def filters(self, given: FilterSettings) -> FilterSettings:
-        """The user's filters, and this recipe's where they set none."""
-        return given.filled_from(FilterSettings(max_angle=self.max_angle, every=self.every))
+        """The user's filters, and this recipe's ``every`` where they set none."""
+        return given.filled_from(FilterSettings(every=self.every))
 
     def steps(self, frames: int, batch_size: int) -> int:
         """For a network that trains on so many recorded frames."""
@@ -104,7 +104,7 @@ _SCRATCH = Recipe(
     crop=(0.52, 1.0, 0.0, 1.0),
     width=WIDTH,
     height=HEIGHT,
-    max_angle=90.0,
+    max_angle=USUAL_MAX_ANGLE,
     every=None,
     local_contrast=True,
     filters_by_layer=(16, 32, 48, 64, 64),  # wider ones were no more accurate

@@ -68,7 +68,10 @@ def make_trainer(
     """With the frames that this recipe trains on, and with its base if it has one."""
     refuse_roi(settings)
     preprocessing = recipe.preprocessing(first_aspect_ratio(drives))
-    data = load_labelled(drives, preprocessing, recipe.filters(settings.filters), cache, account)
+    filters = recipe.filters(settings.filters)
+    data = load_labelled(
+        drives, preprocessing, filters, cache, account, usual_angle=recipe.max_angle
+    )
     base = None
     if recipe.view and recipe.geometry:
         look_ahead = float(usual_look_aheads(data, recipe.geometry)[data.drive_numbers].mean())
@@ -106,7 +109,7 @@ def train_model(
         data, base = trainer.data, trainer.base
         if cluster.from_leader(len(data)) != len(data):
             raise IcnlmError("the hosts see different data; give each the same drives")
-        for warning in check_sample(drives, cache) if cluster.rank == 0 else []:
+        for warning in check_sample(drives, cache, data.drives) if cluster.rank == 0 else []:
             account.warn(warning)
         margin = fit_margin(data.angles, base.margin if base else None)
         new = None if parent is None else parent.new_rows(data, account)

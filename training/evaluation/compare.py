@@ -48,7 +48,8 @@ def compare(
     require_steering([*train_drives, *test_drives])
     filters = RECIPES["default"].filters(settings.filters)
     same_frames = replace(settings, filters=replace(filters, every=filters.every or 1))
-    paper = replace(RECIPES["paper"], epochs=settings.train.epochs or RECIPES["paper"].epochs)
+    epochs = settings.train.epochs or RECIPES["paper"].epochs
+    paper = replace(RECIPES["paper"], epochs=epochs, max_angle=RECIPES["default"].max_angle)
     checkpoints = out / "rivals.checkpoints"
     with join_cluster(settings.train.device) as cluster:
         if cluster.processes > 1:

@@ -1,5 +1,7 @@
 """Which of a drive's frames are used."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from icnlm_ros.common.units import Array
@@ -7,7 +9,8 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.settings import FilterSettings
 from icnlm_ros.training.frames.account import Account
 
-_OFFSET_DEGREES = 2.5
+USUAL_MAX_ANGLE = 90.0  # [wheel degrees]
+_NOTABLE_SHARE, _MOST_DROPPED = 0.05, 0.25  # of the labelled frames
 
 
 def select_frames(
@@ -26,19 +29,20 @@ def select_frames(
             raise IcnlmError(f"{name} has no speed; leave out --min-speed, or name it with --speed")
         account.drop(keep, "without a speed", np.isnan(speeds))
         account.drop(keep, f"below {filters.min_speed:g} m/s", speeds < filters.min_speed)
-    if (offset := sensor_offset(angles)) is not None:
-        account.warn(
-            f"{name}: the steering rests at {offset:+.1f} degrees; unless that is one long curve, "
-            "the sensor is off zero, and --exclude leaves the drive out"
-        )
     return keep
 
 
-def sensor_offset(angles: Array) -> float | None:
-    """The angle at which a drive's steering rests, if it rests and that is well off zero."""
-    angles = angles[np.isfinite(angles)]
-    if len(angles) < 100:
-        return None
-    median = float(np.median(angles))
-    rests = np.median(np.abs(angles - median)) < abs(median) / 3
-    return median if rests and abs(median) > _OFFSET_DEGREES else None
+def with_usual_angle(
+    given: FilterSettings, usual: float, angles: Array, account: Account
+) -> FilterSettings:
+    """The usual limit leaves out parking, and gives way where it would take the bends."""
+    if given.max_angle is not None or not len(angles := angles[np.isfinite(angles)]):
+        return given
+    share = float(np.mean(np.abs(angles) > usual))
+    beyond = f"{share:.0%} of the frames lie over the usual --max-angle of {usual:g} wheel degrees"
+    if share > _MOST_DROPPED:
+        account.warn(f"{beyond}, so all are kept; for a model car, give --steering-ratio 1")
+        return given
+    if share > _NOTABLE_SHARE:
+        account.warn(f"{beyond}, and are left out; give a larger one to keep them")
+    return replace(given, max_angle=usual)

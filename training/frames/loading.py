@@ -10,9 +10,11 @@ from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import FilterSettings, Settings
 from icnlm_ros.training.drives.discovery import find_drives, split_excluded
-from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO, Drive
+from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.drives.signals.conversion import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import CachedDrive, fill_cache
+from icnlm_ros.training.frames.filters import USUAL_MAX_ANGLE
 from icnlm_ros.training.frames.training_set import TrainingSet
 
 _FEWEST_FRAMES = 30
@@ -72,10 +74,11 @@ def load_labelled(
     cache: Path,
     account: Account,
     usual_ratio: float = DEFAULT_STEERING_RATIO,
+    usual_angle: float = USUAL_MAX_ANGLE,
 ) -> TrainingSet:
     """The frames to fit something on. ``usual_ratio`` is for drives that state no ratio."""
     cached = load_drives(drives, preprocessing, filters.every, cache, account)
-    data = TrainingSet(cached, filters, account, usual_ratio)
+    data = TrainingSet(cached, filters, account, usual_ratio, usual_angle)
     if len(data) < _FEWEST_FRAMES:
         causes = "; ".join([account.summary(), *(note for d in cached[:1] for note in d.notes[:1])])
         raise IcnlmError(

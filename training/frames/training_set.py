@@ -11,10 +11,10 @@ from icnlm_ros.camera import view_statistics
 from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import FrameStatus, status_text
 from icnlm_ros.settings import FilterSettings
-from icnlm_ros.training.drives.drive import DEFAULT_STEERING_RATIO
+from icnlm_ros.training.drives.signals.conversion import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import CachedDrive
-from icnlm_ros.training.frames.filters import select_frames
+from icnlm_ros.training.frames.filters import USUAL_MAX_ANGLE, select_frames, with_usual_angle
 from icnlm_ros.training.frames.overlap import fingerprint
 
 _PROBES = np.array([0.02, 0.35, 0.65, 0.98])  # quantiles of the angle; errors show most in bends
@@ -34,13 +34,17 @@ class TrainingSet:
         filters: FilterSettings,
         account: Account,
         usual_ratio: float = DEFAULT_STEERING_RATIO,
+        usual_angle: float = USUAL_MAX_ANGLE,
     ) -> None:
-        self.drives, self._filters = drives, filters
+        self.drives = drives
         self.preprocessing = drives[0].preprocessing
         self.steering_ratio = _main_ratio(drives, usual_ratio, account)
+        wheels = [drive.angles * drive.vehicle.to_wheel(self.steering_ratio) for drive in drives]
+        self._filters = filters = with_usual_angle(
+            filters, usual_angle, np.concatenate(wheels), account
+        )
         parts = []
-        for number, drive in enumerate(drives):
-            wheel = drive.angles * drive.vehicle.to_wheel(self.steering_ratio)
+        for number, (drive, wheel) in enumerate(zip(drives, wheels, strict=True)):
             keep = select_frames(drive.name, wheel, drive.speeds, filters, account)
             for status in np.unique(drive.status[drive.status > FrameStatus.OK]):
                 account.drop(keep, status_text(status), drive.status == status)
