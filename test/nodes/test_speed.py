@@ -8,8 +8,8 @@ from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 
+from icnlm_ros.common.steering import SPEED_FIELDS
 from icnlm_ros.msg import FrameChecks, HandoverRequest, SteeringDistribution
-from icnlm_ros.nodes.speed import FIELDS
 
 NOMINAL = HandoverRequest.STATE_NOMINAL
 DEVIATION = math.radians(4 / 15)  # of the tire: 1.55 m/s^2 at 30 m/s
@@ -33,7 +33,7 @@ def test_the_limit_follows_the_speed_and_is_strict_without_one(graph, kind, name
         def send():
             if speed is not None:
                 message = kind()
-                operator.attrgetter(FIELDS[name].removesuffix(".x"))(message).x = speed
+                operator.attrgetter(SPEED_FIELDS[name].removesuffix(".x"))(message).x = speed
                 publisher.publish(message)
             graph.send(distribution())
 
