@@ -102,14 +102,19 @@ class CarSettings(Section):
     wheelbase: float | None = option(None, float, "in metres", range=(0.05, 15))
     camera_height: float | None = option(None, float, "metres above the road", range=(0.02, 6))
     horizon: float | None = option(
-        None, float, "as a share of the height, from the top", range=(0, 0.9)
+        None, float, "as a share of the height, from the top; else estimated", range=(0, 0.9)
     )
-    focal_length: float | None = option(None, float, "as a share of the width", range=(0.1, 20))
+    focal_length: float | None = option(
+        None, float, "as a share of the width, if there is no --camera-info", range=(0.1, 20)
+    )
     assume_speed: float | None = option(
         None, float, "m/s, for a drive with no speed log", range=(0.1, 100)
     )
     straight_ahead: float | None = option(
-        None, float, "the column that the car heads for, as a share", range=(0.05, 0.95)
+        None,
+        float,
+        "the column that the car heads for, as a share; else estimated",
+        range=(0.05, 0.95),
     )
     camera_info: str | None = option(None, str, "the lens, as the YAML of camera_calibration")
     lens: Lens | None = None  # no option: what that file or a bag's CameraInfo says

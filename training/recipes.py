@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import cv2
@@ -54,7 +54,7 @@ class Recipe:
     offset_share: float = 1.0
     feature_leak: float = 0.0  # a feature's slope below zero; with none, about half of them die
     view: View | None = None  # with it, the network starts from that view's base
-    heading: tuple[float, float] | None = None  # as Preprocessing has it
+    heading: tuple[float, float] | None = field(default=None, compare=False)  # for Preprocessing
 
     def preprocessing(self, aspect_ratio: float) -> Preprocessing:
         """With a geometry, the input is also rid of the lens's distortion."""

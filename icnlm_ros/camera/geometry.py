@@ -40,8 +40,8 @@ class Geometry:
     @classmethod
     def lacking(cls, car: CarSettings) -> str:
         """The options that would complete the settings."""
-        names = [f"--{name.replace('_', '-')}" for name in _NEEDED if getattr(car, name) is None]
-        return ", ".join(names).replace("--focal-length", "--focal-length or --camera-info")
+        names = [name for name in _NEEDED if getattr(car, name) is None]
+        return ", ".join(f"--{name.replace('_', '-')}" for name in names)
 
     def optics(self, aspect_ratio: float) -> Lens:
         """The lens, or a plain one in its place."""

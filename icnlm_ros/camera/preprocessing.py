@@ -1,7 +1,7 @@
 """From a frame to the network's input: the one path of training, evaluation and the node."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import cv2
@@ -38,8 +38,9 @@ class Preprocessing:
     # input is a fixed virtual view, and the crop is only that view's bounding box.
     homography: tuple[float, ...] | None = None
     lens: Lens | None = None  # a distorting one; the homography then leads to ideal places
-    # The column and row around which the mount is watched. Else the middle of the crop's top.
-    heading: tuple[float, float] | None = None
+    # The column and row around which the mount is watched, or else the middle of the crop's top.
+    # It does not change what the network sees.
+    heading: tuple[float, float] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if self.homography is not None and len(self.homography) != 9:
