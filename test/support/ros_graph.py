@@ -120,15 +120,17 @@ class Graph:
         return time.monotonic() - began
 
     def call(self, kind, name, request, each=None):
-        client = self.node.create_client(kind, name)
-        self.until(client.service_is_ready, each)
         for _ in range(10):  # a request can outrun the discovery of the way back
+            client = self.node.create_client(kind, name)
+            self.until(client.service_is_ready, each)
             future, end = client.call_async(request), time.monotonic() + 3
             self.until(lambda f=future, e=end: f.done() or time.monotonic() > e, each)
+            self.node.destroy_client(client)
             if future.done():
-                break
-        self.node.destroy_client(client)
-        return future.result()
+                return future.result()
+        raise AssertionError(
+            "\n".join([f"no answer from {name}", *(p.output for p in self._processes)])
+        )
 
     def parameter(self, node, name):
         request = GetParameters.Request(names=[name])
