@@ -2,10 +2,13 @@ RUN := scripts/run
 RATE ?= 1
 SEED ?= 0
 
-.PHONY: demo test test-gpu test-installs lint bench bases
+.PHONY: demo check test test-gpu test-installs lint bench bases
 
 demo:
 	@$(RUN) python scripts/demo.py --train "$(TRAIN)" --test "$(TEST)" --config "$(SETTINGS)" --rate "$(RATE)" --seed "$(SEED)"
+
+check: lint
+	$(RUN) scripts/test quick
 
 test: lint
 	$(RUN) scripts/test
