@@ -54,7 +54,8 @@ class CheckedDrive(Finding):
             doubt = "; too straight or too short to tell"
         lines = [f"check: correlation {found.correlation:+.2f}, lag {found.lag:+.2f} s{doubt}"]
         car = car.filled_from(self.drive.car)
-        if found.is_clear and (self.log.has_speed or car.assume_speed):
+        calibrated = car.camera_info or self.drive.lens()
+        if found.is_clear and not calibrated and (self.log.has_speed or car.assume_speed):
             wheelbase = car.wheelbase or _USUAL_WHEELBASE
             focal_length = self._focal_length(found.lag, wheelbase, car.assume_speed or 1.0)
             lines.append(
