@@ -23,6 +23,8 @@ class SetAsideError(IcnlmError):
 
 def one_line(error: BaseException) -> str:
     """The text of any exception on a single line."""
+    if isinstance(error, OSError) and error.strerror:  # without its "[Errno 28]"
+        return ": ".join(map(str, filter(None, [error.filename, error.strerror])))
     return " ".join(str(error).split()) or type(error).__name__
 
 

@@ -29,7 +29,7 @@ from icnlm_ros.training.calibration.margin_fit import fit_margin
 from icnlm_ros.training.calibration.novelty_fit import cross_validated_distance
 from icnlm_ros.training.evaluation import metrics
 from icnlm_ros.training.frames.account import Account
-from icnlm_ros.training.frames.folds import choose_folds, count_cheap_folds
+from icnlm_ros.training.frames.folds import choose_cheap_folds
 from icnlm_ros.training.frames.loading import (
     choose_drives,
     first_aspect_ratio,
@@ -80,7 +80,7 @@ def adopt_network(
     data = data.thinned(MOST_FRAMES, account)
     for warning in check_sample(drives, cache, data.drives):
         account.warn(warning)
-    margin, folds = fit_margin(data.angles), choose_folds(data, count_cheap_folds(data), account)
+    margin, folds = fit_margin(data.angles), choose_cheap_folds(data, account)
 
     rows = np.arange(len(data))
     compared = np.linspace(0, len(data) - 1, _COMPARED).astype(int)

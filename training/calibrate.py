@@ -30,7 +30,7 @@ from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_s
 from icnlm_ros.training.evaluation import metrics
 from icnlm_ros.training.evaluation.scores import Scores, ScoreSheet
 from icnlm_ros.training.frames.account import Account
-from icnlm_ros.training.frames.folds import assign_folds, choose_folds, count_cheap_folds
+from icnlm_ros.training.frames.folds import assign_folds, choose_cheap_folds, count_cheap_folds
 from icnlm_ros.training.frames.loading import choose_drives, load_labelled, require_steering
 from icnlm_ros.training.frames.overlap import SeenDrives
 from icnlm_ros.training.frames.training_set import TrainingSet
@@ -70,7 +70,7 @@ def calibrate_model(
     frames = SeenFrames.of(model.network, data, np.arange(len(data)))
     unrelated = _check_direction(centres(model, frames), frames.angles, paths[0])
     count = count_cheap_folds(data)
-    folds = choose_folds(data, count, account)
+    folds = choose_cheap_folds(data, account)
     held_out, own_folds = frames[folds >= 0], folds[folds >= 0]
     with threadpool_limits(1):
         models = [_adapt_within(model, frames[folds != k], count) for k in range(folds.max() + 1)]

@@ -3,18 +3,20 @@
 import logging
 import os
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from icnlm_ros.camera.preprocessing import FROZEN_REPEATS
 from icnlm_ros.common.destinations import check_file, check_folder
 from icnlm_ros.common.files import atomic_file
 from icnlm_ros.errors import IcnlmError, SetAsideError
-from icnlm_ros.model.folder import check_destination, is_model, is_part_of_model
+from icnlm_ros.model.folder import check_destination, is_model, is_part_of_model, load_model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SETTINGS, Settings
+from icnlm_ros.training.evaluation.verdict import verdict
 from icnlm_ros.training.settings_file import read_config
+from icnlm_ros.training.text import counted
 
 if TYPE_CHECKING:
     from icnlm_ros.training.calibration.refitting import Fitted
@@ -73,6 +75,10 @@ def _video_path(arguments: Namespace) -> Path | None:
     return path
 
 
+def _announce(model: Path) -> None:
+    print(f"model: {model}", verdict(load_model(model), model), sep="\n")
+
+
 def train(arguments: Namespace) -> None:
     settings, out, cache = _settings(arguments), arguments.out, _cache_beside_model(arguments)
     if bool(arguments.data) == bool(arguments.frame_size):
@@ -92,7 +98,7 @@ def train(arguments: Namespace) -> None:
         from icnlm_ros.training.base.starter import make_starter
 
         make_starter(arguments.frame_size, out, settings, cache)
-    print(f"model: {out}")
+    _announce(out)
 
 
 def adopt(arguments: Namespace) -> None:
@@ -103,10 +109,10 @@ def adopt(arguments: Namespace) -> None:
     alone, ours = found["network_alone"], found["cross_validation"]
     print(f"wheel degrees = {alone['gain']:.4g} x the network's output {alone['offset']:+.2f}")
     print(
-        f"held-out MAE: {alone['mae']:.2f} for the network alone, so scaled; {ours['mae']:.2f} "
-        f"for the model; {ours['always_straight_mae']:.2f} for always straight"
+        f"MAE on held-out driving: {alone['mae']:.2f} wheel degrees for the network alone, "
+        f"and {ours['mae']:.2f} for the model"
     )
-    print(f"model: {out}")
+    _announce(out)
 
 
 def calibrate(arguments: Namespace) -> None:
@@ -120,14 +126,14 @@ def calibrate(arguments: Namespace) -> None:
     )
     for label, key, style in (
         ("MAE, wheel degrees", "mae", ".2f"),
-        ("CRPS", "crps", ".2f"),
-        ("true angle less the mean, median", "bias", "+.2f"),
+        ("CRPS, wheel degrees", "crps", ".2f"),
+        ("bias, wheel degrees", "bias", "+.2f"),
         ("90% intervals cover", "coverage_90", ".1%"),
         ("handovers by the checks", "novelty_handovers", "d"),
     ):
         cells = (format(found[when][key], style).rjust(8) for when in ("before", "after"))
         print(f"{label:34}", *cells, sep="")
-    print(f"model: {out}")
+    _announce(out)
 
 
 def fit(arguments: Namespace) -> None:
@@ -153,8 +159,11 @@ def fit(arguments: Namespace) -> None:
     except SetAsideError:
         _plot_fit(fitted, settings, plot)  # it shows why the fit has not converged
         raise
-    print(f"{'model' if source.is_dir() else 'posterior'}: {out}")
+    if not source.is_dir():
+        print(f"posterior: {out}")
     _plot_fit(fitted, settings, plot)
+    if source.is_dir():
+        _announce(out)
 
 
 def _plot_fit(fitted: "Fitted", settings: Settings, path: Path | None) -> None:
@@ -166,6 +175,13 @@ def _plot_fit(fitted: "Fitted", settings: Settings, path: Path | None) -> None:
     with atomic_file(path) as stream:
         stream.write(picture)
     print(f"picture: {path}")
+
+
+def _handovers(supervisor: Mapping[str, Any]) -> str:
+    """A handover can have several causes."""
+    count, causes = supervisor["handovers"], supervisor["by_cause"]
+    parts = [name if count == 1 else f"{name} in {own}" for name, own in causes.items()]
+    return counted(count, "handover") + (f" ({' and '.join(parts)})" if parts else "")
 
 
 def evaluate(arguments: Namespace) -> None:
@@ -187,12 +203,8 @@ def evaluate(arguments: Namespace) -> None:
         results = write_unlabelled_report(arguments.out, evaluation)
         headline = f"{results['frames']} frames without steering, so no accuracy"
     print(f"{'rendered drive: ' if results['rendered'] else ''}{headline}")
-    bad = sum(results["bad_frames"].values())
-    causes = results["supervisor"]["by_cause"].items()
-    handovers = ", ".join(
-        [str(results["supervisor"]["handovers"]), *(f"{n} with {c}" for c, n in causes)]
-    )
-    print(f"handovers: {handovers}; bad frames: {bad}; {evaluation.account.summary()}")
+    bad = counted(sum(results["bad_frames"].values()), "bad frame")
+    print(f"{_handovers(results['supervisor'])}; {bad}; {evaluation.account.summary()}")
     print(f"report: {arguments.out / 'report.html'}")
     with open_video(video_path, pipeline.model) as video:
         if video is not None:
@@ -217,8 +229,7 @@ def simulate(arguments: Namespace) -> None:
     with open_video(video_path, pipeline.model) as video:
         results = drive(pipeline, arguments.data, settings, arguments.out, video)
     kind = "rendered" if results["rendered"] else "recorded"
-    handovers = results["supervisor"]["handovers"]
-    print(f"{results['seconds']:.0f} s along {kind} drives; handovers: {handovers}")
+    print(f"{results['seconds']:.0f} s along {kind} drives; {_handovers(results['supervisor'])}")
     print(headline(results))
     print(f"report: {arguments.out / 'report.html'}")
     if video_path:

@@ -66,6 +66,11 @@ def parse_number(text: str) -> float:
     return number
 
 
+def counted(count: int, thing: str) -> str:
+    """As in "1 handover" and "2 handovers"."""
+    return f"{count} {thing}{'' if count == 1 else 's'}"
+
+
 def plain_key(text: str) -> str:
     """A column's or a setting's name, whatever its letter case and word separators."""
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", text).strip().lower())

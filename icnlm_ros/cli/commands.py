@@ -1,5 +1,6 @@
 """Running a command. The vehicle's commands are here, and the others load on demand."""
 
+import errno
 import json
 import logging
 import os
@@ -16,6 +17,10 @@ from icnlm_ros.model.folder import is_model, load_model
 from icnlm_ros.prediction import NEVER_TRUSTED, FrameStatus, Prediction
 from icnlm_ros.predictor import Predictor
 
+_FULL = "free some space, or put --out and --cache on another disk"
+_LOCKED = "name a place that you may write to, as --out and --cache"
+_REMEDIES = {errno.ENOSPC: _FULL, errno.EDQUOT: _FULL, errno.EROFS: _LOCKED}
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command; returns the exit code."""
@@ -31,9 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        log.error(
-            "%s", f"{error.filename}: {error.strerror}" if error.filename else one_line(error)
-        )
+        remedy = _REMEDIES.get(error.errno or 0, "mend that, and run the command again")
+        log.error("%s; %s", one_line(error), remedy)
     except KeyboardInterrupt:
         log.error("interrupted; the same command goes on from what was saved")
         return 130
@@ -120,7 +124,7 @@ def _describe_model(folder: Path) -> None:
     training, view = model.training, model.preprocessing
     posterior, validation = model.diagnostics["posterior"], model.diagnostics["cross_validation"]
     car = [f"{n} {v:g}" for n, v in vars(model.car).items() if isinstance(v, (int, float))]
-    judged = "on rendered roads" if model.uncalibrated else "cross-validated"
+    judged = "on rendered roads" if model.uncalibrated else "on held-out driving"
     lines = [
         f"model {model.model_id}: recipe {training['recipe']}, seed {training['seed']}",
         _origin(training),

@@ -116,7 +116,7 @@ def fit_head(
     psi, chosen = evidence.for_heads(z)[-1]
     posterior = fit_posterior(psi, z, settings, seed)
     posterior = replace(posterior, head=restored(posterior.head, chosen, psi))
-    _log.info("posterior: %s", posterior.summary())
+    _log.info("fitted the head, with the %s prior by %s", settings.prior, settings.method.upper())
 
     held_out, timeline = evidence.folds >= 0, evidence.held_out_timeline()
     angles, folds, frames = (
@@ -154,7 +154,7 @@ def fit_head(
         "warnings": [warning for warning in warnings if warning],
         "unfit": [unfit] if unfit else [],
     }
-    _log.info("cross-validated: %s", metrics.headline(diagnostics["cross_validation"]))
+    _log.info("on held-out driving: %s", metrics.headline(diagnostics["cross_validation"]))
     for warning in diagnostics["warnings"]:
         _log.warning("%s", warning)
     return FittedHead(posterior, calibration, limit, diagnostics)

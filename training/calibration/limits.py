@@ -97,13 +97,13 @@ def find_limit(
 
 def budget_warning(timeline: Timeline, alarms_per_hour: float) -> str | None:
     """The rule of three: no event in T hours bounds the rate at 3 / T, with 95% confidence."""
-    if timeline.hours >= 3 / alarms_per_hour:
+    minutes, needed = 60 * timeline.hours, 180 / alarms_per_hour
+    if minutes >= 0.98 * needed:  # a recording of just that length loses a few frames
         return None
     return (
-        f"{60 * timeline.hours:.1f} minutes of held-out driving are too short to support a budget "
-        f"of {alarms_per_hour:g} false handovers an hour, and only show fewer than "
-        f"{3 / timeline.hours:.0f}; record at least {180 / alarms_per_hour:.0f} minutes, or raise "
-        "--false-alarms-per-hour"
+        f"{minutes:.1f} minutes of driving cannot show that false handovers stay under "
+        f"{alarms_per_hour:g} an hour: up to {180 / minutes:.0f} an hour are possible; record at "
+        f"least {needed:.0f} minutes, or raise --false-alarms-per-hour"
     )
 
 

@@ -104,9 +104,9 @@ def summarize(scores: Scores) -> dict[str, Any]:
 def headline(summary: Mapping[str, Any]) -> str:
     """The main figures on one line."""
     return (
-        f"MAE {summary['mae']:.2f} deg (always straight {summary['always_straight_mae']:.2f}), "
-        f"90% intervals cover {summary['coverage_90']:.1%}, CRPS {summary['crps']:.2f} deg, "
-        f"on {summary['frames']} frames"
+        f"MAE {summary['mae']:.2f} wheel degrees (steering straight: "
+        f"{summary['always_straight_mae']:.2f}), CRPS {summary['crps']:.2f} wheel degrees, "
+        f"90% intervals cover {summary['coverage_90']:.1%}, on {summary['frames']} frames"
     )
 
 

@@ -10,14 +10,17 @@ from icnlm_ros.training.frames.training_set import TrainingSet
 _LONGEST_SEGMENT = 90.0  # [s] a longer drive is cut; comma2k19's minutes stay whole
 _LONGEST_PAUSE = 300 * NANOSECONDS  # within one recording
 _LARGEST_ROUTE_SHARE = 0.6
-_MOST_CHEAP_FOLDS = 8
+_FEWEST_CHEAP_FOLDS, _MOST_CHEAP_FOLDS = 3, 8
 _ENOUGH_HELD_OUT = 200_000  # frames; further folds of a large data set are not trained
 
 
 def choose_folds(
-    data: TrainingSet, count: int, account: Account, eligible: Array | None = None
+    data: TrainingSet, count: int, account: Account, eligible: Array | None = None, fewest: int = 0
 ) -> Array:
-    """Each row's fold, by routes where there are enough. Only ``eligible`` rows are held out."""
+    """Each row's fold, by routes where there are enough. Only ``eligible`` rows are held out.
+
+    ``fewest`` routes would have done, if that is less than ``count``.
+    """
     rows = np.arange(len(data)) if eligible is None else np.flatnonzero(eligible)
     numbers, angles = data.drive_numbers[rows], data.angles[rows]
     routes = _routes(data)[rows]
@@ -25,18 +28,25 @@ def choose_folds(
     if enough_routes(routes, count):
         folds[rows] = assign_route_folds(routes, angles, count)
         return folds
+    found, least = len(np.unique(routes)), fewest or count
+    lack = f"there are too few recordings to hold out whole ones ({found}, and {least} are needed)"
+    if found >= least:
+        lack = f"one recording has over {_LARGEST_ROUTE_SHARE:.0%} of the frames"
     account.warn(
-        f"too few recordings to hold out whole ones ({len(np.unique(routes))}, where {count} of "
-        "similar length are needed), so the intervals and limits are set on other stretches of "
-        "the same drives, and may be too tight for a new one"
+        f"{lack}, so the intervals and limits are set on other stretches of the same drives, and "
+        "may be too tight for a new one; record more drives of about the same length"
     )
     folds[rows] = assign_folds(numbers, data.stamps[rows], angles, count)
     return folds
 
 
+def choose_cheap_folds(data: TrainingSet, account: Account) -> Array:
+    return choose_folds(data, count_cheap_folds(data), account, fewest=_FEWEST_CHEAP_FOLDS)
+
+
 def count_cheap_folds(data: TrainingSet) -> int:
     """Where no network is trained for a fold. Fewer folds of whole routes go before more."""
-    routes, counts = _routes(data), range(_MOST_CHEAP_FOLDS, 2, -1)
+    routes, counts = _routes(data), range(_MOST_CHEAP_FOLDS, _FEWEST_CHEAP_FOLDS - 1, -1)
     return next((count for count in counts if enough_routes(routes, count)), _MOST_CHEAP_FOLDS)
 
 

@@ -16,6 +16,7 @@ from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import CachedDrive, fill_cache
 from icnlm_ros.training.frames.filters import USUAL_MAX_ANGLE
 from icnlm_ros.training.frames.training_set import TrainingSet
+from icnlm_ros.training.text import counted
 
 _FEWEST_FRAMES = 30
 _log = logging.getLogger(__name__)
@@ -86,7 +87,9 @@ def load_labelled(
             f"({causes}); add drives or loosen the filters"
         )
     kind = "rendered frames" if any(drive.rendered for drive in cached) else "frames"
-    _log.info("%d %s from %d drives; %s", len(data), kind, len(cached), account.summary())
+    _log.info(
+        "%d %s from %s; %s", len(data), kind, counted(len(cached), "drive"), account.summary()
+    )
     return data
 
 

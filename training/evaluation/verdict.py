@@ -1,0 +1,35 @@
+"""What a new model is worth, and what to run next, in plain words."""
+
+import shlex
+from pathlib import Path
+
+from icnlm_ros.model.folder import Model
+
+_HOLDING = (0.85, 0.95)  # of the true angles, inside 90% intervals that count as right
+
+
+def verdict(model: Model, folder: Path) -> str:
+    """A few lines, from the figures that the model keeps."""
+    scores, name = model.diagnostics["cross_validation"], shlex.quote(str(folder))
+    basis = "rendered roads only" if model.uncalibrated else "driving that was held out"
+    better = "better" if model.variance_limit.straight else "NOT clearly better"
+    coverage, width = scores["coverage_90"], "about right"
+    if coverage < _HOLDING[0]:
+        width = "too narrow"
+    elif coverage > _HOLDING[1]:
+        width = "wider than needed"
+    lines = [
+        f"verdict, on {basis}:",
+        f"It is {better} than steering straight: its mean error is {scores['mae']:.2f} wheel "
+        f"degrees, against {scores['always_straight_mae']:.2f}.",
+        f"Its 90% intervals hold {coverage:.0%} of the true angles, so they are {width}.",
+    ]
+    if model.unfit():
+        lines.append(f"Do not drive with it; `icnlm info {name}` says why, and what to do.")
+    elif model.uncalibrated:
+        lines.append(f"Next, record a drive and run: icnlm calibrate {name} DRIVE --out NEW_MODEL")
+    else:
+        lines.append(
+            f"Next, on a drive that is new to it: icnlm evaluate {name} DRIVE --out report"
+        )
+    return "\n  ".join(lines)
