@@ -28,7 +28,9 @@ _TIME_COLUMN = re.compile(
     r"(.*[_.%/])?(time_?stamp|stamp|date_?time|time|elapsed)|t|ts|date|secs?|seconds|(milli|micro)s(econds)?"
 )
 _NOT_TIMES = re.compile("exposure|shutter|delta|lap_|process|inference|loop|latency")
-_SPEEDS = dict.fromkeys(("km/h", "kmh", "kph", "kmph", "km_h"), 1 / 3.6) | {"mph": MILES_PER_HOUR}
+_SPEEDS = dict.fromkeys(("km/h", "kmh", "kph", "kmph", "km_h", "km/hr"), 1 / 3.6) | {
+    "mph": MILES_PER_HOUR
+}
 _SPEEDS |= dict.fromkeys(("m/s", "mps", "m_s"), 1.0) | {"cm/s": 0.01, "mm/s": 0.001}
 _RATES = dict.fromkeys(("deg/s", "°/s", "dps", "deg_s", "degps"), math.pi / 180)
 _RATES |= dict.fromkeys(("rad/s", "rad_s", "radps", "1/m"), 1.0)
@@ -111,8 +113,10 @@ class Columns:
         if speed is None:
             return Found(steering, stated)
         own = known[1] if self.header[speed] == "speed" else None
-        unit = own or _SPEEDS.get(split_unit(self.header[speed])[1], 1.0)
-        return Found(steering, stated, raw(unit * self.numbers(speed)))
+        unit = own or _SPEEDS.get(split_unit(self.header[speed])[1])
+        if unit is None and re.search(r"[(\[]", self.header[speed]):
+            note(f"the unit of {self.header[speed]} is not known, so it is read as m/s")
+        return Found(steering, stated, raw((unit or 1.0) * self.numbers(speed)))
 
     def _meaning(self, column: int, given: str | None) -> tuple[Convention, float]:
         """What the steering's name says of it, and the factor that takes a rate to rad/s."""

@@ -83,6 +83,8 @@ def test_units_in_a_columns_name(tmp_path):
     assert drive.log().speed.values == pytest.approx([4.4704, 8.9408])
     with pytest.raises(IcnlmError, match="is in rad, but --angle-unit is wheel-deg"):
         read(path, **DEGREES)
+    path = write_table(tmp_path, {"angle": [0, 1], "v (knots)": [10, 20]})
+    assert "is not known" in read(path, speed="v (knots)", **DEGREES)[0].notes[-1]
 
 
 @pytest.mark.parametrize("suffix", ["bmp", "ppm", "tiff", "webp"])
