@@ -22,7 +22,7 @@ def verdict(model: Model, folder: Path) -> str:
         f"verdict, on {basis}:",
         f"It is {better} than steering straight: its mean error is {scores['mae']:.2f} wheel "
         f"degrees, against {scores['always_straight_mae']:.2f}.",
-        f"Its 90% intervals hold {coverage:.0%} of the true angles, so they are {width}.",
+        f"Its 90% intervals hold {coverage:.1%} of the true angles, so they are {width}.",
     ]
     if model.unfit():
         lines.append(f"Do not drive with it; `icnlm info {name}` says why, and what to do.")

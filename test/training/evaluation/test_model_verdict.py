@@ -25,7 +25,7 @@ def test_a_good_model():
         "verdict, on driving that was held out:",
         "  It is better than steering straight: its mean error is 1.50 wheel degrees, "
         "against 6.00.",
-        "  Its 90% intervals hold 90% of the true angles, so they are about right.",
+        "  Its 90% intervals hold 90.0% of the true angles, so they are about right.",
         "  Next, on a drive that is new to it: icnlm evaluate 'my model' DRIVE --out report",
     ]
 
