@@ -1,7 +1,7 @@
 """The command line's grammar."""
 
 import argparse
-from dataclasses import fields
+from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -157,20 +157,17 @@ def _add_settings(parser: argparse.ArgumentParser, *chosen: Any, without: str = 
         single = isinstance(each, str)
         group = parser if single else parser.add_argument_group(each.__doc__.rstrip(".").lower())
         for setting in [settings.SETTINGS[each]] if single else fields(each):
-            if (rule := setting.metadata) and setting.name != without:
-                default = (
-                    f" (default: {setting.default})"
-                    if setting.default not in (None, ()) and rule["kind"] is not bool
-                    else ""
-                )
-                options = {"type": rule["kind"], "choices": rule.get("choices")}
-                options |= {"nargs": "+", "action": "extend"} if rule.get("many") else {}
-                group.add_argument(
-                    f"--{setting.name.replace('_', '-')}",
-                    help=rule["help"] + default,
-                    **(
-                        {"action": "store_const", "const": True}
-                        if rule["kind"] is bool
-                        else options
-                    ),
-                )
+            if setting.metadata and setting.name != without:
+                group.add_argument(f"--{setting.name.replace('_', '-')}", **_option_of(setting))
+
+
+def _option_of(setting: Field[Any]) -> dict[str, Any]:
+    """What argparse needs to know. An option that is not given stays None."""
+    rule = setting.metadata
+    if rule["kind"] is bool:
+        return {"help": rule["help"], "action": "store_const", "const": True}
+    default = "" if setting.default in (None, ()) else f" (default: {setting.default})"
+    option = {"help": rule["help"] + default, "type": rule["kind"], "choices": rule.get("choices")}
+    if rule.get("many"):
+        option |= {"nargs": "+", "action": "extend"}
+    return option
