@@ -155,16 +155,11 @@ class Bag(Drive):
 
     @cached_property
     def _camera(self) -> Camera:
-        given, _, frame_id = (self.settings.image_topic or "").partition(":")
+        given, colon, frame_id = (self.settings.image_topic or "").partition(":")
         topic = self.choose(given, self.cameras(), "camera", "--image-topic")
         if self.storage.topics[topic].type not in IMAGE_TYPES + VIDEO_TYPES:
             raise MissingOptionError(f"{self.path}: --image-topic {topic} does not carry images")
-        return Camera(
-            self.storage,
-            topic,
-            frame_id if ":" in (self.settings.image_topic or "") else None,
-            self.note,
-        )
+        return Camera(self.storage, topic, frame_id if colon else None, self.note)
 
     def _steering(self, name: str) -> tuple[str, Convention] | None:
         topic = self.storage.topics[name]
