@@ -43,37 +43,74 @@ class Section:
 class SourceSettings(Section):
     """How to read a recording."""
 
-    image_topic: str | None = option(None, str, "a bag's camera topic, if it has several")
-    image_encoding: str | None = option(None, str, "what a bag's raw images hold, if mislabelled")
-    images: str | None = option(None, str, "a table's image folder or column, or a tub's key")
-    distribution_topic: str | None = option(None, str, "a bag's distributions, if it has several")
-    steering: str | None = option(None, str, "a bag's TOPIC or TOPIC:FIELD, or a table's column")
-    speed: str | None = option(None, str, "likewise for the speed; a bag's is in m/s")
+    image_topic: str | None = option(None, str, "the camera's topic in a bag that has several")
+    image_encoding: str | None = option(
+        None, str, "the true encoding of a bag's raw images, if their label is wrong"
+    )
+    images: str | None = option(
+        None, str, "the folder or column of a table's images, or their key in a Donkeycar tub"
+    )
+    distribution_topic: str | None = option(
+        None, str, "the topic of the recorded distributions in a bag that has several"
+    )
+    steering: str | None = option(
+        None, str, "where the steering is: TOPIC or TOPIC:FIELD in a bag, or a table's column"
+    )
+    speed: str | None = option(
+        None, str, "where the speed is: TOPIC or TOPIC:FIELD in a bag (in m/s), or a table's column"
+    )
     clock: str = option(
-        "auto", str, "what matches a bag's topics", choices=("auto", "stamps", "recorder")
+        "auto",
+        str,
+        "match a bag's topics by their header stamps, or by the times of recording",
+        choices=("auto", "stamps", "recorder"),
     )
-    angle_unit: str | None = option(None, str, "the unit of the steering", choices=STEERING_UNITS)
-    positive: str | None = option(None, str, "where positive steers", choices=("left", "right"))
+    angle_unit: str | None = option(
+        None, str, "the unit of the logged steering", choices=STEERING_UNITS
+    )
+    positive: str | None = option(
+        None, str, "the side to which a positive logged value steers", choices=("left", "right")
+    )
     full_lock: float | None = option(
-        None, float, "tire degrees at normalized 1", range=(0.0001, 90)
+        None,
+        float,
+        "the tire angle in degrees at a normalized steering value of 1",
+        range=(0.0001, 90),
     )
-    steering_ratio: float | None = option(None, float, "wheel angle / tire angle", range=(0.1, 100))
+    steering_ratio: float | None = option(
+        None, float, "the steering-wheel angle divided by the tire angle", range=(0.1, 100)
+    )
     steering_zero: float = option(
         0.0, float, "the logged value that means straight ahead", range=(-1e6, 1e6)
     )
-    steering_hold: bool = option(False, bool, "each logged value stands until the next")
-    steering_lag: float = option(
-        0.0, float, "seconds by which the steering is logged too late", range=(-3600, 3600)
+    steering_hold: bool = option(
+        False, bool, "let each logged steering value stand until the next one"
     )
-    frame_rate: float = option(20.0, float, "Hz, where frames have no times", range=(0.1, 1000))
+    steering_lag: float = option(
+        0.0, float, "the seconds by which the steering is logged too late", range=(-3600, 3600)
+    )
+    frame_rate: float = option(
+        20.0, float, "the frames per second of a recording that has no times", range=(0.1, 1000)
+    )
     first_frame: int | None = option(
-        None, int, "a table's number for its video's first frame", range=(-(2**31), 2**31)
+        None,
+        int,
+        "the number that a table gives to the first frame of its video",
+        range=(-(2**31), 2**31),
     )
     video_start: float | None = option(
-        None, float, "a table's seconds at its video's first frame", range=(-(2**31), 2**31)
+        None,
+        float,
+        "the time in seconds that a table gives to the first frame of its video",
+        range=(-(2**31), 2**31),
     )
     roi: tuple[float, ...] = option(
-        (), float, "the model's view in a frame: top, bottom, left, right", range=(0, 1), many=True
+        (),
+        float,
+        "the part of each frame that the model is given: its top, bottom, left and right edge, "
+        "each from 0 to 1",
+        range=(0, 1),
+        many=True,
     )
     wheelbase: float | None = None  # a copy of the car's, for a yaw rate
 
@@ -87,11 +124,21 @@ class SourceSettings(Section):
 class FilterSettings(Section):
     """Which frames to use."""
 
-    max_angle: float | None = option(None, float, "largest |wheel degrees|", range=(1, 10**4))
-    min_speed: float | None = option(None, float, "lowest speed in m/s", range=(0, 100))
-    every: int | None = option(None, int, "use every k-th frame", range=(1, 1000))
+    max_angle: float | None = option(
+        None,
+        float,
+        "leave out frames that steer by more than so many steering-wheel degrees",
+        range=(1, 10**4),
+    )
+    min_speed: float | None = option(
+        None, float, "leave out frames below this speed in m/s", range=(0, 100)
+    )
+    every: int | None = option(None, int, "use one frame in so many", range=(1, 1000))
     exclude: tuple[str, ...] = option(
-        (), str, "drives to leave out: a name, a pattern, or a file that lists them", many=True
+        (),
+        str,
+        "the drives to leave out: names, patterns, or a file with one on each line",
+        many=True,
     )
 
 
@@ -99,24 +146,36 @@ class FilterSettings(Section):
 class CarSettings(Section):
     """The car and its camera."""
 
-    wheelbase: float | None = option(None, float, "in metres", range=(0.05, 15))
-    camera_height: float | None = option(None, float, "metres above the road", range=(0.02, 6))
+    wheelbase: float | None = option(
+        None, float, "the distance between the axles in metres", range=(0.05, 15)
+    )
+    camera_height: float | None = option(
+        None, float, "the camera's height above the road in metres", range=(0.02, 6)
+    )
     horizon: float | None = option(
-        None, float, "as a share of the height, from the top; else estimated", range=(0, 0.9)
+        None,
+        float,
+        "the horizon's row divided by the image's height; estimated if not given",
+        range=(0, 0.9),
     )
     focal_length: float | None = option(
-        None, float, "as a share of the width, if there is no --camera-info", range=(0.1, 20)
+        None,
+        float,
+        "fx in pixels divided by the image's width, for a camera with no calibration",
+        range=(0.1, 20),
     )
     assume_speed: float | None = option(
-        None, float, "m/s, for a drive with no speed log", range=(0.1, 100)
+        None, float, "the speed in m/s of a drive that logs none", range=(0.1, 100)
     )
     straight_ahead: float | None = option(
         None,
         float,
-        "the column that the car heads for, as a share; else estimated",
+        "the column that the car heads for, divided by the image's width; estimated if not given",
         range=(0.05, 0.95),
     )
-    camera_info: str | None = option(None, str, "the lens, as the YAML of camera_calibration")
+    camera_info: str | None = option(
+        None, str, "the camera's calibration, as the YAML file that camera_calibration writes"
+    )
     lens: Lens | None = None  # no option: what that file or a bag's CameraInfo says
 
     @property
@@ -134,43 +193,74 @@ class CarSettings(Section):
 
 @dataclass(frozen=True)
 class FitSettings(Section):
-    """The posterior."""
+    """Fitting the head."""
 
     prior: str = option(
-        "horseshoe", str, "on beta", choices=("horseshoe", "ridge", "regularized-horseshoe")
+        "horseshoe",
+        str,
+        "the prior on the head's weights",
+        choices=("horseshoe", "ridge", "regularized-horseshoe"),
     )
-    method: str = option("vi", str, "of inference", choices=("vi", "hmc"))
-    factors: int = option(3, int, "VI: columns of the covariance factor", range=(1, 64))
-    max_steps: int = option(5000, int, "VI: give up after so many steps", range=(1, 10**7))
-    chains: int = option(8, int, "HMC: chains", range=(2, 64))
-    warmup: int = option(200, int, "HMC: warm-up iterations", range=(20, 10**6))
-    max_draws: int = option(4000, int, "HMC: give up after so many a chain", range=(10, 10**6))
+    method: str = option(
+        "vi",
+        str,
+        "variational inference (vi) or Hamiltonian Monte Carlo (hmc)",
+        choices=("vi", "hmc"),
+    )
+    factors: int = option(3, int, "for vi: the number of factors in the covariance", range=(1, 64))
+    max_steps: int = option(5000, int, "for vi: give up after so many steps", range=(1, 10**7))
+    chains: int = option(8, int, "for hmc: the number of chains", range=(2, 64))
+    warmup: int = option(200, int, "for hmc: the number of warm-up iterations", range=(20, 10**6))
+    max_draws: int = option(
+        4000, int, "for hmc: give up after so many draws in each chain", range=(10, 10**6)
+    )
 
 
 @dataclass(frozen=True)
 class TrainSettings(Section):
-    """The network and its calibration."""
+    """Training."""
 
     recipe: str = option(
-        "default", str, "network and training", choices=("default", "scratch", "paper")
+        "default",
+        str,
+        "start from a shipped network (default), from nothing (scratch), or as in the paper",
+        choices=("default", "scratch", "paper"),
     )
     epochs: int | None = option(
-        None, int, "passes over the frames; else the recipe's", range=(1, 10**4)
+        None,
+        int,
+        "the passes over the frames; 5 for the default recipe and 24 for the others",
+        range=(1, 10**4),
     )
-    batch_size: int = option(32, int, "frames a step in each process", range=(2, 10**4))
-    learning_rate: float | None = option(None, float, "overrides the recipe's", range=(1e-7, 1))
-    folds: int = option(3, int, "cross-validation folds, by segment", range=(2, 20))
+    batch_size: int = option(32, int, "the frames in one step of each process", range=(2, 10**4))
+    learning_rate: float | None = option(
+        None, float, "the learning rate, in place of the recipe's own", range=(1e-7, 1)
+    )
+    folds: int = option(
+        3,
+        int,
+        "the number of parts that are held out in turn, to set the intervals and limits",
+        range=(2, 20),
+    )
     crop: tuple[float, ...] = option(
-        (), float, "top, bottom, left, right as shares of the frame", range=(0, 1), many=True
+        (),
+        float,
+        "the part of each frame that the network sees: its top, bottom, left and right edge, "
+        "each from 0 to 1",
+        range=(0, 1),
+        many=True,
     )
     false_alarms_per_hour: float = option(
-        6.0, float, "handovers an hour allowed on ordinary road", range=(0.001, 3600)
+        6.0, float, "the needless handovers per hour that the limits may bring", range=(0.001, 3600)
     )
     device: str = option("auto", str, "where to train", choices=("auto", "cpu", "cuda"))
     workers: int | None = option(
-        None, int, "processes that make batches; else by the device and the cores", range=(0, 256)
+        None,
+        int,
+        "the processes that make batches; one beside a CPU, and up to 8 beside a GPU",
+        range=(0, 256),
     )
-    seed: int = option(0, int, "of everything random", range=(0, 2**31))
+    seed: int = option(0, int, "the seed of all random numbers", range=(0, 2**31))
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -182,20 +272,40 @@ class AdoptSettings(Section):
     """The adopted network, whose input is (pixel - mean) / std for pixels from 0 to 255."""
 
     input_colour: str | None = option(
-        None, str, "else rgb, or gray for one channel", choices=("rgb", "bgr", "yuv", "gray")
+        None,
+        str,
+        "the colours of the input; rgb if not given, or gray for one channel",
+        choices=("rgb", "bgr", "yuv", "gray"),
     )
     input_mean: tuple[float, ...] = option(
-        (), float, "one value, or one for each channel; else 0", range=(-1e4, 1e4), many=True
+        (),
+        float,
+        "the mean that is subtracted, as one value or one for each channel; 0 if not given",
+        range=(-1e4, 1e4),
+        many=True,
     )
     input_std: tuple[float, ...] = option(
-        (), float, "likewise; else 1, and 255 gives 0 to 1", range=(1e-4, 1e5), many=True
+        (),
+        float,
+        "the divisor, as one value or one for each channel; 1 if not given, and 255 gives inputs "
+        "from 0 to 1",
+        range=(1e-4, 1e5),
+        many=True,
     )
     steering_output: str | None = option(
-        None, str, "NAME, NAME:INDEX or a number, of several; for bins, NAME or NAME:FIRST-LAST"
+        None,
+        str,
+        "which output steers: a number, NAME or NAME:INDEX; for bins, NAME or NAME:FIRST-LAST",
     )
-    features: str | None = option(None, str, "a tensor; else the last linear layer's input")
+    features: str | None = option(
+        None, str, "the tensor that holds the features; the last linear layer's input if not given"
+    )
     steering_bins: tuple[float, ...] = option(
-        (), float, "the angles of the first and last bin, or of each", range=(-1e6, 1e6), many=True
+        (),
+        float,
+        "the angles of the first and the last bin, or of each bin, in any unit",
+        range=(-1e6, 1e6),
+        many=True,
     )
 
 
@@ -203,9 +313,14 @@ class AdoptSettings(Section):
 class SimulationSettings(Section):
     """The simulation."""
 
-    steering_delay: float = option(0.1, float, "seconds from a frame to the tires", range=(0, 5))
+    steering_delay: float = option(
+        0.1, float, "the seconds from a frame until the tires follow", range=(0, 5)
+    )
     departure_distance: float = option(
-        1.0, float, "metres off the recorded path that count as a departure", range=(0.01, 10)
+        1.0,
+        float,
+        "the metres from the recorded path at which the car has left its lane",
+        range=(0.01, 10),
     )
 
 

@@ -81,9 +81,13 @@ def generate_launch_description() -> LaunchDescription:
         "model": (None, "The model folder."),
         "data": (None, "A bag or any other drive, or a folder of them."),
         "out": ("replay", "The folder for the recording and the report."),
-        "rate": ("1.0", "Times real time; 0 is as fast as the nodes answer, with no frame lost."),
-        "config": ("", "A settings file, for data that needs topics or units named."),
-        "backend": ("", "auto, tensorrt or onnxruntime; overrides params_file."),
+        "rate": (
+            "1.0",
+            "The speed of playing, where 1 is real time. 0 sends each frame when the last is "
+            "answered.",
+        ),
+        "config": ("", "A settings file, for a drive whose topics or units must be named."),
+        "backend": ("", "auto, tensorrt or onnxruntime. It overrides params_file."),
         "params_file": (str(CONFIG / "vehicle.yaml"), "The parameters of the nodes."),
         "namespace": ("", "The namespace of the nodes and their topics."),
         "rviz": ("false", "Show the paths and the overlay in RViz while the drive plays."),

@@ -62,15 +62,22 @@ def nodes(context: LaunchContext) -> list[Action]:
 
 def generate_launch_description() -> LaunchDescription:
     arguments = {
-        "model": ("", "The model folder; needed unless params_file names it."),
+        "model": ("", "The model folder. It is needed unless params_file names one."),
         "image": ("image", "The camera topic, without /compressed."),
-        "backend": ("", "auto, tensorrt or onnxruntime; overrides params_file."),
-        "precision": ("", "fp32 or fp16; overrides params_file."),
+        "backend": ("", "auto, tensorrt or onnxruntime. It overrides params_file."),
+        "precision": ("", "fp32 or fp16. It overrides params_file."),
         "params_file": (str(CONFIG / "vehicle.yaml"), "The parameters of the nodes."),
         "namespace": ("", "The namespace of the nodes and their topics."),
-        "use_sim_time": ("", "true takes the time from /clock; overrides params_file."),
+        "use_sim_time": (
+            "",
+            "With true, the nodes take the time from /clock. It overrides params_file.",
+        ),
         "respawn": ("false", "Restart a node that has died."),
-        "monitor": ("", "The measured steering's topic, or true for the one in params_file."),
+        "monitor": (
+            "",
+            "Also run the monitor, on this steering topic. With true, it takes the topic in "
+            "params_file.",
+        ),
         "rviz": ("false", "Show the paths and the overlay in RViz."),
     }
     declarations = [

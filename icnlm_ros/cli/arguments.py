@@ -11,6 +11,8 @@ from icnlm_ros.camera.region import WHOLE
 from icnlm_ros.common import resources
 from icnlm_ros.pipeline import DEFAULT_LEVELS
 
+_PRECISION = "the precision of the TensorRT engine"
+
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -45,37 +47,46 @@ def make_parser() -> argparse.ArgumentParser:
         type=_pixels,
         nargs=2,
         metavar=("WIDTH", "HEIGHT"),
-        help="in the place of DATA: make a starter model for this camera, from rendered roads",
+        help="make a starter model for a camera with this image size in pixels; give no DATA",
     )
-    train.add_argument("--init", type=Path, metavar="MODEL", help="go on from its weights")
+    train.add_argument("--init", type=Path, metavar="MODEL", help="go on training this model")
     _add_settings(train, *learning)
 
     text = "make a model around your own network, on drives that it was not trained on"
     adopt = command("adopt", text, "the model folder")
-    adopt.add_argument("network", type=Path, metavar="NETWORK.onnx", help="image to steering")
+    adopt.add_argument("network", type=Path, metavar="NETWORK.onnx", help="the network's file")
     adopt.add_argument("data", help=drives, **data)
     fitting = (settings.CarSettings, settings.FitSettings, "false_alarms_per_hour", "seed")
     _add_settings(adopt, "crop", settings.AdoptSettings, *reading, *fitting)
 
-    text = "fit a model's correction and limits to drives that are new to it"
+    text = "fit a model's offset, intervals and limits to drives that are new to it"
     calibrate = command("calibrate", text, "the calibrated model's folder")
     calibrate.add_argument("model", type=Path, metavar="MODEL", help="the model folder")
     calibrate.add_argument("data", help=drives, **data)
     _add_settings(calibrate, *reading, settings.CarSettings, "false_alarms_per_hour")
 
-    fit = command("fit", "fit the head alone", "the posterior (.npz), or the refitted model")
-    fit.add_argument("source", type=Path, metavar="FEATURES.npz|MODEL", help="what to fit")
-    fit.add_argument("--plot", type=Path, metavar="PNG", help="also draw VI against HMC")
+    text = "fit the head again, and leave the network as it is"
+    fit = command("fit", text, "the posterior (.npz), or the refitted model")
+    fit.add_argument(
+        "source", type=Path, metavar="FEATURES.npz|MODEL", help="features and z, or a model"
+    )
+    fit.add_argument("--plot", type=Path, metavar="PNG", help="also draw the fit by vi and by hmc")
     _add_settings(fit, settings.FitSettings, "seed")
 
-    predict = command("predict", "the steering distribution for image files")
+    predict = command("predict", "print the steering distribution for image files")
     _add_model(predict)
-    predict.add_argument("images", type=Path, nargs="+", metavar="IMAGE", help="JPEG or PNG")
-    predict.add_argument("--json", action="store_true", help="one SteeringDistribution a line")
+    predict.add_argument("images", type=Path, nargs="+", metavar="IMAGE", help="JPEG or PNG files")
     predict.add_argument(
-        "--levels", type=float, nargs="+", default=DEFAULT_LEVELS, help="of intervals"
+        "--json", action="store_true", help="print each whole distribution as a line of JSON"
     )
-    predict.add_argument("--steering-ratio", type=float, help="overrides the model's")
+    predict.add_argument(
+        "--levels",
+        type=float,
+        nargs="+",
+        default=DEFAULT_LEVELS,
+        help="the probability of each interval",
+    )
+    predict.add_argument("--steering-ratio", type=float, help="use this in place of the model's")
     roi = settings.SETTINGS["roi"].metadata["help"]
     predict.add_argument("--roi", type=float, nargs=4, default=WHOLE, metavar="SHARE", help=roi)
 
@@ -86,7 +97,7 @@ def make_parser() -> argparse.ArgumentParser:
         "--use",
         choices=("auto", "recorded", "images"),
         default="auto",
-        help="a bag's recorded distributions, or its images; auto takes those of this model",
+        help="score a bag's recorded distributions, or run the model on its images",
     )
     _add_settings(evaluate, *reading, "wheelbase", "assume_speed")
 
@@ -103,29 +114,47 @@ def make_parser() -> argparse.ArgumentParser:
             nargs="?",
             const=True,
             metavar="MP4",
-            help="also write the overlay, by default as overlay.mp4 beside the report",
+            help="also write a video, as overlay.mp4 beside the report if you name no file",
         )
 
-    compare = command("compare", "run the paper's benchmark study", "the report's folder")
+    compare = command(
+        "compare",
+        "train and score the paper's models beside the default one",
+        "the report's folder",
+    )
     for name in ("--train", "--test"):
         compare.add_argument(name, required=True, help=drives, **data)
     _add_settings(compare, *learning, without="recipe")
 
     for decoding in (train, adopt, calibrate, evaluate, compare):
-        decoding.add_argument("--cache", type=Path, metavar="DIR", help="for decoded frames")
+        decoding.add_argument(
+            "--cache",
+            type=Path,
+            metavar="DIR",
+            help="the folder for decoded frames; $ICNLM_CACHE or ~/.cache/icnlm_ros if not given",
+        )
 
     to_bag = command("to-bag", "write drives as a rosbag2 recording (MCAP)", "the bag's folder")
     to_bag.add_argument("data", help=drives, **data)
-    to_bag.add_argument("--image-format", choices=("jpeg", "png", "raw"), default="jpeg")
+    to_bag.add_argument(
+        "--image-format",
+        choices=("jpeg", "png", "raw"),
+        default="jpeg",
+        help="how the frames are stored",
+    )
     _add_settings(to_bag, settings.SourceSettings, "exclude", "camera_info", "wheelbase")
 
     engine = command("engine", "build a TensorRT engine and check it on this GPU")
     engine.add_argument("model", type=Path, metavar="MODEL", help="the model folder")
-    engine.add_argument("--precision", choices=PRECISIONS, default="fp32")
+    engine.add_argument("--precision", choices=PRECISIONS, default="fp32", help=_PRECISION)
 
-    info = command("info", "what a model or a drive holds")
-    info.add_argument("path", type=Path, metavar="MODEL|DATA")
-    info.add_argument("--check", action="store_true", help="hold the labels against the pictures")
+    info = command("info", "show what a model or a drive holds")
+    info.add_argument("path", type=Path, metavar="MODEL|DATA", help="a model folder, or drives")
+    info.add_argument(
+        "--check",
+        action="store_true",
+        help="also check the steering against the motion in the pictures",
+    )
     _add_settings(info, settings.SourceSettings, settings.CarSettings)
     return parser
 
@@ -147,12 +176,14 @@ def _video_file(text: str) -> Path:
 def _add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", type=Path, metavar="MODEL", help="the model folder")
     parser.add_argument("--backend", choices=BACKENDS, default="auto", help="what runs the network")
-    parser.add_argument("--precision", choices=PRECISIONS, default="fp32", help="of TensorRT")
+    parser.add_argument("--precision", choices=PRECISIONS, default="fp32", help=_PRECISION)
 
 
 def _add_settings(parser: argparse.ArgumentParser, *chosen: Any, without: str = "") -> None:
     """Options for whole sections, or for single settings by name."""
-    parser.add_argument("--config", type=Path, metavar="YAML", help="settings as `name: value`")
+    parser.add_argument(
+        "--config", type=Path, metavar="YAML", help="a file of settings, as lines of `name: value`"
+    )
     for each in chosen:
         single = isinstance(each, str)
         group = parser if single else parser.add_argument_group(each.__doc__.rstrip(".").lower())

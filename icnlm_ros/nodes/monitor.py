@@ -33,16 +33,47 @@ from icnlm_ros.prediction import FrameStatus
 _DEFAULTS = MonitorSettings()
 PARAMETERS = {
     "steering_topic": Parameter(TRUE_ANGLE, "The measured steering, as TOPIC or TOPIC:FIELD."),
-    "angle_unit": Parameter("", "Its unit, if its type does not say.", choices=("", *ANGLE_UNITS)),
-    "positive": Parameter("", "Where positive steers, likewise.", choices=("", "left", "right")),
-    "full_lock": Parameter(0.0, "Tire degrees at a normalized value of 1.", (0, 90)),
-    "steering_ratio": Parameter(0.0, "Wheel angle / tire angle; 0 takes perception's.", (0, 100)),
-    "engaged_topic": Parameter("", "Bool or ControlModeReport: the network steers; empty is none."),
-    "speed_topic": Parameter("", "TwistStamped, Odometry or VelocityReport; empty is none."),
-    "min_speed": Parameter(1.0, "m/s under which the car counts as standing.", (0, 100)),
-    "window": Parameter(_DEFAULTS.window, "Seconds of driving that are judged.", (20, 3600)),
-    "bias_limit": Parameter(_DEFAULTS.bias_limit, "Of the tire angle, in rad.", (0, 1)),
-    "least_coverage": Parameter(_DEFAULTS.least_coverage, "Of the 90% interval.", (0.1, 0.9)),
+    "angle_unit": Parameter(
+        "",
+        "The unit of that steering, if its message type does not define one.",
+        choices=("", *ANGLE_UNITS),
+    ),
+    "positive": Parameter(
+        "",
+        "The side to which a positive value steers, if the type does not define it.",
+        choices=("", "left", "right"),
+    ),
+    "full_lock": Parameter(0.0, "The tire angle in degrees at a normalized value of 1.", (0, 90)),
+    "steering_ratio": Parameter(
+        0.0, "The steering-wheel angle divided by the tire angle. 0 takes perception's.", (0, 100)
+    ),
+    "engaged_topic": Parameter(
+        "",
+        "The topic that says whether the network steers: a Bool, Autoware's ControlModeReport or "
+        "TOPIC:FIELD. Empty means none.",
+    ),
+    "speed_topic": Parameter(
+        "",
+        "The topic of the speed: TwistStamped, TwistWithCovarianceStamped, Odometry or "
+        "Autoware's VelocityReport. Empty means none.",
+    ),
+    "min_speed": Parameter(
+        1.0, "The speed in m/s below which the car counts as standing.", (0, 100)
+    ),
+    "window": Parameter(
+        _DEFAULTS.window, "The seconds of recent driving that are judged.", (20, 3600)
+    ),
+    "bias_limit": Parameter(
+        _DEFAULTS.bias_limit,
+        "Warn if the driver's tire angle differs from the predictions by more than this on "
+        "average, in rad.",
+        (0, 1),
+    ),
+    "least_coverage": Parameter(
+        _DEFAULTS.least_coverage,
+        "Warn if the 90% intervals hold less than this share of the driver's angles.",
+        (0.1, 0.9),
+    ),
 }
 
 _PERIOD = 0.5  # [s] of the diagnostics

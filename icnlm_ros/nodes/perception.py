@@ -30,26 +30,49 @@ from icnlm_ros.transport import remedy_for_lost_frames
 
 PARAMETERS = {
     "model": Parameter("", "The model folder."),
-    "backend": Parameter("auto", "What runs the network.", choices=BACKENDS),
-    "precision": Parameter("fp32", "Of the TensorRT engine.", choices=PRECISIONS),
-    "autostart": Parameter(True, "Configure and activate without a lifecycle manager."),
+    "backend": Parameter(
+        "auto", "What runs the network. With auto it is TensorRT if that can run.", choices=BACKENDS
+    ),
+    "precision": Parameter("fp32", "The precision of the TensorRT engine.", choices=PRECISIONS),
+    "autostart": Parameter(
+        True, "Start at once. With false, the node waits for a lifecycle manager."
+    ),
     "image_transport": Parameter(
         "auto",
-        "Read `image` or `image/compressed`; auto takes the one that delivers, raw first.",
+        "Read `image` or `image/compressed`. With auto it reads the one that delivers frames, "
+        "and prefers raw.",
         choices=TRANSPORTS,
     ),
     "image_reliability": Parameter(
-        "auto", "Of the subscription; auto matches the camera's.", choices=RELIABILITIES
+        "auto",
+        "The QoS of the subscription. With auto it matches the camera's.",
+        choices=RELIABILITIES,
     ),
-    "image_encoding": Parameter("", "What raw images hold, if their own label is wrong or vague."),
-    "steering_ratio": Parameter(0.0, "Wheel angle / tire angle; 0 takes the model's.", (0, 100)),
-    "interval_levels": Parameter(list(DEFAULT_LEVELS), "Of the intervals.", (0.001, 0.999999)),
+    "image_encoding": Parameter(
+        "", "The true encoding of raw images, if their label is wrong or vague."
+    ),
+    "steering_ratio": Parameter(
+        0.0, "The steering-wheel angle divided by the tire angle. 0 takes the model's.", (0, 100)
+    ),
+    "interval_levels": Parameter(
+        list(DEFAULT_LEVELS), "The probability of each published interval.", (0.001, 0.999999)
+    ),
     "frozen_repeats": Parameter(
-        FROZEN_REPEATS, "Exact repeats of a frame that mean a frozen camera; 0 is never.", (0, 100)
+        FROZEN_REPEATS,
+        "The camera counts as frozen after so many exact repeats of a frame. 0 means never.",
+        (0, 100),
     ),
-    "roi": Parameter(list(WHOLE), "The model's view: top, bottom, left, right as shares.", (0, 1)),
-    "check_camera_info": Parameter(True, "A lens other than the model's is a camera fault."),
-    "vehicle_frame": Parameter("base_link", "Of ~/paths: on the road, below the rear axle."),
+    "roi": Parameter(
+        list(WHOLE),
+        "The part of each frame that the model is given: its top, bottom, left and right edge.",
+        (0, 1),
+    ),
+    "check_camera_info": Parameter(
+        True, "Report a camera fault if camera_info does not match the model's lens."
+    ),
+    "vehicle_frame": Parameter(
+        "base_link", "The frame of ~/paths. It lies on the road, below the middle of the rear axle."
+    ),
 }
 
 _PERIOD = 0.25  # [s] of the diagnostics

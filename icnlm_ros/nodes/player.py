@@ -23,11 +23,17 @@ from icnlm_ros.nodes.parameters import Parameter, declare
 from icnlm_ros.nodes.runner import FinishedError, run_node, steady_timer
 
 PARAMETERS = {
-    "data": Parameter("", "Any drive, or a folder of drives."),
-    "config": Parameter("", "A settings file, for data that needs topics or units named."),
-    "rate": Parameter(1.0, "Times real time; 0 sends a frame when the last is answered.", (0, 100)),
+    "data": Parameter("", "A drive, or a folder of drives."),
+    "config": Parameter("", "A settings file, for a drive whose topics or units must be named."),
+    "rate": Parameter(
+        1.0,
+        "The speed of playing, where 1 is real time. 0 sends each frame when the last is answered.",
+        (0, 100),
+    ),
     "loop": Parameter(False, "Start again at the end."),
-    "record": Parameter("", "A new folder for what the nodes publish, one bag for each drive."),
+    "record": Parameter(
+        "", "A new folder in which to record what the nodes publish, with one bag for each drive."
+    ),
     "wait_for_nodes": Parameter(False, "Start only when perception and the supervisor are up."),
 }
 

@@ -24,22 +24,58 @@ _DEFAULTS = PolicySettings()
 PARAMETERS = {
     name: Parameter(getattr(_DEFAULTS, name), description, bounds)
     for name, description, bounds in (
-        ("trigger_time", "Seconds of high variance or novelty before a request.", (0, 10)),
-        ("fault_trigger_time", "Seconds of bad or late frames before a request.", (0, 10)),
-        ("release_time", "Seconds without a doubt before it counts as cleared.", (0, 60)),
-        ("urgent_time", "Seconds from a request to its becoming urgent.", (0, 60)),
-        ("input_timeout", "Seconds without a distribution that mean lost input.", (0.02, 60)),
-        ("max_input_age", "Seconds from exposure to arrival that make a frame late.", (0.01, 3600)),
-        ("latch", "Hold a request until ~/acknowledge; false releases it when cleared.", None),
-        ("variance_limit", "Of the tire angle, in rad^2; 0 takes the model's.", (0, 10)),
-        ("novelty_limit", "1 is the model's.", (0.01, 1e6)),
-        ("lateral_limit", "Standard deviation of the lateral acceleration, m/s^2.", (0.01, 100)),
-        ("wheelbase", "In metres, for the lateral acceleration.", (0.05, 15)),
-        ("fallback_speed", "m/s to assume while the speed is missing or stale.", (0, 150)),
+        (
+            "trigger_time",
+            "Seconds of high variance or novelty that bring a handover. The model's limits are set "
+            "for the default.",
+            (0, 10),
+        ),
+        ("fault_trigger_time", "Seconds of bad or late frames that bring a handover.", (0, 10)),
+        ("release_time", "Seconds without a cause before it counts as cleared.", (0, 60)),
+        ("urgent_time", "Seconds until a handover request becomes urgent.", (0, 60)),
+        (
+            "input_timeout",
+            "Seconds without a distribution that bring a handover. Keep it over 2 frame periods.",
+            (0.02, 60),
+        ),
+        (
+            "max_input_age",
+            "Seconds from a frame's stamp to its distribution's arrival, beyond which it is late.",
+            (0.01, 3600),
+        ),
+        (
+            "latch",
+            "Keep a request until ~/acknowledge is called. With false, it ends when its causes "
+            "clear.",
+            None,
+        ),
+        (
+            "variance_limit",
+            "The highest variance of the tire angle, in rad^2. 0 takes the model's.",
+            (0, 10),
+        ),
+        ("novelty_limit", "The highest novelty. 1 is the model's own limit.", (0.01, 1e6)),
+        (
+            "lateral_limit",
+            "With speed_topic: the highest standard deviation of lateral acceleration, in m/s^2.",
+            (0.01, 100),
+        ),
+        ("wheelbase", "With speed_topic: the distance between the axles, in metres.", (0.05, 15)),
+        (
+            "fallback_speed",
+            "With speed_topic: the speed in m/s to assume while none arrives.",
+            (0, 150),
+        ),
     )
 } | {
-    "speed_topic": Parameter("", "TwistStamped, Odometry or VelocityReport; empty is none."),
-    "speed_timeout": Parameter(0.5, "Seconds without a speed that make it stale.", (0.01, 60)),
+    "speed_topic": Parameter(
+        "",
+        "The topic of the speed: TwistStamped, TwistWithCovarianceStamped, Odometry or "
+        "Autoware's VelocityReport. Empty means none.",
+    ),
+    "speed_timeout": Parameter(
+        0.5, "With speed_topic: the seconds after which a speed is too old.", (0.01, 60)
+    ),
 }
 
 _PERIOD = 0.1  # [s]
