@@ -13,6 +13,13 @@ class MissingOptionError(IcnlmError):
     """The data is sound but ambiguous. Unlike damage, this is never skipped."""
 
 
+class DamageError(IcnlmError):
+    """A recording is damaged. It is raised with the cause, since the remedy is always the same."""
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}; copy the recording again from its source, or leave it out"
+
+
 class SetAsideError(IcnlmError):
     """A result is whole, but lies at ``place`` and not where it was asked for."""
 

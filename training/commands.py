@@ -107,10 +107,13 @@ def adopt(arguments: Namespace) -> None:
     settings, out, cache = _settings(arguments), arguments.out, _cache_beside_model(arguments)
     found = adopt_network(arguments.network, arguments.data, out, settings, cache)
     alone, ours = found["network_alone"], found["cross_validation"]
-    print(f"wheel degrees = {alone['gain']:.4g} x the network's output {alone['offset']:+.2f}")
     print(
-        f"MAE on held-out driving: {alone['mae']:.2f} wheel degrees for the network alone, "
-        f"and {ours['mae']:.2f} for the model"
+        f"steering-wheel degrees = {alone['gain']:.4g} x the network's output "
+        f"{alone['offset']:+.2f}"
+    )
+    print(
+        f"mean error on held-out driving: {alone['mae']:.2f} steering-wheel degrees "
+        f"for the network alone, and {ours['mae']:.2f} for the model"
     )
     _announce(out)
 
@@ -120,19 +123,22 @@ def calibrate(arguments: Namespace) -> None:
 
     settings, out, cache = _settings(arguments), arguments.out, _cache_beside_model(arguments)
     found = calibrate_model(arguments.model, arguments.data, out, settings, cache)
-    print(f"the mean's offset: {found['offset']:+.2f} wheel degrees; its gain: {found['gain']:.2f}")
     print(
-        f"{'on ' + str(found['after']['frames']) + ' held-out frames':34}{'before':>8}{'after':>8}"
+        f"the steering is now multiplied by {found['gain']:.2f}, "
+        f"and moved by {found['offset']:+.2f} steering-wheel degrees"
+    )
+    print(
+        f"{'on ' + str(found['after']['frames']) + ' held-out frames':36}{'before':>8}{'after':>8}"
     )
     for label, key, style in (
-        ("MAE, wheel degrees", "mae", ".2f"),
-        ("CRPS, wheel degrees", "crps", ".2f"),
-        ("bias, wheel degrees", "bias", "+.2f"),
-        ("90% intervals cover", "coverage_90", ".1%"),
-        ("handovers by the checks", "novelty_handovers", "d"),
+        ("mean error, steering-wheel degrees", "mae", ".2f"),
+        ("CRPS, steering-wheel degrees", "crps", ".2f"),
+        ("bias, steering-wheel degrees", "bias", "+.2f"),
+        ("true angles in the 90% intervals", "coverage_90", ".1%"),
+        ("handovers for the scene or camera", "novelty_handovers", "d"),
     ):
         cells = (format(found[when][key], style).rjust(8) for when in ("before", "after"))
-        print(f"{label:34}", *cells, sep="")
+        print(f"{label:36}", *cells, sep="")
     _announce(out)
 
 
@@ -245,8 +251,15 @@ def compare(arguments: Namespace) -> None:
     from icnlm_ros.training.evaluation.compare import compare as study
 
     results = study(arguments.train, arguments.test, arguments.out, settings, _cache(arguments))
-    columns = ("mae", "mse", "crps", "coverage_90", "error_auroc", "milliseconds_per_frame")
-    print(f"{'':44}", *(f"{column:>11}" for column in columns))
+    columns = {
+        "mae": "MAE, deg",
+        "mse": "MSE, deg^2",
+        "crps": "CRPS, deg",
+        "coverage_90": "90% covers",
+        "error_auroc": "AUROC",
+        "milliseconds_per_frame": "ms a frame",
+    }
+    print(f"{'':44}", *(f"{title:>11}" for title in columns.values()))
     for name, row in results["models"].items():
         cells = ("-" if row.get(column) is None else f"{row[column]:.2f}" for column in columns)
         print(f"{name:44}", *(f"{cell:>11}" for cell in cells))

@@ -197,6 +197,9 @@ def _up_to(
     top, bottom, left, right = crop
     if horizon is not None:
         if horizon >= bottom:
-            raise IcnlmError(f"--horizon {horizon:g} lies below the road, which ends at {bottom:g}")
+            raise IcnlmError(
+                f"--horizon {horizon:g} lies below the road, which ends at {bottom:g}; give "
+                "the horizon's row divided by the image's height, and check --crop"
+            )
         top = max(horizon - ABOVE_HORIZON * (bottom - horizon), 0.0)
     return top, bottom, left, right

@@ -28,7 +28,10 @@ _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\xa0"
 def read_bytes(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
     try:
         if path.stat().st_size > max_bytes:
-            raise IcnlmError(f"{path}: larger than the limit of {max_bytes // 2**20} MiB")
+            raise IcnlmError(
+                f"{path}: larger than the limit of {max_bytes // 2**20} MiB; check that it is "
+                "the right file"
+            )
         return path.read_bytes()
     except OSError as error:
         raise IcnlmError(f"{path}: {error.strerror}") from error
@@ -97,10 +100,17 @@ def read_yaml(path: Path) -> yaml.Node | None:
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_YAML_DEPTH:
-                raise IcnlmError(f"{path}: nested deeper than the limit of {MAX_YAML_DEPTH} levels")
+                raise IcnlmError(
+                    f"{path}: nested deeper than the limit of {MAX_YAML_DEPTH} levels; "
+                    "check that it is the right file"
+                )
         return yaml.compose(text, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise IcnlmError(f"{path}, line {line}: not valid YAML ({error.problem})") from error
+        raise IcnlmError(
+            f"{path}, line {line}: not valid YAML ({error.problem}); correct that line"
+        ) from error
     except yaml.YAMLError as error:
-        raise IcnlmError(f"{path}: not valid YAML ({one_line(error)})") from error
+        raise IcnlmError(
+            f"{path}: not valid YAML ({one_line(error)}); save it as plain text"
+        ) from error

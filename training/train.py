@@ -116,7 +116,9 @@ def train_model(
         folds = choose_folds(data, settings.train.folds, account, new)
         start = None if parent is None else parent.network
         objective = objectives.copula(margin, recipe.robust_loss)
-        first, *names = (f"fold {fold + 1} of {folds.max() + 1}" for fold in range(folds.max() + 1))
+        first, *names = (
+            f"trial network {fold + 1} of {folds.max() + 1}" for fold in range(folds.max() + 1)
+        )
         _log.info("training on %s", cluster.device)
         fold_start = None if new is None else start
         trainer, network = choose_mix(trainer, first, folds == 0, objective, margin, fold_start)
@@ -157,11 +159,16 @@ def _forgone(settings: Settings, recipe: Recipe, car: CarSettings, parent: Paren
     wants_base = name == "default" and (parent is None or parent.recipe.view is not None)
     if recipe.geometry is None:
         return (
-            f"without {Geometry.lacking(car)} the network does not learn to steer back to its "
-            "lane, and a planner that follows its mean will drift out of it"
-        ) + wants_base * (
-            "; with them it would also start from rendered roads, train faster, and steer far "
-            "better on roads unlike these"
+            (
+                f"without {Geometry.lacking(car)} the network does not learn to steer back to its "
+                "lane, and a planner that follows its mean will drift out of it"
+            )
+            + wants_base
+            * (
+                "; with them it would also start from rendered roads, train faster, and steer far "
+                "better on roads unlike these"
+            )
+            + "; add them to --config"
         )
     if wants_base and recipe.view is None:
         return (

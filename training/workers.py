@@ -91,7 +91,10 @@ def ordered_map(
                 waiting.extend(itertools.islice(jobs, 1))
                 yield result
         except BrokenProcessPool as error:
-            raise IcnlmError("a worker process has died, most likely for lack of memory") from error
+            raise IcnlmError(
+                "a worker process has died, most likely for lack of memory; close other programs, "
+                "and run the command again"
+            ) from error
         finally:
             pool.shutdown(cancel_futures=True)
 

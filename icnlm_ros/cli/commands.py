@@ -20,6 +20,14 @@ from icnlm_ros.predictor import Predictor
 _FULL = "free some space, or put --out and --cache on another disk"
 _LOCKED = "name a place that you may write to, as --out and --cache"
 _REMEDIES = {errno.ENOSPC: _FULL, errno.EDQUOT: _FULL, errno.EROFS: _LOCKED}
+_CAR_UNITS = {
+    "wheelbase": "m",
+    "camera_height": "m",
+    "horizon": "of the height",
+    "focal_length": "of the width",
+    "assume_speed": "m/s",
+    "straight_ahead": "of the width",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -102,8 +110,8 @@ def _in_words(prediction: Prediction) -> str:
     if prediction.variance_limit <= NEVER_TRUSTED:
         variance = "the model always asks for a handover"
     return (
-        f"tire angle {prediction.mean:+.4f} rad, {level:.0%} in {lower:+.4f} to {upper:+.4f}, "
-        f"{variance}, novelty {prediction.novelty:.2f}"
+        f"tire angle {prediction.mean:+.4f} rad, {level:.0%} in {lower:+.4f} to {upper:+.4f} rad, "
+        f"{variance}, novelty {prediction.novelty:.2f} of its limit"
     )
 
 
@@ -123,14 +131,18 @@ def _describe_model(folder: Path) -> None:
     model = load_model(folder)
     training, view = model.training, model.preprocessing
     posterior, validation = model.diagnostics["posterior"], model.diagnostics["cross_validation"]
-    car = [f"{n} {v:g}" for n, v in vars(model.car).items() if isinstance(v, (int, float))]
+    car = [
+        f"{name} {value:g} {unit}"
+        for name, unit in _CAR_UNITS.items()
+        if (value := getattr(model.car, name)) is not None
+    ]
     judged = "on rendered roads" if model.uncalibrated else "on held-out driving"
     lines = [
         f"model {model.model_id}: recipe {training['recipe']}, seed {training['seed']}",
         _origin(training),
         *(
             f"calibrated on {each['frames']} frames of {len(each['drives'])} drives: "
-            f"offset {each['offset']:+.2f} wheel degrees, gain {each['gain']:.2f}"
+            f"offset {each['offset']:+.2f} steering-wheel degrees, gain {each['gain']:.2f}"
             for each in filter(None, [training.get("calibration")])
         ),
         f"camera: aspect ratio {view.aspect_ratio:.3f}; input {view.width}x{view.height}",
@@ -140,8 +152,8 @@ def _describe_model(folder: Path) -> None:
         f"posterior: {posterior['prior']} by {posterior['method']}, "
         f"{'converged' if posterior['converged'] else 'NOT converged'}",
         f"variance limit: {model.variance_limit.describe()}",
-        f"{judged}: MAE {validation['mae']:.2f} wheel degrees, "
-        f"90% intervals cover {validation['coverage_90']:.1%}",
+        f"{judged}: mean error {validation['mae']:.2f} steering-wheel degrees, "
+        f"and the 90% intervals hold {validation['coverage_90']:.1%} of the true angles",
         *(f"warning: {warning}" for warning in model.warnings()),
     ]
     print("\n  ".join(lines))

@@ -25,7 +25,7 @@ _CHUNK = 2**20  # [bytes]
 def read_arrays(path: Path) -> dict[str, Array]:
     """Every array of an .npz file."""
     if not path.is_file():
-        raise IcnlmError(f"{path}: no such file")
+        raise IcnlmError(f"{path}: no such file; check the name")
     if not zipfile.is_zipfile(path):
         raise IcnlmError(f"{path}: not an .npz file; write it with numpy.savez")
     try:

@@ -27,7 +27,7 @@ class VarianceLimit:
         """In words, for a person."""
         if not self.straight:
             return "zero, so it always asks for a handover"
-        text = f"a standard deviation of {math.sqrt(self.straight):.1f} wheel degrees"
+        text = f"a standard deviation of {math.sqrt(self.straight):.1f} steering-wheel degrees"
         if self.highest is None:
             return text
         return f"{text} straight ahead, and up to {math.sqrt(self.highest):.1f} in a bend"

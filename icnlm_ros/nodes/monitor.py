@@ -81,8 +81,8 @@ _CALIBRATE = "record such drives and run `icnlm calibrate`"
 _WARNINGS = {
     Finding.REVERSED: "the predictions run against the driver (correlation {correlation:.2f}); "
     "check that the camera does not mirror its image, and the sign of the measured steering",
-    Finding.BIASED: "the driver steers {bias_deg:+.1f} wheel degrees from the predictions; check "
-    f"the camera's mount and the steering sensor's zero, or {_CALIBRATE}",
+    Finding.BIASED: "the driver steers {bias_deg:+.1f} steering-wheel degrees from the "
+    f"predictions; check the camera's mount and the steering sensor's zero, or {_CALIBRATE}",
     Finding.TOO_NARROW: "the 90% intervals hold only {coverage_90:.0%} of the driver's angles; "
     f"check the steering ratio, or {_CALIBRATE}",
 }

@@ -57,7 +57,7 @@ def test_a_clean_drive_an_offset_and_a_mirrored_camera(graph):
     clean = figures(graph.until_status("monitor", "ok", car))
     assert (clean["coverage_90"], clean["matched_by"]) == ("1.000", "stamp")
     car.offset = 5.0
-    biased = graph.until_status("monitor", "steers +5.0 wheel degrees", car)
+    biased = graph.until_status("monitor", "steers +5.0 steering-wheel degrees", car)
     assert (biased.level, "icnlm calibrate" in biased.message) == (DiagnosticStatus.WARN, True)
     car.offset, car.sign = 0.0, -1.0
     assert "mirror" in graph.until_status("monitor", "run against the driver", car).message

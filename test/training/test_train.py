@@ -200,7 +200,9 @@ def test_a_world_that_the_base_does_not_know_is_learned_without_rendered_roads(
     options = (*starter.CAR, "--epochs", 2, *QUICK, "--out", tmp_path / "model")
     code, _, error = icnlm("train", data, *options)
     assert code == 0, error
-    tried = {int(share): float(mae) for share, mae in re.findall(r"(\d+)% .* MAE is (\S+)", error)}
+    tried = {
+        int(share): float(mae) for share, mae in re.findall(r"(\d+)% .* error is (\S+)", error)
+    }
     assert list(tried) == [75, 25, 0]
     chosen = round(100 * manifest(tmp_path / "model")["training"]["rendered_share"])
     assert 0.7 * tried[chosen] <= min(tried.values())

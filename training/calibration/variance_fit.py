@@ -57,7 +57,8 @@ def no_skill(scores: Scores) -> str | None:
     if error < _LEAST_SKILL * (still := np.abs(angles - np.median(angles)).mean()):
         return None
     return (
-        f"the model is no better than steering straight on held-out frames (MAE {error:.2f} "
-        f"degrees, against {still:.2f}), so it will always ask for a handover; check the labels "
-        "with `icnlm info --check`, and use more driving, with bends in it"
+        f"the model is no better than steering straight on held-out frames (mean error "
+        f"{error:.2f} steering-wheel degrees, against {still:.2f}), so it will always ask for a "
+        "handover; check the labels with `icnlm info --check`, and use more driving, "
+        "with bends in it"
     )

@@ -15,7 +15,7 @@ import numpy as np
 
 from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.errors import DamageError, IcnlmError, one_line
 from icnlm_ros.settings import CarSettings, SourceSettings
 from icnlm_ros.training.drives.drive import Drive, Unread
 from icnlm_ros.training.drives.signals.signal import Found, Raw, Signal
@@ -101,7 +101,7 @@ class Segment(Drive):
     def whole_frames(self) -> Iterator[tuple[int, Unread]]:
         stamps = self._stamps(FRAME_TIMES).tolist()
         if not stamps or any(a >= b for a, b in itertools.pairwise(stamps)):
-            raise IcnlmError(f"{FRAME_TIMES} is empty or does not increase")
+            raise DamageError(f"{FRAME_TIMES} is empty or does not increase")
         count = 0
         with self._open(VIDEO, MAX_VIDEO_BYTES) as video:
             for frame in decode_hevc(video, len(stamps)):
@@ -123,13 +123,13 @@ class Segment(Drive):
     def _signal(self, name: str) -> Raw:
         stamps, values = self._stamps(f"{name}/t"), self._array(f"{name}/value")
         if len(stamps) != len(values):
-            raise IcnlmError(f"{name} has {len(stamps)} times for {len(values)} values")
+            raise DamageError(f"{name} has {len(stamps)} times for {len(values)} values")
         return Raw(name, Signal(stamps, values))
 
     def _stamps(self, name: str) -> Array:
         seconds = self._array(name)
         if not np.all((seconds >= 0) & (seconds < 2**31)):
-            raise IcnlmError(f"{name} does not hold times in seconds")
+            raise DamageError(f"{name} does not hold times in seconds")
         whole = np.floor(seconds)
         fraction = np.round((seconds - whole) * NANOSECONDS)
         return whole.astype(np.int64) * NANOSECONDS + fraction.astype(np.int64)
@@ -140,13 +140,13 @@ class Segment(Drive):
         try:
             return np.lib.format.read_array(data, allow_pickle=False).astype(np.float64).ravel()
         except Exception as error:  # a damaged header fails in Python's own tokenizer, too
-            raise IcnlmError(f"{name} is not a plain NumPy array ({one_line(error)})") from error
+            raise DamageError(f"{name} is not a plain NumPy array ({one_line(error)})") from error
 
     @contextmanager
     def _open(self, name: str, max_bytes: int) -> Iterator[IO[bytes]]:
         def check(size: int) -> None:
             if size > max_bytes:
-                raise IcnlmError(f"{name} is larger than the limit of {max_bytes // 2**20} MiB")
+                raise DamageError(f"{name} is larger than the limit of {max_bytes // 2**20} MiB")
 
         try:
             if self._member is None:
@@ -159,9 +159,9 @@ class Segment(Drive):
                     with archive.open(self._member + name) as member:
                         yield member
         except (FileNotFoundError, KeyError) as error:
-            raise IcnlmError(f"{name} is missing; copy the whole segment again") from error
+            raise DamageError(f"{name} is missing") from error
         except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-            raise IcnlmError(f"{name} cannot be read ({one_line(error)})") from error
+            raise DamageError(f"{name} cannot be read ({one_line(error)})") from error
 
 
 def _open_archive(path: Path) -> zipfile.ZipFile:
@@ -171,7 +171,9 @@ def _open_archive(path: Path) -> zipfile.ZipFile:
             _, found, record = file.read().rpartition(b"PK\x06\x06")
         is_zip64 = found and record[52:56] == b"PK\x06\x07"
         if is_zip64 and int.from_bytes(record[28:36], "little") > MAX_ARCHIVE_MEMBERS:
-            raise IcnlmError(f"{path}: more members than the limit of {MAX_ARCHIVE_MEMBERS:,}")
+            raise IcnlmError(
+                f"{path}: more members than the limit of {MAX_ARCHIVE_MEMBERS:,}; unpack it"
+            )
         return zipfile.ZipFile(path)
     except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile) as error:
-        raise IcnlmError(f"{path}: not a whole zip ({one_line(error)}); fetch it again") from error
+        raise DamageError(f"{path}: not a whole zip ({one_line(error)})") from error

@@ -13,7 +13,7 @@ import numpy as np
 from icnlm_ros.camera import encodings
 from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.errors import IcnlmError, MissingOptionError, one_line
+from icnlm_ros.errors import DamageError, IcnlmError, MissingOptionError, one_line
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives import drive
 from icnlm_ros.training.drives.drive import Drive
@@ -138,7 +138,7 @@ class Tub(Drive):
         entries = list(self._catalog_entries() if has_catalogs else self._file_entries())
         whole = [entry for _, entry in entries if entry]
         if not whole:
-            raise IcnlmError("the tub has no records that can be read")
+            raise DamageError("the tub has no records that can be read")
         key = self._key(whole, self.settings.images, _IMAGE_KEYS, "--images")
         folder = self.path / "images" if has_catalogs else self.path
         readable = [
@@ -154,7 +154,7 @@ class Tub(Drive):
         if replaced := len(readable) - len(records):
             self.note(f"{replaced} records are left out, since later ones overwrote their images")
         if not records:
-            raise IcnlmError("the tub has no records that can be read")
+            raise DamageError("the tub has no records that can be read")
         return [records[number] for number in sorted(records)]
 
     def _catalog_entries(self) -> Iterator[tuple[int, dict[str, Any]]]:

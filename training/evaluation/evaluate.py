@@ -154,9 +154,7 @@ def evaluate(
     cars = [car_of(run.source, settings, model, account) for run in runs]
     if any(has_speed(run) and not car.wheelbase for run, car in zip(runs, cars, strict=True)):
         assumed = PolicySettings.wheelbase
-        _log.info(
-            "the speed rule and the drift assume a wheelbase of %g m; see --wheelbase", assumed
-        )
+        _log.info("a wheelbase of %g m is assumed; give the car's as --wheelbase", assumed)
     followed = _follow_all(pipeline, runs, cars, keeps, every)
     for records, own in progress(followed, "predicting", "drives", total=len(runs)):
         parts.append(records)
@@ -171,8 +169,9 @@ def evaluate(
     for run, residuals in zip(runs, by_run, strict=True):
         if len(residuals) > 100 and abs(bias := np.median(residuals)) > _OFFSET_DEGREES:
             account.warn(
-                f"{run.labels.name}: the true angle lies {bias:+.1f} degrees from the prediction "
-                "(median); the sensor may be off zero, or the camera turned"
+                f"{run.labels.name}: the true angle lies {bias:+.1f} steering-wheel degrees from "
+                "the prediction (median); the sensor may be off zero, or the camera turned, so "
+                "run `icnlm info --check` on it"
             )
     return Evaluation(model, runs, frames, scores, account, every, cars)
 
@@ -207,7 +206,10 @@ def _open_runs(
                 runs.append(run := RecordedRun(drive))
                 _log.info("%s: scoring the distributions that were recorded", drive.name)
                 if others := run.model_ids - {model.model_id}:
-                    account.warn(f"{drive.name}: recorded by another model, {', '.join(others)}")
+                    account.warn(
+                        f"{drive.name}: recorded by another model, {', '.join(others)}; "
+                        "give --use images to score this one"
+                    )
                 for note in drive.notes:
                     account.warn(f"{drive.name}: {note}")
             elif use == "recorded":

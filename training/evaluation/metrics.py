@@ -104,9 +104,9 @@ def summarize(scores: Scores) -> dict[str, Any]:
 def headline(summary: Mapping[str, Any]) -> str:
     """The main figures on one line."""
     return (
-        f"MAE {summary['mae']:.2f} wheel degrees (steering straight: "
-        f"{summary['always_straight_mae']:.2f}), CRPS {summary['crps']:.2f} wheel degrees, "
-        f"90% intervals cover {summary['coverage_90']:.1%}, on {summary['frames']} frames"
+        f"mean error {summary['mae']:.2f} steering-wheel degrees (steering straight: "
+        f"{summary['always_straight_mae']:.2f}); the 90% intervals hold "
+        f"{summary['coverage_90']:.1%} of the true angles; {summary['frames']} frames"
     )
 
 

@@ -20,8 +20,8 @@ def verdict(model: Model, folder: Path) -> str:
         width = "wider than needed"
     lines = [
         f"verdict, on {basis}:",
-        f"It is {better} than steering straight: its mean error is {scores['mae']:.2f} wheel "
-        f"degrees, against {scores['always_straight_mae']:.2f}.",
+        f"It is {better} than steering straight: its mean error is {scores['mae']:.2f} "
+        f"steering-wheel degrees, against {scores['always_straight_mae']:.2f}.",
         f"Its 90% intervals hold {coverage:.1%} of the true angles, so they are {width}.",
     ]
     if model.unfit():

@@ -6,6 +6,7 @@ from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.training.drives.recordings import recordings
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.training_set import TrainingSet
+from icnlm_ros.training.text import counted
 
 _LONGEST_SEGMENT = 90.0  # [s] a longer drive is cut; comma2k19's minutes stay whole
 _LONGEST_PAUSE = 300 * NANOSECONDS  # within one recording
@@ -29,12 +30,12 @@ def choose_folds(
         folds[rows] = assign_route_folds(routes, angles, count)
         return folds
     found, least = len(np.unique(routes)), fewest or count
-    lack = f"there are too few recordings to hold out whole ones ({found}, and {least} are needed)"
+    lack = f"the data has {counted(found, 'recording')}, and holding out whole ones takes {least}"
     if found >= least:
         lack = f"one recording has over {_LARGEST_ROUTE_SHARE:.0%} of the frames"
     account.warn(
-        f"{lack}, so the intervals and limits are set on other stretches of the same drives, and "
-        "may be too tight for a new one; record more drives of about the same length"
+        f"{lack}. The intervals and limits are therefore set on parts of the same drives, "
+        "and may be too tight for a new one; record more drives of about the same length"
     )
     folds[rows] = assign_folds(numbers, data.stamps[rows], angles, count)
     return folds

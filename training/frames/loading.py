@@ -7,7 +7,7 @@ from pathlib import Path
 
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import Preprocessing
-from icnlm_ros.errors import IcnlmError, MissingOptionError
+from icnlm_ros.errors import DamageError, IcnlmError, MissingOptionError
 from icnlm_ros.settings import FilterSettings, Settings
 from icnlm_ros.training.drives.discovery import find_drives, split_excluded
 from icnlm_ros.training.drives.drive import Drive
@@ -26,7 +26,7 @@ def choose_drives(paths: Sequence[Path], settings: Settings, account: Account) -
     """The drives at the paths, less those that the user excludes."""
     drives, excluded = split_excluded(find_drives(paths, settings.source), settings.filters.exclude)
     if not drives:
-        raise IcnlmError("--exclude leaves no drive")
+        raise IcnlmError("--exclude leaves no drive; exclude fewer, or name more drives")
     account.skipped_drives |= {drive.name: "excluded" for drive in excluded}
     account.count("in excluded drives", sum(drive.frame_count() for drive in excluded))
     if excluded:
@@ -65,6 +65,8 @@ def load_drives(
         for note in drive.notes:
             account.warn(f"{drive.name}: {note}")
         account.count("missing from the recording", drive.missing_frames)
+    if any(drive.notes for drive in cached):
+        _log.info("the drives named above are used all the same; --exclude NAME leaves one out")
     return cached
 
 
@@ -98,11 +100,13 @@ def first_aspect_ratio(drives: Sequence[Drive]) -> float:
     reasons = {}
     for drive in drives:
         try:
-            reasons[drive.name] = f"{drive.path}: has no frames"
+            reasons[drive.name] = str(DamageError(f"{drive.path}: has no frames"))
             for _, picture in drive.frames():
                 if isinstance(picture, Frame):
                     return picture.width / picture.height
-                reasons[drive.name] = f"{drive.path}: no frame can be decoded ({picture})"
+                reasons[drive.name] = str(
+                    DamageError(f"{drive.path}: no frame can be decoded ({picture})")
+                )
         except MissingOptionError:
             raise
         except IcnlmError as error:

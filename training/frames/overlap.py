@@ -81,7 +81,7 @@ class OverlapWarner:
             if source := seen.source_of(name, angles):
                 self._account.warn(
                     f"{name} is in the {kind} data too (as {source}), so these figures flatter "
-                    "the model"
+                    "the model; use other drives"
                 )
 
 

@@ -16,6 +16,7 @@ from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import CachedDrive
 from icnlm_ros.training.frames.filters import USUAL_MAX_ANGLE, select_frames, with_usual_angle
 from icnlm_ros.training.frames.overlap import fingerprint
+from icnlm_ros.training.text import counted
 
 _PROBES = np.array([0.02, 0.35, 0.65, 0.98])  # quantiles of the angle; errors show most in bends
 _STRETCH = 1200  # frames
@@ -119,7 +120,7 @@ def _main_ratio(drives: list[CachedDrive], usual: float, account: Account) -> fl
     ratio = frames.most_common(1)[0][0] if frames else usual
     if unknown := [drive.name for drive in drives if not drive.vehicle.steering_ratio]:
         account.warn(
-            f"{len(unknown)} drives (first {unknown[0]}) state no steering ratio, so {ratio:g} "
-            "converts between wheel and tire angles; give the car's with --steering-ratio"
+            f"no steering ratio is stated for {counted(len(unknown), 'drive')} (first "
+            f"{unknown[0]}), so {ratio:g} is assumed; give the car's with --steering-ratio"
         )
     return ratio

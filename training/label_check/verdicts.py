@@ -52,14 +52,17 @@ class CheckedDrive(Finding):
         doubt = "" if found.lag_is_clear else "; the lag is unsure"
         if not found.is_clear:
             doubt = "; too straight or too short to tell"
-        lines = [f"check: correlation {found.correlation:+.2f}, lag {found.lag:+.2f} s{doubt}"]
+        lines = [
+            f"check: correlation {found.correlation:+.2f}, lag {found.lag:+.2f} s "
+            f"between the steering and the turns in the pictures{doubt}"
+        ]
         car = car.filled_from(self.drive.car)
         calibrated = car.camera_info or self.drive.lens()
         if found.is_clear and not calibrated and (self.log.has_speed or car.assume_speed):
             wheelbase = car.wheelbase or _USUAL_WHEELBASE
             focal_length = self._focal_length(found.lag, wheelbase, car.assume_speed or 1.0)
             lines.append(
-                f"estimated --focal-length {focal_length:.2f}, at a --wheelbase of {wheelbase:g}"
+                f"estimated --focal-length {focal_length:.2f}, at a --wheelbase of {wheelbase:g} m"
             )
         return lines
 
@@ -142,8 +145,9 @@ def warnings(checked: Sequence[Finding]) -> list[str]:
             by_route[each.drive.route].append(each)
         elif len(each.straight):
             found.append(
-                f"{each.drive.name}: the steering rests at {each.straight[0]:+.1f} wheel degrees, "
-                "and the pictures cannot tell why; unless it is a long curve, give --steering-zero"
+                f"{each.drive.name}: the steering rests at {each.straight[0]:+.1f} "
+                "steering-wheel degrees, and the pictures cannot tell why; "
+                "unless it is a long curve, give --steering-zero"
             )
     for route, parts in by_route.items():
         single = (text for part in parts for text in _faults(part.drive.name, [part]))
@@ -172,8 +176,8 @@ def _faults(name: str, parts: list[Finding]) -> list[str]:
             f"give --steering-zero {value:.4g}" if math.isfinite(value) else "see --steering-zero"
         )
         faults.append(
-            f"{name}: the steering reads {offset:+.1f} wheel degrees while the pictures show "
-            f"straight driving, so the sensor is off zero; {remedy}"
+            f"{name}: the steering reads {offset:+.1f} steering-wheel degrees while the pictures "
+            f"show straight driving, so the sensor is off zero; {remedy}"
         )
     return faults
 

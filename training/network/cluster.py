@@ -55,7 +55,10 @@ def usual_threads(cores: int) -> int:
 def join_cluster(device: str) -> Iterator[Cluster]:
     """torchrun's process group if there is one, else this process alone."""
     if device == "cuda" and not torch.cuda.is_available():
-        raise IcnlmError("--device cuda was asked for, but torch finds no GPU")
+        raise IcnlmError(
+            "--device cuda was asked for, but torch finds no GPU; install torch for CUDA, "
+            "or give --device cpu"
+        )
     keep_freed_memory(512)
     place = torch.device("cpu")
     if device != "cpu" and torch.cuda.is_available():

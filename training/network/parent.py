@@ -84,7 +84,8 @@ class Parent:
             + (
                 "only the others are held out to set the intervals and limits"
                 if enough
-                else "the folds' networks start without it, and the intervals may be too wide"
+                else "the intervals are set without its weights and may be too wide; add a drive "
+                "that it has not seen"
             )
         )
         return new if enough else None

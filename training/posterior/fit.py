@@ -43,11 +43,19 @@ class Posterior:
     trace: Array  # VI: the ELBO (steps). HMC: the positions (chains, draws, len(names)).
 
     def summary(self) -> str:
-        """The diagnostics on one line."""
-        shown = {key: value for key, value in self.diagnostics.items() if key != "warning"}
-        return ", ".join(
-            f"{key} {value:.6g}" if isinstance(value, float) else f"{key} {value}"
-            for key, value in shown.items()
+        """How the fit went, on one line."""
+        facts = self.diagnostics
+        if facts["method"] == "vi":
+            work = f"{facts['steps']} steps"
+        else:
+            work = (
+                f"{facts['chains']} chains of {facts['draws']} draws (R-hat {facts['r_hat']:.3f}, "
+                f"{facts['ess_bulk']:.0f} effective samples, {facts['divergences']} divergent)"
+            )
+        return (
+            f"{facts['method'].upper()} with the {facts['prior']} prior has "
+            f"{'' if facts['converged'] else 'NOT '}converged after {work}, "
+            f"in {facts['seconds']:.1f} s"
         )
 
 

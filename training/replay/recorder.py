@@ -20,7 +20,9 @@ class Recorder:
         try:
             folder.mkdir(parents=True)
         except OSError as error:
-            raise IcnlmError(f"{folder}: cannot record there ({error.strerror})") from error
+            raise IcnlmError(
+                f"{folder}: cannot record there ({error.strerror}); name another folder"
+            ) from error
         known_types()  # slow the first time, and a pause in the replay would be a handover
         self._folder = folder
         self._drives = 0

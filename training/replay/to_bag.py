@@ -9,7 +9,7 @@ from icnlm_ros.camera.lens import Lens
 from icnlm_ros.common.destinations import OTHER_OUT, check_whole_folder
 from icnlm_ros.common.files import atomic_folder
 from icnlm_ros.common.units import NANOSECONDS
-from icnlm_ros.errors import IcnlmError
+from icnlm_ros.errors import DamageError, IcnlmError
 from icnlm_ros.training.drives.bags.writer import BagWriter
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.progress import progress
@@ -48,7 +48,7 @@ def write_bag(
             writer.write_image(last, shot.rgb, image_format)
             count += 1
         if writer is None:
-            raise IcnlmError(f"{drives[0].path}: has no frames")
+            raise DamageError(f"{drives[0].path}: has no frames")
         writer.close()
         for file in list((staging / out.name).iterdir()):  # its files are named after the folder
             file.rename(staging / file.name)

@@ -11,6 +11,7 @@ from icnlm_ros.training.evaluation import figures, pages
 from icnlm_ros.training.evaluation.figures import BLUE, GREY, RED
 from icnlm_ros.training.simulation.loop import MODEL
 from icnlm_ros.training.simulation.tally import TAKEOVER_TIME, Tally
+from icnlm_ros.training.text import counted
 
 _AMBER = "#e08214"
 
@@ -32,8 +33,9 @@ def headline(results: dict[str, Any]) -> str:
     for name, row in results["drivers"].items():
         low, high = row["error_bars"]["departures"]
         lines.append(
-            f"{name}: {row['departures']} departures ({low:.1f} to {high:.1f}), "
-            f"autonomy {row['autonomy']:.0%}, mean offset {row['mean_offset']:.2f} m"
+            f"{name}: {counted(row['departures'], 'lane departure')} "
+            f"(95% sure: {low:.1f} to {high:.1f}), "
+            f"on average {row['mean_offset']:.2f} m from the recorded path"
         )
     return "\n".join(lines)
 

@@ -109,7 +109,10 @@ def _drive(
     with suppress(IcnlmError):  # reading the drive names the damage
         speed = None if drive.log().has_speed else assumed_speed
     if speed is not None:
-        account.warn(f"{drive.name}: has no speed log, so {speed:g} m/s is assumed")
+        account.warn(
+            f"{drive.name}: has no speed log, so {speed:g} m/s is assumed; "
+            "if that is wrong, give --assume-speed"
+        )
     with closing(read() if in_worker else prefetched(read())) as stream:
         counted = stream if in_worker else progress(stream, drive.name, "frames", leave=False)
         ratio = pipeline.model.steering_ratio

@@ -52,10 +52,10 @@ def survey_car(
     lens = car.lens or Lens.plain(car.focal_length or _USUAL_FOCAL_LENGTH, aspect_ratio)
     if (aim := _find_aim(drives, lens, cache)) is None:
         if car.horizon is None:
-            tell("the drives show too little straight driving to estimate the horizon")
+            tell("there is too little straight driving to estimate the horizon; give --horizon")
         return car
     if not _is_usable(aim, lens):
-        tell(f"{_describe(aim)}; that is too unsure to be used")
+        tell(f"{_describe(aim)}; that is too unsure to be used, so record more straight driving")
         return car
     tell(_describe(aim))
     chosen = []

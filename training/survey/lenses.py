@@ -29,7 +29,10 @@ def with_lens(
     if car.camera_info:
         lens, source = _of_file(Path(car.camera_info), settings, drives, aspect_ratio)
         if not replace(car, lens=lens).agrees:
-            account.warn(f"--focal-length {car.focal_length:g} is ignored: {source} gives {lens}")
+            account.warn(
+                f"--focal-length {car.focal_length:g} is ignored: {source} gives {lens}; "
+                "leave one of them out"
+            )
         return _holding(car, lens, source)
     if not (found := _of_drives(drives, aspect_ratio, account)):
         return car

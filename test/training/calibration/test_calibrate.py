@@ -72,7 +72,7 @@ def test_an_offset_and_a_gain_are_found_and_the_network_is_kept(folder, drives, 
 
     _, summary, error = icnlm("evaluate", out, data, "--out", tmp_path / "report")
     assert "in the calibration data too" in error
-    assert float(summary.split("MAE ")[1].split()[0]) < 1.1 * found["after"]["mae"]
+    assert float(summary.split("mean error ")[1].split()[0]) < 1.1 * found["after"]["mae"]
 
 
 def test_calibrating_again_in_place_finds_nothing_more_and_a_refit_is_refused(

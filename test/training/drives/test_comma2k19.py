@@ -156,7 +156,9 @@ def test_one_damaged_segment_among_many_is_named_and_skipped(whole_set, tmp_path
         save(broken / f"{STEERING}/value", np.zeros(59))
     data, account = training_set(whole_set, tmp_path / "cache")
     assert (len(data), list(account.skipped_drives)) == (120, NAMES[2:])
-    assert str(broken) in refused("evaluate", MODEL, broken, "--out", tmp_path / "report")
+    line = refused("evaluate", MODEL, broken, "--out", tmp_path / "report")
+    assert str(broken) in line
+    assert line.endswith("; copy the recording again from its source, or leave it out")
 
 
 def test_a_zip_is_never_extracted_and_its_members_are_limited(segment, tmp_path, monkeypatch):

@@ -23,7 +23,7 @@ def said(coverage=0.9, unfit=(), **changes):
 def test_a_good_model():
     assert said().splitlines() == [
         "verdict, on driving that was held out:",
-        "  It is better than steering straight: its mean error is 1.50 wheel degrees, "
+        "  It is better than steering straight: its mean error is 1.50 steering-wheel degrees, "
         "against 6.00.",
         "  Its 90% intervals hold 90.0% of the true angles, so they are about right.",
         "  Next, on a drive that is new to it: icnlm evaluate 'my model' DRIVE --out report",

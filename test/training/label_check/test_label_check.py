@@ -124,7 +124,7 @@ def test_an_offset_is_told_from_one_long_curve(seed, offset, curve):
 def test_where_the_pictures_stand_still_the_labels_alone_are_doubted(tmp_path):
     still = [(int(stamp) + 10**9, np.zeros((8, 8, 3), np.uint8), -4.0) for stamp in STAMPS[:120]]
     drives = find_drives([write_bag(tmp_path / "drive", still)], SourceSettings())
-    assert "rests at -4.0 wheel degrees" in verdicts.check_sample(drives)[0]
+    assert "rests at -4.0 steering-wheel degrees" in verdicts.check_sample(drives)[0]
 
 
 def test_a_drive_whose_sensor_is_off_zero_gets_the_value_to_give(tmp_path, icnlm):

@@ -213,7 +213,7 @@ def test_the_same_seed_gives_the_same_posterior(icnlm, problem, tmp_path, method
         options = ("--prior", "ridge", "--method", method, "--seed", seed)
         code, out, error = icnlm("fit", problem[0], "--out", tmp_path / "out.npz", *options)
         assert (code, error) == (0, "")
-        assert "converged True" in out
+        assert "prior has converged after" in out
         betas.append(np.load(tmp_path / "out.npz")["beta"])
     again = fit_posterior(*problem[1:], FitSettings(prior="ridge", method=method), 1)
     assert np.array_equal(betas[0], again.beta)

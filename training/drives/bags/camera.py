@@ -10,7 +10,7 @@ import numpy as np
 from icnlm_ros.camera import encodings
 from icnlm_ros.camera.frame import undecodable
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.errors import IcnlmError, MissingOptionError
+from icnlm_ros.errors import DamageError, MissingOptionError
 from icnlm_ros.training.drives.bags import sources
 from icnlm_ros.training.drives.bags.clocks import Times, frame_stamps, stamp_of
 from icnlm_ros.training.drives.bags.storage import BagStorage
@@ -90,7 +90,7 @@ class Camera:
             )
         frames = packets.decode(decoder, data, places, whole=False, lost=lost)
         if (first := next(frames, None)) is None:
-            raise IcnlmError(f"the video on {self.topic} has no key frame that can be decoded")
+            raise DamageError(f"the video on {self.topic} has no key frame that can be decoded")
         yield first
         yield from frames
 

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 import zstandard
 
-from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.errors import DamageError, IcnlmError, one_line
 from icnlm_ros.training.drives.bags.indexed import WholeFile, open_whole
 from icnlm_ros.training.drives.bags.message_types import decoder
 from icnlm_ros.training.drives.bags.records import MAX_RECORD_BYTES, Record, Topic
@@ -68,7 +68,7 @@ class BagStorage:
         ranked = sorted(self._counts, key=lambda topic: (topic.is_ros, self._counts[topic]))
         found = {topic.name: topic for topic in ranked}
         if not found:
-            raise IcnlmError(f"{self.path}: the bag has no message that can be read")
+            raise DamageError(f"{self.path}: the bag has no message that can be read")
         if self.path.is_dir():
             self._check_whole()
         return found

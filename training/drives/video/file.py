@@ -11,7 +11,7 @@ import numpy as np
 
 from icnlm_ros.camera.shortcut import Source
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.errors import DamageError, IcnlmError, one_line
 from icnlm_ros.training.drives.video import packets
 
 _SUFFIXES = ".mp4 .m4v .mov .mkv .webm .avi .ts .mts .m2ts .h264 .264 .h265 .265 .hevc"
@@ -82,7 +82,7 @@ class VideoFile:
             bare, unit = stream.container.format.name in _BARE, stream.time_base
             rows = [(each.pts, each.dts, each.is_discard, each.is_keyframe) for each in demuxed]
         if not any(key for *_, key in rows) or all(hidden for _, _, hidden, _ in rows):
-            raise IcnlmError(f"{self.path}: the video holds no frame that can be decoded")
+            raise DamageError(f"{self.path}: the video holds no frame that can be decoded")
         shows, decodes, hidden, keys = zip(*rows, strict=True)
         ticks = decodes if None in shows else shows
         times = None
@@ -105,7 +105,7 @@ class VideoFile:
             ) from error
         with container:
             if not container.streams.video or container.streams.video[0].codec_context is None:
-                raise IcnlmError(f"{self.path}: holds no video that can be decoded")
+                raise DamageError(f"{self.path}: holds no video that can be decoded")
             stream = container.streams.video[0]
             yield stream, _until_damage(container.demux(stream))
 

@@ -7,7 +7,7 @@ from typing import IO
 import av
 
 from icnlm_ros.camera.shortcut import Source
-from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.errors import DamageError, one_line
 from icnlm_ros.training.drives.video.packets import MAX_REORDERING, PIXEL_LIMIT
 from icnlm_ros.training.drives.video.pictures import Converter
 
@@ -36,14 +36,14 @@ def decode_hevc(stream: IO[bytes], expected: int) -> Iterator[Source]:
                 given += 1
                 yield waiting.popleft()
     if not given:
-        raise IcnlmError("the video holds no frame that can be decoded")
+        raise DamageError("the video holds no frame that can be decoded")
 
 
 def _decode(stream: IO[bytes]) -> Iterator[av.VideoFrame]:
     try:
         container = av.open(stream, "r", format="hevc", options={**PIXEL_LIMIT, "probesize": "32"})
     except av.FFmpegError as error:
-        raise IcnlmError(f"the video is not HEVC ({one_line(error)})") from error
+        raise DamageError(f"the video is not HEVC ({one_line(error)})") from error
     with container:
         decoder = container.streams.video[0].codec_context
         decoder.options = {**PIXEL_LIMIT, "err_detect": "explode"}
