@@ -1,11 +1,15 @@
 RUN := scripts/run
 RATE ?= 1
 SEED ?= 0
+OUT ?= build/replay
 
-.PHONY: demo check test test-gpu test-installs lint bench bases
+.PHONY: demo replay check test test-gpu test-installs lint bench bases docs
 
 demo:
 	@$(RUN) python scripts/demo.py --train "$(TRAIN)" --test "$(TEST)" --config "$(SETTINGS)" --rate "$(RATE)" --seed "$(SEED)"
+
+replay:
+	@$(RUN) python scripts/replay.py --model "$(MODEL)" --data "$(DATA)" --config "$(SETTINGS)" --rate "$(RATE)" --out "$(OUT)"
 
 check: lint
 	$(RUN) scripts/test quick
@@ -21,6 +25,9 @@ test-installs:
 
 lint:
 	$(RUN) scripts/lint
+
+docs:
+	$(RUN) python scripts/write_reference.py
 
 bases:
 	OMP_NUM_THREADS=1 $(RUN) python scripts/build_bases.py training/base/weights --seed $(SEED)

@@ -4,17 +4,12 @@ On the rendered road, the model then takes the wheel too.
 """
 
 import argparse
-import os
 import shutil
-import signal
-import subprocess
 import sys
-import time
 from pathlib import Path
 
-from ament_index_python.packages import get_package_prefix
+from replay import icnlm, play
 
-from icnlm_ros import cli
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SimulationSettings
 from icnlm_ros.training.drives.segment_writer import RATE
@@ -22,54 +17,10 @@ from icnlm_ros.training.evaluation.video import open_video
 from icnlm_ros.training.rendering.faults import Fault
 from icnlm_ros.training.rendering.track import GEOMETRY, SETTINGS_FILE, Track, record_track
 from icnlm_ros.training.simulation import loop
-from icnlm_ros.transport import no_frames_environment, profile_environment
 
-CONFIG = Path(__file__).parent.parent / "config"
-EXECUTABLES = Path(get_package_prefix("icnlm_ros"), "lib", "icnlm_ros")
 TRAINING_ROADS, ROAD_SECONDS, EPOCHS = 6, 15, 4
 FOG = Fault("fog", onset=20, growth=16)
 TEST_ROAD = (100, 40, FOG)  # its seed, its seconds and its fault
-
-
-def icnlm(*arguments: object) -> None:
-    if code := cli.main(list(map(str, arguments))):
-        sys.exit(code)
-
-
-def start(node: str, **parameters: object) -> "subprocess.Popen[bytes]":
-    """As replay.launch.py does; the wheels have no `ros2 launch`."""
-    command = [str(EXECUTABLES / node), "--ros-args", "--log-level", "error"]
-    for name in ("vehicle.yaml", "replay.yaml"):
-        command += ["--params-file", str(CONFIG / name)]
-    for name, value in parameters.items():
-        text = "'" + str(value).replace("'", "''") + "'" if isinstance(value, Path) else value
-        command += ["-p", f"{name}:={text}"]
-    environment = os.environ | {
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
-        "ROS_DOMAIN_ID": str(1 + os.getpid() % 100),
-    }
-    if environment.get("ROS_DISTRO") == "humble":
-        environment["ROS_LOCALHOST_ONLY"] = "1"
-    profile = no_frames_environment if node == "supervisor" else profile_environment
-    return subprocess.Popen(command, env=environment | profile(CONFIG, environment))
-
-
-def replay(model: Path, data: Path, recording: Path, rate: float, config: str) -> None:
-    settings = {"config": Path(config)} if config else {}
-    nodes = [
-        start("player", data=data, **settings, record=recording, rate=rate, wait_for_nodes=True),
-        start("perception", model=model),
-        start("supervisor"),
-    ]
-    try:
-        while all(node.poll() is None for node in nodes):
-            time.sleep(0.05)
-    finally:
-        for node in nodes:
-            node.send_signal(signal.SIGINT)
-        codes = [node.wait() for node in nodes]
-    if any(codes):
-        sys.exit(1)
 
 
 def take_the_wheel(model: Path, film: Path) -> None:
@@ -126,7 +77,7 @@ def main() -> None:
     icnlm("train", train, "--out", out / "model", "--seed", given.seed, *options, *cache)
     print(f"== Replaying {test} through player, perception and supervisor", flush=True)
     shutil.rmtree(out / "recording", ignore_errors=True)
-    replay(out / "model", test, out / "recording", given.rate, given.config)
+    play(out / "model", test, out / "recording", given.rate, given.config)
     print("== Scoring what the nodes published", flush=True)
     icnlm("evaluate", out / "model", out / "recording", "--out", out.absolute(), *cache)
     if not given.train:
