@@ -8,13 +8,16 @@ from icnlm_ros.common.units import Array
 
 
 class Density(Protocol):
-    """Both methods take a batch of positions, (batch, dimension)."""
+    """All methods take a batch of positions, (batch, dimension)."""
 
     def log_density(self, positions: Array) -> Array:
         """The exact log density up to a constant; not finite where it cannot be computed."""
 
     def value_and_gradient(self, positions: Array) -> tuple[Array, Array]:
         """The log density and its gradient, or a close and cheaper stand-in for both."""
+
+    def gradient(self, positions: Array) -> Array:
+        """That gradient alone."""
 
 
 class Start(NamedTuple):

@@ -106,11 +106,13 @@ def _transition(
     kinetic = np.square(momentum).sum(axis=1) / 2
     position, gradient = state.position, state.gradient
     with np.errstate(all="ignore"):  # a divergent trajectory overflows, and is rejected
-        for _ in range(min(steps, _MAX_LEAPFROG_STEPS)):
-            momentum = momentum + step_size / 2 * (gradient @ tuning.factor)
+        momentum = momentum + step_size / 2 * (gradient @ tuning.factor)
+        for _ in range(min(steps, _MAX_LEAPFROG_STEPS) - 1):
             position = position + step_size * (momentum @ tuning.factor.T)
-            guide_value, gradient = density.value_and_gradient(position)
-            momentum = momentum + step_size / 2 * (gradient @ tuning.factor)
+            momentum = momentum + step_size * (density.gradient(position) @ tuning.factor)
+        position = position + step_size * (momentum @ tuning.factor.T)
+        guide_value, gradient = density.value_and_gradient(position)
+        momentum = momentum + step_size / 2 * (gradient @ tuning.factor)
         log_density = density.log_density(position) if exact else guide_value
         gained = np.square(momentum).sum(axis=1) / 2 - kinetic
         error = gained - (guide_value - state.guide_value)

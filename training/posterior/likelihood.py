@@ -22,29 +22,32 @@ _BLOCK_CELLS = 2**15  # rows times batch of one block, so that it stays in the C
 _MAX_BLOCK_ROWS = 4096
 _MAX_LOG_VARIANCE = 100.0
 _MAX_CONDITION = 1e13
+_PRODUCT = 16  # values of t, each under _MAX_CONDITION, whose product cannot overflow
 
 
 class _Rows(NamedTuple):
-    """Weighted rows, stored by column: (p, n), (p, n) and (n)."""
+    """Rows, stored by column: (p, n), (p, n) and, for a subsample, their weights (n)."""
 
     squares: Array
     z_features: Array  # weight z psi
-    weights: Array
+    weights: Array | None = None
 
-    def blocks(self, batch: int) -> Iterator[tuple[Array, Array, Array]]:
-        size = min(max(_BLOCK_CELLS // batch, 256), _MAX_BLOCK_ROWS)
-        for start in range(0, len(self.weights), size):
+    def blocks(self, batch: int) -> Iterator[tuple[Array, Array, Array | None]]:
+        size = min(max(_BLOCK_CELLS // batch // _PRODUCT * _PRODUCT, 256), _MAX_BLOCK_ROWS)
+        for start in range(0, self.squares.shape[1], size):
             rows = slice(start, start + size)
-            yield self.squares[:, rows], self.z_features[:, rows], self.weights[rows]
+            weights = None if self.weights is None else self.weights[rows]
+            yield self.squares[:, rows], self.z_features[:, rows], weights
 
-    def sums(self, variance: Array) -> Array:
-        """sum log t beside b, (batch, 1 + p)."""
+    def sums(self, variance: Array, logs: bool = True) -> Array:
+        """sum log t beside b, (batch, 1 + p). Without ``logs``, the first is left at 0."""
         total = np.zeros((len(variance), 1 + variance.shape[1]))
         for squares, z_features, weights in self.blocks(len(variance)):
             t = variance @ squares
             t += 1.0
-            total[:, 1:] += np.sqrt(t) @ z_features.T
-            total[:, 0] += np.log(t, out=t) @ weights
+            if logs:
+                total[:, 0] += _sum_of_logs(t) if weights is None else np.log(t) @ weights
+            total[:, 1:] += np.sqrt(t, out=t) @ z_features.T
         return total
 
     def pull_back(self, variance: Array, factors: Array) -> Array:
@@ -54,12 +57,20 @@ class _Rows(NamedTuple):
             root = variance @ squares
             root += 1.0
             np.reciprocal(np.sqrt(root, out=root), out=root)
-            inner = factors[:, :1] * weights
-            inner *= root
+            inner = factors[:, :1] * root
+            if weights is not None:
+                inner *= weights
             inner += (factors[:, 1:] / 2) @ z_features
             inner *= root
             total += inner @ squares.T
         return total
+
+
+def _sum_of_logs(t: Array) -> Array:
+    """Of each row. A log costs far more than a product, so one serves several values."""
+    if t.shape[1] % _PRODUCT == 0:
+        t = t.reshape(len(t), _PRODUCT, -1).prod(axis=1)
+    return np.log(t).sum(axis=1)
 
 
 class Likelihood:
@@ -70,7 +81,7 @@ class Likelihood:
         self._gram = columns @ columns.T
         squares = np.square(columns)
         columns *= z
-        self._rows = _Rows(squares, columns, np.ones(len(z)))
+        self._rows = _Rows(squares, columns)
         self._energy = squares @ np.square(z)  # w'w = z'z + energy . v
         self._constant = -(z @ z + len(z) * math.log(2 * math.pi)) / 2
         # What a subsample adds to its sums: offset + v slope.
@@ -80,7 +91,7 @@ class Likelihood:
 
     @property
     def rows(self) -> int:
-        return len(self._rows.weights)
+        return int(self._rows.squares.shape[1])
 
     def value(self, log_variance: Array) -> Array:
         """log p(z | v)."""
@@ -88,11 +99,18 @@ class Likelihood:
 
     def value_and_gradient(self, log_variance: Array) -> tuple[Array, Array]:
         """log p(z | v), and its gradient with respect to log v."""
-        value, variance, inverse, mean = self._solve(log_variance)
+        value, *solved = self._solve(log_variance)
+        return value, self._gradient(*solved)
+
+    def gradient(self, log_variance: Array) -> Array:
+        """The same gradient, without the logs that only the value needs."""
+        return self._gradient(*self._solve(log_variance, logs=False)[1:])
+
+    def _gradient(self, variance: Array, inverse: Array, mean: Array) -> Array:
         factors = np.column_stack([np.full(len(mean), 0.5), np.sqrt(variance) * mean])
         by_variance = self._rows.pull_back(variance, factors) + factors @ self._slope.T
         shrinkage = np.square(mean) + np.diagonal(inverse, axis1=1, axis2=2) - 1
-        return value, variance * (by_variance - self._energy / 2) + shrinkage / 2
+        return variance * (by_variance - self._energy / 2) + shrinkage / 2
 
     def draw_beta(self, log_variance: Array, random: np.random.Generator) -> tuple[Array, Array]:
         """A draw of beta | z, v for each v, and that conditional's mean."""
@@ -148,19 +166,25 @@ class Likelihood:
             known.update(zip(new, self._rows.sums(variance[list(new.values())]), strict=True))
         return np.array([known[key] for key in keys])
 
-    def _solve(self, log_variance: Array) -> tuple[Array, Array, Array, Array]:
-        """The log likelihood, v, M^-1, and beta's conditional mean over sqrt(v)."""
+    def _solve(self, log_variance: Array, logs: bool = True) -> tuple[Array, Array, Array, Array]:
+        """The log likelihood, v, M^-1, and beta's conditional mean over sqrt(v).
+
+        Without ``logs``, the first is NaN.
+        """
         variance = np.exp(np.minimum(log_variance, _MAX_LOG_VARIANCE))
         # Beyond this the identity in M is lost to rounding. NaN fails the comparison too.
         usable = variance @ np.diagonal(self._gram) < _MAX_CONDITION
         variance[~usable] = 0.0
         root = np.sqrt(variance)
-        sums = self._sums(variance) + self._offset + variance @ self._slope
+        sums = self._sums(variance) if logs else self._rows.sums(variance, logs)
+        sums = sums + self._offset + variance @ self._slope
         matrix = root[:, :, None] * self._gram * root[:, None, :] + np.eye(len(self._gram))
         inverse = np.linalg.inv(matrix)
         scaled = root * sums[:, 1:]
         # Not inverse @ scaled: with collinear features that loses the digits that matter.
         mean = np.linalg.solve(matrix, scaled[:, :, None])[:, :, 0]
+        if not logs:
+            return np.full(len(mean), np.nan), variance, inverse, mean
         fit = (scaled * mean).sum(axis=1) - variance @ self._energy
         value = self._constant + (sums[:, 0] + fit - np.linalg.slogdet(matrix)[1]) / 2
         return np.where(usable, value, -np.inf), variance, inverse, mean

@@ -8,7 +8,7 @@ import numpy as np
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.posterior import hmc
 from icnlm_ros.training.posterior.target import Target
-from icnlm_ros.training.workers import count_cores, ordered_map
+from icnlm_ros.training.workers import count_workers, ordered_map
 
 _GROUPS = 2  # on any machine, so that a seed gives the same draws
 
@@ -39,9 +39,7 @@ def sample_round(
 
     groups = np.array_split(np.arange(len(state.position)), _GROUPS)
     jobs = zip(groups, random.integers(2**63, size=_GROUPS).tolist(), strict=True)
-    states, rounds = zip(
-        *ordered_map(sample, jobs, _GROUPS if count_cores() > 1 else 0), strict=True
-    )
+    states, rounds = zip(*ordered_map(sample, jobs, count_workers(_GROUPS)), strict=True)
     return hmc.State(*_joined(states)), Round(*_joined(rounds))
 
 

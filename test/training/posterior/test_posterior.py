@@ -10,8 +10,9 @@ from torch import distributions
 
 from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.settings import SETTINGS, FitSettings
+from icnlm_ros.training import workers
 from icnlm_ros.training.evaluation import figures
-from icnlm_ros.training.posterior import hmc, rounds, vi
+from icnlm_ros.training.posterior import hmc, vi
 from icnlm_ros.training.posterior.density import Start
 from icnlm_ros.training.posterior.fit import fit_posterior, mixing_statistics
 from icnlm_ros.training.posterior.likelihood import Likelihood
@@ -85,6 +86,18 @@ def test_the_subsample_is_exact_at_its_centre_and_has_its_own_true_gradient():
     away, steps = centre[None] + 0.3, 1e-5 * np.eye(3)
     differences = (part.value(away + steps) - part.value(away - steps)) / 2e-5
     assert part.value_and_gradient(away)[1][0] == pytest.approx(differences, rel=1e-5)
+    assert np.array_equal(part.gradient(away), part.value_and_gradient(away)[1])
+
+
+@pytest.mark.parametrize("size", [1.0, 1e5])
+def test_the_likelihood_is_the_same_however_its_logs_are_grouped(size):
+    """A row of zeros adds only a constant, and 64 rows are summed in another way than 65."""
+    random = np.random.default_rng(0)
+    features, z = size * random.standard_normal((65, 2)), random.standard_normal(65)
+    features[-1] = z[-1] = 0
+    grouped, single = (Likelihood(features[:n], z[:n]).value(np.zeros((1, 2))) for n in (64, 65))
+    assert np.isfinite(grouped)
+    assert grouped - np.log(2 * np.pi) / 2 == pytest.approx(single, rel=1e-12)
 
 
 class Gaussian:
@@ -102,8 +115,10 @@ class Gaussian:
         )
 
     def value_and_gradient(self, positions):
-        gradient = (self.mean - positions) @ np.linalg.inv(self.covariance)
-        return self.log_density(positions), self._stiffness * gradient
+        return self.log_density(positions), self.gradient(positions)
+
+    def gradient(self, positions):
+        return self._stiffness * (self.mean - positions) @ np.linalg.inv(self.covariance)
 
 
 def test_the_elbos_gradient_matches_autodiff():
@@ -281,7 +296,7 @@ def test_hmc_gives_the_same_draws_on_one_core_as_on_two(monkeypatch):
     features, z, _ = simulate(np.random.default_rng(2), 200, np.full(3, 0.8))
     fits = []
     for cores in (1, 2):
-        monkeypatch.setattr(rounds, "count_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(workers, "count_cores", lambda cores=cores: cores)
         fits.append(fit_posterior(features, z, FitSettings("ridge", "hmc", max_draws=50), 0))
     assert np.array_equal(fits[0].beta, fits[1].beta)
     assert not np.array_equal(fits[0].trace[0], fits[0].trace[4])
