@@ -61,9 +61,13 @@ def _errors(
     share = tolerance.published
     for probe in range(len(model.probes[NETWORK_INPUT])):
         right, given = (_publish(model, outputs, probe) for outputs in (model.probes, found))
-        yield "the mean, in wheel degrees,", abs(given.mean - right.mean), share * right.spread
         yield (
-            "the spread, in wheel degrees,",
+            "the mean, in steering-wheel degrees,",
+            abs(given.mean - right.mean),
+            share * right.spread,
+        )
+        yield (
+            "the spread, in steering-wheel degrees,",
             abs(given.spread - right.spread),
             share * right.spread,
         )

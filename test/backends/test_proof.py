@@ -6,14 +6,14 @@ import pytest
 from icnlm_ros import IcnlmError
 from icnlm_ros.backends.proof import prove
 from icnlm_ros.model.folder import NETWORK_OUTPUTS, load_model
-from support.fixtures import MODEL, TRACK_MODEL
+from support.fixtures import LATEST_MODEL, MODEL, TRACK_MODEL
 
 
 class Distorted:
     name, closed = "distorted", False
 
     def __init__(self, model, output, change):
-        outputs = {name: model.probes[name].copy() for name in NETWORK_OUTPUTS}
+        outputs = {name: each.copy() for name, each in model.probes.items() if name != "image"}
         varying = np.ptp(outputs[output], axis=0) > 0
         outputs[output][:, varying] = change(outputs[output])[:, varying]
         self._rows = iter([{name: outputs[name][[i]] for name in outputs} for i in range(4)])
@@ -25,7 +25,7 @@ class Distorted:
         self.closed = True
 
 
-@pytest.fixture(params=[MODEL, TRACK_MODEL], ids=["format 1", "format 2"])
+@pytest.fixture(params=[MODEL, TRACK_MODEL, LATEST_MODEL], ids=["1", "2", "3"])
 def model(request):
     return load_model(request.param)
 
@@ -49,6 +49,7 @@ def test_rounding_passes_and_11_percent_low_does_not(model, output):
 def test_small_errors_that_all_move_the_mean_are_refused(model):
     features = model.probes["features"]
     step = 0.015 * np.abs(features[:, np.ptp(features, axis=0) > 0]).max()
-    signs = np.sign(model.head.beta.mean(axis=0))
+    weights, directions = model.head.beta.mean(axis=0), model.head.directions
+    signs = np.sign(weights if directions is None else directions @ weights)
     direction = np.concatenate([signs, -signs])[: features.shape[1]]  # the mirror image's follow
     assert "the mean" in refusal(model, "features", lambda values: values + step * direction)

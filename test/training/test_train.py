@@ -28,7 +28,7 @@ from icnlm_ros.training.network.weights import read_network
 from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.rendering.track import GEOMETRY, SETTINGS_FILE, Track, record_track
 from support import starter
-from support.fixtures import IMAGES, MODEL, TRACK_MODEL
+from support.fixtures import IMAGES, LATEST_MODEL, MODEL, TRACK_MODEL
 from support.recordings import save
 
 QUICK = ("--folds", "2", "--prior", "ridge", "--batch-size", "16", "--device", "cpu")
@@ -269,7 +269,7 @@ def test_with_no_new_drive_only_the_final_network_starts_from_the_parent(
     """At this rate no weight moves, so each network shows where it began."""
     options = ("--init", two_tracks / "parent", "--epochs", 1, "--learning-rate", 1e-7, *QUICK)
     error = icnlm("train", two_tracks / "old", *options, "--out", tmp_path)[2]
-    assert "the folds' networks start without it" in error
+    assert "the intervals are set without its weights" in error
     assert distance(two_tracks / "parent", tmp_path) < 1e-4
     evidence = read_evidence(tmp_path)
     for features in evidence.fold_features:
@@ -281,6 +281,16 @@ def test_a_model_of_format_2_goes_on_with_its_own_crop(two_tracks, icnlm, tmp_pa
     assert load_model(tmp_path / "child").preprocessing == load_model(TRACK_MODEL).preprocessing
     assert 1e-3 < distance(TRACK_MODEL, tmp_path / "child") < 0.5
     assert follows(tmp_path / "child", two_tracks / "old") > 0.7
+
+
+def test_a_stored_model_of_format_3_is_refitted_and_keeps_its_weights(icnlm, tmp_path):
+    code, _, error = icnlm("fit", LATEST_MODEL, "--out", tmp_path)
+    assert code == 0, error
+    stored, refitted = (
+        load_model(f).diagnostics["cross_validation"] for f in (LATEST_MODEL, tmp_path)
+    )
+    assert refitted["crps"] == pytest.approx(stored["crps"], rel=0.02)
+    assert distance(LATEST_MODEL, tmp_path) == 0
 
 
 def test_a_child_remembers_its_parents_drives(two_tracks, icnlm, refused, tmp_path):

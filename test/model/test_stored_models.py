@@ -1,0 +1,76 @@
+"""Never renew a fixture to make one of these pass: users have such folders."""
+
+import json
+import shutil
+
+import cv2
+import numpy as np
+import pytest
+
+from icnlm_ros import Predictor
+from icnlm_ros.model.folder import FORMAT_VERSION, read_attachments, read_manifest
+from support.fixtures import FIXTURES, IMAGES, LATEST_MODEL, MODEL, TRACK_MODEL
+
+
+def test_a_model_of_format_1_gives_the_predictions_that_it_was_released_with():
+    expected = json.loads((FIXTURES / "model_v1_predictions.json").read_text())
+    with Predictor(MODEL, backend="onnxruntime") as predictor:
+        for image in IMAGES:
+            found, stored = predictor.predict(image).to_dict(), expected[image.name]
+            assert found["model_id"] == stored["model_id"]
+            assert found["variance_limit"] == pytest.approx(stored["variance_limit"])
+            assert found["variance"] == pytest.approx(stored["variance"], rel=0.01)
+            assert found["novelty"] == pytest.approx(stored["novelty"], rel=0.02)
+            # OpenCV's versions round a resize differently; this is 0.02 wheel degrees.
+            for name in ("mean", "median"):
+                assert found[name] == pytest.approx(stored[name], abs=2e-5)
+            for interval, old in zip(found["intervals"], stored["intervals"], strict=True):
+                assert interval == pytest.approx(old, abs=4e-5)
+
+
+def test_a_model_of_format_2_gives_its_stored_predictions_for_a_sequence():
+    expected = json.loads((FIXTURES / "model_v2_predictions.json").read_text())
+    with Predictor(TRACK_MODEL, backend="onnxruntime") as predictor:
+        for index, stored in enumerate(expected):
+            found = predictor.predict(IMAGES[index // 2], stamp=index / 5)
+            assert found.model_id == stored["model_id"]
+            assert found.mean == pytest.approx(stored["mean"], abs=1e-4)
+            assert found.variance == pytest.approx(stored["variance"], rel=0.03)
+            assert found.checks == pytest.approx(stored["checks"], abs=0.03)
+
+
+def format_3(kind, scratch):
+    """The model with a lens differs from the trained one only in its manifest."""
+    if kind != "lens":
+        return {"trained": LATEST_MODEL, "adopted": FIXTURES / "model_v3_adopted"}[kind]
+    folder = shutil.copytree(LATEST_MODEL, scratch / "model")
+    shutil.copy(FIXTURES / "model_v3_lens_manifest.json", folder / "manifest.json")
+    return folder
+
+
+def approach(folder):
+    """Every fifth answer to a picture that comes nearer for 3 s, and is then blurred for 1 s."""
+    picture, answers = cv2.imread(str(IMAGES[1]))[..., ::-1], []
+    with Predictor(folder, backend="onnxruntime") as predictor:
+        for index in range(80):
+            zoom = cv2.getRotationMatrix2D((230, 108), 0, 1.015 ** (index % 20))
+            frame = cv2.warpAffine(picture, zoom, picture.shape[1::-1])
+            frame = frame if index < 60 else cv2.blur(frame, (31, 31))
+            answers.append(predictor.predict(frame, stamp=1 + index / 20))
+    return answers[::5]
+
+
+@pytest.mark.parametrize("kind", ["trained", "lens", "adopted"])
+def test_a_model_of_format_3_gives_its_stored_predictions_for_a_sequence(kind, tmp_path):
+    expected = json.loads((FIXTURES / "model_v3_predictions.json").read_text())[kind]
+    for found, stored in zip(approach(format_3(kind, tmp_path)), expected, strict=True):
+        assert found.model_id == stored["model_id"]
+        assert found.mean == pytest.approx(stored["mean"], abs=0.05 * np.sqrt(stored["variance"]))
+        assert found.variance == pytest.approx(stored["variance"], rel=0.03)
+        assert found.variance_limit == pytest.approx(stored["variance_limit"], rel=0.01)
+        assert found.checks == pytest.approx(stored["checks"], abs=0.03, rel=0.03)
+
+
+def test_the_format_that_is_written_has_a_stored_model():
+    assert read_manifest(LATEST_MODEL)["format_version"] == FORMAT_VERSION
+    assert read_attachments(LATEST_MODEL).keys() == {"refit.npz", "weights.npz"}
