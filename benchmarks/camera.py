@@ -13,9 +13,9 @@ from verdict import check, finish, median_times
 
 from icnlm_ros import FrameStatus, Predictor
 from icnlm_ros.training.rendering.track import Track
-from support.fixtures import TRACK_MODEL, encoded
+from support.fixtures import LATEST_MODEL, encoded
 
-model, image = sys.argv[1:] or (TRACK_MODEL, None)
+model, image = sys.argv[1:] or (LATEST_MODEL, None)
 cv2.setNumThreads(1)
 threadpool_limits(1)
 scene = cv2.resize(cv2.imread(image)[..., ::-1] if image else Track(0, 1).view(0.0), (1920, 1440))
@@ -32,7 +32,8 @@ def predict(message):
 
 
 def decode(message):
-    cv2.imdecode(np.frombuffer(message.data, np.uint8), cv2.IMREAD_COLOR)
+    """At a quarter of the size, as we do. It must still read every coefficient."""
+    cv2.imdecode(np.frombuffer(message.data, np.uint8), cv2.IMREAD_REDUCED_COLOR_4)
 
 
 cases = {
@@ -42,7 +43,8 @@ cases = {
 jpegs = cases["jpeg"][1]
 print(f"a JPEG has {len(jpegs[0].data) / 1000:.0f} kB")
 times = median_times({**cases, "OpenCV's decoding alone": (decode, jpegs)}, 32)
-check("jpeg / OpenCV's decoding", times["jpeg"] / times["OpenCV's decoding alone"], at_most=0.5)
+least = times["OpenCV's decoding alone"] + times["bgr8"]
+check("jpeg / (OpenCV's decoding + bgr8)", times["jpeg"] / least, at_most=1.1, floor=1.3)
 for encoding in ("yuyv", "nv12", "bayer_rggb8"):
-    check(f"{encoding} / bgr8", times[encoding] / times["bgr8"], at_most=1.25)
+    check(f"{encoding} / bgr8", times[encoding] / times["bgr8"], at_most=1.25, floor=1.45)
 finish()

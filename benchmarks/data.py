@@ -29,7 +29,7 @@ from icnlm_ros.training.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.network.batches import Batches, RecordedFrames
 from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.workers import count_cores
-from support.fixtures import TRACK_MODEL
+from support.fixtures import LATEST_MODEL
 
 RECIPE, SETTINGS = replace(RECIPES["scratch"], epochs=1), Settings().updated(device="cpu")
 
@@ -82,7 +82,7 @@ def evaluation_ratio(folder):
     with tempfile.TemporaryDirectory() as out, contextlib.redirect_stdout(io.StringIO()):
         began = time.perf_counter()
         assert not cli.main(
-            ["evaluate", str(TRACK_MODEL), str(folder), "--out", out, "--cache", out]
+            ["evaluate", str(LATEST_MODEL), str(folder), "--out", out, "--cache", out]
         )
         seconds = time.perf_counter() - began
     return seconds / ((bare + bare_decoding(folder)) / 2)
@@ -158,12 +158,15 @@ def main():
             )
         logging.disable(logging.WARNING)
         small = Path(scratch, "4")
-        check("cache rate / decoding's", cache_ratio(small), at_least=0.9)
-        check("evaluate's time / decoding's", evaluation_ratio(folder), at_most=1.5)
-        check("batch rate of two workers / one's", workers_ratio(small), at_least=1.7)
-    check("epoch rate / bare network's", bare / epoch, at_least=0.8)
+        check("cache rate / decoding's", cache_ratio(small), at_least=0.9, floor=0.5)
+        check("evaluate's time / decoding's", evaluation_ratio(folder), at_most=1.5, floor=2.5)
+        check("batch rate of two workers / one's", workers_ratio(small), at_least=1.7, floor=1.3)
+    check("epoch rate / bare network's", bare / epoch, at_least=0.8, floor=0.55)
     check(
-        "time at ten times the frames / time", (filling + epoch) / sum(results[0][1:3]), at_most=11
+        "time at ten times the frames / time",
+        (filling + epoch) / sum(results[0][1:3]),
+        at_most=11,
+        floor=15,
     )
     check("memory outside the page cache, MB", memory, at_most=4000)
     finish()

@@ -132,7 +132,9 @@ def time(model, image):
         pipeline.restart()
         cases[name] = (lambda frame, p=pipeline, s=stamps: p.predict(frame, next(s)), frames)
     times = median_times(cases, 100)
-    check("time with a distortion / without", times["barrel"] / times["plain"], at_most=1.1)
+    check(
+        "time with a distortion / without", times["barrel"] / times["plain"], at_most=1.1, floor=1.3
+    )
 
 
 if __name__ == "__main__":

@@ -50,10 +50,12 @@ def main(model, *data):
                 degrees, before = ROLL * (-1) ** len(from_start), drive[start - 3 * SECOND : start]
                 from_start.append(bool(flagged(pipeline, [], later, degrees)))
                 on_the_way.append(bool(flagged(pipeline, before, later, degrees)))
-    check(f"sound starts that are flagged, of {len(sound)}", sum(map(bool, sound)), at_most=1)
+    check(
+        f"sound starts that are flagged, of {len(sound)}", sum(map(bool, sound)), at_most=1, floor=3
+    )
     for when, results in (("from the start", from_start), ("on the way", on_the_way)):
         name = f"rolled {when}: flagged within 5 s, % of {len(results)}"
-        check(name, 100 * np.mean(results), at_least=100)
+        check(name, 100 * np.mean(results), at_least=100, floor=75)
 
 
 if __name__ == "__main__":

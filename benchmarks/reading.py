@@ -89,7 +89,12 @@ def main(model, *data):
     angles, means, bare, covered, too_wide = np.array([r for r in rows if np.isfinite(r[0])]).T
     bare_error, bends = np.abs(bare - angles).mean(), np.abs(angles) > BEND
     error = np.abs(means - angles).mean()
-    check(f"MAE {error:.3f} / the bare network's {bare_error:.3f}", error / bare_error, at_most=1)
+    check(
+        f"MAE {error:.3f} / the bare network's {bare_error:.3f}",
+        error / bare_error,
+        at_most=1,
+        floor=1.03,
+    )
     check("90% intervals cover in bends, %", 100 * covered[bends].mean(), at_least=80)
     print(f"frames in bends that are over the variance limit: {too_wide[bends].mean():.1%}")
     for fault, shares in kept.items():

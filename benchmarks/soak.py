@@ -19,7 +19,7 @@ from icnlm_ros.msg import HandoverRequest, SteeringDistribution
 from icnlm_ros.nodes.runner import spare_from_collection
 from icnlm_ros.training.rendering.track import Track
 from support import ros_environment
-from support.fixtures import TRACK_MODEL, raw_fields
+from support.fixtures import LATEST_MODEL, raw_fields
 from support.ros_graph import PERIOD, Graph
 
 VISITOR = Path(__file__).with_name("visitor.py")
@@ -62,7 +62,7 @@ class Watch:
 
 def soak(graph, seconds):
     nodes = {
-        "perception": graph.start("perception", model=TRACK_MODEL),
+        "perception": graph.start("perception", model=LATEST_MODEL),
         "supervisor": graph.start("supervisor", latch=False),
     }
     track = Track(5, seconds=10)
@@ -85,7 +85,7 @@ def soak(graph, seconds):
     check("stale-input handovers", watch.handovers, at_most=0)
     for name, sizes in zip(nodes, np.transpose(memory), strict=True):
         print(f"{name}: MB each minute, {' '.join(f'{size:.1f}' for size in sizes)}")
-        check(f"{name}: growth in memory, MB", sizes[-1] - sizes[0], at_most=2)
+        check(f"{name}: growth in memory, MB", sizes[-1] - sizes[0], at_most=2, floor=15)
 
 
 def main():

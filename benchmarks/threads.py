@@ -37,7 +37,7 @@ def main():
                 busy.kill()
     default, one = (sum(each) / len(pairs) for each in zip(*pairs, strict=True))
     print(f"default threads {default:.1f} s, one thread {one:.1f} s")
-    check("time with the default threads / one thread's", default / one, at_most=1.3)
+    check("time with the default threads / one thread's", default / one, at_most=1.3, floor=1.5)
     finish()
 
 

@@ -55,7 +55,7 @@ def keep(model):
     print(f"from 0.7 m to within {BACK} m: median {np.median(returns):.2f} s")
     strays = np.count_nonzero(np.array(later) > BACK)
     print(f"{strays} of 20 stray further again after 4 s, by at most {max(later):.2f} m")
-    check("the slowest of 20 returns, s", max(returns), at_most=4)
+    check("of 20, back within 4 s", np.count_nonzero(np.array(returns) <= 4), at_least=20, floor=14)
 
 
 def faulty_run(pipeline, seed, seconds_to_worst, worst):

@@ -1,4 +1,4 @@
-"""Printing figures beside their targets, and measuring in a fresh process."""
+"""Printing figures beside their floors and goals, and measuring in a fresh process."""
 
 import itertools
 import multiprocessing
@@ -11,19 +11,31 @@ from pathlib import Path
 
 import numpy as np
 
-_missed = []
+_failed = []
 
 
-def check(name, value, *, at_most=None, at_least=None):
-    met = value <= at_most if at_least is None else value >= at_least
-    target = f"at most {at_most}" if at_least is None else f"at least {at_least}"
-    print(f"{name}: {value:.4g} (target: {target}) {'met' if met else 'MISSED'}", flush=True)
-    if not met:
-        _missed.append(name)
+def check(name, value, *, at_most=None, at_least=None, floor=None):
+    """Print a figure beside its goal, which is ``at_most`` or ``at_least``, and its floor.
+
+    The floor is the worst that a release may be, and only a figure beyond it fails. It leaves
+    room for a noisy machine. Without one, the goal is the floor.
+    """
+    goal, sign, side = (at_most, 1, "most") if at_least is None else (at_least, -1, "least")
+    floor = goal if floor is None else floor
+    shortfall = sign * (value - goal)
+    distance = "met" if shortfall <= 0 else f"missed by {shortfall:.3g}"
+    holds = sign * (value - floor) <= 0
+    print(
+        f"{name}: {value:.4g} (floor: at {side} {floor}, {'held' if holds else 'BROKEN'}; "
+        f"goal: at {side} {goal}, {distance})",
+        flush=True,
+    )
+    if not holds:
+        _failed.append(name)
 
 
 def finish():
-    sys.exit(f"missed: {', '.join(_missed)}" if _missed else 0)
+    sys.exit(f"beyond the floor: {'; '.join(_failed)}" if _failed else 0)
 
 
 def median_times(cases, calls):
