@@ -1,47 +1,96 @@
-# Every parameter of the nodes, at its default. Copy this file and pass it as params_file:=
+# Every parameter of the nodes, at its default. Copy it, and pass it as params_file:=
+
 /**/perception:
   ros__parameters:
-    model: ""                       # the model folder
-    backend: auto                   # auto, tensorrt (never falls back) or onnxruntime
-    precision: fp32                 # of the TensorRT engine: fp32 or fp16
-    autostart: true                 # false waits for a lifecycle manager
-    image_transport: auto           # raw, compressed, or auto: the one that delivers
-    image_reliability: auto         # best_effort, reliable, or auto: the camera's
-    image_encoding: ""              # what raw images hold, if their own label is wrong or vague
-    steering_ratio: 0.0             # wheel angle / tire angle; 0 takes the model's
+    # The model folder.
+    model: ""
+    # What runs the network. With auto it is TensorRT if that can run. One of: auto, tensorrt,
+    # onnxruntime.
+    backend: auto
+    # The precision of the TensorRT engine. One of: fp32, fp16.
+    precision: fp32
+    # Start at once. With false, the node waits for a lifecycle manager.
+    autostart: true
+    # Read `image` or `image/compressed`. With auto it reads the one that delivers frames, and
+    # prefers raw. One of: auto, raw, compressed.
+    image_transport: auto
+    # The QoS of the subscription. With auto it matches the camera's. One of: auto, best_effort,
+    # reliable.
+    image_reliability: auto
+    # The true encoding of raw images, if their label is wrong or vague.
+    image_encoding: ""
+    # The steering-wheel angle divided by the tire angle. 0 takes the model's.
+    steering_ratio: 0.0
+    # The probability of each published interval.
     interval_levels: [0.5, 0.9, 0.95, 0.99]
-    frozen_repeats: 3               # exact repeats that mean a frozen camera; 0 is never
-    roi: [0.0, 1.0, 0.0, 1.0]       # the model's view in a frame: top, bottom, left, right
-    check_camera_info: true         # a lens other than the model's is a camera fault
-    vehicle_frame: base_link        # of ~/paths: on the road, below the rear axle
+    # The camera counts as frozen after so many exact repeats of a frame. 0 means never.
+    frozen_repeats: 3
+    # The part of each frame that the model is given: its top, bottom, left and right edge.
+    roi: [0.0, 1.0, 0.0, 1.0]
+    # Report a camera fault if camera_info does not match the model's lens.
+    check_camera_info: true
+    # The frame of ~/paths. It lies on the road, below the middle of the rear axle.
+    vehicle_frame: base_link
 
 /**/supervisor:
   ros__parameters:
-    trigger_time: 0.3               # [s] of high variance or novelty before a request
-    fault_trigger_time: 0.15        # [s] of bad or late frames before a request
-    release_time: 1.0               # [s] without a doubt before it counts as cleared
-    urgent_time: 3.0                # [s] from a request to its becoming urgent
-    input_timeout: 0.35             # [s] without a distribution that mean lost input
-    max_input_age: 0.25             # [s] from exposure to arrival that make a frame late
-    latch: true                     # hold a request until ~/acknowledge
-    variance_limit: 0.0             # [rad^2] of the tire angle; 0 takes the model's
-    novelty_limit: 1.0              # 1 is the model's
-    lateral_limit: 1.0              # [m/s^2] standard deviation; it needs speed_topic
-    wheelbase: 2.7                  # [m] for the lateral acceleration
-    fallback_speed: 30.0            # [m/s] assumed while the speed is missing or stale
-    speed_topic: ""                 # TwistStamped, Odometry or VelocityReport; empty is none
-    speed_timeout: 0.5              # [s] without a speed that make it stale
+    # Seconds of high variance or novelty that bring a handover. The model's limits are set for the
+    # default.
+    trigger_time: 0.3
+    # Seconds of bad or late frames that bring a handover.
+    fault_trigger_time: 0.15
+    # Seconds without a cause before it counts as cleared.
+    release_time: 1.0
+    # Seconds until a handover request becomes urgent.
+    urgent_time: 3.0
+    # Seconds without a distribution that bring a handover. Keep it over 2 frame periods.
+    input_timeout: 0.35
+    # Seconds from a frame's stamp to its distribution's arrival, beyond which it is late.
+    max_input_age: 0.25
+    # Keep a request until ~/acknowledge is called. With false, it ends when its causes clear.
+    latch: true
+    # The highest variance of the tire angle, in rad^2. 0 takes the model's.
+    variance_limit: 0.0
+    # The highest novelty. 1 is the model's own limit.
+    novelty_limit: 1.0
+    # With speed_topic: the highest standard deviation of lateral acceleration, in m/s^2.
+    lateral_limit: 1.0
+    # With speed_topic: the distance between the axles, in metres.
+    wheelbase: 2.7
+    # With speed_topic: the speed in m/s to assume while none arrives.
+    fallback_speed: 30.0
+    # The topic of the speed: TwistStamped, TwistWithCovarianceStamped, Odometry or Autoware's
+    # VelocityReport. Empty means none.
+    speed_topic: ""
+    # With speed_topic: the seconds after which a speed is too old.
+    speed_timeout: 0.5
 
-/**/monitor:                        # runs only with the launch argument monitor:=
+/**/monitor:
   ros__parameters:
-    steering_topic: true_angle      # the measured steering, as TOPIC or TOPIC:FIELD
-    angle_unit: ""                  # if its type does not say: wheel-deg, tire-rad, normalized...
-    positive: ""                    # likewise: left or right
-    full_lock: 0.0                  # [deg] of the tire at a normalized value of 1
-    steering_ratio: 0.0             # wheel angle / tire angle; 0 takes perception's
-    engaged_topic: ""               # Bool or ControlModeReport: the network steers; empty is none
-    speed_topic: ""                 # TwistStamped, Odometry or VelocityReport; empty is none
-    min_speed: 1.0                  # [m/s] under which the car counts as standing
-    window: 60.0                    # [s] of driving that are judged
-    bias_limit: 0.002               # [rad] of the tire angle that are tolerated
-    least_coverage: 0.8             # of the 90% interval
+    # The measured steering, as TOPIC or TOPIC:FIELD.
+    steering_topic: true_angle
+    # The unit of that steering, if its message type does not define one. One of: wheel-deg, wheel-
+    # rad, tire-deg, tire-rad, normalized.
+    angle_unit: ""
+    # The side to which a positive value steers, if the type does not define it. One of: left,
+    # right.
+    positive: ""
+    # The tire angle in degrees at a normalized value of 1.
+    full_lock: 0.0
+    # The steering-wheel angle divided by the tire angle. 0 takes perception's.
+    steering_ratio: 0.0
+    # The topic that says whether the network steers: a Bool, Autoware's ControlModeReport or
+    # TOPIC:FIELD. Empty means none.
+    engaged_topic: ""
+    # The topic of the speed: TwistStamped, TwistWithCovarianceStamped, Odometry or Autoware's
+    # VelocityReport. Empty means none.
+    speed_topic: ""
+    # The speed in m/s below which the car counts as standing.
+    min_speed: 1.0
+    # The seconds of recent driving that are judged.
+    window: 60.0
+    # Warn if the driver's tire angle differs from the predictions by more than this on average, in
+    # rad.
+    bias_limit: 0.002
+    # Warn if the 90% intervals hold less than this share of the driver's angles.
+    least_coverage: 0.8

@@ -269,7 +269,7 @@ class TrainSettings(Section):
 
 @dataclass(frozen=True)
 class AdoptSettings(Section):
-    """The adopted network, whose input is (pixel - mean) / std for pixels from 0 to 255."""
+    """The adopted network."""
 
     input_colour: str | None = option(
         None,
@@ -280,15 +280,15 @@ class AdoptSettings(Section):
     input_mean: tuple[float, ...] = option(
         (),
         float,
-        "the mean that is subtracted, as one value or one for each channel; 0 if not given",
+        "subtracted from pixels of 0 to 255: one value, or one for each channel; 0 if not given",
         range=(-1e4, 1e4),
         many=True,
     )
     input_std: tuple[float, ...] = option(
         (),
         float,
-        "the divisor, as one value or one for each channel; 1 if not given, and 255 gives inputs "
-        "from 0 to 1",
+        "what they are then divided by: one value or one for each channel; 1 if not given, and "
+        "255 gives inputs from 0 to 1",
         range=(1e-4, 1e5),
         many=True,
     )
