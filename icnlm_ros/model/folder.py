@@ -105,9 +105,12 @@ class Model:
         if self.uncalibrated:
             warnings.append(UNCALIBRATED)
         if self.training.get("rendered"):
-            warnings.append("the model was trained on rendered frames")
+            warnings.append("the model was trained on rendered frames; use it only on such frames")
         if self.training.get("steering_ratio_assumed"):
-            warnings.append(f"the steering ratio of {self.steering_ratio:g} is only assumed")
+            warnings.append(
+                f"the steering ratio of {self.steering_ratio:g} is only assumed; give the car's as "
+                "--steering-ratio, or as perception's steering_ratio"
+            )
         return warnings
 
 

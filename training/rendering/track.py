@@ -103,5 +103,6 @@ def record_track(folder: Path, track: Track, segments: int = 1) -> None:
             map(track.view, times.tolist()),
             _QUALITY,
         )
-    lines = (f"{name}: {value}\n" for name, value in asdict(track.geometry).items() if value)
+    car = {"steering_ratio": STEERING_RATIOS[RENDERED_DONGLE], **asdict(track.geometry)}
+    lines = (f"{name}: {value}\n" for name, value in car.items() if value)
     (folder / SETTINGS_FILE).write_text("".join(lines), encoding="utf-8")
