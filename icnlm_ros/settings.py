@@ -185,6 +185,11 @@ class CarSettings(Section):
             return True
         return abs(self.focal_length / self.lens.focal_lengths[0] - 1) <= _SAME_FOCAL_LENGTH
 
+    @property
+    def heading_column(self) -> float:
+        """Straight ahead, or else the lens's centre, or else the middle."""
+        return self.straight_ahead or (self.lens.centre[0] if self.lens else 0.5)
+
     def filled_from(self, other: "CarSettings") -> "CarSettings":
         """The other's lens is left out if this focal length is another."""
         car = super().filled_from(other)

@@ -187,8 +187,7 @@ def choose_recipe(settings: Settings, drives: Sequence[Drive], aspect_ratio: flo
 def choose_heading(car: CarSettings, crop_top: float) -> tuple[float, float]:
     """Where the car heads in the frame, or a guess. Most crops begin near the horizon."""
     guess = crop_top if _LIKELY_HORIZONS[0] <= crop_top <= _LIKELY_HORIZONS[1] else _USUAL_HORIZON
-    middle = car.lens.centre[0] if car.lens else 0.5
-    return car.straight_ahead or middle, guess if car.horizon is None else car.horizon
+    return car.heading_column, guess if car.horizon is None else car.horizon
 
 
 def _up_to(

@@ -34,8 +34,7 @@ class Geometry:
         values = {name: getattr(car, name) for name in _NEEDED}
         if None in values.values():
             return None
-        middle = car.lens.centre[0] if car.lens else cls.straight_ahead
-        return cls(**values, straight_ahead=car.straight_ahead or middle, lens=car.lens)
+        return cls(**values, straight_ahead=car.heading_column, lens=car.lens)
 
     @classmethod
     def lacking(cls, car: CarSettings) -> str:
