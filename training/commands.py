@@ -293,7 +293,10 @@ def info(arguments: Namespace) -> None:
     spans: dict[Drive, tuple[int, int]] = {}
     for drive in drives:
         try:
-            print(describe_drive(drive, spans))
+            text, span = describe_drive(drive)
+            print(text)
+            if span:
+                spans[drive] = span
             if arguments.check and not drive.lacks_steering():
                 checked.append(verdicts.check_drive(drive))
                 print(*(f"  {line}" for line in checked[-1].describe(settings.car)), sep="\n")

@@ -27,17 +27,18 @@ def describe_recordings(spans: dict[Drive, tuple[int, int]]) -> list[str]:
     ]
 
 
-def describe_drive(drive: Drive, spans: dict[Drive, tuple[int, int]]) -> str:
-    """A few lines. Signals that cannot be read are an error; a missing option is only told.
+def describe_drive(drive: Drive) -> tuple[str, tuple[int, int] | None]:
+    """A few lines, and the first and last stamp of its steering.
 
-    ``spans`` gains the first and last stamp of its steering.
+    Signals that cannot be read are an error; a missing option is only told.
     """
     lines = [f"{drive.name}: {drive.kind}{', rendered' if drive.rendered else ''}"]
+    span = None
     try:
         log = drive.log()
         lines += _signals(log)
         if len(stamps := log.steering.stamps):
-            spans[drive] = int(stamps[0]), int(stamps[-1])
+            span = int(stamps[0]), int(stamps[-1])
     except MissingOptionError as error:
         lines.append(f"steering: {error}")
     try:
@@ -49,7 +50,7 @@ def describe_drive(drive: Drive, spans: dict[Drive, tuple[int, int]]) -> str:
         lines.append(f"frames: {error}")
     if isinstance(drive, Bag):
         lines += [f"topic {name}: {topic.type}" for name, topic in drive.storage.topics.items()]
-    return "\n  ".join([*lines, *(f"note: {note}" for note in drive.notes)])
+    return "\n  ".join([*lines, *(f"note: {note}" for note in drive.notes)]), span
 
 
 def _signals(log: Log) -> list[str]:
@@ -60,7 +61,7 @@ def _signals(log: Log) -> list[str]:
     lines = [
         f"steering: {len(angles)} samples over {np.ptp(log.steering.stamps) / NANOSECONDS:.1f} s, "
         f"{angles.min():.2f} to {angles.max():.2f} (mean {angles.mean():.3f}) "
-        f"{'tire' if log.vehicle.measures_tire else 'wheel'} degrees, left positive",
+        f"{'tire' if log.vehicle.measures_tire else 'steering-wheel'} degrees, left positive",
         f"steering ratio: {ratio or 'not stated'}",
     ]
     if log.speed and log.has_speed:
