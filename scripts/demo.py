@@ -42,7 +42,7 @@ def take_the_wheel(model: Path, film: Path) -> None:
                 place = f"{index / RATE:.2f} s, {abs(offset):.2f} m off centre"
                 print(f"at {place}: {step.decision.description}")
             if step.departed[0]:
-                print(f"at {index / RATE:.2f} s: with nobody taking over, the car leaves its lane")
+                print(f"at {index / RATE:.2f} s: nobody has taken over, so the car leaves its lane")
                 break
     print(f"video: {film}")
 
@@ -82,6 +82,7 @@ def main() -> None:
     icnlm("evaluate", out / "model", out / "recording", "--out", out.absolute(), *cache)
     if not given.train:
         print("== The model at the wheel, on the same rendered road", flush=True)
+        print("The fog should bring a handover before the car leaves its lane.", flush=True)
         take_the_wheel(out / "model", out.absolute() / "overlay.mp4")
 
 

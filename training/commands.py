@@ -124,7 +124,7 @@ def calibrate(arguments: Namespace) -> None:
     settings, out, cache = _settings(arguments), arguments.out, _cache_beside_model(arguments)
     found = calibrate_model(arguments.model, arguments.data, out, settings, cache)
     print(
-        f"the steering is now multiplied by {found['gain']:.2f}, "
+        f"the predicted steering is now multiplied by {found['gain']:.2f}, "
         f"and moved by {found['offset']:+.2f} steering-wheel degrees"
     )
     print(
@@ -186,8 +186,8 @@ def _plot_fit(fitted: "Fitted", settings: Settings, path: Path | None) -> None:
 def _handovers(supervisor: Mapping[str, Any]) -> str:
     """A handover can have several causes."""
     count, causes = supervisor["handovers"], supervisor["by_cause"]
-    parts = [name if count == 1 else f"{name} in {own}" for name, own in causes.items()]
-    return counted(count, "handover") + (f" ({' and '.join(parts)})" if parts else "")
+    parts = [name if count == 1 else f"{name} in {own} of them" for name, own in causes.items()]
+    return counted(count, "handover") + (f" ({', '.join(parts)})" if parts else "")
 
 
 def evaluate(arguments: Namespace) -> None:
@@ -210,7 +210,9 @@ def evaluate(arguments: Namespace) -> None:
         headline = f"{results['frames']} frames without steering, so no accuracy"
     print(f"{'rendered drive: ' if results['rendered'] else ''}{headline}")
     bad = counted(sum(results["bad_frames"].values()), "bad frame")
-    print(f"{_handovers(results['supervisor'])}; {bad}; {evaluation.account.summary()}")
+    supervisor = "a supervisor that knows the speed" if evaluation.uses_speed else "the supervisor"
+    print(f"{supervisor} asks for {_handovers(results['supervisor'])}")
+    print(f"{bad} (black, frozen or unreadable); {evaluation.account.summary()}")
     print(f"report: {arguments.out / 'report.html'}")
     with open_video(video_path, pipeline.model) as video:
         if video is not None:

@@ -103,7 +103,7 @@ def budget_warning(timeline: Timeline, alarms_per_hour: float) -> str | None:
     return (
         f"{minutes:.1f} minutes of driving cannot show that false handovers stay under "
         f"{alarms_per_hour:g} an hour: up to {180 / minutes:.0f} an hour are possible; record at "
-        f"least {needed:.0f} minutes, or raise --false-alarms-per-hour"
+        f"least {needed:.0f} minutes, or raise --false-alarms-per-hour if you can accept more"
     )
 
 

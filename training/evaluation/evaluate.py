@@ -76,6 +76,11 @@ class Evaluation:
         return any(run.has_steering for run in self.runs)
 
     @property
+    def uses_speed(self) -> bool:
+        """Whether some drive's handovers are those of a supervisor with a speed topic."""
+        return any(map(has_speed, self.runs))
+
+    @property
     def good(self) -> Array:
         return self.frames["status"] == FrameStatus.OK
 
@@ -204,7 +209,7 @@ def _open_runs(
         try:
             if isinstance(drive, Bag) and _prefers_recorded(drive, model, use):
                 runs.append(run := RecordedRun(drive))
-                _log.info("%s: scoring the distributions that were recorded", drive.name)
+                _log.info("%s: scoring the distributions that perception has published", drive.name)
                 if others := run.model_ids - {model.model_id}:
                     account.warn(
                         f"{drive.name}: recorded by another model, {', '.join(others)}; "

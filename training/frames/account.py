@@ -50,7 +50,7 @@ class Account:
 
     def summary(self) -> str:
         dropped = ", ".join(f"{count} {reason}" for reason, count in self.dropped_frames.items())
-        return f"left out: {dropped or 'none'}"
+        return f"frames left out: {dropped or 'none'}"
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "dropped_frames": dict(self.dropped_frames)}

@@ -48,7 +48,12 @@ def choose_mix(
         candidate, share = replace(trainer, recipe=recipe), f"{recipe.rendered_share:.0%} rendered"
         network = candidate.train(f"{name}, {share}", rows, objective, start)
         error = np.abs(own_angles(network, data, tested, margin) - data.angles[tested]).mean()
-        _log.info("with %s frames, the mean error is %.2f steering-wheel degrees", share, error)
+        _log.info(
+            "in a trial with %.0f%% built-in rendered roads mixed in, the mean error is %.2f "
+            "steering-wheel degrees",
+            100 * recipe.rendered_share,
+            error,
+        )
         tried.append((error, candidate, network))
     minutes = 60 * Timeline(data.drive_numbers[held_out], data.stamps[held_out]).hours
     best = first_unbeaten([error for error, _, _ in tried], minutes)

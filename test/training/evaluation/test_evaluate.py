@@ -146,6 +146,8 @@ def test_the_speed_decides_the_handovers_and_the_drift(evaluate, icnlm, tmp_path
     assert drift[0] == pytest.approx(by_hand, rel=1e-3)
     assert abs(results["drift"]["worst"][0]["metres"]) == pytest.approx(np.nanmax(np.abs(drift)))
     assert "The moments with the most drift" in (tmp_path / "report/report.html").read_text()
+    printed = icnlm("evaluate", TRACK_MODEL, tmp_path / "drive", "--out", tmp_path / "report")[1]
+    assert "a supervisor that knows the speed asks for 1 handover (high variance)" in printed
 
 
 def test_a_wide_cameras_drive_is_evaluated_through_a_region(evaluate, tmp_path, icnlm):
