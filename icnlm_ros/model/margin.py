@@ -44,9 +44,18 @@ class Margin:
         slope = np.sqrt(np.maximum(start * start + 2 * self._curvature[cell] * rise, 0.0))
         return self.angles[knot] + 2 * rise / (start + slope), slope
 
+    def opposite(self, angles: Array) -> Array:
+        """The angles of the mirror image."""
+        return 2 * self.straight - angles
+
+    def both_ways(self, z: Array) -> Array:
+        """The mean angle, where the last axis holds a frame's z and its mirror image's."""
+        angles = self.from_z(z)[0]
+        return (angles[..., 0] + self.opposite(angles[..., 1])) / 2
+
     def mirrored(self, z: ArrayLike) -> Array:
         """The z of the opposite angle."""
-        return self.to_z(2 * self.straight - self.from_z(z)[0])
+        return self.to_z(self.opposite(self.from_z(z)[0]))
 
     def mapped(self, offset: float, gain: float) -> "Margin":
         """The margin of offset + gain y, for a positive gain."""

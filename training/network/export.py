@@ -62,7 +62,7 @@ def own_angles(network: PilotNet, data: TrainingSet, rows: Array, margin: Margin
     batches = np.split(rows, range(_BATCH, len(rows), _BATCH))
     features = np.concatenate([run_network(network, data.images(b))["features"] for b in batches])
     z = features.reshape(len(rows), 2, -1) @ network.answer_weights()
-    return margin.straight + margin.from_z(z)[0] @ [0.5, -0.5]
+    return margin.both_ways(z)
 
 
 def export(

@@ -31,7 +31,6 @@ from icnlm_ros.training.network.weights import read_network
 from icnlm_ros.training.posterior.fit import fit_posterior
 
 ENSEMBLE_SIZE = 3
-_SIGNS = np.array([1.0, -1.0])  # of the frame's angle and of its mirror image's
 _DEVIATION_PER_ERROR = 1.25  # of a Gaussian: standard deviation / mean absolute error
 
 
@@ -78,7 +77,7 @@ def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, F
         "default's network, constant width": fixed_rule(constant),
         "default's network, width by the mean's size": fixed_rule(growing),
         "default's network, MC dropout": _dropout(network, margin, float(constant[0])),
-        "default's network, mixture": _mixture(mixture.cpu(), unit),
+        "default's network, mixture": _mixture(mixture.cpu(), margin, unit),
         "default's network, deep ensemble": _ensemble(
             [network, *(n.cpu() for n in others)], margin
         ),
@@ -111,11 +110,6 @@ def _both_ways(sample: Sample) -> Tensor:
     return torch.cat([image, image.flip(3)])
 
 
-def _mean_angles(z: Tensor, margin: Margin) -> Array:
-    """Over the last axis, which holds the frame's z and its mirror image's."""
-    return (margin.from_z(z.double().numpy())[0] * _SIGNS).mean(axis=-1)
-
-
 def _dropout(network: PilotNet, margin: Margin, noise: float) -> Forecaster:
     """A Gaussian of the held-out errors' size around each mask's prediction."""
 
@@ -124,19 +118,20 @@ def _dropout(network: PilotNet, margin: Margin, noise: float) -> Forecaster:
         maps = network.eval().convolve(_both_ways(sample))[1].flatten(1)
         hidden = network.hidden.train()(maps.repeat(DROPOUT_MASKS // 2, 1))
         z = network.eval().output(network.features(hidden)).reshape(-1, 2)
-        return _gaussians(_mean_angles(z, margin), noise)
+        return _gaussians(margin.both_ways(z.double().numpy()), noise)
 
     return forecast
 
 
-def _mixture(network: PilotNet, unit: float) -> Forecaster:
+def _mixture(network: PilotNet, margin: Margin, unit: float) -> Forecaster:
     """Both views' components, each moved so that its view's mean is the mean of the two."""
 
     @torch.inference_mode()
     def forecast(sample: Sample) -> Forecast:
         parameters = objectives.mixture_parameters(network(_both_ways(sample))[0].double())
         log_weights, means, scales = (each.numpy() for each in parameters)
-        weights, means = np.exp(log_weights), unit * means * _SIGNS[:, None]
+        weights, means = np.exp(log_weights), unit * means
+        means[1] = margin.opposite(means[1])
         centres = (weights * means).sum(axis=1, keepdims=True)
         means += centres.mean() - centres
         return Forecast.from_mixture(weights.ravel() / 2, means.ravel(), unit * scales.ravel())
@@ -151,7 +146,7 @@ def _ensemble(networks: list[PilotNet], margin: Margin) -> Forecaster:
     def forecast(sample: Sample) -> Forecast:
         outputs = [network(_both_ways(sample)) for network in networks]
         z, log_errors = (torch.stack(each)[..., 0] for each in zip(*outputs, strict=True))
-        means = _mean_angles(z, margin)
+        means = margin.both_ways(z.double().numpy())
         spread = _DEVIATION_PER_ERROR * log_errors.mean(dim=1).exp().numpy()
         lower, upper = (margin.from_z(margin.to_z(means) + side * spread)[0] for side in (-1, 1))
         return _gaussians(means, (upper - lower) / 2)
