@@ -69,7 +69,7 @@ def test_kills_leave_the_earlier_model_whole_and_a_rerun_ends_as_an_unbroken_run
     assert "resuming at step" in rerun.stderr
     assert "cannot show that false handovers stay under 6 an hour" in rerun.stderr
     assert "verdict, on driving that was held out:" in rerun.stdout
-    assert "too few recordings to hold out whole ones (1," in rerun.stderr
+    assert "to hold out whole ones, and only 1 can be used" in rerun.stderr
     assert "without --wheelbase, --camera-height, --horizon, --focal-length" in rerun.stderr
     assert "would also start from rendered roads" in rerun.stderr
     subprocess.run([*command, tmp_path / "unbroken"], check=True)

@@ -6,7 +6,6 @@ from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.training.drives.recordings import recordings
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.training_set import TrainingSet
-from icnlm_ros.training.text import counted
 
 _LONGEST_SEGMENT = 90.0  # [s] a longer drive is cut; comma2k19's minutes stay whole
 _LONGEST_PAUSE = 300 * NANOSECONDS  # within one recording
@@ -30,7 +29,7 @@ def choose_folds(
         folds[rows] = assign_route_folds(routes, angles, count)
         return folds
     found, least = len(np.unique(routes)), fewest or count
-    lack = f"the data has {counted(found, 'recording')}, and holding out whole ones takes {least}"
+    lack = f"it takes {least} recordings to hold out whole ones, and only {found} can be used"
     if found >= least:
         lack = f"one recording has over {_LARGEST_ROUTE_SHARE:.0%} of the frames"
     account.warn(
