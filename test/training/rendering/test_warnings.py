@@ -89,7 +89,7 @@ def test_the_answer_is_much_the_same_at_5_and_60_hz(predictor):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_growing_fault_is_announced_before_the_car_departs(kind):
-    """By a second, but a slipping mount often takes longer to show; see docs/checks.md."""
+    """By a second, but a slipping mount often takes longer to show; see docs/handovers.md."""
     lead = 0.5 if kind == "slipping mount" else 1.0
     track, requests = Track(81, 30, Fault(kind, onset=3, growth=15)), []
     for step in loop.drive(
