@@ -37,7 +37,8 @@ def test_replay_loses_no_frame_and_gives_the_offline_metrics(graph, drive, tmp_p
     assert player.output.count("take over: bad frame, black") == 1
     assert "stale input" not in player.output
 
-    assert "recorded" in icnlm("evaluate", MODEL, recording, "--out", tmp_path / "live")[2]
+    said = icnlm("evaluate", MODEL, recording, "--out", tmp_path / "live")[2]
+    assert "that perception has published" in said
     icnlm("evaluate", MODEL, drive, "--out", tmp_path / "offline")
     live, offline = (
         json.loads((tmp_path / n / "metrics.json").read_text()) for n in ("live", "offline")

@@ -153,7 +153,8 @@ def _results(
 ) -> dict[str, Any]:
     if not any(tally.blocks for tally in tallies):
         raise IcnlmError(
-            f"{drives[0].path}: there is no stretch to drive along ({account.summary()})"
+            f"{drives[0].path}: there is no stretch to drive along ({account.summary()}); "
+            "loosen --min-speed and --max-angle, or name other drives"
         )
     results = summarize(tallies)
     if sum(results["bad_frames"].values()) >= sum(tally.frames for tally in tallies):

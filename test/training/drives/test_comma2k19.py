@@ -107,7 +107,8 @@ def test_a_short_video_is_reported_and_shifts_no_label(copy, segment):
 def test_a_segment_without_its_video_is_one_line_with_a_remedy(copy, refused, tmp_path):
     (copy / VIDEO).unlink()
     line = refused("calibrate", MODEL, copy, "--out", tmp_path / "out")
-    assert line == f"error: {copy}: video.hevc is missing; copy the whole segment again"
+    remedy = "copy the recording again from its source, or leave it out"
+    assert line == f"error: {copy}: video.hevc is missing; {remedy}"
 
 
 def numbered_video(b_frames):

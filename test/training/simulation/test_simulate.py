@@ -70,7 +70,10 @@ def test_what_is_lacking_is_named_and_can_be_given(simulate, refused, copy, tmp_
     results = simulate(
         copy, "--config", copy.parent / SETTINGS_FILE, "--assume-speed", 9, model=MODEL
     )
-    assert results["warnings"] == ["rendered_track-50/1: has no speed log, so 9 m/s is assumed"]
+    assert results["warnings"] == [
+        "rendered_track-50/1: has no speed log, so 9 m/s is assumed; "
+        "if that is wrong, give --assume-speed"
+    ]
 
 
 def test_unlabelled_frames_are_left_to_the_driver_and_a_damaged_drive_is_skipped(simulate, copy):

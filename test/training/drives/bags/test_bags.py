@@ -155,5 +155,6 @@ def test_info_gives_a_bags_own_figures(frames, tmp_path, icnlm):
     code, printed, _ = icnlm("info", write_bag(tmp_path / "drive", frames))
     angles, (height, width, _) = [angle for _, _, angle in frames], frames[0][1].shape
     assert code == 0
-    assert f"{min(angles):.2f} to {max(angles):.2f} (mean {np.mean(angles):.3f}) wheel" in printed
+    span = f"{min(angles):.2f} to {max(angles):.2f} (mean {np.mean(angles):.3f})"
+    assert f"{span} steering-wheel degrees" in printed
     assert f"frames: {width}x{height}" in printed
