@@ -1,10 +1,13 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from support import ros_environment
+
+PROGRESS_BAR = r"\[\d\d:\d\d[<,]|^\s*$"  # on a busy machine, even a short step shows one
 
 os.environ.update(ros_environment.isolated())
 settings.register_profile(
@@ -53,7 +56,7 @@ def refused(icnlm):
     def run(*arguments):
         code, _, error = icnlm(*arguments)
         assert code != 0
-        (line,) = error.splitlines()
+        (line,) = (each for each in error.splitlines() if not re.search(PROGRESS_BAR, each))
         assert line.startswith("error: ")
         return line
 
