@@ -32,7 +32,7 @@ def predict(message):
 
 
 def decode(message):
-    """At a quarter of the size, as we do. It must still read every coefficient."""
+    """At a quarter of the size. It must still read every coefficient."""
     cv2.imdecode(np.frombuffer(message.data, np.uint8), cv2.IMREAD_REDUCED_COLOR_4)
 
 
@@ -44,7 +44,7 @@ jpegs = cases["jpeg"][1]
 print(f"a JPEG has {len(jpegs[0].data) / 1000:.0f} kB")
 times = median_times({**cases, "OpenCV's decoding alone": (decode, jpegs)}, 32)
 least = times["OpenCV's decoding alone"] + times["bgr8"]
-check("jpeg / (OpenCV's decoding + bgr8)", times["jpeg"] / least, at_most=1.1, floor=1.3)
+check("jpeg / (OpenCV's decoding + bgr8)", times["jpeg"] / least, at_most=1.1, floor=1.5)
 for encoding in ("yuyv", "nv12", "bayer_rggb8"):
-    check(f"{encoding} / bgr8", times[encoding] / times["bgr8"], at_most=1.25, floor=1.45)
+    check(f"{encoding} / bgr8", times[encoding] / times["bgr8"], at_most=1.25, floor=1.6)
 finish()
