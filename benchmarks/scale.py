@@ -70,7 +70,7 @@ def decode_only_one(drives, preprocessing, every, cache):
     return cached, {}
 
 
-def synthetic_outputs(network, data, scene_rows):
+def synthetic_outputs(network, data, scene_rows, _offset_weights=None):
     """ReLU features that follow the labels, for each frame and its mirror image."""
     random, count = np.random.default_rng(len(scene_rows)), len(data)
     signal = data.angles / data.angles.std() + random.normal(0, 0.3, count)
@@ -119,10 +119,10 @@ def evaluate(scratch):
 
     real_follow, first = evaluation._follow, []
 
-    def follow(number, run, model, keep, every):
+    def follow(number, run, model, keep, decide):
         """The first drive's records, with each drive's own labels and noisy predictions."""
         if not first:
-            first.append(real_follow(number, run, model, keep, every)[0])
+            first.append(real_follow(number, run, model, keep, decide)[0])
         records, random, sheet = (
             first[0].copy(),
             np.random.default_rng(number),
