@@ -112,7 +112,7 @@ def adopt(arguments: Namespace) -> None:
         f"{alone['offset']:+.2f}"
     )
     print(
-        f"mean error on held-out driving: {alone['mae']:.2f} steering-wheel degrees "
+        f"mean error on held-out driving, in steering-wheel degrees: {alone['mae']:.2f} "
         f"for the network alone, and {ours['mae']:.2f} for the model"
     )
     _announce(out)
