@@ -16,7 +16,7 @@ from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SETTINGS, Settings
 from icnlm_ros.training.evaluation.verdict import verdict
 from icnlm_ros.training.settings_file import read_config
-from icnlm_ros.training.text import counted
+from icnlm_ros.training.text import counted, handover_causes
 
 if TYPE_CHECKING:
     from icnlm_ros.training.calibration.refitting import Fitted
@@ -184,10 +184,7 @@ def _plot_fit(fitted: "Fitted", settings: Settings, path: Path | None) -> None:
 
 
 def _handovers(supervisor: Mapping[str, Any]) -> str:
-    """A handover can have several causes."""
-    count, causes = supervisor["handovers"], supervisor["by_cause"]
-    parts = [name if count == 1 else f"{name} in {own} of them" for name, own in causes.items()]
-    return counted(count, "handover") + (f" ({', '.join(parts)})" if parts else "")
+    return counted(supervisor["handovers"], "handover") + handover_causes(supervisor)
 
 
 def evaluate(arguments: Namespace) -> None:

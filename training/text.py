@@ -4,7 +4,9 @@ import codecs
 import math
 import re
 import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -67,6 +69,13 @@ def parse_number(text: str) -> float:
     if not _NUMBER.fullmatch(plain) or math.isinf(number := float(plain.replace(",", "."))):
         raise ValueError(f"{text!r} is not a plain number")
     return number
+
+
+def handover_causes(supervisor: Mapping[str, Any]) -> str:
+    """In brackets, to follow the number of handovers. One can have several causes."""
+    count, causes = supervisor["handovers"], supervisor["by_cause"]
+    parts = [name if count == 1 else f"{name} in {own} of them" for name, own in causes.items()]
+    return f" ({', '.join(parts)})" if parts else ""
 
 
 def counted(count: int, thing: str) -> str:

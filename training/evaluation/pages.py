@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 
 from icnlm_ros.common.files import atomic_file
+from icnlm_ros.training.text import handover_causes
 
 
 def write(out: Path, template: str, results: Mapping[str, Any], context: Mapping[str, Any]) -> None:
@@ -16,6 +17,7 @@ def write(out: Path, template: str, results: Mapping[str, Any], context: Mapping
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
     )
+    environment.globals["causes"] = handover_causes
     page = environment.get_template(template).render(results=results, **context)
     write_text(out / "report.html", page)
     write_text(out / "metrics.json", json.dumps(results, indent=1, allow_nan=False) + "\n")
