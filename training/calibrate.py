@@ -26,6 +26,7 @@ from icnlm_ros.training.base.views import View
 from icnlm_ros.training.calibration.adaptation import adapt, centres
 from icnlm_ros.training.calibration.frozen import MOST_FRAMES, SeenFrames
 from icnlm_ros.training.calibration.limits import budget_warning
+from icnlm_ros.training.calibration.reading_fit import blank_warning
 from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_skill, tight_limit
 from icnlm_ros.training.evaluation import metrics
 from icnlm_ros.training.evaluation.scores import Scores, ScoreSheet
@@ -84,7 +85,7 @@ def calibrate_model(
     unfit = list(filter(None, [unrelated, failure, no_skill(scores)]))
     limit = fit_variance_limit(scores, adapted.margin, budget, data.steering_ratio)
     cautions = budget_warning(scores.timeline, budget), tight_limit(scores, limit)
-    doubts = list(filter(None, [*cautions, *unfit]))
+    doubts = list(filter(None, [blank_warning(frames.views), *cautions, *unfit]))
     for warning in doubts:
         _log.warning("%s", warning)
     correction = _describe_correction(original, adapted, account)

@@ -109,24 +109,21 @@ def look(head: CopulaHead, margin: Margin, frames: Frames) -> Iterator[Sight]:
     sizes = [frames.distance, scale, 1 / (upper - lower), disagreement + _SMALLEST_DISAGREEMENT]
     clues = np.array([frames.log_error, *np.log(sizes)]).T
     pictures = frames.views[:, view_parts.SCENE] * _PICTURE_WEIGHTS
-    details, sharpnesses = (
-        frames.views[:, view_parts.HALVES].max(axis=1),
-        frames.views[:, view_parts.SHARPNESS],
-    )
-    blind = map(
-        _blindness, centre, frames.log_error.tolist(), details.tolist(), sharpnesses.tolist()
-    )
+    blind = map(_blindness, centre, frames.log_error.tolist(), blankness(frames.views))
     return map(Sight, centre.tolist(), clues, pictures, blind)
 
 
-def _blindness(centre: float, log_error: float, detail: float, sharpness: float) -> float:
+def blankness(views: Array) -> Iterator[float]:
+    """For each picture: 0 if it has detail and sharpness, and 1 if it wholly lacks either."""
+    details, sharpnesses = views[:, view_parts.HALVES].max(axis=1), views[:, view_parts.SHARPNESS]
+    for detail, sharpness in zip(details.tolist(), sharpnesses.tolist(), strict=True):
+        yield max(ramp(detail, *_BLIND_DETAILS), ramp(sharpness, *_BLIND_SHARPNESSES))
+
+
+def _blindness(centre: float, log_error: float, blank: float) -> float:
     """In a sharp bend the network expects a large error too, but a guess would be further off."""
     harder = 0.5 * math.log1p((centre / _BLIND_ERROR) ** 2)
-    return max(
-        ramp(log_error - harder, *_BLIND_LOG_ERRORS),
-        ramp(detail, *_BLIND_DETAILS),
-        ramp(sharpness, *_BLIND_SHARPNESSES),
-    )
+    return max(ramp(log_error - harder, *_BLIND_LOG_ERRORS), blank)
 
 
 def location_for_mean(margin: Margin, centre: Array, scale: Array) -> Array:

@@ -26,6 +26,7 @@ from icnlm_ros.training.calibration.directions import count_helpful, directions
 from icnlm_ros.training.calibration.limits import Timeline, budget_warning
 from icnlm_ros.training.calibration.reading_fit import (
     believe,
+    blank_warning,
     fit_change_time,
     fit_gain,
     fit_scale,
@@ -145,6 +146,7 @@ def fit_head(
     limit = fit_variance_limit(scores, margin, budget, steering_ratio)
     warnings = [
         posterior.diagnostics.get("warning"),
+        calibration and blank_warning(frames.views),
         budget_warning(timeline, budget),
         unfit or tight_limit(scores, limit),
     ]

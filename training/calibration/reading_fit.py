@@ -12,7 +12,7 @@ from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.model.head import CopulaHead, pieces
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.memory import LONGEST_CHANGE_TIME, Belief
-from icnlm_ros.model.reading import CLUES, Calibration, Frames, Reader
+from icnlm_ros.model.reading import CLUES, Calibration, Frames, Reader, blankness
 from icnlm_ros.training.calibration.limits import Timeline, first_unbeaten
 from icnlm_ros.training.evaluation.scores import copula_crps
 
@@ -25,6 +25,7 @@ _MOST_FRAMES = 4000  # neighbours are near copies, so more would only take longe
 _SINGLE_EVERY = 4  # so many frames of sequences are fitted for each single image
 _LARGEST_LOG_CHANGE = 8.0
 _CHANGE_LAG, _SHORTEST_CHANGE_TIME = 0.5, 0.2  # [s]
+_NOTABLY_BLANK = 0.1  # of the frames; glare and tunnels hide fewer
 
 
 def believe(
@@ -43,6 +44,18 @@ def believe(
         parts.append([*reader.believe(own, timeline.stamps[rows]), *reader.believe(own, None)])
     columns = list(map(np.concatenate, zip(*parts, strict=True)))
     return Belief(*columns[:3]), Belief(*columns[3:])
+
+
+def blank_warning(views: Array) -> str | None:
+    """If the view often counts as hidden. The model is then worse than its own network."""
+    share = np.mean([each > 0 for each in blankness(views[:: -(-len(views) // _MOST_FRAMES)])])
+    if share < _NOTABLY_BLANK:
+        return None
+    return (
+        f"{share:.0%} of the frames have so little detail or sharpness that the model takes the "
+        "view for hidden, and follows its network only in part; check the camera's focus and "
+        "exposure, and record again"
+    )
 
 
 def fit_change_time(z: Array, timeline: Timeline) -> float:

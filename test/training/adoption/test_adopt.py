@@ -12,6 +12,7 @@ from icnlm_ros.common.units import tire_radians_per_wheel_degree
 from icnlm_ros.model.folder import load_model
 from support import adopted, networks
 from support.fixtures import IMAGES
+from support.recordings import write_udacity_csv
 
 
 @pytest.mark.parametrize("kind", networks.KINDS)
@@ -84,6 +85,20 @@ def test_a_wrong_crop_brings_a_warning_that_the_model_keeps(icnlm, tmp_path):
     results = json.loads((tmp_path / "report/metrics.json").read_text())
     assert results["supervisor"]["time_handed_over"] > 0.85
     assert "always asks for a handover" in icnlm("predict", tmp_path, IMAGES[0])[1]
+
+
+def test_frames_with_hardly_any_detail_bring_a_warning(icnlm, tmp_path):
+    """Such frames count as a hidden view, so the model is worse than the network alone."""
+    assert not any("detail" in each for each in load_model(adopted.model("planar")).warnings())
+    frames = [
+        (index * 50_000_000, rgb // 30 + 120 if index % 2 else rgb, angle)
+        for index, (rgb, angle) in enumerate(zip(*adopted.frames_and_angles(63), strict=True))
+    ]
+    drive, warning = write_udacity_csv(tmp_path / "drive", frames), "50% of the frames have so"
+    options = (*adopted.CROP, "--input-std", 255, "--prior", "ridge", "--out", tmp_path / "adopted")
+    assert warning in icnlm("adopt", adopted.network("planar"), drive, *options)[2]
+    assert warning in icnlm("info", tmp_path / "adopted")[1]
+    assert warning in icnlm("calibrate", adopted.model("planar"), drive, "--out", tmp_path / "c")[2]
 
 
 def test_a_network_from_torch_with_a_squeeze_and_its_weights_beside_it(icnlm, tmp_path):
