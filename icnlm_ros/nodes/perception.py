@@ -76,6 +76,13 @@ PARAMETERS = {
 }
 
 _PERIOD = 0.25  # [s] of the diagnostics
+_REMEDIES = {  # for a live camera; the other statuses name their own
+    FrameStatus.BLACK: "check that the lens is uncovered, and the camera's exposure",
+    FrameStatus.SATURATED: "lower the camera's exposure, or shade the lens",
+    FrameStatus.FROZEN: "restart the camera's driver, or set frozen_repeats to 0 in a simulator",
+    FrameStatus.UNDECODABLE: "check the camera's cable and the settings of its driver",
+    FrameStatus.INFERENCE_FAILED: "if this lasts, restart perception, or try the other backend",
+}
 _NOTABLE_LOSS = 0.2  # of the recent frames
 
 
@@ -185,9 +192,11 @@ class Perception(LifecycleNode):
         self._distributions.publish(messages.distribution_message(prediction, image.header))
         now, good = time.monotonic(), prediction.status == FrameStatus.OK
         self._statistics.add(now, now - began, stamp / NANOSECONDS, good, origin.number)
-        self._problem = prediction.detail
-        if prediction.detail:
-            self.get_logger().warning(prediction.detail, throttle_duration_sec=5.0)
+        self._problem = "; ".join(
+            filter(None, [prediction.detail, _REMEDIES.get(prediction.status)])
+        )
+        if self._problem:
+            self.get_logger().warning(self._problem, throttle_duration_sec=5.0)
         try:
             self._display.show(image, prediction, pipeline)
         except Exception as error:  # a picture for people must not stop the steering

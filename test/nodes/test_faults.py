@@ -54,6 +54,15 @@ def test_a_camera_fault_brings_its_cause_in_time_and_passes(vehicle, name):
     assert all(node.alive for node in nodes)
 
 
+@pytest.mark.parametrize(
+    ("name", "remedy"),
+    [("frozen", "frozen_repeats to 0"), ("black", "lens is uncovered"), ("empty", "driver")],
+)
+def test_a_bad_frame_is_diagnosed_with_its_remedy(vehicle, name, remedy):
+    graph, _ = vehicle
+    assert graph.until_status("perception", remedy, FAULTS[name][0](graph)).level == b"\2"
+
+
 @pytest.mark.parametrize("variance", [math.nan, -1.0])
 def test_an_invalid_variance(vehicle, variance):
     graph, nodes = vehicle
