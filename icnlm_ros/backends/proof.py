@@ -35,9 +35,10 @@ def prove(backend: Backend, model: Model, precision: str) -> None:
         found = {name: np.concatenate([each[name] for each in results]) for name in results[0]}
         for name, error, allowed in _errors(model, found, TOLERANCES[precision]):
             if not error <= allowed:
+                remedy = "the precision fp32" if precision == "fp16" else "another version of it"
                 raise IcnlmError(
-                    f"{backend.name} ({precision}) disagrees with the model's probes: {name} is "
-                    f"off by {error:.3g}, where {allowed:.3g} is allowed"
+                    f"{backend.name} ({precision}) disagrees with the model's stored outputs: "
+                    f"{name} is off by {error:.3g}, where {allowed:.3g} is allowed; try {remedy}"
                 )
     except IcnlmError:
         backend.close()

@@ -23,7 +23,7 @@ def open_backend(model: Model, folder: Path, name: str, precision: str) -> tuple
             backend = open_tensorrt(model, folder, precision)
         except IcnlmError as error:
             if name == "tensorrt":
-                raise
+                raise without_tensorrt(error) from error
             reason = f"TensorRT cannot run: {error}"
         else:
             return backend, "TensorRT and a GPU are present" if name == "auto" else reason
@@ -38,7 +38,11 @@ def open_tensorrt(model: Model, folder: Path, precision: str, rebuild: bool = Fa
         from icnlm_ros.backends import tensorrt_engine
     except (ImportError, OSError) as error:  # also raised for a missing libnvinfer
         raise IcnlmError(
-            f"TensorRT is not installed ({error}); install the [tensorrt] extra, "
-            "or use the onnxruntime backend"
+            f"TensorRT is not installed ({error}); install the [tensorrt] extra"
         ) from error
     return tensorrt_engine.open_engine(model, folder, precision, rebuild)
+
+
+def without_tensorrt(error: IcnlmError) -> IcnlmError:
+    """Any failure of TensorRT, with the way out that is always open."""
+    return IcnlmError(f"{error}; the onnxruntime backend runs the model without TensorRT")

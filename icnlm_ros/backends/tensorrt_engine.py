@@ -51,7 +51,7 @@ def open_engine(model: Model, folder: Path, precision: str, rebuild: bool) -> Te
             raise IcnlmError(problem) from error
         _log.warning("%s, or every start builds one", problem)
     else:
-        _log.info("the engine passed the model's probes and is kept at %s", path)
+        _log.info("the engine gives the model's stored outputs, and is kept at %s", path)
     return backend
 
 

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from icnlm_ros.backends.selection import open_tensorrt
+from icnlm_ros.backends.selection import open_tensorrt, without_tensorrt
 from icnlm_ros.cli.arguments import make_parser
 from icnlm_ros.errors import IcnlmError, needs_extra, one_line
 from icnlm_ros.model.folder import is_model, load_model
@@ -67,7 +67,10 @@ def _run(arguments: Namespace) -> None:
         _predict(arguments)
     elif arguments.command == "engine":
         model = load_model(arguments.model)
-        open_tensorrt(model, arguments.model, arguments.precision, rebuild=True).close()
+        try:
+            open_tensorrt(model, arguments.model, arguments.precision, rebuild=True).close()
+        except IcnlmError as error:
+            raise without_tensorrt(error) from error
     elif arguments.command == "info" and is_model(arguments.path):
         _describe_model(arguments.path)
     else:

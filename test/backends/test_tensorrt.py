@@ -140,7 +140,9 @@ def test_tensorrt_never_falls_back_and_auto_says_why_it_did(gpu, model, call):
         Predictor(model, backend="tensorrt")
     automatic = Predictor(model)
     assert automatic.backend == "onnxruntime"
-    assert str(failure.value) in automatic.backend_reason
+    cause, remedy = str(failure.value).rsplit("; ", 1)
+    assert cause in automatic.backend_reason
+    assert "the onnxruntime backend" in remedy
 
 
 def test_a_driver_that_is_too_old_is_named_with_its_remedy(gpu, model):
