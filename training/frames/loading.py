@@ -100,13 +100,12 @@ def first_aspect_ratio(drives: Sequence[Drive]) -> float:
     reasons = {}
     for drive in drives:
         try:
-            reasons[drive.name] = str(DamageError(f"{drive.path}: has no frames"))
+            cause = "has no frames"
             for _, picture in drive.frames():
                 if isinstance(picture, Frame):
                     return picture.width / picture.height
-                reasons[drive.name] = str(
-                    DamageError(f"{drive.path}: no frame can be decoded ({picture})")
-                )
+                cause = f"no frame can be decoded ({picture})"
+            raise DamageError(f"{drive.path}: {cause}")
         except MissingOptionError:
             raise
         except IcnlmError as error:
