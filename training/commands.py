@@ -16,7 +16,7 @@ from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SETTINGS, Settings
 from icnlm_ros.training.evaluation.verdict import verdict
 from icnlm_ros.training.settings_file import read_config
-from icnlm_ros.training.text import counted, handover_causes
+from icnlm_ros.training.text import by_reason, counted, handover_causes
 
 if TYPE_CHECKING:
     from icnlm_ros.training.calibration.refitting import Fitted
@@ -206,10 +206,10 @@ def evaluate(arguments: Namespace) -> None:
         results = write_unlabelled_report(arguments.out, evaluation)
         headline = f"{results['frames']} frames without steering, so no accuracy"
     print(f"{'rendered drive: ' if results['rendered'] else ''}{headline}")
-    bad = counted(sum(results["bad_frames"].values()), "bad frame")
     supervisor = "a supervisor that knows the speed" if evaluation.uses_speed else "the supervisor"
     print(f"{supervisor} asks for {_handovers(results['supervisor'])}")
-    print(f"{bad} (black, frozen or unreadable); {evaluation.account.summary()}")
+    print(f"frames too bad to predict: {by_reason(results['bad_frames'])}")
+    print(evaluation.account.summary())
     print(f"report: {arguments.out / 'report.html'}")
     with open_video(video_path, pipeline.model) as video:
         if video is not None:

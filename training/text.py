@@ -83,6 +83,11 @@ def counted(count: int, thing: str) -> str:
     return f"{count} {thing}{'' if count == 1 else 's'}"
 
 
+def by_reason(counts: Mapping[str, int]) -> str:
+    """As in "20 black, 3 frozen", or "none"."""
+    return ", ".join(f"{count} {reason}" for reason, count in counts.items()) or "none"
+
+
 def plain_key(text: str) -> str:
     """A column's or a setting's name, whatever its letter case and word separators."""
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", text).strip().lower())

@@ -9,6 +9,7 @@ import numpy as np
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.training.text import by_reason
 
 _log = logging.getLogger(__name__)
 
@@ -49,8 +50,7 @@ class Account:
         self.warnings += other.warnings
 
     def summary(self) -> str:
-        dropped = ", ".join(f"{count} {reason}" for reason, count in self.dropped_frames.items())
-        return f"frames left out: {dropped or 'none'}"
+        return f"frames left out: {by_reason(self.dropped_frames)}"
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "dropped_frames": dict(self.dropped_frames)}

@@ -34,6 +34,12 @@ def column(rows, name):
     return np.array([float(row[name] or "nan") for row in rows])
 
 
+def test_the_terminal_says_why_frames_were_bad(icnlm, tmp_path):
+    render_drive(tmp_path / "drive", segments=1, frames=30, seed=1, failure=range(10, 14))
+    printed = icnlm("evaluate", MODEL, tmp_path / "drive", "--out", tmp_path / "report")[1]
+    assert "frames too bad to predict: 4 black\n" in printed
+
+
 def test_a_camera_failure_shows_in_all_three_files(evaluate, tmp_path):
     render_drive(tmp_path / "drive", segments=1, frames=200, seed=1, failure=range(100, 120))
     results, rows = evaluate(tmp_path / "drive")
