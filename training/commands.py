@@ -135,7 +135,7 @@ def calibrate(arguments: Namespace) -> None:
         ("CRPS, steering-wheel degrees", "crps", ".2f"),
         ("bias, steering-wheel degrees", "bias", "+.2f"),
         ("true angles in the 90% intervals", "coverage_90", ".1%"),
-        ("handovers for the scene or camera", "novelty_handovers", "d"),
+        ("novel-scene and camera handovers", "novelty_handovers", "d"),
     ):
         cells = (format(found[when][key], style).rjust(8) for when in ("before", "after"))
         print(f"{label:36}", *cells, sep="")

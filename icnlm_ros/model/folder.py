@@ -45,8 +45,8 @@ NETWORK_INPUT = "image"
 NETWORK_OUTPUTS = ("features", "scene", "log_error")
 OFFSET_OUTPUT = "offset"  # that only some networks have
 UNCALIBRATED = (
-    "the model is uncalibrated: its intervals and limits come from rendered roads; record a drive "
-    "and run `icnlm calibrate` or `icnlm train --init`"
+    "the model is uncalibrated: its intervals and handover limits come from rendered roads; record "
+    "a drive and run `icnlm calibrate`"
 )
 
 _FORMAT = "icnlm_ros model"

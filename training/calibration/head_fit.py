@@ -117,7 +117,7 @@ def fit_head(
     psi, chosen = evidence.for_heads(z)[-1]
     posterior = fit_posterior(psi, z, settings, seed)
     posterior = replace(posterior, head=restored(posterior.head, chosen, psi))
-    _log.info("fitted the distribution (--prior %s, --method %s)", settings.prior, settings.method)
+    _log.info("fitted the distribution around the network's angle")
 
     held_out, timeline = evidence.folds >= 0, evidence.held_out_timeline()
     angles, folds, frames = (

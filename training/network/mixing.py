@@ -49,12 +49,14 @@ def choose_mix(
         network = candidate.train(f"{name}, {share}", rows, objective, start)
         error = np.abs(own_angles(network, data, tested, margin) - data.angles[tested]).mean()
         _log.info(
-            "in a trial with %.0f%% built-in rendered roads mixed in, the mean error is %.2f "
-            "steering-wheel degrees",
+            "in a trial with %.0f%% built-in rendered roads mixed in, the mean error on one part "
+            "of the drives is %.2f steering-wheel degrees",
             100 * recipe.rendered_share,
             error,
         )
         tried.append((error, candidate, network))
     minutes = 60 * Timeline(data.drive_numbers[held_out], data.stamps[held_out]).hours
     best = first_unbeaten([error for error, _, _ in tried], minutes)
-    return tried[trainer.cluster.from_leader(best)][1:]
+    _, chosen, network = tried[trainer.cluster.from_leader(best)]
+    _log.info("training goes on with %.0f%% rendered roads", 100 * chosen.recipe.rendered_share)
+    return chosen, network

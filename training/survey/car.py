@@ -82,8 +82,9 @@ def survey_car(
 def _describe(aim: Aim) -> str:
     (column, row), (across, down) = aim.place, aim.error
     return (
-        f"estimated --horizon {row:.3f} +/- {down:.3f} and --straight-ahead {column:.3f} +/- "
-        f"{across:.3f} (95% sure), from {aim.seconds:.0f} s of straight driving"
+        f"estimated --horizon {row:.3f} +/- {down:.3f} of the image's height and --straight-ahead "
+        f"{column:.3f} +/- {across:.3f} of its width (95% sure), from {aim.seconds:.0f} s of "
+        "straight driving"
     )
 
 
