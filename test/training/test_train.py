@@ -201,11 +201,13 @@ def test_a_world_that_the_base_does_not_know_is_learned_without_rendered_roads(
     code, _, error = icnlm("train", data, *options)
     assert code == 0, error
     tried = {
-        int(share): float(mae) for share, mae in re.findall(r"(\d+)% .* error is (\S+)", error)
+        int(share): float(mae)
+        for share, mae in re.findall(r"trial with (\d+)% .* is (\S+) steering", error)
     }
     assert list(tried) == [75, 25, 0]
     chosen = round(100 * manifest(tmp_path / "model")["training"]["rendered_share"])
     assert 0.7 * tried[chosen] <= min(tried.values())
+    assert f"training goes on with {chosen}% rendered roads" in error
 
 
 def test_the_car_is_kept_and_the_weights_give_the_network_back(two_tracks, icnlm, tmp_path):
