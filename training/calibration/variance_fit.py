@@ -14,7 +14,7 @@ _STRAIGHT_SHARE, _BEND_SHARE = 0.65, 0.95
 _BEND_DEVIATION = 0.2  # of the mean, which a plainly seen bend may add to the standard deviation
 _HARMLESS_TIRE_DEVIATION = 0.3  # [deg] a good model's limit is no lower
 _NOTABLE_SHARE = 0.1  # of the time in a handover
-_LEAST_SKILL = 0.95  # of the error of holding the wheel still
+LEAST_SKILL = 0.95  # of the error of holding the wheel still
 
 
 def loosest_limit(margin: Margin) -> VarianceLimit:
@@ -54,11 +54,11 @@ def tight_limit(scores: Scores, limit: VarianceLimit) -> str | None:
 def no_skill(scores: Scores) -> str | None:
     """A warning, unless the mean clearly beats every constant angle on these held-out frames."""
     angles, error = scores["angle"], scores.errors.mean()
-    if error < _LEAST_SKILL * (still := np.abs(angles - np.median(angles)).mean()):
+    if error < LEAST_SKILL * (still := np.abs(angles - np.median(angles)).mean()):
         return None
     return (
         f"the model is no better than steering straight on held-out frames (mean error "
-        f"{error:.2f} steering-wheel degrees, against {still:.2f}), so it will always ask for a "
-        "handover; check the labels with `icnlm info --check`, and use more driving, "
-        "with bends in it"
+        f"{error:.2f} steering-wheel degrees, against {still:.2f} for a wheel that is held at the "
+        "drives' usual angle), so it will always ask for a handover; check the labels with "
+        "`icnlm info --check`, and use more driving, with bends to both sides"
     )

@@ -4,6 +4,7 @@ import shlex
 from pathlib import Path
 
 from icnlm_ros.model.folder import Model
+from icnlm_ros.training.calibration.variance_fit import LEAST_SKILL
 
 _HOLDING = (0.85, 0.95)  # of the true angles, inside 90% intervals that count as right
 
@@ -12,7 +13,8 @@ def verdict(model: Model, folder: Path) -> str:
     """A few lines, from the figures that the model keeps."""
     scores, name = model.diagnostics["cross_validation"], shlex.quote(str(folder))
     basis = "rendered roads only" if model.uncalibrated else "driving that was held out"
-    better = "better" if model.variance_limit.straight else "NOT clearly better"
+    error, straight = scores["mae"], scores["always_straight_mae"]
+    better = error < LEAST_SKILL * straight
     coverage, width = scores["coverage_90"], "about right"
     if coverage < _HOLDING[0]:
         width = "too narrow"
@@ -20,10 +22,12 @@ def verdict(model: Model, folder: Path) -> str:
         width = "wider than needed"
     lines = [
         f"verdict, on {basis}:",
-        f"It is {better} than steering straight: its mean error is {scores['mae']:.2f} "
-        f"steering-wheel degrees, against {scores['always_straight_mae']:.2f}.",
-        f"Its 90% intervals hold {coverage:.1%} of the true angles, so they are {width}.",
+        f"It is {'better' if better else 'NOT clearly better'} than steering straight: its mean "
+        f"error is {error:.2f} steering-wheel degrees, against {straight:.2f}.",
     ]
+    if better and not model.variance_limit.straight:  # the drives turn mostly to one side
+        lines.append("But it is NOT clearly better than a wheel that is held at one angle.")
+    lines.append(f"Its 90% intervals hold {coverage:.1%} of the true angles, so they are {width}.")
     if model.unfit():
         lines.append(f"Do not drive with it; `icnlm info {name}` says why, and what to do.")
     elif model.uncalibrated:

@@ -12,10 +12,12 @@ from icnlm_ros.training.calibration.limits import Timeline, budget_warning
 from icnlm_ros.training.evaluation.verdict import verdict
 from support.fixtures import TRACK_MODEL
 
+NO_SKILL = {"unfit": ["no"], "variance_limit": VarianceLimit(0.0)}
 
-def said(coverage=0.9, unfit=(), **changes):
+
+def said(coverage=0.9, unfit=(), mae=1.5, **changes):
     model = load_model(TRACK_MODEL)
-    scores = {"mae": 1.5, "always_straight_mae": 6.0, "coverage_90": coverage}
+    scores = {"mae": mae, "always_straight_mae": 6.0, "coverage_90": coverage}
     diagnostics = model.diagnostics | {"cross_validation": scores, "unfit": unfit}
     return verdict(replace(model, diagnostics=diagnostics, **changes), Path("my model"))
 
@@ -35,7 +37,8 @@ def test_a_good_model():
     [
         ({"coverage": 0.7}, ["too narrow"]),
         ({"coverage": 0.99}, ["wider than needed"]),
-        ({"unfit": ["no"], "variance_limit": VarianceLimit(0.0)}, ["NOT clearly", "Do not drive"]),
+        (NO_SKILL | {"mae": 5.9}, ["NOT clearly better than steering straight", "Do not drive"]),
+        (NO_SKILL, ["It is better than steering", "NOT clearly better than a wheel", "Do not"]),
         ({"training": {"starter": True}}, ["rendered roads only", "icnlm calibrate 'my model'"]),
     ],
 )
