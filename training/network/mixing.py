@@ -58,5 +58,8 @@ def choose_mix(
     minutes = 60 * Timeline(data.drive_numbers[held_out], data.stamps[held_out]).hours
     best = first_unbeaten([error for error, _, _ in tried], minutes)
     _, chosen, network = tried[trainer.cluster.from_leader(best)]
-    _log.info("training goes on with %.0f%% rendered roads", 100 * chosen.recipe.rendered_share)
+    _log.info(
+        "training goes on with %.0f%% rendered roads; fewer are used only for a clear gain",
+        100 * chosen.recipe.rendered_share,
+    )
     return chosen, network
