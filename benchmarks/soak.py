@@ -24,6 +24,7 @@ from support.ros_graph import PERIOD, Graph
 
 VISITOR = Path(__file__).with_name("visitor.py")
 VISIT = 4.0  # [s]
+PAUSING_VISITS = 0.05  # at most; Fast DDS pauses a node for about 2% (docs/middleware.md)
 SETTLING = 60.0  # [s] before memory is first measured
 
 
@@ -82,7 +83,8 @@ def soak(graph, seconds):
     for name, times in watch.times.items():
         gaps = np.diff([each for each in times if each >= start])
         print(f"{name}: {len(gaps) + 1} messages, longest gap {gaps.max():.3f} s")
-    check("stale-input handovers", watch.handovers, at_most=0)
+    floor = round(PAUSING_VISITS * seconds / VISIT)
+    check("stale-input handovers", watch.handovers, at_most=0, floor=floor)
     for name, sizes in zip(nodes, np.transpose(memory), strict=True):
         print(f"{name}: MB each minute, {' '.join(f'{size:.1f}' for size in sizes)}")
         check(f"{name}: growth in memory, MB", sizes[-1] - sizes[0], at_most=2, floor=15)
