@@ -16,7 +16,7 @@ from verdict import check, finish
 
 from icnlm_ros import FrameStatus
 from icnlm_ros.camera.frame import Frame
-from icnlm_ros.handover.policy import Observation, find_doubts
+from icnlm_ros.handover.doubts import Observation, find_doubts
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives.discovery import find_drives

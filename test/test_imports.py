@@ -72,10 +72,7 @@ def test_who_may_import_what(modules):
 @pytest.mark.parametrize(
     "name",
     [
-        "handover/own_pauses",
-        "handover/policy",
-        "handover/sources",
-        "handover/stamp_age",
+        *sorted(f"handover/{path.stem}" for path in ROOT.glob("icnlm_ros/handover/*.py")),
         "model/head",
         "model/margin",
         "model/distribution",

@@ -10,7 +10,8 @@ import icnlm_ros
 from icnlm_ros import FrameStatus, Prediction, Predictor, SteeringDensity
 from icnlm_ros.cli.arguments import make_parser
 from icnlm_ros.common import resources
-from icnlm_ros.handover.policy import Cause, State
+from icnlm_ros.handover.doubts import Cause
+from icnlm_ros.handover.policy import State
 from icnlm_ros.transport import profile_environment
 from support.fixtures import ROOT
 

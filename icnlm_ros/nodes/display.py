@@ -18,7 +18,8 @@ from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.overlay import draw_overlay
 from icnlm_ros.camera.shortcut import settle
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.handover.policy import PolicySettings, State
+from icnlm_ros.handover.doubts import PolicySettings
+from icnlm_ros.handover.policy import State
 from icnlm_ros.msg import HandoverRequest
 from icnlm_ros.nodes import messages
 from icnlm_ros.pipeline import Pipeline

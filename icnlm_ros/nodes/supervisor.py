@@ -9,8 +9,9 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
+from icnlm_ros.handover.doubts import Observation, PolicySettings
 from icnlm_ros.handover.own_pauses import OwnPauses
-from icnlm_ros.handover.policy import Decision, HandoverPolicy, Observation, PolicySettings, State
+from icnlm_ros.handover.policy import Decision, HandoverPolicy, State
 from icnlm_ros.handover.sources import SourceWatch
 from icnlm_ros.handover.stamp_age import StampAge
 from icnlm_ros.msg import FrameChecks, HandoverRequest, SteeringDistribution

@@ -1,7 +1,8 @@
 import pytest
 
+from icnlm_ros.handover.doubts import Observation, PolicySettings
 from icnlm_ros.handover.own_pauses import OwnPauses
-from icnlm_ros.handover.policy import HandoverPolicy, Observation, PolicySettings, State
+from icnlm_ros.handover.policy import HandoverPolicy, State
 
 
 def state_after(pauses_at, length, camera_stops=99.0):

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from icnlm_ros.handover.policy import Cause, HandoverPolicy, Observation, PolicySettings, State
+from icnlm_ros.handover.doubts import Cause, Observation, PolicySettings
+from icnlm_ros.handover.policy import HandoverPolicy, State
 from icnlm_ros.handover.stamp_age import StampAge
 from icnlm_ros.prediction import NEVER_TRUSTED, FrameStatus
 

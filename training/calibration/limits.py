@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.handover.policy import Debounce, PolicySettings
+from icnlm_ros.handover.debounce import Debounce
+from icnlm_ros.handover.doubts import PolicySettings
 
 _LOWEST_QUANTILE = 0.99  # whatever the budget, a limit flags at most 1% of ordinary frames
 # On one minute, two runs of the same recipe differ by several percent. Held-out stretches also

@@ -13,13 +13,8 @@ import numpy as np
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError, MissingOptionError
-from icnlm_ros.handover.policy import (
-    Cause,
-    Decision,
-    Observation,
-    PolicySettings,
-    find_doubts,
-)
+from icnlm_ros.handover.doubts import Cause, Observation, PolicySettings, find_doubts
+from icnlm_ros.handover.policy import Decision
 from icnlm_ros.model.folder import Model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.planning import SteeringDensity

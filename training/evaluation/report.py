@@ -13,7 +13,7 @@ import numpy as np
 
 from icnlm_ros.common.files import atomic_file
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.handover.policy import Cause, cause_text
+from icnlm_ros.handover.doubts import Cause, cause_text
 from icnlm_ros.prediction import status_text
 from icnlm_ros.training.evaluation import consequences, figures, metrics, pages
 from icnlm_ros.training.evaluation.evaluate import Evaluation, steering_ratio

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icnlm_ros.common.units import NANOSECONDS
-from icnlm_ros.handover.policy import Decision, HandoverPolicy, Observation, PolicySettings
+from icnlm_ros.handover.doubts import Observation, PolicySettings
+from icnlm_ros.handover.policy import Decision, HandoverPolicy
 
 
 def usual_period(stamps: ArrayLike) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.handover.policy import cause_text
+from icnlm_ros.handover.doubts import cause_text
 from icnlm_ros.prediction import FrameStatus, status_text
 from icnlm_ros.training.evaluation.metrics import block_weights
 from icnlm_ros.training.simulation.loop import DRIVERS, MODEL, Step

@@ -1,0 +1,120 @@
+"""What is wrong with one observation, whatever came before it."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from icnlm_ros.prediction import NEVER_TRUSTED, UNFAMILIAR_SCENE, FrameStatus, status_text
+
+
+class Cause(IntEnum):
+    """The ``CAUSE_*`` constants of HandoverRequest."""
+
+    HIGH_VARIANCE = 1
+    NOVEL_SCENE = 2
+    BAD_FRAME = 3
+    STALE_INPUT = 4
+    INVALID_INPUT = 5
+    CAMERA_FAULT = 6
+
+
+@dataclass(frozen=True)
+class PolicySettings:
+    """The supervisor's parameters, which nodes/supervisor.py describes. Times are seconds."""
+
+    trigger_time: float = 0.3
+    fault_trigger_time: float = 0.15
+    release_time: float = 1.0
+    urgent_time: float = 3.0
+    input_timeout: float = 0.35
+    max_input_age: float = 0.25
+    latch: bool = True
+    variance_limit: float = 0.0  # 0 takes the model's
+    novelty_limit: float = 1.0
+    # These three apply only where there is a source of speed.
+    lateral_limit: float = 1.0  # [m/s^2] standard deviation
+    wheelbase: float = 2.7  # [m]
+    fallback_speed: float = 30.0  # [m/s]
+
+
+class Observation(NamedTuple):
+    """What the policy needs of one SteeringDistribution."""
+
+    stamp: float
+    status: int
+    mean: float
+    variance: float
+    variance_limit: float
+    novelty: float
+    age: float = 0.0  # seconds from exposure to arrival
+    checks: tuple[tuple[str, float], ...] = ()  # the names and scores behind the novelty
+    speed: float | None = None  # [m/s]; NaN while it is missing or stale, None with no source
+    rivals: str = ""  # the senders, while more than one takes turns on the topic
+
+    @classmethod
+    def of(cls, seen: Any, stamp: float, age: float = 0.0) -> "Observation":
+        """From a SteeringDistribution or a Prediction."""
+        numbers = (seen.mean, seen.variance, seen.variance_limit, seen.novelty)
+        return cls(stamp, seen.status, *numbers, age, tuple(getattr(seen, "checks", {}).items()))
+
+
+def cause_text(cause: Cause) -> str:
+    """A cause in words."""
+    return cause.name.lower().replace("_", " ")
+
+
+def find_doubts(seen: Observation, settings: PolicySettings) -> dict[Cause, str]:
+    """What is wrong with one observation, each cause with a few words for a person."""
+    doubts = {}
+    limit = settings.variance_limit or seen.variance_limit
+    if not seen.age <= settings.max_input_age:
+        doubts[Cause.STALE_INPUT] = f"frames arrive {seen.age:.2f} s late"
+    if seen.status == FrameStatus.UNKNOWN:
+        doubts[Cause.INVALID_INPUT] = "the status is not set"
+    elif seen.status != FrameStatus.OK:
+        doubts[Cause.BAD_FRAME] = status_text(seen.status)
+    elif seen.rivals:
+        doubts[Cause.INVALID_INPUT] = f"distributions come from several sources: {seen.rivals}"
+    elif not (
+        math.isfinite(seen.mean)
+        and 0 <= seen.variance < math.inf
+        and 0 <= seen.novelty < math.inf
+        and 0 < limit < math.inf
+    ):
+        doubts[Cause.INVALID_INPUT] = (
+            f"mean {seen.mean:g}, variance {seen.variance:g}, limit {limit:g}, "
+            f"novelty {seen.novelty:g}"
+        )
+    else:
+        doubts |= _variance_doubts(seen, limit, settings) | _novelty_doubts(seen, settings)
+    return doubts
+
+
+def _variance_doubts(seen: Observation, limit: float, settings: PolicySettings) -> dict[Cause, str]:
+    """A known speed puts the lateral limit in the place of the model's. Without, both hold."""
+    if limit <= NEVER_TRUSTED:
+        return {Cause.HIGH_VARIANCE: "the model is no better than steering straight"}
+    speed_is_known = seen.speed is not None and math.isfinite(seen.speed)
+    if seen.variance > limit and (settings.variance_limit or not speed_is_known):
+        return {Cause.HIGH_VARIANCE: f"{seen.variance / limit:.2f} times the limit"}
+    if seen.speed is None:
+        return {}
+    speed = abs(seen.speed) if speed_is_known else settings.fallback_speed
+    lateral = speed * speed * math.sqrt(seen.variance) / settings.wheelbase
+    if lateral <= settings.lateral_limit:
+        return {}
+    place = f"at {speed:.0f} m/s" if speed_is_known else f"with no speed, at {speed:.0f} m/s"
+    return {Cause.HIGH_VARIANCE: f"{lateral:.2f} m/s^2 sideways {place}"}
+
+
+def _novelty_doubts(seen: Observation, settings: PolicySettings) -> dict[Cause, str]:
+    """The novelty decides, and the checks only tell whose fault it is."""
+    limit = settings.novelty_limit
+    if seen.novelty <= limit:
+        return {}
+    size = f"{seen.novelty / limit:.2f} times the limit"
+    faults = [name for name, score in seen.checks if score > limit and name != UNFAMILIAR_SCENE]
+    if faults:
+        return {Cause.CAMERA_FAULT: f"{' and '.join(faults)}, {size}"}
+    return {Cause.NOVEL_SCENE: size}
