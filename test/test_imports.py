@@ -95,6 +95,7 @@ def test_the_policy_and_the_head_know_no_clock_and_no_files(name):
         "dataclasses",
         "functools",
         "enum",
+        "statistics",
         "typing",
         "numpy",
         "scipy",

@@ -8,8 +8,8 @@ from icnlm_ros.handover.doubts import Cause, Observation, PolicySettings
 from icnlm_ros.handover.policy import HandoverPolicy, State
 from icnlm_ros.handover.stamp_age import StampAge
 from icnlm_ros.prediction import NEVER_TRUSTED, FrameStatus
+from support.policy import GOOD, Drive
 
-GOOD = Observation(0.0, FrameStatus.OK, 0.0, variance=0.5, variance_limit=1.0, novelty=0.5)
 FAULTS = [
     ({"variance": 2.0}, Cause.HIGH_VARIANCE, 6),
     ({"novelty": 1.1}, Cause.NOVEL_SCENE, 6),
@@ -27,23 +27,7 @@ FAULTS = [
 ]
 
 
-class Drive:
-    def __init__(self, speed=1.0, **settings):
-        self.policy, self.stamp = HandoverPolicy(PolicySettings(**settings)), 100.0
-        self.now, self._speed = 0.0, speed
-
-    def frames(self, count, **changes):
-        for _ in range(count):
-            self.now, self.stamp = self.now + 0.05 / self._speed, self.stamp + 0.05
-            decision = self.policy.observe(self.now, GOOD._replace(stamp=self.stamp, **changes))
-        return decision
-
-    def wait(self, seconds):
-        self.now += seconds
-        return self.policy.tick(self.now)
-
-
-@pytest.mark.parametrize("speed", [0.5, 1, 20])
+@pytest.mark.parametrize("speed", [0.2, 0.5, 1, 20])
 @pytest.mark.parametrize(("fault", "cause", "frames"), FAULTS)
 def test_each_fault_triggers_after_its_own_time_at_any_replay_speed(fault, cause, frames, speed):
     drive = Drive(speed)

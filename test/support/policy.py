@@ -1,0 +1,24 @@
+"""Frames at 20 Hz for the handover policy."""
+
+from icnlm_ros.handover.doubts import Observation, PolicySettings
+from icnlm_ros.handover.policy import HandoverPolicy
+from icnlm_ros.prediction import FrameStatus
+
+GOOD = Observation(0.0, FrameStatus.OK, 0.0, variance=0.5, variance_limit=1.0, novelty=0.5)
+
+
+class Drive:
+    def __init__(self, speed=1.0, **settings):
+        """`speed` is that of the replay."""
+        self.policy, self.stamp = HandoverPolicy(PolicySettings(**settings)), 100.0
+        self.now, self._speed = 0.0, speed
+
+    def frames(self, count, step=0.05, **changes):
+        for _ in range(count):
+            self.now, self.stamp = self.now + step / self._speed, self.stamp + step
+            decision = self.policy.observe(self.now, GOOD._replace(stamp=self.stamp, **changes))
+        return decision
+
+    def wait(self, seconds):
+        self.now += seconds
+        return self.policy.tick(self.now)
