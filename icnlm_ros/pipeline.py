@@ -74,6 +74,7 @@ class Pipeline:
         """Forget the frames so far, as for another drive."""
         self._intake = FrameIntake(self.model.preprocessing, self._frozen_repeats)
         self._interpret = Interpreter(self.model)
+        self._last: tuple[int, Sample, Prediction] | None = None
 
     def predict(self, image: Any, stamp: int | None = None) -> Prediction:
         """The distribution for anything that Predictor.predict takes, or for a Frame.
@@ -97,7 +98,20 @@ class Pipeline:
         return cut_out(_as_frame(image, self._encoding), self._roi)
 
     def infer(self, sample: Sample, stamp: int | None = None) -> Prediction:
-        """The distribution for a frame that the intake has accepted."""
+        """The distribution for a frame that the intake has accepted.
+
+        A frame that comes twice with its stamp gets the same answer, and the sequence goes on.
+        """
+        if stamp is None:
+            return self._infer(sample, None)
+        last = self._last
+        if last and last[0] == stamp and np.array_equal(last[1].image, sample.image):
+            return last[2]
+        prediction = self._infer(sample, stamp)
+        self._last = (stamp, sample, prediction) if prediction.status == FrameStatus.OK else None
+        return prediction
+
+    def _infer(self, sample: Sample, stamp: int | None) -> Prediction:
         try:
             outputs = self.backend.run(sample.image)
         except IcnlmError as error:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.roll import RollFinder
@@ -33,16 +35,24 @@ class MountWatcher:
         self._first_time = -math.inf
 
     def update(self, stamp: int, frame: Callable[[], Frame]) -> Mount:
-        """``frame`` gives the size that motion.py works on. It is called only if it is needed."""
-        time = self._clock.advance(stamp)
+        """``frame`` gives the size that motion.py works on. It is called only if it is needed.
+
+        A frame that comes twice, or out of turn, leaves the evidence as it is.
+        """
+        if not self._clock.has_passed(stamp):
+            self._follow(self._clock.advance(stamp), frame)
+        return Mount(*self._focus.columns, self._roll.evidence)
+
+    def _follow(self, time: float, frame: Callable[[], Frame]) -> None:
         if not time:
             self._forget()
         span = time - self._first_time
         if self._first is not None and span >= motion.SPAN - JITTER:
             if span <= motion.LONGEST_SPAN:
-                self._focus.add(self._first, motion.detail(frame()), span)
+                if np.array_equal(second := motion.detail(frame()), self._first):
+                    return  # the first again, with a new stamp
+                self._focus.add(self._first, second, span)
             self._roll.add(self._first_time, self._first, self._stretch)
             self._first = None
         if span >= motion.PERIOD - JITTER:
             self._first, self._first_time = motion.detail(frame()), time
-        return Mount(*self._focus.columns, self._roll.evidence)

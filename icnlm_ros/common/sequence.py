@@ -13,6 +13,10 @@ class SequenceClock:
         self._first = 0
         self._last: int | None = None
 
+    def has_passed(self, stamp: int) -> bool:
+        """Whether this frame has come twice, or just after a newer one."""
+        return self._last is not None and 0 <= self._last - stamp <= LONGEST_GAP * NANOSECONDS
+
     def advance(self, stamp: int) -> float:
         """``stamp`` is in nanoseconds. The result is 0 for a sequence's first frame."""
         if self._last is None or not 0 < stamp - self._last <= LONGEST_GAP * NANOSECONDS:

@@ -55,6 +55,24 @@ def test_a_turned_camera_is_not_named_before_there_is_evidence():
     assert 0.51 < seen[-1].leftmost <= 0.5 + 0.05 * 1.1 <= seen[-1].rightmost
 
 
+ORDERS = {  # for each frame sent, the number of its stamp and that of its picture, at 20 Hz
+    "every second twice": [(k, k) for k in range(160) for _ in range(1 + k % 2)],
+    "every third out of turn": [(k + step,) * 2 for k in range(0, 159, 3) for step in (0, 2, 1)],
+    "each twice, with a new stamp": [(k, k - k % 2) for k in range(160)],
+}
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_frames_that_repeat_or_swap_do_not_hide_a_turned_camera(order):
+    watcher = MountWatcher((0.5, 0.45), 4 / 3)
+    for stamp, picture in ORDERS[order]:
+        mount = watcher.update(
+            stamp * 50_000_000,
+            lambda k=picture: Frame(cv2.resize(TRACK.view(k / 20, 0, 0.05), SIZE)),
+        )
+    assert 0.5 < mount.leftmost <= 0.5 + 0.05 * 1.1 <= mount.rightmost
+
+
 @pytest.mark.parametrize("crop", [(0.0, 1.0, 0.0, 1.0), (0.45, 1.0, 0.0, 1.0)])
 def test_the_mount_is_watched_alike_whatever_the_crop_and_however_few_frames_are_kept(crop):
     preprocessing = Preprocessing(
