@@ -10,7 +10,7 @@ import numpy as np
 import rclpy
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Image
-from verdict import check, finish, megabytes
+from verdict import PICTURES, check, finish, megabytes
 
 from icnlm_ros.msg import SteeringDistribution
 from icnlm_ros.nodes.runner import run_node
@@ -37,7 +37,9 @@ def echo():
 class Camera:
     def __init__(self, graph):
         self._graph, self._arrivals = graph, {}
-        self._images = [Image(**raw_fields(cv2.resize(road(i), (1164, 874)))) for i in range(8)]
+        self._images = [
+            Image(**raw_fields(cv2.resize(road(i), (1164, 874)))) for i in range(PICTURES)
+        ]
         graph.connect_camera()
         graph.heard["steering_distribution"] = self  # takes the place of the list of messages
         graph.listen(SteeringDistribution, "steering_distribution")
@@ -52,7 +54,7 @@ class Camera:
         self._arrivals.clear()
         for index in range(frames):
             began = time.perf_counter()
-            stamp = self._graph.send(self._images[index % 8]).header.stamp
+            stamp = self._graph.send(self._images[index % PICTURES]).header.stamp
             sent[key := (stamp.sec, stamp.nanosec)] = began
             self._graph.spin(start + (index + 1) * period - time.perf_counter())
             while not period and key not in self._arrivals and time.perf_counter() < began + 0.1:

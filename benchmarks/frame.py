@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
-from verdict import check, finish, median_times
+from verdict import PICTURES, check, finish, median_times
 
 from icnlm_ros import FrameStatus, Predictor
 from icnlm_ros.training.network.pilotnet import PilotNet
@@ -31,7 +31,7 @@ cv2.setNumThreads(1)
 threadpool_limits(1)
 scene = cv2.resize(cv2.imread(image)[..., ::-1] if image else Track(0, 1).view(0.0), (1164, 874))
 stamps = itertools.count(0.0, 0.05)
-frames = [cv2.add(scene, np.full_like(scene, index)) for index in range(8)]
+frames = [cv2.add(scene, np.full_like(scene, index)) for index in range(PICTURES)]
 predictor = Predictor(model, backend="onnxruntime", frozen_repeats=3)
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 from sensor_msgs.msg import Image
-from verdict import check, finish, megabytes
+from verdict import PICTURES, check, finish, megabytes
 
 from icnlm_ros.msg import HandoverRequest, SteeringDistribution
 from icnlm_ros.nodes.runner import spare_from_collection
@@ -67,7 +67,7 @@ def soak(graph, seconds):
         "supervisor": graph.start("supervisor", latch=False),
     }
     track = Track(5, seconds=10)
-    views = (cv2.resize(track.view(i * PERIOD, 0.0), (1164, 874)) for i in range(40))
+    views = (cv2.resize(track.view(i * PERIOD, 0.0), (1164, 874)) for i in range(PICTURES))
     images = itertools.cycle([Image(**raw_fields(view)) for view in views])
     watch, memory = Watch(graph), []
     graph.connect_camera()

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+PICTURES = 40  # in a loop of frames; a loop of 32 or fewer is a frozen camera
 _failed = []
 
 

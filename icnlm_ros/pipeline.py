@@ -72,7 +72,11 @@ class Pipeline:
 
     def restart(self) -> None:
         """Forget the frames so far, as for another drive."""
-        self._intake = FrameIntake(self.model.preprocessing, self._frozen_repeats)
+        self._intake = FrameIntake(
+            self.model.preprocessing,
+            self._frozen_repeats,
+            watch_mount=self.model.checks is not None,
+        )
         self._interpret = Interpreter(self.model)
         self._last: tuple[int, Sample, Prediction] | None = None
 
@@ -84,10 +88,7 @@ class Pipeline:
         if stamp is None and hasattr(image, "header"):
             stamp = stamp_to_nanoseconds(image.header.stamp)
         try:
-            frame = self.frame(image)
-            return self.infer(
-                self._intake.accept(frame, stamp if self.model.checks else None), stamp
-            )
+            return self.infer(self._intake.accept(self.frame(image), stamp), stamp)
         except BadFrameError as error:
             return self.refuse(error.status, str(error))
         except cv2.error as error:

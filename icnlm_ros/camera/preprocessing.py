@@ -9,12 +9,14 @@ import numpy as np
 
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame, Warp, pixel_places
+from icnlm_ros.camera.frozen import RepeatCounter
 from icnlm_ros.camera.lens import Lens, same_shape
 from icnlm_ros.camera.mount import Mount, MountWatcher
 from icnlm_ros.camera.region import centred
 from icnlm_ros.camera.shortcut import Deferred, Planes, Source, settle
 from icnlm_ros.camera.view_statistics import describe_view
-from icnlm_ros.common.units import Array
+from icnlm_ros.common.sequence import LONGEST_GAP
+from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.prediction import BadFrameError, FrameStatus
 
 FROZEN_REPEATS = 3  # a camera may deliver one frame twice when it converts rates
@@ -121,49 +123,51 @@ def _halve(frame: Frame) -> Array:
 class FrameIntake:
     """Preprocesses one camera's frames in order and turns away those that show a fault."""
 
-    def __init__(self, preprocessing: Preprocessing, frozen_repeats: int = FROZEN_REPEATS) -> None:
+    def __init__(
+        self,
+        preprocessing: Preprocessing,
+        frozen_repeats: int = FROZEN_REPEATS,
+        watch_mount: bool = True,
+    ) -> None:
         """``frozen_repeats`` is 0 for images that are not a sequence."""
         self._preprocessing = preprocessing
         self._frozen_repeats = frozen_repeats
-        self._previous: tuple[bytes, Source] | None = None
-        self._repeats = 0
+        self._repeats, self._stamp = RepeatCounter(), 0
         heading = preprocessing.heading or (0.5, preprocessing.crop[0])
-        self._mount = MountWatcher(heading, preprocessing.aspect_ratio)
+        self._mount = MountWatcher(heading, preprocessing.aspect_ratio) if watch_mount else None
 
     def accept(self, frame: Source, stamp: int | None = None) -> Sample:
-        """The frame's sample, or BadFrameError. Without a stamp, the mount is not watched."""
+        """The frame's sample, or BadFrameError. Without a stamp, it is a single image."""
         preprocessing = self._preprocessing
         preprocessing.check_aspect_ratio(frame)
         pixels = preprocessing.resizable(frame)
         image = preprocessing.input_image(pixels)
         _check_exposure(image)
         if self._frozen_repeats:
-            self._check_live(image, frame)
+            self._check_live(image, frame, stamp or 0)
         whole = pixels.sampled_for_grey(motion.WIDTH, motion.HEIGHT)
-        mount = Mount() if stamp is None else self._mount.update(stamp, lambda: whole)
+        mount = Mount()
+        if stamp is not None and self._mount is not None:
+            mount = self._mount.update(stamp, lambda: whole)
         return Sample(image, describe_view(_halve(whole), mount))
 
     def pass_over(self, frame: Source, stamp: int) -> None:
         """For a frame that gets no sample. The mount is watched as if it did."""
         preprocessing, size = self._preprocessing, (motion.WIDTH, motion.HEIGHT)
+        if self._mount is None:
+            return
         with suppress(BadFrameError):
             preprocessing.check_aspect_ratio(frame)
             self._mount.update(
                 stamp, lambda: preprocessing.resizable(frame).sampled_for_grey(*size)
             )
 
-    def _check_live(self, image: Array, frame: Source) -> None:
-        """A live sensor's noise changes some pixel, even when the car stands still."""
-        small = image.tobytes()
-        previous, self._previous = self._previous, (small, frame)
-        same = (
-            previous is not None
-            and previous[0] == small  # nearly always enough
-            and np.array_equal(self._cropped(previous[1]), self._cropped(frame))
-        )
-        self._repeats = self._repeats + 1 if same else 0
-        if self._repeats >= self._frozen_repeats:
-            raise BadFrameError(FrameStatus.FROZEN, "the camera repeats one frame bit for bit")
+    def _check_live(self, image: Array, frame: Source, stamp: int) -> None:
+        if self._stamp - stamp > LONGEST_GAP * NANOSECONDS:  # a recording has begun again
+            self._repeats = RepeatCounter()
+        self._stamp = stamp
+        if self._repeats.count(image, lambda: self._cropped(frame)) >= self._frozen_repeats:
+            raise BadFrameError(FrameStatus.FROZEN, "the camera repeats its frames bit for bit")
 
     def _cropped(self, frame: Source) -> Array:
         return settle(frame).resizable().part(self._preprocessing.crop).pixels

@@ -1,10 +1,14 @@
 """Frames that a camera's driver sends more than once."""
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from icnlm_ros import Predictor
+from icnlm_ros import FrameStatus, Predictor
+from icnlm_ros.camera.frozen import RepeatCounter
 from icnlm_ros.training.rendering.track import Track
-from support.fixtures import LATEST_MODEL, TRACK_MODEL
+from support.fixtures import LATEST_MODEL, MODEL, TRACK_MODEL, road
 
 TRACK = Track(80, 20)
 
@@ -29,3 +33,34 @@ def test_other_pictures_with_one_stamp_stay_single_images():
         assert numbers(predictor.predict(view, 0.0)) == pytest.approx(
             numbers(predictor.predict(view)), rel=1e-4
         )
+
+
+def frozen(pictures, stamps=None):
+    predictor = Predictor(MODEL, frozen_repeats=3)
+    stamps = stamps or [1 + index / 20 for index in range(len(pictures))]
+    answers = map(predictor.predict, map(road, pictures), stamps)
+    return [each.status == FrameStatus.FROZEN for each in answers]
+
+
+@pytest.mark.parametrize("buffers", [1, 2, 5, 32])
+def test_a_ring_of_old_buffers_is_frozen_from_its_third_old_frame(buffers):
+    found = frozen([index % buffers for index in range(buffers + 8)] + [100])
+    assert found == [False] * (buffers + 2) + [True] * 6 + [False]
+
+
+def test_one_stuck_buffer_among_live_ones_is_frozen():
+    found = frozen([index % 2 * index for index in range(12)])
+    assert found == [False] * 6 + [True, False] * 3
+
+
+def test_a_short_recording_that_loops_is_not_frozen():
+    assert not any(frozen([*range(15)] * 3, [1 + index / 20 for index in range(15)] * 3))
+
+
+@given(st.lists(st.integers(1, 3), max_size=60))
+def test_a_live_camera_may_send_each_frame_up_to_three_times(copies):
+    """Its frames differ only in pixels that the network's input does not show."""
+    counter, sample = RepeatCounter(), np.zeros(3, np.uint8)
+    for number, times in enumerate(copies):
+        counts = [counter.count(sample, lambda n=number: np.array([n])) for _ in range(times)]
+        assert counts == list(range(times))
