@@ -23,7 +23,7 @@
     steering_ratio: 0.0
     # The probability of each published interval.
     interval_levels: [0.5, 0.9, 0.95, 0.99]
-    # The camera counts as frozen after so many exact repeats of a frame. 0 means never.
+    # The camera counts as frozen after so many exact repeats of recent frames. 0 means never.
     frozen_repeats: 3
     # The part of each frame that the model is given: its top, bottom, left and right edge.
     roi: [0.0, 1.0, 0.0, 1.0]

@@ -146,6 +146,7 @@ class Pipeline:
                     strict=True,
                 )
             ),
+            still_time=sample.still_time,
             **self._provenance(mean),
         )
 

@@ -68,7 +68,7 @@ class Prediction:
     """The fields and units of SteeringDistribution: tire radians, left positive.
 
     Unless ``status`` is OK, the arrays are empty, the statistics are NaN and ``detail`` says why.
-    ``checks`` holds the scores of FrameChecks, by name.
+    ``checks`` holds the scores of FrameChecks, by name, and ``still_time`` is FrameStillness's.
     """
 
     status: FrameStatus
@@ -86,6 +86,7 @@ class Prediction:
     model_id: str
     detail: str = ""
     checks: Mapping[str, float] = field(default_factory=dict)
+    still_time: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON values, with None for NaN."""

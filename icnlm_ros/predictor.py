@@ -23,7 +23,7 @@ class Predictor:
         precision: ``fp32`` or ``fp16``; only TensorRT has the choice.
         levels: The levels of the intervals.
         steering_ratio: Overrides the model's.
-        frozen_repeats: So many exact repeats of a frame are a frozen camera; 0 is never.
+        frozen_repeats: So many exact repeats of recent frames are a frozen camera; 0 is never.
         roi: The part of each image to use: top, bottom, left and right, as shares.
     """
 

@@ -18,6 +18,7 @@ from support.fixtures import ROOT
 # A message cannot even gain a field: bags hold it without field names.
 MESSAGES = {
     "FrameChecks": "std_msgs/Header header, string[] names, float64[] scores",
+    "FrameStillness": "std_msgs/Header header, float64 still_time",
     "PredictionInterval": "float64 level, float64 lower, float64 upper",
     "SteeringMode": "float64 angle, float64 mass",
     "SteeringDistribution": (
@@ -153,7 +154,12 @@ def test_python_api():
         "sample": "count seed",
     }
     fields = [field.split()[1] for field in MESSAGES["SteeringDistribution"].split(", ")]
-    assert list(inspect.signature(Prediction).parameters) == [*fields[1:], "detail", "checks"]
+    assert list(inspect.signature(Prediction).parameters) == [
+        *fields[1:],
+        "detail",
+        "checks",
+        "still_time",
+    ]
 
 
 def test_the_helpers_that_copied_planners_and_launch_files_import():

@@ -1,15 +1,23 @@
-"""Signs that a camera has frozen."""
+"""Signs that a camera has frozen: pixels that repeat exactly, and a picture that stands still."""
 
 import zlib
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
+from icnlm_ros.common.sequence import SequenceClock
 from icnlm_ros.common.units import Array
 
 _PICTURES_KEPT = 32  # the most buffers that a V4L2 driver can have
+
+_CELLS = (32, 24)  # across and down; each averages the noise of many pixels away
+_LEAST_CHANGE, _SURE_CHANGE = 2.0, 8.0  # [grey levels] of a cell, with no noise and with any
+_NOISE_MARGIN = 6.0  # times the median change, which is 4 standard deviations
+_OVERLAY_ROWS = 6  # the rows that change most may hold a clock or a frame counter
+_FEWEST_CELLS = 4
 
 
 @dataclass
@@ -49,3 +57,42 @@ class RepeatCounter:
 
 def _checksum(pixels: Array) -> int:
     return zlib.crc32(np.ascontiguousarray(pixels).data)
+
+
+class StillnessWatcher:
+    """Times how long one camera has shown nothing that it had not shown just before.
+
+    That is a fault only if the car moves, which the supervisor knows.
+    """
+
+    def __init__(self) -> None:
+        self._clock = SequenceClock()
+        self._pictures = np.empty((0, _CELLS[0] * _CELLS[1]), np.float32)  # the latest is first
+        self._time = self._changed = 0.0
+
+    def update(self, stamp: int, thumbnail: Array) -> float:
+        """The seconds since the RGB thumbnail last showed something new."""
+        if not self._clock.has_passed(stamp):
+            self._time = self._clock.advance(stamp)
+            grey = cv2.cvtColor(thumbnail, cv2.COLOR_RGB2GRAY).astype(np.float32)
+            cells = cv2.resize(grey, _CELLS, interpolation=cv2.INTER_AREA).reshape(1, -1)
+            kept = self._pictures[: _PICTURES_KEPT - 1 if self._time else 0]
+            if not self._time or _is_new(cells, self._pictures):
+                self._pictures, self._changed = np.concatenate([cells, kept]), self._time
+        return self._time - self._changed
+
+
+def _is_new(cells: Array, pictures: Array) -> bool:
+    """Whether it differs from the nearest picture by more than noise, exposure or a text would."""
+    differences = pictures - cells
+    nearest = differences[np.minimum(np.abs(differences), _SURE_CHANGE).sum(axis=1).argmin()]
+    changes = np.abs(nearest - _median(nearest))
+    least = min(max(_NOISE_MARGIN * _median(changes), _LEAST_CHANGE), _SURE_CHANGE)
+    by_row = sorted((changes > least).reshape(_CELLS[::-1]).sum(axis=1).tolist())
+    return sum(by_row[:-_OVERLAY_ROWS]) >= _FEWEST_CELLS
+
+
+def _median(values: Array) -> float:
+    """In a fraction of the time of NumPy's own."""
+    middle = len(values) // 2
+    return float(np.partition(values, middle)[middle])

@@ -9,7 +9,7 @@ import numpy as np
 
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame, Warp, pixel_places
-from icnlm_ros.camera.frozen import RepeatCounter
+from icnlm_ros.camera.frozen import RepeatCounter, StillnessWatcher
 from icnlm_ros.camera.lens import Lens, same_shape
 from icnlm_ros.camera.mount import Mount, MountWatcher
 from icnlm_ros.camera.region import centred
@@ -95,6 +95,7 @@ class Sample(NamedTuple):
 
     image: Array  # the network's input, 8-bit RGB
     view: Array  # statistics of the whole frame, for the checks
+    still_time: float = 0.0  # [s] since the picture last showed something new
 
 
 def shrink(frame: Frame | Planes, width: int, height: int) -> Array:
@@ -133,6 +134,7 @@ class FrameIntake:
         self._preprocessing = preprocessing
         self._frozen_repeats = frozen_repeats
         self._repeats, self._stamp = RepeatCounter(), 0
+        self._stillness = StillnessWatcher()
         heading = preprocessing.heading or (0.5, preprocessing.crop[0])
         self._mount = MountWatcher(heading, preprocessing.aspect_ratio) if watch_mount else None
 
@@ -146,10 +148,12 @@ class FrameIntake:
         if self._frozen_repeats:
             self._check_live(image, frame, stamp or 0)
         whole = pixels.sampled_for_grey(motion.WIDTH, motion.HEIGHT)
-        mount = Mount()
-        if stamp is not None and self._mount is not None:
-            mount = self._mount.update(stamp, lambda: whole)
-        return Sample(image, describe_view(_halve(whole), mount))
+        small, mount, still_time = _halve(whole), Mount(), 0.0
+        if stamp is not None:
+            still_time = self._stillness.update(stamp, small)
+            if self._mount is not None:
+                mount = self._mount.update(stamp, lambda: whole)
+        return Sample(image, describe_view(small, mount), still_time)
 
     def pass_over(self, frame: Source, stamp: int) -> None:
         """For a frame that gets no sample. The mount is watched as if it did."""

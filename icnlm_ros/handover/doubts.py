@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from icnlm_ros.prediction import NEVER_TRUSTED, UNFAMILIAR_SCENE, FrameStatus, status_text
 
+_STANDSTILL = 0.1  # [m/s] a speed sensor's noise stays under this
+
 
 class Cause(IntEnum):
     """The ``CAUSE_*`` constants of HandoverRequest."""
@@ -51,17 +53,37 @@ class Observation(NamedTuple):
     checks: tuple[tuple[str, float], ...] = ()  # the names and scores behind the novelty
     speed: float | None = None  # [m/s]; NaN while it is missing or stale, None with no source
     rivals: str = ""  # the senders, while more than one takes turns on the topic
+    still_time: float = 0.0  # [s] since the picture last showed something new
+
+    @property
+    def stands(self) -> bool:
+        """Whether the car is known to stand."""
+        return self.speed is not None and abs(self.speed) < _STANDSTILL
 
     @classmethod
     def of(cls, seen: Any, stamp: float, age: float = 0.0) -> "Observation":
         """From a SteeringDistribution or a Prediction."""
         numbers = (seen.mean, seen.variance, seen.variance_limit, seen.novelty)
-        return cls(stamp, seen.status, *numbers, age, tuple(getattr(seen, "checks", {}).items()))
+        checks, still_time = getattr(seen, "checks", {}), getattr(seen, "still_time", 0.0)
+        return cls(stamp, seen.status, *numbers, age, tuple(checks.items()), still_time=still_time)
 
 
 def cause_text(cause: Cause) -> str:
     """A cause in words."""
     return cause.name.lower().replace("_", " ")
+
+
+def assumed_speed(seen: Observation, settings: PolicySettings) -> float | None:
+    """The speed in m/s, ``fallback_speed`` while it is missing, or None with no source of it."""
+    if seen.speed is None or math.isfinite(seen.speed):
+        return seen.speed
+    return settings.fallback_speed
+
+
+def speed_text(seen: Observation, speed: float) -> str:
+    """The assumed speed in words."""
+    text = f"at {abs(speed):.0f} m/s"
+    return text if speed == seen.speed else f"with no speed, {text}"
 
 
 def find_doubts(seen: Observation, settings: PolicySettings) -> dict[Cause, str]:
@@ -98,14 +120,12 @@ def _variance_doubts(seen: Observation, limit: float, settings: PolicySettings) 
     speed_is_known = seen.speed is not None and math.isfinite(seen.speed)
     if seen.variance > limit and (settings.variance_limit or not speed_is_known):
         return {Cause.HIGH_VARIANCE: f"{seen.variance / limit:.2f} times the limit"}
-    if seen.speed is None:
+    if (speed := assumed_speed(seen, settings)) is None:
         return {}
-    speed = abs(seen.speed) if speed_is_known else settings.fallback_speed
     lateral = speed * speed * math.sqrt(seen.variance) / settings.wheelbase
     if lateral <= settings.lateral_limit:
         return {}
-    place = f"at {speed:.0f} m/s" if speed_is_known else f"with no speed, at {speed:.0f} m/s"
-    return {Cause.HIGH_VARIANCE: f"{lateral:.2f} m/s^2 sideways {place}"}
+    return {Cause.HIGH_VARIANCE: f"{lateral:.2f} m/s^2 sideways {speed_text(seen, speed)}"}
 
 
 def _novelty_doubts(seen: Observation, settings: PolicySettings) -> dict[Cause, str]:

@@ -11,6 +11,8 @@ from typing import NamedTuple
 from icnlm_ros.handover.debounce import NOVELTY, DoubtTimers
 from icnlm_ros.handover.doubts import Cause, Observation, PolicySettings, cause_text, find_doubts
 from icnlm_ros.handover.frame_time import FrameTime
+from icnlm_ros.handover.still_picture import StillPicture
+from icnlm_ros.prediction import FrameStatus
 
 _JUDGEMENTS = {Cause.HIGH_VARIANCE, *NOVELTY}  # of a whole, timely distribution
 
@@ -42,6 +44,7 @@ class HandoverPolicy:
     def __init__(self, settings: PolicySettings) -> None:
         self._settings = settings
         self._timers, self._frames = self._new_timers(), FrameTime(settings)
+        self._still_picture = StillPicture(settings)
         self._details: dict[Cause, str] = {}
         self._started = False  # a frame has given a valid distribution
         self._trusted = False  # a frame has raised no doubt at all
@@ -52,13 +55,14 @@ class HandoverPolicy:
     def observe(self, now: float, observation: Observation) -> Decision:
         """Take in one distribution."""
         self.tick(now)  # a gap counts even if no tick fell into it
-        doubts, last = find_doubts(observation, self._settings), self._frames.last
-        if Cause.STALE_INPUT in doubts and last and last.stamp == observation.stamp:
-            doubts[Cause.STALE_INPUT] = "the frames' stamp is stuck"
+        doubts = self._find_doubts(observation)
         if not self._started and doubts.keys() <= _JUDGEMENTS:
             self._started = True
             self._timers = self._new_timers()  # a camera's faults while it starts are no handover
         elapsed = self._frames.advance(now, observation)
+        frozen = observation.status == FrameStatus.FROZEN and doubts.keys() == {Cause.BAD_FRAME}
+        if frozen and observation.stands and self._trusted:
+            return self.tick(now)  # a video encoder repeats a still scene: no fault, and no proof
         self._timers.update(doubts, elapsed, self._frames.period)
         self._trusted |= not doubts
         self._details.update(doubts)
@@ -98,6 +102,16 @@ class HandoverPolicy:
             return False, self._decision(State.REQUESTED, active, "still in doubt").description
         self._release()
         return True, "acknowledged"
+
+    def _find_doubts(self, seen: Observation) -> dict[Cause, str]:
+        """Those of the observation alone, and those that need the ones before it."""
+        doubts, last = find_doubts(seen, self._settings), self._frames.last
+        if Cause.STALE_INPUT in doubts and last and last.stamp == seen.stamp:
+            doubts[Cause.STALE_INPUT] = "the frames' stamp is stuck"
+        if seen.status == FrameStatus.OK and (fault := self._still_picture.judge(seen)):
+            doubts.pop(Cause.NOVEL_SCENE, None)
+            doubts.setdefault(Cause.CAMERA_FAULT, fault)
+        return doubts
 
     def _new_timers(self) -> DoubtTimers:
         settings = self._settings

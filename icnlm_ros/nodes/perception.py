@@ -16,7 +16,7 @@ from icnlm_ros.common.units import NANOSECONDS, Array, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.handover.sources import Clues, Origin, SourceWatch
 from icnlm_ros.model.folder import UNCALIBRATED
-from icnlm_ros.msg import FrameChecks, SteeringDistribution
+from icnlm_ros.msg import FrameChecks, FrameStillness, SteeringDistribution
 from icnlm_ros.nodes import messages
 from icnlm_ros.nodes.camera_input import RELIABILITIES, TRANSPORTS, CameraInput
 from icnlm_ros.nodes.display import Display
@@ -59,7 +59,7 @@ PARAMETERS = {
     ),
     "frozen_repeats": Parameter(
         FROZEN_REPEATS,
-        "The camera counts as frozen after so many exact repeats of a frame. 0 means never.",
+        "The camera counts as frozen after so many exact repeats of recent frames. 0 means never.",
         (0, 100),
     ),
     "roi": Parameter(
@@ -105,6 +105,7 @@ class Perception(LifecycleNode):
             SteeringDistribution, "steering_distribution", 10
         )
         self._checks = self.create_publisher(FrameChecks, "frame_checks", 10)
+        self._stillness = self.create_publisher(FrameStillness, "frame_stillness", 10)
         self._display = Display(self, self._options.vehicle_frame)
         self._diagnostics = messages.DiagnosticsPublisher(self, "icnlm_perception: inference")
         steady_timer(self, _PERIOD, self._on_timer)
@@ -190,7 +191,10 @@ class Perception(LifecycleNode):
         if prediction.checks:
             self._checks.publish(messages.checks_message(prediction, image.header))
         self._distributions.publish(messages.distribution_message(prediction, image.header))
-        now, good = time.monotonic(), prediction.status == FrameStatus.OK
+        if good := prediction.status == FrameStatus.OK:
+            still_time = prediction.still_time
+            self._stillness.publish(FrameStillness(header=image.header, still_time=still_time))
+        now = time.monotonic()
         self._statistics.add(now, now - began, stamp / NANOSECONDS, good, origin.number)
         self._problem = "; ".join(
             filter(None, [prediction.detail, _REMEDIES.get(prediction.status)])

@@ -14,7 +14,7 @@ from icnlm_ros.handover.own_pauses import OwnPauses
 from icnlm_ros.handover.policy import Decision, HandoverPolicy, State
 from icnlm_ros.handover.sources import SourceWatch
 from icnlm_ros.handover.stamp_age import StampAge
-from icnlm_ros.msg import FrameChecks, HandoverRequest, SteeringDistribution
+from icnlm_ros.msg import FrameChecks, FrameStillness, HandoverRequest, SteeringDistribution
 from icnlm_ros.nodes.messages import HANDOVER_QOS, DiagnosticsPublisher
 from icnlm_ros.nodes.parameters import Parameter, declare
 from icnlm_ros.nodes.runner import run_node, steady_timer
@@ -97,6 +97,7 @@ class Supervisor(Node):
         topic, timeout = options.pop("speed_topic"), options.pop("speed_timeout")
         self._speed = SpeedInput(self, topic, timeout) if topic else None
         self._checks: tuple[tuple[str, float], ...] = ()
+        self._still_time = 0.0
         settings = PolicySettings(**options)
         self._policy = HandoverPolicy(settings)
         self._age = StampAge(settings.input_timeout)
@@ -107,6 +108,9 @@ class Supervisor(Node):
         self._diagnostics = DiagnosticsPublisher(self, "icnlm_supervisor: handover")
         any_publisher = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
         self.create_subscription(FrameChecks, "frame_checks", self._on_checks, any_publisher)
+        self.create_subscription(
+            FrameStillness, "frame_stillness", self._on_stillness, any_publisher
+        )
         self.create_subscription(
             SteeringDistribution, "steering_distribution", self._on_distribution, any_publisher
         )
@@ -123,7 +127,9 @@ class Supervisor(Node):
         rivals = ""
         if message.status == FrameStatus.OK:  # perception names several cameras itself
             rivals = self._sources.observe(now, f"{message.model_id} on {message.header.frame_id}")
-        observation = observation._replace(checks=self._checks, speed=speed, rivals=rivals)
+        observation = observation._replace(
+            checks=self._checks, speed=speed, rivals=rivals, still_time=self._still_time
+        )
         decision = self._policy.observe(self._pauses.clock(now), observation)
         if self._differs(decision):
             self._publish(decision)
@@ -131,6 +137,10 @@ class Supervisor(Node):
     def _on_checks(self, message: FrameChecks) -> None:
         """They only name a cause, so it does no harm if they are a frame late, or lost."""
         self._checks = tuple(zip(message.names, message.scores, strict=False))
+
+    def _on_stillness(self, message: FrameStillness) -> None:
+        """The next distribution is judged by it. Its time adds up, so one may be lost."""
+        self._still_time = message.still_time
 
     def _on_timer(self) -> None:
         self._publish(self._policy.tick(self._pauses.clock(time.monotonic())))

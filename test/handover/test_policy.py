@@ -208,3 +208,46 @@ def test_losing_the_speed_never_loosens_the_rule(variance, limit, speed, lost):
         for each in (speed, None, lost)
     )
     assert stale >= max(known, no_source)
+
+
+def frames_until_a_still_picture_triggers(speed, **settings):
+    drive = Drive(lateral_limit=1e6, **settings)
+    drive.frames(5, speed=speed)
+    for count in range(1, 400):
+        decision = drive.frames(1, speed=speed, still_time=count / 20)
+        if decision.requested:
+            assert decision.causes == (Cause.CAMERA_FAULT,)
+            assert "the picture has stood still" in decision.description
+            return count
+    return None
+
+
+@pytest.mark.parametrize(
+    ("speed", "wheelbase", "frames"),
+    [
+        (30.0, 2.7, 15),  # 0.5 s, and the trigger time
+        (math.nan, 2.7, 15),
+        (-2.0, 2.72, 60),  # two wheelbases, and the trigger time
+        (1.0, 0.2, 15),
+        (0.0, 2.7, None),
+        (0.09, 0.2, None),
+        (None, 2.7, None),
+    ],
+)
+def test_a_still_picture_is_a_fault_only_once_the_car_has_moved(speed, wheelbase, frames):
+    assert frames_until_a_still_picture_triggers(speed, wheelbase=wheelbase) == frames
+
+
+def test_the_time_at_a_red_light_does_not_count_when_the_car_moves_off():
+    drive, speeds = Drive(lateral_limit=1e6), [0.3, -0.3] * 600 + [1.0] * 20
+    for count, speed in enumerate(speeds):
+        assert drive.frames(1, speed=speed, still_time=count / 20).state == State.NOMINAL
+
+
+def test_exact_repeats_at_a_standstill_neither_bring_a_handover_nor_clear_one():
+    drive, frozen = Drive(lateral_limit=1e6, latch=False), {"status": FrameStatus.FROZEN}
+    assert drive.frames(40, speed=0.0, **frozen)[:2] == (State.UNKNOWN, (Cause.BAD_FRAME,))
+    drive.frames(5, speed=0.0)
+    assert drive.frames(100, speed=0.0, **frozen).state == State.NOMINAL
+    assert drive.frames(3, speed=0.5, **frozen).causes == (Cause.BAD_FRAME,)
+    assert drive.frames(100, speed=0.0, **frozen).requested

@@ -9,7 +9,8 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 
 from icnlm_ros.common.steering import SPEED_FIELDS
-from icnlm_ros.msg import FrameChecks, HandoverRequest, SteeringDistribution
+from icnlm_ros.msg import FrameChecks, FrameStillness, HandoverRequest, SteeringDistribution
+from support.fixtures import MODEL, road
 
 NOMINAL = HandoverRequest.STATE_NOMINAL
 DEVIATION = math.radians(4 / 15)  # of the tire: 1.55 m/s^2 at 30 m/s
@@ -68,3 +69,25 @@ def test_the_request_names_the_check(graph):
 
     graph.until(lambda: HandoverRequest.CAUSE_CAMERA_FAULT in graph.request.causes, send)
     assert "camera fault, covered, 3.00 times the limit" in graph.request.description
+
+
+def test_a_still_picture_is_a_camera_fault_only_while_the_car_moves(graph):
+    graph.start("perception", model=MODEL)
+    graph.start("supervisor", speed_topic="speed", lateral_limit=100.0, latch=False)
+    graph.connect_camera()
+    graph.listen(FrameStillness, "frame_stillness")
+    publisher, times = (
+        graph.node.create_publisher(TwistStamped, "speed", 1),
+        graph.heard["frame_stillness"],
+    )
+
+    def at(speed):
+        message = TwistStamped()
+        message.twist.linear.x = speed
+        return lambda: (publisher.publish(message), graph.send(make=lambda i: road(4 * i)))
+
+    graph.until(
+        lambda: times and times[-1].still_time > 2 and graph.request.state == NOMINAL, at(0.0)
+    )
+    graph.until(lambda: "the picture has stood still" in graph.request.description, at(15.0))
+    assert HandoverRequest.CAUSE_CAMERA_FAULT in graph.request.causes

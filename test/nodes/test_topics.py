@@ -5,7 +5,10 @@ import yaml
 from support.fixtures import MODEL, ROOT
 
 DISTRIBUTION = {"steering_distribution": "icnlm_ros/msg/SteeringDistribution"}
-CHECKS = {"frame_checks": "icnlm_ros/msg/FrameChecks"}
+CHECKS = {
+    "frame_checks": "icnlm_ros/msg/FrameChecks",
+    "frame_stillness": "icnlm_ros/msg/FrameStillness",
+}
 IMAGE = "sensor_msgs/msg/Image"
 DIAGNOSTICS = {"/diagnostics": "diagnostic_msgs/msg/DiagnosticArray"}
 PINNED = {

@@ -1,0 +1,54 @@
+"""A picture that stands still, though no two frames are the same."""
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from icnlm_ros import Predictor
+from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
+from icnlm_ros.training.rendering.track import Track
+from support.fixtures import MODEL, road
+
+TRACK = Track(80, 20)
+VIEWS = [TRACK.view(index / 20) for index in range(60)]
+
+
+def still_times(frames):
+    intake = FrameIntake(Preprocessing((0.5, 1.0, 0.0, 1.0), 80, 30, 4 / 3), watch_mount=False)
+    return [
+        intake.accept(Frame(frame), (1 + index) * 50_000_000).still_time
+        for index, frame in enumerate(frames)
+    ]
+
+
+def disturbed(view, index, noise, flicker=0.0, clock_row=None):
+    random = np.random.default_rng(index)
+    change = random.normal(0, noise, (*view.shape[:2], 1)) + random.uniform(-flicker, flicker)
+    frame = np.clip(view + change, 0, 255).astype(np.uint8)
+    if clock_row is not None:
+        text = f"12:{index * 37 % 60:02}:{index * 7919 % 1000:03}"
+        cv2.putText(frame, text, (10, clock_row), cv2.FONT_HERSHEY_SIMPLEX, 1, (255, 255, 255), 2)
+    return frame
+
+
+@settings(max_examples=20)
+@given(st.integers(1, 8), st.floats(1, 10), st.floats(0, 4), st.none() | st.integers(25, 235))
+def test_noise_flicker_and_a_clock_are_nothing_new(buffers, noise, flicker, clock_row):
+    frames = (disturbed(VIEWS[k % buffers], k, noise, flicker, clock_row) for k in range(30))
+    assert still_times(frames).count(0.0) <= buffers  # each is new at most once
+
+
+@pytest.mark.parametrize(("light", "noise"), [(1.0, 0), (1.0, 10), (0.25, 2)])
+def test_a_moving_car_keeps_showing_something_new(light, noise):
+    frames = (disturbed(light * view, k, noise, clock_row=30) for k, view in enumerate(VIEWS))
+    assert max(still_times(frames)) < 0.3
+
+
+def test_a_prediction_has_the_time_and_a_single_image_has_none():
+    predictor = Predictor(MODEL)
+    times = [predictor.predict(road(4 * k), 1 + k / 10).still_time for k in range(4)]
+    assert times == pytest.approx([0, 0.1, 0.2, 0.3])
+    assert predictor.predict(road()).still_time == predictor.predict(road(1), 1.4).still_time == 0
