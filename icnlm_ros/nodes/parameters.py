@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, ParameterType
 from rclpy.exceptions import ParameterException
 from rclpy.node import Node
 
@@ -25,7 +25,11 @@ class Parameter(NamedTuple):
 
 
 def declare(node: Node, parameters: Mapping[str, Parameter]) -> SimpleNamespace:
-    """Declare all as read-only and return their values."""
+    """Declare all as read-only and return their values. ``use_sim_time`` becomes read-only too."""
+    # Another clock from one frame to the next would hide how late the frames are.
+    node.set_descriptor(
+        "use_sim_time", ParameterDescriptor(type=ParameterType.PARAMETER_BOOL, read_only=True)
+    )
     # rclpy has no public way to list what was given for a parameter that is not declared.
     for name in node._parameter_overrides.keys() - parameters.keys():
         if name.startswith(_ROS_PREFIXES):

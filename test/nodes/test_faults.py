@@ -6,6 +6,8 @@ import math
 import time
 
 import pytest
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from sensor_msgs.msg import Image
 from std_srvs.srv import Trigger
 
@@ -99,6 +101,17 @@ def test_a_camera_that_sets_no_stamp_is_nominal_and_still_watched(vehicle):
     assert graph.until_status("perception", "no stamp", lambda: graph.send(stamp=0)).level == b"\1"
     graph.until(lambda: graph.request.requested, lambda: graph.send(stamp=0, make=noise))
     assert Request.CAUSE_NOVEL_SCENE in graph.request.causes
+
+
+@pytest.mark.parametrize("node", ["perception", "supervisor"])
+def test_the_clock_cannot_be_switched_while_a_node_runs(vehicle, node):
+    graph, _ = vehicle
+    change = SetParameters.Request(
+        parameters=[Parameter("use_sim_time", value=True).to_parameter_msg()]
+    )
+    (result,) = graph.call(SetParameters, f"{node}/set_parameters", change).results
+    assert (result.successful, "read-only" in result.reason) == (False, True)
+    assert graph.parameter(node, "use_sim_time") is False
 
 
 def test_killing_perception_latches_until_it_is_back_and_acknowledged(graph):
