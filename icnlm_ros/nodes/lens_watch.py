@@ -5,35 +5,32 @@ from dataclasses import replace
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs import msg
 
 from icnlm_ros.camera.camera_info import CameraInfo, contradiction, info_topics
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import Model
+from icnlm_ros.nodes.subscriptions import MatchedSubscription
 from icnlm_ros.prediction import FrameStatus, Prediction
 
 _SCORE = 10.0  # of a contradiction, as a check; well beyond any useful novelty_limit
 
 
 class LensWatch:
-    """The topic lies beside the camera's, as with image_transport, unless it is remapped."""
+    """The topic lies beside the camera's, as with image_transport, unless it is remapped.
+
+    Call ``follow`` now and then, and ``close`` at the end.
+    """
 
     def __init__(self, node: Node, model: Model, roi: Sequence[float], image_topic: str) -> None:
-        self._node, self._model, self._roi, self._image_topic = node, model, roi, image_topic
+        self._model, self._roi, self._image_topic = model, roi, image_topic
         self._latest: CameraInfo | None = None
         self.fault = ""
         own = node.resolve_topic_name("camera_info")
         remapped = own != node.resolve_topic_name("camera_info", only_expand=True)
-        self._subscription = node.create_subscription(
-            msg.CameraInfo,
-            "camera_info" if remapped else info_topics(image_topic)[0],
-            self._on_info,
-            QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT),
-        )
-
-    def close(self) -> None:
-        self._node.destroy_subscription(self._subscription)
+        topic = "camera_info" if remapped else info_topics(image_topic)[0]
+        subscription = MatchedSubscription(node, msg.CameraInfo, topic, self._on_info)
+        self.follow, self.close = subscription.follow, subscription.close
 
     def judged(self, prediction: Prediction) -> Prediction:
         """With a fault as one more check, whose name carries both lenses to the supervisor."""

@@ -221,6 +221,8 @@ class Perception(LifecycleNode):
         return ""
 
     def _on_timer(self) -> None:
+        if self._lens is not None:
+            self._lens.follow()
         now = time.monotonic()
         values: dict[str, object] = dict(self._statistics.report(now))
         if self._pipeline is not None:

@@ -5,16 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.nodes.subscriptions import MatchedSubscription
 
 
 class TypedInput:
     """``handler_for`` gives the callback for a type, or raises IcnlmError.
 
-    Only that type's package is imported. A latched publisher's last message is taken too.
-    With ``reliable``, a lost message is sent again if the publishers offer that.
+    Only that type's package is imported. ``depth`` and ``reliable`` are MatchedSubscription's.
     """
 
     def __init__(
@@ -27,6 +26,7 @@ class TypedInput:
         reliable: bool = False,
     ) -> None:
         self._reliable = reliable
+        self._subscription: MatchedSubscription | None = None
         self._node, self._topic, self._handler_for, self._depth = node, topic, handler_for, depth
         try:
             self.name = node.resolve_topic_name(topic)
@@ -38,8 +38,10 @@ class TypedInput:
 
     def connect(self) -> None:
         """Call it now and then."""
-        offers = self._node.get_publishers_info_by_topic(self.name) if self.problem else []
-        for offer in offers:
+        if self._subscription is not None:
+            self._subscription.follow()
+            return
+        for offer in self._node.get_publishers_info_by_topic(self.name):
             package, *_, name = offer.topic_type.split("/")
             try:
                 handler = self._handler_for(offer.topic_type)
@@ -49,15 +51,8 @@ class TypedInput:
             except (ImportError, AttributeError):
                 self.problem = f"{self.name} needs {package}; source the workspace that has it"
             else:
-                qos = self._qos_for([each.qos_profile for each in offers])
-                self._node.create_subscription(message_type, self._topic, handler, qos)
+                self._subscription = MatchedSubscription(
+                    self._node, message_type, self._topic, handler, self._depth, self._reliable
+                )
                 self.problem = ""
                 return
-
-    def _qos_for(self, offered: list[QoSProfile]) -> QoSProfile:
-        if all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in offered):
-            if all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offered):
-                return QoSProfile(depth=self._depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-            if self._reliable:
-                return QoSProfile(depth=self._depth)
-        return QoSProfile(depth=self._depth, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -41,6 +42,21 @@ def test_another_lens_is_a_camera_fault_and_another_resolution_is_none(graph):
             assert "the model has focal length 1.100" in text
         graph.until(lambda: not graph.request.requested, describing(**harmless))
     assert node.alive
+
+
+def test_a_latched_description_is_seen_and_so_is_a_later_driver_that_does_not_latch(graph):
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    first = graph.node.create_publisher(CameraInfo, "camera_info", latched)
+    first.publish(CameraInfo(**info_fields(f=176.0)))
+    graph.connect_camera()
+    graph.start("perception", model=TRACK_MODEL)
+    graph.until_status("perception", "another lens", lambda: graph.send(make=view))
+    second = graph.node.create_publisher(CameraInfo, "camera_info", qos_profile_sensor_data)
+    right = CameraInfo(**info_fields(f=352.0))
+    graph.until(
+        lambda: "another lens" not in graph.status("perception").message,
+        lambda: (second.publish(right), graph.send(make=view)),
+    )
 
 
 def test_the_paths_are_the_distributions_arcs_in_the_vehicles_frame(graph):
