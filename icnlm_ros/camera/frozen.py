@@ -83,16 +83,15 @@ class StillnessWatcher:
 
 
 def _is_new(cells: Array, pictures: Array) -> bool:
-    """Whether it differs from the nearest picture by more than noise, exposure or a text would."""
+    """Whether it differs from every picture by more than noise, exposure or a text would."""
     differences = pictures - cells
-    nearest = differences[np.minimum(np.abs(differences), _SURE_CHANGE).sum(axis=1).argmin()]
-    changes = np.abs(nearest - _median(nearest))
-    least = min(max(_NOISE_MARGIN * _median(changes), _LEAST_CHANGE), _SURE_CHANGE)
-    by_row = sorted((changes > least).reshape(_CELLS[::-1]).sum(axis=1).tolist())
-    return sum(by_row[:-_OVERLAY_ROWS]) >= _FEWEST_CELLS
+    changes = np.abs(differences - _medians(differences))
+    least = min(max(_NOISE_MARGIN * _medians(changes).min(), _LEAST_CHANGE), _SURE_CHANGE)
+    by_row = np.sort((changes > least).reshape(-1, *_CELLS[::-1]).sum(axis=2, dtype=np.uint8))
+    return bool(by_row[:, :-_OVERLAY_ROWS].sum(axis=1).min() >= _FEWEST_CELLS)
 
 
-def _median(values: Array) -> float:
-    """In a fraction of the time of NumPy's own."""
-    middle = len(values) // 2
-    return float(np.partition(values, middle)[middle])
+def _medians(rows: Array) -> Array:
+    """Each row's median, as a column. Every fifth value is enough, and much faster."""
+    some = np.sort(rows[:, ::5])
+    return some[:, some.shape[1] // 2, None]
