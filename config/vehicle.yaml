@@ -62,7 +62,7 @@
     # The topic of the speed: TwistStamped, TwistWithCovarianceStamped, Odometry or Autoware's
     # VelocityReport. Empty means none.
     speed_topic: ""
-    # With speed_topic: the seconds after which a speed is too old.
+    # With speed_topic: the seconds from a speed's stamp until it is too old.
     speed_timeout: 0.5
 
 /**/monitor:

@@ -1,4 +1,4 @@
-"""How old a frame is on arrival, with or without a clock that the camera shares."""
+"""How old a message is on arrival, with or without a clock that its sender shares."""
 
 import math
 
@@ -16,8 +16,8 @@ class StampAge:
     tells no age at all.
     """
 
-    def __init__(self, input_timeout: float) -> None:
-        self._input_timeout = input_timeout
+    def __init__(self, timeout: float) -> None:
+        self._timeout = timeout
         self._arrival = -math.inf
         self._stamp = -math.inf
         self._advanced = True
@@ -28,7 +28,7 @@ class StampAge:
         if not stamp:
             return 0.0
         gap, step = now - self._arrival, stamp - self._stamp
-        if gap > self._input_timeout or (self._advanced and step < -_LOOP_JUMP):
+        if gap > self._timeout or (self._advanced and step < -_LOOP_JUMP):
             self._least_lag = math.inf
         self._least_lag = min(self._least_lag + _CLOCK_DRIFT * gap, now - stamp)
         self._arrival, self._stamp, self._advanced = now, stamp, step > 0

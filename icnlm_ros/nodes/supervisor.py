@@ -75,7 +75,7 @@ PARAMETERS = {
         "Autoware's VelocityReport. Empty means none.",
     ),
     "speed_timeout": Parameter(
-        0.5, "With speed_topic: the seconds after which a speed is too old.", (0.01, 60)
+        0.5, "With speed_topic: the seconds from a speed's stamp until it is too old.", (0.01, 60)
     ),
 }
 

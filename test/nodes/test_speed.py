@@ -2,10 +2,12 @@
 
 import math
 import operator
+import time
 
 import pytest
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
+from rclpy.time import Time
 from std_msgs.msg import Float64
 
 from icnlm_ros.common.steering import SPEED_FIELDS
@@ -45,6 +47,27 @@ def test_the_limit_follows_the_speed_and_is_strict_without_one(graph, kind, name
     graph.until(lambda: graph.request.state == NOMINAL, at(3.0))
     assert graph.until(lambda: "with no speed" in graph.request.description, at(None)) < 2
     assert list(graph.request.causes) == [HandoverRequest.CAUSE_HIGH_VARIANCE]
+
+
+def test_a_speed_that_is_old_by_its_stamp_is_no_speed(graph):
+    graph.start("supervisor", speed_topic="speed", latch=False)
+    graph.connect_camera(SteeringDistribution, "steering_distribution")
+    publisher = graph.node.create_publisher(TwistStamped, "speed", 1)
+
+    def late_by(seconds):
+        def send():
+            message = TwistStamped()
+            message.header.stamp = Time(nanoseconds=time.time_ns() - seconds * 10**9).to_msg()
+            message.twist.linear.x = 3.0
+            publisher.publish(message)
+            graph.send(distribution())
+
+        return send
+
+    graph.until(lambda: graph.request.state == NOMINAL, late_by(0))
+    graph.until(lambda: "with no speed" in graph.request.description, late_by(60))
+    graph.until(lambda: "s late" in graph.status("supervisor").values[-1].value, late_by(60))
+    graph.until(lambda: graph.request.state == NOMINAL, late_by(0))
 
 
 def test_a_topic_of_another_type_is_named_and_a_wrong_name_stops_the_node(graph):
