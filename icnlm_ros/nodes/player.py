@@ -14,7 +14,7 @@ from sensor_msgs.msg import CameraInfo, Image, JointState
 from std_msgs.msg import Header
 
 from icnlm_ros.camera import camera_info
-from icnlm_ros.common.units import stamp_to_nanoseconds
+from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, needs_extra
 from icnlm_ros.msg import FrameChecks, HandoverRequest, SteeringDistribution
 from icnlm_ros.nodes import messages
@@ -98,6 +98,9 @@ class Player(Node):
             self._supervisor.connect()
         if self._follows and self._unanswered and not self._may_go_on(now):
             return
+        if now < self._due and not self._frames and self._next and 0 < self._options.rate < 1:
+            lead = round((self._due - now) * self._options.rate * NANOSECONDS)
+            self._publish_clock(max(self._next.stamp - lead, 0))  # tells the supervisor the pace
         if now < self._due or self._supervisor.waiting:
             return
         if (shot := self._next) is None:
@@ -132,9 +135,12 @@ class Player(Node):
             raise IcnlmError(f"perception has not answered the frame at {self._position}")
         return False
 
+    def _publish_clock(self, stamp: int) -> None:
+        self._clock_publisher.publish(Clock(clock=Time(nanoseconds=stamp).to_msg()))
+
     def _publish(self, shot: Any) -> None:
         header = Header(stamp=Time(nanoseconds=shot.stamp).to_msg(), frame_id="camera")
-        self._clock_publisher.publish(Clock(clock=header.stamp))
+        self._publish_clock(shot.stamp)
         if math.isfinite(shot.wheel_angle):
             names, positions = shot.joints()
             self._angles.publish(JointState(header=header, name=names, position=positions))

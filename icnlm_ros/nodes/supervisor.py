@@ -11,6 +11,7 @@ from std_srvs.srv import Trigger
 from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
 from icnlm_ros.handover.doubts import Observation, PolicySettings
 from icnlm_ros.handover.own_pauses import OwnPauses
+from icnlm_ros.handover.paced_clock import PacedClock
 from icnlm_ros.handover.policy import Decision, HandoverPolicy, State
 from icnlm_ros.handover.sources import SourceWatch
 from icnlm_ros.handover.stamp_age import StampAge
@@ -95,7 +96,8 @@ class Supervisor(Node):
         super().__init__("supervisor")
         options = vars(declare(self, PARAMETERS))
         topic, timeout = options.pop("speed_topic"), options.pop("speed_timeout")
-        self._speed = SpeedInput(self, topic, timeout) if topic else None
+        self._simulated, self._paced = self.get_parameter("use_sim_time").value, PacedClock()
+        self._speed = SpeedInput(self, topic, timeout, self._now) if topic else None
         self._checks: tuple[tuple[str, float], ...] = ()
         self._still_time = 0.0
         settings = PolicySettings(**options)
@@ -118,10 +120,18 @@ class Supervisor(Node):
         steady_timer(self, _PERIOD, self._on_timer)
         self._on_timer()
 
+    def _ros_now(self) -> float:
+        return self.get_clock().now().nanoseconds / NANOSECONDS
+
+    def _now(self) -> float:
+        """Steady seconds without this node's own pauses, and slowed as a replay is."""
+        steady = self._pauses.clock(time.monotonic())
+        return self._paced.read(steady, self._ros_now()) if self._simulated else steady
+
     def _on_distribution(self, message: SteeringDistribution) -> None:
-        now, ros_now = time.monotonic(), self.get_clock().now().nanoseconds / NANOSECONDS
+        now = self._now()
         stamp = stamp_to_nanoseconds(message.header.stamp) / NANOSECONDS
-        age = self._pauses.age(now, self._age.measure(now, ros_now, stamp))
+        age = self._pauses.age(time.monotonic(), self._age.measure(now, self._ros_now(), stamp))
         observation = Observation.of(message, stamp, age)
         speed = None if self._speed is None else self._speed.speed(now)
         rivals = ""
@@ -130,7 +140,7 @@ class Supervisor(Node):
         observation = observation._replace(
             checks=self._checks, speed=speed, rivals=rivals, still_time=self._still_time
         )
-        decision = self._policy.observe(self._pauses.clock(now), observation)
+        decision = self._policy.observe(now, observation)
         if self._differs(decision):
             self._publish(decision)
 
@@ -143,13 +153,12 @@ class Supervisor(Node):
         self._still_time = message.still_time
 
     def _on_timer(self) -> None:
-        self._publish(self._policy.tick(self._pauses.clock(time.monotonic())))
+        self._publish(self._policy.tick(self._now()))
         if self._speed is not None:
             self._speed.connect()
 
     def _on_acknowledge(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        now = self._pauses.clock(time.monotonic())
-        response.success, response.message = self._policy.acknowledge(now)
+        response.success, response.message = self._policy.acknowledge(self._now())
         self._on_timer()
         return response
 
@@ -171,7 +180,7 @@ class Supervisor(Node):
         causes = ",".join(cause.name for cause in decision.causes)
         values = {"state": decision.state.name, "causes": causes}
         if self._speed is not None:
-            values["speed"] = self._speed.describe(time.monotonic())
+            values["speed"] = self._speed.describe(self._now())
         self._diagnostics.publish(_LEVELS[decision.state], decision.description, values)
         if self._pauses.add(began, ended := time.monotonic()):
             self.get_logger().warning(f"publishing took {ended - began:.2f} s (docs/middleware.md)")

@@ -49,6 +49,18 @@ def test_replay_loses_no_frame_and_gives_the_offline_metrics(graph, drive, tmp_p
     assert not live["warnings"]
 
 
+def test_a_slow_replay_decides_as_one_in_real_time(graph, tmp_path):
+    """A frame comes every 0.42 s, and the black ones last for less than the urgent time."""
+    render_drive(tmp_path, segments=1, frames=16, seed=1, failure=range(5, 16))
+    player = graph.start("player", data=tmp_path, rate=0.12, wait_for_nodes=True)
+    graph.start("perception", files=FILES, model=MODEL)
+    graph.start("supervisor", files=FILES, input_timeout=0.3)
+    graph.until(lambda: not player.alive, timeout=60)
+    (request,) = (line for line in player.output.splitlines() if "take over" in line)
+    assert request.startswith("at 0.35 s")  # the third black frame
+    assert request.endswith("take over: bad frame, black")
+
+
 def test_the_player_alone_loops_with_its_clock_and_true_angle(graph, drive):
     for kind, topic in ((Image, "image"), (JointState, "true_angle"), (Clock, "/clock")):
         graph.listen(kind, topic)
