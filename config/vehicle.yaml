@@ -64,6 +64,8 @@
     speed_topic: ""
     # With speed_topic: the seconds from a speed's stamp until it is too old.
     speed_timeout: 0.5
+    # With latch: the folder in which a request is kept for a restart. Empty means /dev/shm.
+    state_folder: ""
 
 /**/monitor:
   ros__parameters:

@@ -67,7 +67,7 @@ PARAMETERS = {
     "check_camera_info vehicle_frame",
     "supervisor": "trigger_time fault_trigger_time release_time urgent_time input_timeout "
     "max_input_age latch variance_limit novelty_limit lateral_limit wheelbase fallback_speed "
-    "speed_topic speed_timeout",
+    "speed_topic speed_timeout state_folder",
     "monitor": "steering_topic angle_unit positive full_lock steering_ratio engaged_topic "
     "speed_topic min_speed window bias_limit least_coverage",
     "player": "data config rate loop record wait_for_nodes",

@@ -5,6 +5,7 @@ escalation. Doubts are timed by the frames' own stamps, so a replay at any speed
 vehicle did.
 """
 
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -51,6 +52,17 @@ class HandoverPolicy:
         self._requested_at: float | None = None
         self._request_causes: set[Cause] = set()
         self._urgent = False
+
+    def resume(self, causes: Iterable[Cause]) -> None:
+        """Take the place of a supervisor that has ended, with the causes of its request if any.
+
+        Nothing was watched in between, so this is an urgent request for stale input too.
+        """
+        self._started = True
+        self._timers.trip(Cause.STALE_INPUT)
+        self._request_causes = set(causes)
+        self._details = dict.fromkeys(self._request_causes, "before the restart")
+        self._details[Cause.STALE_INPUT] = "the supervisor has restarted"
 
     def observe(self, now: float, observation: Observation) -> Decision:
         """Take in one distribution."""

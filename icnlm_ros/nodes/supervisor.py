@@ -18,6 +18,7 @@ from icnlm_ros.handover.stamp_age import StampAge
 from icnlm_ros.msg import FrameChecks, FrameStillness, HandoverRequest, SteeringDistribution
 from icnlm_ros.nodes.messages import HANDOVER_QOS, DiagnosticsPublisher
 from icnlm_ros.nodes.parameters import Parameter, declare
+from icnlm_ros.nodes.restart_record import RestartRecord
 from icnlm_ros.nodes.runner import run_node, steady_timer
 from icnlm_ros.nodes.speed import SpeedInput
 from icnlm_ros.prediction import FrameStatus
@@ -78,6 +79,10 @@ PARAMETERS = {
     "speed_timeout": Parameter(
         0.5, "With speed_topic: the seconds from a speed's stamp until it is too old.", (0.01, 60)
     ),
+    "state_folder": Parameter(
+        "",
+        "With latch: the folder in which a request is kept for a restart. Empty means /dev/shm.",
+    ),
 }
 
 _PERIOD = 0.1  # [s]
@@ -100,8 +105,15 @@ class Supervisor(Node):
         self._speed = SpeedInput(self, topic, timeout, self._now) if topic else None
         self._checks: tuple[tuple[str, float], ...] = ()
         self._still_time = 0.0
+        folder = options.pop("state_folder")
+        self._record: RestartRecord | None = None
         settings = PolicySettings(**options)
         self._policy = HandoverPolicy(settings)
+        if settings.latch:
+            domain, name = self.context.get_domain_id(), self.get_fully_qualified_name()
+            self._record = RestartRecord(folder, domain, name)
+            if self._record.inherited is not None:
+                self._policy.resume(self._record.inherited)
         self._age = StampAge(settings.input_timeout)
         self._pauses = OwnPauses()
         self._sources = SourceWatch()
@@ -119,6 +131,11 @@ class Supervisor(Node):
         self.create_service(Trigger, "~/acknowledge", self._on_acknowledge)
         steady_timer(self, _PERIOD, self._on_timer)
         self._on_timer()
+
+    def destroy_node(self) -> None:
+        if self._record is not None:
+            self._record.close()
+        super().destroy_node()
 
     def _ros_now(self) -> float:
         return self.get_clock().now().nanoseconds / NANOSECONDS
@@ -167,6 +184,8 @@ class Supervisor(Node):
         return last is None or (last.state, last.causes) != (decision.state, decision.causes)
 
     def _publish(self, decision: Decision) -> None:
+        if self._record is not None and decision.state != State.UNKNOWN:
+            self._record.note(decision.causes)
         began = time.monotonic()
         self._requests.publish(
             HandoverRequest(

@@ -76,6 +76,17 @@ def test_a_request_latches_escalates_and_is_acknowledged_only_once_it_has_cleare
     assert drive.wait(0).state == State.NOMINAL
 
 
+@pytest.mark.parametrize("causes", [(), (Cause.BAD_FRAME,)])
+def test_after_a_restart_only_good_frames_and_an_acknowledgement_end_the_request(causes):
+    drive, expected = Drive(), (State.URGENT, (*causes, Cause.STALE_INPUT))
+    drive.policy.resume(causes)
+    assert drive.wait(10)[:2] == drive.frames(10)[:2] == expected
+    assert not drive.policy.acknowledge(drive.now)[0]
+    assert drive.frames(100)[:2] == expected
+    assert drive.policy.acknowledge(drive.now)[0]
+    assert drive.frames(1).state == State.NOMINAL
+
+
 def test_without_the_latch_it_releases_after_the_release_time():
     drive = Drive(latch=False)
     drive.frames(10, novelty=2.0)

@@ -21,7 +21,7 @@ def generate_test_description():
 
 
 class TestRespawn(unittest.TestCase):
-    def test_perception_comes_back_and_the_request_stands(self, proc_info):
+    def test_each_node_comes_back_and_the_request_stands(self, proc_info):
         with Graph("/car") as graph:
             graph.connect_camera()
             graph.drive_until_nominal()
@@ -29,4 +29,10 @@ class TestRespawn(unittest.TestCase):
             os.kill(started.pid, signal.SIGKILL)
             graph.until(lambda: graph.request.requested, graph.send, timeout=2)
             graph.until(lambda: "cleared" in graph.request.description, graph.send, timeout=40)
+            assert graph.request.requested
+
+            (started,) = (event for event in proc_info if "supervisor" in event.process_name)
+            os.kill(started.pid, signal.SIGTERM)
+            graph.until(lambda: "restarted" in graph.request.description, graph.send, timeout=40)
+            graph.until(lambda: "cleared" in graph.request.description, graph.send)
             assert graph.request.requested

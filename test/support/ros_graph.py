@@ -85,6 +85,9 @@ class Graph:
     def __exit__(self, *_):
         for process in self._processes:
             process.stop()
+        name = self.namespace.replace("/", ".")
+        for record in Path("/dev/shm").glob(f"icnlm_ros_*_{self._context.get_domain_id()}{name}.*"):
+            record.unlink()  # or the next supervisor of this name would take up the request
         self.node.destroy_node()
         self._context.shutdown()
 

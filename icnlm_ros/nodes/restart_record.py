@@ -1,0 +1,75 @@
+"""What a supervisor leaves for the one that takes its place."""
+
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from urllib.parse import quote
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.handover.doubts import Cause
+
+_MEMORY_FOLDER = "/dev/shm"  # writing there never waits for a disk, and a reboot empties it
+_SIZE = 256  # [bytes] each write covers the last one whole
+
+
+class RestartRecord:
+    """A small file that exists from a supervisor's first decision until its orderly end.
+
+    If a request stands at that end, the file stays, but only for the same parent process. A
+    respawn then keeps the request, while a person who launches anew begins without it.
+    """
+
+    def __init__(self, folder: str, domain: int, node: str) -> None:
+        name = f"icnlm_ros_{os.getuid()}_{domain}{quote(node.replace('/', '.'))}"
+        self._parent = _parent()
+        for place in [folder] if folder else [_MEMORY_FOLDER, os.environ.get("TMPDIR", "/tmp")]:
+            self._path = Path(place).expanduser() / name
+            try:
+                self._file = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+                self.inherited = self._read()
+                self._write(self.inherited)  # takes the room, so that no later write fails
+                return
+            except OSError as error:
+                reason = error.strerror
+        raise IcnlmError(
+            f"{self._path}: cannot keep a request there for a restart ({reason}); "
+            "set state_folder to a folder that can be written"
+        )
+
+    def note(self, causes: Iterable[Cause]) -> None:
+        """The supervisor is ready. These are the causes of its request, if one stands."""
+        if (listed := list(causes)) != self._causes:
+            self._write(listed)
+
+    def close(self) -> None:
+        """For an orderly end."""
+        if self._causes:
+            self._write(self._causes, only_for=self._parent)
+        else:
+            self._path.unlink(missing_ok=True)
+        os.close(self._file)
+
+    def _read(self) -> list[Cause] | None:
+        """The last supervisor's causes, which are none if it died while nominal, or else None."""
+        if not (content := os.pread(self._file, _SIZE, 0)):
+            return None
+        try:
+            causes, only_for = json.loads(content)
+            wanted = causes is not None and only_for in (None, self._parent)
+            return list(map(Cause, causes)) if wanted else None
+        except (TypeError, ValueError):
+            return []  # a damaged file may have held a request
+
+    def _write(self, causes: list[Cause] | None, only_for: str | None = None) -> None:
+        self._causes: list[Cause] | None = causes
+        os.pwrite(self._file, json.dumps([causes, only_for]).ljust(_SIZE).encode(), 0)
+
+
+def _parent() -> str:
+    """The parent's process id, and its starting time, since an id is used again."""
+    try:
+        started = Path(f"/proc/{os.getppid()}/stat").read_bytes().rpartition(b")")[2].split()[19]
+    except OSError:
+        started = b""
+    return f"{os.getppid()} {started.decode()}"
