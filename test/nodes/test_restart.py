@@ -3,6 +3,7 @@
 import signal
 
 import pytest
+from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from icnlm_ros.errors import IcnlmError
@@ -11,6 +12,7 @@ from icnlm_ros.msg import HandoverRequest as Request
 from icnlm_ros.msg import SteeringDistribution
 from icnlm_ros.nodes import restart_record
 from icnlm_ros.nodes.restart_record import RestartRecord
+from support.fixtures import MODEL
 
 
 @pytest.mark.parametrize(
@@ -37,6 +39,23 @@ def test_it_is_never_nominal_before_an_acknowledgement(graph, ending, latched):
     assert (Request.CAUSE_BAD_FRAME in graph.request.causes) == latched
     assert graph.call(Trigger, "supervisor/acknowledge", Trigger.Request(), sending(1)).success
     graph.until(lambda: graph.request.state == Request.STATE_NOMINAL, sending(1))
+
+
+@pytest.mark.parametrize("victims", [["perception"], ["perception", "supervisor"]])
+def test_the_example_planner_withdraws_its_scores_when_its_input_stops(graph, victims):
+    graph.connect_camera()
+    nodes = {
+        "perception": graph.start("perception", model=MODEL),
+        "supervisor": graph.start("supervisor", input_timeout=60.0, latch=False),
+    }
+    graph.start("example_planner")
+    graph.listen(Float64MultiArray, "example_planner/scores")
+    scores = graph.heard["example_planner/scores"]
+    graph.until(lambda: scores and scores[-1].data, graph.send)
+    for name in victims:
+        nodes[name].popen.kill()
+    graph.until(lambda: not scores[-1].data, timeout=5)
+    assert graph.request.state == Request.STATE_NOMINAL
 
 
 @pytest.mark.parametrize(
