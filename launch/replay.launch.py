@@ -69,7 +69,8 @@ def replay(context: LaunchContext) -> list[Action]:
         node("supervisor", [], {}),
     ]
     if flag(given, "rviz"):  # first, so that nothing has started if it is not installed
-        nodes.insert(0, Node(**rviz_options(CONFIG, given["namespace"], {"use_sim_time": True})))
+        rviz = rviz_options(CONFIG, Path(params_file), given["namespace"], {"use_sim_time": True})
+        nodes.insert(0, Node(**rviz))
     stop_nodes = EmitEvent(event=ShutdownProcess(process_matcher=lambda action: action in nodes))
     files = {"data": data, "config": config, "record": recording}
     rate = float(given["rate"])

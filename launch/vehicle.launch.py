@@ -36,7 +36,9 @@ def nodes(context: LaunchContext) -> list[Action]:
     if (monitor := given["monitor"]) and FLAGS.get(monitor.lower(), True):
         topic = {} if monitor.lower() in FLAGS else {"steering_topic": monitor}
         watching["monitor"] = clock | topic
-    rviz = [Node(**rviz_options(CONFIG, given["namespace"], clock))] if flag(given, "rviz") else []
+    rviz = []
+    if flag(given, "rviz"):
+        rviz.append(Node(**rviz_options(CONFIG, params_file, given["namespace"], clock)))
     return [
         *rviz,  # first, so that nothing has started if it is not installed
         Node(

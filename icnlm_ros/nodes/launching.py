@@ -1,9 +1,12 @@
 """What both launch files need. It imports no launch package."""
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+import yaml
 
 from icnlm_ros.transport import profile_environment
 
@@ -16,13 +19,36 @@ def flag(given: Mapping[str, str], name: str) -> bool:
     return FLAGS[text]
 
 
-def rviz_options(config: Path, namespace: str, clock: Mapping[str, bool]) -> dict[str, Any]:
+def rviz_options(
+    config: Path, params_file: Path, namespace: str, clock: Mapping[str, bool]
+) -> dict[str, Any]:
     """For the Node that shows the paths and the overlay. ``config`` is this package's folder."""
+    frame = vehicle_frame(params_file, namespace)
     return {
         "package": "rviz2",
         "executable": "rviz2",
         "namespace": namespace or None,
-        "arguments": ["-d", str(config / "paths.rviz")],
+        "arguments": ["-d", str(config / "paths.rviz"), *(["-f", frame] if frame else [])],
         "parameters": [dict(clock)] if clock else None,
         "additional_env": profile_environment(config, os.environ),
     }
+
+
+def vehicle_frame(params_file: Path, namespace: str) -> str:
+    """What the file gives perception in this namespace, or nothing. As in ROS, the last wins."""
+    node, frame = "/".join(["", *filter(None, namespace.split("/")), "perception"]), ""
+    wildcards = {"*": "/[^/]+", "**": "(/[^/]+)*"}
+    for pattern, values in _sections(yaml.safe_load(params_file.read_bytes())):
+        parts = (wildcards.get(part, f"/{re.escape(part)}") for part in pattern.split("/") if part)
+        if re.fullmatch("".join(parts), node):
+            frame = str(values.get("vehicle_frame", frame))
+    return frame
+
+
+def _sections(content: object, pattern: str = "") -> Iterator[tuple[str, Mapping[str, object]]]:
+    """Each node pattern with its parameters. A pattern may be spread over nested keys."""
+    for key, value in content.items() if isinstance(content, dict) else ():
+        if key == "ros__parameters" and isinstance(value, dict):
+            yield pattern, value
+        else:
+            yield from _sections(value, f"{pattern}/{key}")
