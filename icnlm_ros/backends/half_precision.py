@@ -7,7 +7,7 @@ pixel values would overflow half precision.
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from icnlm_ros.backends.onnx_graph import needed_for
+from icnlm_ros.backends.onnx_graph import rebuilt
 
 _HALF = {"Conv", "Gemm"}
 _FOLLOW_INPUT = {"Relu", "Flatten"}
@@ -41,10 +41,8 @@ def to_half_precision(onnx_graph: bytes) -> bytes:
             nodes.append(node)
 
     # Drop the casts and the FP32 weights that nothing reads.
-    kept, needed = needed_for((output.name for output in graph.output), nodes)
-    used = sorted((w for w in graph.initializer if w.name in needed), key=lambda w: w.name)
-    graph.CopyFrom(helper.make_graph(kept, graph.name, graph.input, graph.output, used))
-    return bytes(model.SerializeToString())
+    by_name = sorted(graph.initializer, key=lambda weight: weight.name)
+    return bytes(rebuilt(model, nodes, by_name, graph.output).SerializeToString())
 
 
 def _twin(name: str) -> str:

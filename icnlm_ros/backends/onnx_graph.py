@@ -1,8 +1,13 @@
-"""Walking an ONNX graph, whose nodes may hold graphs of their own."""
+"""Walking, rewriting and running an ONNX graph, whose nodes may hold graphs of their own."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import onnx
+import onnxruntime
+from onnx import helper
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.errors import IcnlmError, one_line
 
 
 def subgraphs(node: onnx.NodeProto) -> Iterator[onnx.GraphProto]:
@@ -38,3 +43,48 @@ def needed_for(
             needed.update(reads(node))
             kept.append(node)
     return kept[::-1], needed
+
+
+def rebuilt(
+    model: onnx.ModelProto,
+    nodes: Sequence[onnx.NodeProto],
+    weights: Iterable[onnx.TensorProto],
+    outputs: Sequence[onnx.ValueInfoProto],
+) -> onnx.ModelProto:
+    """A model with that one's first input and opset, and of the rest what the outputs need."""
+    kept, needed = needed_for((output.name for output in outputs), nodes)
+    used = [weight for weight in weights if weight.name in needed]
+    graph = helper.make_graph(kept, model.graph.name, model.graph.input[:1], outputs, used)
+    # TensorRT's parser counts the inputs, and fails on an empty one such as a Conv's absent bias.
+    for node in (node for each in all_graphs(graph) for node in each.node):
+        while node.input and not node.input[-1] and node.op_type != "Loop":
+            del node.input[-1]
+    return helper.make_model(graph, opset_imports=model.opset_import, ir_version=model.ir_version)
+
+
+def rename(graph: onnx.GraphProto, renamed: Callable[[str], str], node_prefix: str) -> None:
+    """Every tensor and node, in place, and in the inner graphs too."""
+    for each in all_graphs(graph):
+        for named in (*each.input, *each.output, *each.value_info, *each.initializer):
+            named.name = renamed(named.name)
+        for node in each.node:
+            node.name = node.name and node_prefix + node.name
+            node.input[:] = [name and renamed(name) for name in node.input]
+            node.output[:] = [name and renamed(name) for name in node.output]
+
+
+def evaluate(model: onnx.ModelProto, image: Array) -> dict[str, Array]:
+    """Its outputs for this value of its first input."""
+    names = [output.name for output in model.graph.output]
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level, options.intra_op_num_threads = 4, 1
+    try:
+        session = onnxruntime.InferenceSession(
+            model.SerializeToString(), options, ["CPUExecutionProvider"]
+        )
+        results = session.run(names, {model.graph.input[0].name: image})
+    except Exception as error:  # its exceptions share no narrower base
+        raise IcnlmError(
+            f"ONNX Runtime cannot run it ({one_line(error)}); export it with opset 17"
+        ) from error
+    return dict(zip(names, results, strict=True))

@@ -78,8 +78,22 @@ def _proven(plan: bytes, model: Model, precision: str) -> TensorRtBackend:
     return backend
 
 
+def _folded(onnx_graph: bytes) -> bytes:
+    """The graphs of earlier releases work out shapes at run time, which TensorRT may leave open."""
+    try:
+        import onnx
+
+        from icnlm_ros.backends.constant_folding import fold_constants
+
+        return bytes(fold_constants(onnx.load_from_string(onnx_graph)).SerializeToString())
+    except (ImportError, IcnlmError) as error:  # an FP32 engine does not need onnx
+        _log.info("the network goes to TensorRT with its constants unfolded: %s", error)
+        return onnx_graph
+
+
 def _build(onnx_graph: bytes, precision: str) -> bytes:
     """A strongly typed build, where the graph sets the precision: version 11 has no FP16 flag."""
+    onnx_graph = _folded(onnx_graph)
     if precision == "fp16":
         with needs_extra("tensorrt", "an FP16 engine"):
             from icnlm_ros.backends.half_precision import to_half_precision

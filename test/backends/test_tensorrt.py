@@ -11,7 +11,7 @@ import pytest
 
 from icnlm_ros import FrameStatus, IcnlmError, Predictor, backends
 from icnlm_ros.model.folder import load_model, save_model
-from support.fixtures import MODEL, TRACK_MODEL, road
+from support.fixtures import FIXTURES, MODEL, TRACK_MODEL, road
 
 OUR_MODULES = ("cuda_device", "tensorrt_runtime", "tensorrt_engine")
 
@@ -191,8 +191,19 @@ def test_without_tensorrt_the_error_names_the_extra(model, refused):
 
 
 @pytest.mark.parametrize("precision", ["fp32", "fp16"])
-def test_a_network_that_looks_both_ways_matches_the_cpu(gpu, tmp_path, precision):
-    assert_matches_the_cpu(shutil.copytree(TRACK_MODEL, tmp_path / "model"), precision)
+@pytest.mark.parametrize("stored", ["model_v2", "model_v3", "model_v3_adopted"])
+def test_a_stored_model_is_built_without_shape_arithmetic(gpu, tmp_path, stored, precision):
+    import onnx
+
+    assert_matches_the_cpu(shutil.copytree(FIXTURES / stored, tmp_path / "model"), precision)
+    (built,) = map(onnx.load_from_string, gpu.graphs)
+    assert "Shape" not in {node.op_type for node in built.graph.node}
+
+
+def test_without_onnx_an_fp32_engine_is_built_from_the_stored_graph(gpu, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "onnx", None)
+    assert_matches_the_cpu(shutil.copytree(TRACK_MODEL, tmp_path / "model"), "fp32")
+    assert gpu.graphs == [load_model(TRACK_MODEL).network]
 
 
 @pytest.mark.parametrize("precision", ["fp32", "fp16"])

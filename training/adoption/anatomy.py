@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import onnx
 
+from icnlm_ros.backends.dependence import OF_THE_SHAPE_ALONE, varying_tensors
 from icnlm_ros.backends.onnx_graph import needed_for, reads
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.adoption.editing import OF_THE_SHAPE_ALONE, compute, varying_tensors
+from icnlm_ros.training.adoption.editing import compute
 from icnlm_ros.training.adoption.image_input import ImageInput, find_input
 from icnlm_ros.training.adoption.steering import Steering
 

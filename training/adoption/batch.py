@@ -11,6 +11,7 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
+from icnlm_ros.backends.dependence import varying_tensors
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.adoption.editing import (
@@ -19,7 +20,6 @@ from icnlm_ros.training.adoption.editing import (
     make_model,
     output_names,
     stored_tensors,
-    varying_tensors,
 )
 from icnlm_ros.training.adoption.graph_file import MAX_TENSOR_VALUES, opset_of
 from icnlm_ros.training.adoption.image_input import ImageInput, InputScaling

@@ -5,15 +5,12 @@ from typing import Any
 
 import numpy as np
 import onnx
-import onnxruntime
 from onnx import TensorProto, helper, numpy_helper, shape_inference
 
-from icnlm_ros.backends.onnx_graph import all_graphs, needed_for, reads
+from icnlm_ros.backends.onnx_graph import all_graphs, evaluate, rebuilt
 from icnlm_ros.common.units import Array
-from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.training.adoption.graph_file import check_tensor_sizes, opset_of
 
-OF_THE_SHAPE_ALONE = ("Shape", "Size")
 _OLDEST_IR = 4  # the first in which weights need not be inputs
 
 
@@ -65,15 +62,14 @@ def make_model(
 
     Only the input is declared, so that no stated type or shape can outlive a rewrite.
     """
-    kept, needed = needed_for(outputs, nodes)
-    declared = [helper.make_empty_tensor_value_info(name) for name in outputs]
-    used = [weight for weight in weights if weight.name in needed]
     opsets = [helper.make_opsetid("", opset)]
-    return helper.make_model(
-        helper.make_graph(kept, "adopted", [image], declared, used),
+    empty = helper.make_model(
+        helper.make_graph([], "adopted", [image], []),
         opset_imports=opsets,
         ir_version=max(helper.find_min_ir_version_for(opsets), _OLDEST_IR),
     )
+    declared = [helper.make_empty_tensor_value_info(name) for name in outputs]
+    return rebuilt(empty, nodes, weights, declared)
 
 
 def output_names(model: onnx.ModelProto) -> list[str]:
@@ -88,27 +84,7 @@ def compute(model: onnx.ModelProto, names: Iterable[str], image: Array) -> dict[
     declared = helper.make_tensor_value_info(graph.input[0].name, kind, image.shape)
     probe = make_model(graph.node, declared, names, graph.initializer, opset_of(model))
     check_tensor_sizes(probe)
-    options = onnxruntime.SessionOptions()
-    options.log_severity_level, options.intra_op_num_threads = 4, 1
-    try:
-        session = onnxruntime.InferenceSession(
-            probe.SerializeToString(), options, ["CPUExecutionProvider"]
-        )
-        results = session.run(names, {declared.name: image})
-    except Exception as error:  # its exceptions share no narrower base
-        raise IcnlmError(
-            f"ONNX Runtime cannot run it ({one_line(error)}); export it with opset 17"
-        ) from error
-    return dict(zip(names, results, strict=True))
-
-
-def varying_tensors(model: onnx.ModelProto) -> set[str]:
-    """Those that depend on the pixels of the model's first input."""
-    varying = {model.graph.input[0].name}
-    for node in model.graph.node:
-        if node.op_type not in OF_THE_SHAPE_ALONE and varying.intersection(reads(node)):
-            varying.update(filter(None, node.output))
-    return varying
+    return evaluate(probe, image)
 
 
 def stored_tensors(model: onnx.ModelProto) -> dict[str, onnx.TensorProto]:

@@ -9,7 +9,7 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper
 
-from icnlm_ros.backends.onnx_graph import all_graphs
+from icnlm_ros.backends.onnx_graph import rename
 from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS
 from icnlm_ros.training.adoption.anatomy import Anatomy
 from icnlm_ros.training.adoption.editing import Builder, make_model
@@ -84,17 +84,7 @@ def _renamed(original: onnx.GraphProto, prefix: str) -> onnx.GraphProto:
     """All copies share the weights of the outermost graph."""
     graph, shared = onnx.GraphProto(), {weight.name for weight in original.initializer}
     graph.CopyFrom(original)
-
-    def renamed(name: str) -> str:
-        return name and (_THEIRS if name in shared else prefix) + name
-
-    for each in all_graphs(graph):
-        for named in (*each.input, *each.output, *each.value_info, *each.initializer):
-            named.name = renamed(named.name)
-        for node in each.node:
-            node.name = node.name and prefix + node.name
-            node.input[:] = list(map(renamed, node.input))
-            node.output[:] = list(map(renamed, node.output))
+    rename(graph, lambda name: (_THEIRS if name in shared else prefix) + name, prefix)
     return graph
 
 

@@ -5,8 +5,10 @@ import io
 import warnings
 
 import numpy as np
+import onnx
 import torch
 
+from icnlm_ros.backends.constant_folding import fold_constants
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.backends.proof import TOLERANCES
 from icnlm_ros.common.units import Array
@@ -84,10 +86,12 @@ def export(
             opset_version=_OPSET,
             dynamo=False,
         )
-    backend = OnnxRuntimeBackend(graph.getvalue())
+    # The exporter leaves the arithmetic of each `chunk` to be done at run time.
+    folded = bytes(fold_constants(onnx.load_from_string(graph.getvalue())).SerializeToString())
+    backend = OnnxRuntimeBackend(folded)
     for index, image in enumerate(images):
         for name, actual in backend.run(image).items():
             allowed = TOLERANCES["fp32"].raw / 10 * max(np.abs(expected[name]).max(), 1.0)
             if not np.abs(actual - expected[name][index]).max() <= allowed:
                 raise IcnlmError(f"the ONNX graph's {name} differs from torch's; try another torch")
-    return graph.getvalue(), {NETWORK_INPUT: images, **expected}
+    return folded, {NETWORK_INPUT: images, **expected}

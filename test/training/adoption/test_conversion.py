@@ -94,6 +94,19 @@ def test_a_rejected_operator_that_does_not_see_the_image_becomes_a_weight():
     assert found == pytest.approx(4 * SMALL.sum(axis=(1, 2, 3)))
 
 
+def test_shapes_and_axes_that_a_network_works_out_become_weights():
+    model = after_sum(
+        node("Shape", ["x"], ["axes"], end=1),
+        node("Shape", ["x"], ["end"], start=3),
+        node("Slice", ["flat", "axes", "end", "axes"], ["three"]),
+        node("ReduceSum", ["three", "axes"], ["part"]),
+        node("Add", ["sum", "part"], ["y"]),
+    )
+    stored, found, warnings = converted(model, SMALL)
+    assert ("Shape" in operators(stored), warnings) == (False, [])
+    assert found.tolist() == (SMALL.sum(axis=(1, 2, 3)) + SMALL[:, 0, 1:, 0].sum(axis=1)).tolist()
+
+
 def on_bytes(*nodes, values):
     """The nodes lead from the uint8 image `x` to `bytes`, whose sum is the steering."""
     last = [

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import onnx
 from onnx import TensorProto, defs, numpy_helper
 
+from icnlm_ros.backends.constant_folding import has_constant_parts
 from icnlm_ros.backends.onnx_graph import all_graphs
 from icnlm_ros.training.adoption.editing import (
     attributes,
     stored_tensors,
     tensor_types,
-    varying_tensors,
 )
 from icnlm_ros.training.adoption.graph_file import opset_of
 
@@ -77,11 +77,8 @@ def is_too_new(model: onnx.ModelProto) -> bool:
 
 
 def is_worth_folding(model: onnx.ModelProto) -> bool:
-    """Whether TensorRT rejects something that does not depend on the image."""
-    varying, types = varying_tensors(model), tensor_types(model)
-    return any(_computed_axes(model)) or any(
-        any(_of_node(node, types)) for node in model.graph.node if varying.isdisjoint(node.output)
-    )
+    """Any constant part is: TensorRT may reject it, or leave a shape open because of it."""
+    return has_constant_parts(model)
 
 
 def _for_tensorrt(model: onnx.ModelProto) -> list[str]:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import onnx
 
+from icnlm_ros.backends.constant_folding import fold_constants
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.training.adoption.conversion import obstacles
-from icnlm_ros.training.adoption.conversion.constants import fold_constants
 from icnlm_ros.training.adoption.conversion.opset import lower_opset
 from icnlm_ros.training.adoption.conversion.quantisation import dequantise, is_quantised
 from icnlm_ros.training.adoption.conversion.uint8 import has_uint8, uint8_to_float

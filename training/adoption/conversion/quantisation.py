@@ -11,9 +11,9 @@ import numpy as np
 import onnx
 from onnx import TensorProto, numpy_helper
 
+from icnlm_ros.backends.constant_folding import fold_constants
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.adoption.conversion.constants import fold_constants
 from icnlm_ros.training.adoption.editing import Builder, attributes, stored_tensors
 
 _WEIGHT_STEP = 1 / 256  # keeps the sums of a layer without scales within half precision

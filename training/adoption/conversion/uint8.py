@@ -4,8 +4,8 @@ import numpy as np
 import onnx
 from onnx import TensorProto, numpy_helper
 
+from icnlm_ros.backends.constant_folding import fold_constants
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.adoption.conversion.constants import fold_constants
 from icnlm_ros.training.adoption.editing import Builder, tensor_types
 
 # These only move or compare values, so they do the same for floats. Sums would wrap around.

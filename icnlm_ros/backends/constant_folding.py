@@ -1,0 +1,84 @@
+"""What a graph computes without looking at the pixels, stored as weights.
+
+The input's size is fixed, so nearly all shapes count as constants too. TensorRT then has no shape
+to work out, and gets as weights the inputs that its parser takes in no other form.
+"""
+
+import numpy as np
+import onnx
+from onnx import helper, numpy_helper
+
+from icnlm_ros.backends.dependence import varying_tensors
+from icnlm_ros.backends.onnx_graph import evaluate, reads, rebuilt, rename
+from icnlm_ros.common.units import Array
+from icnlm_ros.errors import IcnlmError
+
+_MOST_BYTES = 2**30  # of new weights; an ONNX file holds twice that in all
+
+
+def has_constant_parts(model: onnx.ModelProto) -> bool:
+    """Whether the graph computes anything, or chooses a branch, alike for every frame."""
+    varying = varying_tensors(model)
+    return any(
+        _is_decided(node, varying) or (varying.isdisjoint(node.output) and not _is_weight(node))
+        for node in model.graph.node
+    )
+
+
+def fold_constants(model: onnx.ModelProto) -> onnx.ModelProto:
+    """A new model with the same input and outputs."""
+    graph, varying = model.graph, varying_tensors(model)
+    nodes = [node for node in graph.node if varying.intersection(node.output)]
+    read = {name for node in nodes for name in reads(node)} | {each.name for each in graph.output}
+    read -= varying
+    values = _values(model, [name for node in graph.node for name in node.output if name in read])
+    weights = {weight.name: weight for weight in graph.initializer}
+    weights |= {name: numpy_helper.from_array(each, name) for name, each in values.items()}
+    if not any(_is_decided(node, varying) for node in nodes):
+        return rebuilt(model, nodes, weights.values(), graph.output)
+    inlined: list[onnx.NodeProto] = []
+    for node in nodes:
+        if _is_decided(node, varying):
+            branch = _branch(node, bool(numpy_helper.to_array(weights[node.input[0]]).item()))
+            inlined += branch.node
+            weights |= {weight.name: weight for weight in branch.initializer}
+        else:
+            inlined.append(node)
+    return fold_constants(rebuilt(model, inlined, weights.values(), graph.output))
+
+
+def _is_weight(node: onnx.NodeProto) -> bool:
+    return node.op_type == "Constant" and node.attribute[0].HasField("t")
+
+
+def _is_decided(node: onnx.NodeProto, varying: set[str]) -> bool:
+    return node.op_type == "If" and node.input[0] not in varying
+
+
+def _values(model: onnx.ModelProto, names: list[str]) -> dict[str, Array]:
+    if not names:
+        return {}
+    graph, image = model.graph, model.graph.input[0].type.tensor_type
+    shape = [axis.dim_value or 1 for axis in image.shape.dim]
+    frame = np.zeros(shape, helper.tensor_dtype_to_np_dtype(image.elem_type))
+    outputs = [helper.make_empty_tensor_value_info(name) for name in names]
+    values = evaluate(rebuilt(model, graph.node, graph.initializer, outputs), frame)
+    for name, each in values.items():
+        if not isinstance(each, np.ndarray):
+            raise IcnlmError(f"{name} is no tensor")
+    if sum(each.nbytes for each in values.values()) > _MOST_BYTES:
+        raise IcnlmError("it would be too large")
+    return values
+
+
+def _branch(choice: onnx.NodeProto, condition: bool) -> onnx.GraphProto:
+    """The one that this If takes, under names of its own, and leading to the If's outputs."""
+    branch, wanted = onnx.GraphProto(), "then_branch" if condition else "else_branch"
+    branch.CopyFrom(next(each.g for each in choice.attribute if each.name == wanted))
+    own = {weight.name for weight in branch.initializer}
+    own.update(name for node in branch.node for name in node.output if name)
+    prefix = f"{choice.output[0]}/"
+    rename(branch, lambda name: prefix + name if name in own else name, prefix)
+    for result, name in zip(branch.output, choice.output, strict=True):
+        branch.node.append(helper.make_node("Identity", [result.name], [name]))
+    return branch

@@ -1,0 +1,70 @@
+"""Which of a graph's tensors, and which of their shapes, can change from frame to frame."""
+
+import functools
+from collections.abc import Iterator
+
+import onnx
+from onnx import shape_inference
+
+from icnlm_ros.backends.onnx_graph import all_graphs, reads, subgraphs
+
+OF_THE_SHAPE_ALONE = ("Shape", "Size")
+_RANDOM = ("Random", "Bernoulli", "Multinomial")  # as their names begin
+# From which input to which an operator's result takes its shape from their values.
+_SIZING_INPUTS = {
+    **dict.fromkeys(("ConstantOfShape", "NonMaxSuppression", "NonZero"), slice(None)),
+    **dict.fromkeys(("Range", "Unique"), slice(None)),
+    **dict.fromkeys(("Compress", "Expand", "Reshape", "Resize", "Slice", "Split"), slice(1, None)),
+    **dict.fromkeys(("Squeeze", "Tile", "TopK", "Unsqueeze", "Upsample"), slice(1, None)),
+    **dict.fromkeys(("AffineGrid", "CenterCropPad", "Col2Im", "SplitToSequence"), slice(1, None)),
+    "OneHot": slice(1, 2),
+    "Pad": slice(1, None, 2),
+}
+
+
+def varying_tensors(model: onnx.ModelProto) -> set[str]:
+    """Those that depend on the pixels of the model's first input, or on chance."""
+    return {model.graph.input[0].name}.union(*(node.output for node, _ in _varying(model))) - {""}
+
+
+def sized_by_the_image(model: onnx.ModelProto) -> set[str]:
+    """The operators whose results have a shape that the pixels decide."""
+    return {node.op_type for node, is_sized in _varying(model) if is_sized}
+
+
+def _varying(model: onnx.ModelProto) -> Iterator[tuple[onnx.NodeProto, bool]]:
+    """Each node whose results vary, and whether it gives them a shape that varies."""
+    varying, unsteady = {model.graph.input[0].name}, set[str]()
+    static = functools.cache(lambda: _of_static_shape(model))
+    for node in model.graph.node:
+        sources = unsteady if node.op_type in OF_THE_SHAPE_ALONE else varying
+        if sources.isdisjoint(reads(node)) and not _is_random(node):
+            continue
+        outputs = set(filter(None, node.output))
+        is_sized = not varying.isdisjoint(_sizing_inputs(node))
+        # What an inner graph does to a shape is known only as far as inference finds it out.
+        if is_sized or any(subgraphs(node)) or unsteady.intersection(node.input):
+            unsteady |= outputs - static()
+        varying |= outputs
+        yield node, is_sized and not unsteady.isdisjoint(outputs)
+
+
+def _sizing_inputs(node: onnx.NodeProto) -> list[str]:
+    places = slice(1, 2) if node.op_type.startswith("Reduce") else slice(0)
+    return list(node.input[_SIZING_INPUTS.get(node.op_type, places)])
+
+
+def _is_random(node: onnx.NodeProto) -> bool:
+    graphs = (graph for outermost in subgraphs(node) for graph in all_graphs(outermost))
+    inner = (each for graph in graphs for each in graph.node)
+    return any(each.op_type.startswith(_RANDOM) for each in (node, *inner))
+
+
+def _of_static_shape(model: onnx.ModelProto) -> set[str]:
+    graph = shape_inference.infer_shapes(model).graph
+    tensors = {each.name: each.type.tensor_type for each in (*graph.value_info, *graph.output)}
+    return {
+        name
+        for name, each in tensors.items()
+        if each.HasField("shape") and all(axis.HasField("dim_value") for axis in each.shape.dim)
+    }
