@@ -16,6 +16,7 @@ _OLD_DRIVER = (
     "the NVIDIA driver is missing, or older than cuda-python needs; update it, or for a CUDA 12 "
     "driver run pip install 'cuda-python>=12.6.2,<13' (and, off a Jetson, tensorrt-cu12)"
 )
+_OTHER_FAULT = "check that the GPU works and has free memory, and start again"
 _DRIVER_STATUSES = ("cudaErrorInsufficientDriver", "cudaErrorCallRequiresNewerDriver")
 
 
@@ -26,8 +27,8 @@ def _call(function: Callable[..., tuple[Any, ...]], *arguments: object) -> Any:
     except RuntimeError as error:  # the bindings load the driver on first use
         raise IcnlmError(f"CUDA is not available: {one_line(error)}") from error
     if status != cudart.cudaError_t.cudaSuccess:
-        remedy = f": {_OLD_DRIVER}" if status.name in _DRIVER_STATUSES else ""
-        raise IcnlmError(f"CUDA: {function.__name__} failed with {status.name}{remedy}")
+        remedy = _OLD_DRIVER if status.name in _DRIVER_STATUSES else _OTHER_FAULT
+        raise IcnlmError(f"CUDA: {function.__name__} failed with {status.name}: {remedy}")
     return results[0] if results else None
 
 

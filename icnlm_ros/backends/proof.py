@@ -40,7 +40,7 @@ def prove(backend: Backend, model: Model, precision: str) -> None:
                     f"{backend.name} ({precision}) disagrees with the model's stored outputs: "
                     f"{name} is off by {error:.3g}, where {allowed:.3g} is allowed; try {remedy}"
                 )
-    except IcnlmError:
+    except BaseException:
         backend.close()
         raise
 

@@ -5,7 +5,8 @@ from pathlib import Path
 from icnlm_ros.backends.base import Backend
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.backends.proof import TOLERANCES, prove
-from icnlm_ros.errors import IcnlmError
+from icnlm_ros.backends.tensorrt_failure import explained
+from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.model.folder import Model
 
 BACKENDS = ("auto", "tensorrt", "onnxruntime")
@@ -32,13 +33,14 @@ def open_backend(model: Model, folder: Path, name: str, precision: str) -> tuple
     return cpu, reason
 
 
+@explained("start")
 def open_tensorrt(model: Model, folder: Path, precision: str, rebuild: bool = False) -> Backend:
     """The TensorRT backend, on a cached engine or a new one."""
     try:
         from icnlm_ros.backends import tensorrt_engine
     except (ImportError, OSError) as error:  # also raised for a missing libnvinfer
         raise IcnlmError(
-            f"TensorRT is not installed ({error}); install the [tensorrt] extra"
+            f"TensorRT is not installed ({one_line(error)}); install the [tensorrt] extra"
         ) from error
     return tensorrt_engine.open_engine(model, folder, precision, rebuild)
 

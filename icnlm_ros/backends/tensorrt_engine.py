@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import os
 import re
 from pathlib import Path
 
@@ -9,10 +10,11 @@ import tensorrt as trt
 
 from icnlm_ros.backends.cuda_device import describe_gpu
 from icnlm_ros.backends.proof import prove
+from icnlm_ros.backends.tensorrt_failure import explained
 from icnlm_ros.backends.tensorrt_runtime import TensorRtBackend, logger
 from icnlm_ros.common.destinations import check_file
 from icnlm_ros.common.files import atomic_file, read_if_intact
-from icnlm_ros.errors import IcnlmError, needs_extra
+from icnlm_ros.errors import IcnlmError, needs_extra, one_line
 from icnlm_ros.model.folder import Model
 
 _OLDEST_VERSION = (10, 3)
@@ -33,11 +35,11 @@ def open_engine(model: Model, folder: Path, precision: str, rebuild: bool) -> Te
     path = engine_path(model, folder, precision)
     if rebuild:
         check_file(path, "copy the model into a folder that can be written")
-    elif path.is_file():
+    elif os.path.isfile(path):  # unlike Path.is_file, false in a folder that cannot be read
         try:
             return _proven(_read(path), model, precision)
         except (IcnlmError, OSError) as error:
-            _log.warning("%s: %s", path, error)
+            _log.warning("%s: %s", path, one_line(error))
     _log.info("building a %s engine, which can take minutes", precision)
     plan = _build(model.network, precision)
     backend = _proven(plan, model, precision)
@@ -72,6 +74,7 @@ def _read(path: Path) -> bytes:
     return plan
 
 
+@explained("load the engine")
 def _proven(plan: bytes, model: Model, precision: str) -> TensorRtBackend:
     backend = TensorRtBackend(plan)
     prove(backend, model, precision)
@@ -87,10 +90,11 @@ def _folded(onnx_graph: bytes) -> bytes:
 
         return bytes(fold_constants(onnx.load_from_string(onnx_graph)).SerializeToString())
     except (ImportError, IcnlmError) as error:  # an FP32 engine does not need onnx
-        _log.info("the network goes to TensorRT with its constants unfolded: %s", error)
+        _log.info("the network goes to TensorRT with its constants unfolded: %s", one_line(error))
         return onnx_graph
 
 
+@explained("build the engine")
 def _build(onnx_graph: bytes, precision: str) -> bytes:
     """A strongly typed build, where the graph sets the precision: version 11 has no FP16 flag."""
     onnx_graph = _folded(onnx_graph)

@@ -1,6 +1,7 @@
 """Against a double of TensorRT, and with the `gpu` mark against the real one."""
 
 import gc
+import hashlib
 import importlib.util
 import shutil
 import sys
@@ -145,6 +146,57 @@ def test_tensorrt_never_falls_back_and_auto_says_why_it_did(gpu, model, call):
     assert "the onnxruntime backend" in remedy
 
 
+def assert_only_auto_falls_back(gpu, model, icnlm, cause):
+    with pytest.raises(IcnlmError, match=cause) as failure:
+        Predictor(model, backend="tensorrt")
+    assert gpu.is_idle(), "the error that is still held keeps GPU memory"
+    assert "\n" not in str(failure.value)
+    code, _, error = icnlm("engine", model)
+    assert (code, error.splitlines()[-1]) == (1, f"error: {failure.value}")
+    automatic = Predictor(model)
+    assert (automatic.backend, engines(model)) == ("onnxruntime", [])
+    assert automatic.predict(road()).status == FrameStatus.OK
+
+
+@pytest.mark.parametrize(
+    ("call", "kind"),
+    [
+        ("cudaGetDeviceProperties", AttributeError),
+        ("parse", UnicodeError),
+        ("build", MemoryError),
+        ("load", TypeError),
+        ("context", RuntimeError),
+        ("cudaMalloc", OverflowError),
+        ("address", TypeError),
+        ("execute", ValueError),
+    ],
+)
+def test_any_exception_of_the_bindings_is_one_line(gpu, model, icnlm, call, kind):
+    gpu.raising[call] = kind
+    assert_only_auto_falls_back(gpu, model, icnlm, f"{kind.__name__}: out of luck.*; check")
+
+
+@pytest.mark.parametrize(
+    ("name", "shape"), [("features", (1, -1)), ("scene", (-1, -160)), ("image", (0, 3, 66, 136))]
+)
+def test_an_open_dimension_is_refused(gpu, model, icnlm, name, shape):
+    gpu.shapes[name] = shape
+    assert_only_auto_falls_back(gpu, model, icnlm, f"leaves the shape of {name} open")
+
+
+def test_a_broken_installation_is_one_line(gpu, model, icnlm):
+    del sys.modules["tensorrt"].Logger
+    assert_only_auto_falls_back(gpu, model, icnlm, "cannot start .*Logger")
+
+
+def test_a_kept_engine_that_raises_is_built_again(gpu, model):
+    Predictor(model).close()
+    (path,) = engines(model)
+    path.write_bytes(hashlib.sha256(b"no plan").digest() + b"no plan")
+    with Predictor(model, backend="tensorrt"):
+        assert len(gpu.graphs) == 2
+
+
 def test_a_driver_that_is_too_old_is_named_with_its_remedy(gpu, model):
     gpu.failing.add("driver")
     assert "cuda-python>=12.6.2,<13" in Predictor(model).backend_reason
@@ -177,6 +229,9 @@ def test_a_failure_while_driving_is_a_status(gpu, model):
         gpu.failing.add("execute")
         assert predictor.predict(road()).status == FrameStatus.INFERENCE_FAILED
         gpu.failing.clear()
+        gpu.raising["execute"] = RuntimeError
+        assert "cannot run the engine (RuntimeError" in predictor.predict(road()).detail
+        gpu.raising.clear()
         gpu.skew = float("nan")
         assert predictor.predict(road()).status == FrameStatus.INFERENCE_FAILED
         gpu.skew = 0.0

@@ -7,6 +7,7 @@ the host's, do nothing until the stream is synchronised, and fail as the real on
 import ctypes
 import enum
 import json
+import weakref
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
@@ -16,12 +17,16 @@ from onnx.reference import ReferenceEvaluator
 
 
 class Gpu:
-    """The state behind both modules. Names in `failing` are calls that fail."""
+    """The state behind both modules. Names in `failing` are calls that fail.
+
+    Those in `raising` raise what it gives for them. `shapes` overrides what an engine reports.
+    """
 
     def __init__(self, version):
         self.version, self.name = version, b"Double RTX"
         self.device, self.pinned, self.streams = {}, {}, {}
         self.failing, self.graphs, self.skew = set(), [], 0.0
+        self.raising, self.shapes, self.holders = {}, {}, weakref.WeakSet()
         self._addresses = iter(range(0x1000, 2**40, 0x1000))
 
     def modules(self):
@@ -32,8 +37,13 @@ class Gpu:
     def new_address(self):
         return next(self._addresses)
 
+    def fails(self, call):
+        if call in self.raising:
+            raise self.raising[call]("out of\nluck")
+        return call in self.failing
+
     def is_idle(self):
-        return not (self.device or self.pinned or self.streams)
+        return not (self.device or self.pinned or self.streams or self.holders)
 
 
 def _cuda_runtime(gpu):
@@ -49,7 +59,7 @@ def _cuda_runtime(gpu):
             def checked(*arguments):
                 if "driver" in gpu.failing:
                     return error.cudaErrorInsufficientDriver, None
-                if name in gpu.failing:
+                if gpu.fails(name):
                     return error.cudaErrorUnknown, None
                 result = function(*arguments)
                 return (error.cudaSuccess,) if result is None else (error.cudaSuccess, result)
@@ -120,6 +130,7 @@ def _tensorrt(gpu):
     class Builder:
         def __init__(self, logger):
             assert isinstance(logger, Logger)
+            gpu.holders.add(self)
 
         def create_network(self, flags):
             assert flags == 1 << creation_flag.STRONGLY_TYPED
@@ -130,7 +141,7 @@ def _tensorrt(gpu):
             return SimpleNamespace(flags=flags, clear_flag=flags.discard)
 
         def build_serialized_network(self, network, config):
-            if "build" in gpu.failing:
+            if gpu.fails("build"):
                 return None
             gpu.graphs.append(network.graph)
             head = [gpu.version, gpu.name.decode(), builder_flag.TF32 in config.flags]
@@ -138,7 +149,7 @@ def _tensorrt(gpu):
 
     class OnnxParser:
         def __init__(self, network, logger):
-            self._network, self.num_errors = network, int("parse" in gpu.failing)
+            self._network, self.num_errors = network, int(gpu.fails("parse"))
 
         def parse(self, graph):
             onnx.checker.check_model(graph, full_check=True)  # strong typing: the types must agree
@@ -156,12 +167,13 @@ def _tensorrt(gpu):
             head, _, graph = bytes(plan).partition(b"\n")
             version, name, tf32 = json.loads(head)
             fits = (version, name) == (gpu.version, gpu.name.decode())
-            return Engine(graph, tf32) if fits else None
+            return Engine(graph, tf32) if fits and not gpu.fails("load") else None
 
     class Engine:
         def __init__(self, graph, tf32):
             self._session, self._error = onnxruntime.InferenceSession(graph), 5e-3 * tf32
             self._addresses = {}
+            gpu.holders.add(self)
             self._input = self._session.get_inputs()[0]
             if b".fp16" in graph:  # ONNX Runtime would drop the casts and compute in FP32
                 self._run = ReferenceEvaluator(onnx.load_from_string(graph)).run
@@ -180,19 +192,19 @@ def _tensorrt(gpu):
             return data_type.FLOAT if self._tensors[name].dtype == np.float32 else data_type.HALF
 
         def get_tensor_shape(self, name):
-            return self._tensors[name].shape
+            return gpu.shapes.get(name, self._tensors[name].shape)
 
         def create_execution_context(self):
             calls = {"set_tensor_address": self._set_address, "execute_async_v3": self._enqueue}
-            return None if "context" in gpu.failing else SimpleNamespace(**calls)
+            return None if gpu.fails("context") else SimpleNamespace(**calls)
 
         def _set_address(self, name, address):
             assert len(gpu.device[address]) == self._tensors[name].nbytes
             self._addresses[name] = address
-            return "address" not in gpu.failing
+            return not gpu.fails("address")
 
         def _enqueue(self, stream):
-            if "execute" in gpu.failing or self._addresses.keys() != self._tensors.keys():
+            if gpu.fails("execute") or self._addresses.keys() != self._tensors.keys():
                 return False
             gpu.streams[stream].append(self._execute)
             return True
