@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import onnx
 from onnx import shape_inference
 
-from icnlm_ros.backends.onnx_graph import all_graphs, reads, subgraphs
+from icnlm_ros.backends.onnx_graph import all_nodes, reads, subgraphs
 
 OF_THE_SHAPE_ALONE = ("Shape", "Size")
 _RANDOM = ("Random", "Bernoulli", "Multinomial")  # as their names begin
@@ -55,8 +55,7 @@ def _sizing_inputs(node: onnx.NodeProto) -> list[str]:
 
 
 def _is_random(node: onnx.NodeProto) -> bool:
-    graphs = (graph for outermost in subgraphs(node) for graph in all_graphs(outermost))
-    inner = (each for graph in graphs for each in graph.node)
+    inner = (each for graph in subgraphs(node) for each in all_nodes(graph))
     return any(each.op_type.startswith(_RANDOM) for each in (node, *inner))
 
 

@@ -24,6 +24,10 @@ def all_graphs(graph: onnx.GraphProto) -> Iterator[onnx.GraphProto]:
             yield from all_graphs(inner)
 
 
+def all_nodes(graph: onnx.GraphProto) -> Iterator[onnx.NodeProto]:
+    return (node for each in all_graphs(graph) for node in each.node)
+
+
 def reads(node: onnx.NodeProto) -> list[str]:
     """Its inputs, and whatever its own graphs may take from outside."""
     names = list(node.input)
@@ -56,7 +60,7 @@ def rebuilt(
     used = [weight for weight in weights if weight.name in needed]
     graph = helper.make_graph(kept, model.graph.name, model.graph.input[:1], outputs, used)
     # TensorRT's parser counts the inputs, and fails on an empty one such as a Conv's absent bias.
-    for node in (node for each in all_graphs(graph) for node in each.node):
+    for node in all_nodes(graph):
         while node.input and not node.input[-1] and node.op_type != "Loop":
             del node.input[-1]
     return helper.make_model(graph, opset_imports=model.opset_import, ir_version=model.ir_version)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import onnx
-from onnx import TensorProto, helper, numpy_helper, shape_inference
+from onnx import TensorProto, defs, helper, numpy_helper, shape_inference
 
-from icnlm_ros.backends.onnx_graph import all_graphs, evaluate, rebuilt
+from icnlm_ros.backends.onnx_graph import all_graphs, all_nodes, evaluate, rebuilt
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.adoption.graph_file import check_tensor_sizes, opset_of
 
@@ -88,11 +88,13 @@ def compute(model: onnx.ModelProto, names: Iterable[str], image: Array) -> dict[
 
 
 def stored_tensors(model: onnx.ModelProto) -> dict[str, onnx.TensorProto]:
-    """The weights, and the values of Constant nodes."""
-    stored = {weight.name: weight for weight in model.graph.initializer}
-    for node in model.graph.node:
-        if node.op_type == "Constant" and node.attribute[0].HasField("t"):
-            stored[node.output[0]] = node.attribute[0].t
+    """The weights, and the values of Constant nodes, also in inner graphs."""
+    stored = {each.name: each for graph in all_graphs(model.graph) for each in graph.initializer}
+    for node in (each for each in all_nodes(model.graph) if each.op_type == "Constant"):
+        if (value := node.attribute[0]).HasField("t"):
+            stored[node.output[0]] = value.t
+        elif value.name == "value_ints":
+            stored[node.output[0]] = numpy_helper.from_array(np.array(value.ints, np.int64))
     return stored
 
 
@@ -108,3 +110,11 @@ def tensor_types(model: onnx.ModelProto) -> dict[str, onnx.TypeProto]:
 
 def attributes(node: onnx.NodeProto) -> dict[str, Any]:
     return {each.name: helper.get_attribute_value(each) for each in node.attribute}
+
+
+def is_in_opset(operator: str, opset: int) -> bool:
+    try:
+        defs.get_schema(operator, opset)
+    except defs.SchemaError:
+        return False
+    return True

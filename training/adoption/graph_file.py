@@ -8,7 +8,7 @@ import onnx
 from google.protobuf.message import DecodeError
 from onnx import checker, external_data_helper, inliner, shape_inference
 
-from icnlm_ros.backends.onnx_graph import all_graphs
+from icnlm_ros.backends.onnx_graph import all_graphs, all_nodes
 from icnlm_ros.errors import IcnlmError, one_line
 
 MAX_BYTES = 512 * 2**20  # of the file with its weights
@@ -109,8 +109,7 @@ def _check_operators(model: onnx.ModelProto) -> None:
         )
     unknown = {
         f"{node.domain}.{node.op_type}".lstrip(".")
-        for graph in all_graphs(model.graph)
-        for node in graph.node
+        for node in all_nodes(model.graph)
         if node.domain not in _STANDARD_DOMAINS or not onnx.defs.has(node.op_type)
     }
     if unknown:

@@ -8,8 +8,10 @@ import pytest
 from onnx import TensorProto, numpy_helper
 from onnxruntime import quantization
 
+from icnlm_ros.backends.constant_folding import has_constant_parts
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.settings import AdoptSettings
+from icnlm_ros.training.adoption.conversion import tensorrt_limits
 from icnlm_ros.training.adoption.conversion.portable import make_portable
 from icnlm_ros.training.adoption.network import ForeignNetwork
 from support import adopted, networks, torch_networks
@@ -24,6 +26,8 @@ def converted(model, frames, **given):
     network, warnings = make_portable(ForeignNetwork.of(model, AdoptSettings(**given)), frames)
     graph = network.wrapped()
     onnx.checker.check_model(stored := onnx.load_from_string(graph), full_check=True)
+    assert not has_constant_parts(stored)
+    assert warnings or not tensorrt_limits.rejected(stored), "the wrapper has added an obstacle"
     return stored, steering(OnnxRuntimeBackend(graph), frames), warnings
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import onnx
 import pytest
 
+from icnlm_ros.training.adoption.conversion import obstacles
 from icnlm_ros.training.network.export import export
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.recipes import RECIPES
@@ -18,4 +19,5 @@ def test_an_exported_graph_works_out_no_shape(name):
     computed = [each.type.tensor_type for each in (*model.graph.value_info, *model.graph.output)]
     assert {each.elem_type for each in computed} == {onnx.TensorProto.FLOAT}
     assert all(axis.dim_value for each in computed for axis in each.shape.dim)
+    assert obstacles.warnings(model) == []
     assert ("offset" in probes) == recipe.both_ways

@@ -7,8 +7,8 @@ from onnx import checker, defs, helper, inliner, shape_inference, version_conver
 
 from icnlm_ros.backends.constant_folding import fold_constants
 from icnlm_ros.errors import IcnlmError, one_line
-from icnlm_ros.training.adoption.conversion.obstacles import NEWEST_OPSET, is_in_opset
-from icnlm_ros.training.adoption.editing import make_model, output_names, tensor_types
+from icnlm_ros.training.adoption.conversion.obstacles import NEWEST_OPSET
+from icnlm_ros.training.adoption.editing import is_in_opset, make_model, output_names, tensor_types
 from icnlm_ros.training.adoption.graph_file import opset_of
 
 _DOMAIN = "icnlm.definitions"
