@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import onnx
-import onnxruntime
 from onnx import helper
 
 from icnlm_ros.common.units import Array
@@ -79,6 +78,8 @@ def rename(graph: onnx.GraphProto, renamed: Callable[[str], str], node_prefix: s
 
 def evaluate(model: onnx.ModelProto, image: Array) -> dict[str, Array]:
     """Its outputs for this value of its first input."""
+    import onnxruntime  # here, since an FP16 engine can be built without it
+
     names = [output.name for output in model.graph.output]
     options = onnxruntime.SessionOptions()
     options.log_severity_level, options.intra_op_num_threads = 4, 1

@@ -89,7 +89,7 @@ def _folded(onnx_graph: bytes) -> bytes:
         from icnlm_ros.backends.constant_folding import fold_constants
 
         return bytes(fold_constants(onnx.load_from_string(onnx_graph)).SerializeToString())
-    except (ImportError, IcnlmError) as error:  # an FP32 engine does not need onnx
+    except Exception as error:  # onnx may be missing; TensorRT often manages without this
         _log.info("the network goes to TensorRT with its constants unfolded: %s", one_line(error))
         return onnx_graph
 

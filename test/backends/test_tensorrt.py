@@ -255,6 +255,15 @@ def test_a_stored_model_is_built_without_shape_arithmetic(gpu, tmp_path, stored,
     assert "Shape" not in {node.op_type for node in built.graph.node}
 
 
+def test_an_fp16_engine_needs_no_onnx_runtime(gpu, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    for name in ("onnx_graph", "half_precision"):
+        monkeypatch.delitem(sys.modules, f"icnlm_ros.backends.{name}", raising=False)
+    model = shutil.copytree(TRACK_MODEL, tmp_path / "model")
+    with Predictor(model, backend="tensorrt", precision="fp16") as predictor:
+        assert predictor.predict(road()).status == FrameStatus.OK
+
+
 def test_without_onnx_an_fp32_engine_is_built_from_the_stored_graph(gpu, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "onnx", None)
     assert_matches_the_cpu(shutil.copytree(TRACK_MODEL, tmp_path / "model"), "fp32")
