@@ -63,8 +63,10 @@ def profile_environment(config: Path, environment: Mapping[str, str]) -> dict[st
 
 def no_frames_environment(config: Path, environment: Mapping[str, str]) -> dict[str, str]:
     """The same for a node that handles no frames, and so needs no large segment."""
-    variables = profile_environment(config, environment)
-    return dict.fromkeys(variables, str(config / "fastdds_no_frames.xml"))
+    return {
+        variable: str(config / Path(profile).name.replace("fastdds", "fastdds_no_frames"))
+        for variable, profile in profile_environment(config, environment).items()
+    }
 
 
 def _look_up(table: Mapping[str, str], text: str, default: str) -> str:

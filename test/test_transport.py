@@ -15,13 +15,17 @@ CONFIG = ROOT / "config"
 CONFINED = {"ROS_LOCALHOST_ONLY": "1"}
 
 
-def profile(environment):
-    (path,) = set(profile_environment(CONFIG, environment).values())
+def profile(environment, choose=profile_environment):
+    (path,) = set(choose(CONFIG, environment).values())
     return ElementTree.parse(Path(path))
 
 
 def has_udp(environment):
-    return "UDPv4" in {kind.text for kind in profile(environment).iterfind(".//{*}type")}
+    (answer,) = {
+        "UDPv4" in {kind.text for kind in profile(environment, choose).iterfind(".//{*}type")}
+        for choose in (profile_environment, no_frames_environment)
+    }
+    return answer
 
 
 @pytest.mark.parametrize("distribution", ["humble", "jazzy", "kilted", "rolling"])
@@ -50,6 +54,15 @@ def test_a_newcomer_hears_of_us_before_its_port_is_first_checked(choose, environ
     (path,) = set(choose(CONFIG, environment).values())
     period = ElementTree.parse(path).find(".//{*}leaseAnnouncement")
     assert 0 < int(period.findtext("{*}sec")) + int(period.findtext("{*}nanosec")) / 1e9 <= 0.25
+
+
+@pytest.mark.parametrize("environment", [{}, CONFINED])
+@pytest.mark.parametrize("choose", [profile_environment, no_frames_environment])
+def test_our_own_nodes_can_pause_a_sender_for_only_a_tenth_of_a_second(choose, environment):
+    """The sender sleeps for a third of the newcomer's timeout."""
+    tree = profile(environment, choose)
+    assert int(tree.findtext(".//{*}healthy_check_timeout_ms")) / 3 <= 100
+    assert tree.findtext(".//{*}useBuiltinTransports") == "false"
 
 
 @pytest.mark.parametrize("name", ["FASTRTPS", "FASTDDS"])

@@ -1,0 +1,25 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- fastdds_no_frames.xml for ROS_LOCALHOST_ONLY=1 up to Jazzy, where ROS adds UDP for loopback. -->
+<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <transport_descriptors>
+    <transport_descriptor>
+      <transport_id>icnlm_shared_memory</transport_id>
+      <type>SHM</type>
+      <!-- A peer's first send to this process can sleep for a third of this. -->
+      <healthy_check_timeout_ms>300</healthy_check_timeout_ms>
+    </transport_descriptor>
+  </transport_descriptors>
+  <participant profile_name="icnlm" is_default_profile="true">
+    <rtps>
+      <userTransports>
+        <transport_id>icnlm_shared_memory</transport_id>
+      </userTransports>
+      <useBuiltinTransports>false</useBuiltinTransports>
+      <builtin>
+        <discovery_config>
+          <leaseAnnouncement><sec>0</sec><nanosec>200000000</nanosec></leaseAnnouncement>
+        </discovery_config>
+      </builtin>
+    </rtps>
+  </participant>
+</profiles>
