@@ -24,15 +24,23 @@ from support.ros_graph import PERIOD, Graph
 
 VISITOR = Path(__file__).with_name("visitor.py")
 VISIT = 4.0  # [s]
-PAUSING_VISITS = 0.05  # at most; Fast DDS pauses a node for about 2% (docs/middleware.md)
+DELAYS = (0.0, 1.5)  # [s] until it subscribes; RViz and recorders do so late, which invites a pause
 SETTLING = 60.0  # [s] before memory is first measured
 
 
 def receive_visitors(namespace, ending, stop):
     """One after another, on stock settings."""
     environment = {name: value for name, value in os.environ.items() if "PROFILES" not in name}
+    delays = itertools.cycle(DELAYS)
     while not stop.is_set():
-        command = [sys.executable, VISITOR, "--ros-args", "-r", f"__ns:={namespace}"]
+        command = [
+            sys.executable,
+            VISITOR,
+            str(next(delays)),
+            "--ros-args",
+            "-r",
+            f"__ns:={namespace}",
+        ]
         process = subprocess.Popen(command, env=environment)
         stop.wait(VISIT)
         process.send_signal(ending)
@@ -80,11 +88,15 @@ def soak(graph, seconds):
         if index % round(SETTLING / PERIOD) == round(SETTLING / PERIOD) - 1:
             memory.append([megabytes("RssAnon", node.popen.pid) for node in nodes.values()])
         graph.spin(max(start + (index + 1) * PERIOD - time.monotonic(), 0.002))
+    counts = {}
     for name, times in watch.times.items():
         gaps = np.diff([each for each in times if each >= start])
-        print(f"{name}: {len(gaps) + 1} messages, longest gap {gaps.max():.3f} s")
-    floor = round(PAUSING_VISITS * seconds / VISIT)
-    check("stale-input handovers", watch.handovers, at_most=0, floor=floor)
+        counts[name], pauses = len(gaps) + 1, np.count_nonzero(gaps > 0.3)
+        print(
+            f"{name}: {counts[name]} messages, {pauses} gaps over 0.3 s, longest {gaps.max():.3f} s"
+        )
+    check("stale-input handovers", watch.handovers, at_most=0)
+    check("frames answered, %", 100 * counts["perception"] / counts["camera"], at_least=99)
     for name, sizes in zip(nodes, np.transpose(memory), strict=True):
         print(f"{name}: MB each minute, {' '.join(f'{size:.1f}' for size in sizes)}")
         check(f"{name}: growth in memory, MB", sizes[-1] - sizes[0], at_most=2, floor=15)

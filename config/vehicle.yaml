@@ -43,8 +43,9 @@
     release_time: 1.0
     # Seconds until a handover request becomes urgent.
     urgent_time: 3.0
-    # Seconds without a distribution that bring a handover. Keep it over 2 frame periods.
-    input_timeout: 0.35
+    # Seconds without a distribution that bring a handover. Keep it over 2 frame periods. On Fast
+    # DDS, keep it over one frame period plus 0.35 s.
+    input_timeout: 0.5
     # Seconds from a frame's stamp to its distribution's arrival, beyond which it is late.
     max_input_age: 0.25
     # Keep a request until ~/acknowledge is called. With false, it ends when its causes clear.

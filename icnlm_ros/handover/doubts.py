@@ -29,7 +29,7 @@ class PolicySettings:
     fault_trigger_time: float = 0.15
     release_time: float = 1.0
     urgent_time: float = 3.0
-    input_timeout: float = 0.35
+    input_timeout: float = 0.5  # covers Fast DDS's pause of 0.33 s, and a frame period at 10 Hz
     max_input_age: float = 0.25
     latch: bool = True
     variance_limit: float = 0.0  # 0 takes the model's

@@ -10,6 +10,7 @@ import rclpy
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.timer import Timer
 
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.nodes.start_up import start_node, start_ros
@@ -21,9 +22,9 @@ class FinishedError(Exception):
     """Raised by a callback whose node has done its work."""
 
 
-def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> None:
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
     """A timer that fires whatever ``use_sim_time`` and ``/clock`` do."""
-    node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 def spare_from_collection() -> None:

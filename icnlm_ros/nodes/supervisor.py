@@ -38,7 +38,8 @@ PARAMETERS = {
         ("urgent_time", "Seconds until a handover request becomes urgent.", (0, 60)),
         (
             "input_timeout",
-            "Seconds without a distribution that bring a handover. Keep it over 2 frame periods.",
+            "Seconds without a distribution that bring a handover. Keep it over 2 frame periods. "
+            "On Fast DDS, keep it over one frame period plus 0.35 s.",
             (0.02, 60),
         ),
         (
@@ -86,6 +87,7 @@ PARAMETERS = {
 }
 
 _PERIOD = 0.1  # [s]
+_OVERDUE = 0.002  # [s] past the timeout, when the watchdog looks
 _LEVELS = {
     State.UNKNOWN: DiagnosticStatus.STALE,
     State.NOMINAL: DiagnosticStatus.OK,
@@ -130,6 +132,7 @@ class Supervisor(Node):
         )
         self.create_service(Trigger, "~/acknowledge", self._on_acknowledge)
         steady_timer(self, _PERIOD, self._on_timer)
+        self._watchdog = steady_timer(self, settings.input_timeout + _OVERDUE, self._on_silence)
         self._on_timer()
 
     def destroy_node(self) -> None:
@@ -147,6 +150,7 @@ class Supervisor(Node):
 
     def _on_distribution(self, message: SteeringDistribution) -> None:
         now = self._now()
+        self._watchdog.reset()
         stamp = stamp_to_nanoseconds(message.header.stamp) / NANOSECONDS
         age = self._pauses.age(time.monotonic(), self._age.measure(now, self._ros_now(), stamp))
         observation = Observation.of(message, stamp, age)
@@ -168,6 +172,11 @@ class Supervisor(Node):
     def _on_stillness(self, message: FrameStillness) -> None:
         """The next distribution is judged by it. Its time adds up, so one may be lost."""
         self._still_time = message.still_time
+
+    def _on_silence(self) -> None:
+        """The request goes out when the timeout has passed, and not with the next heartbeat."""
+        if self._differs(decision := self._policy.tick(self._now())):
+            self._publish(decision)
 
     def _on_timer(self) -> None:
         self._publish(self._policy.tick(self._now()))

@@ -57,10 +57,22 @@ def test_a_scene_that_is_novel_from_the_start_is_never_nominal():
 def test_silence_is_urgent_at_once(ticks):
     drive = Drive()
     drive.frames(5)
-    assert drive.wait(0.3).state == State.NOMINAL
+    assert drive.wait(0.45).state == State.NOMINAL
     drive.now += 0.1
     decision = drive.wait(0) if ticks else drive.frames(1)
     assert decision[:2] == (State.URGENT, (Cause.STALE_INPUT,))
+
+
+@pytest.mark.parametrize("period", [0.05, 0.1])
+@pytest.mark.parametrize("held_in_sending", [True, False])
+def test_one_pause_of_fast_dds_brings_no_handover(period, held_in_sending):
+    drive, pause = Drive(), 0.34
+    drive.frames(10, step=period)
+    drive.now += pause
+    if held_in_sending:
+        drive.frames(1, step=period, age=pause + 0.05)
+    drive.stamp += pause
+    assert drive.frames(10, step=period).state == State.NOMINAL
 
 
 def test_a_request_latches_escalates_and_is_acknowledged_only_once_it_has_cleared():
@@ -125,7 +137,7 @@ def test_whatever_comes_a_latched_state_never_falls_and_silence_ends_urgent(even
         assert decision.requested == bool(decision.causes)
         assert "\n" not in decision.description
         state = decision.state
-    assert policy.tick(now + 0.4).state == State.URGENT
+    assert policy.tick(now + 0.51).state == State.URGENT
 
 
 def ages(stamp_at, ros_clock):
