@@ -3,15 +3,15 @@
 import logging
 import os
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from icnlm_ros.camera.preprocessing import FROZEN_REPEATS
-from icnlm_ros.common.destinations import check_file, check_folder
+from icnlm_ros.common.destinations import check_folder
 from icnlm_ros.common.files import atomic_file
 from icnlm_ros.errors import IcnlmError, SetAsideError
-from icnlm_ros.model.folder import check_destination, is_model, is_part_of_model, load_model
+from icnlm_ros.model.folder import is_model, load_model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SETTINGS, Settings
 from icnlm_ros.training.evaluation.verdict import verdict
@@ -48,31 +48,6 @@ def _cache_beside_model(arguments: Namespace) -> Path:
     if cache.resolve().is_relative_to(out) and not is_model(out):
         raise IcnlmError(f"{cache}: lies in the model's folder; choose another --cache")
     return cache
-
-
-def _check_report(out: Path, *more_files: str) -> None:
-    check_folder(out)
-    for name in ("report.html", "metrics.json", *more_files):
-        check_file(out / name)
-
-
-def _check_output_file(path: Path, option: str, others: Sequence[Path]) -> None:
-    """``others`` are the command's inputs and its other outputs."""
-    remedy = f"name another file as {option}"
-    check_file(path, remedy)
-    if os.path.realpath(path) in map(os.path.realpath, others):
-        raise IcnlmError(f"{path}: is an input or another output of this command; {remedy}")
-    if is_part_of_model(path):
-        raise IcnlmError(f"{path}: is part of a model; {remedy}")
-
-
-def _video_path(arguments: Namespace) -> Path | None:
-    path: Path | None = (
-        arguments.out / "overlay.mp4" if arguments.video is True else arguments.video
-    )
-    if path is not None:
-        _check_output_file(path, "--video", [*arguments.data, arguments.out])
-    return path
 
 
 def _announce(model: Path) -> None:
@@ -151,13 +126,9 @@ def fit(arguments: Namespace) -> None:
         arguments.out,
         arguments.plot,
     )
-    if plot:
-        _check_output_file(plot, "--plot", [source, out])
     if source.is_dir():
-        check_destination(out)
         fitted = refit_folder(source, settings)
     else:
-        _check_output_file(out, "--out", [source])
         fitted = fit_features(source, settings)
         print(fitted.posterior.summary())
     try:
@@ -195,8 +166,7 @@ def evaluate(arguments: Namespace) -> None:
     from icnlm_ros.training.evaluation.video import open_video
 
     settings = _settings(arguments)
-    _check_report(arguments.out, "predictions.csv")
-    video_path, cache = _video_path(arguments), _cache(arguments)
+    video_path, cache = arguments.video, _cache(arguments)
     pipeline = Pipeline(arguments.model, backend=arguments.backend, precision=arguments.precision)
     evaluation = score(pipeline, arguments.data, settings, cache, arguments.use)
     if evaluation.has_steering:
@@ -222,9 +192,7 @@ def simulate(arguments: Namespace) -> None:
     from icnlm_ros.training.simulation.report import headline
     from icnlm_ros.training.simulation.simulate import simulate as drive
 
-    settings = _settings(arguments)
-    _check_report(arguments.out)
-    video_path = _video_path(arguments)
+    settings, video_path = _settings(arguments), arguments.video
     pipeline = Pipeline(
         arguments.model,
         backend=arguments.backend,
@@ -242,13 +210,9 @@ def simulate(arguments: Namespace) -> None:
 
 
 def compare(arguments: Namespace) -> None:
-    settings = _settings(arguments)
-    _check_report(arguments.out, "predictions.csv")
-    check_destination(arguments.out / "model")
-    for name in ("model.checkpoints", "rivals.checkpoints"):
-        check_folder(arguments.out / name)
     from icnlm_ros.training.evaluation.compare import compare as study
 
+    settings = _settings(arguments)
     results = study(arguments.train, arguments.test, arguments.out, settings, _cache(arguments))
     columns = {
         "mae": "MAE, deg",
@@ -268,10 +232,9 @@ def compare(arguments: Namespace) -> None:
 def to_bag(arguments: Namespace) -> None:
     from icnlm_ros.training.frames.account import Account
     from icnlm_ros.training.frames.loading import choose_drives
-    from icnlm_ros.training.replay.to_bag import check_bag_destination, write_bag
+    from icnlm_ros.training.replay.to_bag import write_bag
     from icnlm_ros.training.survey.lenses import known_lens
 
-    check_bag_destination(arguments.out)
     settings = _settings(arguments)
     drives = choose_drives(arguments.data, settings, Account())
     frames = write_bag(drives, arguments.out, arguments.image_format, known_lens(settings, drives))

@@ -2,8 +2,9 @@
 
 import logging
 import os
-import shutil
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -53,6 +54,7 @@ from icnlm_ros.training.survey.car import survey_car
 
 _RENDERED_USES = 1.5  # of each rendered frame by the final network, with other light each time
 _RENDERED_SCENES = 1000  # of those frames count as familiar
+_CHECKPOINT = re.compile(r"[0-9a-f]{16}\.npz|\.[0-9a-f]{16}\.npz\.\w+\.new")  # or half of one
 _log = logging.getLogger(__name__)
 
 
@@ -147,8 +149,17 @@ def train_model(
         out,
         {EVIDENCE_FILE: evidence.to_bytes(), WEIGHTS_FILE: pack_weights(network, recipe)},
     )
-    shutil.rmtree(checkpoints, ignore_errors=True)
+    remove_checkpoints(checkpoints)
     return True
+
+
+def remove_checkpoints(folder: Path) -> None:
+    """No option names this folder, so whatever else lies in it is kept."""
+    with suppress(OSError):
+        for file in list(folder.iterdir()):
+            if _CHECKPOINT.fullmatch(file.name):
+                file.unlink()
+        folder.rmdir()
 
 
 def _forgone(settings: Settings, recipe: Recipe, car: CarSettings, parent: Parent | None) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 
 from icnlm_ros.backends.selection import open_tensorrt, without_tensorrt
 from icnlm_ros.cli.arguments import make_parser
+from icnlm_ros.cli.outputs import reserved_outputs
 from icnlm_ros.errors import IcnlmError, needs_extra, one_line
 from icnlm_ros.model.folder import is_model, load_model
 from icnlm_ros.prediction import NEVER_TRUSTED, FrameStatus, Prediction
@@ -75,7 +76,7 @@ def _run(arguments: Namespace) -> None:
         _describe_model(arguments.path)
     else:
         extra = "training" if arguments.command in ("train", "compare") else "offline"
-        with needs_extra(extra, f"icnlm {arguments.command}"):
+        with needs_extra(extra, f"icnlm {arguments.command}"), reserved_outputs(arguments):
             from icnlm_ros.training import commands
 
             getattr(commands, arguments.command.replace("-", "_"))(arguments)

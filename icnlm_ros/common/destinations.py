@@ -8,9 +8,10 @@ import errno
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from icnlm_ros.common.locks import lock_file
 from icnlm_ros.errors import IcnlmError
 
 OTHER_OUT = "choose another --out"
@@ -45,6 +46,28 @@ def check_whole_folder(folder: Path, remedy: str = OTHER_OUT) -> None:
                 raise IcnlmError(
                     f"{folder}: is a mount point, which cannot be replaced; name a folder inside it"
                 ) from error
+
+
+def check_new_folder(folder: Path) -> None:
+    """The same, for a result that replaces nothing."""
+    if os.path.lexists(folder):
+        raise IcnlmError(f"{folder}: exists already; remove it or {OTHER_OUT}")
+    check_whole_folder(folder)
+
+
+@contextmanager
+def reserved(path: Path, option: str) -> Iterator[None]:
+    """Until the block ends, another command that names this result is refused."""
+    real, remedy = Path(os.path.realpath(path)), f"choose another {option}"
+    with ExitStack() as stack:
+        with _explained(path, remedy):
+            try:
+                stack.enter_context(lock_file(real.with_name(f".{real.name}.lock")))
+            except BlockingIOError as error:
+                raise IcnlmError(
+                    f"{path}: another icnlm command is writing it; wait for that, or {remedy}"
+                ) from error
+        yield
 
 
 @contextmanager

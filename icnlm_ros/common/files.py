@@ -4,16 +4,19 @@ import ctypes
 import hashlib
 import itertools
 import os
+import re
+import secrets
 import shutil
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
+from icnlm_ros.common.locks import locked
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, SetAsideError, one_line
 
@@ -53,36 +56,81 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
 @contextmanager
 def atomic_file(path: Path) -> Iterator[IO[bytes]]:
     """A stream whose content replaces ``path`` once the block has ended well."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    staging = path.with_name(f".{path.name}.{os.getpid()}.new")
-    try:
-        with staging.open("wb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        staging.replace(path)
-    finally:
-        staging.unlink(missing_ok=True)
+    with atomic_files([path]) as (stream,):
+        yield stream
 
 
 @contextmanager
-def atomic_folder(path: Path) -> Iterator[Path]:
-    """An empty folder that replaces ``path`` once the block has ended well."""
+def atomic_files(paths: Sequence[Path]) -> Iterator[list[IO[bytes]]]:
+    """The same for files that belong together. None is replaced until all are on the disk."""
+    with ExitStack() as stack:
+        stagings = [stack.enter_context(_staging(path, Path.touch)) for path in paths]
+        streams: list[IO[bytes]] = [stack.enter_context(each.open("wb")) for each in stagings]
+        yield streams
+        for stream in streams:
+            stream.flush()
+            os.fsync(stream.fileno())
+        for staging, path in zip(stagings, paths, strict=True):
+            staging.replace(path)
+
+
+@contextmanager
+def atomic_folder(path: Path, replace: bool = True) -> Iterator[Path]:
+    """An empty folder that becomes ``path`` once the block has ended well.
+
+    If it cannot, or another is there that it may not ``replace``, it is set aside.
+    """
     path = path.resolve()
-    staging = path.with_name(f".{path.name}.new")
-    shutil.rmtree(staging, ignore_errors=True)  # left by a run that was killed
-    staging.mkdir(parents=True)
-    try:
+    with _staging(path, Path.mkdir) as staging:
         yield staging
+        for file in filter(Path.is_file, staging.iterdir()):
+            if not file.is_symlink():
+                with file.open("rb") as stream:
+                    os.fsync(stream.fileno())
         try:
-            _move_into_place(staging, path)
+            if replace and path.exists():
+                _replace_folder(staging, path)
+            else:
+                staging.rename(path)
         except OSError as error:
             spare = staging.rename(spare_name(path, "new"))
             raise SetAsideError(
                 f"{path}: cannot be replaced ({error.strerror}); the result is at {spare}", spare
             ) from error
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
+
+
+def remove(path: Path) -> None:
+    """A file or a folder, as far as it is there and can be removed."""
+    with suppress(OSError):
+        path.unlink()
+    shutil.rmtree(path, ignore_errors=True)
+
+
+@contextmanager
+def _staging(path: Path, create: Callable[[Path], None]) -> Iterator[Path]:
+    """A hidden place beside ``path`` that no other writer shares. It is locked while in use."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _remove_abandoned(path)
+    with ExitStack() as stack:
+        while True:
+            create(staging := path.with_name(f".{path.name}.{secrets.token_hex(4)}.new"))
+            with suppress(BlockingIOError, FileNotFoundError):  # it was taken for abandoned
+                stack.enter_context(locked(staging))
+                break
+        stack.callback(remove, staging)
+        yield staging
+
+
+def _remove_abandoned(path: Path) -> None:
+    """What killed runs have left in place of this result."""
+    staged = re.compile(rf"\.{re.escape(path.name)}\.([0-9a-f]+\.)?new")
+    names: list[str] = []
+    with suppress(PermissionError):  # a folder can be writable and yet not readable
+        names = os.listdir(path.parent)
+    for name in filter(staged.fullmatch, names):
+        with suppress(OSError), locked(path.with_name(name)) as unused:
+            if unused:
+                remove(path.with_name(name))
 
 
 def spare_name(path: Path, label: str, suffix: str = "") -> Path:
@@ -93,10 +141,8 @@ def spare_name(path: Path, label: str, suffix: str = "") -> Path:
     return Path(next(name for name in names if not os.path.lexists(name)))
 
 
-def _move_into_place(staging: Path, path: Path) -> None:
-    if not path.exists():
-        staging.rename(path)
-    elif not _exchange(staging, path):
+def _replace_folder(staging: Path, path: Path) -> None:
+    if not _exchange(staging, path):
         previous = path.with_name(f"{path.name}.previous-{os.getpid()}")
         path.rename(previous)
         staging.rename(path)

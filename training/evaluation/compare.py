@@ -2,7 +2,6 @@
 
 import itertools
 import logging
-import shutil
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -30,7 +29,7 @@ from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.network.weights import read_network
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.recipes import RECIPES, Recipe
-from icnlm_ros.training.train import make_trainer, train_model
+from icnlm_ros.training.train import make_trainer, remove_checkpoints, train_model
 
 OUR_NAME = "icnlm_ros default"
 _log = logging.getLogger(__name__)
@@ -81,7 +80,7 @@ def compare(
         if warning := posterior.diagnostics.get("warning"):
             evaluation.account.warn(f"IC-NLM {posterior.diagnostics['prior']}: {warning}")
     results = write_report(out, evaluation, OUR_NAME, scores, milliseconds, fits)
-    shutil.rmtree(checkpoints, ignore_errors=True)
+    remove_checkpoints(checkpoints)
     return results
 
 

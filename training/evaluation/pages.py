@@ -1,28 +1,39 @@
-"""Writing a report's page and its figures as JSON."""
+"""Writing a report's page, its figures as JSON and its table."""
 
+import codecs
+import csv
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from icnlm_ros.common.files import atomic_file
+from icnlm_ros.common.files import atomic_files
 from icnlm_ros.training.text import handover_causes
 
 
-def write(out: Path, template: str, results: Mapping[str, Any], context: Mapping[str, Any]) -> None:
-    """report.html and metrics.json. ``template`` is a path below ``training/``."""
+def write(
+    out: Path,
+    template: str,
+    results: Mapping[str, Any],
+    context: Mapping[str, Any],
+    rows: Iterable[list[object]] | None = None,
+) -> None:
+    """report.html, metrics.json and, with rows, predictions.csv.
+
+    ``template`` is a path below ``training/``.
+    """
     loader = jinja2.FileSystemLoader(Path(__file__).parents[1])
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.globals["causes"] = handover_causes
     page = environment.get_template(template).render(results=results, **context)
-    write_text(out / "report.html", page)
-    write_text(out / "metrics.json", json.dumps(results, indent=1, allow_nan=False) + "\n")
-
-
-def write_text(path: Path, text: str) -> None:
-    with atomic_file(path) as stream:
-        stream.write(text.encode(errors="replace"))
+    names = ["report.html", "metrics.json", *([] if rows is None else ["predictions.csv"])]
+    with atomic_files([out / name for name in names]) as streams:
+        html, metrics, *tables = (codecs.getwriter("utf-8")(each, "replace") for each in streams)
+        html.write(page)
+        metrics.write(json.dumps(results, indent=1, allow_nan=False) + "\n")
+        if rows is not None:
+            csv.writer(tables[0]).writerows(rows)

@@ -1,7 +1,5 @@
 """What an evaluation leaves behind: report.html, metrics.json and predictions.csv."""
 
-import codecs
-import csv
 import functools
 import math
 from collections import Counter
@@ -11,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from icnlm_ros.common.files import atomic_file
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.handover.doubts import Cause, cause_text
 from icnlm_ros.prediction import status_text
@@ -74,8 +71,7 @@ def write_report(
         "examples": _examples(evaluation),
         "fit": figures.embed(figures.fit, fits) if fits else None,
     }
-    pages.write(out, "evaluation/report.html", results, context)
-    _write_csv(out / "predictions.csv", evaluation)
+    pages.write(out, "evaluation/report.html", results, context, _csv_rows(evaluation))
     return results
 
 
@@ -91,8 +87,7 @@ def write_unlabelled_report(out: Path, evaluation: Evaluation) -> dict[str, Any]
         **evaluation.account.to_dict(),
     }
     context = {"model": evaluation.model, "timelines": _timelines(evaluation, results["drives"])}
-    pages.write(out, "evaluation/unlabelled.html", results, context)
-    _write_csv(out / "predictions.csv", evaluation)
+    pages.write(out, "evaluation/unlabelled.html", results, context, _csv_rows(evaluation))
     return results
 
 
@@ -190,11 +185,6 @@ def _examples(evaluation: Evaluation) -> dict[str, str | None]:
 
 def _pick(frames: Array, merit: Array) -> list[Any]:
     return list(frames[consequences.highest_moments(frames, merit, _EXAMPLES)])
-
-
-def _write_csv(path: Path, evaluation: Evaluation) -> None:
-    with atomic_file(path) as stream:
-        csv.writer(codecs.getwriter("utf-8")(stream, "replace")).writerows(_csv_rows(evaluation))
 
 
 def _csv_rows(evaluation: Evaluation) -> Iterator[list[object]]:

@@ -1,25 +1,18 @@
 """Drives as one rosbag2 recording."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from icnlm_ros.camera.camera_info import CameraInfo
 from icnlm_ros.camera.lens import Lens
-from icnlm_ros.common.destinations import OTHER_OUT, check_whole_folder
+from icnlm_ros.common.destinations import check_new_folder
 from icnlm_ros.common.files import atomic_folder
 from icnlm_ros.common.units import NANOSECONDS
-from icnlm_ros.errors import DamageError, IcnlmError
+from icnlm_ros.errors import DamageError
 from icnlm_ros.training.drives.bags.writer import BagWriter
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.replay.playback import GAP_BETWEEN_DRIVES, shots
-
-
-def check_bag_destination(out: Path) -> None:
-    if os.path.lexists(out):
-        raise IcnlmError(f"{out}: exists already; remove it or {OTHER_OUT}")
-    check_whole_folder(out)
 
 
 def write_bag(
@@ -29,9 +22,9 @@ def write_bag(
 
     Stamps are kept, but a drive that does not follow on from the one before is moved to do so.
     """
-    check_bag_destination(out)
+    check_new_folder(out)
     count = shift = last = 0
-    with atomic_folder(out) as staging:
+    with atomic_folder(out, replace=False) as staging:
         writer = None
         for shot in progress(shots(drives), "writing", "frames"):
             if writer is None:
