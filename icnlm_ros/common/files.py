@@ -8,7 +8,6 @@ import re
 import secrets
 import shutil
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -29,13 +28,27 @@ def read_arrays(path: Path) -> dict[str, Array]:
     """Every array of an .npz file."""
     if not path.is_file():
         raise IcnlmError(f"{path}: no such file; check the name")
-    if not zipfile.is_zipfile(path):
-        raise IcnlmError(f"{path}: not an .npz file; write it with numpy.savez")
-    try:
-        with np.load(path, allow_pickle=False) as archive:
-            return {name: np.asarray(archive[name]) for name in archive.files}
-    except (ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
-        raise IcnlmError(f"{path}: not plain, whole arrays ({one_line(error)})") from error
+    with path.open("rb") as stream:
+        try:
+            if zipfile.is_zipfile(stream):
+                return _read_archive(stream)
+        except Exception as error:  # of the zip reader, a decompressor or NumPy's header parser
+            raise IcnlmError(f"{path}: not plain, whole arrays ({one_line(error)})") from error
+    raise IcnlmError(f"{path}: not an .npz file; write it with numpy.savez")
+
+
+def _read_archive(stream: IO[bytes]) -> dict[str, Array]:
+    """numpy.load would miss damage that shrinks an array, or that hides the later ones."""
+    arrays = {}
+    with zipfile.ZipFile(stream) as archive:
+        for member in archive.infolist():
+            with archive.open(member) as content:
+                if member.filename.endswith(".npy"):
+                    name = member.filename.removesuffix(".npy")
+                    arrays[name] = np.lib.format.read_array(content, allow_pickle=False)
+                    if content.read(1) or member.comment:  # its CRC is checked only at its end
+                        raise ValueError(f"{name} is damaged")
+    return arrays
 
 
 def read_if_intact(stream: IO[bytes], sha256: str) -> bytes | None:

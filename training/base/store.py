@@ -1,10 +1,8 @@
 """Where base networks and rendered frames come from: the package, or else the cache."""
 
-import fcntl
 import hashlib
 import logging
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +10,9 @@ import torch
 
 from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.common.units import Array
-from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.base.pretraining import LOOK_AHEADS, Effort, base_recipe, pretrain
 from icnlm_ros.training.base.views import SHIPPED, View
+from icnlm_ros.training.frames.cache_entry import filled
 from icnlm_ros.training.network.cluster import Cluster
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.progress import progress
@@ -40,17 +38,19 @@ def load_base(view: View, cache: Path, device: torch.device) -> PilotNet:
             return _network(read_arrays(SHIPPED_FOLDER / f"{name}.npz"), view)
     nearest = next(name for name, each in SHIPPED.items() if each.model_car == view.model_car)
     source = SHIPPED_FOLDER / f"{nearest}.npz"
+    place = cache / "bases" / _name(view, _OWN_EFFORT, hashlib.sha256(source.read_bytes()).digest())
 
-    def train(path: Path) -> None:
+    def train() -> dict[str, Array]:
         _log.info(
             "this camera sees less than the shipped base networks do, so one is trained for it; "
-            "that takes a few minutes, and it is kept as %s",
-            path,
+            "that takes a few minutes, and it is kept in %s",
+            place,
         )
-        _train(view, _OWN_EFFORT, _network(read_arrays(source), view), 0, Cluster(device), path)
+        return _train(
+            view, _OWN_EFFORT, _network(read_arrays(source), view), 0, Cluster(device), place
+        )
 
-    key = (view, _OWN_EFFORT, hashlib.sha256(source.read_bytes()).hexdigest())
-    return _network(_cached(cache / "bases", key, train), view)
+    return _network(_cached(place, train), view)
 
 
 def load_roads(view: View, count: int, cache: Path) -> render.RenderedRoads:
@@ -58,28 +58,22 @@ def load_roads(view: View, count: int, cache: Path) -> render.RenderedRoads:
 
     def part(number: int) -> dict[str, Array]:
         seed = (_ROADS_STREAM, number)
-        return _cached(
-            cache / "roads",
-            (view, _PART, seed),
-            lambda path: write_arrays(path, vars(render.render_roads(view, _PART, seed))),
-        )
+        place = cache / "roads" / _name(view, _PART, seed)
+        return _cached(place, lambda: vars(render.render_roads(view, _PART, seed)))
 
     numbers = range(min(max(count // _PART, 1), _MOST_PARTS))
     parts = [part(number) for number in progress(numbers, "rendering roads", "parts")]
     return render.RenderedRoads(**{n: np.concatenate([p[n] for p in parts]) for n in parts[0]})
 
 
-def _cached(folder: Path, key: object, make: Callable[[Path], None]) -> dict[str, Array]:
-    """The arrays that ``make`` writes. It is called if they are not there, or not whole."""
-    digest = hashlib.sha256(repr((key, render.VERSION)).encode()).hexdigest()
-    path = folder / f"{digest[:20]}.npz"
-    folder.mkdir(parents=True, exist_ok=True)
-    with path.with_suffix(".lock").open("w") as lock:  # torchrun's processes share the cache
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        with suppress(IcnlmError):
-            return read_arrays(path)
-        make(path)
-        return read_arrays(path)
+def _name(*key: object) -> str:
+    return hashlib.sha256(repr((key, render.VERSION)).encode()).hexdigest()[:20]
+
+
+def _cached(folder: Path, make: Callable[[], dict[str, Array]]) -> dict[str, Array]:
+    """What ``make`` gives. It is called only if the folder does not hold that intact."""
+    entry = filled(folder / "entry", lambda new: write_arrays(new / "arrays.npz", make()))
+    return read_arrays(entry / "arrays.npz")
 
 
 def build_shipped(folder: Path, seed: int, cluster: Cluster) -> None:
@@ -87,18 +81,21 @@ def build_shipped(folder: Path, seed: int, cluster: Cluster) -> None:
     start = None
     for name, effort in _SHIPPED_EFFORTS.items():
         view, path = SHIPPED[name], folder / f"{name}.npz"
-        _train(view, effort, start, seed, cluster, path)
+        write_arrays(path, _train(view, effort, start, seed, cluster, path))
         start = _network(read_arrays(path), view)
 
 
 def _train(
     view: View, effort: Effort, start: PilotNet | None, seed: int, cluster: Cluster, path: Path
-) -> None:
-    """Matrices are stored in half precision, which changes the answers far less than a seed."""
+) -> dict[str, Array]:
+    """Matrices come in half precision, which changes the answers far less than a seed.
+
+    The checkpoint lies beside ``path``.
+    """
     checkpoint = path.with_suffix(f".checkpoint-{seed}")
     weights = pretrain(view, effort, start, seed, cluster, checkpoint).state_dict()
     arrays = {name: value.numpy() for name, value in weights.items()}
-    write_arrays(path, {n: a.astype(np.float16) if a.ndim > 1 else a for n, a in arrays.items()})
+    return {n: a.astype(np.float16) if a.ndim > 1 else a for n, a in arrays.items()}
 
 
 def _network(arrays: dict[str, Array], view: View) -> PilotNet:

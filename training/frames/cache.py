@@ -1,19 +1,11 @@
-"""Drives decoded once into memory-mapped files.
+"""Drives decoded once into memory-mapped files."""
 
-An entry's name holds a digest of the drive and the settings, then one of its files' sizes and
-times. A changed source thus gets a new entry, which replaces the old one.
-"""
-
-import fcntl
 import functools
-import hashlib
 import json
 import os
 import resource
-import shutil
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -21,16 +13,17 @@ import numpy as np
 
 from icnlm_ros.camera import view_statistics
 from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
-from icnlm_ros.common.files import atomic_file, atomic_folder, read_arrays, write_arrays
+from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.prediction import BadFrameError, FrameStatus
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.signals.signal import Vehicle
+from icnlm_ros.training.frames.cache_entry import entry_of, filled
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.workers import one_opencv_thread, thread_pool
 
-_VERSION = 10  # of the entries; raise it when their content would change
+_VERSION = 11  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:
@@ -104,36 +97,15 @@ def fill_cache(
     return cached, skipped
 
 
-@contextmanager
-def locked_entry(drive: Drive, cache: Path, version: int, *recipe: object) -> Iterator[Path]:
-    """The folder for what ``recipe`` makes of this drive as it is now. It may not exist yet."""
-    settings = [version, asdict(drive.settings), *recipe]
-    key = _digest([str(drive.path.resolve()), drive.name, settings])
-    states = [file.stat() if file.exists() else None for file in drive.sources()]
-    state = _digest(
-        [each and (each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in states]
-    )
-    folder = cache / key / state
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with (folder.parent / "lock").open("w") as lock:  # torchrun's processes share the cache
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        for other in list(folder.parent.iterdir()):
-            if other.is_dir() and other != folder:
-                shutil.rmtree(other)
-        yield folder
-
-
 def _entry(
     drive: Drive, preprocessing: Preprocessing, every: int, cache: Path, stop: threading.Event
 ) -> CachedDrive:
-    with locked_entry(drive, cache, _VERSION, asdict(preprocessing), every) as folder:
-        if (entry := _load(drive, folder, preprocessing)) is not None:
-            return entry
-        with atomic_folder(folder) as staging:
-            _decode(drive, FrameIntake(preprocessing), every, staging, stop)
-    if (entry := _load(drive, folder, preprocessing)) is None:
-        raise OSError(f"{folder}: the cache entry cannot be read back")
-    return entry
+    def write(folder: Path) -> None:
+        _mapped.cache_clear()  # it may hold the damaged file that this one replaces
+        _decode(drive, FrameIntake(preprocessing), every, folder, stop)
+
+    entry = entry_of(drive, cache, _VERSION, asdict(preprocessing), every)
+    return _load(drive, filled(entry, write), preprocessing)
 
 
 def _decode(
@@ -171,24 +143,13 @@ def _decode(
     }
     write_arrays(folder / "frames.npz", arrays)
     facts = {"vehicle": log.vehicle, "notes": drive.notes, "missing": drive.missing_frames}
-    with atomic_file(folder / "drive.json") as stream:
-        stream.write(json.dumps(facts).encode())
+    (folder / "drive.json").write_bytes(json.dumps(facts).encode())
 
 
-def _load(drive: Drive, folder: Path, preprocessing: Preprocessing) -> CachedDrive | None:
-    """The entry, if it is there and whole."""
-    try:
-        facts = json.loads((folder / "drive.json").read_bytes())
-        arrays = read_arrays(folder / "frames.npz")
-        good = arrays["status"] == FrameStatus.OK
-        sizes = [(folder / name).stat().st_size for name in ("images", "views")]
-    except (OSError, ValueError, IcnlmError):
-        return None
-    if sizes != [
-        good.sum() * np.prod(preprocessing.shape),
-        good.sum() * 4 * view_statistics.LENGTH,
-    ]:
-        return None
+def _load(drive: Drive, folder: Path, preprocessing: Preprocessing) -> CachedDrive:
+    facts = json.loads((folder / "drive.json").read_bytes())
+    arrays = read_arrays(folder / "frames.npz")
+    good = arrays["status"] == FrameStatus.OK
     return CachedDrive(
         name=drive.name,
         route=drive.route,
@@ -201,7 +162,3 @@ def _load(drive: Drive, folder: Path, preprocessing: Preprocessing) -> CachedDri
         rows=np.cumsum(good, dtype=np.int32) - 1,
         **arrays,
     )
-
-
-def _digest(content: object) -> str:
-    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:20]

@@ -17,7 +17,8 @@ from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.signals.conversion import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.drives.signals.signal import Log
-from icnlm_ros.training.frames.cache import CachedDrive, locked_entry
+from icnlm_ros.training.frames.cache import CachedDrive
+from icnlm_ros.training.frames.cache_entry import entry_of, filled
 from icnlm_ros.training.label_check import agreement, turning, zero
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.survey.pairs import sample_drives
@@ -112,29 +113,18 @@ def _check_start(drive: Drive, cache: Path | None) -> Finding:
     """With a cache, a drive is read only once while its files and settings stay the same."""
     if cache is None:
         return check_drive(drive, _SAMPLE_PAIRS)
-    with locked_entry(drive, cache, _CACHE_VERSION, "label check", _SAMPLE_PAIRS) as folder:
-        file = folder / "finding.npz"
-        with suppress(IcnlmError, KeyError):  # missing or damaged
-            kept = read_arrays(file)
-            return Finding(
-                drive,
-                str(kept["positive"]),
-                kept.get("sums"),
-                kept["straight"],
-                float(kept["unit"]),
-            )
+
+    def write(folder: Path) -> None:
         found = check_drive(drive, _SAMPLE_PAIRS)
+        arrays = {"positive": found.positive, "straight": found.straight}
         sums = {} if found.sums is None else {"sums": found.sums}
-        write_arrays(
-            file,
-            {
-                "positive": found.positive,
-                "straight": found.straight,
-                "unit": found.logged_per_degree,
-                **sums,
-            },
-        )
-        return found
+        write_arrays(folder / "finding.npz", {**arrays, "unit": found.logged_per_degree, **sums})
+
+    entry = filled(entry_of(drive, cache, _CACHE_VERSION, "label check", _SAMPLE_PAIRS), write)
+    kept = read_arrays(entry / "finding.npz")
+    return Finding(
+        drive, str(kept["positive"]), kept.get("sums"), kept["straight"], float(kept["unit"])
+    )
 
 
 def warnings(checked: Sequence[Finding]) -> list[str]:

@@ -3,7 +3,6 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,10 +14,9 @@ from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.shortcut import settle
 from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.errors import IcnlmError
 from icnlm_ros.prediction import BadFrameError
 from icnlm_ros.training.drives.drive import Drive, Unread, attempt
-from icnlm_ros.training.frames.cache import locked_entry
+from icnlm_ros.training.frames.cache_entry import entry_of, filled
 
 _SAMPLE_DRIVES = 6
 _LONGEST_SPAN = 0.27  # [s] between a pair's frames
@@ -56,12 +54,12 @@ def pairs_of(drive: Drive, span: float, most: int, cache: Path | None = None) ->
     """
     if cache is None:
         return track(drive.unread_frames(), span, most)
-    with locked_entry(drive, cache, _CACHE_VERSION, "pairs", span, most) as folder:
-        with suppress(IcnlmError, TypeError):  # missing or damaged
-            return Pairs(**read_arrays(folder / "pairs.npz"))
-        found = pairs_of(drive, span, most)
-        write_arrays(folder / "pairs.npz", found._asdict())
-        return found
+
+    def write(folder: Path) -> None:
+        write_arrays(folder / "pairs.npz", pairs_of(drive, span, most)._asdict())
+
+    entry = filled(entry_of(drive, cache, _CACHE_VERSION, "pairs", span, most), write)
+    return Pairs(**read_arrays(entry / "pairs.npz"))
 
 
 def track(frames: Iterable[tuple[int, Unread]], span: float, most: int) -> Pairs:
