@@ -1,5 +1,6 @@
 """Everything that a user can set, stated once for the command line and the YAML file."""
 
+import re
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
@@ -11,6 +12,8 @@ from icnlm_ros.errors import IcnlmError
 
 _Section = TypeVar("_Section", bound="Section")
 _SAME_FOCAL_LENGTH = 0.05  # of its size
+_LONGEST_TEXT = 4096  # as of a path
+_NO_TEXT = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")  # which not even a file's name can hold
 
 
 def option(default: Any, kind: type, text: str, **rule: Any) -> Any:
@@ -26,6 +29,10 @@ class Section:
         for setting in fields(self):
             rule, given = setting.metadata, getattr(self, setting.name)
             for value in given if rule.get("many") else [] if given is None else [given]:
+                if isinstance(value, str) and (value[_LONGEST_TEXT:] or _NO_TEXT.search(value)):
+                    raise IcnlmError(
+                        f"{setting.name} must be plain text of at most {_LONGEST_TEXT} characters"
+                    )
                 if value not in rule.get("choices", [value]):
                     choices = ", ".join(rule["choices"])
                     raise IcnlmError(f"{setting.name} must be one of {choices}, not {value!r}")

@@ -1,6 +1,7 @@
 """Settings from a YAML file: one ``name: value`` for each command-line option."""
 
 import difflib
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ import yaml
 
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.settings import SETTINGS, Settings
-from icnlm_ros.training.text import parse_number, plain_key, read_yaml
+from icnlm_ros.training.drives.yaml_file import read_yaml
+from icnlm_ros.training.text import parse_number, plain_key, quoted
 
 _EMPTY = ("", "~", "null", "none")
 _FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True)
@@ -30,7 +32,7 @@ def read_config(path: Path) -> dict[str, Any]:
             if name not in SETTINGS:
                 close = difflib.get_close_matches(name, SETTINGS, n=1)
                 hint = f"did you mean {close[0]}?" if close else "see `icnlm train --help`"
-                raise IcnlmError(f"there is no setting {key.value!r}; {hint}")
+                raise IcnlmError(f"there is no setting {quoted(key.value)}; {hint}")
             if name in values:
                 raise IcnlmError(f"{name} is set twice; keep one")
             values[name] = _value(name, node)
@@ -38,8 +40,8 @@ def read_config(path: Path) -> dict[str, Any]:
         except IcnlmError as error:
             raise IcnlmError(f"{path}, line {key.start_mark.line + 1}: {error}") from error
     if named := values.get("camera_info"):
-        beside = path.parent / (file := Path(named).expanduser())
-        values["camera_info"] = str(beside if beside.exists() else file)
+        beside = path.parent / (file := Path(os.path.expanduser(named)))
+        values["camera_info"] = str(beside if os.path.exists(beside) else file)
     return values
 
 
@@ -64,7 +66,7 @@ def _convert(name: str, text: str) -> Any:
         return text.lower() if "choices" in rule else text
     if rule["kind"] is bool:
         if text.lower() not in _FLAGS:
-            raise IcnlmError(f"{name} must be true or false, not {text!r}")
+            raise IcnlmError(f"{name} must be true or false, not {quoted(text)}")
         return _FLAGS[text.lower()]
     if re.fullmatch(r"[1-9]\d{0,2}%s\d{3}" % ("[.,]" if rule["kind"] is int else ","), text):
         raise IcnlmError(f"{name}: {text!r} can be read two ways; write no thousands separator")
@@ -73,5 +75,5 @@ def _convert(name: str, text: str) -> Any:
     except ValueError as error:
         raise IcnlmError(f"{name}: {error}") from error
     if rule["kind"] is int and not number.is_integer():
-        raise IcnlmError(f"{name} must be a whole number, not {text}")
+        raise IcnlmError(f"{name} must be a whole number, not {text:.80}")
     return rule["kind"](number)

@@ -2,19 +2,16 @@
 
 import codecs
 import math
+import os
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.errors import IcnlmError
 
 MAX_TEXT_BYTES = 512 * 2**20
-MAX_YAML_BYTES = 2**20
-MAX_YAML_DEPTH = 16
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,19 +19,29 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BLOCK = 2**16  # [bytes]
 _SNIFFED = 4096  # [bytes]
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_LONGEST_QUOTE = 80
+_NUMBER = re.compile(r"[+-]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\xa0": " "})
 
 
 def read_bytes(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
+    return b"".join(_blocks(path, max_bytes))
+
+
+def _blocks(path: Path, max_bytes: int) -> Iterator[bytes]:
+    """They are counted too, since a pipe or a device states no size."""
     try:
-        if path.stat().st_size > max_bytes:
-            raise IcnlmError(
-                f"{path}: larger than the limit of {max_bytes // 2**20} MiB; check that it is "
-                "the right file"
-            )
-        return path.read_bytes()
+        with path.open("rb") as stream:
+            stated, count = os.fstat(stream.fileno()).st_size, 0
+            while block := stream.read(_BLOCK):
+                if max(stated, count := count + len(block)) > max_bytes:
+                    raise IcnlmError(
+                        f"{path}: larger than the limit of {max_bytes // 2**20} MiB; check that "
+                        "it is the right file"
+                    )
+                yield block
     except OSError as error:
         raise IcnlmError(f"{path}: {error.strerror}") from error
 
@@ -42,7 +49,7 @@ def read_bytes(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """A file's text, with ``\\n`` for every kind of line end."""
     text = _decode(read_bytes(path, max_bytes))
-    return re.sub(r"\r+\n|\r", "\n", text).translate(_INVISIBLE).rstrip("\0")
+    return re.sub(r"(?<!\r)\r+\n|\r", "\n", text).translate(_INVISIBLE).rstrip("\0")
 
 
 def _decode(data: bytes) -> str:
@@ -67,8 +74,13 @@ def parse_number(text: str) -> float:
     """A finite number with a decimal point or a decimal comma. Raises ValueError."""
     plain = unicodedata.normalize("NFKC", text).strip().replace("\N{MINUS SIGN}", "-")
     if not _NUMBER.fullmatch(plain) or math.isinf(number := float(plain.replace(",", "."))):
-        raise ValueError(f"{text!r} is not a plain number")
+        raise ValueError(f"{quoted(text)} is not a plain number")
     return number
+
+
+def quoted(text: str) -> str:
+    """For a message, which a whole file's worth of text would drown."""
+    return repr(text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}...")
 
 
 def handover_causes(supervisor: Mapping[str, Any]) -> str:
@@ -103,28 +115,3 @@ def visible(folder: Path) -> list[Path]:
     """What it holds, in natural order. A Mac leaves a hidden twin of each file on other disks."""
     entries = (each for each in folder.iterdir() if not each.name.startswith((".", "__MACOSX")))
     return sorted(entries, key=natural_order)
-
-
-def read_yaml(path: Path) -> yaml.Node | None:
-    """The document as nodes: nothing is constructed, and every scalar stays text."""
-    text = read_text(path, MAX_YAML_BYTES).expandtabs(2)
-    try:
-        depth = 0
-        for event in yaml.parse(text, yaml.BaseLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            if depth > MAX_YAML_DEPTH:
-                raise IcnlmError(
-                    f"{path}: nested deeper than the limit of {MAX_YAML_DEPTH} levels; "
-                    "check that it is the right file"
-                )
-        return yaml.compose(text, yaml.BaseLoader)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise IcnlmError(
-            f"{path}, line {line}: not valid YAML ({error.problem}); correct that line"
-        ) from error
-    except yaml.YAMLError as error:
-        raise IcnlmError(
-            f"{path}: not valid YAML ({one_line(error)}); save it as plain text"
-        ) from error

@@ -2,6 +2,7 @@
 
 import fnmatch
 import logging
+import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -83,7 +84,7 @@ def split_excluded(drives: list[Drive], entries: Sequence[str]) -> tuple[list[Dr
     """The drives to use and those to leave out. A route's name stands for all its segments."""
     patterns = []
     for entry in entries:
-        listed = read_text(Path(entry)).split("\n") if Path(entry).is_file() else [entry]
+        listed = read_text(Path(entry)).split("\n") if os.path.isfile(entry) else [entry]
         patterns += [name for line in listed if (name := line.split("#")[0].strip(" \t\"',;"))]
     excluded: set[Drive] = set()
     for pattern in patterns:

@@ -1,12 +1,14 @@
 """The YAML file that ROS's camera_calibration writes."""
 
+from collections import Counter
 from pathlib import Path
 
 import yaml
 
 from icnlm_ros.camera.camera_info import CameraInfo
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.text import parse_number, plain_key, read_yaml
+from icnlm_ros.training.drives.yaml_file import read_yaml
+from icnlm_ros.training.text import parse_number, plain_key
 
 _REMEDY = "--camera-info takes the file that camera_calibration writes, such as ost.yaml"
 _ROI = ("x_offset", "y_offset", "width", "height")
@@ -38,16 +40,16 @@ def read_camera_info(path: Path) -> CameraInfo:
         roi = [_whole(_mapping(found["roi"]), n) for n in _ROI] if "roi" in found else 4 * [0]
     except ValueError as error:
         raise IcnlmError(f"{path}: {error}; {_REMEDY}") from error
-    return CameraInfo(width, height, model.value if model else "", d, k, p, tuple(roi))
+    return CameraInfo(width, height, model.value[:80] if model else "", d, k, p, tuple(roi))
 
 
 def _mapping(node: yaml.Node | None) -> dict[str, yaml.Node]:
     if not isinstance(node, yaml.MappingNode):
         raise ValueError("expected lines of `name: value`")
-    pairs = [(plain_key(str(key.value)), value) for key, value in node.value]
-    names = [name for name, _ in pairs]
-    if twice := next((name for name in names if names.count(name) > 1), None):
-        raise ValueError(f"{twice} is there twice")
+    pairs = [(plain_key(key.value), value) for key, value in node.value]
+    counts = Counter(name for name, _ in pairs)
+    if twice := next((name for name, count in counts.items() if count > 1), None):
+        raise ValueError(f"{twice:.80} is there twice")
     return {_NAMES[name]: value for name, value in pairs if name in _NAMES} | dict(pairs)
 
 

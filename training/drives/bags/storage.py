@@ -17,7 +17,8 @@ from icnlm_ros.training.drives.bags.indexed import WholeFile, open_whole
 from icnlm_ros.training.drives.bags.message_types import decoder
 from icnlm_ros.training.drives.bags.records import MAX_RECORD_BYTES, Record, Topic
 from icnlm_ros.training.drives.bags.salvage import salvage
-from icnlm_ros.training.text import read_yaml, visible
+from icnlm_ros.training.drives.yaml_file import read_yaml
+from icnlm_ros.training.text import visible
 
 ROS1_SUFFIXES = (".bag", ".bag.active")
 ROS2_SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
@@ -171,4 +172,4 @@ def _decompress(data: bytes) -> bytes:
 
 def _mapping(node: yaml.Node | None) -> dict[str, yaml.Node]:
     pairs = node.value if isinstance(node, yaml.MappingNode) else []
-    return {key.value: value for key, value in pairs if isinstance(key, yaml.ScalarNode)}
+    return {key.value: value for key, value in pairs}
