@@ -12,6 +12,7 @@ from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.camera.region import WHOLE
 from icnlm_ros.camera.view_statistics import READ, VIEW_GROUPS
+from icnlm_ros.common.names import readable
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import NETWORK_INPUT, check_destination, save_model
@@ -117,7 +118,7 @@ def adopt_network(
         held_out_views=frames.views[folds >= 0, READ],
         both_ways=np.array(readout.both_ways),
     )
-    source = {**asdict(settings.adopt), "file": network.name, "input": image.describe()}
+    source = {**asdict(settings.adopt), "file": readable(network.name), "input": image.describe()}
     training = {
         "recipe": ADOPTED,
         "seed": settings.train.seed,

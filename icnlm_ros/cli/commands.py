@@ -13,6 +13,7 @@ from typing import Any
 from icnlm_ros.backends.selection import open_tensorrt, without_tensorrt
 from icnlm_ros.cli.arguments import make_parser
 from icnlm_ros.cli.outputs import reserved_outputs
+from icnlm_ros.common.names import print_any_name, readable
 from icnlm_ros.errors import IcnlmError, needs_extra, one_line
 from icnlm_ros.model.folder import is_model, load_model
 from icnlm_ros.prediction import NEVER_TRUSTED, FrameStatus, Prediction
@@ -33,6 +34,7 @@ _CAR_UNITS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command; returns the exit code."""
+    print_any_name()
     arguments = make_parser().parse_args(argv)
     log, handler = logging.getLogger("icnlm_ros"), logging.StreamHandler()
     handler.setFormatter(_Formatter())
@@ -96,7 +98,7 @@ def _predict(arguments: Namespace) -> None:
         for path in arguments.images:
             prediction = predictor.predict(path)
             if arguments.json:
-                print(json.dumps({"image": str(path), **prediction.to_dict()}))
+                print(json.dumps({"image": readable(str(path)), **prediction.to_dict()}))
             else:
                 print(f"{path}: {_in_words(prediction)}")
             if prediction.status == FrameStatus.UNDECODABLE:

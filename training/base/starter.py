@@ -8,6 +8,7 @@ import numpy as np
 
 from icnlm_ros.camera import view_statistics
 from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.common.names import all_readable
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import Model, check_destination, save_model
@@ -100,7 +101,7 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
             **recipe.describe(settings.train),
             "epochs": 0,
             "starter": True,
-            "filters": vars(settings.filters),
+            "filters": all_readable(vars(settings.filters)),
             "frames": 0,
             "drives": [],
             "rendered": False,

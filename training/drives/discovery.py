@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from icnlm_ros.common.names import readable
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives import comma2k19, donkey
@@ -88,7 +89,8 @@ def split_excluded(drives: list[Drive], entries: Sequence[str]) -> tuple[list[Dr
         patterns += [name for line in listed if (name := line.split("#")[0].strip(" \t\"',;"))]
     excluded: set[Drive] = set()
     for pattern in patterns:
-        plain = "/".join(pattern.replace("|", "_").replace("\\", "/").strip("/").split("/")[-2:])
+        parts = readable(pattern).replace("|", "_").replace("\\", "/").strip("/").split("/")
+        plain = "/".join(parts[-2:])
         forms = (plain, f"{plain}/*", f"{plain.split('/')[-1]}/*")
         matches = {
             drive

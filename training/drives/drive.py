@@ -12,6 +12,7 @@ from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.lens import Lens
 from icnlm_ros.camera.region import WHOLE, cut_out
 from icnlm_ros.camera.shortcut import Source, settle
+from icnlm_ros.common.names import readable
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.prediction import BadFrameError
@@ -33,7 +34,7 @@ class Drive(ABC):
     car = CarSettings()  # likewise
 
     def __init__(self, name: str, path: Path, settings: SourceSettings) -> None:
-        self.name = name.replace("|", "_")  # Windows allows no pipe, so both are one name
+        self.name = readable(name).replace("|", "_")  # Windows has no pipe, so both are one name
         self.path = path
         self.settings = settings
         self.notes: list[str] = []  # what reading has found amiss so far

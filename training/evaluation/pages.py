@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 
 from icnlm_ros.common.files import atomic_files
+from icnlm_ros.common.names import all_readable, readable
 from icnlm_ros.training.text import handover_causes
 
 
@@ -32,8 +33,8 @@ def write(
     page = environment.get_template(template).render(results=results, **context)
     names = ["report.html", "metrics.json", *([] if rows is None else ["predictions.csv"])]
     with atomic_files([out / name for name in names]) as streams:
-        html, metrics, *tables = (codecs.getwriter("utf-8")(each, "replace") for each in streams)
-        html.write(page)
-        metrics.write(json.dumps(results, indent=1, allow_nan=False) + "\n")
+        html, metrics, *tables = (codecs.getwriter("utf-8")(each) for each in streams)
+        html.write(readable(page))
+        metrics.write(json.dumps(all_readable(results), indent=1, allow_nan=False) + "\n")
         if rows is not None:
             csv.writer(tables[0]).writerows(rows)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from icnlm_ros.common.names import all_readable
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.text import by_reason
@@ -53,4 +54,4 @@ class Account:
         return f"frames left out: {by_reason(self.dropped_frames)}"
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "dropped_frames": dict(self.dropped_frames)}
+        return all_readable(vars(self))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from icnlm_ros.camera import view_statistics
+from icnlm_ros.common.names import all_readable
 from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import FrameStatus, status_text
 from icnlm_ros.settings import FilterSettings
@@ -99,7 +100,7 @@ class TrainingSet:
         """For the manifest."""
         counts = np.bincount(self.drive_numbers, minlength=len(self.drives)).tolist()
         return {
-            "filters": asdict(self._filters),
+            "filters": all_readable(asdict(self._filters)),
             "frames": len(self),
             "rendered": any(drive.rendered for drive in self.drives),
             "steering_ratio_assumed": not any(d.vehicle.steering_ratio for d in self.drives),

@@ -7,6 +7,7 @@ from icnlm_ros.camera.camera_info import CameraInfo
 from icnlm_ros.camera.lens import Lens
 from icnlm_ros.common.destinations import check_new_folder
 from icnlm_ros.common.files import atomic_folder
+from icnlm_ros.common.names import readable
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import DamageError
 from icnlm_ros.training.drives.bags.writer import BagWriter
@@ -25,12 +26,12 @@ def write_bag(
     check_new_folder(out)
     count = shift = last = 0
     with atomic_folder(out, replace=False) as staging:
-        writer = None
+        writer, inner = None, staging / readable(out.name)  # its files are named after it
         for shot in progress(shots(drives), "writing", "frames"):
             if writer is None:
                 ratio = shot.steering_ratio
                 rendered = any(drive.rendered for drive in drives)
-                writer = BagWriter(staging / out.name, ratio, rendered)
+                writer = BagWriter(inner, ratio, rendered)
             elif shot.first and not 0 < shot.stamp + shift - last <= NANOSECONDS:
                 shift = last + round(GAP_BETWEEN_DRIVES * NANOSECONDS) - shot.stamp
             last = shot.stamp + shift
@@ -43,7 +44,7 @@ def write_bag(
         if writer is None:
             raise DamageError(f"{drives[0].path}: has no frames")
         writer.close()
-        for file in list((staging / out.name).iterdir()):  # its files are named after the folder
+        for file in list(inner.iterdir()):
             file.rename(staging / file.name)
-        (staging / out.name).rmdir()
+        inner.rmdir()
     return count

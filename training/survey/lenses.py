@@ -9,6 +9,7 @@ from pathlib import Path
 from icnlm_ros.camera.camera_info import contradiction
 from icnlm_ros.camera.lens import Lens
 from icnlm_ros.camera.region import WHOLE
+from icnlm_ros.common.names import readable
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import Model
 from icnlm_ros.settings import CarSettings, Settings
@@ -95,7 +96,7 @@ def _of_file(
         )
     if not (lens := lens.part(settings.source.roi or WHOLE)).fits(aspect_ratio):
         raise IcnlmError(f"{path}: {_misfit(lens, aspect_ratio)}")
-    return lens, path.name
+    return lens, readable(path.name)
 
 
 def _of_drives(
