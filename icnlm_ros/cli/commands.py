@@ -4,6 +4,7 @@ import errno
 import json
 import logging
 import os
+import re
 import sys
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
@@ -21,7 +22,11 @@ from icnlm_ros.predictor import Predictor
 
 _FULL = "free some space, or put --out and --cache on another disk"
 _LOCKED = "name a place that you may write to, as --out and --cache"
-_REMEDIES = {errno.ENOSPC: _FULL, errno.EDQUOT: _FULL, errno.EROFS: _LOCKED}
+_SMALLER = (
+    "close other programs, name fewer drives, or in training lower --batch-size and --workers"
+)
+_REMEDIES = {errno.ENOMEM: _SMALLER, errno.ENOSPC: _FULL, errno.EDQUOT: _FULL, errno.EROFS: _LOCKED}
+_NO_MEMORY = "out of memory|can't allocate memory|not enough memory|bad_alloc"
 _CAR_UNITS = {
     "wheelbase": "m",
     "camera_height": "m",
@@ -49,6 +54,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         remedy = _REMEDIES.get(error.errno or 0, "mend that, and run the command again")
         log.error("%s; %s", one_line(error), remedy)
+    except (MemoryError, RuntimeError) as error:  # torch has no MemoryError
+        if isinstance(error, RuntimeError) and not re.search(_NO_MEMORY, str(error)):
+            raise
+        log.error("out of memory; %s", _SMALLER)
     except KeyboardInterrupt:
         log.error("interrupted; the same command goes on from what was saved")
         return 130

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from icnlm_ros.camera import view_statistics
+from icnlm_ros.camera.frame import MAX_PIXELS
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.names import all_readable
 from icnlm_ros.common.units import NANOSECONDS
@@ -43,6 +44,11 @@ _log = logging.getLogger(__name__)
 
 def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Path) -> None:
     """Save a model for frames of this width and height. Its network is the base's."""
+    if size[0] * size[1] > MAX_PIXELS:
+        raise IcnlmError(
+            f"--frame-size is over the limit of {MAX_PIXELS:,} pixels, so perception would refuse "
+            "every frame; give the size at which the camera publishes"
+        )
     check_destination(out)
     refuse_roi(settings)
     aspect_ratio = size[0] / size[1]

@@ -69,6 +69,8 @@ def test_it_is_uncalibrated_until_it_has_seen_a_drive(icnlm, drives, tmp_path, c
         ((), "either drives to train on, or --frame-size"),
         (("drives", *starter.OPTIONS), "either drives to train on, or --frame-size"),
         (("--frame-size", 320, 240, "--wheelbase", 2.7), "add --camera-height, --horizon, --foc"),
+        (("--frame-size", 8000, 5001, *starter.CAR), "over the limit of 40,000,000 pixels"),
+        (("--frame-size", 10**400, 1, *starter.CAR), "over the limit of 40,000,000 pixels"),
         ((*starter.OPTIONS, "--recipe", "paper"), "learns from drives alone"),
         ((*starter.OPTIONS, "--init", "model"), "--init needs drives"),
         ((*starter.OPTIONS, "--crop", 0.6, 1, 0, 1), "does not show the road from the horizon"),
