@@ -1,17 +1,19 @@
 """Text and numbers as people and spreadsheets save them."""
 
 import codecs
+import itertools
 import math
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from icnlm_ros.common.names import readable
 from icnlm_ros.errors import IcnlmError
 
-MAX_TEXT_BYTES = 512 * 2**20
+MAX_TEXT_BYTES = 64 * 2**20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,9 +23,14 @@ _MARKS = (
 )
 _BLOCK = 2**16  # [bytes]
 _SNIFFED = 4096  # [bytes]
-_LONGEST_QUOTE = 80
+_LONGEST_QUOTE = 200
 _NUMBER = re.compile(r"[+-]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_DIGITS = re.compile("0*([0-9]+)")
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\xa0": " "})
+
+
+class TooLargeError(IcnlmError):
+    """The file may well be sound, so it is never passed over as being of another kind."""
 
 
 def read_bytes(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
@@ -37,9 +44,9 @@ def _blocks(path: Path, max_bytes: int) -> Iterator[bytes]:
             stated, count = os.fstat(stream.fileno()).st_size, 0
             while block := stream.read(_BLOCK):
                 if max(stated, count := count + len(block)) > max_bytes:
-                    raise IcnlmError(
+                    raise TooLargeError(
                         f"{path}: larger than the limit of {max_bytes // 2**20} MiB; check that "
-                        "it is the right file"
+                        "it is the right file, and split a recording that is so long"
                     )
                 yield block
     except OSError as error:
@@ -48,26 +55,56 @@ def _blocks(path: Path, max_bytes: int) -> Iterator[bytes]:
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """A file's text, with ``\\n`` for every kind of line end."""
-    text = _decode(read_bytes(path, max_bytes))
-    return re.sub(r"(?<!\r)\r+\n|\r", "\n", text).translate(_INVISIBLE).rstrip("\0")
+    data = read_bytes(path, max_bytes)
+    return _tidy("".join(_decode([data], _encoding([data])))).rstrip("\0")
 
 
-def _decode(data: bytes) -> str:
+def read_lines(path: Path, max_bytes: int, longest: int) -> Iterator[str]:
+    """The same, line by line. Of a line that is too long, only more than ``longest`` is kept."""
+    line = returns = ""
+    for block in _decode(_blocks(path, max_bytes), _encoding(_blocks(path, max_bytes))):
+        body = block.rstrip("\r")  # the next block may hold the rest of that line end
+        *lines, line = (line[: longest + 1] + _tidy(returns + body)).split("\n")
+        returns = block[len(body) :]
+        yield from lines
+    yield line.rstrip("\0")
+
+
+def name_as_text(name: str) -> str:
+    """A file's name as a text file from the same machine would be read."""
+    return name if readable(name) == name else os.fsencode(name).decode("cp1252", "replace")
+
+
+def _tidy(text: str) -> str:
+    return re.sub(r"(?<!\r)\r+\n|\r", "\n", text).translate(_INVISIBLE)
+
+
+def _decode(blocks: Iterable[bytes], encoding: str) -> Iterator[str]:
+    rest = iter(blocks)
+    first = next(rest, b"").removeprefix(codecs.BOM_UTF8)
+    return codecs.iterdecode(itertools.chain([first], rest), encoding, "replace")
+
+
+def _encoding(blocks: Iterable[bytes]) -> str:
     """Unicode, or else Windows' Western code page.
 
     A file does not say which code page it is in. Numbers and settings are the same in all of
     them, and a file name that is misread is reported as missing.
     """
+    rest = iter(blocks)
+    first = next(rest, b"")
     for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    even, odd = data[:_SNIFFED:2].count(0), data[1:_SNIFFED:2].count(0)
-    if abs(even - odd) > len(data[:_SNIFFED]) / 8:  # the upper halves of ASCII characters
-        return data.decode("utf-16-be" if even > odd else "utf-16-le", "replace")
+        if first.startswith(mark):
+            return encoding
+    even, odd = first[:_SNIFFED:2].count(0), first[1:_SNIFFED:2].count(0)
+    if abs(even - odd) > len(first[:_SNIFFED]) / 8:  # the upper halves of ASCII characters
+        return "utf-16-be" if even > odd else "utf-16-le"
     try:
-        return data.decode()
+        for _ in codecs.iterdecode(itertools.chain([first], rest), "utf-8"):
+            pass
     except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        return "cp1252"
+    return "utf-8"
 
 
 def parse_number(text: str) -> float:
@@ -105,13 +142,21 @@ def plain_key(text: str) -> str:
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", text).strip().lower())
 
 
-def natural_order(name: object) -> list[tuple[int, str]]:
-    """A sort key that puts segment 2 before segment 10."""
-    parts = re.split(r"([0-9]+)", str(name))
-    return [(int(part), "") if index % 2 else (-1, part) for index, part in enumerate(parts)]
+def natural_order(name: str) -> str:
+    """A sort key that puts segment 2 before segment 10. Each number follows its length."""
+    return _DIGITS.sub(lambda number: f"\0{chr(len(number[1]))}{number[1]}", name)
 
 
-def visible(folder: Path) -> list[Path]:
-    """What it holds, in natural order. A Mac leaves a hidden twin of each file on other disks."""
-    entries = (each for each in folder.iterdir() if not each.name.startswith((".", "__MACOSX")))
-    return sorted(entries, key=natural_order)
+def is_visible(name: str) -> bool:
+    """A Mac leaves a hidden twin of each file on other disks."""
+    return not name.startswith((".", "__MACOSX"))
+
+
+def visible_names(folder: Path, wanted: Callable[[str], object] = bool) -> list[str]:
+    """What it holds, in natural order."""
+    return sorted(filter(wanted, filter(is_visible, os.listdir(folder))), key=natural_order)
+
+
+def visible(folder: Path, wanted: Callable[[str], object] = bool) -> list[Path]:
+    """The same as paths, which cost much more. ``wanted`` chooses by the name."""
+    return [folder / name for name in visible_names(folder, wanted)]

@@ -14,7 +14,7 @@ from icnlm_ros.training.drives import comma2k19, donkey
 from icnlm_ros.training.drives.bags import bag, side_by_side
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.tables import label_table, video_table
-from icnlm_ros.training.drives.tables.image_files import image_folders, images_in
+from icnlm_ros.training.drives.tables.image_files import image_folders, image_names
 from icnlm_ros.training.text import read_text, visible
 
 READERS = (comma2k19.find, bag.find, donkey.find, video_table.find, label_table.find)
@@ -37,10 +37,12 @@ def find_drives(paths: Sequence[Path], settings: SourceSettings) -> list[Drive]:
             and not known
             and not any(path.resolve() in d.path.resolve().parents for d in drives)
         ):
-            if path.is_dir() and (images := [i for f in image_folders(path) for i in images_in(f)]):
+            if path.is_dir() and (
+                images := [i for f in image_folders(path) for i in image_names(f)]
+            ):
                 raise IcnlmError(
                     f"{path}: has {len(images)} images and no table of labels; if names such as "
-                    f"{images[0].name} hold the steering as their second number, give "
+                    f"{images[0]} hold the steering as their second number, give "
                     "--steering name:2"
                 )
             raise IcnlmError(

@@ -1,9 +1,12 @@
 """Donkeycar tubs: catalogs with a manifest (version 2), or one JSON file a record (version 1)."""
 
+import itertools
 import json
 import math
 import re
+import sys
 from collections.abc import Iterator
+from fnmatch import fnmatch
 from functools import cached_property
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
@@ -20,6 +23,7 @@ from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.signals.signal import Found, Raw, Signal
 from icnlm_ros.training.text import read_bytes, read_text, visible
 
+MAX_RECORDS = 1_000_000
 _CATALOGS, _RECORDS = "*.catalog", "record_*.json"
 _MANIFEST, _EXCLUDED = "manifest.json", "exclude.json"
 _DONKEY = Convention("normalized", "right", steering_ratio=1.0)  # a servo, and no wheel
@@ -38,7 +42,7 @@ def find(path: Path, settings: SourceSettings) -> list[Drive]:
 
 class _Record(NamedTuple):
     number: int
-    image: Path
+    image: str
     entry: dict[str, Any]
 
     def value(self, key: str) -> float:
@@ -63,7 +67,7 @@ class Tub(Drive):
 
     kind = "Donkeycar tub"
 
-    def sources(self) -> list[Path]:
+    def sources(self) -> list[Path | str]:
         lists = [self.path / _MANIFEST, self.path / _EXCLUDED]
         return [*lists, *self._files(), *(each.image for each in self._records)]
 
@@ -87,7 +91,7 @@ class Tub(Drive):
 
     def whole_frames(self) -> Iterator[tuple[int, drive.Unread]]:
         for stamp, record in zip(self._stamps.tolist(), self._records, strict=True):
-            yield stamp, drive.attempt(encodings.open_file, record.image)
+            yield stamp, drive.attempt(encodings.open_file, Path(record.image))
 
     def _raw(self, key: str) -> Raw | None:
         values = self._values(key)
@@ -127,22 +131,24 @@ class Tub(Drive):
         return self.even_stamps(numbers) + NANOSECONDS * np.append(0, np.cumsum(late))
 
     def _files(self) -> list[Path]:
-        return [
-            each for each in visible(self.path) if each.match(_CATALOGS) or each.match(_RECORDS)
-        ]
+        return visible(self.path, lambda name: fnmatch(name, _CATALOGS) or fnmatch(name, _RECORDS))
 
     @cached_property
     def _records(self) -> list[_Record]:
         """After a power loss, the next run uses the last numbers again and overwrites images."""
         has_catalogs = any(self.path.glob(_CATALOGS))
-        entries = list(self._catalog_entries() if has_catalogs else self._file_entries())
+        every = self._catalog_entries() if has_catalogs else self._file_entries()
+        if len(entries := list(itertools.islice(every, MAX_RECORDS + 1))) > MAX_RECORDS:
+            raise IcnlmError(
+                f"has more than the limit of {MAX_RECORDS:,} records; split it into several tubs"
+            )
         whole = [entry for _, entry in entries if entry]
         if not whole:
             raise DamageError("the tub has no records that can be read")
         key = self._key(whole, self.settings.images, _IMAGE_KEYS, "--images")
         folder = self.path / "images" if has_catalogs else self.path
         readable = [
-            _Record(number, folder / PureWindowsPath(entry[key]).name, entry)
+            _Record(number, f"{folder}/{PureWindowsPath(entry[key]).name}", entry)
             for number, entry in entries
             if isinstance(entry.get(key), str)
         ]
@@ -161,7 +167,7 @@ class Tub(Drive):
         """Number and content of each record that is not deleted; empty if it is damaged."""
         files, deleted = self._manifest()
         self._note_deleted(deleted)
-        lines = (line for file in files for line in _LINE.findall(read_bytes(file)))
+        lines = (line[0] for file in files for line in _LINE.finditer(read_bytes(file)))
         number = -1
         for entry in map(_parse, filter(bytes.strip, lines)):
             stated = entry.get("_index")
@@ -210,7 +216,10 @@ def _parse(text: bytes) -> dict[str, Any]:
         entry = json.loads(text)
     except (ValueError, RecursionError):
         return {}
-    return entry if isinstance(entry, dict) else {}
+    if not isinstance(entry, dict):
+        return {}
+    # Records share their keys, and a list such as a lidar's scan is never read.
+    return {sys.intern(k): () if isinstance(v, list | dict) else v for k, v in entry.items()}
 
 
 def _damaged(name: str, error: Exception) -> IcnlmError:

@@ -1,7 +1,7 @@
 """What every reader gives: frames in order, and the signals that label them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -46,7 +46,7 @@ class Drive(ABC):
         return self.name
 
     @abstractmethod
-    def sources(self) -> list[Path]:
+    def sources(self) -> Sequence[Path | str]:
         """The files whose change makes this another drive."""
 
     @abstractmethod

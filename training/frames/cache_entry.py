@@ -8,6 +8,7 @@ import fcntl
 import hashlib
 import json
 import logging
+import os
 import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -72,9 +73,9 @@ def _crc32(file: Path) -> int:
     return checksum
 
 
-def _state(file: Path) -> str:
+def _state(file: Path | str) -> str:
     with suppress(OSError, ValueError):  # a table may name a file that cannot exist
-        status = file.stat()
+        status = os.stat(file)
         return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
     return "missing"
 

@@ -59,7 +59,7 @@ def test_an_endless_file_is_refused():
 def test_long_runs_of_one_character_are_read(saved):
     """A pattern that backtracks would need hours for these."""
     assert read_text(saved("\r" * 10**6 + "a\r\r\nb")) == "\n" * 10**6 + "a\nb"
-    with pytest.raises(ValueError, match=r"^'1{80}\.\.\.' is not a plain number"):
+    with pytest.raises(ValueError, match=r"^'1{200}\.\.\.' is not a plain number"):
         parse_number("1" * 10**6 + "m")
 
 

@@ -30,7 +30,7 @@ def storage_files(path: Path) -> list[Path]:
     """The files of the bag at this path, in the order of recording."""
     if path.is_file():
         return [path]
-    files = [each for each in visible(path) if each.name.endswith(ROS2_SUFFIXES)]
+    files = visible(path, lambda name: name.endswith(ROS2_SUFFIXES))
     # A recorder that was killed while compressing leaves a file in both forms.
     return [each for each in files if each.suffix != ".zstd" or each.with_suffix("") not in files]
 

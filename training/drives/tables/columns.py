@@ -13,8 +13,8 @@ from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.drives.signals.signal import Found, Raw, Signal
 from icnlm_ros.training.drives.tables import times
-from icnlm_ros.training.drives.tables.table_text import Row
-from icnlm_ros.training.text import parse_number, plain_key
+from icnlm_ros.training.drives.tables.rows import Rows
+from icnlm_ros.training.text import parse_number, plain_key, quoted
 
 IMAGE_COLUMNS = ("center", "filename", "file_name", "file", "image", "path", "name", "frame_id")
 ANGLE_COLUMNS = ("steering_angle", "angle", "steering", "steer")
@@ -51,7 +51,7 @@ def split_unit(name: str) -> tuple[str, str]:
 class Columns:
     """Errors name the file, the line and the column."""
 
-    def __init__(self, path: Path, header: list[str], rows: list[Row]) -> None:
+    def __init__(self, path: Path, header: list[str], rows: Rows) -> None:
         self.path, self.header, self.rows = path, header, rows
 
     def find(self, names: Sequence[str]) -> int | None:
@@ -145,23 +145,23 @@ class Columns:
 
     def drop_remarks(self, column: int, what: str, note: Callable[[str], None]) -> None:
         """Leave out rows with no number or file name in this column, such as a row of totals."""
-        remarks = {row.line for row in self.rows if not re.search(r"[\d.]", row.cells[column])}
-        if 0 < len(remarks) < len(self.rows):
-            note(f"{len(remarks)} rows name no {what}, first on line {min(remarks)}")
-            self.rows = [row for row in self.rows if row.line not in remarks]
+        keep = bytes(bool(re.search(r"[\d.]", cell)) for cell in self.rows.column(column))
+        if 0 < (remarks := keep.count(0)) < len(keep):
+            note(f"{remarks} rows name no {what}, first on line {self.rows.lines[keep.index(0)]}")
+            self.rows = self.rows.where(keep)
 
     def cells(self, column: int) -> list[str]:
-        return [row.cells[column] for row in self.rows]
+        return list(self.rows.column(column))
 
     def numbers(self, column: int) -> Array:
         """NaN where a cell is empty."""
         values = np.full(len(self.rows), np.nan)
-        for index, (line, cells) in enumerate(self.rows):
+        for index, cell in enumerate(self.rows.column(column)):
             try:
-                if cells[column].lower() not in _NO_VALUE:
-                    values[index] = parse_number(cells[column])
+                if cell.lower() not in _NO_VALUE:
+                    values[index] = parse_number(cell)
             except ValueError as error:
-                where = self.place(line, column)
+                where = self.place(self.rows.lines[index], column)
                 raise IcnlmError(f"{where}: {error}; correct it or leave it empty") from error
         return values
 
@@ -174,7 +174,7 @@ class Columns:
         if None in found:
             row = found.index(None)
             place = self.place(self.rows[row].line, column)
-            raise IcnlmError(f"{place}: {cells[row]!r} is not a time")
+            raise IcnlmError(f"{place}: {quoted(cells[row])} is not a time")
         finer = 0 if rest is None else np.nan_to_num(self.numbers(rest)).astype(np.int64)
         return np.array(found, np.int64) + finer
 

@@ -9,7 +9,7 @@ from icnlm_ros.training.drives.tables.columns import (
     MILES_PER_HOUR,
     Columns,
 )
-from icnlm_ros.training.drives.tables.image_files import images_in
+from icnlm_ros.training.drives.tables.image_files import image_names
 from icnlm_ros.training.drives.tables.table_text import (
     is_image_name,
     read_table,
@@ -22,7 +22,7 @@ _UDACITY = Convention("wheel-rad", "left", steering_ratio=14.8)
 def read(path: Path) -> Columns:
     """With a header, where the format is known to have none. Side cameras' rows are left out."""
     if path.is_dir():
-        return file_names.table_of(path, images_in(path))
+        return file_names.table_of(path, image_names(path))
     header, rows = read_table(path)
     if not header:
         (line, cells), date = rows[0], times.parse_times(rows[0].cells[-1:], None)[0]
@@ -37,7 +37,7 @@ def read(path: Path) -> Columns:
             )
     if {"frame_id", "filename"} <= set(header):
         camera = header.index("frame_id")
-        rows = [row for row in rows if row.cells[camera].lower() == "center_camera"] or rows
+        rows = rows.where(cell.lower() == "center_camera" for cell in rows.column(camera)) or rows
     return Columns(path, header, rows)
 
 

@@ -2,31 +2,40 @@
 
 import bisect
 import functools
+import itertools
 import os
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path, PureWindowsPath
 
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.training.drives.tables.columns import IMAGE_COLUMNS, Columns
-from icnlm_ros.training.drives.tables.table_text import Row, is_image_name, tables_in
+from icnlm_ros.training.drives.tables.rows import Row, Rows
+from icnlm_ros.training.drives.tables.table_text import is_image_name, tables_in
 from icnlm_ros.training.drives.tables.times import exact_number
-from icnlm_ros.training.text import plain_key, visible
+from icnlm_ros.training.text import is_visible, name_as_text, plain_key, visible, visible_names
 
 _STAMP_DIGITS = 19  # of nanoseconds since 1970
 _SAMPLE_ROWS = 200
+_KEPT_PARENTS = 4096  # each row may name another
+_DEEPEST = 32  # folders below a table
 _ROUNDING = 10_000  # [ns] a spreadsheet keeps 15 digits
 _FEWEST_DIGITS = 13  # a rounded stamp with fewer could be any of several frames
 _OTHER_DRIVES = ("global_pose", "record_*.json")  # mark folders whose images are not a table's
 
 
-def images_in(folder: Path) -> list[Path]:
-    return [each for each in visible(folder) if is_image_name(each.name)]
+def image_names(folder: Path) -> list[str]:
+    return visible_names(folder, is_image_name)
+
+
+def has_images(folder: Path) -> bool:
+    with os.scandir(folder) as entries:
+        return any(is_image_name(each.name) and is_visible(each.name) for each in entries)
 
 
 def image_folders(folder: Path) -> list[Path]:
     """The folder, and those in it that are no drives of their own."""
-    return [folder, *(each for each in visible(folder) if each.is_dir() and not _is_drive(each))]
+    inner = visible(folder, lambda name: os.path.isdir(f"{folder}/{name}"))
+    return [folder, *itertools.filterfalse(_is_drive, inner)]
 
 
 def _is_drive(folder: Path) -> bool:
@@ -39,7 +48,7 @@ def image_column(table: Columns, given: str | None) -> int | None:
         return table.header.index(plain_key(given))
     if given and not (given.isdecimal() or (table.path.parent / given).is_dir()):
         return table.require([given], "the images, and no such folder,", "--images")
-    sample = zip(*(row.cells for row in table.rows[:_SAMPLE_ROWS]), strict=True)
+    sample = zip(*(row.cells for row in itertools.islice(table.rows, _SAMPLE_ROWS)), strict=True)
     cells = dict(zip(table.header, sample, strict=False))
     named = [name for name, own in cells.items() if any(map(is_image_name, own))]
     usual = [name for name in IMAGE_COLUMNS if name in named]
@@ -59,55 +68,78 @@ def _are_stems(cells: Sequence[str]) -> bool:
 
 def listing(table: Path, folders: list[Path]) -> Columns:
     """The images beside a table that names none, as a table of their own."""
-    if not (holding := [folder for folder in folders if images_in(folder)]):
+    if not (holding := list(filter(has_images, folders))):
         raise IcnlmError(f"{table}: names no images, and has none beside it")
-    images = images_in(_one_of(table, holding))
-    cells = (
-        image.relative_to(table.parent) if image.is_relative_to(table.parent) else image
-        for image in images
-    )
-    return Columns(
-        table.parent / "the images",
-        ["image"],
-        [Row(n, [str(each)]) for n, each in enumerate(cells, 1)],
-    )
+    folder = _one_of(table, holding)
+    start = folder.relative_to(table.parent) if folder.is_relative_to(table.parent) else folder
+    prefix = f"{start}/" if start.parts else ""
+    rows = (Row(line, [prefix + name]) for line, name in enumerate(image_names(folder), 1))
+    return Columns(table.parent / "the images", ["image"], Rows(rows))
 
 
-def locate(table: Path, cells: Sequence[tuple[int, str]], folders: list[Path]) -> list[Path]:
+def locate(
+    table: Path, lines: Sequence[int], cells: Sequence[str], folders: list[Path]
+) -> list[str]:
     """An image's path for each line and cell; it need not exist.
 
     A cell is a path below the table, or a path on the machine that recorded, or a name to look
     for in ``folders``. One folder serves all names, so that a gap is never filled from another.
+    Paths stay text, which takes a fraction of the time and memory.
     """
-    paths = [PureWindowsPath(cell) for _, cell in cells]  # which takes both kinds of slash
     listing_of = functools.cache(_Listing)
-    named = {parent: _named_folder(table.parent, parent) for parent in {p.parent for p in paths}}
-    loose = {path.name for path in paths if named[path.parent] is None}
-    common = _choose_folder(table, loose, map(listing_of, folders)) if loose else table.parent
-    files: list[Path] = []
-    rows: dict[Path, tuple[int, PureWindowsPath]] = {}
-    for (line, cell), path in zip(cells, paths, strict=True):
-        folder = named[path.parent] or common
-        file = listing_of(folder).find(path.name) or folder / path.name
-        if not file.is_file() and _is_rounded(cell):
+
+    @functools.lru_cache(_KEPT_PARENTS)
+    def named(parent: str) -> Path | None:
+        return _named_folder(table.parent, PureWindowsPath(parent))
+
+    def loose() -> Iterator[str]:
+        return (name for parent, name in map(_split_path, cells) if named(parent) is None)
+
+    listings = filter(None, map(listing_of, folders)) if any(True for _ in loose()) else []
+    common = _one_of(table, [each.folder for each in listings if any(map(each.find, loose()))])
+    files = []
+    for line, cell in zip(lines, cells, strict=True):
+        parent, name = _split_path(cell)
+        listed = listing_of(named(parent) or common)
+        files.append(file := os.path.join(listed.folder, listed.find(name) or name))
+        if _is_rounded(cell) and not os.path.isfile(file):
             raise IcnlmError(
                 f"{table}, line {line}: a spreadsheet has rounded the image's stamp to {cell}; "
                 "export the table again with that column as text"
             )
-        first_line, first_path = rows.setdefault(file, (line, path))
-        if first_path.parent != path.parent and file.is_file():
-            raise IcnlmError(
-                f"{table}, lines {first_line} and {line}: {first_path} and {path} both lead to "
-                f"{file}; keep the folders that the table names"
-            )
-        files.append(file)
+    listing_of.cache_clear()
+    _check_apart(table, lines, cells, files)
     return files
+
+
+def _split_path(cell: str) -> tuple[str, str]:
+    """Its folder and its name, with both kinds of slash."""
+    parent, slash, name = cell.replace("\\", "/").rpartition("/")
+    if name in ("", ".") or name[1:2] == ":":
+        return str((path := PureWindowsPath(cell)).parent), path.name
+    return parent + slash, name
+
+
+def _check_apart(table: Path, lines: Sequence[int], cells: Sequence[str], files: list[str]) -> None:
+    """Rows that name different folders must not lead to one image."""
+    if all(a == b for a, b in itertools.pairwise(_split_path(cell)[0] for cell in cells)):
+        return
+    firsts: dict[str, int] = {}
+    for row, file in enumerate(files):
+        if (first := firsts.setdefault(file, row)) != row and cells[first] != cells[row]:
+            earlier, later = PureWindowsPath(cells[first]), PureWindowsPath(cells[row])
+            if earlier.parent != later.parent and os.path.isfile(file):
+                raise IcnlmError(
+                    f"{table}, lines {lines[first]} and {lines[row]}: {earlier} and {later} both "
+                    f"lead to {file}; keep the folders that the table names"
+                )
 
 
 def _named_folder(base: Path, folder: PureWindowsPath) -> Path | None:
     """The longest end of a row's folder that is there."""
     places = [base / folder.as_posix()] if folder.parts else []
-    places += [base.joinpath(*folder.parts[start:]) for start in range(1, len(folder.parts))]
+    inner = folder.parts[1:][-_DEEPEST:]
+    places += [base.joinpath(*inner[start:]) for start in range(len(inner))]
     return next((place for place in places if os.path.isdir(place)), None)
 
 
@@ -116,21 +148,26 @@ class _Listing:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._files: dict[str, list[Path]] = defaultdict(list)
-        for file in images_in(folder):
-            self._files[file.name.lower()].append(file)
-            self._files[file.stem.lower()].append(file)
+        self._files: dict[str, str] = {}  # a slash parts the names that share a key
+        for name in image_names(folder):
+            whole = name_as_text(name).lower()
+            for key in (name if whole == name else whole, whole.rpartition(".")[0]):
+                self._files[key] = f"{self._files[key]}/{name}" if key in self._files else name
         self._stamps = sorted(int(name) for name in self._files if is_stamp(name))
 
-    def find(self, name: str) -> Path | None:
-        files = self._files.get(name.lower()) or self._files.get(self._as_written(name), [])
-        exact = [file for file in files if file.name == name]
-        if files[1:] and not exact:
+    def __len__(self) -> int:
+        return len(self._files)
+
+    def find(self, name: str) -> str:
+        """The file's own name, or nothing."""
+        found = self._files.get(name_as_text(name).lower())
+        files = (found or self._files.get(self._as_written(name), "")).split("/")
+        if files[1:] and name not in files:
             raise MissingOptionError(
-                f"{self.folder}: {name} can be {' or '.join(file.name for file in files)}; "
+                f"{self.folder}: {name} can be {' or '.join(files)}; "
                 "write whole file names in the table"
             )
-        return next(iter(exact or files), None)
+        return name if name in files else files[0]
 
     def _as_written(self, cell: str) -> str:
         """The stem that a spreadsheet has made a number of, as 7 from 0007 or 7.0 from 7."""
@@ -145,13 +182,8 @@ class _Listing:
         return next((stem for stem in padded if stem in self._files), "")
 
 
-def _choose_folder(table: Path, names: set[str], listings: Iterable[_Listing]) -> Path:
-    """A bare name means the table's own folder, if the images are there."""
-    holding = [listing.folder for listing in listings if any(map(listing.find, names))]
-    return _one_of(table, holding)
-
-
 def _one_of(table: Path, holding: list[Path]) -> Path:
+    """A bare name means the table's own folder, if the images are there."""
     if not holding or table.parent in holding:
         return table.parent
     by_name = {folder.name.lower(): folder for folder in holding}
@@ -170,7 +202,6 @@ def is_stamp(name: str) -> bool:
 
 
 def _is_rounded(cell: str) -> bool:
-    number = exact_number(cell)
-    if number is None or "e" not in cell.lower():
+    if "e" not in cell.lower() or (number := exact_number(cell)) is None:
         return False
     return len(number.as_tuple().digits) < min(_FEWEST_DIGITS, number.adjusted() + 1)

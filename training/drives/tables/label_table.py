@@ -1,7 +1,6 @@
 """An image folder with a table of labels."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -19,23 +18,24 @@ from icnlm_ros.training.drives.tables.columns import (
     IMAGE_COLUMNS,
     Columns,
 )
-from icnlm_ros.training.drives.tables.image_files import image_column, image_folders, images_in
+from icnlm_ros.training.drives.tables.image_files import has_images, image_column, image_folders
 from icnlm_ros.training.drives.tables.table_images import TableImages
 from icnlm_ros.training.drives.tables.table_text import (
     is_table_name,
     tables_in,
 )
 from icnlm_ros.training.drives.tables.video_table import video_table
+from icnlm_ros.training.text import TooLargeError
 
 
 def find(path: Path, settings: SourceSettings) -> list[Drive]:
     """The table that this file is, or the one in this folder if it has images."""
     if path.is_file():
-        return [LabelTable(path, settings)] if is_table_name(path) else []
+        return [LabelTable(path, settings)] if is_table_name(path.name) else []
     if (settings.steering or "").startswith(file_names.PREFIX):
-        return [LabelTable(path, settings)] if images_in(path) else []
+        return [LabelTable(path, settings)] if has_images(path) else []
     tables = tables_in(path)
-    if not tables or not any(map(images_in, image_folders(path))):
+    if not tables or not any(map(has_images, image_folders(path))):
         return []
     if all(map(video_table, tables)):  # and the images are its thumbnails
         return []
@@ -49,11 +49,12 @@ def find(path: Path, settings: SourceSettings) -> list[Drive]:
 
 def _holds_labels(path: Path, settings: SourceSettings) -> bool:
     """Notes name neither images nor times, and a list of frames has no steering."""
-    with suppress(IcnlmError):
+    try:
         table = formats.read(path)
         placed = image_column(table, settings.images) is not None or table.time() is not None
         return placed and table.find(table.steering_names(settings)) is not None
-    return False
+    except IcnlmError as error:
+        return isinstance(error, TooLargeError)
 
 
 class LabelTable(Drive):
@@ -64,7 +65,7 @@ class LabelTable(Drive):
     def __init__(self, path: Path, settings: SourceSettings) -> None:
         super().__init__(f"{path.absolute().parent.name}/{path.stem}", path, settings)
 
-    def sources(self) -> list[Path]:
+    def sources(self) -> Sequence[Path | str]:
         return [self.path, self._images.listing.path, *self._images.frames[0]]
 
     def signals(self) -> Found:
@@ -92,7 +93,7 @@ class LabelTable(Drive):
     def whole_frames(self) -> Iterator[tuple[int, drive.Unread]]:
         files, stamps = self._images.frames[0], self._stamps
         for index in np.argsort(stamps):
-            yield int(stamps[index]), drive.attempt(encodings.open_file, files[index])
+            yield int(stamps[index]), drive.attempt(encodings.open_file, Path(files[index]))
 
     @cached_property
     def _images(self) -> TableImages:

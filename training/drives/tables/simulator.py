@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 
 from icnlm_ros.training.text import parse_number
 
@@ -12,19 +12,27 @@ _RANGES = ((-1, 1), (0, 1), (0, 1), (0, 200))  # of the four numbers
 # Paths are not quoted, and may hold commas themselves.
 _ROW = re.compile(
     r"([^\"]*center_[^/\\]*?\.jpg), ?(.*left_[^/\\]*?\.jpg), ?(.*right_[^/\\]*?\.jpg),"
-    r"([-+0-9eE., ]*?),*"
+    r"([-+0-9eE., ]*)"
 )
 _WRITTEN = re.compile(r"-?(0|[1-9]\d*)(,\d*[1-9])?(E[-+]\d+)?")  # as .NET writes a float
 _MOST_PIECES = 2 * len(_RANGES)
 
 
-def split_rows(lines: list[str]) -> list[list[str] | None]:
-    """The cells of each line that is a row of this log."""
-    rows = [_ROW.fullmatch(line) if len(line) < 4096 else None for line in lines]
-    has_points = any("." in row[4] for row in rows if row)
-    split = [row and [*row.groups()[:3], *_numbers(row[4].strip(), has_points)] for row in rows]
-    edited = all(set(cells[3:]) == {"nan"} for cells in split if cells)  # a column was taken out
-    return [None] * len(lines) if edited else split
+def row_splitter(lines: Collection[str]) -> Callable[[str], list[str] | None] | None:
+    """If the lines are such a log, what gives the cells of each line that is one of its rows."""
+    has_points = any("." in row[4] for row in map(_match, lines) if row)
+
+    def split(line: str) -> list[str] | None:
+        row = _match(line)
+        return row and [*row.groups()[:3], *_numbers(row[4].rstrip(",").strip(), has_points)]
+
+    # With a column taken out, no row can be read this way.
+    return split if any(set(cells[3:]) != {"nan"} for cells in map(split, lines) if cells) else None
+
+
+def _match(line: str) -> re.Match[str] | None:
+    """With more file names in a line, the pattern could try them for hours."""
+    return _ROW.fullmatch(line) if len(line) < 4096 and line.count(".jpg,") == 3 else None
 
 
 def _numbers(text: str, has_points: bool) -> list[str]:

@@ -1,7 +1,9 @@
 """The images that a label table is for, and when they were taken."""
 
+import itertools
+import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +22,7 @@ from icnlm_ros.training.drives.tables.table_text import (
     is_image_name,
     tables_in,
 )
+from icnlm_ros.training.text import quoted
 
 
 class TableImages:
@@ -41,35 +44,45 @@ class TableImages:
     @cached_property
     def listing(self) -> Columns:
         """The rows that name the images: the table's own, another's, or the folder's as rows."""
-        tables = [self._table]
-        if image_column(self._table, self._given) is None:
-            for path in tables_in(self._folder):
-                with suppress(IcnlmError):
-                    tables += [each for each in [formats.read(path)] if each.time() is not None]
-        for table in tables:
+        for table in itertools.chain([self._table], self._timed_tables()):
             if (column := image_column(table, self._given)) is not None:
-                return Columns(table.path, table.header, [r for r in table.rows if r.cells[column]])
+                return Columns(
+                    table.path, table.header, table.rows.where(table.rows.column(column))
+                )
         return image_files.listing(self._table.path, self._chosen or image_folders(self._folder))
 
+    def _timed_tables(self) -> Iterator[Columns]:
+        """One at a time, since each may be large."""
+        for path in tables_in(self._folder):
+            with suppress(IcnlmError):
+                if path != self._table.path and (table := formats.read(path)).time() is not None:
+                    yield table
+
     @cached_property
-    def frames(self) -> tuple[list[Path], Array | None]:
+    def frames(self) -> tuple[list[str], Array | None]:
         """The files, and their stamps if they have any."""
         table = self.listing
         column = image_column(table, self._given)
         assert column is not None
-        cells = [(line, self._one_image(cells[column])) for line, cells in table.rows]
-        place = self._folder / self._table.path.name
-        files = image_files.locate(place, cells, self._chosen or image_folders(self._folder))
-        absent = [cell for cell, file in zip(cells, files, strict=True) if not file.is_file()]
-        if len(absent) == len(cells):
-            example = f", such as {absent[0][1]!r}" if absent else ""
+        files = self._files(table, column)
+        return files, self._stamps(table, files)
+
+    def _files(self, table: Columns, column: int) -> list[str]:
+        lines, cells = table.rows.lines, list(map(self._one_image, table.rows.column(column)))
+        place, folders = self._folder / self._table.path.name, self._chosen
+        files = image_files.locate(place, lines, cells, folders or image_folders(self._folder))
+        present = bytes(map(os.path.isfile, files))
+        if not any(present):
+            example = f", such as {quoted(cells[0])}" if cells else ""
             raise IcnlmError(
                 f"{table.path}: none of the images that it names is in {self._folder}{example}"
             )
-        if absent:
-            line, cell = absent[0]
-            self._note(f"{len(absent)} images are missing, first {cell!r} on line {line}")
-        return files, self._stamps(table, files)
+        if absent := present.count(0):
+            row = present.index(0)
+            self._note(
+                f"{absent} images are missing, first {quoted(cells[row])} on line {lines[row]}"
+            )
+        return files
 
     def _one_image(self, cell: str) -> str:
         """Of several in a cell, the one whose number --images gives, or the centre camera's."""
@@ -86,14 +99,15 @@ class TableImages:
         """Both of two tables take the unit that suits the frames."""
         own = self.listing.time()
         stated = split_unit(table.header[column])[1]
-        unit = "" if stated or own is None else times.usual_unit(self.listing.cells(own))
+        unit = "" if stated or own is None else times.usual_unit(self.listing.rows.column(own))
         if unit:
             self._note(f"by its steps, the column {table.header[column]} is read in {unit}")
         return table.nanoseconds(column, unit)
 
-    def _stamps(self, table: Columns, files: list[Path]) -> Array | None:
+    def _stamps(self, table: Columns, files: list[str]) -> Array | None:
         """From a time column or the files' names, whichever is finer."""
-        named = [times.time_in_name(file.stem) for file in files]
+        stems = (os.path.splitext(os.path.basename(file))[0] for file in files)
+        named = list(map(times.time_in_name, stems))
         candidates = [] if None in named else [np.array(named, np.int64)]
         with suppress(IcnlmError):  # an image that has its own label needs a time only for order
             if (column := table.time()) is not None:
@@ -103,7 +117,7 @@ class TableImages:
                 return stamps
         if not self.in_each_row:
             raise IcnlmError(
-                f"{self._table.path}: has times, but the images have none ({files[0].name}); "
+                f"{self._table.path}: has times, but the images have none ({Path(files[0]).name}); "
                 "add a column `image`, or name each image by its time since 1970"
             )
         return None

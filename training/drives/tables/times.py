@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timezone
 from decimal import Decimal
 
@@ -25,7 +25,7 @@ _ZONE = r" ?(?:(?P<half>[AP]M)|Z|UTC|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?
 _DATE = r"(?P<year>(?:19|20)\d\d)[./_-]?(?P<month>[01]\d)[./_-]?(?P<day>[0-3]\d)[T _-]"
 _LOCAL_DATE = r"(?P<day>\d\d?)(?P<mark>[./-])(?P<month>\d\d?)[./-](?P<year>\d{4}),? "
 _MOMENTS = [re.compile(date + _TIME_OF_DAY + _ZONE) for date in (_DATE, _LOCAL_DATE)]
-_CLOCK = re.compile(r"(?:0 days )?(?:(\d+):)?(\d\d?):(\d\d)(?:[.,:](\d{1,9}))?")
+_CLOCK = re.compile(r"(?:0 days )?(?:(\d{1,9}):)?(\d\d?):(\d\d)(?:[.,:](\d{1,9}))?")
 _DATE_IN_NAME = re.compile(rf"(?<!\d){_DATE}{_TIME_OF_DAY}(?!\d)")
 _COUNT_IN_NAME = re.compile(
     r"(?<![\d.])([12]\d{9})(?:\.(\d{1,9})|[_-](\d{9})|((?:\d{3}){1,3}))(?!\d)"
@@ -50,12 +50,13 @@ def parse_times(cells: Sequence[str], unit: int | None) -> list[int | None]:
     return [time if time is not None and abs(time) < _LATEST else None for time in times]
 
 
-def usual_unit(cells: Sequence[str]) -> str:
+def usual_unit(cells: Iterable[str]) -> str:
     """Of a column of frames' times that states none, by their steps. Nothing for seconds."""
-    numbers = sorted({number for number in map(exact_number, cells) if number is not None})
-    if len(numbers) < 2:
+    numbers = sorted(number for number in map(exact_number, cells) if number is not None)
+    steps = np.fromiter((later - earlier for earlier, later in itertools.pairwise(numbers)), float)
+    if not steps.any():
         return ""
-    step = np.median([float(later - earlier) for earlier, later in itertools.pairwise(numbers)])
+    step = np.median(steps[steps > 0])
     since_1970 = _UNITS_BY_DIGITS.get(numbers[0].adjusted() + 1)
     if step < _LONGEST_STEP / (since_1970 or NANOSECONDS):
         return ""

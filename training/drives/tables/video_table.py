@@ -1,7 +1,6 @@
 """A video file, with a table of frame numbers or times beside it."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -22,6 +21,7 @@ from icnlm_ros.training.drives.tables.table_text import (
     tables_in,
 )
 from icnlm_ros.training.drives.video.file import VideoFile, is_video_name
+from icnlm_ros.training.text import TooLargeError
 
 _FRAME_COLUMNS = (
     *(f"frame{end}" for end in ("", "_number", "_no", "_nr", "_num", "_index", "_idx", "_id")),
@@ -39,7 +39,7 @@ def find(path: Path, settings: SourceSettings) -> list[Drive]:
         return []
     if is_video_name(path):
         return [LabelledVideo(path, _table_for(path), settings)]
-    videos = _videos_in(path.parent) if is_table_name(path) else []
+    videos = _videos_in(path.parent) if is_table_name(path.name) else []
     if not videos or (table := video_table(path)) is None:
         return []
     videos = [video for video in videos if video.stem == path.stem] or videos
@@ -63,12 +63,16 @@ def find_labelled(path: Path, settings: SourceSettings) -> list[Drive]:
 
 def video_table(path: Path) -> Columns | None:
     """The table, if it lies beside a video and has frame numbers or times, but no images."""
-    with suppress(IcnlmError):
+    try:
         if _videos_in(path.parent):
             table = Columns(path, *read_table(path))
             placed = table.find(_FRAME_COLUMNS) is not None or table.time() is not None
             if table.rows and placed and not _names_images(table):
                 return table
+    except TooLargeError:
+        raise
+    except IcnlmError:
+        pass
     return None
 
 
@@ -80,9 +84,8 @@ def _names_images(table: Columns) -> bool:
     if (column := table.find(IMAGE_COLUMNS)) is None:
         return False
     folders = [folder, *filter(Path.is_dir, folder.iterdir())]
-    return (
-        is_stamp(cells[column]) or locate(table.path, [(line, cells[column])], folders)[0].is_file()
-    )
+    cell = cells[column]
+    return is_stamp(cell) or Path(locate(table.path, [line], [cell], folders)[0]).is_file()
 
 
 def _videos_in(folder: Path) -> list[Path]:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from icnlm_ros.training.drives.tables.simulator import split_rows
+from icnlm_ros.training.drives.tables.simulator import row_splitter
 from support.recordings import jpeg, read
 
 TIMES = ["59_870", "59_937", "59_999"]
@@ -48,7 +48,8 @@ def test_decimal_commas_give_the_right_number_or_none(steering, throttle, brake,
     numbers = (steering / 100, throttle / 10, brake / 10, speed / 100)
     cells = [f"{number:g}".replace(".", ",") for number in numbers]
     paths = "center_1.jpg,left_1.jpg,right_1.jpg"
-    row, _ = split_rows([",".join([paths, *cells]), f"{paths},0,0,0,0"])
+    line = ",".join([paths, *cells])
+    row = row_splitter([line, f"{paths},0,0,0,0"])(line)
     assert all(found in (written, "nan") for found, written in zip(row[3:], cells, strict=True))
 
 
