@@ -16,7 +16,7 @@ from std_msgs.msg import Header
 from icnlm_ros.camera import camera_info
 from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, needs_extra
-from icnlm_ros.msg import FrameChecks, HandoverRequest, SteeringDistribution
+from icnlm_ros.msg import FrameChecks, FrameStillness, HandoverRequest, SteeringDistribution
 from icnlm_ros.nodes import messages
 from icnlm_ros.nodes.lockstep import Lockstep
 from icnlm_ros.nodes.parameters import Parameter, declare
@@ -77,6 +77,7 @@ class Player(Node):
         )
         if self._recorder is not None:
             self.create_subscription(FrameChecks, "frame_checks", self._on_checks, 100)
+            self.create_subscription(FrameStillness, "frame_stillness", self._on_stillness, 100)
         history = QoSProfile(depth=100, durability=messages.HANDOVER_QOS.durability)
         self.create_subscription(HandoverRequest, "handover_request", self._on_handover, history)
         self._supervisor = Lockstep(self, "handover_request", self._advance)
@@ -178,6 +179,10 @@ class Player(Node):
     def _on_checks(self, message: FrameChecks) -> None:
         if self._recorder is not None:
             self._recorder.add_checks(serialize_message(message))
+
+    def _on_stillness(self, message: FrameStillness) -> None:
+        if self._recorder is not None:
+            self._recorder.add_stillness(serialize_message(message))
 
     def _on_handover(self, message: HandoverRequest) -> None:
         state = (message.state, list(message.causes))

@@ -3,6 +3,7 @@
 import json
 
 import av
+import cv2
 import pytest
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image, JointState
@@ -10,7 +11,7 @@ from sensor_msgs.msg import Image, JointState
 from icnlm_ros.training.drives.rendered import render_drive
 from icnlm_ros.training.rendering.faults import Fault
 from icnlm_ros.training.rendering.track import Track, record_track
-from support.fixtures import MODEL, TRACK_MODEL
+from support.fixtures import MODEL, TRACK_MODEL, road
 
 FILES = ("vehicle.yaml", "replay.yaml")
 
@@ -93,3 +94,24 @@ def test_a_replay_of_format_2_records_its_checks_and_equals_the_offline_run(grap
     with av.open(tmp_path / "live/overlay.mp4") as video:
         skies = [frame.to_ndarray(format="rgb24")[70].mean() for frame in video.decode(video=0)]
     assert (len(skies), min(skies) > 30) == (160, True)
+
+
+def test_a_still_picture_at_speed_is_a_fault_in_a_drive_and_in_its_recording(
+    graph, tmp_path, icnlm
+):
+    (drive := tmp_path / "drive").mkdir()
+    for index in range(40):
+        cv2.imwrite(str(drive / f"{index}.png"), road(4 * index)[..., ::-1])
+    rows = (f"{index}.png,{100 + index / 20},{index % 3},10" for index in range(40))
+    (drive / "labels.csv").write_text("\n".join(["image,time,angle,speed", *rows]))
+    (config := tmp_path / "car.yaml").write_text(
+        "angle_unit: wheel-deg\npositive: left\nspeed: speed"
+    )
+    recording = tmp_path / "recording"
+    player = graph.start("player", data=drive, config=config, rate=0, record=recording)
+    graph.start("perception", files=FILES, model=MODEL)
+    graph.until(lambda: not player.alive, timeout=60)
+    for source, options in ((drive, ("--config", config)), (recording, ())):
+        icnlm("evaluate", MODEL, source, *options, "--out", tmp_path / "report")
+        supervisor = json.loads((tmp_path / "report/metrics.json").read_text())["supervisor"]
+        assert "camera fault" in supervisor["by_cause"]

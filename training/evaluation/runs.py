@@ -17,6 +17,7 @@ from icnlm_ros.prediction import FrameStatus
 from icnlm_ros.training.drives.bags.bag import (
     CHECKS_TYPE,
     DISTRIBUTION_TYPE,
+    STILLNESS_TYPE,
     Bag,
 )
 from icnlm_ros.training.drives.bags.camera import IMAGE_TYPES
@@ -79,7 +80,7 @@ class ModelRun:
         for index in np.flatnonzero(drive.status[:last]).tolist():  # each needs those before it
             status, row = FrameStatus(drive.status[index]), drive.rows[index]
             if status == FrameStatus.OK:
-                sample = Sample(drive.images[row], views[row])
+                sample = Sample(drive.images[row], views[row], float(drive.still_times[index]))
                 prediction = self._pipeline.infer(sample, int(drive.stamps[index]))
             else:
                 prediction = self._pipeline.refuse(status, "")
@@ -106,12 +107,15 @@ class RecordedRun:
         self._topic = bag.choose(given, candidates, "SteeringDistribution", "--distribution-topic")
         if self._topic not in candidates:
             raise IcnlmError(f"{bag.path}: {self._topic} does not carry SteeringDistribution")
-        beside = f"{self._topic.rpartition('/')[0]}/frame_checks"
-        topics = [topic for topic in bag.topics_of(CHECKS_TYPE) if topic == beside]
         self._failed_checks = {
             stamp_of(message): dict(zip(message.names, message.scores, strict=False))
-            for _, _, message in bag.storage.messages(topics)
-            if message is not None and max(message.scores, default=0) > 1
+            for message in self._beside("frame_checks", CHECKS_TYPE)
+            if max(message.scores, default=0) > 1
+        }
+        self._still_times = {
+            stamp_of(message): message.still_time
+            for message in self._beside("frame_stillness", STILLNESS_TYPE)
+            if message.still_time
         }
         heads = [
             (log_time, stamp_of(message), message.model_id)
@@ -140,6 +144,7 @@ class RecordedRun:
                 continue
             if wanted is None or index in wanted:
                 message.checks = self._failed_checks.get(stamp_of(message), {})  # as a Prediction
+                message.still_time = self._still_times.get(stamp_of(message), 0.0)
                 yield index, message
             index += 1
 
@@ -166,6 +171,12 @@ class RecordedRun:
             if image is not None and stamp_of(image) == stamp:
                 frame = attempt(encodings.from_message, image)
             yield index, prediction, frame.rgb() if isinstance(frame, Frame) else None
+
+    def _beside(self, name: str, kind: str) -> Iterator[Any]:
+        """The messages of another topic of the same perception node."""
+        wanted = f"{self._topic.rpartition('/')[0]}/{name}"
+        topics = [topic for topic in self._bag.topics_of(kind) if topic == wanted]
+        return (each for _, _, each in self._bag.storage.messages(topics) if each is not None)
 
     def _cameras(self) -> list[str]:
         named = (self._bag.settings.image_topic or "").partition(":")[0]

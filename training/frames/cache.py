@@ -23,7 +23,7 @@ from icnlm_ros.training.frames.cache_entry import entry_of, filled
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.workers import one_opencv_thread, thread_pool
 
-_VERSION = 11  # of the entries; raise it when their content would change
+_VERSION = 12  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:
@@ -48,6 +48,7 @@ class CachedDrive:
     status: Array
     angles: Array  # degrees, of the wheel or the tire as ``vehicle`` says; NaN without a label
     speeds: Array
+    still_times: Array  # as in a Sample
     rows: Array  # into images and views, where the status is OK
 
     @property
@@ -112,12 +113,12 @@ def _decode(
     drive: Drive, intake: FrameIntake, every: int, folder: Path, stop: threading.Event
 ) -> None:
     log = drive.log_if_any()
-    stamps, statuses = [], []
+    stamps, statuses, still_times = [], [], []
     with (folder / "images").open("wb") as images, (folder / "views").open("wb") as views:
         for index, (stamp, picture) in enumerate(drive.unread_frames()):
             if stop.is_set():
                 raise InterruptedError
-            status = FrameStatus.UNKNOWN
+            status, still_time = FrameStatus.UNKNOWN, 0.0
             if index % every == 0:
                 try:
                     if isinstance(picture, BadFrameError):
@@ -128,16 +129,18 @@ def _decode(
                     if status not in statuses and status >= FrameStatus.UNDECODABLE:
                         drive.note(f"frame {index}: {error}")
                 else:
-                    status = FrameStatus.OK
+                    status, still_time = FrameStatus.OK, sample.still_time
                     images.write(sample.image.tobytes())
                     views.write(sample.view.tobytes())
             elif not isinstance(picture, BadFrameError):
                 intake.pass_over(picture, stamp)
             stamps.append(stamp)
             statuses.append(status)
+            still_times.append(still_time)
     arrays = {
         "stamps": np.array(stamps, np.int64),
         "status": np.array(statuses, np.uint8),
+        "still_times": np.array(still_times),
         "angles": log.steering.at(stamps),
         "speeds": log.speed.at(stamps) if log.speed else np.full(len(stamps), np.nan),
     }

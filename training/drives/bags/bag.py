@@ -36,6 +36,7 @@ from icnlm_ros.training.drives.signals.signal import Found, Raw
 
 DISTRIBUTION_TYPE = "icnlm_ros/msg/SteeringDistribution"
 CHECKS_TYPE = "icnlm_ros/msg/FrameChecks"
+STILLNESS_TYPE = "icnlm_ros/msg/FrameStillness"
 CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 SPEED = "true_speed"  # the topic that this package writes
 
