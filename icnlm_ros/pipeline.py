@@ -1,6 +1,5 @@
 """From a frame to its steering distribution: intake, network, head, margin."""
 
-import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,6 +29,8 @@ from icnlm_ros.prediction import (
 )
 
 DEFAULT_LEVELS = (0.5, 0.9, 0.95, 0.99)
+_HIGHEST_LEVEL = 1 - 1e-12  # above it, an interval's upper tail rounds to nothing
+_RATIOS = (1e-6, 1e6)  # far beyond any vehicle's; the variance overflows or vanishes further out
 
 
 class Pipeline:
@@ -48,10 +49,13 @@ class Pipeline:
         encoding: str = "",
     ) -> None:
         self._levels = sorted(set(map(float, levels)))
-        if not all(0 < level < 1 for level in self._levels):
-            raise IcnlmError(f"levels must lie between 0 and 1, not {list(levels)}")
-        if steering_ratio is not None and not 0 < steering_ratio < math.inf:
-            raise IcnlmError(f"steering_ratio must be positive, not {steering_ratio}")
+        if not all(0 < level <= _HIGHEST_LEVEL for level in self._levels):
+            raise IcnlmError(f"levels must lie between 0 and {_HIGHEST_LEVEL}, not {list(levels)}")
+        if steering_ratio is not None and not _RATIOS[0] <= steering_ratio <= _RATIOS[1]:
+            raise IcnlmError(
+                f"steering_ratio must be positive, from {_RATIOS[0]:g} to {_RATIOS[1]:g}, "
+                f"not {steering_ratio}"
+            )
         check_region("roi", roi)
         encodings.check_encoding(encoding)
         self._roi, self._encoding = tuple(roi), encoding

@@ -19,7 +19,6 @@ from icnlm_ros.errors import IcnlmError, needs_extra, one_line
 from icnlm_ros.model.folder import is_model, load_model
 from icnlm_ros.prediction import NEVER_TRUSTED, FrameStatus, Prediction
 from icnlm_ros.predictor import Predictor
-from icnlm_ros.settings import SourceSettings
 
 _FULL = "free some space, or put --out and --cache on another disk"
 _LOCKED = "name a place that you may write to, as --out and --cache"
@@ -28,7 +27,6 @@ _SMALLER = (
 )
 _REMEDIES = {errno.ENOMEM: _SMALLER, errno.ENOSPC: _FULL, errno.EDQUOT: _FULL, errno.EROFS: _LOCKED}
 _NO_MEMORY = "out of memory|can't allocate memory|not enough memory|bad_alloc"
-_HIGHEST_LEVEL = 1 - 1e-12  # above it, an interval's upper tail rounds to nothing
 _CAR_UNITS = {
     "wheelbase": "m",
     "camera_height": "m",
@@ -97,9 +95,6 @@ def _run(arguments: Namespace) -> None:
 
 def _predict(arguments: Namespace) -> None:
     """Every image gets its line. One that cannot be read also makes the command fail."""
-    SourceSettings(steering_ratio=arguments.steering_ratio)  # checks its range
-    if max(arguments.levels) > _HIGHEST_LEVEL:
-        raise IcnlmError(f"levels must lie between 0 and {_HIGHEST_LEVEL}, not {arguments.levels}")
     unreadable = []
     with Predictor(
         arguments.model,

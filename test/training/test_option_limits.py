@@ -19,8 +19,8 @@ def test_every_number_in_the_settings_has_a_range():
 @pytest.mark.parametrize(
     ("option", "value", "words"),
     [
-        ("--steering-ratio", "1e-200", "from 0.1 to 100"),
-        ("--steering-ratio", "1e308", "from 0.1 to 100"),
+        ("--steering-ratio", "1e-200", "from 1e-06 to 1e+06"),
+        ("--steering-ratio", "1e308", "from 1e-06 to 1e+06"),
         ("--levels", "0.9999999999999999", "between 0 and 0.999999999999,"),
     ],
 )
