@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.calibration.limits import Timeline
-from icnlm_ros.training.evaluation.scores import Scores
+from icnlm_ros.training.evaluation.scores import Scores, margin_crps
 
 LARGE_ERROR = 6.0  # [deg]
 LEVELS = (50, 90, 95, 99)
@@ -75,6 +75,7 @@ def summarize(scores: Scores) -> dict[str, Any]:
         "crps": scores["crps"],
     }
     if scores.is_probabilistic:
+        per_frame["margin_crps"] = margin_crps(scores.margin, scores["angle"])
         per_frame["log_score"] = scores["log_score"]
         per_frame |= {f"coverage_{n}": covered(scores["pit"], n / 100) for n in LEVELS}
         per_frame["width_90"] = scores["upper_90"] - scores["lower_90"]
@@ -90,6 +91,7 @@ def summarize(scores: Scores) -> dict[str, Any]:
         draws["error_auroc"] = np.array([ranking(each[blocks]) for each in weights])
 
     summary: dict[str, Any] = {"frames": len(errors), "blocks": int(count)}
+    summary["correlation"] = correlation(scores["mean"], scores["angle"])
     bars = {}
     for name, values in draws.items():
         summary[name] = float(values[0]) if np.isfinite(values[0]) else None

@@ -112,7 +112,9 @@ def _causes(bits: int) -> list[str]:
 def _supervision(evaluation: Evaluation) -> dict[str, Any]:
     frames, timeline = evaluation.frames, evaluation.timeline
     large = np.abs(frames["angle"] - evaluation.column("mean")) > metrics.LARGE_ERROR
-    by_cause = {cause_text(c): timeline.count(frames["causes"] >> int(c) & 1 > 0) for c in Cause}
+    named = {cause_text(cause): frames["causes"] >> int(cause) & 1 > 0 for cause in Cause}
+    named = {cause: where for cause, where in named.items() if where.any()}
+    shares = {c: float(np.average(where, weights=timeline.durations)) for c, where in named.items()}
     return {
         "minutes": 60 * timeline.hours,
         "bad_frames": dict(Counter(map(status_text, frames["status"][~evaluation.good].tolist()))),
@@ -120,7 +122,8 @@ def _supervision(evaluation: Evaluation) -> dict[str, Any]:
         "refused_share": float(np.mean(~evaluation.good)),
         "supervisor": metrics.handover_costs(timeline, frames["handover"], large)
         | metrics.warning_times(timeline, frames["handover"], large)
-        | {"by_cause": {cause: count for cause, count in by_cause.items() if count}},
+        | {"by_cause": {cause: timeline.count(where) for cause, where in named.items()}}
+        | {"time_by_cause": shares},
     }
 
 

@@ -191,6 +191,14 @@ def copula_crps(margin: Margin, location: Array, scale: Array, angles: Array) ->
     return _pinball(quantiles, angles[:, None], _FEW_NODES)
 
 
+def margin_crps(margin: Margin, angles: Array) -> Array:
+    """The CRPS of the margin alone for each angle y, as E|X - y| - E|X - X'| / 2."""
+    quantiles, weights = margin.from_z(_NODES)[0], _weights(_NODES)
+    distances = np.abs(quantiles[:, None] - quantiles) @ weights
+    beyond = np.abs(angles - np.clip(angles, quantiles[0], quantiles[-1]))
+    return np.interp(angles, quantiles, distances) + beyond - weights @ distances / 2
+
+
 def _weights(nodes: Array) -> Array:
     weights = np.exp(-0.5 * np.square(nodes))
     return weights / weights.sum()

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from icnlm_ros.training.calibration.margin_fit import fit_margin
 from icnlm_ros.training.evaluation import metrics
-from icnlm_ros.training.evaluation.scores import Forecast, Scores, ScoreSheet, crps
+from icnlm_ros.training.evaluation.scores import Forecast, Scores, ScoreSheet, crps, margin_crps
 from support.timelines import seeds, timeline
 
 
@@ -17,6 +17,13 @@ def test_crps_of_a_gaussian(angle, deviation):
     exact = deviation * (x * (2 * ndtr(x) - 1) + 2 * stats.norm.pdf(x) - np.pi**-0.5)
     grid = Forecast.from_mixture(np.ones(1), np.zeros(1), np.full(1, deviation)).grid
     assert crps(grid, angle) == pytest.approx(exact, rel=2e-3)
+
+
+@given(seeds, st.floats(-200, 200))
+def test_the_margins_crps_is_that_of_a_blind_prediction(seed, angle):
+    margin = fit_margin(5 * np.random.default_rng(seed).standard_t(3, 300))
+    expected = crps(Forecast.from_copula(margin, 0.0, 1.0).grid, angle)
+    assert margin_crps(margin, np.array([angle])) == pytest.approx([expected], rel=0.02)
 
 
 @given(seeds)
