@@ -120,6 +120,7 @@ class SourceSettings(Section):
         many=True,
     )
     wheelbase: float | None = None  # a copy of the car's, for a yaw rate
+    end: float | None = None  # no option: the seconds of each drive after which no frame is read
 
     def __post_init__(self) -> None:
         super().__post_init__()

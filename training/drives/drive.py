@@ -1,5 +1,6 @@
 """What every reader gives: frames in order, and the signals that label them."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -82,9 +83,12 @@ class Drive(ABC):
         """Each frame with its stamp in nanoseconds."""
 
     def unread_frames(self) -> Iterator[tuple[int, Unread]]:
-        """The same, cut to the region of interest."""
-        roi = self.settings.roi or WHOLE
+        """The same, cut to the region of interest, and up to the settings' end."""
+        roi, end, first = self.settings.roi or WHOLE, self.settings.end or math.inf, None
         for stamp, each in self.whole_frames():
+            first = stamp if first is None else first
+            if stamp - first >= end * NANOSECONDS:
+                return
             yield stamp, each if isinstance(each, BadFrameError) else cut_out(each, roi)
 
     def frames(self) -> Iterator[tuple[int, Picture]]:
