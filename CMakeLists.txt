@@ -10,6 +10,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/FrameChecks.msg
   msg/FrameStillness.msg
   msg/HandoverRequest.msg
+  msg/ModelLimits.msg
   msg/PredictionInterval.msg
   msg/SteeringDistribution.msg
   msg/SteeringMode.msg

@@ -54,10 +54,12 @@
     variance_limit: 0.0
     # The highest novelty. 1 is the model's own limit.
     novelty_limit: 1.0
-    # With speed_topic: the highest standard deviation of lateral acceleration, in m/s^2.
-    lateral_limit: 1.0
-    # With speed_topic: the distance between the axles, in metres.
-    wheelbase: 2.7
+    # With speed_topic: the highest standard deviation of lateral acceleration, in m/s^2. 0 takes
+    # the model's.
+    lateral_limit: 0.0
+    # With speed_topic: the distance between the axles, in metres. 0 takes the model's, or 2.7 if it
+    # has none.
+    wheelbase: 0.0
     # With speed_topic: the speed in m/s to assume while none arrives.
     fallback_speed: 30.0
     # The topic of the speed: TwistStamped, TwistWithCovarianceStamped, Odometry or Autoware's

@@ -65,6 +65,7 @@ class Pipeline:
         self.model = load_model(folder)
         self._steering_ratio = float(steering_ratio or self.model.steering_ratio)
         self._unit = tire_radians_per_wheel_degree(self._steering_ratio)
+        self.limits = self.model.limits(self._steering_ratio)
         self._frozen_repeats = frozen_repeats
         self.restart()
         self.backend, self.backend_reason = open_backend(self.model, folder, backend, precision)
@@ -164,6 +165,7 @@ class Pipeline:
             "variance_limit": max(limit, NEVER_TRUSTED),
             "steering_ratio": self._steering_ratio,
             "model_id": self.model.model_id,
+            "limits": self.limits,
         }
 
 

@@ -16,6 +16,11 @@ NEVER_TRUSTED = (
     1e-15  # [rad^2] the variance limit of a model that is no better than steering straight
 )
 
+# The most that a variance may be of a blind network's: straight ahead, and in any bend.
+BLIND_SHARES = (0.65, 0.95)
+USUAL_LATERAL_LIMIT = 1.0  # [m/s^2] standard deviation; so large an error drifts 1 m in 1.4 s
+USUAL_WHEELBASE = 2.7  # [m]
+
 
 class FrameStatus(IntEnum):
     """The ``STATUS_*`` constants of SteeringDistribution."""
@@ -63,12 +68,27 @@ class Mode(NamedTuple):
     mass: float
 
 
+class Limits(NamedTuple):
+    """The numbers of ModelLimits. 0 means unknown."""
+
+    blind_variance: float = 0.0
+    lateral_limit: float = 0.0
+    wheelbase: float = 0.0
+
+    @classmethod
+    def of(cls, message: Any) -> "Limits":
+        """A value that cannot be right counts as unknown."""
+        values = (getattr(message, name) for name in cls._fields)
+        return cls(*(value if 0 < value < math.inf else 0.0 for value in values))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Prediction:
     """The fields and units of SteeringDistribution: tire radians, left positive.
 
     Unless ``status`` is OK, the arrays are empty, the statistics are NaN and ``detail`` says why.
-    ``checks`` holds the scores of FrameChecks, by name, and ``still_time`` is FrameStillness's.
+    ``checks`` holds the scores of FrameChecks, by name. ``still_time`` is FrameStillness's, and
+    ``limits`` are the numbers of ModelLimits.
     """
 
     status: FrameStatus
@@ -87,11 +107,13 @@ class Prediction:
     detail: str = ""
     checks: Mapping[str, float] = field(default_factory=dict)
     still_time: float = 0.0
+    limits: Limits = Limits()  # noqa: RUF009
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON values, with None for NaN."""
         values = dict(vars(self))
         values["checks"] = dict(self.checks)
+        values["limits"] = self.limits._asdict()
         values["status"] = int(self.status)
         for name in ("angles", "density", "cdf"):
             values[name] = values[name].tolist()

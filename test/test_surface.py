@@ -19,6 +19,9 @@ from support.fixtures import ROOT
 MESSAGES = {
     "FrameChecks": "std_msgs/Header header, string[] names, float64[] scores",
     "FrameStillness": "std_msgs/Header header, float64 still_time",
+    "ModelLimits": (
+        "string model_id, float64 blind_variance, float64 lateral_limit, float64 wheelbase"
+    ),
     "PredictionInterval": "float64 level, float64 lower, float64 upper",
     "SteeringMode": "float64 angle, float64 mass",
     "SteeringDistribution": (
@@ -159,6 +162,7 @@ def test_python_api():
         "detail",
         "checks",
         "still_time",
+        "limits",
     ]
 
 

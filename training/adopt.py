@@ -126,7 +126,9 @@ def adopt_network(
         "network": source | {"alone": alone, "warnings": doubts},
         **data.describe(account),
     }
-    model = assemble(graph, probes, data, margin, evidence, scene_distance, car, training, settings)
+    model, evidence = assemble(
+        graph, probes, data, margin, evidence, scene_distance, car, training, settings
+    )
     save_model(model, out, {EVIDENCE_FILE: evidence.to_bytes()})
     return {**model.diagnostics, "network_alone": alone}
 

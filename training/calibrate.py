@@ -76,14 +76,16 @@ def calibrate_model(
     with threadpool_limits(1):
         models = [_adapt_within(model, frames[folds != k], count) for k in range(folds.max() + 1)]
         adapted = adapt(model, frames, folds)
-        earlier, before = _judge(
+        earlier, _, before = _judge(
             [original], held_out, np.zeros_like(own_folds), data.steering_ratio
         )
-        scores, after = _judge(models, held_out, own_folds, data.steering_ratio)
+        scores, novelty, after = _judge(models, held_out, own_folds, data.steering_ratio)
     new = _never_fitted_to(original, data)[held_out.drive_numbers]
     failure = _failure(after["coverage_90"], earlier["crps"][new], scores["crps"][new])
     unfit = list(filter(None, [unrelated, failure, no_skill(scores)]))
-    limit = fit_variance_limit(scores, adapted.margin, budget, data.steering_ratio)
+    limit = fit_variance_limit(
+        scores, adapted.margin, budget, data.steering_ratio, car, novelty, data.speeds[folds >= 0]
+    )
     cautions = budget_warning(scores.timeline, budget), tight_limit(scores, limit)
     doubts = list(filter(None, [blank_warning(frames.views), *cautions, *unfit]))
     for warning in doubts:
@@ -178,8 +180,8 @@ def _adapt_within(model: Model, frames: SeenFrames, count: int) -> Model:
 
 def _judge(
     models: Sequence[Model], frames: SeenFrames, chosen: Array, steering_ratio: float
-) -> tuple[Scores, dict[str, Any]]:
-    """Each frame by its ``chosen`` model."""
+) -> tuple[Scores, Array, dict[str, Any]]:
+    """The scores, the novelty and the summary, with each frame by its ``chosen`` model."""
     sheet, timeline = ScoreSheet(models[0].margin), frames.timeline
     novelty = np.empty(len(chosen))
     for rows in timeline.stretches(chosen):
@@ -188,10 +190,11 @@ def _judge(
         margin = model.margin.mapped(0.0, steering_ratio / model.steering_ratio)
         sheet.add_copulas(margin, location, scale, frames.angles[rows])
     scores = sheet.finish(timeline)
-    return scores, metrics.summarize(scores) | {
+    summary = metrics.summarize(scores) | {
         "bias": float(np.median(scores["angle"] - scores["mean"])),
         "novelty_handovers": timeline.count(timeline.handed_over(novelty > 1)),
     }
+    return scores, novelty, summary
 
 
 def _never_fitted_to(model: Model, data: TrainingSet) -> Array:

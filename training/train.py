@@ -143,7 +143,9 @@ def train_model(
     graph, probes = export(
         network, data.probe_images(), None if weights is None else weights[:, -1:]
     )
-    model = assemble(graph, probes, data, margin, evidence, scene_distance, car, training, settings)
+    model, evidence = assemble(
+        graph, probes, data, margin, evidence, scene_distance, car, training, settings
+    )
     save_model(
         model,
         out,

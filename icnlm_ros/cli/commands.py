@@ -167,6 +167,8 @@ def _describe_model(folder: Path) -> None:
         f"posterior: {posterior['prior']} by {posterior['method']}, "
         f"{'converged' if posterior['converged'] else 'NOT converged'}",
         f"variance limit: {model.variance_limit.describe()}",
+        f"limit at a known speed: a standard deviation of {model.variance_limit.lateral:.2f} m/s^2 "
+        "sideways",
         f"{judged}: mean error {validation['mae']:.2f} steering-wheel degrees, "
         f"and the 90% intervals hold {validation['coverage_90']:.1%} of the true angles",
         *(f"warning: {warning}" for warning in model.warnings()),

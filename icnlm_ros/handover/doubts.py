@@ -5,9 +5,18 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from icnlm_ros.prediction import NEVER_TRUSTED, UNFAMILIAR_SCENE, FrameStatus, status_text
+from icnlm_ros.prediction import (
+    BLIND_SHARES,
+    NEVER_TRUSTED,
+    UNFAMILIAR_SCENE,
+    USUAL_LATERAL_LIMIT,
+    USUAL_WHEELBASE,
+    FrameStatus,
+    Limits,
+    status_text,
+)
 
-_STANDSTILL = 0.1  # [m/s] a speed sensor's noise stays under this
+STANDSTILL = 0.1  # [m/s] a speed sensor's noise stays under this
 
 
 class Cause(IntEnum):
@@ -35,8 +44,8 @@ class PolicySettings:
     variance_limit: float = 0.0  # 0 takes the model's
     novelty_limit: float = 1.0
     # These three apply only where there is a source of speed.
-    lateral_limit: float = 1.0  # [m/s^2] standard deviation
-    wheelbase: float = 2.7  # [m]
+    lateral_limit: float = 0.0  # [m/s^2] standard deviation; 0 takes the model's
+    wheelbase: float = 0.0  # [m] likewise
     fallback_speed: float = 30.0  # [m/s]
 
 
@@ -54,18 +63,20 @@ class Observation(NamedTuple):
     speed: float | None = None  # [m/s]; NaN while it is missing or stale, None with no source
     rivals: str = ""  # the senders, while more than one takes turns on the topic
     still_time: float = 0.0  # [s] since the picture last showed something new
+    limits: Limits = Limits()
 
     @property
     def stands(self) -> bool:
         """Whether the car is known to stand."""
-        return self.speed is not None and abs(self.speed) < _STANDSTILL
+        return self.speed is not None and abs(self.speed) < STANDSTILL
 
     @classmethod
     def of(cls, seen: Any, stamp: float, age: float = 0.0) -> "Observation":
         """From a SteeringDistribution or a Prediction."""
         numbers = (seen.mean, seen.variance, seen.variance_limit, seen.novelty)
-        checks, still_time = getattr(seen, "checks", {}), getattr(seen, "still_time", 0.0)
-        return cls(stamp, seen.status, *numbers, age, tuple(checks.items()), still_time=still_time)
+        checks = tuple(getattr(seen, "checks", {}).items())
+        still_time, limits = getattr(seen, "still_time", 0.0), getattr(seen, "limits", Limits())
+        return cls(stamp, seen.status, *numbers, age, checks, still_time=still_time, limits=limits)
 
 
 def cause_text(cause: Cause) -> str:
@@ -78,6 +89,11 @@ def assumed_speed(seen: Observation, settings: PolicySettings) -> float | None:
     if seen.speed is None or math.isfinite(seen.speed):
         return seen.speed
     return settings.fallback_speed
+
+
+def wheelbase_of(seen: Observation, settings: PolicySettings) -> float:
+    """In metres: the user's, or else the model's, or else a car's."""
+    return settings.wheelbase or seen.limits.wheelbase or USUAL_WHEELBASE
 
 
 def speed_text(seen: Observation, speed: float) -> str:
@@ -114,7 +130,10 @@ def find_doubts(seen: Observation, settings: PolicySettings) -> dict[Cause, str]
 
 
 def _variance_doubts(seen: Observation, limit: float, settings: PolicySettings) -> dict[Cause, str]:
-    """A known speed puts the lateral limit in the place of the model's. Without, both hold."""
+    """A known speed puts the lateral limit in the place of the model's. Without, both hold.
+
+    No speed but a standstill excuses a network that sees nothing.
+    """
     if limit <= NEVER_TRUSTED:
         return {Cause.HIGH_VARIANCE: "the model is no better than steering straight"}
     speed_is_known = seen.speed is not None and math.isfinite(seen.speed)
@@ -122,8 +141,12 @@ def _variance_doubts(seen: Observation, limit: float, settings: PolicySettings) 
         return {Cause.HIGH_VARIANCE: f"{seen.variance / limit:.2f} times the limit"}
     if (speed := assumed_speed(seen, settings)) is None:
         return {}
-    lateral = speed * speed * math.sqrt(seen.variance) / settings.wheelbase
-    if lateral <= settings.lateral_limit:
+    least, most = (share * seen.limits.blind_variance for share in BLIND_SHARES)
+    is_blind = 0 < min(max(limit, least), most) < seen.variance
+    if is_blind and not (seen.stands or settings.variance_limit):
+        return {Cause.HIGH_VARIANCE: "the network sees too little to steer by"}
+    lateral = speed * speed * math.sqrt(seen.variance) / wheelbase_of(seen, settings)
+    if lateral <= (settings.lateral_limit or seen.limits.lateral_limit or USUAL_LATERAL_LIMIT):
         return {}
     return {Cause.HIGH_VARIANCE: f"{lateral:.2f} m/s^2 sideways {speed_text(seen, speed)}"}
 

@@ -1,6 +1,12 @@
 """A picture that stands still while the car moves, which is a frozen camera."""
 
-from icnlm_ros.handover.doubts import Observation, PolicySettings, assumed_speed, speed_text
+from icnlm_ros.handover.doubts import (
+    Observation,
+    PolicySettings,
+    assumed_speed,
+    speed_text,
+    wheelbase_of,
+)
 
 # Both must have passed. At speed, an empty road by night can look the same for a third of a second.
 _LEAST_TIME = 0.5  # [s]
@@ -24,7 +30,7 @@ class StillPicture:
         moving = 0.0 if seen.stands else speed  # with its sign, so that a sensor's noise cancels
         self._distance += moving * (seen.still_time - self._time)
         self._time, distance = seen.still_time, abs(self._distance)
-        near = distance < _LEAST_DISTANCE * self._settings.wheelbase
+        near = distance < _LEAST_DISTANCE * wheelbase_of(seen, self._settings)
         if seen.stands or near or self._time < _LEAST_TIME:
             return ""
         return f"the picture has stood still for {distance:.1f} m {speed_text(seen, speed)}"

@@ -86,3 +86,8 @@ def modes(grid: Grid) -> list[Mode]:
     masses = [end - start for start, end in itertools.pairwise([*borders, 1.0])]
     found = map(Mode, grid.angles[turns[peaks]].tolist(), masses)
     return sorted(found, key=lambda mode: -mode.mass)
+
+
+def blind_variance(margin: Margin) -> float:
+    """The margin's own variance, which a network that sees nothing publishes."""
+    return moments(tabulate(margin, 0.0, 1.0))[1]

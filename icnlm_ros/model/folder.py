@@ -28,6 +28,7 @@ from icnlm_ros.common.files import (
 )
 from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError, SetAsideError, one_line
+from icnlm_ros.model import distribution
 from icnlm_ros.model.checks import Checks
 from icnlm_ros.model.earlier_formats import Recalibration, Recalibrations
 from icnlm_ros.model.file_sizes import has_right_size
@@ -37,9 +38,10 @@ from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.novelty import SceneDistance
 from icnlm_ros.model.reading import Calibration
 from icnlm_ros.model.variance_limit import VarianceLimit
+from icnlm_ros.prediction import USUAL_LATERAL_LIMIT, Limits
 from icnlm_ros.settings import CarSettings
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = "manifest.json"
 NETWORK_INPUT = "image"
 NETWORK_OUTPUTS = ("features", "scene", "log_error")
@@ -85,6 +87,12 @@ class Model:
     def uncalibrated(self) -> bool:
         """Whether it is a starter model that has seen no drive yet."""
         return bool(self.training.get("starter")) and "calibration" not in self.training
+
+    def limits(self, steering_ratio: float) -> Limits:
+        """For a supervisor, in a car of this ratio."""
+        unit = tire_radians_per_wheel_degree(steering_ratio)
+        blind = distribution.blind_variance(self.margin) * unit * unit
+        return Limits(blind, float(self.variance_limit.lateral), float(self.car.wheelbase or 0))
 
     def unfit(self) -> list[str]:
         """Why it must not take another model's place. Each reason ends in its remedy.
@@ -159,6 +167,7 @@ def load_model(folder: Path) -> Model:
                 limits["variance_deg2"],
                 limits.get("variance_growth", 0.0),
                 limits.get("highest_variance_deg2"),
+                limits.get("lateral_m_s2", USUAL_LATERAL_LIMIT),
             ),
             distance_limit=_positive(limits, "scene_distance"),
             training=manifest["training"],
@@ -346,6 +355,7 @@ def _manifest(model: Model, staging: Path) -> dict[str, Any]:
             "variance_deg2": limit.straight,
             "variance_growth": limit.growth,
             "highest_variance_deg2": limit.highest,
+            "lateral_m_s2": limit.lateral,
             "scene_distance": model.distance_limit,
         },
         "checksums": {file.name: hashlib.sha256(file.read_bytes()).hexdigest() for file in files},

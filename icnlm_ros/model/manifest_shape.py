@@ -100,7 +100,8 @@ _FORMAT_1 = {
     "training": _TRAINING,
 }
 _FORMAT_2 = {**_FORMAT_1, **dict.fromkeys(("car", "sequence", "checks"), ANYTHING)}
-_FORMATS = {1: _FORMAT_1, 2: _FORMAT_2, 3: {**_FORMAT_2, "reading": ANYTHING}}
+_FORMAT_3 = {**_FORMAT_2, "reading": ANYTHING}
+_FORMATS = {1: _FORMAT_1, 2: _FORMAT_2, 3: _FORMAT_3, 4: _FORMAT_3}
 
 
 def check_manifest(manifest: Mapping[str, Any]) -> None:

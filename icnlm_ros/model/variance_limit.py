@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from icnlm_ros.common.units import Array
+from icnlm_ros.prediction import USUAL_LATERAL_LIMIT
 
 
 @dataclass(frozen=True)
@@ -15,10 +16,13 @@ class VarianceLimit:
     straight: float  # [deg^2] at a mean of zero; 0 for a model that is never to be trusted
     growth: float = 0.0  # for each squared degree of the mean
     highest: float | None = None  # [deg^2]
+    lateral: float = USUAL_LATERAL_LIMIT  # [m/s^2] takes its place where the speed is known
 
     def __post_init__(self) -> None:
         if not (0 <= self.straight < math.inf and 0 <= self.growth < math.inf):
             raise ValueError(f"the variance limit is {self.straight}")
+        if not 0 < self.lateral < math.inf:
+            raise ValueError(f"the lateral limit is {self.lateral}")
 
     def at(self, mean: Array | float) -> Array:
         return np.minimum(self.straight + self.growth * np.square(mean), self.highest or math.inf)

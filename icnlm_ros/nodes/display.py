@@ -18,12 +18,11 @@ from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.overlay import draw_overlay
 from icnlm_ros.camera.shortcut import settle
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.handover.doubts import PolicySettings
 from icnlm_ros.handover.policy import State
 from icnlm_ros.msg import HandoverRequest
 from icnlm_ros.nodes import messages
 from icnlm_ros.pipeline import Pipeline
-from icnlm_ros.prediction import BadFrameError, FrameStatus, Prediction
+from icnlm_ros.prediction import USUAL_WHEELBASE, BadFrameError, FrameStatus, Prediction
 
 _SILENCE = 0.5  # [s] without word from the supervisor; also how long a path outlives its frame
 _LINE, _LAYER = 0.02, 0.004  # [wheelbases] the mean's width, and the height between two markers
@@ -43,7 +42,7 @@ class Display:
         model = pipeline.model
         if self._paths.get_subscription_count():
             header = Header(stamp=image.header.stamp, frame_id=self._frame_id)
-            wheelbase = model.car.wheelbase or PolicySettings.wheelbase
+            wheelbase = model.car.wheelbase or USUAL_WHEELBASE
             self._paths.publish(path_markers(prediction, self._state()[0], wheelbase, header))
         if self._overlays.get_subscription_count():
             span = model.largest_tire_angle * model.steering_ratio / prediction.steering_ratio
@@ -56,7 +55,7 @@ class Display:
     def _state(self) -> tuple[State, str]:
         if self._handovers is None:
             self._handovers = self._node.create_subscription(
-                HandoverRequest, "handover_request", self._on_handover, messages.HANDOVER_QOS
+                HandoverRequest, "handover_request", self._on_handover, messages.LATCHED
             )
         heard, handover = self._handover
         if time.monotonic() - heard < _SILENCE and handover.state in set(State):

@@ -13,7 +13,7 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.msg import FrameChecks, PredictionInterval, SteeringDistribution, SteeringMode
 from icnlm_ros.prediction import Prediction
 
-HANDOVER_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def distribution_message(prediction: Prediction, header: Header) -> SteeringDistribution:

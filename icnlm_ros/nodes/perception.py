@@ -16,7 +16,7 @@ from icnlm_ros.common.units import NANOSECONDS, Array, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.handover.sources import Clues, Origin, SourceWatch
 from icnlm_ros.model.folder import UNCALIBRATED
-from icnlm_ros.msg import FrameChecks, FrameStillness, SteeringDistribution
+from icnlm_ros.msg import FrameChecks, FrameStillness, ModelLimits, SteeringDistribution
 from icnlm_ros.nodes import messages
 from icnlm_ros.nodes.camera_input import RELIABILITIES, TRANSPORTS, CameraInput
 from icnlm_ros.nodes.display import Display
@@ -106,6 +106,7 @@ class Perception(LifecycleNode):
         )
         self._checks = self.create_publisher(FrameChecks, "frame_checks", 10)
         self._stillness = self.create_publisher(FrameStillness, "frame_stillness", 10)
+        self._limits = self.create_publisher(ModelLimits, "model_limits", messages.LATCHED)
         self._display = Display(self, self._options.vehicle_frame)
         self._diagnostics = messages.DiagnosticsPublisher(self, "icnlm_perception: inference")
         steady_timer(self, _PERIOD, self._on_timer)
@@ -166,6 +167,8 @@ class Perception(LifecycleNode):
             encoding=options.image_encoding,
         )
         self._problem = ""
+        limits = pipeline.limits._asdict()
+        self._limits.publish(ModelLimits(model_id=pipeline.model.model_id, **limits))
         self.get_logger().info(
             f"model {pipeline.model.model_id} on {pipeline.backend.name}: {pipeline.backend_reason}"
         )

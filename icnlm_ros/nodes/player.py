@@ -78,7 +78,7 @@ class Player(Node):
         if self._recorder is not None:
             self.create_subscription(FrameChecks, "frame_checks", self._on_checks, 100)
             self.create_subscription(FrameStillness, "frame_stillness", self._on_stillness, 100)
-        history = QoSProfile(depth=100, durability=messages.HANDOVER_QOS.durability)
+        history = QoSProfile(depth=100, durability=messages.LATCHED.durability)
         self.create_subscription(HandoverRequest, "handover_request", self._on_handover, history)
         self._supervisor = Lockstep(self, "handover_request", self._advance)
         steady_timer(self, _TICK, self._advance)

@@ -15,13 +15,19 @@ from icnlm_ros.handover.paced_clock import PacedClock
 from icnlm_ros.handover.policy import Decision, HandoverPolicy, State
 from icnlm_ros.handover.sources import SourceWatch
 from icnlm_ros.handover.stamp_age import StampAge
-from icnlm_ros.msg import FrameChecks, FrameStillness, HandoverRequest, SteeringDistribution
-from icnlm_ros.nodes.messages import HANDOVER_QOS, DiagnosticsPublisher
+from icnlm_ros.msg import (
+    FrameChecks,
+    FrameStillness,
+    HandoverRequest,
+    ModelLimits,
+    SteeringDistribution,
+)
+from icnlm_ros.nodes.messages import LATCHED, DiagnosticsPublisher
 from icnlm_ros.nodes.parameters import Parameter, declare
 from icnlm_ros.nodes.restart_record import RestartRecord
 from icnlm_ros.nodes.runner import run_node, steady_timer
 from icnlm_ros.nodes.speed import SpeedInput
-from icnlm_ros.prediction import FrameStatus
+from icnlm_ros.prediction import FrameStatus, Limits
 
 _DEFAULTS = PolicySettings()
 PARAMETERS = {
@@ -61,10 +67,16 @@ PARAMETERS = {
         ("novelty_limit", "The highest novelty. 1 is the model's own limit.", (0.01, 1e6)),
         (
             "lateral_limit",
-            "With speed_topic: the highest standard deviation of lateral acceleration, in m/s^2.",
-            (0.01, 100),
+            "With speed_topic: the highest standard deviation of lateral acceleration, in m/s^2. "
+            "0 takes the model's.",
+            (0, 100),
         ),
-        ("wheelbase", "With speed_topic: the distance between the axles, in metres.", (0.05, 15)),
+        (
+            "wheelbase",
+            "With speed_topic: the distance between the axles, in metres. 0 takes the model's, or "
+            "2.7 if it has none.",
+            (0, 15),
+        ),
         (
             "fallback_speed",
             "With speed_topic: the speed in m/s to assume while none arrives.",
@@ -107,6 +119,7 @@ class Supervisor(Node):
         self._speed = SpeedInput(self, topic, timeout, self._now) if topic else None
         self._checks: tuple[tuple[str, float], ...] = ()
         self._still_time = 0.0
+        self._limits: dict[str, Limits] = {}  # by the model's id
         folder = options.pop("state_folder")
         self._record: RestartRecord | None = None
         settings = PolicySettings(**options)
@@ -120,7 +133,7 @@ class Supervisor(Node):
         self._pauses = OwnPauses()
         self._sources = SourceWatch()
         self._published: Decision | None = None
-        self._requests = self.create_publisher(HandoverRequest, "handover_request", HANDOVER_QOS)
+        self._requests = self.create_publisher(HandoverRequest, "handover_request", LATCHED)
         self._diagnostics = DiagnosticsPublisher(self, "icnlm_supervisor: handover")
         any_publisher = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
         self.create_subscription(FrameChecks, "frame_checks", self._on_checks, any_publisher)
@@ -130,6 +143,7 @@ class Supervisor(Node):
         self.create_subscription(
             SteeringDistribution, "steering_distribution", self._on_distribution, any_publisher
         )
+        self.create_subscription(ModelLimits, "model_limits", self._on_limits, LATCHED)
         self.create_service(Trigger, "~/acknowledge", self._on_acknowledge)
         steady_timer(self, _PERIOD, self._on_timer)
         self._watchdog = steady_timer(self, settings.input_timeout + _OVERDUE, self._on_silence)
@@ -159,7 +173,11 @@ class Supervisor(Node):
         if message.status == FrameStatus.OK:  # perception names several cameras itself
             rivals = self._sources.observe(now, f"{message.model_id} on {message.header.frame_id}")
         observation = observation._replace(
-            checks=self._checks, speed=speed, rivals=rivals, still_time=self._still_time
+            checks=self._checks,
+            speed=speed,
+            rivals=rivals,
+            still_time=self._still_time,
+            limits=self._limits.get(message.model_id, Limits()),
         )
         decision = self._policy.observe(now, observation)
         if self._differs(decision):
@@ -172,6 +190,9 @@ class Supervisor(Node):
     def _on_stillness(self, message: FrameStillness) -> None:
         """The next distribution is judged by it. Its time adds up, so one may be lost."""
         self._still_time = message.still_time
+
+    def _on_limits(self, message: ModelLimits) -> None:
+        self._limits[message.model_id] = Limits.of(message)
 
     def _on_silence(self) -> None:
         """The request goes out when the timeout has passed, and not with the next heartbeat."""

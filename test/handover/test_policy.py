@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from icnlm_ros.handover.doubts import Cause, Observation, PolicySettings
 from icnlm_ros.handover.policy import HandoverPolicy, State
 from icnlm_ros.handover.stamp_age import StampAge
-from icnlm_ros.prediction import NEVER_TRUSTED, FrameStatus
+from icnlm_ros.prediction import NEVER_TRUSTED, FrameStatus, Limits
 from support.policy import GOOD, Drive
 
 FAULTS = [
@@ -213,6 +213,39 @@ def test_three_degrees_are_harmless_in_a_car_park_and_not_at_30(speed, limit, re
 def test_a_model_without_skill_hands_over_at_any_speed(speed):
     decision = Drive().frames(10, variance=1e-9, variance_limit=NEVER_TRUSTED, speed=speed)
     assert (decision.causes, "no better" in decision.description) == ((Cause.HIGH_VARIANCE,), True)
+
+
+@given(st.floats(0.1, 40), st.floats(1e-3, 10), st.floats(0.96, 1.5))
+def test_a_blind_network_hands_over_at_any_speed_above_a_standstill(speed, limit, variance):
+    """Whatever its limit: that of an early model may lie above the blind variance."""
+    blind = {"variance": variance, "variance_limit": limit, "limits": Limits(1.0, 1e6, 2.7)}
+    decision = Drive().frames(10, speed=speed, **blind)
+    assert (decision.causes, "too little" in decision.description) == ((Cause.HIGH_VARIANCE,), True)
+    assert not Drive().frames(10, speed=0.05, **blind).requested
+    assert not Drive(variance_limit=2.0).frames(10, speed=speed, **blind).requested
+
+
+@pytest.mark.parametrize(
+    ("limits", "settings", "requested"),
+    [
+        (Limits(), {}, False),
+        (Limits(wheelbase=0.2), {}, True),
+        (Limits(lateral_limit=2.5, wheelbase=0.2), {}, False),
+        (Limits(lateral_limit=2.5, wheelbase=0.2), {"lateral_limit": 1.0}, True),
+        (Limits(wheelbase=0.2), {"wheelbase": 0.5}, False),
+    ],
+)
+def test_the_lateral_limit_and_wheelbase_are_the_users_or_else_the_models(
+    limits, settings, requested
+):
+    """0.1 rad at 2 m/s are 2 m/s^2 for a model car."""
+    decision = Drive(**settings).frames(10, variance=0.01, speed=2.0, limits=limits)
+    assert decision.requested == requested
+
+
+@pytest.mark.parametrize("value", [math.nan, math.inf, -1.0])
+def test_a_models_limit_that_cannot_be_right_is_unknown(value):
+    assert Limits.of(Limits(value, value, 0.2)) == (0, 0, 0.2)
 
 
 def test_a_limit_that_the_user_has_set_holds_at_any_speed():

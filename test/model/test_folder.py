@@ -25,8 +25,8 @@ def edit_manifest(folder, change):
 
 
 def test_a_newer_format_is_refused(copy, refused):
-    edit_manifest(copy, lambda manifest: manifest.update(format_version=4))
-    assert "version 4 is newer" in refused("predict", copy, IMAGES[0])
+    edit_manifest(copy, lambda manifest: manifest.update(format_version=99))
+    assert "version 99 is newer" in refused("predict", copy, IMAGES[0])
 
 
 @pytest.mark.parametrize("damage", ["remove", "cut"])

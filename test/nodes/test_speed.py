@@ -4,6 +4,7 @@ import math
 import operator
 import time
 
+import cv2
 import pytest
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
@@ -12,7 +13,7 @@ from std_msgs.msg import Float64
 
 from icnlm_ros.common.steering import SPEED_FIELDS
 from icnlm_ros.msg import FrameChecks, FrameStillness, HandoverRequest, SteeringDistribution
-from support.fixtures import MODEL, road
+from support.fixtures import LATEST_MODEL, MODEL, road
 
 NOMINAL = HandoverRequest.STATE_NOMINAL
 DEVIATION = math.radians(4 / 15)  # of the tire: 1.55 m/s^2 at 30 m/s
@@ -114,3 +115,22 @@ def test_a_still_picture_is_a_camera_fault_only_while_the_car_moves(graph):
     )
     graph.until(lambda: "the picture has stood still" in graph.request.description, at(15.0))
     assert HandoverRequest.CAUSE_CAMERA_FAULT in graph.request.causes
+
+
+def test_a_supervisor_that_starts_late_learns_what_a_blind_network_gives(graph):
+    graph.start("perception", model=LATEST_MODEL, frozen_repeats=0)
+    graph.until(lambda: graph.status("perception"))
+    graph.start("supervisor", speed_topic="speed", novelty_limit=1e6, latch=False)
+    graph.connect_camera()
+    publisher = graph.node.create_publisher(TwistStamped, "speed", 1)
+
+    def at(speed):
+        message = TwistStamped()
+        message.twist.linear.x = speed
+        return lambda: (publisher.publish(message), graph.send(make=blurred))
+
+    def blurred(index):
+        return cv2.blur(road(index), (61, 61))
+
+    graph.until(lambda: "sees too little" in graph.request.description, at(1.0))
+    graph.until(lambda: graph.request.state == NOMINAL, at(0.0))

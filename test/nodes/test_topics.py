@@ -8,6 +8,7 @@ DISTRIBUTION = {"steering_distribution": "icnlm_ros/msg/SteeringDistribution"}
 CHECKS = {
     "frame_checks": "icnlm_ros/msg/FrameChecks",
     "frame_stillness": "icnlm_ros/msg/FrameStillness",
+    "model_limits": "icnlm_ros/msg/ModelLimits",
 }
 IMAGE = "sensor_msgs/msg/Image"
 DIAGNOSTICS = {"/diagnostics": "diagnostic_msgs/msg/DiagnosticArray"}

@@ -23,7 +23,7 @@ from icnlm_ros.training.calibration.directions import directions
 from icnlm_ros.training.calibration.limits import Timeline
 from icnlm_ros.training.calibration.novelty_fit import balance_groups, fit_scene_distance
 from icnlm_ros.training.calibration.reading_fit import fit_scale, restored
-from icnlm_ros.training.calibration.variance_fit import loosest_limit
+from icnlm_ros.training.calibration.variance_fit import starter_limit
 from icnlm_ros.training.drives.signals.conversion import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.evaluation import metrics
 from icnlm_ros.training.evaluation.scores import ScoreSheet
@@ -100,7 +100,7 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
         probes=probes,
         steering_ratio=ratio,
         car=replace(settings.car, straight_ahead=geometry.straight_ahead),
-        variance_limit=loosest_limit(margin),
+        variance_limit=starter_limit(margin, ratio, settings.car),
         checks=checks_for_any_road(geometry, distance, log_error),
         distance_limit=1.0,
         training={

@@ -1,6 +1,7 @@
 """The last step of training and of adopting: a whole model around a finished network."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,21 +26,26 @@ def assemble(
     car: CarSettings,
     training: Mapping[str, Any],
     settings: Settings,
-) -> Model:
-    """Fits the head and the checks. ``training`` is the manifest's section."""
-    fitted = fit_head(
-        evidence, margin, settings.fit, settings.train.seed, training, data.steering_ratio
-    )
-    checks = fit_checks(
-        data.views(np.flatnonzero(evidence.folds >= 0)),
+) -> tuple[Model, Evidence]:
+    """Fits the checks and the head. ``training`` is the manifest's section.
+
+    The evidence comes back with what a later refit needs to know of the checks and the speed.
+    """
+    held_out = np.flatnonzero(evidence.folds >= 0)
+    seen = (
+        data.views(held_out),
         evidence.held_out_distance,
         evidence.held_out_log_error,
         evidence.held_out_offset,
-        evidence.held_out_timeline(),
-        car,
-        training["false_alarms_per_hour"],
     )
-    return Model(
+    checks = fit_checks(*seen, evidence.held_out_timeline(), car, training["false_alarms_per_hour"])
+    evidence = replace(
+        evidence, held_out_novelty=checks(*seen).max(axis=1), held_out_speeds=data.speeds[held_out]
+    )
+    fitted = fit_head(
+        evidence, margin, settings.fit, settings.train.seed, training, data.steering_ratio, car
+    )
+    model = Model(
         network=graph,
         preprocessing=data.preprocessing,
         margin=margin,
@@ -55,3 +61,4 @@ def assemble(
         training=training,
         diagnostics=fitted.diagnostics,
     )
+    return model, evidence

@@ -21,7 +21,7 @@ from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.reading import Calibration, Frames, Reader
 from icnlm_ros.model.variance_limit import VarianceLimit
-from icnlm_ros.settings import FitSettings
+from icnlm_ros.settings import CarSettings, FitSettings
 from icnlm_ros.training.calibration.directions import count_helpful, directions
 from icnlm_ros.training.calibration.limits import Timeline, budget_warning
 from icnlm_ros.training.calibration.reading_fit import (
@@ -56,6 +56,9 @@ class Evidence:
     held_out_distance: Array
     held_out_offset: Array = field(default_factory=lambda: np.zeros(1))  # [m] beside the path
     held_out_views: Array | None = None  # as far as the reading takes them; not before format 3
+    # Not before format 4: the largest of the checks' scores, and the speed in m/s or NaN.
+    held_out_novelty: Array = field(default_factory=lambda: np.zeros(1))
+    held_out_speeds: Array = field(default_factory=lambda: np.full(1, np.nan))
     both_ways: Array = field(default_factory=lambda: np.array(False))
     # For each fold's network and then the final one, the weights that give its own answer from
     # its features. With none, the head gets the features themselves.
@@ -111,6 +114,7 @@ def fit_head(
     seed: int,
     training: Mapping[str, Any],
     steering_ratio: float,
+    car: CarSettings,
 ) -> FittedHead:
     """``training`` is the manifest's section, for the recipe and the budget."""
     z = margin.to_z(evidence.angles)
@@ -143,7 +147,15 @@ def fit_head(
     scores = sheet.finish(timeline)
 
     budget, unfit = training["false_alarms_per_hour"], no_skill(scores)
-    limit = fit_variance_limit(scores, margin, budget, steering_ratio)
+    limit = fit_variance_limit(
+        scores,
+        margin,
+        budget,
+        steering_ratio,
+        car,
+        evidence.held_out_novelty,
+        evidence.held_out_speeds,
+    )
     warnings = [
         posterior.diagnostics.get("warning"),
         calibration and blank_warning(frames.views),

@@ -1,5 +1,6 @@
 """Handover limits from a budget of false alarms, by the supervisor's own debouncing."""
 
+import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -51,7 +52,10 @@ class Timeline:
         return np.split(np.arange(len(labels)), starts[1:])
 
     def handed_over(self, doubtful: Array) -> Array:
-        """Where a supervisor that releases by itself would be asking for a handover."""
+        """Where a supervisor that releases by itself would be asking for a handover.
+
+        Its timer for the frames with any doubt runs out no later than those of single causes.
+        """
         settings = PolicySettings()
         active = []
         frames = zip(self.firsts.tolist(), doubtful.tolist(), self.durations.tolist(), strict=True)
@@ -76,24 +80,27 @@ class Timeline:
 
 
 def find_limit(
-    values: Array, timeline: Timeline, alarms_per_hour: float, harmful: Array | None = None
+    values: Array,
+    timeline: Timeline,
+    alarms_per_hour: float,
+    harmful: Array | None = None,
+    doubted: Array | bool = False,
 ) -> float:
     """The lowest limit at which these frames bring no more false handovers than the budget.
 
-    A handover is not false if it holds one of the ``harmful`` frames.
+    A handover is not false if it holds one of the ``harmful`` frames. The ``doubted`` frames are
+    over some other limit, and draw on the same budget. If they use it up, this limit adds nothing.
     """
-    allowed = math.floor(alarms_per_hour * timeline.hours)
-    candidates = np.unique(values[values >= np.quantile(values, _LOWEST_QUANTILE)])
-    low, high = 0, len(candidates) - 1
-    while low < high:
-        middle = (low + high) // 2
-        handed_over = timeline.handed_over(values > candidates[middle])
+
+    def false_handovers(limit: float) -> int:
+        handed_over = timeline.handed_over((values > limit) | doubted)
         right = 0 if harmful is None else timeline.count_holding(handed_over, harmful)
-        if timeline.count(handed_over) - right <= allowed:
-            high = middle
-        else:
-            low = middle + 1
-    return float(candidates[high])
+        return timeline.count(handed_over) - right
+
+    allowed = max(math.floor(alarms_per_hour * timeline.hours), false_handovers(math.inf))
+    candidates = np.unique(values[values >= np.quantile(values, _LOWEST_QUANTILE)])
+    first = bisect.bisect_left(candidates[:-1], True, key=lambda c: false_handovers(c) <= allowed)
+    return float(candidates[first])
 
 
 def budget_warning(timeline: Timeline, alarms_per_hour: float) -> str | None:

@@ -56,7 +56,7 @@ def refit_folder(folder: Path, settings: Settings) -> Fitted:
         raise IcnlmError(f"{folder}: its recipe {recipe!r} is unknown here; upgrade icnlm_ros")
     attachments, seed = read_attachments(folder), settings.train.seed
     fitted = fit_head(
-        evidence, model.margin, settings.fit, seed, model.training, model.steering_ratio
+        evidence, model.margin, settings.fit, seed, model.training, model.steering_ratio, model.car
     )
     refitted = replace(
         model,

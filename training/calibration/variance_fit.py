@@ -1,16 +1,21 @@
 """Fitting the variance above which a model asks for a handover."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
+from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
+from icnlm_ros.handover.doubts import STANDSTILL
 from icnlm_ros.model import distribution
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.variance_limit import VarianceLimit
+from icnlm_ros.prediction import BLIND_SHARES, USUAL_LATERAL_LIMIT
+from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.calibration.limits import find_limit
 from icnlm_ros.training.evaluation.metrics import LARGE_ERROR, handover_costs
 from icnlm_ros.training.evaluation.scores import Scores
 
-# The most that a limit may be of the variance of knowing nothing: straight ahead, and in any bend.
-_STRAIGHT_SHARE, _BEND_SHARE = 0.65, 0.95
 _BEND_DEVIATION = 0.2  # of the mean, which a plainly seen bend may add to the standard deviation
 _HARMLESS_TIRE_DEVIATION = 0.3  # [deg] a good model's limit is no lower
 _NOTABLE_SHARE = 0.1  # of the time in a handover
@@ -19,23 +24,50 @@ LEAST_SKILL = 0.95  # of the error of holding the wheel still
 
 def loosest_limit(margin: Margin) -> VarianceLimit:
     """That still fires for a network which sees nothing."""
-    blind = distribution.moments(distribution.tabulate(margin, 0.0, 1.0))[1]
-    return VarianceLimit(_STRAIGHT_SHARE * blind, _BEND_DEVIATION**2, _BEND_SHARE * blind)
+    straight, highest = (share * distribution.blind_variance(margin) for share in BLIND_SHARES)
+    return VarianceLimit(straight, _BEND_DEVIATION**2, highest)
+
+
+def starter_limit(margin: Margin, steering_ratio: float, car: CarSettings) -> VarianceLimit:
+    """The loosest. Up to the assumed speed, knowing the speed does not make it stricter."""
+    limit = loosest_limit(margin)
+    gain = _lateral_gains(np.array(math.nan), steering_ratio, car)
+    return replace(limit, lateral=max(float(gain * limit.straight**0.5), USUAL_LATERAL_LIMIT))
 
 
 def fit_variance_limit(
-    scores: Scores, margin: Margin, budget: float, steering_ratio: float
+    scores: Scores,
+    margin: Margin,
+    budget: float,
+    steering_ratio: float,
+    car: CarSettings,
+    novelty: Array,
+    speeds: Array,
 ) -> VarianceLimit:
-    """From held-out scores. It takes half of the budget, and leaves the other to the checks."""
-    loosest = loosest_limit(margin)
+    """The limits that keep a supervisor to the budget, both without the speed and with it.
+
+    The arrays are of the held-out frames that were scored. A speed that is not logged is NaN.
+    """
     if no_skill(scores):
         return VarianceLimit(0.0)
-    beyond_the_bend = np.square(scores["std"]) - loosest.growth * np.square(scores["mean"])
-    found = find_limit(beyond_the_bend, scores.timeline, budget / 2, scores.errors > LARGE_ERROR)
+    loosest, timeline, harmful = loosest_limit(margin), scores.timeline, scores.errors > LARGE_ERROR
+    variance, mean = np.square(scores["std"]), scores["mean"]
+    doubted = (novelty > 1) | (variance > loosest.at(mean))
+    found = find_limit(variance - loosest.growth * mean * mean, timeline, budget, harmful, doubted)
     harmless = (_HARMLESS_TIRE_DEVIATION * steering_ratio) ** 2
-    return VarianceLimit(
-        min(max(found, harmless), loosest.straight), loosest.growth, loosest.highest
-    )
+    limit = replace(loosest, straight=min(max(found, harmless), loosest.straight))
+
+    blind = (variance > np.maximum(limit.at(mean), loosest.straight)) & ~(abs(speeds) < STANDSTILL)
+    laterals = _lateral_gains(speeds, steering_ratio, car) * scores["std"]
+    found = find_limit(laterals, timeline, budget, harmful, (novelty > 1) | blind)
+    return replace(limit, lateral=max(found, USUAL_LATERAL_LIMIT))
+
+
+def _lateral_gains(speeds: Array, steering_ratio: float, car: CarSettings) -> Array:
+    """The m/s^2 sideways for a wheel degree. 0 where the speed or the wheelbase is unknown."""
+    speeds = np.where(np.isnan(speeds), car.assume_speed or 0.0, speeds)
+    unit = tire_radians_per_wheel_degree(steering_ratio)
+    return np.square(speeds) * unit / (car.wheelbase or math.inf)
 
 
 def tight_limit(scores: Scores, limit: VarianceLimit) -> str | None:

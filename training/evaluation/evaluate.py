@@ -18,7 +18,7 @@ from icnlm_ros.handover.policy import Decision
 from icnlm_ros.model.folder import Model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.planning import SteeringDensity
-from icnlm_ros.prediction import FrameStatus
+from icnlm_ros.prediction import USUAL_WHEELBASE, FrameStatus
 from icnlm_ros.settings import CarSettings, Settings
 from icnlm_ros.training.calibration.limits import Timeline
 from icnlm_ros.training.drives.bags.bag import Bag
@@ -116,7 +116,7 @@ def has_speed(run: Run) -> bool:
 
 
 def _wheelbase(car: CarSettings) -> float:
-    return car.wheelbase or PolicySettings.wheelbase
+    return car.wheelbase or USUAL_WHEELBASE
 
 
 def _supervisor(run: Run, car: CarSettings, every: int) -> Callable[[int, Any], Decision]:
@@ -153,7 +153,7 @@ def evaluate(
     sheet, parts = ScoreSheet(model.margin), []
     cars = [car_of(run.source, settings, model, account) for run in runs]
     if any(has_speed(run) and not car.wheelbase for run, car in zip(runs, cars, strict=True)):
-        assumed = PolicySettings.wheelbase
+        assumed = USUAL_WHEELBASE
         _log.info("a wheelbase of %g m is assumed; give the car's as --wheelbase", assumed)
     followed = _follow_all(pipeline, runs, cars, keeps, every)
     for records, own in progress(followed, "predicting", "drives", total=len(runs)):
@@ -203,7 +203,7 @@ def _open_runs(
     for drive in choose_drives(paths, settings, account):
         try:
             if isinstance(drive, Bag) and _prefers_recorded(drive, model, use):
-                runs.append(run := RecordedRun(drive))
+                runs.append(run := RecordedRun(drive, model))
                 _log.info("%s: scoring the distributions that perception has published", drive.name)
                 if others := run.model_ids - {model.model_id}:
                     account.warn(

@@ -1,5 +1,6 @@
 """A drive with a prediction for each frame: made now by the model, or recorded on the vehicle."""
 
+import functools
 import math
 from collections.abc import Collection, Iterator
 from typing import Any, Protocol
@@ -12,6 +13,7 @@ from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import Sample
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model.folder import Model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.prediction import FrameStatus
 from icnlm_ros.training.drives.bags.bag import (
@@ -98,10 +100,11 @@ class ModelRun:
 
 
 class RecordedRun:
-    """The distributions in a bag."""
+    """The distributions in a bag. Those that the model made get its limits."""
 
-    def __init__(self, bag: Bag) -> None:
+    def __init__(self, bag: Bag, model: Model) -> None:
         self._bag = self.source = bag
+        self._model_id, self._limits = model.model_id, functools.cache(model.limits)
         candidates = bag.topics_of(DISTRIBUTION_TYPE)
         given = bag.settings.distribution_topic
         self._topic = bag.choose(given, candidates, "SteeringDistribution", "--distribution-topic")
@@ -145,6 +148,8 @@ class RecordedRun:
             if wanted is None or index in wanted:
                 message.checks = self._failed_checks.get(stamp_of(message), {})  # as a Prediction
                 message.still_time = self._still_times.get(stamp_of(message), 0.0)
+                if message.model_id == self._model_id and message.steering_ratio > 0:
+                    message.limits = self._limits(message.steering_ratio)
                 yield index, message
             index += 1
 

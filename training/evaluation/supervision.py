@@ -19,7 +19,8 @@ def usual_period(stamps: ArrayLike) -> float:
 class OfflineSupervisor:
     """At its default times and limits, releasing by itself. A slow camera gets a longer timeout."""
 
-    def __init__(self, period: float, wheelbase: float = PolicySettings.wheelbase) -> None:
+    def __init__(self, period: float, wheelbase: float = 0.0) -> None:
+        """A ``wheelbase`` of 0 takes the model's."""
         timeout = max(PolicySettings().input_timeout, 2.5 * period)
         self.settings = PolicySettings(latch=False, input_timeout=timeout, wheelbase=wheelbase)
         self._policy = HandoverPolicy(self.settings)

@@ -51,10 +51,9 @@ class TrainingSet:
             for status in np.unique(drive.status[drive.status > FrameStatus.OK]):
                 account.drop(keep, status_text(status), drive.status == status)
             wheel *= self.steering_ratio / (drive.vehicle.steering_ratio or self.steering_ratio)
-            parts.append(
-                (np.full(keep.sum(), number), drive.rows[keep], drive.stamps[keep], wheel[keep])
-            )
-        self.drive_numbers, self._rows, self.stamps, self.angles = map(
+            columns = (np.full(len(keep), number), drive.rows, drive.stamps, wheel, drive.speeds)
+            parts.append([each[keep] for each in columns])
+        self.drive_numbers, self._rows, self.stamps, self.angles, self.speeds = map(
             np.concatenate, zip(*parts, strict=True)
         )
 
@@ -63,7 +62,7 @@ class TrainingSet:
 
     def only(self, rows: Array) -> "TrainingSet":
         part = copy.copy(self)
-        for name in ("drive_numbers", "_rows", "stamps", "angles"):
+        for name in ("drive_numbers", "_rows", "stamps", "angles", "speeds"):
             setattr(part, name, getattr(self, name)[rows])
         return part
 

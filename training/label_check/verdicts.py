@@ -13,6 +13,7 @@ from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.common.steering import ANGLE_UNITS
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.prediction import USUAL_WHEELBASE
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.signals.conversion import DEFAULT_STEERING_RATIO
@@ -24,7 +25,6 @@ from icnlm_ros.training.progress import progress
 from icnlm_ros.training.survey.pairs import sample_drives
 
 _PAIRS, _SAMPLE_PAIRS = 6000, 400  # of frames that move, from a drive's start
-_USUAL_WHEELBASE = 2.7  # [m]
 _CACHE_VERSION = 2  # raise it when a drive's sums would change
 
 
@@ -60,7 +60,7 @@ class CheckedDrive(Finding):
         car = car.filled_from(self.drive.car)
         calibrated = car.camera_info or self.drive.lens()
         if found.is_clear and not calibrated and (self.log.has_speed or car.assume_speed):
-            wheelbase = car.wheelbase or _USUAL_WHEELBASE
+            wheelbase = car.wheelbase or USUAL_WHEELBASE
             focal_length = self._focal_length(found.lag, wheelbase, car.assume_speed or 1.0)
             lines.append(
                 f"estimated --focal-length {focal_length:.2f}, at a --wheelbase of {wheelbase:g} m"
