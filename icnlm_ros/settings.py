@@ -329,12 +329,17 @@ class SimulationSettings(Section):
     steering_delay: float = option(
         0.1, float, "the seconds from a frame until the tires follow", range=(0, 5)
     )
-    departure_distance: float = option(
-        1.0,
+    departure_distance: float | None = option(
+        None,
         float,
-        "the metres from the recorded path at which the car has left its lane",
+        "the metres from the recorded path at which the car has left its lane; the wheelbase if "
+        "not given, and at most 1",
         range=(0.01, 10),
     )
+
+    def departure_for(self, wheelbase: float) -> float:
+        """A model car's lane is a few wheelbases wide, and a lorry has no more room than a car."""
+        return self.departure_distance or min(wheelbase, 1.0)
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ def drive(
             for car in cars:
                 car.advance(seconds, moment.speed, moment.tire_angle)
         offsets = tuple(car.offset for car in cars)
-        departed = tuple(abs(offset) > settings.departure_distance for offset in offsets)
+        departed = tuple(abs(offset) > settings.departure_for(wheelbase) for offset in offsets)
         for car in itertools.compress(cars, departed):
             car.put_back()
         yield Step(moment, rgb, prediction, decision, seconds, offsets, departed)

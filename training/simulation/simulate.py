@@ -53,6 +53,8 @@ def simulate(
     require_steering(drives)
     cars = {drive: car_of(drive, settings, model, account) for drive in drives}
     geometries = {drive: check_course(drive, car) for drive, car in cars.items()}
+    shortest = min(geometry.wheelbase for geometry in geometries.values())
+    settings = settings.updated(departure_distance=settings.simulation.departure_for(shortest))
     workers = count_workers(len(drives)) if pipeline.on_cpu and video is None else 0
 
     def drive_along(number: int) -> _Outcome:

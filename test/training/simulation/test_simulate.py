@@ -110,3 +110,13 @@ def test_a_long_drive_keeps_a_short_trace_with_every_handover_and_departure():
     assert [each.warning for each in tally.departures] == [pytest.approx(0.15), None]
     results = summarize([tally])
     assert (results["autonomy"], results["mean_offset"]) == pytest.approx((0.988, 0.2))
+
+
+@pytest.mark.parametrize(
+    ("options", "metres"),
+    [([], 1), (["--wheelbase", 0.3], 0.3), (["--wheelbase", 0.3, "--departure-distance", 2], 2)],
+)
+def test_the_departure_distance_suits_the_vehicle(simulate, recording, options, metres):
+    results = simulate(recording / "rendered_track-50/0", *options)
+    assert results["departure_distance"] == metres
+    assert results["drivers"]["always straight"]["max_offset"] < metres + 0.5  # one step further
