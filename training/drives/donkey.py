@@ -66,6 +66,7 @@ class Tub(Drive):
     """A tub's stamps are the times of writing, not of capture, so frames are timed by index."""
 
     kind = "Donkeycar tub"
+    may_pause = True
 
     def sources(self) -> list[Path | str]:
         lists = [self.path / _MANIFEST, self.path / _EXCLUDED]

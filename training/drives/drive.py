@@ -31,6 +31,7 @@ class Drive(ABC):
 
     kind: str
     rendered = False
+    may_pause = False  # whether a gap in its times is the recorder's, while the camera ran on
     road_crop: tuple[float, float, float, float] | None = None  # if the camera is a known one
     car = CarSettings()  # likewise
 

@@ -122,7 +122,9 @@ def _wheelbase(car: CarSettings) -> float:
 def _supervisor(run: Run, car: CarSettings, every: int) -> Callable[[int, Any], Decision]:
     """From a frame's index and prediction to the decision, at the drive's speed if it logs one."""
     labels, logged = run.labels, has_speed(run)
-    supervisor = OfflineSupervisor(usual_period(labels.stamps) * every, _wheelbase(car))
+    supervisor = OfflineSupervisor(
+        usual_period(labels.stamps) * every, _wheelbase(car), run.source.may_pause
+    )
 
     def decide(index: int, prediction: Any) -> Decision:
         speed = float(labels.speeds[index]) if logged else None

@@ -37,6 +37,7 @@ def drive(
     wheelbase: float,
     settings: SimulationSettings,
     first_offset: float = 0.0,
+    may_pause: bool = False,
 ) -> Iterator[Step]:
     """Let the mean steer, and beside it the two baselines. A car that departs is put back.
 
@@ -45,7 +46,8 @@ def drive(
     """
     course = iter(course)
     first = list(itertools.islice(course, _FRAMES_FOR_PERIOD))
-    supervisor = OfflineSupervisor(usual_period([moment.stamp for moment in first]), wheelbase)
+    period = usual_period([moment.stamp for moment in first])
+    supervisor = OfflineSupervisor(period, wheelbase, may_pause)
     delay = settings.steering_delay
     # The recorded angle was measured, so its delay is in it already.
     cars = (Car(wheelbase, delay, first_offset), Car(wheelbase, delay), Car(wheelbase))

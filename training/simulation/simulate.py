@@ -119,7 +119,10 @@ def _drive(
         counted = stream if in_worker else progress(stream, drive.name, "frames", leave=False)
         ratio = pipeline.model.steering_ratio
         course = recorded_moments(counted, geometry, speed, ratio, settings.filters, account)
-        for step in loop.drive(course, pipeline, geometry.wheelbase, settings.simulation):
+        steps = loop.drive(
+            course, pipeline, geometry.wheelbase, settings.simulation, may_pause=drive.may_pause
+        )
+        for step in steps:
             tally.add(step)
             if video is not None:
                 _film(video, step, geometry, len(tally.departures))

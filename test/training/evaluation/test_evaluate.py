@@ -169,3 +169,13 @@ def test_a_wide_cameras_drive_is_evaluated_through_a_region(evaluate, tmp_path, 
     assert column(evaluate(*data)[1], "mean_deg") == pytest.approx(15 * np.degrees(means), abs=1e-3)
     assert "use --crop" in icnlm("train", *data, "--out", tmp_path / "model")[2]
     assert f"angle {means[0]:+.4f} rad" in icnlm("predict", MODEL, tmp_path / "0.png", *roi)[1]
+
+
+@pytest.mark.parametrize(("write", "stale"), [(write_udacity_csv, False), (write_bag, True)])
+def test_only_a_bags_gap_is_stale_input(evaluate, segment, tmp_path, write, stale):
+    frames = [
+        (t + (k >= 15) * 4 * 10**9, *rest) for k, (t, *rest) in enumerate(samples(segment, 30))
+    ]
+    write(tmp_path / "drive", frames)
+    results, _ = evaluate(tmp_path / "drive", "--steering-ratio", 15)
+    assert ("stale input" in results["supervisor"]["by_cause"]) == stale

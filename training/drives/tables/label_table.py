@@ -61,6 +61,7 @@ class LabelTable(Drive):
     """A row labels the image that it names. Rows that name none label the images by their times."""
 
     kind = "label table"
+    may_pause = True
 
     def __init__(self, path: Path, settings: SourceSettings) -> None:
         super().__init__(f"{path.absolute().parent.name}/{path.stem}", path, settings)

@@ -114,6 +114,7 @@ class LabelledVideo(Drive):
     """Frames are stamped by the video's own times. Without a table they have no labels."""
 
     kind = "video"
+    may_pause = True
 
     def __init__(self, path: Path, table: Columns | None, settings: SourceSettings) -> None:
         super().__init__(f"{path.absolute().parent.name}/{path.stem}", path, settings)
