@@ -25,7 +25,7 @@ from icnlm_ros.training.progress import progress
 from icnlm_ros.training.survey.pairs import sample_drives
 
 _PAIRS, _SAMPLE_PAIRS = 6000, 400  # of frames that move, from a drive's start
-_CACHE_VERSION = 2  # raise it when a drive's sums would change
+_CACHE_VERSION = 3  # raise it when a drive's sums would change
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,9 @@ def check_drive(drive: Drive, most_pairs: int = _PAIRS) -> CheckedDrive:
         sums = agreement.block_sums(seen.stamps, seen.rates, lambda at: _yaw(log, seen.stamps, at))
     to_wheel, read_as = log.vehicle.to_wheel(DEFAULT_STEERING_RATIO), log.read_as
     straight = log.steering.at(zero.straight_moments(seen)) * to_wheel
-    if sums is None and zero.rests_off_zero(angles := log.steering.values * to_wheel):
+    if zero.snaps_to_zero(angles := log.steering.values * to_wheel):
+        straight = straight[:0]
+    elif sums is None and zero.rests_off_zero(angles):
         straight = np.nanmedian(angles, keepdims=True)
     unit = 1 / (read_as.degrees_left * to_wheel) if read_as.angle_unit in ANGLE_UNITS else math.nan
     return CheckedDrive(drive, str(read_as.positive), sums, straight, unit, log, seen)

@@ -13,6 +13,7 @@ from icnlm_ros.training.label_check.turning import Turning
 
 LARGEST_OFFSET = 2.5  # [wheel degrees] a road's camber asks for up to so much
 _SMOOTHING = 0.75  # [s]
+_RESTING_SHARE = 0.1  # of the labels
 _BLOCK, _FEWEST_BLOCKS = 2 * NANOSECONDS, 4
 
 
@@ -41,3 +42,12 @@ def rests_off_zero(angles: Array) -> bool:
         return False
     median = abs(float(np.median(angles)))
     return median > max(LARGEST_OFFSET, 3 * np.median(np.abs(angles - np.median(angles))))
+
+
+def snaps_to_zero(angles: Array) -> bool:
+    """Whether they rest at exactly zero, as a stick or a key does. A sensor lingers near zero.
+
+    Such labels lead the car's turning by so much that it changes sides at a stop.
+    """
+    exact, near = np.count_nonzero(angles == 0), np.count_nonzero(np.abs(angles) < LARGEST_OFFSET)
+    return bool(exact >= max(_RESTING_SHARE * np.isfinite(angles).sum(), near / 2))

@@ -132,3 +132,19 @@ def test_a_drive_whose_sensor_is_off_zero_gets_the_value_to_give(tmp_path, icnlm
     errors = icnlm("info", tmp_path, "--check", "--steering-zero", -5)[2]
     assert "wheel degrees while the pictures show straight driving" in errors
     assert float(errors.rpartition("--steering-zero ")[2]) == pytest.approx(0, abs=1)
+
+
+@given(st.integers(0, 1000), st.floats(0.5, 20), st.floats(-10, 10))
+def test_a_stick_snaps_to_zero_and_a_sensor_does_not(seed, spread, offset):
+    wanted = wandering(seed) / wandering(seed).std()
+    assert zero.snaps_to_zero(25 * np.sign(wanted) * (np.abs(wanted) > 0.4))
+    assert not zero.snaps_to_zero(np.round(offset + spread * wanted, 1))
+
+
+def test_a_sticks_zero_is_not_moved(track, tmp_path):
+    """Its driver always lets go of it late, so it is at a stop when the car runs straight."""
+    frames = samples(track)
+    flicks = [(stamp, rgb, 0.0 if k % 8 == 0 else 30.0) for k, (stamp, rgb, _) in enumerate(frames)]
+    (drive,) = find_drives([write_bag(tmp_path / "drive", flicks)], SourceSettings())
+    checked = verdicts.check_drive(drive)
+    assert len(zero.straight_moments(checked.seen)) > len(checked.straight) == 0
