@@ -130,7 +130,7 @@ class SourceSettings(Section):
 
 @dataclass(frozen=True)
 class FilterSettings(Section):
-    """Which frames to use."""
+    """Which frames and labels to use."""
 
     max_angle: float | None = option(
         None,
@@ -147,6 +147,13 @@ class FilterSettings(Section):
         str,
         "the drives to leave out: names, patterns, or a file with one on each line",
         many=True,
+    )
+    steering_average: float | None = option(
+        None,
+        float,
+        "average the steering with a Gaussian of so many seconds; if not given, 0.3 for a "
+        "joystick or keys, and else 0",
+        range=(0, 5),
     )
 
 

@@ -45,7 +45,7 @@ SOURCE = (
     "full-lock steering-ratio frame-rate roi images clock first-frame video-start steering-lag "
     "steering-zero steering-hold"
 )
-FILTERS = "max-angle min-speed every exclude"
+FILTERS = "max-angle min-speed every exclude steering-average"
 CAR = "wheelbase camera-height horizon focal-length assume-speed straight-ahead camera-info"
 FIT = "prior method factors max-steps chains warmup max-draws seed"
 NETWORK = "epochs batch-size learning-rate folds crop false-alarms-per-hour device workers"

@@ -21,7 +21,7 @@ from icnlm_ros.model.folder import (
     save_model,
 )
 from icnlm_ros.model.interpreter import Interpreter
-from icnlm_ros.settings import CarSettings, Settings
+from icnlm_ros.settings import CarSettings, FilterSettings, Settings
 from icnlm_ros.training.base.views import View
 from icnlm_ros.training.calibration.adaptation import adapt, centres
 from icnlm_ros.training.calibration.frozen import MOST_FRAMES, SeenFrames
@@ -55,9 +55,10 @@ def calibrate_model(
     require_steering(drives)
     car = survey_car(settings, drives, cache, account, original)
     preprocessing = _aimed(original, car, account)
-    data = load_labelled(
-        drives, preprocessing, settings.filters, cache, account, original.steering_ratio
+    filters = settings.filters.filled_from(
+        FilterSettings(steering_average=original.steering_average or None)
     )
+    data = load_labelled(drives, preprocessing, filters, cache, account, original.steering_ratio)
     data = _new_to(original, data, account).thinned(MOST_FRAMES, account)
     budget = settings.train.false_alarms_per_hour
     model = replace(

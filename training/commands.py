@@ -176,6 +176,8 @@ def evaluate(arguments: Namespace) -> None:
         results = write_unlabelled_report(arguments.out, evaluation)
         headline = f"{results['frames']} frames without steering, so no accuracy"
     print(f"{'rendered drive: ' if results['rendered'] else ''}{headline}")
+    if raw := results.get("raw_labels"):
+        print(f"against the steering without its average: {metrics.headline(raw)}")
     supervisor = "a supervisor that knows the speed" if evaluation.uses_speed else "the supervisor"
     print(f"{supervisor} asks for {_handovers(results['supervisor'])}")
     print(f"frames too bad to predict: {by_reason(results['bad_frames'])}")

@@ -105,7 +105,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_model(simulate)
     simulate.add_argument("data", help=drives, **data)
     driving = (settings.SimulationSettings, settings.CarSettings)
-    _add_settings(simulate, *driving, *reading, without="every")
+    _add_settings(simulate, *driving, *reading, without="every steering_average")
 
     for showing in (evaluate, simulate):
         showing.add_argument(
@@ -188,7 +188,7 @@ def _add_settings(parser: argparse.ArgumentParser, *chosen: Any, without: str = 
         single = isinstance(each, str)
         group = parser if single else parser.add_argument_group(each.__doc__.rstrip(".").lower())
         for setting in [settings.SETTINGS[each]] if single else fields(each):
-            if setting.metadata and setting.name != without:
+            if setting.metadata and setting.name not in without.split():
                 group.add_argument(f"--{setting.name.replace('_', '-')}", **_option_of(setting))
 
 

@@ -160,6 +160,10 @@ def _describe_model(folder: Path) -> None:
             f"offset {each['offset']:+.2f} steering-wheel degrees, gain {each['gain']:.2f}"
             for each in filter(None, [training.get("calibration")])
         ),
+        *(
+            f"it predicts the steering's average over {seconds:g} s"
+            for seconds in filter(None, [model.steering_average])
+        ),
         f"camera: aspect ratio {view.aspect_ratio:.3f}; input {view.width}x{view.height}",
         f"steering ratio: {model.steering_ratio:g}",
         f"car: {', '.join(car) or 'not stated'}",

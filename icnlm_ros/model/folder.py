@@ -88,6 +88,12 @@ class Model:
         """Whether it is a starter model that has seen no drive yet."""
         return bool(self.training.get("starter")) and "calibration" not in self.training
 
+    @property
+    def steering_average(self) -> float:
+        """The seconds over which the labels that it was last fitted to were averaged."""
+        filters = self.training.get("calibration", self.training)["filters"]
+        return float(filters.get("steering_average") or 0)
+
     def limits(self, steering_ratio: float) -> Limits:
         """For a supervisor, in a car of this ratio."""
         unit = tire_radians_per_wheel_degree(steering_ratio)

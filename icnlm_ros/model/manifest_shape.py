@@ -30,6 +30,7 @@ _DATA = {
         "min_speed": NUMBER.or_null(),
         "every": COUNT.or_null(),
         "exclude": [TEXT],
+        "steering_average?": NUMBER.or_null(),
     },
     "frames": COUNT,
     "rendered": FLAG,

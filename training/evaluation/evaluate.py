@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.filters import select_frames
 from icnlm_ros.training.frames.loading import choose_drives, load_drives
 from icnlm_ros.training.frames.overlap import OverlapWarner
+from icnlm_ros.training.frames.stick import averaged, choose_average
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.survey.lenses import car_of
 from icnlm_ros.training.workers import count_workers, ordered_map
@@ -42,6 +43,7 @@ _FRAME = np.dtype(
         ("index", "i4"),
         ("stamp", "i8"),
         ("angle", "f8"),
+        ("raw_angle", "f8"),
         ("status", "u1"),
         ("novelty", "f8"),
         ("handover", "?"),
@@ -65,6 +67,8 @@ class Evaluation:
     account: Account
     every: int  # k, where every k-th frame was used
     cars: list[CarSettings]  # one for each run
+    steering_average: float  # [s] between each ``raw_angle`` and the ``angle`` that is scored
+    raw_scores: Scores | None  # against the former, if they differ
 
     @property
     def has_steering(self) -> bool:
@@ -111,6 +115,17 @@ class Evaluation:
         return np.concatenate(list(map(drifts, *by_run)))
 
 
+class _Targets(NamedTuple):
+    """What one run's frames are scored against."""
+
+    keep: Array
+    angles: list[Array]  # wheel degrees; if they are averaged, the raw ones follow
+
+
+def _wheel_angles(run: Run, model: Model) -> Array:
+    return run.labels.angles * run.labels.vehicle.to_wheel(steering_ratio(run, model))
+
+
 def has_speed(run: Run) -> bool:
     return bool(np.isfinite(run.labels.speeds).any())
 
@@ -144,29 +159,37 @@ def evaluate(
     """``use`` chooses between a bag's ``recorded`` distributions and its ``images``."""
     model, account = pipeline.model, Account()
     runs = _open_runs(pipeline, paths, settings, cache, use, account)
-    overlap, keeps = OverlapWarner(model.training, account), []
+    overlap = OverlapWarner(model.training, account)
     has_steering, every = any(run.has_steering for run in runs), settings.filters.every or 1
+    given = settings.filters.steering_average
+    seconds = choose_average(
+        model.steering_average or None if given is None else given,
+        ((_wheel_angles(r, model) / steering_ratio(r, model), r.labels.stamps) for r in runs),
+    )
+    targets = []
     for run in runs:
-        labels = run.labels
+        labels, raw = run.labels, _wheel_angles(run, model)
         overlap.check(labels.name, labels.angles)
-        angles = labels.angles * labels.vehicle.to_wheel(steering_ratio(run, model))
+        angles = averaged(raw, labels.stamps, seconds)
         filtered = angles if has_steering else np.zeros(len(angles))
-        keeps.append(select_frames(labels.name, filtered, labels.speeds, settings.filters, account))
-    sheet, parts = ScoreSheet(model.margin), []
+        keep = select_frames(labels.name, filtered, labels.speeds, settings.filters, account)
+        targets.append(_Targets(keep, [angles, raw] if seconds else [raw]))
+    sheets, parts = [ScoreSheet(model.margin) for _ in targets[0].angles], []
     cars = [car_of(run.source, settings, model, account) for run in runs]
     if any(has_speed(run) and not car.wheelbase for run, car in zip(runs, cars, strict=True)):
         assumed = USUAL_WHEELBASE
         _log.info("a wheelbase of %g m is assumed; give the car's as --wheelbase", assumed)
-    followed = _follow_all(pipeline, runs, cars, keeps, every)
+    followed = _follow_all(pipeline, runs, cars, targets, every)
     for records, own in progress(followed, "predicting", "drives", total=len(runs)):
         parts.append(records)
-        sheet.extend(own)
+        for sheet, more in zip(sheets, own, strict=True):
+            sheet.extend(more)
     frames = np.concatenate(parts)
     good = frames[frames["status"] == FrameStatus.OK]
     if not len(good):
         causes = "; ".join([f"{len(frames)} bad frames", account.summary(), *account.warnings[:2]])
         raise IcnlmError(f"{paths[0]}: no labelled frame has a distribution to score ({causes})")
-    scores = sheet.finish(Timeline(good["run"], good["stamp"]))
+    scores, *raw_scores = (sheet.finish(Timeline(good["run"], good["stamp"])) for sheet in sheets)
     by_run = scores.timeline.by_drive(scores["angle"] - scores["mean"], len(runs))
     for run, residuals in zip(runs, by_run, strict=True):
         if len(residuals) > 100 and abs(bias := np.median(residuals)) > _OFFSET_DEGREES:
@@ -175,7 +198,9 @@ def evaluate(
                 "the prediction (median); the sensor may be off zero, or the camera turned, so "
                 "run `icnlm info --check` on it"
             )
-    return Evaluation(model, runs, frames, scores, account, every, cars)
+    return Evaluation(
+        model, runs, frames, scores, account, every, cars, seconds, next(iter(raw_scores), None)
+    )
 
 
 def film(evaluation: Evaluation, video: OverlayVideo) -> None:
@@ -184,7 +209,7 @@ def film(evaluation: Evaluation, video: OverlayVideo) -> None:
         progress(evaluation.runs, "filming", "drives"), evaluation.cars, strict=True
     ):
         labels, ratio = run.labels, steering_ratio(run, evaluation.model)
-        tire_angles = np.radians(labels.angles * labels.vehicle.to_wheel(ratio) / ratio)
+        tire_angles = np.radians(_wheel_angles(run, evaluation.model) / ratio)
         decide, geometry = _supervisor(run, car, evaluation.every), Geometry.of(car)
         for index, prediction, rgb in run.with_frames():
             stamp, decision = int(labels.stamps[index]), decide(index, prediction)
@@ -237,13 +262,17 @@ def _prefers_recorded(bag: Bag, model: Model, use: str) -> bool:
 
 
 def _follow_all(
-    pipeline: Pipeline, runs: list[Run], cars: list[CarSettings], keeps: list[Array], every: int
-) -> Iterator[tuple[Array, ScoreSheet]]:
+    pipeline: Pipeline,
+    runs: list[Run],
+    cars: list[CarSettings],
+    targets: list[_Targets],
+    every: int,
+) -> Iterator[tuple[Array, list[ScoreSheet]]]:
     """A drive to each core. Neither a GPU nor an open bag can be shared with a fork."""
 
-    def follow(number: int) -> tuple[Array, ScoreSheet]:
+    def follow(number: int) -> tuple[Array, list[ScoreSheet]]:
         decide = _supervisor(runs[number], cars[number], every)
-        return _follow(number, runs[number], pipeline.model, keeps[number], decide)
+        return _follow(number, runs[number], pipeline.model, targets[number], decide)
 
     shareable = pipeline.on_cpu and all(isinstance(run, ModelRun) for run in runs)
     workers = count_workers(len(runs)) if shareable else 0
@@ -252,12 +281,11 @@ def _follow_all(
 
 
 def _follow(
-    number: int, run: Run, model: Model, keep: Array, decide: Callable[[int, Any], Decision]
-) -> tuple[Array, ScoreSheet]:
+    number: int, run: Run, model: Model, targets: _Targets, decide: Callable[[int, Any], Decision]
+) -> tuple[Array, list[ScoreSheet]]:
     """One drive through the policy. Frames without a label count for the handovers too."""
-    labels, ratio, sheet = run.labels, steering_ratio(run, model), ScoreSheet(model.margin)
-    angles = labels.angles * labels.vehicle.to_wheel(ratio)
-    records = []
+    labels, ratio, (keep, angles) = run.labels, steering_ratio(run, model), targets
+    sheets, records = [ScoreSheet(model.margin) for _ in angles], []
     for index, prediction in run.predictions():
         stamp = labels.stamps[index]
         decision, seen = decide(index, prediction), Observation.of(prediction, 0.0)
@@ -269,11 +297,14 @@ def _follow(
                 SteeringDensity(prediction)  # a recording can hold anything
                 if Cause.INVALID_INPUT in find_doubts(seen, PolicySettings()):
                     raise IcnlmError("its statistics are not valid")
-                sheet.add(Forecast.from_message(prediction, ratio), angles[index])
+                forecast = Forecast.from_message(prediction, ratio)
+                for sheet, each in zip(sheets, angles, strict=True):
+                    sheet.add(forecast, each[index])
             except IcnlmError:
                 status = FrameStatus.UNKNOWN
         causes = sum(1 << cause for cause in decision.causes) if decision.requested else 0
+        both = angles[0][index], angles[-1][index]
         records.append(
-            (number, index, stamp, angles[index], status, seen.novelty, decision.requested, causes)
+            (number, index, stamp, *both, status, seen.novelty, decision.requested, causes)
         )
-    return np.array(records, _FRAME), sheet
+    return np.array(records, _FRAME), sheets

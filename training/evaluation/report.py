@@ -54,6 +54,8 @@ def write_report(
     results = {
         **_heading(evaluation),
         **table[name],
+        "steering_average": evaluation.steering_average,
+        "raw_labels": evaluation.raw_scores and metrics.summarize(evaluation.raw_scores),
         **_supervision(evaluation),
         "drift": consequences.summarize(evaluation),
         "thresholds": sweeps[name],
@@ -208,10 +210,11 @@ def _csv_rows(evaluation: Evaluation) -> Iterator[list[object]]:
         "causes",
         "status",
         "drift_m",
+        "raw_angle_deg",
     ]
     causes, statuses = functools.cache(_causes), functools.cache(status_text)
     for frame, own, drift in zip(evaluation.frames, scores, evaluation.drift, strict=True):
-        run, _, stamp, angle, status, novelty, handover, bits = frame.item()
+        run, _, stamp, angle, raw_angle, status, novelty, handover, bits = frame.item()
         time = f"{stamp // NANOSECONDS}.{stamp % NANOSECONDS:09d}"
         numbers = map(number, [angle, *own.tolist(), novelty])
         yield [
@@ -222,4 +225,5 @@ def _csv_rows(evaluation: Evaluation) -> Iterator[list[object]]:
             "; ".join(causes(bits)),
             statuses(status),
             number(drift),
+            number(raw_angle),
         ]

@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import CachedDrive
 from icnlm_ros.training.frames.filters import USUAL_MAX_ANGLE, select_frames, with_usual_angle
 from icnlm_ros.training.frames.overlap import fingerprint
+from icnlm_ros.training.frames.stick import averaged, choose_average
 from icnlm_ros.training.text import counted
 
 _PROBES = np.array([0.02, 0.35, 0.65, 0.98])  # quantiles of the angle; errors show most in bends
@@ -42,8 +43,16 @@ class TrainingSet:
         self.preprocessing = drives[0].preprocessing
         self.steering_ratio = _main_ratio(drives, usual_ratio, account)
         wheels = [drive.angles * drive.vehicle.to_wheel(self.steering_ratio) for drive in drives]
+        seconds = choose_average(
+            filters.steering_average,
+            (
+                (each / self.steering_ratio, d.stamps)
+                for each, d in zip(wheels, drives, strict=True)
+            ),
+        )
+        wheels = [averaged(each, d.stamps, seconds) for each, d in zip(wheels, drives, strict=True)]
         self._filters = filters = with_usual_angle(
-            filters, usual_angle, np.concatenate(wheels), account
+            replace(filters, steering_average=seconds), usual_angle, np.concatenate(wheels), account
         )
         parts = []
         for number, (drive, wheel) in enumerate(zip(drives, wheels, strict=True)):

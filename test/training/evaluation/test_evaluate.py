@@ -179,3 +179,15 @@ def test_only_a_bags_gap_is_stale_input(evaluate, segment, tmp_path, write, stal
     write(tmp_path / "drive", frames)
     results, _ = evaluate(tmp_path / "drive", "--steering-ratio", 15)
     assert ("stale input" in results["supervisor"]["by_cause"]) == stale
+
+
+def test_a_sticks_labels_are_scored_averaged_and_raw(evaluate, segment, tmp_path):
+    flicks = [(t, rgb, 60.0 * (k % 6 < 2)) for k, (t, rgb, _) in enumerate(samples(segment, 60))]
+    write_udacity_csv(tmp_path / "drive", flicks)
+    results, rows = evaluate(tmp_path / "drive", "--steering-ratio", 15)
+    assert column(rows, "angle_deg")[20:40] == pytest.approx(20, abs=0.1)
+    assert column(rows, "raw_angle_deg") == pytest.approx([angle for *_, angle in flicks], abs=0.01)
+    assert "average over 0.3 s" in (tmp_path / "report/report.html").read_text()
+    plain, _ = evaluate(tmp_path / "drive", "--steering-ratio", 15, "--steering-average", 0)
+    assert (results["steering_average"], plain["raw_labels"]) == (0.3, None)
+    assert results["raw_labels"]["crps"] == plain["crps"] != results["crps"]
