@@ -19,7 +19,7 @@ from icnlm_ros.training.evaluation.scores import Scores
 _BEND_DEVIATION = 0.2  # of the mean, which a plainly seen bend may add to the standard deviation
 _HARMLESS_TIRE_DEVIATION = 0.3  # [deg] a good model's limit is no lower
 _NOTABLE_SHARE = 0.1  # of the time in a handover
-LEAST_SKILL = 0.95  # of the error of holding the wheel still
+LEAST_SKILL = 0.95  # of the CRPS of a prediction that never looks at the road
 
 
 def loosest_limit(margin: Margin) -> VarianceLimit:
@@ -84,13 +84,17 @@ def tight_limit(scores: Scores, limit: VarianceLimit) -> str | None:
 
 
 def no_skill(scores: Scores) -> str | None:
-    """A warning, unless the mean clearly beats every constant angle on these held-out frames."""
-    angles, error = scores["angle"], scores.errors.mean()
-    if error < LEAST_SKILL * (still := np.abs(angles - np.median(angles)).mean()):
+    """A warning, unless the model clearly beats every fixed distribution on these held-out frames.
+
+    The best of those is the angles' own. By the MAE, a stick's many zeros could not be beaten.
+    """
+    angles, crps = np.sort(scores["angle"]), scores["crps"].mean()
+    blind = np.linspace(-1, 1, 2 * len(angles) + 1)[1::2] @ angles / len(angles)  # E|X - X'| / 2
+    if crps < LEAST_SKILL * blind:
         return None
     return (
-        f"the model is no better than steering straight on held-out frames (mean error "
-        f"{error:.2f} steering-wheel degrees, against {still:.2f} for a wheel that is held at the "
-        "drives' usual angle), so it will always ask for a handover; check the labels with "
-        "`icnlm info --check`, and use more driving, with bends to both sides"
+        f"the model is no better than steering straight on held-out frames (its CRPS is "
+        f"{crps:.2f} degrees, against {blind:.2f} without looking at the road), so it will always "
+        "ask for a handover; check the labels with `icnlm info --check`, and use more driving, "
+        "with bends to both sides"
     )

@@ -14,7 +14,8 @@ def verdict(model: Model, folder: Path) -> str:
     scores, name = model.diagnostics["cross_validation"], shlex.quote(str(folder))
     basis = "rendered roads only" if model.uncalibrated else "driving that was held out"
     error, straight = scores["mae"], scores["always_straight_mae"]
-    better = error < LEAST_SKILL * straight
+    crps, blind = scores["crps"], scores["margin_crps"]
+    better = crps < LEAST_SKILL * blind
     coverage, width = scores["coverage_90"], "about right"
     if coverage < _HOLDING[0]:
         width = "too narrow"
@@ -22,8 +23,9 @@ def verdict(model: Model, folder: Path) -> str:
         width = "wider than needed"
     lines = [
         f"verdict, on {basis}:",
-        f"It is {'better' if better else 'NOT clearly better'} than steering straight: its mean "
-        f"error is {error:.2f} steering-wheel degrees, against {straight:.2f}.",
+        f"It is {'better' if better else 'NOT clearly better'} than steering straight without "
+        f"looking: its CRPS, an error for the whole distribution, is {crps:.2f} against {blind:.2f}.",
+        f"Its mean error is {error:.2f} steering-wheel degrees, against {straight:.2f}.",
     ]
     if better and not model.variance_limit.straight:  # the drives turn mostly to one side
         lines.append("But it is NOT clearly better than a wheel that is held at one angle.")

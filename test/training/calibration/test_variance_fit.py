@@ -111,3 +111,13 @@ def test_a_model_without_skill_says_so_and_gets_a_limit_of_zero():
     assert no_skill(scored(0, 0.7)) is None
     assert "no better than steering straight" in no_skill(scored(0, 1.0))
     assert not fit(scored(0, 1.0)).at(np.arange(50)).any()
+
+
+def test_a_model_that_follows_a_stick_has_skill_though_steering_straight_has_the_lower_error():
+    random, sheet = np.random.default_rng(0), ScoreSheet(MARGIN)
+    chance = random.choice([-0.45, 0, 0.45], 2000)
+    labels = 12 * np.sign(chance) * (random.random(2000) < np.abs(chance))
+    sheet.add_copulas(MARGIN, MARGIN.to_z(9 * chance), np.where(chance, 0.6, 0.05), labels)
+    scores = sheet.finish(timeline(2000))
+    assert scores.errors.mean() > np.abs(labels).mean()
+    assert no_skill(scores) is None

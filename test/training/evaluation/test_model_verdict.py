@@ -15,9 +15,10 @@ from support.fixtures import TRACK_MODEL
 NO_SKILL = {"unfit": ["no"], "variance_limit": VarianceLimit(0.0)}
 
 
-def said(coverage=0.9, unfit=(), mae=1.5, **changes):
+def said(coverage=0.9, unfit=(), crps=1.0, **changes):
     model = load_model(TRACK_MODEL)
-    scores = {"mae": mae, "always_straight_mae": 6.0, "coverage_90": coverage}
+    scores = {"mae": 1.5, "always_straight_mae": 6.0, "coverage_90": coverage}
+    scores |= {"crps": crps, "margin_crps": 4.0}
     diagnostics = model.diagnostics | {"cross_validation": scores, "unfit": unfit}
     return verdict(replace(model, diagnostics=diagnostics, **changes), Path("my model"))
 
@@ -25,8 +26,9 @@ def said(coverage=0.9, unfit=(), mae=1.5, **changes):
 def test_a_good_model():
     assert said().splitlines() == [
         "verdict, on driving that was held out:",
-        "  It is better than steering straight: its mean error is 1.50 steering-wheel degrees, "
-        "against 6.00.",
+        "  It is better than steering straight without looking: its CRPS, an error for the whole "
+        "distribution, is 1.00 against 4.00.",
+        "  Its mean error is 1.50 steering-wheel degrees, against 6.00.",
         "  Its 90% intervals hold 90.0% of the true angles, so they are about right.",
         "  Next, on a drive that is new to it: icnlm evaluate 'my model' DRIVE --out report",
     ]
@@ -37,7 +39,7 @@ def test_a_good_model():
     [
         ({"coverage": 0.7}, ["too narrow"]),
         ({"coverage": 0.99}, ["wider than needed"]),
-        (NO_SKILL | {"mae": 5.9}, ["NOT clearly better than steering straight", "Do not drive"]),
+        (NO_SKILL | {"crps": 3.9}, ["NOT clearly better than steering straight", "Do not drive"]),
         (NO_SKILL, ["It is better than steering", "NOT clearly better than a wheel", "Do not"]),
         ({"training": {"starter": True}}, ["rendered roads only", "icnlm calibrate 'my model'"]),
     ],
