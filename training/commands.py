@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from icnlm_ros.camera.preprocessing import FROZEN_REPEATS
 from icnlm_ros.common.destinations import check_folder
 from icnlm_ros.common.files import atomic_file
+from icnlm_ros.common.units import degrees_of
 from icnlm_ros.errors import IcnlmError, SetAsideError
 from icnlm_ros.model.folder import is_model, load_model
 from icnlm_ros.pipeline import Pipeline
@@ -50,6 +51,10 @@ def _cache_beside_model(arguments: Namespace) -> Path:
     return cache
 
 
+def _unit(model: Path) -> str:
+    return degrees_of(load_model(model).steering_ratio)
+
+
 def _announce(model: Path) -> None:
     print(f"model: {model}", verdict(load_model(model), model), sep="\n")
 
@@ -81,13 +86,10 @@ def adopt(arguments: Namespace) -> None:
 
     settings, out, cache = _settings(arguments), arguments.out, _cache_beside_model(arguments)
     found = adopt_network(arguments.network, arguments.data, out, settings, cache)
-    alone, ours = found["network_alone"], found["cross_validation"]
+    alone, ours, unit = found["network_alone"], found["cross_validation"], _unit(out)
+    print(f"{unit} = {alone['gain']:.4g} x the network's output {alone['offset']:+.2f}")
     print(
-        f"steering-wheel degrees = {alone['gain']:.4g} x the network's output "
-        f"{alone['offset']:+.2f}"
-    )
-    print(
-        f"mean error on held-out driving, in steering-wheel degrees: {alone['mae']:.2f} "
+        f"mean error on held-out driving, in {unit}: {alone['mae']:.2f} "
         f"for the network alone, and {ours['mae']:.2f} for the model"
     )
     _announce(out)
@@ -98,17 +100,18 @@ def calibrate(arguments: Namespace) -> None:
 
     settings, out, cache = _settings(arguments), arguments.out, _cache_beside_model(arguments)
     found = calibrate_model(arguments.model, arguments.data, out, settings, cache)
+    unit = _unit(out)
     print(
         f"the predicted steering is now multiplied by {found['gain']:.2f}, "
-        f"and moved by {found['offset']:+.2f} steering-wheel degrees"
+        f"and moved by {found['offset']:+.2f} {unit}"
     )
     print(
         f"{'on ' + str(found['after']['frames']) + ' held-out frames':36}{'before':>8}{'after':>8}"
     )
     for label, key, style in (
-        ("mean error, steering-wheel degrees", "mae", ".2f"),
-        ("CRPS, steering-wheel degrees", "crps", ".2f"),
-        ("bias, steering-wheel degrees", "bias", "+.2f"),
+        (f"mean error, {unit}", "mae", ".2f"),
+        (f"CRPS, {unit}", "crps", ".2f"),
+        (f"bias, {unit}", "bias", "+.2f"),
         ("true angles in the 90% intervals", "coverage_90", ".1%"),
         ("novel-scene and camera handovers", "novelty_handovers", "d"),
     ):
@@ -171,13 +174,15 @@ def evaluate(arguments: Namespace) -> None:
     evaluation = score(pipeline, arguments.data, settings, cache, arguments.use)
     if evaluation.has_steering:
         results = write_report(arguments.out, evaluation)
-        headline = metrics.headline(results)
+        headline = metrics.headline(results, results["units"])
     else:
         results = write_unlabelled_report(arguments.out, evaluation)
         headline = f"{results['frames']} frames without steering, so no accuracy"
     print(f"{'rendered drive: ' if results['rendered'] else ''}{headline}")
     if raw := results.get("raw_labels"):
-        print(f"against the steering without its average: {metrics.headline(raw)}")
+        print(
+            f"against the steering without its average: {metrics.headline(raw, results['units'])}"
+        )
     supervisor = "a supervisor that knows the speed" if evaluation.uses_speed else "the supervisor"
     print(f"{supervisor} asks for {_handovers(results['supervisor'])}")
     print(f"frames too bad to predict: {by_reason(results['bad_frames'])}")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from icnlm_ros.backends.base import Backend
-from icnlm_ros.common.units import Array
+from icnlm_ros.common.units import Array, degrees_of
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model import distribution
 from icnlm_ros.model.folder import NETWORK_INPUT, Model
@@ -59,16 +59,16 @@ def _errors(
         error = np.abs(actual - expected).max() if actual.shape == expected.shape else math.inf
         varying = expected[:, np.ptp(expected, axis=0) > 0]
         yield name, float(error), tolerance.raw * float(np.abs(varying).max(initial=1.0))
-    share = tolerance.published
+    share, unit = tolerance.published, degrees_of(model.steering_ratio)
     for probe in range(len(model.probes[NETWORK_INPUT])):
         right, given = (_publish(model, outputs, probe) for outputs in (model.probes, found))
         yield (
-            "the mean, in steering-wheel degrees,",
+            f"the mean, in {unit},",
             abs(given.mean - right.mean),
             share * right.spread,
         )
         yield (
-            "the spread, in steering-wheel degrees,",
+            f"the spread, in {unit},",
             abs(given.spread - right.spread),
             share * right.spread,
         )

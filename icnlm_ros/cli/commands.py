@@ -15,6 +15,7 @@ from icnlm_ros.backends.selection import open_tensorrt, without_tensorrt
 from icnlm_ros.cli.arguments import make_parser
 from icnlm_ros.cli.outputs import reserved_outputs
 from icnlm_ros.common.names import print_any_name, readable
+from icnlm_ros.common.units import degrees_of
 from icnlm_ros.errors import IcnlmError, needs_extra, one_line
 from icnlm_ros.model.folder import is_model, load_model
 from icnlm_ros.prediction import NEVER_TRUSTED, FrameStatus, Prediction
@@ -147,17 +148,18 @@ def _describe_model(folder: Path) -> None:
     training, view = model.training, model.preprocessing
     posterior, validation = model.diagnostics["posterior"], model.diagnostics["cross_validation"]
     car = [
-        f"{name} {value:g} {unit}"
-        for name, unit in _CAR_UNITS.items()
+        f"{name} {value:g} {own}"
+        for name, own in _CAR_UNITS.items()
         if (value := getattr(model.car, name)) is not None
     ]
+    unit = degrees_of(model.steering_ratio)
     judged = "on rendered roads" if model.uncalibrated else "on held-out driving"
     lines = [
         f"model {model.model_id}: recipe {training['recipe']}, seed {training['seed']}",
         _origin(training),
         *(
             f"calibrated on {each['frames']} frames of {len(each['drives'])} drives: "
-            f"offset {each['offset']:+.2f} steering-wheel degrees, gain {each['gain']:.2f}"
+            f"offset {each['offset']:+.2f} {unit}, gain {each['gain']:.2f}"
             for each in filter(None, [training.get("calibration")])
         ),
         *(
@@ -170,10 +172,10 @@ def _describe_model(folder: Path) -> None:
         *([f"lens, from {model.car.camera_info}: {model.car.lens}"] if model.car.lens else []),
         f"posterior: {posterior['prior']} by {posterior['method']}, "
         f"{'converged' if posterior['converged'] else 'NOT converged'}",
-        f"variance limit: {model.variance_limit.describe()}",
+        f"variance limit: {model.variance_limit.describe(unit)}",
         f"limit at a known speed: a standard deviation of {model.variance_limit.lateral:.2f} m/s^2 "
         "sideways",
-        f"{judged}: mean error {validation['mae']:.2f} steering-wheel degrees, "
+        f"{judged}: mean error {validation['mae']:.2f} {unit}, "
         f"and the 90% intervals hold {validation['coverage_90']:.1%} of the true angles",
         *(f"warning: {warning}" for warning in model.warnings()),
     ]

@@ -15,6 +15,11 @@ def tire_radians_per_wheel_degree(steering_ratio: float) -> float:
     return math.pi / (180.0 * steering_ratio)
 
 
+def degrees_of(steering_ratio: float) -> str:
+    """The unit of reports in words. A car with a ratio of 1 has no steering wheel."""
+    return "tire degrees" if steering_ratio == 1 else "steering-wheel degrees"
+
+
 def stamp_to_nanoseconds(stamp: Any) -> int:
     """A ``builtin_interfaces/Time``, from rclpy or from a bag, as one exact integer."""
     return int(stamp.sec) * NANOSECONDS + int(stamp.nanosec)

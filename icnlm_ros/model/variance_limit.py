@@ -27,11 +27,11 @@ class VarianceLimit:
     def at(self, mean: Array | float) -> Array:
         return np.minimum(self.straight + self.growth * np.square(mean), self.highest or math.inf)
 
-    def describe(self) -> str:
+    def describe(self, unit: str) -> str:
         """In words, for a person."""
         if not self.straight:
             return "zero, so it always asks for a handover"
-        text = f"a standard deviation of {math.sqrt(self.straight):.1f} steering-wheel degrees"
+        text = f"a standard deviation of {math.sqrt(self.straight):.1f} {unit}"
         if self.highest is None:
             return text
         return f"{text} straight ahead, and up to {math.sqrt(self.highest):.1f} in a bend"

@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from icnlm_ros.common.steering import ANGLE_UNITS, TRUE_ANGLE
-from icnlm_ros.common.units import tire_radians_per_wheel_degree
+from icnlm_ros.common.units import degrees_of, tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.monitor.engagement import Engagement
 from icnlm_ros.monitor.matching import Matcher, Times
@@ -81,7 +81,7 @@ _CALIBRATE = "record such drives and run `icnlm calibrate`"
 _WARNINGS = {
     Finding.REVERSED: "the predictions run against the driver (correlation {correlation:.2f}); "
     "check that the camera does not mirror its image, and the sign of the measured steering",
-    Finding.BIASED: "the driver steers {bias_deg:+.1f} steering-wheel degrees from the "
+    Finding.BIASED: "the driver steers {bias_deg:+.1f} {unit} from the "
     f"predictions; check the camera's mount and the steering sensor's zero, or {_CALIBRATE}",
     Finding.TOO_NARROW: "the 90% intervals hold only {coverage_90:.0%} of the driver's angles; "
     f"check the steering ratio, or {_CALIBRATE}",
@@ -198,7 +198,9 @@ class MonitorNode(Node):
         if self._is_still:
             return DiagnosticStatus.OK, "paused: the wheel does not move, as at a standstill"
         if verdict.finding is not None:
-            return DiagnosticStatus.WARN, _WARNINGS[verdict.finding].format(**figures)
+            return DiagnosticStatus.WARN, _WARNINGS[verdict.finding].format(
+                unit=degrees_of(self._ratio), **figures
+            )
         return DiagnosticStatus.OK, "ok" if verdict.seconds >= SHORTEST_WINDOW else "gathering"
 
 

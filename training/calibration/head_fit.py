@@ -14,7 +14,7 @@ import numpy as np
 
 from icnlm_ros.camera import view_statistics
 from icnlm_ros.common.files import read_arrays
-from icnlm_ros.common.units import Array
+from icnlm_ros.common.units import Array, degrees_of
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import read_checked, read_manifest
 from icnlm_ros.model.head import CopulaHead
@@ -168,7 +168,8 @@ def fit_head(
         "warnings": [warning for warning in warnings if warning],
         "unfit": [unfit] if unfit else [],
     }
-    _log.info("on held-out driving: %s", metrics.headline(diagnostics["cross_validation"]))
+    headline = metrics.headline(diagnostics["cross_validation"], degrees_of(steering_ratio))
+    _log.info("on held-out driving: %s", headline)
     for warning in diagnostics["warnings"]:
         _log.warning("%s", warning)
     return FittedHead(posterior, calibration, limit, diagnostics)

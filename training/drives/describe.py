@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from icnlm_ros.camera.frame import Frame
-from icnlm_ros.common.units import NANOSECONDS
+from icnlm_ros.common.units import NANOSECONDS, degrees_of
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.training.drives.bags.bag import Bag
 from icnlm_ros.training.drives.drive import Drive
@@ -61,7 +61,7 @@ def _signals(log: Log) -> list[str]:
     lines = [
         f"steering: {len(angles)} samples over {np.ptp(log.steering.stamps) / NANOSECONDS:.1f} s, "
         f"{angles.min():.2f} to {angles.max():.2f} (mean {angles.mean():.3f}) "
-        f"{'tire' if log.vehicle.measures_tire else 'steering-wheel'} degrees, left positive",
+        f"{degrees_of(1 if log.vehicle.measures_tire else ratio or 0)}, left positive",
         f"steering ratio: {ratio or 'not stated'}",
     ]
     if log.speed and log.has_speed:

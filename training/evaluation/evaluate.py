@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from icnlm_ros.camera.geometry import Geometry
-from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
+from icnlm_ros.common.units import Array, degrees_of, tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.handover.doubts import Cause, Observation, PolicySettings, find_doubts
 from icnlm_ros.handover.policy import Decision
@@ -78,6 +78,10 @@ class Evaluation:
     def uses_speed(self) -> bool:
         """Whether some drive's handovers are those of a supervisor with a speed topic."""
         return any(map(has_speed, self.runs))
+
+    @property
+    def unit(self) -> str:
+        return degrees_of(max(steering_ratio(run, self.model) for run in self.runs))
 
     @property
     def good(self) -> Array:
@@ -194,7 +198,8 @@ def evaluate(
     for run, residuals in zip(runs, by_run, strict=True):
         if len(residuals) > 100 and abs(bias := np.median(residuals)) > _OFFSET_DEGREES:
             account.warn(
-                f"{run.labels.name}: the true angle lies {bias:+.1f} steering-wheel degrees from "
+                f"{run.labels.name}: the true angle lies {bias:+.1f} "
+                f"{degrees_of(steering_ratio(run, model))} from "
                 "the prediction (median); the sensor may be off zero, or the camera turned, so "
                 "run `icnlm info --check` on it"
             )

@@ -29,7 +29,7 @@ _STYLE: Any = {
     "legend.fontsize": 8,
     "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=_COLOURS),
 }
-_ANGLE = "steering-wheel angle (deg)"
+_ANGLE = "angle (deg)"
 
 
 def render(draw: Callable[..., Figure], *arguments: Any) -> bytes:

@@ -103,10 +103,10 @@ def summarize(scores: Scores) -> dict[str, Any]:
     return {**summary, "error_bars": bars}
 
 
-def headline(summary: Mapping[str, Any]) -> str:
+def headline(summary: Mapping[str, Any], unit: str) -> str:
     """The main figures on one line."""
     return (
-        f"mean error {summary['mae']:.2f} steering-wheel degrees (steering straight: "
+        f"mean error {summary['mae']:.2f} {unit} (steering straight: "
         f"{summary['always_straight_mae']:.2f}); the 90% intervals hold "
         f"{summary['coverage_90']:.1%} of the true angles; {summary['frames']} frames"
     )

@@ -95,7 +95,7 @@ def write_unlabelled_report(out: Path, evaluation: Evaluation) -> dict[str, Any]
 
 def _heading(evaluation: Evaluation) -> dict[str, Any]:
     return {
-        "units": "steering-wheel degrees",
+        "units": evaluation.unit,
         "model_id": evaluation.model.model_id,
         "rendered": any(run.labels.rendered for run in evaluation.runs),
     }

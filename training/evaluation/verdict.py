@@ -3,6 +3,7 @@
 import shlex
 from pathlib import Path
 
+from icnlm_ros.common.units import degrees_of
 from icnlm_ros.model.folder import Model
 from icnlm_ros.training.calibration.variance_fit import LEAST_SKILL
 
@@ -14,7 +15,7 @@ def verdict(model: Model, folder: Path) -> str:
     scores, name = model.diagnostics["cross_validation"], shlex.quote(str(folder))
     basis = "rendered roads only" if model.uncalibrated else "driving that was held out"
     error, straight = scores["mae"], scores["always_straight_mae"]
-    crps, blind = scores["crps"], scores["margin_crps"]
+    crps, blind, unit = scores["crps"], scores["margin_crps"], degrees_of(model.steering_ratio)
     better = crps < LEAST_SKILL * blind
     coverage, width = scores["coverage_90"], "about right"
     if coverage < _HOLDING[0]:
@@ -24,8 +25,9 @@ def verdict(model: Model, folder: Path) -> str:
     lines = [
         f"verdict, on {basis}:",
         f"It is {'better' if better else 'NOT clearly better'} than steering straight without "
-        f"looking: its CRPS, an error for the whole distribution, is {crps:.2f} against {blind:.2f}.",
-        f"Its mean error is {error:.2f} steering-wheel degrees, against {straight:.2f}.",
+        f"looking: its CRPS, an error for the whole distribution, is {crps:.2f} against "
+        f"{blind:.2f}.",
+        f"Its mean error is {error:.2f} {unit}, against {straight:.2f}.",
     ]
     if better and not model.variance_limit.straight:  # the drives turn mostly to one side
         lines.append("But it is NOT clearly better than a wheel that is held at one angle.")

@@ -39,10 +39,7 @@ def with_usual_angle(
     if given.max_angle is not None or not len(angles := angles[np.isfinite(angles)]):
         return given
     share = float(np.mean(np.abs(angles) > usual))
-    beyond = (
-        f"{share:.0%} of the frames lie over the usual --max-angle of "
-        f"{usual:g} steering-wheel degrees"
-    )
+    beyond = f"{share:.0%} of the frames lie over the usual --max-angle of {usual:g} degrees"
     if share > _MOST_DROPPED:
         account.warn(f"{beyond}, so all are kept; for a model car, give --steering-ratio 1")
         return given

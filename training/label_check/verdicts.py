@@ -11,7 +11,7 @@ import numpy as np
 
 from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.common.steering import ANGLE_UNITS
-from icnlm_ros.common.units import NANOSECONDS, Array
+from icnlm_ros.common.units import NANOSECONDS, Array, degrees_of
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.prediction import USUAL_WHEELBASE
 from icnlm_ros.settings import CarSettings
@@ -39,6 +39,10 @@ class Finding:
         Array  # the wheel degrees at moments of straight driving; with no sums, where it rests
     )
     logged_per_degree: float  # NaN for steering that is no angle
+
+    @property
+    def unit(self) -> str:
+        return degrees_of(self.drive.settings.steering_ratio or DEFAULT_STEERING_RATIO)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +142,7 @@ def warnings(checked: Sequence[Finding]) -> list[str]:
         elif len(each.straight):
             found.append(
                 f"{each.drive.name}: the steering rests at {each.straight[0]:+.1f} "
-                "steering-wheel degrees, and the pictures cannot tell why; "
+                f"{each.unit}, and the pictures cannot tell why; "
                 "unless it is a long curve, give --steering-zero"
             )
     for route, parts in by_route.items():
@@ -168,7 +172,7 @@ def _faults(name: str, parts: list[Finding]) -> list[str]:
             f"give --steering-zero {value:.4g}" if math.isfinite(value) else "see --steering-zero"
         )
         faults.append(
-            f"{name}: the steering reads {offset:+.1f} steering-wheel degrees while the pictures "
+            f"{name}: the steering reads {offset:+.1f} {parts[0].unit} while the pictures "
             f"show straight driving, so the sensor is off zero; {remedy}"
         )
     return faults

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from icnlm_ros.common.units import Array
+from icnlm_ros.common.units import Array, degrees_of
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.training.calibration.limits import Timeline, first_unbeaten
 from icnlm_ros.training.network.export import own_angles
@@ -50,9 +50,10 @@ def choose_mix(
         error = np.abs(own_angles(network, data, tested, margin) - data.angles[tested]).mean()
         _log.info(
             "in a trial with %.0f%% built-in rendered roads mixed in, the mean error on one part "
-            "of the drives is %.2f steering-wheel degrees",
+            "of the drives is %.2f %s",
             100 * recipe.rendered_share,
             error,
+            degrees_of(data.steering_ratio),
         )
         tried.append((error, candidate, network))
     minutes = 60 * Timeline(data.drive_numbers[held_out], data.stamps[held_out]).hours

@@ -191,3 +191,11 @@ def test_a_sticks_labels_are_scored_averaged_and_raw(evaluate, segment, tmp_path
     plain, _ = evaluate(tmp_path / "drive", "--steering-ratio", 15, "--steering-average", 0)
     assert (results["steering_average"], plain["raw_labels"]) == (0.3, None)
     assert results["raw_labels"]["crps"] == plain["crps"] != results["crps"]
+
+
+def test_a_car_without_a_steering_wheel_gets_tire_degrees(icnlm, segment, tmp_path):
+    write_udacity_csv(tmp_path / "drive", samples(segment, 30))
+    options = ("--steering-ratio", 1, "--out", tmp_path / "report")
+    said = "".join(icnlm("evaluate", MODEL, tmp_path / "drive", *options)[1:])
+    for text in (said, (tmp_path / "report/report.html").read_text()):
+        assert ("tire degrees" in text, "steering-wheel" in text) == (True, False)
