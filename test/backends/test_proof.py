@@ -6,7 +6,7 @@ import pytest
 from icnlm_ros import IcnlmError
 from icnlm_ros.backends.proof import prove
 from icnlm_ros.model.folder import NETWORK_OUTPUTS, load_model
-from support.fixtures import LATEST_MODEL, MODEL, TRACK_MODEL
+from support.fixtures import FORMAT_3_MODEL, MODEL, TRACK_MODEL
 
 
 class Distorted:
@@ -25,7 +25,7 @@ class Distorted:
         self.closed = True
 
 
-@pytest.fixture(params=[MODEL, TRACK_MODEL, LATEST_MODEL], ids=["1", "2", "3"])
+@pytest.fixture(params=[MODEL, TRACK_MODEL, FORMAT_3_MODEL], ids=["1", "2", "3"])
 def model(request):
     return load_model(request.param)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from icnlm_ros import FrameStatus, Predictor
 from icnlm_ros.camera.frozen import RepeatCounter
 from icnlm_ros.training.rendering.track import Track
-from support.fixtures import LATEST_MODEL, MODEL, TRACK_MODEL, road
+from support.fixtures import FORMAT_3_MODEL, MODEL, TRACK_MODEL, road
 
 TRACK = Track(80, 20)
 
@@ -17,7 +17,7 @@ def numbers(prediction):
     return prediction.mean, prediction.variance, prediction.novelty
 
 
-@pytest.mark.parametrize("model", [TRACK_MODEL, LATEST_MODEL])
+@pytest.mark.parametrize("model", [TRACK_MODEL, FORMAT_3_MODEL])
 def test_a_frame_that_comes_twice_changes_no_answer(model):
     once, twice = (Predictor(model, frozen_repeats=3) for _ in range(2))
     for index in range(20):
@@ -28,7 +28,7 @@ def test_a_frame_that_comes_twice_changes_no_answer(model):
 
 
 def test_other_pictures_with_one_stamp_stay_single_images():
-    predictor = Predictor(LATEST_MODEL)
+    predictor = Predictor(FORMAT_3_MODEL)
     for view in map(TRACK.view, range(4)):
         assert numbers(predictor.predict(view, 0.0)) == pytest.approx(
             numbers(predictor.predict(view)), rel=1e-4

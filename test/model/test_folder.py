@@ -10,7 +10,7 @@ import pytest
 
 from icnlm_ros import IcnlmError, Predictor, SteeringDensity
 from icnlm_ros.model.folder import load_model, read_checked, read_manifest, save_model
-from support.fixtures import FIXTURES, IMAGES, LATEST_MODEL, MODEL, TRACK_MODEL, noise, road
+from support.fixtures import FIXTURES, FORMAT_3_MODEL, IMAGES, MODEL, TRACK_MODEL, noise, road
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def test_a_damaged_model_is_one_line_that_names_the_file(copy, refused, name, da
 
 
 @pytest.mark.parametrize("change", [-20, 1, 2**20, 6 * 2**30])
-@pytest.mark.parametrize("source", [MODEL, TRACK_MODEL, LATEST_MODEL], ids=["1", "2", "3"])
+@pytest.mark.parametrize("source", [MODEL, TRACK_MODEL, FORMAT_3_MODEL], ids=["1", "2", "3"])
 def test_a_file_of_the_wrong_size_is_refused_unread(source, change, tmp_path, monkeypatch):
     copy = shutil.copytree(source, tmp_path / "model")
     manifest = read_manifest(copy)

@@ -9,7 +9,7 @@ import pytest
 
 from icnlm_ros import Predictor
 from icnlm_ros.model.folder import FORMAT_VERSION, read_attachments, read_manifest
-from support.fixtures import FIXTURES, IMAGES, LATEST_MODEL, MODEL, TRACK_MODEL
+from support.fixtures import FIXTURES, FORMAT_3_MODEL, IMAGES, MODEL, TRACK_MODEL
 
 
 def test_a_model_of_format_1_gives_the_predictions_that_it_was_released_with():
@@ -42,8 +42,8 @@ def test_a_model_of_format_2_gives_its_stored_predictions_for_a_sequence():
 def format_3(kind, scratch):
     """The model with a lens differs from the trained one only in its manifest."""
     if kind != "lens":
-        return {"trained": LATEST_MODEL, "adopted": FIXTURES / "model_v3_adopted"}[kind]
-    folder = shutil.copytree(LATEST_MODEL, scratch / "model")
+        return {"trained": FORMAT_3_MODEL, "adopted": FIXTURES / "model_v3_adopted"}[kind]
+    folder = shutil.copytree(FORMAT_3_MODEL, scratch / "model")
     shutil.copy(FIXTURES / "model_v3_lens_manifest.json", folder / "manifest.json")
     return folder
 
@@ -72,5 +72,5 @@ def test_a_model_of_format_3_gives_its_stored_predictions_for_a_sequence(kind, t
 
 
 def test_the_format_that_is_written_has_a_stored_model():
-    assert read_manifest(LATEST_MODEL)["format_version"] == FORMAT_VERSION
-    assert read_attachments(LATEST_MODEL).keys() == {"refit.npz", "weights.npz"}
+    assert read_manifest(FORMAT_3_MODEL)["format_version"] == FORMAT_VERSION
+    assert read_attachments(FORMAT_3_MODEL).keys() == {"refit.npz", "weights.npz"}

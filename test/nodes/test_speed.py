@@ -13,7 +13,7 @@ from std_msgs.msg import Float64
 
 from icnlm_ros.common.steering import SPEED_FIELDS
 from icnlm_ros.msg import FrameChecks, FrameStillness, HandoverRequest, SteeringDistribution
-from support.fixtures import LATEST_MODEL, MODEL, road
+from support.fixtures import FORMAT_3_MODEL, MODEL, road
 
 NOMINAL = HandoverRequest.STATE_NOMINAL
 DEVIATION = math.radians(4 / 15)  # of the tire: 1.55 m/s^2 at 30 m/s
@@ -118,7 +118,7 @@ def test_a_still_picture_is_a_camera_fault_only_while_the_car_moves(graph):
 
 
 def test_a_supervisor_that_starts_late_learns_what_a_blind_network_gives(graph):
-    graph.start("perception", model=LATEST_MODEL, frozen_repeats=0)
+    graph.start("perception", model=FORMAT_3_MODEL, frozen_repeats=0)
     graph.until(lambda: graph.status("perception"))
     graph.start("supervisor", speed_topic="speed", novelty_limit=1e6, latch=False)
     graph.connect_camera()

@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "test" / "fixtures"
 MODEL = FIXTURES / "model_v1"
 TRACK_MODEL = FIXTURES / "model_v2"  # trained on the drivable rendered road
-LATEST_MODEL = FIXTURES / "model_v3"  # trained on the same road, from the base network
+FORMAT_3_MODEL = FIXTURES / "model_v3"  # trained on the same road, from the base network
 IMAGES = sorted(FIXTURES.glob("frame_*.jpg"))
 
 

@@ -28,7 +28,7 @@ from icnlm_ros.training.network.weights import read_network
 from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.rendering.track import GEOMETRY, SETTINGS_FILE, Track, record_track
 from support import starter
-from support.fixtures import IMAGES, LATEST_MODEL, MODEL, TRACK_MODEL
+from support.fixtures import FORMAT_3_MODEL, IMAGES, MODEL, TRACK_MODEL
 from support.recordings import save
 
 QUICK = ("--folds", "2", "--prior", "ridge", "--batch-size", "16", "--device", "cpu")
@@ -286,13 +286,13 @@ def test_a_model_of_format_2_goes_on_with_its_own_crop(two_tracks, icnlm, tmp_pa
 
 
 def test_a_stored_model_of_format_3_is_refitted_and_keeps_its_weights(icnlm, tmp_path):
-    code, _, error = icnlm("fit", LATEST_MODEL, "--out", tmp_path)
+    code, _, error = icnlm("fit", FORMAT_3_MODEL, "--out", tmp_path)
     assert code == 0, error
     stored, refitted = (
-        load_model(f).diagnostics["cross_validation"] for f in (LATEST_MODEL, tmp_path)
+        load_model(f).diagnostics["cross_validation"] for f in (FORMAT_3_MODEL, tmp_path)
     )
     assert refitted["crps"] == pytest.approx(stored["crps"], rel=0.02)
-    assert distance(LATEST_MODEL, tmp_path) == 0
+    assert distance(FORMAT_3_MODEL, tmp_path) == 0
 
 
 def test_a_child_remembers_its_parents_drives(two_tracks, icnlm, refused, tmp_path):
