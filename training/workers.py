@@ -1,5 +1,6 @@
 """Work shared among processes, where Python's lock would hold threads to one core."""
 
+import gc
 import itertools
 import math
 import mmap
@@ -85,7 +86,8 @@ def ordered_map(
         pool = ProcessPoolExecutor(workers, context, _start_worker, (task,))
         try:
             jobs = (pool.submit(_run, item) for item in items)
-            waiting = deque(itertools.islice(jobs, _AHEAD * workers))
+            with _garbage_kept():  # the first job makes the forks
+                waiting = deque(itertools.islice(jobs, _AHEAD * workers))
             while waiting:
                 result = waiting.popleft().result()
                 waiting.extend(itertools.islice(jobs, 1))
@@ -97,6 +99,19 @@ def ordered_map(
             ) from error
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _garbage_kept() -> Iterator[None]:
+    """A fork that is made meanwhile never collects the objects that it inherits.
+
+    Freeing one, such as a video's scaler, may wait for ever for threads that the fork lacks.
+    """
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 def ordered_images(

@@ -1,4 +1,5 @@
 import ctypes
+import gc
 import os
 import signal
 import subprocess
@@ -73,3 +74,21 @@ def test_workers_end_with_a_parent_that_is_killed():
         assert status.exists()
         parent.send_signal(signal.SIGKILL)
         parent.communicate(timeout=20)  # the pipe closes only when every worker has ended
+
+
+def test_a_worker_leaves_the_garbage_that_it_inherits(tmp_path):
+    class Cycle:
+        def __init__(self):
+            self.itself = self
+
+        def __del__(self):
+            (tmp_path / str(os.getpid())).touch()
+
+    gc.disable()
+    try:
+        Cycle()
+        list(ordered_map(lambda _: gc.collect(), range(4), 2))
+    finally:
+        gc.enable()
+    gc.collect()
+    assert [file.name for file in tmp_path.iterdir()] == [str(os.getpid())]
