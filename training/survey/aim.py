@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.lens import Lens
@@ -26,6 +26,7 @@ _ROUGH_COLUMNS, _ROUGH_ROWS = np.linspace(0.15, 0.85, 11), np.linspace(0.05, 0.8
 _STEPS = (12, 8, 8, 8, 4, 4, 4, 3, 3)  # [px] between the places that are compared
 _STENCIL = np.array(list(itertools.product((-1, 0, 1), repeat=2)))
 _NEAR = 8.0  # [px] a corner so near the place tells little
+_PARTS = 4  # of the driving, which are left out in turn
 _LEAST_ERROR = math.radians(0.2)  # the tracker is off by about as much, however long the drive
 
 
@@ -37,14 +38,38 @@ class Aim(NamedTuple):
     seconds: float  # of straight driving
 
 
+class _Fit(NamedTuple):
+    slopes: Array  # of the place
+    error: Array | None  # None if the driving does not fix the place
+    seconds: float
+
+
 def estimate_aim(drives: Sequence[Pairs], lens: Lens) -> Aim | None:
-    """None if there is too little straight driving, or the scene does not stream from one place."""
+    """None if there is too little straight driving, or the scene does not stream from one place.
+
+    A fit knows only how sharp its own minimum is. On a winding track there are others, and the
+    pairs that count as straight change with the place. So the whole search is repeated without
+    each part of the driving, and that jackknife's error counts where it is the larger.
+    """
     if sum(each.spans.sum() for each in drives) < _FEWEST_SECONDS:
         return None
     numbers = np.concatenate([np.full(len(each.stamps), n) for n, each in enumerate(drives)])
     pairs = Pairs(*map(np.concatenate, zip(*drives, strict=True)))
     every = -(-len(numbers) // _MOST_PAIRS)
     pairs, numbers = pairs.take(np.s_[::every]), numbers[::every]
+    fit = _fit(pairs, numbers, lens)
+    if fit.error is None or every * fit.seconds < _FEWEST_STRAIGHT:
+        return None
+    parts = np.arange(len(numbers)) * _PARTS // len(numbers)
+    others = [_fit(pairs.take(parts != k), numbers[parts != k], lens).slopes for k in range(_PARTS)]
+    jackknife = np.sqrt((_PARTS - 1) * np.square(np.subtract(others, fit.slopes)).mean(axis=0))
+    error = np.hypot(np.maximum(fit.error, ndtri(0.975) * jackknife), _LEAST_ERROR)
+    place = lens.distort(fit.slopes * lens.focal_lengths + lens.centre)
+    return Aim(place, error * lens.focal_lengths, every * fit.seconds)
+
+
+def _fit(pairs: Pairs, numbers: Array, lens: Lens) -> _Fit:
+    """The place that explains the pairs best. ``numbers`` are those of their drives."""
     pixel = 1 / (motion.WIDTH * lens.focal_lengths[0])  # as a slope
 
     rough = _Flow(pairs.take(np.s_[:: -(-len(numbers) // _ROUGH_PAIRS)]), lens, pixel)
@@ -64,17 +89,15 @@ def estimate_aim(drives: Sequence[Pairs], lens: Lens) -> Aim | None:
         if is_bowl:
             move = -np.linalg.solve(curvature, slopes.sum(axis=1))
         best = best + step * np.clip(move, -2, 2)
-    seconds = every * float(weights @ pairs.spans)
+    seconds = float(weights @ pairs.spans)
     shares = np.bincount(blocks, weights + 1e-9) / (weights + 1e-9).sum()
     count = 1 / (shares @ shares)  # of equal blocks that would tell as much
-    if not is_bowl or np.abs(move).max() > 1 or seconds < _FEWEST_STRAIGHT or count < 2:
-        return None
+    if not is_bowl or np.abs(move).max() > 1 or count < 2:
+        return _Fit(best, None, seconds)
     # What each block would move the place by gives the standard error.
     shifts = step * np.linalg.solve(curvature, slopes - np.outer(slopes.sum(axis=1), shares))
     spread = np.sqrt(np.square(shifts).sum(axis=1) * count / (count - 1))
-    error = np.hypot(stdtrit(count - 1, 0.975) * spread, _LEAST_ERROR)
-    place = lens.distort(best * lens.focal_lengths + lens.centre)
-    return Aim(place, error * lens.focal_lengths, seconds)
+    return _Fit(best, stdtrit(count - 1, 0.975) * spread, seconds)
 
 
 def _straightness(rates: Array) -> Array:

@@ -47,6 +47,13 @@ def test_a_short_drive_a_long_bend_and_a_standstill_give_none(options):
     assert estimate_aim([moving(0, (0.0, 0.0), **options)], LENS) is None
 
 
+def test_the_error_covers_a_drive_whose_parts_disagree():
+    """As on a winding track, where the fit has a sharp minimum at each of two places."""
+    parts = [moving(seed, (right, 0.0), 60) for seed, right in enumerate((0.0, 0.0, 0.15, 0.15))]
+    aim = estimate_aim(parts, LENS)
+    assert aim is None or aim.error[0] > 0.07 * LENS.focal_lengths[0]
+
+
 def test_two_real_drives_of_one_camera_agree(real_data):
     lens, found = Lens.plain(2.75, 4 / 3), []
     for name in ("road", "highway"):
