@@ -9,6 +9,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from icnlm_ros.camera.foveation import to_pinhole
 from icnlm_ros.camera.lens import Lens
 from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import BadFrameError, FrameStatus
@@ -27,6 +28,11 @@ class Warp(NamedTuple):
 
     homography: tuple[float, ...]
     lens: Lens | None = None
+    foveation: float = 0.0  # of the new image
+
+    @property
+    def is_linear(self) -> bool:
+        return self.lens is None and not self.foveation
 
 
 # By ROS encoding without its bit depth. OpenCV names a Bayer pattern by its second row.
@@ -110,11 +116,14 @@ def part_of(pixels: Array, region: Sequence[float]) -> Array:
 
 @functools.lru_cache(maxsize=16)
 def _in_pixels(view: Warp, source: tuple[int, int], size: tuple[int, int]) -> tuple[Array, ...]:
-    """A matrix, or for a lens a map in OpenCV's fastest form. It serves every frame of a camera."""
+    """A matrix, or else a map in OpenCV's fastest form. It serves every frame of a camera."""
     homography = np.reshape(view.homography, (3, 3))
-    if view.lens is None:
+    if view.is_linear:
         return (np.linalg.solve(pixel_places(*source), homography @ pixel_places(*size)),)
-    places = view.lens.distort(cv2.perspectiveTransform(place_grid(*size), homography))
+    places = place_grid(*size)
+    places[..., 0] = to_pinhole(places[..., 0], view.foveation)
+    places = cv2.perspectiveTransform(places, homography)
+    places = places if view.lens is None else view.lens.distort(places)
     pixels = np.clip(places * source - 0.5, 0, np.subtract(source, 1)).astype(np.float32)
     return cv2.convertMaps(pixels[..., 0].copy(), pixels[..., 1].copy(), cv2.CV_16SC2)
 
@@ -122,7 +131,7 @@ def _in_pixels(view: Warp, source: tuple[int, int], size: tuple[int, int]) -> tu
 def warp(pixels: Array, view: Warp, width: int, height: int) -> Array:
     """An image of this size, in one resampling."""
     found, border = _in_pixels(view, pixels.shape[1::-1], (width, height)), cv2.BORDER_REPLICATE
-    if view.lens is not None:
+    if not view.is_linear:
         return cv2.remap(pixels, found[0], found[1], cv2.INTER_LINEAR, borderMode=border)
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     return cv2.warpPerspective(pixels, found[0], (width, height), None, flags, border)

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from icnlm_ros.camera import motion
+from icnlm_ros.camera.foveation import magnification
 from icnlm_ros.camera.frame import Frame, Warp, pixel_places
 from icnlm_ros.camera.frozen import RepeatCounter, StillnessWatcher
 from icnlm_ros.camera.lens import Lens, same_shape
@@ -43,6 +44,7 @@ class Preprocessing:
     # The column and row around which the mount is watched, or else the middle of the crop's top.
     # It does not change what the network sees.
     heading: tuple[float, float] | None = field(default=None, compare=False)
+    foveation: float = 0.0  # the homography takes places that foveation.to_pinhole has moved
 
     def __post_init__(self) -> None:
         if self.homography is not None and len(self.homography) != 9:
@@ -54,7 +56,10 @@ class Preprocessing:
         return self.height, self.width, 3
 
     def places(self) -> Array:
-        """The matrix from a pixel of the input to its ideal place in the frame, as shares."""
+        """The matrix from a pixel of the input to its ideal place in the frame, as shares.
+
+        With a foveation, it takes the pixels of the pinhole view.
+        """
         if self.homography is None:
             return pixel_places(self.width, self.height, self.crop)
         return np.reshape(self.homography, (3, 3)) @ pixel_places(self.width, self.height)
@@ -63,9 +68,8 @@ class Preprocessing:
         """The network's input, from a resizable frame."""
         if self.homography is None:
             return shrink(frame.part(self.crop), self.width, self.height)
-        return _halve(
-            frame.warped(Warp(self.homography, self.lens), 2 * self.width, 2 * self.height)
-        )
+        view = Warp(self.homography, self.lens, self.foveation)
+        return _halve(frame.warped(view, 2 * self.width, 2 * self.height))
 
     def takes(self, aspect_ratio: float) -> bool:
         return same_shape(aspect_ratio, self.aspect_ratio)
@@ -84,7 +88,9 @@ class Preprocessing:
         """In its cheapest form that has all the detail which the intake samples."""
         if self.shortcuts and isinstance(frame, Deferred) and frame.width >= _LEAST_SHORTCUT_WIDTH:
             top, bottom, left, right = self.crop
-            width = max(2 * self.width / (right - left), motion.WIDTH)
+            width = max(
+                2 * magnification(self.foveation) * self.width / (right - left), motion.WIDTH
+            )
             height = max(2 * self.height / (bottom - top), motion.HEIGHT)
             return frame.reduced(min(frame.width / width, frame.height / height))
         return settle(frame).resizable()

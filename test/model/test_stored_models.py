@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from icnlm_ros import Predictor
-from icnlm_ros.model.folder import FORMAT_VERSION, read_attachments, read_manifest
+from icnlm_ros.model.folder import FORMAT_VERSION, load_model, read_attachments, read_manifest
 from support.fixtures import FIXTURES, FORMAT_3_MODEL, IMAGES, MODEL, TRACK_MODEL
 
 
@@ -39,12 +39,13 @@ def test_a_model_of_format_2_gives_its_stored_predictions_for_a_sequence():
             assert found.checks == pytest.approx(stored["checks"], abs=0.03)
 
 
-def format_3(kind, scratch):
-    """The model with a lens differs from the trained one only in its manifest."""
-    if kind != "lens":
+def stored_model(kind, scratch):
+    """Some differ from the trained model of format 3 only in their manifest."""
+    manifests = {"lens": "model_v3_lens_manifest.json", "foveated": "model_v4_manifest.json"}
+    if kind not in manifests:
         return {"trained": FORMAT_3_MODEL, "adopted": FIXTURES / "model_v3_adopted"}[kind]
     folder = shutil.copytree(FORMAT_3_MODEL, scratch / "model")
-    shutil.copy(FIXTURES / "model_v3_lens_manifest.json", folder / "manifest.json")
+    shutil.copy(FIXTURES / manifests[kind], folder / "manifest.json")
     return folder
 
 
@@ -60,10 +61,12 @@ def approach(folder):
     return answers[::5]
 
 
-@pytest.mark.parametrize("kind", ["trained", "lens", "adopted"])
-def test_a_model_of_format_3_gives_its_stored_predictions_for_a_sequence(kind, tmp_path):
-    expected = json.loads((FIXTURES / "model_v3_predictions.json").read_text())[kind]
-    for found, stored in zip(approach(format_3(kind, tmp_path)), expected, strict=True):
+@pytest.mark.parametrize(
+    ("version", "kind"), [(3, "trained"), (3, "lens"), (3, "adopted"), (4, "foveated")]
+)
+def test_a_later_model_gives_its_stored_predictions_for_a_sequence(version, kind, tmp_path):
+    expected = json.loads((FIXTURES / f"model_v{version}_predictions.json").read_text())[kind]
+    for found, stored in zip(approach(stored_model(kind, tmp_path)), expected, strict=True):
         assert found.model_id == stored["model_id"]
         assert found.mean == pytest.approx(stored["mean"], abs=0.05 * np.sqrt(stored["variance"]))
         assert found.variance == pytest.approx(stored["variance"], rel=0.03)
@@ -71,6 +74,8 @@ def test_a_model_of_format_3_gives_its_stored_predictions_for_a_sequence(kind, t
         assert found.checks == pytest.approx(stored["checks"], abs=0.03, rel=0.03)
 
 
-def test_the_format_that_is_written_has_a_stored_model():
-    assert read_manifest(FORMAT_3_MODEL)["format_version"] == FORMAT_VERSION
-    assert read_attachments(FORMAT_3_MODEL).keys() == {"refit.npz", "weights.npz"}
+def test_the_format_that_is_written_has_a_stored_model(tmp_path):
+    folder = stored_model("foveated", tmp_path)
+    assert read_manifest(folder)["format_version"] == FORMAT_VERSION
+    assert read_attachments(folder).keys() == {"refit.npz", "weights.npz"}
+    assert load_model(folder).variance_limit.lateral == 2.5

@@ -5,6 +5,7 @@ import functools
 import cv2
 import numpy as np
 
+from icnlm_ros.camera.foveation import from_pinhole, to_pinhole
 from icnlm_ros.camera.frame import pixel_places, place_grid
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.lens import Lens
@@ -71,11 +72,35 @@ def resample(image: Array, matrix: Array, warped: Array) -> None:
     left = matrix[:, 1:2] * rows + matrix[:, 2:]
     right = left + last * matrix[:, :1]
     invented = np.maximum(-left[0] / left[2], right[0] / right[2] - last)
-    borders = np.clip(invented + 0.5, 0, last // 2).astype(np.int16)[:, None]
+    _smear_borders(warped, np.clip(invented + 0.5, 0, last // 2).astype(np.int16)[:, None])
+
+
+def resample_foveated(image: Array, matrix: Array, foveation: float) -> Array:
+    """As ``resample``, for a matrix between the pixels of the pinhole view."""
+    height, width, _ = image.shape
+    moved = cv2.perspectiveTransform(_pinhole_pixels(width, height, foveation), matrix)
+    moved[..., 0] = width * from_pinhole((moved[..., 0] + 0.5) / width, foveation) - 0.5
+    across, last = moved[..., 0], width - 1
+    invented = np.maximum((across < -0.5).sum(axis=1), (across > last + 0.5).sum(axis=1))
+    borders = np.minimum(invented, last // 2).astype(np.int16)[:, None]
+    warped: Array = cv2.remap(image, moved, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+    _smear_borders(warped, borders)
+    return warped
+
+
+@functools.lru_cache(maxsize=2)
+def _pinhole_pixels(width: int, height: int, foveation: float) -> Array:
+    places = place_grid(width, height)
+    places[..., 0] = to_pinhole(places[..., 0], foveation)
+    return (places * (width, height) - 0.5).astype(np.float32)
+
+
+def _smear_borders(image: Array, borders: Array) -> None:
+    """In place, so many pixels at both ends of each row."""
     if widest := int(borders.max(initial=0)):
         columns = np.arange(widest + 1, dtype=np.int16)
-        _take_columns(warped[:, : widest + 1], np.maximum(columns, borders))
-        _take_columns(warped[:, last - widest :], np.minimum(columns, widest - borders))
+        _take_columns(image[:, : widest + 1], np.maximum(columns, borders))
+        _take_columns(image[:, -1 - widest :], np.minimum(columns, widest - borders))
 
 
 def _take_columns(strip: Array, columns: Array) -> None:
