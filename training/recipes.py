@@ -78,6 +78,7 @@ class Recipe:
             crop=(rows[0], rows[-1], columns[0], columns[-1]),
             homography=tuple(matrix.ravel().tolist()),
             lens=lens if lens.distortion else None,
+            foveation=self.view.foveation if self.view else 0.0,
         )
 
     def filters(self, given: FilterSettings) -> FilterSettings:
@@ -164,10 +165,13 @@ def choose_car(settings: Settings, drives: Sequence[Drive]) -> CarSettings:
     return settings.car.filled_from(commonest)
 
 
-def choose_recipe(settings: Settings, drives: Sequence[Drive], aspect_ratio: float) -> Recipe:
+def choose_recipe(
+    settings: Settings, drives: Sequence[Drive], aspect_ratio: float, known_view: View | None = None
+) -> Recipe:
     """The named recipe with the user's changes. All but the paper's adapt to the car and camera.
 
-    The default one needs a view. Where the camera gives none, it is the scratch recipe.
+    The default one needs a view. Where the camera gives none, it is the scratch recipe. A
+    ``known_view`` is one that the network has learned already, and is kept if it fits.
     """
     train, recipe = settings.train, RECIPES[settings.train.recipe]
     car = choose_car(settings, drives)
@@ -178,7 +182,9 @@ def choose_recipe(settings: Settings, drives: Sequence[Drive], aspect_ratio: flo
     top, bottom, left, right = train.crop or recipe.crop
     recipe = replace(recipe, crop=(top, bottom, left, right))
     if train.recipe == "default":
-        view = choose_view(recipe.geometry, aspect_ratio, recipe.crop) if recipe.geometry else None
+        view = None
+        if recipe.geometry is not None:
+            view = choose_view(recipe.geometry, aspect_ratio, recipe.crop, known_view)
         chosen = recipe if view else _SCRATCH
         recipe = replace(chosen, crop=recipe.crop, geometry=recipe.geometry, view=view)
     return replace(recipe, heading=choose_heading(car, top)).changed_by(train)

@@ -15,6 +15,12 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.settings import CarSettings
 
 _NEEDED = ("wheelbase", "camera_height", "horizon", "focal_length")
+_LONGEST_MODEL_CAR = 1.0  # [m] of wheelbase
+
+
+def is_model_car(wheelbase: float | None) -> bool:
+    """Whether a vehicle of this wheelbase drives on tracks, and not on roads."""
+    return wheelbase is not None and wheelbase < _LONGEST_MODEL_CAR
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Training a base network on rendered roads.
 
 It gives a view's curvature for several look-aheads at once. Its features then tell the bend, the
-offset and the heading apart, and a car of any size and speed finds its own mix of them.
+offset and the heading apart, and a car of any size and speed finds its own mix of them. It
+also gives the lane's curvature at a few distances ahead.
 """
 
 import math
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.base.views import View
+from icnlm_ros.training.base.views import FORECASTS, View
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.batches import Batches, RenderedFrames
 from icnlm_ros.training.network.cluster import Cluster
@@ -22,6 +23,7 @@ from icnlm_ros.training.recipes import RECIPES, Recipe
 from icnlm_ros.training.roads.render import RenderedRoads, render_roads
 
 LOOK_AHEADS = (1.0, 0.7, 1.5, math.inf)  # of the view's own; the last asks for the bend alone
+OUTPUTS = len(LOOK_AHEADS) + FORECASTS
 SPREAD = 1.5  # of the compressed curvatures; the targets' is then about 1, as that of z is
 _BATCH_SIZE = 32
 _STREAM = 0  # of the renderer's seeds; models draw their frames from others
@@ -39,9 +41,9 @@ def base_recipe(view: View) -> Recipe:
 
 
 def base_labels(roads: RenderedRoads, view: View) -> Array:
-    """(n, look-aheads), compressed so that gentle bends count beside sharp ones."""
-    curvatures = np.column_stack([roads.curvatures(view.look_ahead * k) for k in LOOK_AHEADS])
-    return np.arcsinh(curvatures / view.gentle_bend) / SPREAD
+    """(n, OUTPUTS), compressed so that gentle bends count beside sharp ones."""
+    steering = [roads.curvatures(view.look_ahead * k) for k in LOOK_AHEADS]
+    return np.arcsinh(np.column_stack([*steering, roads.ahead]) / view.gentle_bend) / SPREAD
 
 
 def pretrain(
@@ -55,7 +57,9 @@ def pretrain(
     roads = render_roads(view, effort.frames, (_STREAM, seed))
     frames = RenderedFrames(roads, base_labels(roads, view), _BATCH_SIZE)
     recipe = replace(base_recipe(view), learning_rate=effort.learning_rate)
-    objective = objectives.regression(np.asarray, recipe.robust_loss, len(LOOK_AHEADS))
+    objective = objectives.with_forecast(
+        objectives.regression(np.asarray, recipe.robust_loss, len(LOOK_AHEADS)), FORECASTS
+    )
     descent = Descent(
         "base network", Batches([frames], recipe, seed), objective, effort.steps, checkpoint
     )

@@ -10,7 +10,7 @@ import torch
 
 from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.base.pretraining import LOOK_AHEADS, Effort, base_recipe, pretrain
+from icnlm_ros.training.base.pretraining import OUTPUTS, Effort, base_recipe, pretrain
 from icnlm_ros.training.base.views import SHIPPED, View
 from icnlm_ros.training.frames.cache_entry import filled
 from icnlm_ros.training.network.cluster import Cluster
@@ -21,9 +21,10 @@ from icnlm_ros.training.roads import render
 SHIPPED_FOLDER = Path(__file__).with_name("weights")
 # In this order, each from the one before it.
 _SHIPPED_EFFORTS = {
-    "narrow": Effort(64_000, 20_000, 4e-3),
-    "normal": Effort(40_000, 8_000, 2e-3),
-    "model_car": Effort(24_000, 5_000, 2e-3),
+    "narrow": Effort(64_000, 24_000, 4e-3),
+    "wide": Effort(36_000, 9_000, 2e-3),
+    "normal": Effort(20_000, 4_000, 1e-3),
+    "model_car": Effort(28_000, 7_000, 2e-3),
 }
 _OWN_EFFORT = Effort(16_000, 3_000, 1e-3)
 _ROADS_STREAM = 1  # of seeds; the bases have another, so that these frames are new to them
@@ -99,6 +100,6 @@ def _train(
 
 
 def _network(arrays: dict[str, Array], view: View) -> PilotNet:
-    network = PilotNet(base_recipe(view), len(LOOK_AHEADS))
+    network = PilotNet(base_recipe(view), OUTPUTS)
     network.load_state_dict({n: torch.from_numpy(a) for n, a in arrays.items()})
     return network.eval()

@@ -14,6 +14,7 @@ MIXTURE_COMPONENTS = 50
 _MIN_MIXTURE_SCALE = 0.01
 _MAX_Z = 4.0
 _HUBER_WIDTH = 0.2
+_FORECAST_WEIGHT = 0.5
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,17 @@ def regression(target: Callable[[Array], Array], robust: bool, outputs: int = 1)
         return functional.mse_loss(output, wanted) + error_loss
 
     return Objective(outputs, target, loss)
+
+
+def with_forecast(present: Objective, count: int) -> Objective:
+    """With so many more outputs, which count less and have no part in the expected error."""
+    own = present.outputs
+
+    def loss(output: Tensor, log_error: Tensor, wanted: Tensor) -> Tensor:
+        ahead = functional.smooth_l1_loss(output[:, own:], wanted[:, own:], beta=_HUBER_WIDTH)
+        return present.loss(output[:, :own], log_error, wanted[:, :own]) + _FORECAST_WEIGHT * ahead
+
+    return Objective(own + count, present.target, loss)
 
 
 def copula(margin: Margin, robust: bool) -> Objective:

@@ -63,7 +63,7 @@ class Parent:
         """Its own layers, with these drives' camera. One that has no base goes on without."""
         if settings.train.recipe == "default" and self.recipe.view is None:
             settings = settings.updated(recipe="scratch")
-        recipe = choose_recipe(settings, drives, aspect_ratio)
+        recipe = choose_recipe(settings, drives, aspect_ratio, self.recipe.view)
         if recipe.view is None and settings.train.learning_rate is None:
             recipe = replace(recipe, learning_rate=_LEARNING_RATE_SHARE * recipe.learning_rate)
         return replace(self.recipe, **{name: getattr(recipe, name) for name in _RENEWED})

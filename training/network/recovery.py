@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.camera.geometry import Geometry, is_model_car
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.frames.training_set import TrainingSet
-from icnlm_ros.training.frames.warp import pursuit_curvature, resample
+from icnlm_ros.training.frames.warp import pursuit_curvature, resample, resample_foveated
 
 _WARPED_SHARE = 0.7
 _HEADING_SPREAD = 0.025  # [rad]
@@ -17,6 +17,7 @@ _LOOK_AHEAD_TIME = 1.05  # [s]
 _OFFSET_SPREAD = 0.18
 _LOOK_AHEAD_WITHOUT_SPEED = 8.0
 _SHORTEST_LOOK_AHEAD = 6.0
+_MODEL_CAR_SHARE = 0.5  # of that look-ahead; its bends have a radius of only a few wheelbases
 _CRAWL = 0.5  # [m/s]
 # The largest change of the mounting either way: roll [rad], log zoom, and pitch as a share of
 # the crop's height. None moves the vanishing point sideways, so the label needs no correction.
@@ -25,9 +26,10 @@ _ROLL, _LOG_ZOOM, _PITCH = 0.04, 0.08, 0.12
 
 def look_ahead(geometry: Geometry, speed: float) -> float:
     """Metres to the point of the path that the car aims at. ``speed`` may be NaN."""
+    share = _MODEL_CAR_SHARE if is_model_car(geometry.wheelbase) else 1.0
     if np.isnan(speed):
-        return _LOOK_AHEAD_WITHOUT_SPEED * geometry.wheelbase
-    return max(_LOOK_AHEAD_TIME * speed, _SHORTEST_LOOK_AHEAD * geometry.wheelbase)
+        return share * _LOOK_AHEAD_WITHOUT_SPEED * geometry.wheelbase
+    return share * max(_LOOK_AHEAD_TIME * speed, _SHORTEST_LOOK_AHEAD * geometry.wheelbase)
 
 
 def usual_look_aheads(data: TrainingSet, geometry: Geometry) -> Array:
@@ -74,7 +76,10 @@ class Recovery:
         places = view.places()
         matrices = np.linalg.inv(places) @ poses @ self._remounted(count, random) @ places
         for image, matrix in zip(images, matrices, strict=True):
-            resample(image.copy(), matrix, image)
+            if view.foveation:
+                image[:] = resample_foveated(image, matrix, view.foveation)
+            else:
+                resample(image.copy(), matrix, image)
         return offset, heading
 
     def _remounted(self, count: int, random: np.random.Generator) -> Array:

@@ -1,11 +1,13 @@
 """Flat shapes along a path, painted in perspective. Textures and light come later."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from icnlm_ros.camera.foveation import from_pinhole, to_pinhole
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.base.views import HEIGHT, WIDTH, View
 from icnlm_ros.training.roads.path import Path
@@ -15,6 +17,8 @@ _FRACTION_BITS = 2
 _NEAREST = 0.4  # [camera heights] what lies nearer is out of view, and is moved to here
 _PITCH = 0.075  # standard deviation, as a share of the view's depth
 _ROLL = 0.02  # [rad] standard deviation
+_ROLLED_SHARE, _LARGEST_ROLL = 0.25, 0.22  # of the cameras lean by any angle up to so many rad
+_SKYLINE_POINTS = 9
 # A box's corners as shares of its length, width and height. The first four face the camera.
 _CORNERS = np.array([[0, 0, 0, 0, 1, 1, 1, 1], [-0.5, 0.5, 0.5, -0.5] * 2, [0, 0, 1, 1] * 2])
 
@@ -48,22 +52,27 @@ class Box(NamedTuple):
 
 
 class Canvas:
-    """What a camera sees that is pitched and rolled a little, as on springs or a careless mount."""
+    """What a camera sees that is pitched and rolled, as on springs or a careless mount."""
 
     def __init__(self, view: View, random: np.random.Generator) -> None:
         self.view = view
         self._pitch = _PITCH * view.depth * random.normal()
-        self._roll = random.normal(0, _ROLL)
+        roll = random.normal(0, _ROLL)
+        if random.random() < _ROLLED_SHARE:
+            roll = random.uniform(-_LARGEST_ROLL, _LARGEST_ROLL)
+        self._cos, self._sin = math.cos(roll), math.sin(roll)
         self._pixels = np.zeros((_OVERSAMPLING * HEIGHT, _OVERSAMPLING * WIDTH, 4), np.uint8)
         self._lens = _OVERSAMPLING * np.linalg.inv(view.rays())[:2]
 
     def backdrop(self, path: Path, beyond: Surface, land: Surface) -> None:
         """The land reaches as far as the path does."""
-        row = self._project(path, path.points(path.stations[-1:], 0.0))[0, 1] >> _FRACTION_BITS
+        _, down, ahead = path.points(path.stations[-1:], 0.0)[:, 0]
+        slope = min(down / max(ahead, _NEAREST * path.pose.height), self.view.depth / 3)
         height, width, _ = self._pixels.shape
-        row = int(np.clip(row, 0, height // 3))
-        cv2.rectangle(self._pixels, (0, 0), (width, row), beyond.colour, cv2.FILLED)
-        cv2.rectangle(self._pixels, (0, row), (width, height), land.colour, cv2.FILLED)
+        cv2.rectangle(self._pixels, (0, 0), (width, height), land.colour, cv2.FILLED)
+        right = 1.5 * self.view.half_width * np.linspace(-1, 1, _SKYLINE_POINTS)
+        down = np.repeat([slope, -self.view.half_width], _SKYLINE_POINTS)
+        self._fill([self._to_pixels(np.append(right, right[::-1]), down)], beyond)
 
     def band(
         self,
@@ -137,17 +146,24 @@ class Canvas:
         layers[1:] /= 255
         return layers
 
-    def below_horizon(self) -> Array:
-        """Each row's slope down from the horizon, as (height, 1)."""
-        slopes = self.view.rays()[1] @ [np.zeros(HEIGHT), np.arange(HEIGHT) + 0.5, np.ones(HEIGHT)]
-        return (slopes - self._pitch).astype(np.float32)[:, None]
+    def slopes(self) -> tuple[Array, Array]:
+        """For each pixel, how far right and down the scene lies for each step ahead."""
+        columns = WIDTH * to_pinhole((np.arange(WIDTH) + 0.5) / WIDTH, self.view.foveation)
+        (across, _, left), (_, along, top), _ = self.view.rays()
+        right = (across * columns + left).astype(np.float32)
+        down = (along * (np.arange(HEIGHT) + 0.5) + top - self._pitch).astype(np.float32)[:, None]
+        return self._cos * right + self._sin * down, self._cos * down - self._sin * right
 
     def _project(self, path: Path, points: Array) -> Array:
-        """In OpenCV's fixed point, with column and row along the last axis."""
-        right, down = points[:2] / np.maximum(points[2], _NEAREST * path.pose.height)
-        right, down = right - self._roll * down, down + self._roll * right + self._pitch
+        return self._to_pixels(*points[:2] / np.maximum(points[2], _NEAREST * path.pose.height))
+
+    def _to_pixels(self, right: Array, down: Array) -> Array:
+        """From slopes to OpenCV's fixed point, with column and row along the last axis."""
+        right, down = self._cos * right - self._sin * down, self._cos * down + self._sin * right
         (across, _, middle), (_, along, top) = self._lens
-        places = np.stack([across * right + middle, along * down + top], axis=-1) - 0.5
+        width = _OVERSAMPLING * WIDTH
+        columns = width * from_pinhole((across * right + middle) / width, self.view.foveation)
+        places = np.stack([columns, along * (down + self._pitch) + top], axis=-1) - 0.5
         return np.rint(places * 2**_FRACTION_BITS).astype(np.int32)
 
     def _fill(self, outlines: list[Array], surface: Surface) -> None:

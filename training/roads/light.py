@@ -32,16 +32,18 @@ def photograph(canvas: Canvas, random: np.random.Generator) -> Array:
     """The grey image, (height, width) as uint8."""
     light = _Light(canvas, random)
     image = light.textured()
-    for share, effect in (
-        (0.55, light.shade),
-        (0.12, light.night),
-        (0.1, light.rain),
-        (0.15, light.haze),
-        (0.2, light.glare),
-        (0.15, light.bonnet),
-        (0.25, light.barrel),
+    for on_a_track, on_a_road, effect in (
+        (0.15, 0.55, light.shade),
+        (0.0, 0.12, light.night),
+        (0.06, 0.1, light.rain),
+        (0.3, 0.0, light.ceiling_lamps),
+        (0.0, 0.15, light.haze),
+        (0.15, 0.2, light.glare),
+        (0.1, 0.15, light.bonnet),
+        (0.6, 0.25, light.barrel),
+        (0.3, 0.0, light.swerve),
     ):
-        if random.random() < share:
+        if random.random() < (on_a_track if canvas.view.model_car else on_a_road):
             image = effect(image)
     soft: Array = cv2.GaussianBlur(image, (5, 5), random.uniform(0.2, 0.8))
     soft *= math.exp(0.6 - abs(random.normal(0, 1.1)))
@@ -53,10 +55,10 @@ class _Light:
     def __init__(self, canvas: Canvas, random: np.random.Generator) -> None:
         self._random = random
         self._level, self._ground, self._leafy, self._built = canvas.layers()
-        self._half_width, slopes = canvas.view.half_width, canvas.below_horizon()
-        self._near = np.maximum(slopes / canvas.view.depth, 0)  # 0 at the horizon, 1 at the bottom
-        self._ahead = np.repeat(1 / np.maximum(slopes, 1 / _FARTHEST), WIDTH, axis=1)
-        self._right = self._half_width * _ACROSS * self._ahead
+        self._half_width, (right, down) = canvas.view.half_width, canvas.slopes()
+        self._near = np.maximum(down / canvas.view.depth, 0)  # 0 at the horizon, 1 at the bottom
+        self._ahead = 1 / np.maximum(down, 1 / _FARTHEST)
+        self._right = right * self._ahead
 
     def _noise(self, across: Array, down: Array, scales: tuple[float, float]) -> Array:
         random, bank = self._random, _noise_bank()
@@ -111,6 +113,19 @@ class _Light:
         drops = np.clip(2 * self._upright(1.2) - random.uniform(1, 3), 0, 1)
         bent = cv2.remap(image, _COLUMNS + 4 * drops, _ROWS - 5 * drops, cv2.INTER_LINEAR)
         return image + drops * (cv2.blur(bent, (3, 3)) - image)
+
+    def ceiling_lamps(self, image: Array) -> Array:
+        """A polished floor mirrors them."""
+        random, spots = self._random, np.zeros_like(image)
+        for _ in range(random.poisson(3)):
+            place = (int(random.integers(WIDTH)), int(random.integers(HEIGHT // 3, HEIGHT)))
+            size, tilt = random.integers((1, 1), (6, 3)).tolist(), random.uniform(-40, 40)
+            cv2.ellipse(spots, place, size, tilt, 0, 360, (random.uniform(0.3, 2),), -1)
+        return image * (1 + self._ground * cv2.GaussianBlur(spots, (0, 0), random.uniform(0.6, 2)))
+
+    def swerve(self, image: Array) -> Array:
+        """A quick turn in dim light smears the picture sideways."""
+        return cv2.blur(image, (1 + 2 * int(self._random.integers(1, 4)), 1))
 
     def haze(self, image: Array) -> Array:
         clear = self._near / (self._near + self._random.uniform(0.02, 0.4))

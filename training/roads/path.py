@@ -61,13 +61,17 @@ class Path:
     def length(self) -> float:
         return float(self.stations[-1])
 
-    def curvature(self, station: float) -> float:
-        return float(np.interp(station, self.stations, self.curvatures))
+    def curvature(self, stations: Array) -> Array:
+        return np.interp(stations, self.stations, self.curvatures)
 
     def branch(self, station: float, curvature: float) -> "Path":
         """A path that leaves this one there, by so much more curvature."""
         more = np.where(self.stations > station, curvature, 0.0)
         return Path.of(self.pose, self.stations, self.curvatures + more, self.relief)
+
+    def straightened(self) -> "Path":
+        """The path that goes straight on from this one's start."""
+        return Path.of(self.pose, self.stations, np.zeros(len(self.stations)), self.relief)
 
     def points(self, stations: Array, left: ArrayLike, up: ArrayLike = 0.0) -> Array:
         """Right, down and ahead of the camera, along a new first axis."""
@@ -90,6 +94,7 @@ def winding(
     spread: float,
     sharpest: float,
     relief: Relief = FLAT,
+    straight_share: float = 0.15,
 ) -> Path:
     """Arcs and straights of about ``stretch`` metres, with smooth changes between them.
 
@@ -98,7 +103,7 @@ def winding(
     knots = np.cumsum(stretch * random.uniform(0.5, 1.5, _KNOTS))
     knots -= random.uniform(knots[0], knots[1])
     values = np.clip(random.normal(0, spread, _KNOTS), -sharpest, sharpest)
-    values[random.random(_KNOTS) < 0.15] = 0.0
+    values[random.random(_KNOTS) < straight_share] = 0.0
     for index in np.flatnonzero(random.random(_KNOTS - 1) < _HELD_SHARE):
         values[index + 1] = values[index]
     stations = length * _SPACING

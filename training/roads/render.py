@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.base.views import HEIGHT, WIDTH, View
+from icnlm_ros.training.base.views import FORECASTS, HEIGHT, WIDTH, View
 from icnlm_ros.training.frames.warp import pursuit_curvature
 from icnlm_ros.training.progress import progress
 from icnlm_ros.training.roads.canvas import Canvas
@@ -14,9 +14,8 @@ from icnlm_ros.training.roads.streets import paint_street
 from icnlm_ros.training.roads.tracks import paint_track
 from icnlm_ros.training.workers import count_workers, ordered_map
 
-VERSION = 1  # raise it when the frames would change, since they are cached
+VERSION = 2  # raise it when the frames would change, since they are cached
 _CHUNK = 250  # frames
-_PREVIEW = 0.08  # of the look-ahead; a driver steers for the bend a little ahead of the car
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +26,7 @@ class RenderedRoads:
     bends: Array  # the lane's curvature
     offsets: Array  # of the car, to the left of the lane's centre
     headings: Array  # [rad] likewise
+    ahead: Array  # the lane's curvature at each of the view's forecast distances
 
     def __len__(self) -> int:
         return len(self.grey)
@@ -43,7 +43,7 @@ class RenderedRoads:
 
 def render_roads(view: View, count: int, seed: int | tuple[int, ...]) -> RenderedRoads:
     """Each frame shows another road, and depends on the view, the seed and its number alone."""
-    grey, labels = np.empty((count, HEIGHT, WIDTH), np.uint8), np.empty((count, 3))
+    grey, labels = np.empty((count, HEIGHT, WIDTH), np.uint8), np.empty((count, 3 + FORECASTS))
     starts = range(0, count, _CHUNK)
 
     def render_chunk(start: int) -> list[tuple[Array, tuple[float, ...]]]:
@@ -56,12 +56,15 @@ def render_roads(view: View, count: int, seed: int | tuple[int, ...]) -> Rendere
             rows = slice(start, start + len(chunk))
             grey[rows], labels[rows] = zip(*chunk, strict=True)
             counter.update(len(chunk))
-    return RenderedRoads(grey, *labels.T)
+    bends, offsets, headings = labels[:, :3].T
+    return RenderedRoads(grey, bends, offsets, headings, labels[:, 3:])
 
 
 def _render(view: View, random: np.random.Generator) -> tuple[Array, tuple[float, ...]]:
     canvas = Canvas(view, random)
     path = (paint_track if view.model_car else paint_street)(canvas, random)
     height, offset, heading = path.pose
-    bend = height * path.curvature(_PREVIEW * view.look_ahead * height)
-    return photograph(canvas, random), (bend, offset / height, heading)
+    bend, *ahead = height * path.curvature(
+        height * np.append(view.preview, view.forecast_distances)
+    )
+    return photograph(canvas, random), (bend, offset / height, heading, *ahead)

@@ -1,4 +1,4 @@
-"""A full-size car's world: highways, country roads, slip roads and town streets.
+"""A full-size car's world: highways, country roads, slip roads, town streets and race tracks.
 
 The numbers are metres, or ranges of what such roads look like. Variety matters, and realism does
 not. Traffic keeps to the right; training mirrors half of the frames.
@@ -34,6 +34,10 @@ _KINDS = (
         0.25, (0.001, 0.004, 0.01, 0.03), 28, (2.7, 3.6), (0, 1, 1), (0, 0, 1), 0.4, 0.55, 1, True
     ),
 )  # highway, country road, slip road and town street
+# Also any wide road without lanes. A narrow view shows only its asphalt, and so gets none.
+_RACE_TRACK = _Kind(0.25, (0.004, 0.01, 0.02, 0.035), 32, (6, 14), (0,), (0,), 1.0, 0.3, 0.15)
+_RACE_TRACK_VIEWS = (0.18, 0.72)  # the half widths between which its share grows from nothing
+_USUAL_LANE = 3.5
 _STRAYING_SHARE = 0.65  # the others drive as a person does
 _OFFSET_SPREADS, _HEADING_SPREADS = (0.1, 0.55), (0.004, 0.025)
 _HILL_SPREADS = (1e-4, 3e-4, 8e-4)  # [1/m]
@@ -43,9 +47,15 @@ _PARKING_WIDTH = 2.1
 def paint_street(canvas: Canvas, random: np.random.Generator) -> Path:
     """Returns the lane that the car should keep to."""
     kind = _KINDS[random.choice(len(_KINDS), p=[each.share for each in _KINDS])]
+    if random.random() < np.interp(
+        canvas.view.half_width, _RACE_TRACK_VIEWS, (0, _RACE_TRACK.share)
+    ):
+        kind = _RACE_TRACK
+    lane = random.uniform(*kind.lane_widths)
     strays = int(random.random() < _STRAYING_SHARE)
     height = random.uniform(1.15, 1.7) if random.random() < 0.88 else random.uniform(1.7, 2.8)
-    offset, heading = random.normal(0, (_OFFSET_SPREADS[strays], _HEADING_SPREADS[strays]))
+    spreads = np.array([_OFFSET_SPREADS[strays], _HEADING_SPREADS[strays]])
+    offset, heading = random.normal(0, spreads * max(lane / _USUAL_LANE, 1))
     path = winding(
         random,
         Pose(height, offset, heading),
@@ -55,15 +65,17 @@ def paint_street(canvas: Canvas, random: np.random.Generator) -> Path:
         sharpest=canvas.view.sharpest_bend / height,
         relief=Relief(random.normal(0, random.choice(_HILL_SPREADS)), random.uniform(0, 9)),
     )
-    _Street(canvas, path, kind, random).paint()
+    _Street(canvas, path, kind, lane, random).paint()
     return path
 
 
 class _Street:
-    def __init__(self, canvas: Canvas, path: Path, kind: _Kind, random: np.random.Generator):
+    def __init__(
+        self, canvas: Canvas, path: Path, kind: _Kind, lane: float, random: np.random.Generator
+    ):
         self._canvas, self._path, self._kind, self._random = canvas, path, kind, random
         self._asphalt = Surface(random.uniform(45, 130), ground=1.0)
-        self._lane = random.uniform(*kind.lane_widths)
+        self._lane = lane
         self._lanes = {1: random.choice(kind.lanes_left), -1: random.choice(kind.lanes_right)}
         self._parking = {side: kind.is_town and random.random() < 0.55 for side in (1, -1)}
         self._edges = {  # by side: 1 is left and -1 right
@@ -82,6 +94,8 @@ class _Street:
         self._wear()
         if random.random() >= self._kind.unmarked:
             self._markings()
+        if self._kind is _RACE_TRACK:
+            self._striped_kerbs()
         side_road = self._side_road()
         for side in (1, -1):
             self._roadside(side, side_road if side == -1 else math.inf)
@@ -161,6 +175,16 @@ class _Street:
             starts = np.full(len(middles), random.uniform(6, 40))
             paint = self._asphalt.times(1 + brightness)
             canvas.patches(path, starts, random.uniform(0.4, 4), middles, 0.45, paint)
+
+    def _striped_kerbs(self) -> None:
+        random, canvas, path = self._random, self._canvas, self._path
+        for side, edge in self._edges.items():
+            if random.random() < 0.5:
+                width, period = side * random.uniform(0.4, 1.6), random.uniform(1, 4)
+                first, last = np.sort(random.uniform(-40, 90, 2))
+                canvas.band(path, (edge, edge + width), self._asphalt.times(1.8), (first, last))
+                starts, stripe = np.arange(first, last, period), self._land()
+                canvas.patches(path, starts, period / 2, edge + width / 2, width, stripe)
 
     def _side_road(self) -> float:
         """An exit or a junction on the right, at times. Returns where it begins, or infinity."""

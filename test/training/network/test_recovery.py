@@ -1,12 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.preprocessing import Preprocessing
-from icnlm_ros.training.frames.warp import pursuit_curvature
+from icnlm_ros.training.base.views import View
+from icnlm_ros.training.frames.warp import pursuit_curvature, resample_foveated, warp_frame
 from icnlm_ros.training.network.recovery import Recovery, look_ahead
 from icnlm_ros.training.recipes import RECIPES
-from icnlm_ros.training.rendering.track import GEOMETRY
+from icnlm_ros.training.rendering.track import GEOMETRY, Track
 from icnlm_ros.training.simulation.car import Car
 
 
@@ -50,4 +54,16 @@ def test_the_default_recipes_way_back_does_not_overshoot():
 def test_the_look_ahead_grows_with_the_speed_and_suits_a_model_car():
     found = [look_ahead(GEOMETRY, speed) for speed in (30.0, 20.0, 0.0)]
     assert found == pytest.approx([31.5, 21.0, 6 * GEOMETRY.wheelbase])
-    assert look_ahead(Geometry(0.17, 0.15, 0.3, 0.5), np.nan) < 2
+    assert look_ahead(Geometry(0.17, 0.15, 0.3, 0.5), np.nan) == pytest.approx(4 * 0.17)
+
+
+def test_a_foveated_input_is_warped_as_the_frame_itself_would_be():
+    recipe = replace(RECIPES["default"], geometry=GEOMETRY, view=View(0.5, 0.24, foveation=2.2))
+    view, frame = recipe.preprocessing(4 / 3), Track(5, 10).view(3.0)
+    places, pose = view.places(), GEOMETRY.homography(4 / 3, 0.5, 0.03)
+    image = view.input_image(Frame(frame))
+    found = resample_foveated(image, np.linalg.inv(places) @ pose @ places, view.foveation)
+    wanted = view.input_image(Frame(warp_frame(frame, GEOMETRY, 0.5, 0.03))).astype(float)
+    inner = np.s_[5:, 20:-20]
+    assert np.abs(found - wanted)[inner].mean() < 0.25 * np.abs(image - wanted)[inner].mean()
+    assert np.array_equal(found[-1, [0, -1]], found[-1, [2, -3]])  # both borders look alike

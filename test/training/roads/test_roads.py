@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from icnlm_ros.training.base.views import HEIGHT, SHIPPED, WIDTH
+from icnlm_ros.training.roads.canvas import Canvas, Surface
 from icnlm_ros.training.roads.path import FLAT, Path, Pose
 from icnlm_ros.training.roads.render import render_roads
 
@@ -30,3 +31,15 @@ def test_a_frame_depends_on_its_seed_and_number_alone(view):
     for labels in (more.bends, more.offsets, more.headings):
         assert labels.min() < 0 < labels.max()
     assert np.abs(more.bends).max() <= view.sharpest_bend
+
+
+@given(st.sampled_from(list(SHIPPED.values())), st.integers(0, 1000), st.floats(-2, 2))
+def test_shapes_and_textures_agree_on_the_ground_however_the_camera_leans(view, seed, left):
+    canvas, ahead = Canvas(view, np.random.default_rng(seed)), 2 / view.depth
+    path = Path.of(Pose(1.0, 0.0, 0.0), np.linspace(0, 40, 50), np.zeros(50), FLAT)
+    size, left = 0.05 * ahead, 0.3 * view.half_width * ahead * left
+    canvas.patches(path, np.array([ahead - size]), 2 * size, left, size, Surface(255))
+    spot = canvas.layers()[0]
+    assume(spot.any() and not spot[[0, -1]].any())
+    found = [np.average(each, weights=spot) for each in canvas.slopes()]
+    assert found == pytest.approx([-left / ahead, 1 / ahead], abs=0.006)
