@@ -1,7 +1,9 @@
 """How far rendered frames count beside the recorded ones, decided on held-out stretches."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +14,17 @@ from icnlm_ros.training.network.export import own_angles
 from icnlm_ros.training.network.objectives import Objective
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.trainer import Trainer
-from icnlm_ros.training.recipes import RECIPES
+from icnlm_ros.training.recipes import RECIPES, Recipe
 
 _SMALLER_SHARE = 0.25
 _MOST_ROWS = 4000
 _log = logging.getLogger(__name__)
+
+
+class _Trial(NamedTuple):
+    error: float
+    trainer: Trainer
+    network: PilotNet
 
 
 def choose_mix(
@@ -32,19 +40,8 @@ def choose_mix(
     if trainer.base is None:
         return trainer, trainer.train(name, rows, objective, start)
     tested = np.flatnonzero(held_out)[:: -(-held_out.sum() // _MOST_ROWS)]
-    recipes = [trainer.recipe, replace(trainer.recipe, rendered_share=_SMALLER_SHARE)]
-    if trainer.base.foreign:
-        _log.info("the rendered roads tell little of these drives, so training may take longer")
-        scratch = RECIPES["scratch"]
-        alone = replace(
-            trainer.recipe,
-            rendered_share=0.0,
-            learning_rate=scratch.learning_rate,
-            epochs=scratch.epochs,
-        )
-        recipes.append(alone.changed_by(trainer.settings))
-    tried = []
-    for recipe in recipes:
+
+    def trial(recipe: Recipe) -> _Trial:
         candidate, share = replace(trainer, recipe=recipe), f"{recipe.rendered_share:.0%} rendered"
         network = candidate.train(f"{name}, {share}", rows, objective, start)
         error = np.abs(own_angles(network, data, tested, margin) - data.angles[tested]).mean()
@@ -55,12 +52,38 @@ def choose_mix(
             error,
             degrees_of(data.steering_ratio),
         )
-        tried.append((error, candidate, network))
+        return _Trial(trainer.cluster.from_leader(float(error)), candidate, network)
+
+    trials = [trial(trainer.recipe), trial(replace(trainer.recipe, rendered_share=_SMALLER_SHARE))]
     minutes = 60 * Timeline(data.drive_numbers[held_out], data.stamps[held_out]).hours
-    best = first_unbeaten([error for error, _, _ in tried], minutes)
-    _, chosen, network = tried[trainer.cluster.from_leader(best)]
+    # Half of a clear gain is reason enough for another trial, and four times the minutes halve it.
+    if trainer.base.foreign or first_unbeaten([each.error for each in trials], 4 * minutes):
+        _log.info("the rendered roads tell little of these drives, so training may take longer")
+        trials.append(trial(_without_rendered(trainer)))
+    _, chosen, network = trials[best_mix([each.error for each in trials], minutes)]
     _log.info(
         "training goes on with %.0f%% rendered roads; fewer are used only for a clear gain",
         100 * chosen.recipe.rendered_share,
     )
     return chosen, network
+
+
+def best_mix(errors: Sequence[float], minutes: float) -> int:
+    """The first trial's index unless another clearly beats it, and then that of the lowest error.
+
+    Rendered frames help on roads that no trial shows, so the first mix has the benefit of the
+    doubt. Once it is clearly beaten, they are of another world, and no other mix has that benefit.
+    """
+    return int(np.argmin(errors)) if first_unbeaten(errors, minutes) else 0
+
+
+def _without_rendered(trainer: Trainer) -> Recipe:
+    """It has a world to learn, and so trains as a network from nothing does."""
+    scratch = RECIPES["scratch"]
+    alone = replace(
+        trainer.recipe,
+        rendered_share=0.0,
+        learning_rate=scratch.learning_rate,
+        epochs=scratch.epochs,
+    )
+    return alone.changed_by(trainer.settings)

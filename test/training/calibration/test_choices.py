@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from icnlm_ros.training.calibration.directions import count_helpful, directions
 from icnlm_ros.training.calibration.limits import first_unbeaten
+from icnlm_ros.training.network.mixing import best_mix
 from support.timelines import seeds
 
 minutes = st.floats(0, 1000)
@@ -50,3 +51,8 @@ def test_the_head_gets_more_than_the_answer_only_where_that_helps_on_every_stret
         return count_helpful([features] * 3, np.tile(answer, (3, 1)), z, folds, 10)
 
     assert count([0, 0, 0]) == count([1, 0, -1]) == 0 < count([1, 1, 1])
+
+
+def test_rendered_frames_that_clearly_hurt_are_not_kept_in_part():
+    assert best_mix([8.5, 7.3, 6.4], minutes=1.4) == 2
+    assert best_mix([3.29, 3.28, 3.2], minutes=1.4) == 0
