@@ -1,6 +1,7 @@
 """From a car and its camera to a model, with no recording at all."""
 
 import logging
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from icnlm_ros.model.novelty import network_distance
 from icnlm_ros.model.reading import Calibration, Frames, Reader
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.base.for_car import Base
-from icnlm_ros.training.base.views import View
+from icnlm_ros.training.base.views import SHIPPED, View
 from icnlm_ros.training.calibration.checks_fit import checks_for_any_road
 from icnlm_ros.training.calibration.directions import directions
 from icnlm_ros.training.calibration.limits import Timeline
@@ -39,6 +40,13 @@ from icnlm_ros.training.survey.lenses import with_lens
 
 _FRAMES = 2000  # rendered ones, which the base has not trained on
 _REAL_ERROR = 0.25  # on the z scale; a real road adds about so much to the network's own
+# In any view but the narrow one, whose pixels are twice as fine. More of that error instead would
+# widen a plainly marked road as much as an unmarked street. With more than this, such a road
+# brings handovers at 16 m/s.
+_WIDENING = 1.3
+# A model car's steering changes in so many seconds, and its driver aims so much further ahead than
+# a base network does, since a bend is over before the car is back in the middle.
+_MODEL_CAR_CHANGE_TIME, _MODEL_CAR_LOOK_AHEAD = 0.6, 1.5
 _log = logging.getLogger(__name__)
 
 
@@ -55,7 +63,10 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
     settings = replace(settings, car=with_lens(settings, [], aspect_ratio, Account()))
     recipe, view, geometry = _choose_recipe(settings, aspect_ratio)
     ratio = settings.source.steering_ratio or DEFAULT_STEERING_RATIO
-    look_ahead = view.look_ahead * geometry.camera_height
+    look_ahead, start = view.look_ahead * geometry.camera_height, Calibration()
+    if view.model_car:
+        look_ahead *= _MODEL_CAR_LOOK_AHEAD
+        start = Calibration(change_time=_MODEL_CAR_CHANGE_TIME)
     with join_cluster(settings.train.device) as cluster:
         base = Base.for_car(view, geometry, ratio, look_ahead, _FRAMES, cache, cluster.device)
     margin, network = base.margin, base.start(objectives.copula(base.margin, recipe.robust_loss))
@@ -80,10 +91,12 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
     posterior = fit_posterior(unmirrored @ chosen, z, settings.fit, settings.train.seed)
     fitted = restored(posterior.head, chosen, unmirrored @ chosen)
     frames = Frames(features, log_error, distance, np.zeros((len(rows), view_statistics.READ.stop)))
-    belief = Reader(fitted, margin, Calibration()).believe(frames, None)
+    belief = Reader(fitted, margin, start).believe(frames, None)
     noise = np.random.default_rng(settings.train.seed).normal(0, _REAL_ERROR, len(rows))
     noisy = belief._replace(centre=belief.centre + noise)
-    calibration = fit_scale(Calibration(), margin, noisy, noisy, angles)  # a sequence gets the same
+    calibration = fit_scale(start, margin, noisy, noisy, angles)  # a sequence gets the same
+    if view.model_car or view.half_width > SHIPPED["narrow"].half_width:
+        calibration = replace(calibration, log_offset=calibration.log_offset + math.log(_WIDENING))
     sheet = ScoreSheet(margin)
     sheet.add_copulas(margin, *Reader(fitted, margin, calibration)(frames, None), angles)
     numbers = np.arange(len(rows))  # each frame shows another road
