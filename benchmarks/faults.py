@@ -51,10 +51,13 @@ def stripes(rgb):
     return rgb * (np.arange(len(rgb)) // 20 % 2).astype(np.uint8)[:, None, None]
 
 
-def rotated(rgb):
-    size = rgb.shape[1::-1]
-    turn = cv2.getRotationMatrix2D((size[0] / 2, size[1] / 2), 45, 1.5)
-    return cv2.warpAffine(rgb, turn, size, borderMode=cv2.BORDER_REFLECT)
+def rolled(degrees, zoom):
+    def roll(rgb):
+        size = rgb.shape[1::-1]
+        turn = cv2.getRotationMatrix2D((size[0] / 2, size[1] / 2), degrees, zoom)
+        return cv2.warpAffine(rgb, turn, size, borderMode=cv2.BORDER_REFLECT)
+
+    return roll
 
 
 HALVES = [covered(*each) for each in (("right", 0), ("left", 40), ("top", 80), ("bottom", 120))]
@@ -68,7 +71,9 @@ FAULTS = {
     "right half covered": HALVES[0],
     "turned 1.7 degrees": turned,
     "lost rows": stripes,
-    "rolled 45 degrees": rotated,
+    "rolled 10 degrees one way": rolled(10, 1),
+    "rolled 10 degrees the other way": rolled(-10, 1),
+    "rolled 45 degrees": rolled(45, 1.5),
     "smeared sideways": lambda rgb: cv2.blur(rgb, (rgb.shape[1] // 12, 1)),
     "washed out": lambda rgb: cv2.convertScaleAbs(rgb, alpha=0.15, beta=170),
     "red and blue swapped": lambda rgb: cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR),

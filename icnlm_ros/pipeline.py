@@ -17,6 +17,7 @@ from icnlm_ros.camera.shortcut import Source
 from icnlm_ros.common.units import stamp_to_nanoseconds, tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.model import distribution
+from icnlm_ros.model.checks import OFF_CENTRE, ROLLED, TURNED
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.model.interpreter import Interpreter
 from icnlm_ros.prediction import (
@@ -77,10 +78,12 @@ class Pipeline:
 
     def restart(self) -> None:
         """Forget the frames so far, as for another drive."""
+        checks = self.model.checks.ranges if self.model.checks else {}
         self._intake = FrameIntake(
             self.model.preprocessing,
             self._frozen_repeats,
-            watch_mount=self.model.checks is not None,
+            watch_mount=TURNED in checks or OFF_CENTRE in checks,
+            watch_roll=ROLLED in checks,
         )
         self._interpret = Interpreter(self.model)
         self._last: tuple[int, Sample, Prediction] | None = None

@@ -24,7 +24,10 @@ class Mount(NamedTuple):
 class MountWatcher:
     """Follows one camera's frames. ``heading`` is roughly where the car heads, as shares."""
 
-    def __init__(self, heading: tuple[float, float], aspect_ratio: float) -> None:
+    def __init__(
+        self, heading: tuple[float, float], aspect_ratio: float, watch_roll: bool = True
+    ) -> None:
+        self._watch_roll = watch_roll
         self._heading, self._stretch = heading, aspect_ratio * motion.HEIGHT / motion.WIDTH
         self._clock = SequenceClock()
         self._forget()
@@ -52,7 +55,8 @@ class MountWatcher:
                 if np.array_equal(second := motion.detail(frame()), self._first):
                     return  # the first again, with a new stamp
                 self._focus.add(self._first, second, span)
-            self._roll.add(self._first_time, self._first, self._stretch)
+            if self._watch_roll:
+                self._roll.add(self._first_time, self._first, self._stretch)
             self._first = None
         if span >= motion.PERIOD - JITTER:
             self._first, self._first_time = motion.detail(frame()), time

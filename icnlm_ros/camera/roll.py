@@ -1,7 +1,8 @@
 """Whether the camera has rolled, from the directions of the edges that it sees.
 
 Poles and trees stand upright, and what lies on a road looks level. A banked road tilts the first
-and a bend the second, but only a rolled camera tilts both alike.
+and a bend the second, but only a rolled camera tilts both alike. A banked bend does too, so
+only models of format 3 use this, and nothing in it may change.
 """
 
 import math

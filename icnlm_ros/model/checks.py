@@ -10,8 +10,9 @@ from icnlm_ros.camera import view_statistics as view_parts
 from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 
-OFF_CENTRE = "off centre"
-_OPTIONAL = {"rolled", OFF_CENTRE}  # format 2 has neither, and not every network tells its offset
+OFF_CENTRE, TURNED = "off centre", "turned"
+# Scenery can fake these two, so only models of formats 2 and 3 have them.
+ROLLED, _TILTED = "rolled", "tilted"
 _ROUGH_FOCUS = 0.08  # of the width; a focus that is known only so well counts half
 
 
@@ -32,7 +33,6 @@ def measure(
 ) -> dict[str, Array]:
     """Each check's value, which grows with its fault. The arrays have one row a frame.
 
-    A road is seen at a flat angle, so most of its edges lie across; if not, the view is tilted.
     Unfamiliar scenery counts together with the error that the network expects, so that it asks
     for a handover only where it is likely to do harm.
     """
@@ -41,11 +41,11 @@ def measure(
         "blurred": -sharpness,
         "noisy": sharpness,
         "streaked": -_mean(view[..., view_parts.EDGE_DIRECTIONS]),
-        "tilted": _mean(view[..., view_parts.GROUND_DIRECTIONS]),
+        _TILTED: _mean(view[..., view_parts.GROUND_DIRECTIONS]),
         "covered": -view[..., view_parts.HALVES].min(axis=-1),
         "upside down": -view[..., view_parts.SHAPES] @ upright,
-        "turned": np.maximum(np.maximum(left - focus, focus - right), 0.0),
-        "rolled": view[..., view_parts.ROLL],
+        TURNED: np.maximum(np.maximum(left - focus, focus - right), 0.0),
+        ROLLED: view[..., view_parts.ROLL],
         OFF_CENTRE: np.abs(offset),
         UNFAMILIAR_SCENE: np.log(distance) + log_error,
     }
@@ -68,8 +68,8 @@ class Checks:
     def __post_init__(self) -> None:
         views, ones = np.zeros((1, view_parts.LENGTH)), np.ones(1)
         names = measure(views, self.upright, self.focus, ones, ones, ones).keys()
-        if not names - _OPTIONAL <= self.ranges.keys() <= names:
-            raise ValueError(f"the checks are not {', '.join(names)}")
+        if not {UNFAMILIAR_SCENE} <= self.ranges.keys() <= names:
+            raise ValueError(f"the checks are not among {', '.join(names)}")
         if not all(usual < limit for usual, limit in self.ranges.values()):
             raise ValueError("a check's limit is not above its usual value")
 

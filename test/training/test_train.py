@@ -176,12 +176,13 @@ def test_from_the_base_four_seconds_are_enough_for_another_road(two_tracks):
     assert stored["diagnostics"]["cross_validation"]["frames"] == stored["training"]["frames"] == 80
 
 
-def test_the_network_tells_its_offset_and_the_model_checks_it_and_the_roll(two_tracks):
+def test_the_network_tells_its_offset_and_the_model_checks_it(two_tracks):
     model, track = load_model(two_tracks / "parent"), Track(75, 4)
-    assert {"rolled", "off centre"} <= model.checks.ranges.keys()
-    backend, intake = OnnxRuntimeBackend(model.network), FrameIntake(model.preprocessing)
+    assert "off centre" in model.checks.ranges
+    backend = OnnxRuntimeBackend(model.network)
 
     def seen(offset):
+        intake = FrameIntake(model.preprocessing)
         images = (intake.accept(Frame(track.view(t, offset))).image for t in np.arange(0, 4, 0.2))
         return np.mean([backend.run(image)["offset"] for image in images])
 

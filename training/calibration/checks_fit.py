@@ -7,43 +7,31 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from icnlm_ros.camera import view_statistics as view_parts
-from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.camera.geometry import Geometry, is_model_car
 from icnlm_ros.common.units import Array
-from icnlm_ros.model.checks import OFF_CENTRE, Checks, add_turn, measure
+from icnlm_ros.model.checks import OFF_CENTRE, TURNED, Checks, add_turn, measure
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.calibration.limits import Timeline, find_limit
 
-# The least room between a check's usual value and its limit. A few minutes of one road do not
-# show what is ordinary on others; these are from two real roads, with glare and deep shade.
-_LEAST_ROOM = {
-    "blurred": 0.7,
-    "noisy": 0.7,
-    "streaked": 1.5,
-    "tilted": 0.5,
-    "covered": 2.5,
-    "upside down": 1.3,
-    "turned": 0.033,  # of the width, where the focal length is not known
-    "rolled": 0.3,
-    UNFAMILIAR_SCENE: 0.9,
+# A sound camera's usual value, and a limit beyond what a night or rain reach. A few minutes of one
+# road can raise these limits, but never lower them.
+_ANY_CAMERA = {
+    "blurred": (0.8, 1.8),
+    "noisy": (-0.8, -0.1),
+    "streaked": (0.6, 2.2),
+    "covered": (1.5, 4.5),
 }
-_LEAST_TURN = 0.012  # [rad]
+_ANY_MODEL_CAR = _ANY_CAMERA | {"covered": (1.5, 5.5)}  # bare floor may fill half of its frame
+_UPSIDE_DOWN = (-1.0, 0.5)  # a flipped frame gives 1, and a bright road under dark trees 0.35
+_UNFAMILIAR_ROOM = 0.9
+_LEAST_TURN = 0.018  # [rad] a car drifts sideways by less in a long or banked bend
+_ANY_TURN = 0.036  # [rad] where straight ahead is only the user's word
 # In wheelbases, the lowest limit for the offset after one minute of driving, and after any number.
 # The second leaves room for the network at the wheel, which wanders more than a recording shows.
 _OFFSET_AFTER_A_MINUTE, _LEAST_OFFSET = 0.65, 0.14
 _REACH = 3.0  # [wheelbases] a turn of the camera counts as the offset that it makes so far ahead
-# A starter model's usual values and limits. They lie beyond what four real cameras showed.
-_ANY_ROAD = {
-    "blurred": (0.8, 1.8),
-    "noisy": (-0.8, -0.1),
-    "streaked": (0.6, 2.2),
-    "tilted": (-0.5, 0.6),
-    "covered": (1.5, 4.5),
-    "upside down": (0.0, 1.0),
-    "rolled": (0.0, 0.45),
-}
-_ANY_TURN = 0.036  # [rad]
-_ANY_SCENE = 2.0
+_ANY_SCENE = 2.0  # a starter's room for an unfamiliar scene
 _STRETCH_SECONDS = 10.0
 _STRETCH_QUANTILE = 0.99  # of its frames is what a stretch reaches
 _ORDINARY_STRETCHES = 0.75  # the rest cannot loosen a limit
@@ -65,27 +53,27 @@ def fit_checks(
 ) -> Checks:
     """The arrays are of held-out frames. A network that tells no offset has them all zero.
 
-    ``earlier`` checks know other roads, so none of the camera's gets less room than it had.
+    ``earlier`` checks know other roads, so none of the camera's gets a lower limit than it had.
     """
     upright, focus = fit_upright(views[:: -(-len(views) // _MOST_ROWS)]), _usual_focus(views)
-    room = dict(_LEAST_ROOM)
-    if focus is None:  # as in a slow recording; a faster camera on the vehicle would show one
-        focus = car.straight_ahead or 0.5
-        room["turned"] = _ANY_TURN * (car.focal_length or 1.0) if car.straight_ahead else 1.0
-    elif car.focal_length is not None:
-        room["turned"] = _LEAST_TURN * car.focal_length
+    least = {**_any_camera(car.wheelbase), "upside down": _UPSIDE_DOWN}
+    if turn := _least_turn(car, is_measured=focus is not None):
+        least[TURNED] = (0.0, turn)
+    focus = car.heading_column if focus is None else focus
     if earlier is not None:
         upright = (upright + earlier.upright) / 2
-        for name, (usual, limit) in earlier.ranges.items():
-            if name not in (UNFAMILIAR_SCENE, OFF_CENTRE):
-                room[name] = max(room[name], limit - usual)
     reach = 0.0
-    if offsets.any() and car.wheelbase and car.focal_length:
+    if offsets.any() and car.wheelbase and car.focal_length and not is_model_car(car.wheelbase):
         reach = _REACH * car.wheelbase / car.focal_length
     values = measure(
         views, upright, focus, distances, log_errors, add_turn(offsets, views, focus, reach)
     )
-    ranges = {name: ordinary_range(values[name], timeline, least) for name, least in room.items()}
+    ranges = {}
+    for name, (usual, limit) in least.items():
+        own, fitted = ordinary_range(values[name], timeline, (limit - usual) / 2)
+        known = earlier.ranges.get(name, (usual, limit))[1] if earlier else limit
+        ranges[name] = (own, max(fitted, limit, known))
+    ranges[UNFAMILIAR_SCENE] = ordinary_range(values[UNFAMILIAR_SCENE], timeline, _UNFAMILIAR_ROOM)
     if reach and car.wheelbase:
         limit = _offset_limit(values[OFF_CENTRE], timeline, car.wheelbase, alarms_per_hour / 2)
         ranges[OFF_CENTRE] = (0.0, limit)
@@ -99,13 +87,28 @@ def checks_for_any_road(geometry: Geometry, distances: Array, log_errors: Array)
     """
     unfamiliar = np.log(distances) + log_errors
     usual = float(np.median(unfamiliar))
-    ranges = {
-        **_ANY_ROAD,
-        "turned": (0.0, _ANY_TURN * geometry.focal_length),
-        UNFAMILIAR_SCENE: (usual, usual + _ANY_SCENE),
-    }
+    ranges = {**_any_camera(geometry.wheelbase), UNFAMILIAR_SCENE: (usual, usual + _ANY_SCENE)}
+    if not is_model_car(geometry.wheelbase):
+        ranges[TURNED] = (0.0, _ANY_TURN * geometry.focal_length)
     upright = np.zeros(view_parts.SHAPES.stop - view_parts.SHAPES.start)
     return Checks(upright, geometry.straight_ahead, ranges)
+
+
+def _any_camera(wheelbase: float | None) -> dict[str, tuple[float, float]]:
+    return _ANY_MODEL_CAR if is_model_car(wheelbase) else _ANY_CAMERA
+
+
+def _least_turn(car: CarSettings, is_measured: bool) -> float | None:
+    """As a share of the width, or None for no such check.
+
+    A model car swerves by far more all the time, so the check would misfire, and a few degrees do
+    it no harm. A slow recording measures no focus, but a faster camera on the vehicle would.
+    """
+    if is_model_car(car.wheelbase) or not (is_measured or car.straight_ahead):
+        return None
+    if car.focal_length is None:
+        return _ANY_TURN
+    return car.focal_length * (_LEAST_TURN if is_measured else _ANY_TURN)
 
 
 def ordinary_range(values: Array, timeline: Timeline, least_room: float) -> tuple[float, float]:

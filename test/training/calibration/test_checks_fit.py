@@ -1,0 +1,63 @@
+"""Which checks a model gets, and how low their limits may be."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from icnlm_ros.camera import view_statistics
+from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
+from icnlm_ros.model.folder import load_model
+from icnlm_ros.prediction import UNFAMILIAR_SCENE
+from icnlm_ros.settings import CarSettings, SourceSettings
+from icnlm_ros.training.calibration.checks_fit import checks_for_any_road, fit_checks
+from icnlm_ros.training.drives.discovery import find_drives
+from support.fixtures import FIXTURES
+from support.timelines import timeline
+
+CAR = CarSettings(wheelbase=2.85, camera_height=1.4, horizon=0.446, focal_length=2.75)
+
+
+def fit(views, car=CAR, earlier=None):
+    ones = np.ones(len(views))
+    return fit_checks(views, ones, ones, 0.01 * ones, timeline(len(views)), car, 6.0, earlier)
+
+
+@pytest.fixture
+def dull_road():
+    views = np.tile([-0.6] + [0.0] * (view_statistics.LENGTH - 1), (200, 1))
+    views[:, view_statistics.FOCUS] = 0.5
+    return views
+
+
+def test_a_dull_drive_makes_no_check_of_the_picture_stricter_than_a_starters(dull_road):
+    starter = checks_for_any_road(Geometry.of(CAR), np.ones(1), np.ones(1)).ranges
+    fitted = fit(dull_road).ranges
+    for name in ("blurred", "noisy", "streaked", "covered"):
+        assert fitted[name][1] >= starter[name][1]
+
+
+def test_calibrating_drops_the_checks_that_scenery_can_fake(dull_road):
+    earlier = load_model(FIXTURES / "model_v3").checks
+    dropped = earlier.ranges.keys() - fit(dull_road, earlier=earlier).ranges.keys()
+    assert dropped == {"rolled", "tilted"}
+
+
+def test_a_model_car_gets_no_check_that_its_swerving_would_fire(dull_road):
+    small = replace(CAR, wheelbase=0.2)
+    dropped = fit(dull_road).ranges.keys() - fit(dull_road, small).ranges.keys()
+    assert dropped == {"turned", "off centre"}
+    assert "turned" not in checks_for_any_road(Geometry.of(small), np.ones(1), np.ones(1)).ranges
+
+
+def test_a_banked_bend_is_no_camera_fault(real_data):
+    def views(folder, index):
+        intake = FrameIntake(Preprocessing((0.42, 1, 0, 1), 136, 66, 4 / 3, heading=(0.51, 0.446)))
+        frames = find_drives([real_data / folder], SourceSettings())[index].frames()
+        return np.array([intake.accept(frame, stamp).view for stamp, frame in frames])
+
+    checks, banked = fit(views("highway/train", 2)), views("banked", 0)
+    ones = np.ones(len(banked))
+    highest = dict(zip(checks.ranges, checks(banked, ones, ones, 0 * ones).max(0), strict=True))
+    assert {name for name, score in highest.items() if score > 1} <= {UNFAMILIAR_SCENE}
