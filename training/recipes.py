@@ -54,7 +54,7 @@ class Recipe:
     offset_share: float = 1.0
     feature_leak: float = 0.0  # a feature's slope below zero; with none, about half of them die
     view: View | None = None  # with it, the network starts from that view's base
-    heading: tuple[float, float] | None = field(default=None, compare=False)  # for Preprocessing
+    heading: tuple[float, ...] | None = field(default=None, compare=False)  # for Preprocessing
 
     def preprocessing(self, aspect_ratio: float) -> Preprocessing:
         """With a geometry, the input is also rid of the lens's distortion."""
@@ -190,10 +190,14 @@ def choose_recipe(
     return replace(recipe, heading=choose_heading(car, top)).changed_by(train)
 
 
-def choose_heading(car: CarSettings, crop_top: float) -> tuple[float, float]:
-    """Where the car heads in the frame, or a guess. Most crops begin near the horizon."""
+def choose_heading(car: CarSettings, crop_top: float) -> tuple[float, ...]:
+    """Where the car heads in the frame, or a guess, and then the focal length if it is known.
+
+    Most crops begin near the horizon.
+    """
     guess = crop_top if _LIKELY_HORIZONS[0] <= crop_top <= _LIKELY_HORIZONS[1] else _USUAL_HORIZON
-    return car.heading_column, guess if car.horizon is None else car.horizon
+    place = car.heading_column, guess if car.horizon is None else car.horizon
+    return (*place, car.focal_length) if car.focal_length else place
 
 
 def _up_to(

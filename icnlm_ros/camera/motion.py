@@ -29,7 +29,9 @@ _WEAKEST_CORNER = 0.003  # in OpenCV's measure; a weaker one slides along its ed
 _ROUND_TRIP = 0.3  # a corner that is tracked there and back must return so near
 TRACKING_ERROR = 0.12
 STILL = 0.5  # in one SPAN; such a corner is on the bonnet, the car ahead or a lane line's curve
-STRAIGHT = 1.2  # of sideways turn in one SPAN; a curve moves the focus, so it counts less
+# A curve moves the focus, so driving counts less from so much sideways turn on: in rad/s, or in
+# one SPAN where the focal length is not known.
+_STRAIGHT_RATE, STRAIGHT = 0.034, 1.2
 _CLEAR_EVIDENCE = 20.0  # a pair whose costs differ less, as at a standstill, makes us forget less
 _PLAUSIBLE_COSTS = (20.0, 10.0)  # above the best column's, at first and once settled
 
@@ -41,9 +43,10 @@ _LOG_LEVELS = np.round(255 * np.log1p(np.arange(256) / 8) / math.log1p(255 / 8))
 
 
 class FocusFinder:
-    """Gathers the evidence of one sequence. It searches around this place, given as shares."""
+    """Gathers the evidence of one sequence, around this place. All arguments are shares."""
 
-    def __init__(self, column: float, row: float) -> None:
+    def __init__(self, column: float, row: float, focal_length: float = 0.0) -> None:
+        self._straight = _STRAIGHT_RATE * SPAN * WIDTH * focal_length or STRAIGHT
         self._shift, self._rows = (column - 0.5) * WIDTH, row * HEIGHT + _ROWS
         self._costs = np.zeros((len(_COLUMNS), len(_ROWS)))
         self._straight_seconds = 0.0
@@ -60,7 +63,7 @@ class FocusFinder:
         if np.count_nonzero(moving) < FEWEST_CORNERS:
             return
         costs, turn = focus_costs(places[moving], flow[moving], _COLUMNS + self._shift, self._rows)
-        weight = math.exp(-((turn * SPAN / span / STRAIGHT) ** 2))
+        weight = math.exp(-((turn * SPAN / span / self._straight) ** 2))
         seconds = PERIOD * weight * min(costs.max() / _CLEAR_EVIDENCE, 1.0)
         self._straight_seconds += seconds
         self._costs = math.exp(-seconds / _MEMORY) * self._costs + weight * costs

@@ -22,10 +22,10 @@ class Mount(NamedTuple):
 
 
 class MountWatcher:
-    """Follows one camera's frames. ``heading`` is roughly where the car heads, as shares."""
+    """Follows one camera's frames. ``heading`` holds the arguments of FocusFinder."""
 
     def __init__(
-        self, heading: tuple[float, float], aspect_ratio: float, watch_roll: bool = True
+        self, heading: tuple[float, ...], aspect_ratio: float, watch_roll: bool = True
     ) -> None:
         self._watch_roll = watch_roll
         self._heading, self._stretch = heading, aspect_ratio * motion.HEIGHT / motion.WIDTH

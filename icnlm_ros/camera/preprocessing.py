@@ -42,8 +42,8 @@ class Preprocessing:
     homography: tuple[float, ...] | None = None
     lens: Lens | None = None  # a distorting one; the homography then leads to ideal places
     # The column and row around which the mount is watched, or else the middle of the crop's top.
-    # It does not change what the network sees.
-    heading: tuple[float, float] | None = field(default=None, compare=False)
+    # The focal length may follow. They do not change what the network sees.
+    heading: tuple[float, ...] | None = field(default=None, compare=False)
     foveation: float = 0.0  # the homography takes places that foveation.to_pinhole has moved
 
     def __post_init__(self) -> None:

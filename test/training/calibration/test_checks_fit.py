@@ -10,9 +10,11 @@ from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
-from icnlm_ros.settings import CarSettings, SourceSettings
+from icnlm_ros.settings import CarSettings, Settings, SourceSettings
 from icnlm_ros.training.calibration.checks_fit import checks_for_any_road, fit_checks
 from icnlm_ros.training.drives.discovery import find_drives
+from icnlm_ros.training.recipes import choose_heading
+from icnlm_ros.training.settings_file import read_config
 from support.fixtures import FIXTURES
 from support.timelines import timeline
 
@@ -61,3 +63,18 @@ def test_a_banked_bend_is_no_camera_fault(real_data):
     ones = np.ones(len(banked))
     highest = dict(zip(checks.ranges, checks(banked, ones, ones, 0 * ones).max(0), strict=True))
     assert {name for name, score in highest.items() if score > 1} <= {UNFAMILIAR_SCENE}
+
+
+def test_a_slow_turn_at_a_junction_does_not_fire_a_starters_check_behind_a_wide_lens(real_data):
+    if not (vehicle := real_data / "fleet/kitti-streets").exists():
+        pytest.skip("needs fleet/kitti-streets")
+    settings = Settings().updated(**read_config(vehicle / "car.yaml"))
+    frames = list(find_drives([vehicle / "test"], settings.source)[0].frames())[:250]
+    shape, heading = frames[0][1].width / frames[0][1].height, choose_heading(settings.car, 0.45)
+    intake = FrameIntake(Preprocessing((0.45, 1, 0, 1), 136, 66, shape, heading=heading))
+    views = np.array([intake.accept(frame, stamp).view for stamp, frame in frames])
+    left, right = views[:, view_statistics.FOCUS].T
+    assert (
+        max(left.max() - 0.49, 0.49 - right.min()) < 0.036 * settings.car.focal_length
+    )  # a starter's
+    assert right[-1] - left[-1] < 0.1
