@@ -11,8 +11,8 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 
 OFF_CENTRE, TURNED = "off centre", "turned"
-# Scenery can fake these two, so only models of formats 2 and 3 have them.
-ROLLED, _TILTED = "rolled", "tilted"
+# Scenery can fake these two, so only models of formats 2 and 3 blame the camera for them.
+ROLLED, TILTED = "rolled", "tilted"
 _ROUGH_FOCUS = 0.08  # of the width; a focus that is known only so well counts half
 
 
@@ -41,7 +41,7 @@ def measure(
         "blurred": -sharpness,
         "noisy": sharpness,
         "streaked": -_mean(view[..., view_parts.EDGE_DIRECTIONS]),
-        _TILTED: _mean(view[..., view_parts.GROUND_DIRECTIONS]),
+        TILTED: _mean(view[..., view_parts.GROUND_DIRECTIONS]),
         "covered": -view[..., view_parts.HALVES].min(axis=-1),
         "upside down": -view[..., view_parts.SHAPES] @ upright,
         TURNED: np.maximum(np.maximum(left - focus, focus - right), 0.0),
@@ -64,13 +64,18 @@ class Checks:
     focus: float  # the column that the car heads for, as a share of the width
     ranges: Mapping[str, tuple[float, float]]
     reach: float = 0.0  # for add_turn
+    # A range for upright edges on the ground. They show a town as well as a room or a camera on
+    # its side, so their score counts as an unfamiliar scene.
+    ground: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         views, ones = np.zeros((1, view_parts.LENGTH)), np.ones(1)
         names = measure(views, self.upright, self.focus, ones, ones, ones).keys()
         if not {UNFAMILIAR_SCENE} <= self.ranges.keys() <= names:
             raise ValueError(f"the checks are not among {', '.join(names)}")
-        if not all(usual < limit for usual, limit in self.ranges.values()):
+        if not all(
+            usual < limit for usual, limit in [*self.ranges.values(), self.ground or (0, 1)]
+        ):
             raise ValueError("a check's limit is not above its usual value")
 
     def __call__(self, view: Array, distance: Array, log_error: Array, offset: Array) -> Array:
@@ -78,9 +83,12 @@ class Checks:
         offset = add_turn(offset, view, self.focus, self.reach)
         values = measure(view, self.upright, self.focus, distance, log_error, offset)
         usual, limit = self._ends
-        return np.maximum(
-            (np.array([values[n] for n in self.ranges]).T - usual) / (limit - usual), 0
-        )
+        scores = (np.array([values[name] for name in self.ranges]).T - usual) / (limit - usual)
+        if self.ground is not None:
+            scene = scores[:, list(self.ranges).index(UNFAMILIAR_SCENE)]
+            lowest, highest = self.ground
+            np.maximum(scene, (values[TILTED] - lowest) / (highest - lowest), out=scene)
+        return np.maximum(scores, 0)
 
     @cached_property
     def _ends(self) -> Array:

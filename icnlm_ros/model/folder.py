@@ -162,6 +162,7 @@ def load_model(folder: Path) -> Model:
                 checks["focus"],
                 checks["ranges"],
                 checks.get("reach", 0.0),
+                checks.get("ground") and tuple(checks["ground"]),
             ),
             scene_distance=SceneDistance(
                 novelty["centre"], novelty["whitening"], novelty["starts"]

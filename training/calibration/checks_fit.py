@@ -9,7 +9,7 @@ from scipy.special import expit
 from icnlm_ros.camera import view_statistics as view_parts
 from icnlm_ros.camera.geometry import Geometry, is_model_car
 from icnlm_ros.common.units import Array
-from icnlm_ros.model.checks import OFF_CENTRE, TURNED, Checks, add_turn, measure
+from icnlm_ros.model.checks import OFF_CENTRE, TILTED, TURNED, Checks, add_turn, measure
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.calibration.limits import Timeline, find_limit
@@ -24,7 +24,7 @@ _ANY_CAMERA = {
 }
 _ANY_MODEL_CAR = _ANY_CAMERA | {"covered": (1.5, 5.5)}  # bare floor may fill half of its frame
 _UPSIDE_DOWN = (-1.0, 0.5)  # a flipped frame gives 1, and a bright road under dark trees 0.35
-_UNFAMILIAR_ROOM = 0.9
+_UNFAMILIAR_ROOM, _GROUND_ROOM = 0.9, 0.5
 _LEAST_TURN = 0.018  # [rad] a car drifts sideways by less in a long or banked bend
 _ANY_TURN = 0.036  # [rad] where straight ahead is only the user's word
 # In wheelbases, the lowest limit for the offset after one minute of driving, and after any number.
@@ -77,7 +77,10 @@ def fit_checks(
     if reach and car.wheelbase:
         limit = _offset_limit(values[OFF_CENTRE], timeline, car.wheelbase, alarms_per_hour / 2)
         ranges[OFF_CENTRE] = (0.0, limit)
-    return Checks(upright, focus, ranges, reach)
+    ground = None  # a model car swerves, and so sees its track from every side
+    if not is_model_car(car.wheelbase):
+        ground = ordinary_range(values[TILTED], timeline, _GROUND_ROOM)
+    return Checks(upright, focus, ranges, reach, ground)
 
 
 def checks_for_any_road(geometry: Geometry, distances: Array, log_errors: Array) -> Checks:

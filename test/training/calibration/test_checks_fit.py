@@ -46,6 +46,13 @@ def test_calibrating_drops_the_checks_that_scenery_can_fake(dull_road):
     assert dropped == {"rolled", "tilted"}
 
 
+def test_upright_edges_on_the_ground_are_an_unfamiliar_scene_and_no_fault(dull_road):
+    checks, room, one = fit(dull_road), dull_road[:1].copy(), np.ones(1)
+    room[:, view_statistics.GROUND_DIRECTIONS] = 0.75
+    scores = dict(zip(checks.ranges, checks(room, one, one, 0 * one)[0], strict=True))
+    assert {name: score for name, score in scores.items() if score > 1} == {UNFAMILIAR_SCENE: 1.5}
+
+
 def test_a_model_car_gets_no_check_that_its_swerving_would_fire(dull_road):
     small = replace(CAR, wheelbase=0.2)
     dropped = fit(dull_road).ranges.keys() - fit(dull_road, small).ranges.keys()
