@@ -22,13 +22,13 @@ from icnlm_ros import cli
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.calibration.margin_fit import fit_margin
+from icnlm_ros.training.common.workers import count_cores
 from icnlm_ros.training.drives.rendered import render_drive
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import fill_cache
 from icnlm_ros.training.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.network.batches import Batches, RecordedFrames
 from icnlm_ros.training.recipes import RECIPES
-from icnlm_ros.training.workers import count_cores
 from support.fixtures import LATEST_MODEL
 
 RECIPE, SETTINGS = replace(RECIPES["scratch"], epochs=1), Settings().updated(device="cpu")

@@ -31,6 +31,7 @@ from icnlm_ros.model.folder import load_model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.calibrate import calibrate_model
+from icnlm_ros.training.common.workers import count_cores
 from icnlm_ros.training.drives.discovery import find_drives
 from icnlm_ros.training.drives.video.file import is_video_name
 from icnlm_ros.training.evaluation.evaluate import evaluate
@@ -38,7 +39,6 @@ from icnlm_ros.training.evaluation.report import write_report, write_unlabelled_
 from icnlm_ros.training.frames.cache import default_cache
 from icnlm_ros.training.frames.filters import USUAL_MAX_ANGLE
 from icnlm_ros.training.settings_file import read_config
-from icnlm_ros.training.workers import count_cores
 
 KINDS = ("starter", "calibrated", "trained")
 MINUTE = 60.0  # [s]
@@ -102,7 +102,7 @@ class Vehicle:
         return path
 
     def _make_starter(self, path):
-        from icnlm_ros.training.base.starter import make_starter  # torch is slow to import
+        from icnlm_ros.training.starter import make_starter  # torch is slow to import
 
         drive = find_drives(self._tests, self._settings.source)[0]
         frame = next(each for _, each in drive.frames() if not isinstance(each, IcnlmError))

@@ -115,7 +115,7 @@ def calibrate(scratch):
 
 def evaluate(scratch):
     from icnlm_ros.training.evaluation import evaluate as evaluation
-    from icnlm_ros.training.evaluation.scores import ScoreSheet
+    from icnlm_ros.training.scoring.scores import ScoreSheet
 
     real_follow, first = evaluation._follow, []
 

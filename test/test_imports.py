@@ -26,7 +26,7 @@ OFFLINE = ("torch", "av", "rosbags", "matplotlib", "arviz_stats", "tqdm", "jinja
 RULES = {
     ROS: ("icnlm_ros/nodes/",),
     OFFLINE: ("training/",),
-    ("torch",): ("training/network/", "training/base/"),
+    ("torch",): ("training/network/", "training/base/", "training/study/"),
     ("icnlm_ros.training",): (
         "training/",
         "icnlm_ros/cli/commands.py",
@@ -46,6 +46,20 @@ LAYERS = {
     "nodes": ("common", "camera", "model", "backends", "handover", "monitor"),
     "cli": ("common", "camera", "model", "backends"),
 }
+# From the bottom up. A folder or file of training/ may use only those of the layers before it.
+TRAINING_LAYERS = (
+    "common",
+    "drives posterior",
+    "frames settings_file",
+    "roads scoring",
+    "recipes",
+    "calibration network survey",
+    "adoption base evaluation label_check replay",
+    "learning simulation",
+    "adopt calibrate refit rendering starter train",
+    "study",
+    "commands",
+)
 MOST_TOP_LEVEL_FILES = 10
 
 
@@ -110,6 +124,15 @@ def test_the_vehicles_folders_import_one_way(folder):
     names = (name for path in (ROOT / "icnlm_ros" / folder).glob("*.py") for name in imports(path))
     used = {name.split(".")[1] for name in names if name.startswith("icnlm_ros.")}
     assert used & LAYERS.keys() <= {folder, *LAYERS[folder]}
+
+
+def test_the_offline_code_imports_one_way():
+    height = {unit: n for n, layer in enumerate(TRAINING_LAYERS) for unit in layer.split()}
+    for path in set((ROOT / "training").rglob("*.py")) - {ROOT / "training/__init__.py"}:
+        own = path.relative_to(ROOT / "training").parts[0].removesuffix(".py")
+        names = (name for name in imports(path) if name.startswith("icnlm_ros.training."))
+        used = {name.split(".")[2] for name in names} - {own}
+        assert all(height[unit] < height[own] for unit in used), path
 
 
 @pytest.mark.parametrize("package", ["icnlm_ros", "training"])

@@ -28,7 +28,6 @@ from icnlm_ros.training.calibration.frozen import MOST_FRAMES, SeenFrames, run_g
 from icnlm_ros.training.calibration.head_fit import EVIDENCE_FILE, Evidence
 from icnlm_ros.training.calibration.margin_fit import fit_margin
 from icnlm_ros.training.calibration.novelty_fit import cross_validated_distance
-from icnlm_ros.training.evaluation import metrics
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.folds import choose_cheap_folds
 from icnlm_ros.training.frames.loading import (
@@ -41,6 +40,7 @@ from icnlm_ros.training.frames.loading import (
 from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.label_check.verdicts import check_sample
 from icnlm_ros.training.recipes import ADOPTED, choose_heading
+from icnlm_ros.training.scoring import metrics
 from icnlm_ros.training.survey.car import survey_car
 
 _SAMPLE = 5000  # frames that the readout is fitted on

@@ -22,20 +22,20 @@ from icnlm_ros.model.folder import (
 )
 from icnlm_ros.model.interpreter import Interpreter
 from icnlm_ros.settings import CarSettings, FilterSettings, Settings
-from icnlm_ros.training.base.views import View
 from icnlm_ros.training.calibration.adaptation import adapt, centres
 from icnlm_ros.training.calibration.frozen import MOST_FRAMES, SeenFrames
 from icnlm_ros.training.calibration.limits import budget_warning
 from icnlm_ros.training.calibration.reading_fit import blank_warning
 from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_skill, tight_limit
-from icnlm_ros.training.evaluation import metrics
-from icnlm_ros.training.evaluation.scores import Scores, ScoreSheet
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.folds import assign_folds, choose_cheap_folds, count_cheap_folds
 from icnlm_ros.training.frames.loading import choose_drives, load_labelled, require_steering
 from icnlm_ros.training.frames.overlap import SeenDrives
 from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.recipes import ADOPTED, RECIPES, choose_heading
+from icnlm_ros.training.roads.views import View
+from icnlm_ros.training.scoring import metrics
+from icnlm_ros.training.scoring.scores import Scores, ScoreSheet
 from icnlm_ros.training.survey.car import survey_car
 from icnlm_ros.training.survey.lenses import another_lens
 

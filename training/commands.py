@@ -15,13 +15,13 @@ from icnlm_ros.errors import IcnlmError, SetAsideError
 from icnlm_ros.model.folder import is_model, load_model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SETTINGS, Settings
+from icnlm_ros.training.common.text import by_reason, counted, handover_causes
 from icnlm_ros.training.evaluation.verdict import verdict
 from icnlm_ros.training.settings_file import read_config
-from icnlm_ros.training.text import by_reason, counted, handover_causes
 
 if TYPE_CHECKING:
-    from icnlm_ros.training.calibration.refitting import Fitted
     from icnlm_ros.training.drives.drive import Drive
+    from icnlm_ros.training.refit import Fitted
 
 _log = logging.getLogger(__name__)
 
@@ -75,7 +75,7 @@ def train(arguments: Namespace) -> None:
             "--init needs drives to go on with; name some in the place of --frame-size"
         )
     else:
-        from icnlm_ros.training.base.starter import make_starter
+        from icnlm_ros.training.starter import make_starter
 
         make_starter(arguments.frame_size, out, settings, cache)
     _announce(out)
@@ -121,7 +121,7 @@ def calibrate(arguments: Namespace) -> None:
 
 
 def fit(arguments: Namespace) -> None:
-    from icnlm_ros.training.calibration.refitting import fit_features, refit_folder
+    from icnlm_ros.training.refit import fit_features, refit_folder
 
     settings, source, out, plot = (
         _settings(arguments),
@@ -162,11 +162,11 @@ def _handovers(supervisor: Mapping[str, Any]) -> str:
 
 
 def evaluate(arguments: Namespace) -> None:
-    from icnlm_ros.training.evaluation import metrics
     from icnlm_ros.training.evaluation.evaluate import evaluate as score
     from icnlm_ros.training.evaluation.evaluate import film
     from icnlm_ros.training.evaluation.report import write_report, write_unlabelled_report
     from icnlm_ros.training.evaluation.video import open_video
+    from icnlm_ros.training.scoring import metrics
 
     settings = _settings(arguments)
     video_path, cache = arguments.video, _cache(arguments)
@@ -217,7 +217,7 @@ def simulate(arguments: Namespace) -> None:
 
 
 def compare(arguments: Namespace) -> None:
-    from icnlm_ros.training.evaluation.compare import compare as study
+    from icnlm_ros.training.study.compare import compare as study
 
     settings = _settings(arguments)
     results = study(arguments.train, arguments.test, arguments.out, settings, _cache(arguments))

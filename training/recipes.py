@@ -12,9 +12,9 @@ from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.settings import CarSettings, FilterSettings, Settings, TrainSettings
-from icnlm_ros.training.base.views import ABOVE_HORIZON, HEIGHT, WIDTH, View, choose_view
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.frames.filters import USUAL_MAX_ANGLE
+from icnlm_ros.training.roads.views import ABOVE_HORIZON, HEIGHT, WIDTH, View, choose_view
 
 INTERCEPT = 16.0  # large beside the learned features, so that the ridge prior can lean on it too
 ADOPTED = "adopted"  # in the place of a recipe's name, for a network that was made elsewhere

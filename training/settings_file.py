@@ -10,8 +10,8 @@ import yaml
 
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.settings import SETTINGS, Settings
+from icnlm_ros.training.common.text import parse_number, plain_key, quoted
 from icnlm_ros.training.drives.yaml_file import read_yaml
-from icnlm_ros.training.text import parse_number, plain_key, quoted
 
 _EMPTY = ("", "~", "null", "none")
 _FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True)

@@ -39,15 +39,15 @@ from icnlm_ros.training.frames.loading import (
     require_steering,
 )
 from icnlm_ros.training.label_check.verdicts import check_sample
+from icnlm_ros.training.learning.mixing import choose_mix
+from icnlm_ros.training.learning.parent import Parent
+from icnlm_ros.training.learning.trainer import Trainer
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.cluster import Cluster, join_cluster
 from icnlm_ros.training.network.export import export, run_on_all
-from icnlm_ros.training.network.mixing import choose_mix
 from icnlm_ros.training.network.offset import fit_offset_weights
-from icnlm_ros.training.network.parent import Parent
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.recovery import usual_look_aheads
-from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
 from icnlm_ros.training.recipes import Recipe, choose_recipe
 from icnlm_ros.training.survey.car import survey_car
@@ -102,7 +102,7 @@ def train_model(
     require_steering(drives)
     car = survey_car(settings, drives, cache, account, parent.model if parent else None)
     settings = replace(parent.passed_on(settings, drives, car) if parent else settings, car=car)
-    choose = choose_recipe if parent is None else parent.go_on_by
+    choose = choose_recipe if parent is None else parent.fine_tuning_recipe
     recipe = choose(settings, drives, first_aspect_ratio(drives))
     if warning := _forgone(settings, recipe, car, parent):
         account.warn(warning)

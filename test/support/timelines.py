@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from icnlm_ros.training.calibration.limits import Timeline
+from icnlm_ros.training.frames.timeline import Timeline
 
 seeds = st.integers(0, 10**6)
 

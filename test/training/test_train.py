@@ -19,7 +19,6 @@ from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import FrameIntake
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.settings import CarSettings
-from icnlm_ros.training.base.views import SHIPPED
 from icnlm_ros.training.calibration.head_fit import read_evidence
 from icnlm_ros.training.drives.comma2k19 import STEERING
 from icnlm_ros.training.network.export import run_network
@@ -27,6 +26,7 @@ from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.weights import read_network
 from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.rendering.track import GEOMETRY, SETTINGS_FILE, Track, record_track
+from icnlm_ros.training.roads.views import SHIPPED
 from support import starter
 from support.fixtures import FORMAT_3_MODEL, IMAGES, MODEL, TRACK_MODEL
 from support.recordings import save

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.workers import ordered_images, ordered_map, thread_pool
+from icnlm_ros.training.common.workers import ordered_images, ordered_map, thread_pool
 
 
 @pytest.mark.parametrize("workers", [0, 1, 3])
@@ -64,7 +64,7 @@ def test_a_workers_error_or_death_is_reported():
 def test_workers_end_with_a_parent_that_is_killed():
     program = (
         "import os, time\n"
-        "from icnlm_ros.training.workers import ordered_map\n"
+        "from icnlm_ros.training.common.workers import ordered_map\n"
         "for pid in ordered_map(lambda _: os.getpid(), range(9), 2):\n"
         "    print(pid, flush=True)\n"
         "    time.sleep(60)\n"

@@ -14,8 +14,7 @@ from icnlm_ros.model.margin import Margin
 from icnlm_ros.training.base.agreement import find_agreement
 from icnlm_ros.training.base.pretraining import SPREAD
 from icnlm_ros.training.base.store import load_base, load_roads
-from icnlm_ros.training.base.views import View
-from icnlm_ros.training.calibration.limits import Timeline
+from icnlm_ros.training.frames.timeline import Timeline
 from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.network.batches import RenderedFrames
 from icnlm_ros.training.network.export import own_angles, run_network
@@ -23,6 +22,7 @@ from icnlm_ros.training.network.objectives import Objective, copula
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.roads.render import RenderedRoads
+from icnlm_ros.training.roads.views import View
 
 _MARGIN_KNOTS = 201
 _REFIT_FRAMES, _MATCHED_FRAMES, _BATCH = 512, 2000, 64

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.base.views import FORECASTS, View
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.batches import Batches, RenderedFrames
 from icnlm_ros.training.network.cluster import Cluster
@@ -21,6 +20,7 @@ from icnlm_ros.training.network.descent import Descent
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.recipes import RECIPES, Recipe
 from icnlm_ros.training.roads.render import RenderedRoads, render_roads
+from icnlm_ros.training.roads.views import FORECASTS, View
 
 LOOK_AHEADS = (1.0, 0.7, 1.5, math.inf)  # of the view's own; the last asks for the bend alone
 OUTPUTS = len(LOOK_AHEADS) + FORECASTS

@@ -11,12 +11,12 @@ import torch
 from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.base.pretraining import OUTPUTS, Effort, base_recipe, pretrain
-from icnlm_ros.training.base.views import SHIPPED, View
+from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.frames.cache_entry import filled
 from icnlm_ros.training.network.cluster import Cluster
 from icnlm_ros.training.network.pilotnet import PilotNet
-from icnlm_ros.training.progress import progress
 from icnlm_ros.training.roads import render
+from icnlm_ros.training.roads.views import SHIPPED, View
 
 SHIPPED_FOLDER = Path(__file__).with_name("weights")
 # In this order, each from the one before it.

@@ -12,7 +12,8 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.model.checks import OFF_CENTRE, TILTED, TURNED, Checks, add_turn, measure
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 from icnlm_ros.settings import CarSettings
-from icnlm_ros.training.calibration.limits import Timeline, find_limit
+from icnlm_ros.training.calibration.limits import find_limit
+from icnlm_ros.training.frames.timeline import Timeline
 
 # A sound camera's usual value, and a limit beyond what a night or rain reach. A few minutes of one
 # road can raise these limits, but never lower them.

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.calibration.limits import first_unbeaten
+from icnlm_ros.training.calibration.limits import first_within_tolerance
 
 _COUNTS = (0, 1, 2, 4, 9)
 
@@ -40,4 +40,4 @@ def count_helpful(
             design = projected[:, [*range(1 + count), -1]]
             weights = np.linalg.lstsq(design[seen], z[seen], rcond=None)[0]
             errors[index] += np.abs(design[~seen] @ weights - z[~seen]).sum()
-    return _COUNTS[first_unbeaten(errors.tolist(), minutes)]
+    return _COUNTS[first_within_tolerance(errors.tolist(), minutes)]

@@ -9,10 +9,10 @@ from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import OFFSET_OUTPUT
-from icnlm_ros.training.calibration.limits import Timeline
+from icnlm_ros.training.common.progress import progress
+from icnlm_ros.training.common.workers import thread_pool
+from icnlm_ros.training.frames.timeline import Timeline
 from icnlm_ros.training.frames.training_set import TrainingSet
-from icnlm_ros.training.progress import progress
-from icnlm_ros.training.workers import thread_pool
 
 MOST_FRAMES = 200_000  # that a finished network is fitted to; nearly three hours at 20 Hz
 _BATCH = 64

@@ -23,7 +23,7 @@ from icnlm_ros.model.reading import Calibration, Frames, Reader
 from icnlm_ros.model.variance_limit import VarianceLimit
 from icnlm_ros.settings import CarSettings, FitSettings
 from icnlm_ros.training.calibration.directions import count_helpful, directions
-from icnlm_ros.training.calibration.limits import Timeline, budget_warning
+from icnlm_ros.training.calibration.limits import budget_warning
 from icnlm_ros.training.calibration.reading_fit import (
     believe,
     blank_warning,
@@ -33,10 +33,11 @@ from icnlm_ros.training.calibration.reading_fit import (
     restored,
 )
 from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_skill, tight_limit
-from icnlm_ros.training.evaluation import metrics
-from icnlm_ros.training.evaluation.scores import ScoreSheet
+from icnlm_ros.training.frames.timeline import Timeline
 from icnlm_ros.training.posterior.fit import Posterior, fit_posterior
 from icnlm_ros.training.recipes import ADOPTED, RECIPES
+from icnlm_ros.training.scoring import metrics
+from icnlm_ros.training.scoring.scores import ScoreSheet
 
 EVIDENCE_FILE = "refit.npz"
 _log = logging.getLogger(__name__)

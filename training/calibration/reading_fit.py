@@ -13,8 +13,9 @@ from icnlm_ros.model.head import CopulaHead, pieces
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.memory import LONGEST_CHANGE_TIME, Belief
 from icnlm_ros.model.reading import CLUES, Calibration, Frames, Reader, blankness
-from icnlm_ros.training.calibration.limits import Timeline, first_unbeaten
-from icnlm_ros.training.evaluation.scores import copula_crps
+from icnlm_ros.training.calibration.limits import first_within_tolerance
+from icnlm_ros.training.frames.timeline import Timeline
+from icnlm_ros.training.scoring.scores import copula_crps
 
 HELD_LEVEL = 0.9  # of the interval that the scale's level is set by
 _PRIOR_STRENGTH = 0.002  # pulls the weights of the scale to zero
@@ -95,7 +96,7 @@ def fit_gain(margin: Margin, belief: Belief, angles: Array, minutes: float) -> f
         return float(np.abs(margin.from_z(gain * belief.centre)[0] - angles).mean())
 
     best = float(minimize_scalar(error, bounds=_GAINS, options={"xatol": 1e-3}).x)
-    return best if first_unbeaten([error(1.0), error(best)], minutes) else 1.0
+    return best if first_within_tolerance([error(1.0), error(best)], minutes) else 1.0
 
 
 def fit_scale(

@@ -13,8 +13,8 @@ from icnlm_ros.model.variance_limit import VarianceLimit
 from icnlm_ros.prediction import BLIND_SHARES, USUAL_LATERAL_LIMIT
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.calibration.limits import find_limit
-from icnlm_ros.training.evaluation.metrics import LARGE_ERROR, handover_costs
-from icnlm_ros.training.evaluation.scores import Scores
+from icnlm_ros.training.scoring.metrics import LARGE_ERROR, handover_costs
+from icnlm_ros.training.scoring.scores import Scores
 
 _BEND_DEVIATION = 0.2  # of the mean, which a plainly seen bend may add to the standard deviation
 _HARMLESS_TIRE_DEVIATION = 0.3  # [deg] a good model's limit is no lower

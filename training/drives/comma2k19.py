@@ -17,10 +17,10 @@ from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import DamageError, IcnlmError, one_line
 from icnlm_ros.settings import CarSettings, SourceSettings
+from icnlm_ros.training.common.text import natural_order
 from icnlm_ros.training.drives.drive import Drive, Unread
 from icnlm_ros.training.drives.signals.signal import Found, Raw, Signal
 from icnlm_ros.training.drives.video.raw_hevc import decode_hevc
-from icnlm_ros.training.text import natural_order
 
 VIDEO = "video.hevc"
 FRAME_TIMES = "global_pose/frame_times"

@@ -10,12 +10,12 @@ from pathlib import Path
 from icnlm_ros.common.names import readable
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
+from icnlm_ros.training.common.text import read_text, visible
 from icnlm_ros.training.drives import comma2k19, donkey
 from icnlm_ros.training.drives.bags import bag, side_by_side
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.tables import label_table, video_table
 from icnlm_ros.training.drives.tables.image_files import image_folders, image_names
-from icnlm_ros.training.text import read_text, visible
 
 READERS = (comma2k19.find, bag.find, donkey.find, video_table.find, label_table.find)
 _FILE_READERS = (comma2k19.find, bag.find, video_table.find_labelled)  # for files met in a search

@@ -18,10 +18,10 @@ from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import DamageError, IcnlmError, MissingOptionError, one_line
 from icnlm_ros.settings import SourceSettings
+from icnlm_ros.training.common.text import read_bytes, read_text, visible
 from icnlm_ros.training.drives import drive
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.signals.signal import Found, Raw, Signal
-from icnlm_ros.training.text import read_bytes, read_text, visible
 
 MAX_RECORDS = 1_000_000
 _CATALOGS, _RECORDS = "*.catalog", "record_*.json"

@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from icnlm_ros.errors import IcnlmError, one_line
-from icnlm_ros.training.text import read_text
+from icnlm_ros.training.common.text import read_text
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 16

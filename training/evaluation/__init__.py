@@ -1,1 +1,1 @@
-"""Scoring predictions against the true angle, and the report. Angles are wheel degrees."""
+"""Running a model on recorded drives, and the report. Angles are wheel degrees."""

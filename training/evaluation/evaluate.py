@@ -20,11 +20,11 @@ from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.planning import SteeringDensity
 from icnlm_ros.prediction import USUAL_WHEELBASE, FrameStatus
 from icnlm_ros.settings import CarSettings, Settings
-from icnlm_ros.training.calibration.limits import Timeline
+from icnlm_ros.training.common.progress import progress
+from icnlm_ros.training.common.workers import count_workers, ordered_map
 from icnlm_ros.training.drives.bags.bag import Bag
 from icnlm_ros.training.evaluation.drift import drifts
 from icnlm_ros.training.evaluation.runs import ModelRun, RecordedRun, Run, recorded_model
-from icnlm_ros.training.evaluation.scores import Forecast, Scores, ScoreSheet
 from icnlm_ros.training.evaluation.supervision import OfflineSupervisor, usual_period
 from icnlm_ros.training.evaluation.video import OverlayVideo
 from icnlm_ros.training.frames.account import Account
@@ -32,9 +32,9 @@ from icnlm_ros.training.frames.filters import select_frames
 from icnlm_ros.training.frames.loading import choose_drives, load_drives
 from icnlm_ros.training.frames.overlap import OverlapWarner
 from icnlm_ros.training.frames.stick import averaged, choose_average
-from icnlm_ros.training.progress import progress
+from icnlm_ros.training.frames.timeline import Timeline
+from icnlm_ros.training.scoring.scores import Forecast, Scores, ScoreSheet
 from icnlm_ros.training.survey.lenses import car_of
-from icnlm_ros.training.workers import count_workers, ordered_map
 
 _OFFSET_DEGREES = 3.0
 _FRAME = np.dtype(

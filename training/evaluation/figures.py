@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.evaluation import metrics
-from icnlm_ros.training.evaluation.scores import Forecast, Scores
+from icnlm_ros.training.scoring import metrics
+from icnlm_ros.training.scoring.scores import Forecast, Scores
 
 if TYPE_CHECKING:  # its diagnostics take a second to import
     from icnlm_ros.training.posterior.fit import Posterior

@@ -11,7 +11,7 @@ import jinja2
 
 from icnlm_ros.common.files import atomic_files
 from icnlm_ros.common.names import all_readable, readable
-from icnlm_ros.training.text import handover_causes
+from icnlm_ros.training.common.text import handover_causes
 
 
 def write(

@@ -12,9 +12,10 @@ import numpy as np
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.handover.doubts import Cause, cause_text
 from icnlm_ros.prediction import status_text
-from icnlm_ros.training.evaluation import consequences, figures, metrics, pages
+from icnlm_ros.training.evaluation import consequences, figures, pages
 from icnlm_ros.training.evaluation.evaluate import Evaluation, steering_ratio
-from icnlm_ros.training.evaluation.scores import Forecast, Scores, ScoreSheet
+from icnlm_ros.training.scoring import metrics
+from icnlm_ros.training.scoring.scores import Forecast, Scores, ScoreSheet
 
 if TYPE_CHECKING:  # its diagnostics take a second to import
     from icnlm_ros.training.posterior.fit import Posterior

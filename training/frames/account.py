@@ -10,7 +10,7 @@ import numpy as np
 from icnlm_ros.common.names import all_readable
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.text import by_reason
+from icnlm_ros.training.common.text import by_reason
 
 _log = logging.getLogger(__name__)
 

@@ -17,11 +17,11 @@ from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.prediction import BadFrameError, FrameStatus
+from icnlm_ros.training.common.progress import progress
+from icnlm_ros.training.common.workers import one_opencv_thread, thread_pool
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.signals.signal import Vehicle
 from icnlm_ros.training.frames.cache_entry import entry_of, filled
-from icnlm_ros.training.progress import progress
-from icnlm_ros.training.workers import one_opencv_thread, thread_pool
 
 _VERSION = 12  # of the entries; raise it when their content would change
 

@@ -16,8 +16,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from icnlm_ros.common.files import atomic_folder, remove
+from icnlm_ros.training.common.text import visible
 from icnlm_ros.training.drives.drive import Drive
-from icnlm_ros.training.text import visible
 
 _CHECKSUMS, _LOCK = "checksums.json", "lock"
 _CHUNK = 2**18  # [bytes]

@@ -9,6 +9,7 @@ from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.errors import DamageError, IcnlmError, MissingOptionError
 from icnlm_ros.settings import FilterSettings, Settings
+from icnlm_ros.training.common.text import counted
 from icnlm_ros.training.drives.discovery import find_drives, split_excluded
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.signals.conversion import DEFAULT_STEERING_RATIO
@@ -16,7 +17,6 @@ from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import CachedDrive, fill_cache
 from icnlm_ros.training.frames.filters import USUAL_MAX_ANGLE
 from icnlm_ros.training.frames.training_set import TrainingSet
-from icnlm_ros.training.text import counted
 
 _FEWEST_FRAMES = 30
 _log = logging.getLogger(__name__)

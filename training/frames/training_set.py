@@ -12,13 +12,13 @@ from icnlm_ros.common.names import all_readable
 from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import FrameStatus, status_text
 from icnlm_ros.settings import FilterSettings
+from icnlm_ros.training.common.text import counted
 from icnlm_ros.training.drives.signals.conversion import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import CachedDrive
 from icnlm_ros.training.frames.filters import USUAL_MAX_ANGLE, select_frames, with_usual_angle
 from icnlm_ros.training.frames.overlap import fingerprint
 from icnlm_ros.training.frames.stick import averaged, choose_average
-from icnlm_ros.training.text import counted
 
 _PROBES = np.array([0.02, 0.35, 0.65, 0.98])  # quantiles of the angle; errors show most in bends
 _STRETCH = 1200  # frames

@@ -15,13 +15,13 @@ from icnlm_ros.common.units import NANOSECONDS, Array, degrees_of
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.prediction import USUAL_WHEELBASE
 from icnlm_ros.settings import CarSettings
+from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.signals.conversion import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.drives.signals.signal import Log
 from icnlm_ros.training.frames.cache import CachedDrive
 from icnlm_ros.training.frames.cache_entry import entry_of, filled
 from icnlm_ros.training.label_check import agreement, turning, zero
-from icnlm_ros.training.progress import progress
 from icnlm_ros.training.survey.pairs import sample_drives
 
 _PAIRS, _SAMPLE_PAIRS = 6000, 400  # of frames that move, from a drive's start

@@ -1,1 +1,1 @@
-"""PilotNet in torch. Only this package imports torch."""
+"""PilotNet in torch. Its layers, batches, optimisation and export."""

@@ -11,7 +11,7 @@ from torch import distributed
 
 from icnlm_ros.common.memory import keep_freed_memory
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.workers import count_cores
+from icnlm_ros.training.common.workers import count_cores
 
 T = TypeVar("T")
 _TIMEOUT = datetime.timedelta(hours=2)  # hosts fill their caches at different speeds

@@ -14,11 +14,11 @@ from torch.nn.parallel import DistributedDataParallel
 from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.network.batches import Batches
 from icnlm_ros.training.network.cluster import Cluster
 from icnlm_ros.training.network.objectives import Objective
 from icnlm_ros.training.network.pilotnet import PilotNet
-from icnlm_ros.training.progress import progress
 
 _CHECKPOINT_PERIOD = 60.0  # [s]
 _FEWEST_CHECKPOINTS = 8  # of a network, however quickly it trains

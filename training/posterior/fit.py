@@ -12,12 +12,12 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.settings import FitSettings
+from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.posterior import hmc, vi
 from icnlm_ros.training.posterior.density import Start
 from icnlm_ros.training.posterior.priors import PRIORS
 from icnlm_ros.training.posterior.rounds import Round, sample_round
 from icnlm_ros.training.posterior.target import Target, prepare
-from icnlm_ros.training.progress import progress
 
 _MAX_R_HAT = 1.01
 _MIN_ESS = 400

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from icnlm_ros.common.units import Array
+from icnlm_ros.training.common.workers import count_workers, ordered_map
 from icnlm_ros.training.posterior import hmc
 from icnlm_ros.training.posterior.target import Target
-from icnlm_ros.training.workers import count_workers, ordered_map
 
 _GROUPS = 2  # on any machine, so that a seed gives the same draws
 

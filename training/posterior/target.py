@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from icnlm_ros.common.units import Array
+from icnlm_ros.training.common.workers import count_workers, ordered_map
 from icnlm_ros.training.posterior.density import Start
 from icnlm_ros.training.posterior.likelihood import Likelihood
 from icnlm_ros.training.posterior.priors import Prior
-from icnlm_ros.training.workers import count_workers, ordered_map
 
 _SUBSAMPLE_ROWS = 4000  # with 1,000, real features took more than twice the draws
 _STARTS = 12

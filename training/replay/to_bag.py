@@ -10,9 +10,9 @@ from icnlm_ros.common.files import atomic_folder
 from icnlm_ros.common.names import readable
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import DamageError
+from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.drives.bags.writer import BagWriter
 from icnlm_ros.training.drives.drive import Drive
-from icnlm_ros.training.progress import progress
 from icnlm_ros.training.replay.playback import GAP_BETWEEN_DRIVES, shots
 
 

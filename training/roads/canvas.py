@@ -9,8 +9,8 @@ import numpy as np
 
 from icnlm_ros.camera.foveation import from_pinhole, to_pinhole
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.base.views import HEIGHT, WIDTH, View
 from icnlm_ros.training.roads.path import Path
+from icnlm_ros.training.roads.views import HEIGHT, WIDTH, View
 
 _OVERSAMPLING = 4
 _FRACTION_BITS = 2

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.base.views import HEIGHT, WIDTH
 from icnlm_ros.training.roads.canvas import Canvas
+from icnlm_ros.training.roads.views import HEIGHT, WIDTH
 
 _TEXTURES, _TEXTURE_SIZE = 32, 256
 _ROWS, _COLUMNS = np.mgrid[:HEIGHT, :WIDTH].astype(np.float32)

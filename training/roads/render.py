@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.base.views import FORECASTS, HEIGHT, WIDTH, View
+from icnlm_ros.training.common.progress import progress
+from icnlm_ros.training.common.workers import count_workers, ordered_map
 from icnlm_ros.training.frames.warp import pursuit_curvature
-from icnlm_ros.training.progress import progress
 from icnlm_ros.training.roads.canvas import Canvas
 from icnlm_ros.training.roads.light import photograph
 from icnlm_ros.training.roads.streets import paint_street
 from icnlm_ros.training.roads.tracks import paint_track
-from icnlm_ros.training.workers import count_workers, ordered_map
+from icnlm_ros.training.roads.views import FORECASTS, HEIGHT, WIDTH, View
 
 VERSION = 2  # raise it when the frames would change, since they are cached
 _CHUNK = 250  # frames

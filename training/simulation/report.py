@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from icnlm_ros.model.folder import Model
+from icnlm_ros.training.common.text import counted
 from icnlm_ros.training.evaluation import figures, pages
 from icnlm_ros.training.evaluation.figures import BLUE, GREY, RED
 from icnlm_ros.training.simulation.loop import MODEL
 from icnlm_ros.training.simulation.tally import TAKEOVER_TIME, Tally
-from icnlm_ros.training.text import counted
 
 _AMBER = "#e08214"
 

@@ -15,19 +15,19 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
+from icnlm_ros.training.common.progress import progress
+from icnlm_ros.training.common.workers import count_workers, one_opencv_thread, ordered_map
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.evaluation.video import OverlayVideo
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import choose_drives, require_steering
 from icnlm_ros.training.frames.overlap import OverlapWarner
-from icnlm_ros.training.progress import progress
 from icnlm_ros.training.replay.playback import Shot, prefetched, shots
 from icnlm_ros.training.simulation import loop
 from icnlm_ros.training.simulation.course import check_course, recorded_moments
 from icnlm_ros.training.simulation.report import write_report
 from icnlm_ros.training.simulation.tally import Tally, summarize
 from icnlm_ros.training.survey.lenses import car_of
-from icnlm_ros.training.workers import count_workers, one_opencv_thread, ordered_map
 
 _MOST_DRIVES_DRAWN = 8
 _MOST_LABELS = 20_000  # of a drive, that are searched for a training drive

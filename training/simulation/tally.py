@@ -10,7 +10,7 @@ from scipy.special import gammaincinv
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.handover.doubts import cause_text
 from icnlm_ros.prediction import FrameStatus, status_text
-from icnlm_ros.training.evaluation.metrics import block_weights
+from icnlm_ros.training.scoring.metrics import block_weights
 from icnlm_ros.training.simulation.loop import DRIVERS, MODEL, Step
 
 TAKEOVER_TIME = 6.0  # [s] that a departure costs, after Bojarski et al.

@@ -11,10 +11,10 @@ from icnlm_ros.camera.lens import Lens
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import Model
 from icnlm_ros.settings import SETTINGS, CarSettings, Settings
+from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import first_aspect_ratio
-from icnlm_ros.training.progress import progress
 from icnlm_ros.training.recipes import choose_car
 from icnlm_ros.training.survey.aim import SPAN, Aim, estimate_aim
 from icnlm_ros.training.survey.lenses import with_lens

@@ -7,8 +7,8 @@ import yaml
 
 from icnlm_ros.camera.camera_info import CameraInfo
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.training.common.text import parse_number, plain_key
 from icnlm_ros.training.drives.yaml_file import read_yaml
-from icnlm_ros.training.text import parse_number, plain_key
 
 _REMEDY = "--camera-info takes the file that camera_calibration writes, such as ost.yaml"
 _ROI = ("x_offset", "y_offset", "width", "height")

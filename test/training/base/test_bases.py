@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from icnlm_ros.training.base import store
 from icnlm_ros.training.base.agreement import find_agreement
 from icnlm_ros.training.base.pretraining import Effort, base_labels
-from icnlm_ros.training.base.views import FORECASTS, SHIPPED, View
 from icnlm_ros.training.network.export import run_network
 from icnlm_ros.training.roads.render import render_roads
+from icnlm_ros.training.roads.views import FORECASTS, SHIPPED, View
 from support.timelines import seeds
 
 CPU = torch.device("cpu")

@@ -16,10 +16,10 @@ from icnlm_ros.training.calibration.adaptation import adapt, centres, fit_line
 from icnlm_ros.training.calibration.frozen import SeenFrames
 from icnlm_ros.training.drives.rendered import render_drive
 from icnlm_ros.training.drives.segment_writer import write_array
-from icnlm_ros.training.evaluation.scores import Forecast, ScoreSheet
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.rendering.track import Track, record_track
+from icnlm_ros.training.scoring.scores import Forecast, ScoreSheet
 from support.fixtures import IMAGES, MODEL, TRACK_MODEL
 from support.timelines import seeds, timeline
 

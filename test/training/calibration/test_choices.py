@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from icnlm_ros.training.calibration.directions import count_helpful, directions
-from icnlm_ros.training.calibration.limits import first_unbeaten
-from icnlm_ros.training.network.mixing import best_mix
+from icnlm_ros.training.calibration.limits import first_within_tolerance
+from icnlm_ros.training.learning.mixing import best_mix
 from support.timelines import seeds
 
 minutes = st.floats(0, 1000)
@@ -15,14 +15,14 @@ minutes = st.floats(0, 1000)
 
 @given(st.lists(st.floats(0.1, 20), min_size=1, max_size=3), minutes, minutes)
 def test_more_driving_never_counts_for_less(errors, some, more):
-    early, late = first_unbeaten(errors, some), first_unbeaten(errors, some + more)
+    early, late = first_within_tolerance(errors, some), first_within_tolerance(errors, some + more)
     assert early <= late
     assert 0.7 * errors[early] <= min(errors)
 
 
 def test_a_small_gain_needs_long_evidence_and_a_large_one_does_not():
-    assert [first_unbeaten([3.6, 3.3], minutes) for minutes in (1, 10)] == [0, 1]
-    assert first_unbeaten([9.0, 7.0, 4.0], 0.2) == 2
+    assert [first_within_tolerance([3.6, 3.3], minutes) for minutes in (1, 10)] == [0, 1]
+    assert first_within_tolerance([9.0, 7.0, 4.0], 0.2) == 2
 
 
 def network(random):

@@ -13,9 +13,9 @@ from icnlm_ros.prediction import Limits
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.calibration import variance_fit
 from icnlm_ros.training.calibration.variance_fit import no_skill, starter_limit, tight_limit
-from icnlm_ros.training.evaluation.metrics import LARGE_ERROR
-from icnlm_ros.training.evaluation.scores import ScoreSheet
 from icnlm_ros.training.evaluation.supervision import OfflineSupervisor
+from icnlm_ros.training.scoring.metrics import LARGE_ERROR
+from icnlm_ros.training.scoring.scores import ScoreSheet
 from support.readings import MARGIN, angles
 from support.timelines import seeds, timeline
 

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from icnlm_ros import IcnlmError
 from icnlm_ros.camera.shortcut import settle
 from icnlm_ros.settings import Settings, SourceSettings
-from icnlm_ros.training.base.views import SHIPPED
 from icnlm_ros.training.drives import comma2k19
 from icnlm_ros.training.drives.comma2k19 import FRAME_TIMES, SPEED, STEERING, VIDEO
 from icnlm_ros.training.drives.discovery import find_drives
@@ -22,6 +21,7 @@ from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import choose_drives, load_drives
 from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.recipes import RECIPES, choose_recipe
+from icnlm_ros.training.roads.views import SHIPPED
 from support.fixtures import MODEL
 from support.recordings import read, save
 

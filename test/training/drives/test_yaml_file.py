@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.training.common.text import parse_number, read_text
 from icnlm_ros.training.drives.yaml_file import read_yaml
 from icnlm_ros.training.settings_file import read_config
 from icnlm_ros.training.survey.lens_file import read_camera_info
-from icnlm_ros.training.text import parse_number, read_text
 
 LENS = "width: 8\nheight: 6\nk: [9, 0, 4, 0, 9, 3, 0, 0, 1]\nd: [0.1, 0, 0, 0]\n"
 

@@ -8,8 +8,9 @@ import pytest
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.model.variance_limit import VarianceLimit
 from icnlm_ros.training import commands
-from icnlm_ros.training.calibration.limits import Timeline, budget_warning
+from icnlm_ros.training.calibration.limits import budget_warning
 from icnlm_ros.training.evaluation.verdict import verdict
+from icnlm_ros.training.frames.timeline import Timeline
 from support.fixtures import TRACK_MODEL
 
 NO_SKILL = {"unfit": ["no"], "variance_limit": VarianceLimit(0.0)}

@@ -13,12 +13,12 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.base import store
-from icnlm_ros.training.base.views import SHIPPED
 from icnlm_ros.training.drives.discovery import find_drives
 from icnlm_ros.training.drives.rendered import render_drive
 from icnlm_ros.training.frames.cache import fill_cache
 from icnlm_ros.training.frames.cache_entry import filled
 from icnlm_ros.training.label_check import verdicts
+from icnlm_ros.training.roads.views import SHIPPED
 from icnlm_ros.training.survey.pairs import pairs_of
 from support.fixtures import MODEL
 

@@ -6,11 +6,11 @@ import pytest
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.preprocessing import Preprocessing
-from icnlm_ros.training.base.views import View
 from icnlm_ros.training.frames.warp import pursuit_curvature, resample_foveated, warp_frame
 from icnlm_ros.training.network.recovery import Recovery, look_ahead
 from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.rendering.track import GEOMETRY, Track
+from icnlm_ros.training.roads.views import View
 from icnlm_ros.training.simulation.car import Car
 
 

@@ -10,7 +10,7 @@ from torch import distributions
 
 from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.settings import SETTINGS, FitSettings
-from icnlm_ros.training import workers
+from icnlm_ros.training.common import workers
 from icnlm_ros.training.evaluation import figures
 from icnlm_ros.training.posterior import hmc, vi
 from icnlm_ros.training.posterior.density import Start

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from icnlm_ros.training.base.views import HEIGHT, SHIPPED, WIDTH
 from icnlm_ros.training.roads.canvas import Canvas, Surface
 from icnlm_ros.training.roads.path import FLAT, Path, Pose
 from icnlm_ros.training.roads.render import render_roads
+from icnlm_ros.training.roads.views import HEIGHT, SHIPPED, WIDTH
 
 
 @given(st.floats(-0.02, 0.02), st.floats(-1, 1), st.floats(-0.1, 0.1))

@@ -13,12 +13,12 @@ import yaml
 import zstandard
 
 from icnlm_ros.errors import DamageError, IcnlmError, one_line
+from icnlm_ros.training.common.text import visible
 from icnlm_ros.training.drives.bags.indexed import WholeFile, open_whole
 from icnlm_ros.training.drives.bags.message_types import decoder
 from icnlm_ros.training.drives.bags.records import MAX_RECORD_BYTES, Record, Topic
 from icnlm_ros.training.drives.bags.salvage import salvage
 from icnlm_ros.training.drives.yaml_file import read_yaml
-from icnlm_ros.training.text import visible
 
 ROS1_SUFFIXES = (".bag", ".bag.active")
 ROS2_SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")

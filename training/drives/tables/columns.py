@@ -11,10 +11,10 @@ from icnlm_ros.common.steering import CURVATURE, YAW_RATE, Convention
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
+from icnlm_ros.training.common.text import parse_number, plain_key, quoted
 from icnlm_ros.training.drives.signals.signal import Found, Raw, Signal
 from icnlm_ros.training.drives.tables import times
 from icnlm_ros.training.drives.tables.rows import Rows
-from icnlm_ros.training.text import parse_number, plain_key, quoted
 
 IMAGE_COLUMNS = ("center", "filename", "file_name", "file", "image", "path", "name", "frame_id")
 ANGLE_COLUMNS = ("steering_angle", "angle", "steering", "steer")

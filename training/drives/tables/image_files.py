@@ -8,11 +8,17 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PureWindowsPath
 
 from icnlm_ros.errors import IcnlmError, MissingOptionError
+from icnlm_ros.training.common.text import (
+    is_visible,
+    name_as_text,
+    plain_key,
+    visible,
+    visible_names,
+)
 from icnlm_ros.training.drives.tables.columns import IMAGE_COLUMNS, Columns
 from icnlm_ros.training.drives.tables.rows import Row, Rows
 from icnlm_ros.training.drives.tables.table_text import is_image_name, tables_in
 from icnlm_ros.training.drives.tables.times import exact_number
-from icnlm_ros.training.text import is_visible, name_as_text, plain_key, visible, visible_names
 
 _STAMP_DIGITS = 19  # of nanoseconds since 1970
 _SAMPLE_ROWS = 200

@@ -10,6 +10,7 @@ from icnlm_ros.camera import encodings
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
+from icnlm_ros.training.common.text import TooLargeError
 from icnlm_ros.training.drives import drive
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.signals.signal import Found
@@ -25,7 +26,6 @@ from icnlm_ros.training.drives.tables.table_text import (
     tables_in,
 )
 from icnlm_ros.training.drives.tables.video_table import video_table
-from icnlm_ros.training.text import TooLargeError
 
 
 def find(path: Path, settings: SourceSettings) -> list[Drive]:

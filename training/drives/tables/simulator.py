@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Callable, Collection, Iterator
 
-from icnlm_ros.training.text import parse_number
+from icnlm_ros.training.common.text import parse_number
 
 HEADER = ["center", "left", "right", "steering", "throttle", "brake", "speed"]
 _RANGES = ((-1, 1), (0, 1), (0, 1), (0, 200))  # of the four numbers

@@ -12,6 +12,7 @@ import numpy as np
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.training.common.text import quoted
 from icnlm_ros.training.drives.tables import formats, image_files, times
 from icnlm_ros.training.drives.tables.columns import (
     Columns,
@@ -22,7 +23,6 @@ from icnlm_ros.training.drives.tables.table_text import (
     is_image_name,
     tables_in,
 )
-from icnlm_ros.training.text import quoted
 
 
 class TableImages:

@@ -10,10 +10,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.training.common.text import (
+    TooLargeError,
+    parse_number,
+    plain_key,
+    read_lines,
+    visible,
+)
 from icnlm_ros.training.drives.tables import simulator
 from icnlm_ros.training.drives.tables.rows import Row, Rows
 from icnlm_ros.training.drives.tables.times import parse_times
-from icnlm_ros.training.text import TooLargeError, parse_number, plain_key, read_lines, visible
 
 MAX_BYTES = 256 * 2**20
 MAX_LINES = 2_000_000

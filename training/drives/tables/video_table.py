@@ -9,6 +9,7 @@ import numpy as np
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
+from icnlm_ros.training.common.text import TooLargeError
 from icnlm_ros.training.drives import drive
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.signals.signal import Found
@@ -21,7 +22,6 @@ from icnlm_ros.training.drives.tables.table_text import (
     tables_in,
 )
 from icnlm_ros.training.drives.video.file import VideoFile, is_video_name
-from icnlm_ros.training.text import TooLargeError
 
 _FRAME_COLUMNS = (
     *(f"frame{end}" for end in ("", "_number", "_no", "_nr", "_num", "_index", "_idx", "_id")),

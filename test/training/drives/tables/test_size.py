@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.settings import SourceSettings
-from icnlm_ros.training import text
+from icnlm_ros.training.common import text
 from icnlm_ros.training.drives import donkey
 from icnlm_ros.training.drives.discovery import find_drives
 from icnlm_ros.training.drives.tables import table_text

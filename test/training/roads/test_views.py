@@ -7,8 +7,8 @@ from icnlm_ros.camera.foveation import from_pinhole, to_pinhole
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.settings import Settings
-from icnlm_ros.training.base.views import SHIPPED, WIDTH, choose_view
 from icnlm_ros.training.recipes import RECIPES, choose_recipe
+from icnlm_ros.training.roads.views import SHIPPED, WIDTH, choose_view
 
 WHOLE = (0.0, 1.0, 0.0, 1.0)
 cameras = st.builds(

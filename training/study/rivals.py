@@ -13,13 +13,13 @@ from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.calibration.margin_fit import fit_margin
-from icnlm_ros.training.evaluation.scores import Forecast
+from icnlm_ros.training.learning.trainer import Trainer
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.export import export, run_on_all
 from icnlm_ros.training.network.pilotnet import PilotNet
-from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.posterior.fit import Posterior, fit_posterior
 from icnlm_ros.training.recipes import INTERCEPT
+from icnlm_ros.training.scoring.scores import Forecast
 
 DROPOUT_MASKS = 1000
 Forecaster = Callable[[Sample], Forecast]

@@ -9,11 +9,12 @@ import numpy as np
 
 from icnlm_ros.common.units import Array, degrees_of
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.training.calibration.limits import Timeline, first_unbeaten
+from icnlm_ros.training.calibration.limits import first_within_tolerance
+from icnlm_ros.training.frames.timeline import Timeline
+from icnlm_ros.training.learning.trainer import Trainer
 from icnlm_ros.training.network.export import own_angles
 from icnlm_ros.training.network.objectives import Objective
 from icnlm_ros.training.network.pilotnet import PilotNet
-from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.recipes import RECIPES, Recipe
 
 _SMALLER_SHARE = 0.25
@@ -57,7 +58,7 @@ def choose_mix(
     trials = [trial(trainer.recipe), trial(replace(trainer.recipe, rendered_share=_SMALLER_SHARE))]
     minutes = 60 * Timeline(data.drive_numbers[held_out], data.stamps[held_out]).hours
     # Half of a clear gain is reason enough for another trial, and four times the minutes halve it.
-    if trainer.base.foreign or first_unbeaten([each.error for each in trials], 4 * minutes):
+    if trainer.base.foreign or first_within_tolerance([each.error for each in trials], 4 * minutes):
         _log.info("the rendered roads tell little of these drives, so training may take longer")
         trials.append(trial(_without_rendered(trainer)))
     _, chosen, network = trials[best_mix([each.error for each in trials], minutes)]
@@ -74,7 +75,7 @@ def best_mix(errors: Sequence[float], minutes: float) -> int:
     Rendered frames help on roads that no trial shows, so the first mix has the benefit of the
     doubt. Once it is clearly beaten, they are of another world, and no other mix has that benefit.
     """
-    return int(np.argmin(errors)) if first_unbeaten(errors, minutes) else 0
+    return int(np.argmin(errors)) if first_within_tolerance(errors, minutes) else 0
 
 
 def _without_rendered(trainer: Trainer) -> Recipe:

@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.special import ndtr
 
 from icnlm_ros.training.calibration.margin_fit import fit_margin
-from icnlm_ros.training.evaluation import metrics
-from icnlm_ros.training.evaluation.scores import Forecast, Scores, ScoreSheet, crps, margin_crps
+from icnlm_ros.training.scoring import metrics
+from icnlm_ros.training.scoring.scores import Forecast, Scores, ScoreSheet, crps, margin_crps
 from support.timelines import seeds, timeline
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.calibration.limits import Timeline
-from icnlm_ros.training.evaluation.scores import Scores, margin_crps
+from icnlm_ros.training.frames.timeline import Timeline
+from icnlm_ros.training.scoring.scores import Scores, margin_crps
 
 LARGE_ERROR = 6.0  # [deg]
 LEVELS = (50, 90, 95, 99)

@@ -6,7 +6,7 @@ import torch
 
 from icnlm_ros.camera.preprocessing import Sample
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.training.network import peers
+from icnlm_ros.training.study import peers
 
 MARGIN = Margin(np.array([-10.0, 10.0]), np.array([0.1, 0.1]), -1.0, straight=3.0)
 SAMPLE = Sample(np.zeros((4, 4, 3), np.uint8), np.zeros(1))

@@ -18,24 +18,24 @@ from icnlm_ros.model.novelty import network_distance
 from icnlm_ros.model.reading import Calibration, Frames, Reader
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.base.for_car import Base
-from icnlm_ros.training.base.views import SHIPPED, View
 from icnlm_ros.training.calibration.checks_fit import checks_for_any_road
 from icnlm_ros.training.calibration.directions import directions
-from icnlm_ros.training.calibration.limits import Timeline
 from icnlm_ros.training.calibration.novelty_fit import balance_groups, fit_scene_distance
 from icnlm_ros.training.calibration.reading_fit import fit_scale, restored
 from icnlm_ros.training.calibration.variance_fit import starter_limit
 from icnlm_ros.training.drives.signals.conversion import DEFAULT_STEERING_RATIO
-from icnlm_ros.training.evaluation import metrics
-from icnlm_ros.training.evaluation.scores import ScoreSheet
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import refuse_roi
+from icnlm_ros.training.frames.timeline import Timeline
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.cluster import join_cluster
 from icnlm_ros.training.network.export import export
 from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
 from icnlm_ros.training.posterior.fit import fit_posterior
 from icnlm_ros.training.recipes import Recipe, choose_recipe
+from icnlm_ros.training.roads.views import SHIPPED, View
+from icnlm_ros.training.scoring import metrics
+from icnlm_ros.training.scoring.scores import ScoreSheet
 from icnlm_ros.training.survey.lenses import with_lens
 
 _FRAMES = 2000  # rendered ones, which the base has not trained on

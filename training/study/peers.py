@@ -22,13 +22,13 @@ from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.calibration.head_fit import fold_heads, read_evidence
 from icnlm_ros.training.calibration.reading_fit import believe
-from icnlm_ros.training.evaluation.scores import Forecast
+from icnlm_ros.training.learning.trainer import Trainer
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.pilotnet import PilotNet
-from icnlm_ros.training.network.rivals import DROPOUT_MASKS, Forecaster
-from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.network.weights import read_network
 from icnlm_ros.training.posterior.fit import fit_posterior
+from icnlm_ros.training.scoring.scores import Forecast
+from icnlm_ros.training.study.rivals import DROPOUT_MASKS, Forecaster
 
 ENSEMBLE_SIZE = 3
 _DEVIATION_PER_ERROR = 1.25  # of a Gaussian: standard deviation / mean absolute error

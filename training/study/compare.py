@@ -16,19 +16,19 @@ from icnlm_ros.camera.preprocessing import Sample
 from icnlm_ros.errors import IcnlmError, SetAsideError
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
+from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.evaluation.evaluate import Evaluation, evaluate, steering_ratio
 from icnlm_ros.training.evaluation.report import write_report
-from icnlm_ros.training.evaluation.scores import Scores, ScoreSheet
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import CachedDrive
 from icnlm_ros.training.frames.loading import choose_drives, load_drives, require_steering
+from icnlm_ros.training.learning.trainer import Trainer
 from icnlm_ros.training.network.cluster import join_cluster
-from icnlm_ros.training.network.peers import train_peers
-from icnlm_ros.training.network.rivals import Forecaster, train_rivals
-from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.network.weights import read_network
-from icnlm_ros.training.progress import progress
 from icnlm_ros.training.recipes import RECIPES, Recipe
+from icnlm_ros.training.scoring.scores import Scores, ScoreSheet
+from icnlm_ros.training.study.peers import train_peers
+from icnlm_ros.training.study.rivals import Forecaster, train_rivals
 from icnlm_ros.training.train import make_trainer, remove_checkpoints, train_model
 
 OUR_NAME = "icnlm_ros default"

@@ -12,7 +12,7 @@ from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
 from icnlm_ros.model import distribution
 from icnlm_ros.model.distribution import Grid
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.training.calibration.limits import Timeline
+from icnlm_ros.training.frames.timeline import Timeline
 
 _DENSITY_FLOOR = 1e-9  # [1/deg] so that one angle beyond the grid leaves the log score finite
 _NODES = np.linspace(-6.0, 6.0, 161)  # of (z - m) / s, for integrals over many frames at once

@@ -59,7 +59,9 @@ class Parent:
             return settings.updated(crop=settings.train.crop or self.recipe.crop)
         return settings
 
-    def go_on_by(self, settings: Settings, drives: Sequence[Drive], aspect_ratio: float) -> Recipe:
+    def fine_tuning_recipe(
+        self, settings: Settings, drives: Sequence[Drive], aspect_ratio: float
+    ) -> Recipe:
         """Its own layers, with these drives' camera. One that has no base goes on without."""
         if settings.train.recipe == "default" and self.recipe.view is None:
             settings = settings.updated(recipe="scratch")

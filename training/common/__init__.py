@@ -1,0 +1,1 @@
+"""What all offline code uses: text, progress bars and workers."""

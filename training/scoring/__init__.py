@@ -1,0 +1,1 @@
+"""Scores of predictive distributions, frame by frame and with error bars."""
