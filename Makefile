@@ -33,5 +33,4 @@ bases:
 	OMP_NUM_THREADS=1 $(RUN) python scripts/build_bases.py training/base/weights --seed $(SEED)
 
 bench:
-	$(RUN) python -m pip install --quiet -r benchmarks/requirements.txt
 	$(RUN) benchmarks/run $(ONLY)
