@@ -31,13 +31,16 @@ from icnlm_ros.model.folder import load_model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.calibrate import calibrate_model
+from icnlm_ros.training.calibration.frozen import SeenFrames
 from icnlm_ros.training.common.workers import count_cores
 from icnlm_ros.training.drives.discovery import find_drives
 from icnlm_ros.training.drives.video.file import is_video_name
 from icnlm_ros.training.evaluation.evaluate import evaluate
 from icnlm_ros.training.evaluation.report import write_report, write_unlabelled_report
+from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import default_cache
 from icnlm_ros.training.frames.filters import USUAL_MAX_ANGLE
+from icnlm_ros.training.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.settings_file import read_config
 
 KINDS = ("starter", "calibrated", "trained")
@@ -100,6 +103,24 @@ class Vehicle:
             if needed:
                 getattr(self, f"_make_{kind}")(path)
         return path
+
+    def seen_by_starter(self):
+        """The starter, and its network's outputs for the labelled frames under train/."""
+        model, settings, account = (
+            load_model(self.model("starter")),
+            self._without_parking(),
+            Account(),
+        )
+        drives = choose_drives([self._folder / "train"], settings, account)
+        data = load_labelled(
+            drives,
+            model.preprocessing,
+            settings.filters,
+            default_cache(),
+            account,
+            model.steering_ratio,
+        )
+        return model, SeenFrames.of(model.network, data, np.arange(len(data)))
 
     def _make_starter(self, path):
         from icnlm_ros.training.starter import make_starter  # torch is slow to import

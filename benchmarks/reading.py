@@ -18,7 +18,6 @@ from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import FrameIntake
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SourceSettings
-from icnlm_ros.training.calibration.head_fit import read_evidence
 from icnlm_ros.training.drives.discovery import find_drives
 from icnlm_ros.training.replay.playback import shots
 
@@ -62,7 +61,8 @@ def bare_angles(pipeline, answer, drive):
 
 
 def main(model, *data):
-    pipeline, answer = Pipeline(model, levels=[0.9]), read_evidence(Path(model)).answers[-1]
+    pipeline = Pipeline(model, levels=[0.9])
+    answer = pipeline.model.head.directions[:, 0]
     degrees = math.degrees(pipeline.model.steering_ratio)
     rows, kept, over = [], {fault: [] for fault in (glare, blur, wiper)}, {glare: [], blur: []}
     for each in find_drives(list(map(Path, data)), SourceSettings()):

@@ -33,6 +33,14 @@ def real_data():
     return Path(os.environ["ICNLM_TEST_DATA"])
 
 
+@pytest.fixture(scope="session")
+def current_model(tmp_path_factory):
+    """A model's folder in the format that is written. Copy it before changing it."""
+    from support.fixtures import format_4_model
+
+    return format_4_model(tmp_path_factory.mktemp("current") / "model")
+
+
 @pytest.fixture
 def icnlm(capsys):
     """Runs the command; gives its exit code, standard output and standard error."""

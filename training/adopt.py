@@ -17,6 +17,8 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import NETWORK_INPUT, check_destination, save_model
 from icnlm_ros.model.margin import Margin
+from icnlm_ros.model.model import Backbone
+from icnlm_ros.model.provenance import ADOPTED, AdoptionRecord, Provenance
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.adoption.conversion.portable import make_portable
 from icnlm_ros.training.adoption.graph_file import read_graph
@@ -24,8 +26,10 @@ from icnlm_ros.training.adoption.network import ForeignNetwork
 from icnlm_ros.training.adoption.readout import fit_readout, fit_scaling
 from icnlm_ros.training.adoption.wrapper import scene_groups
 from icnlm_ros.training.calibration.assembly import assemble
+from icnlm_ros.training.calibration.checks_fit import checks_for_new_network
+from icnlm_ros.training.calibration.evidence import EVIDENCE_FILE, Evidence
 from icnlm_ros.training.calibration.frozen import MOST_FRAMES, SeenFrames, run_graph
-from icnlm_ros.training.calibration.head_fit import EVIDENCE_FILE, Evidence
+from icnlm_ros.training.calibration.head_fit import fit_head
 from icnlm_ros.training.calibration.margin_fit import fit_margin
 from icnlm_ros.training.calibration.novelty_fit import cross_validated_distance
 from icnlm_ros.training.frames.account import Account
@@ -39,7 +43,7 @@ from icnlm_ros.training.frames.loading import (
 )
 from icnlm_ros.training.frames.training_set import TrainingSet
 from icnlm_ros.training.label_check.verdicts import check_sample
-from icnlm_ros.training.recipes import ADOPTED, choose_heading
+from icnlm_ros.training.recipes import choose_heading
 from icnlm_ros.training.scoring import metrics
 from icnlm_ros.training.survey.car import survey_car
 
@@ -95,7 +99,6 @@ def adopt_network(
     readout = fit_readout(
         sample.features, sample.angles, _mirrored_values(foreign, data, some), folds[some], margin
     )
-    _log.info("the head gets the output and %d components of the features", readout.components)
     if readout.both_ways:
         _log.info("the network also steers well on the mirror image, so it runs twice a frame")
         margin = Margin(margin.angles, margin.slope, margin.z[0], readout.straight)
@@ -117,18 +120,35 @@ def adopt_network(
         held_out_distance=distances,
         held_out_views=frames.views[folds >= 0, READ],
         both_ways=np.array(readout.both_ways),
+        answers=np.tile(readout.answer, (folds.max() + 2, 1)),
     )
-    source = {**asdict(settings.adopt), "file": readable(network.name), "input": image.describe()}
-    training = {
-        "recipe": ADOPTED,
-        "seed": settings.train.seed,
-        "false_alarms_per_hour": settings.train.false_alarms_per_hour,
-        "network": source | {"alone": alone, "warnings": doubts},
-        **data.describe(account),
-    }
-    model, evidence = assemble(
-        graph, probes, data, margin, evidence, scene_distance, car, training, settings
+    seed, budget = settings.train.seed, settings.train.false_alarms_per_hour
+    checks, evidence = checks_for_new_network(evidence, data, car, budget)
+    source = AdoptionRecord(
+        file=readable(network.name),
+        input=image.describe(),
+        alone=alone,
+        warnings=doubts,
+        settings=asdict(settings.adopt),
     )
+    backbone = Backbone(
+        network=graph,
+        preprocessing=preprocessing,
+        scene_distance=scene_distance,
+        probes=probes,
+        steering_ratio=data.steering_ratio,
+        car=car,
+        checks=checks,
+        provenance=Provenance(
+            recipe=ADOPTED,
+            seed=seed,
+            false_alarms_per_hour=budget,
+            data=data.describe(account),
+            network=source,
+        ),
+    )
+    fitted = fit_head(evidence, margin, False, settings.fit, seed)
+    model = assemble(backbone, fitted, evidence.held_out())
     save_model(model, out, {EVIDENCE_FILE: evidence.to_bytes()})
     return {**model.diagnostics, "network_alone": alone}
 

@@ -1,10 +1,10 @@
 """From a model and drives that are new to it, to the same network fitted to those drives."""
 
-import logging
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -13,26 +13,27 @@ from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import (
-    Model,
-    check_destination,
-    load_model,
-    read_attachments,
-    save_model,
-)
+from icnlm_ros.model.checks import Checks
+from icnlm_ros.model.folder import check_destination, load_model, read_attachments, save_model
 from icnlm_ros.model.interpreter import Interpreter
+from icnlm_ros.model.model import Model
+from icnlm_ros.model.provenance import CalibrationRecord
+from icnlm_ros.model.reading import Frames
+from icnlm_ros.model.regression_head import GAIN, OFFSET, RegressionHead
 from icnlm_ros.settings import CarSettings, FilterSettings, Settings
-from icnlm_ros.training.calibration.adaptation import adapt, centres
+from icnlm_ros.training.calibration.assembly import assemble
+from icnlm_ros.training.calibration.checks_fit import fit_checks
+from icnlm_ros.training.calibration.evidence import HeldOut
 from icnlm_ros.training.calibration.frozen import MOST_FRAMES, SeenFrames
-from icnlm_ros.training.calibration.limits import budget_warning
-from icnlm_ros.training.calibration.reading_fit import blank_warning
-from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_skill, tight_limit
+from icnlm_ros.training.calibration.head_fit import update_head
+from icnlm_ros.training.calibration.head_priors import next_head
 from icnlm_ros.training.frames.account import Account
-from icnlm_ros.training.frames.folds import assign_folds, choose_cheap_folds, count_cheap_folds
+from icnlm_ros.training.frames.folds import choose_cheap_folds
 from icnlm_ros.training.frames.loading import choose_drives, load_labelled, require_steering
 from icnlm_ros.training.frames.overlap import SeenDrives
+from icnlm_ros.training.frames.timeline import Timeline
 from icnlm_ros.training.frames.training_set import TrainingSet
-from icnlm_ros.training.recipes import ADOPTED, RECIPES, choose_heading
+from icnlm_ros.training.recipes import RECIPES, choose_heading
 from icnlm_ros.training.roads.views import View
 from icnlm_ros.training.scoring import metrics
 from icnlm_ros.training.scoring.scores import Scores, ScoreSheet
@@ -42,13 +43,12 @@ from icnlm_ros.training.survey.lenses import another_lens
 _CLEAR_CORRELATION = 0.3
 _NOTABLE_GAINS = (0.7, 1.4)
 _LEAST_COVERAGE, _WORSE = 0.75, 1.1
-_log = logging.getLogger(__name__)
 
 
 def calibrate_model(
     folder: Path, paths: Sequence[Path], out: Path, settings: Settings, cache: Path
-) -> dict[str, Any]:
-    """Save the model. Returns its manifest's ``calibration``, with ``before`` and ``after``."""
+) -> CalibrationRecord:
+    """Save the updated model, and return what has changed."""
     check_destination(out)
     original, attachments, account = load_model(folder), read_attachments(folder), Account()
     drives = choose_drives(paths, settings, account)
@@ -60,62 +60,45 @@ def calibrate_model(
     )
     data = load_labelled(drives, preprocessing, filters, cache, account, original.steering_ratio)
     data = _new_to(original, data, account).thinned(MOST_FRAMES, account)
-    budget = settings.train.false_alarms_per_hour
-    model = replace(
-        original,
-        margin=original.margin.mapped(0.0, data.steering_ratio / original.steering_ratio),
-        steering_ratio=data.steering_ratio,
-        car=car,
-        preprocessing=preprocessing,
-        training={**original.training, "false_alarms_per_hour": budget},
-    )
-    frames = SeenFrames.of(model.network, data, np.arange(len(data)))
-    unrelated = _check_direction(centres(model, frames), frames.angles, paths[0])
-    count = count_cheap_folds(data)
-    folds = choose_cheap_folds(data, account)
-    held_out, own_folds = frames[folds >= 0], folds[folds >= 0]
+    folds, budget = choose_cheap_folds(data, account), settings.train.false_alarms_per_hour
+    rows, ratio = np.flatnonzero(folds >= 0), data.steering_ratio
+    seen, folds = SeenFrames.of(original.network, data, rows), folds[rows]
+    frames = seen.for_head(original.scene_distance)
+
+    factor = ratio / original.steering_ratio
+    head, margin = next_head(original, frames), original.margin.mapped(0.0, factor)
+    head = replace(head, unit=factor * head.unit)
+    centres = head.centre(head.observe(margin, *frames[:3])[0])
+    unrelated = _check_direction(centres, seen.angles, paths[0])
     with threadpool_limits(1):
-        models = [_adapt_within(model, frames[folds != k], count) for k in range(folds.max() + 1)]
-        adapted = adapt(model, frames, folds)
-        earlier, _, before = _judge(
-            [original], held_out, np.zeros_like(own_folds), data.steering_ratio
-        )
-        scores, novelty, after = _judge(models, held_out, own_folds, data.steering_ratio)
-    new = _never_fitted_to(original, data)[held_out.drive_numbers]
-    failure = _failure(after["coverage_90"], earlier["crps"][new], scores["crps"][new])
-    unfit = list(filter(None, [unrelated, failure, no_skill(scores)]))
-    limit = fit_variance_limit(
-        scores, adapted.margin, budget, data.steering_ratio, car, novelty, data.speeds[folds >= 0]
+        earlier = None if original.uncalibrated else original.checks  # a starter's know no road
+        checks, novelty = _fit_checks(seen, frames, folds, car, budget, earlier)
+        held_out = HeldOut(frames, seen.angles, seen.timeline, folds, novelty, data.speeds[rows])
+        fitted = update_head(head, margin, held_out, settings.fit, settings.train.seed, True)
+        unchanged, earlier_novelty = _score(original, seen, ratio)
+    before, after = _summary(unchanged, earlier_novelty), _summary(fitted.scores, novelty)
+    new = _never_fitted_to(original, data)[seen.drive_numbers]
+    failure = _failure(after["coverage_90"], unchanged["crps"][new], fitted.scores["crps"][new])
+    offset, gain = _correction(cast(RegressionHead, fitted.head), account)
+    record = CalibrationRecord(
+        data=data.describe(account),
+        source=original.model_id,
+        offset=offset,
+        gain=gain,
+        before=before,
+        after=after,
     )
-    cautions = budget_warning(scores.timeline, budget), tight_limit(scores, limit)
-    doubts = list(filter(None, [blank_warning(frames.views), *cautions, *unfit]))
-    for warning in doubts:
-        _log.warning("%s", warning)
-    correction = _describe_correction(original, adapted, account)
-    described = data.describe(account)
-    calibration = {"from": original.model_id, **correction, "before": before, "after": after}
-    training = {
-        **model.training,
-        "rendered": original.training["rendered"] or described["rendered"],
-        "steering_ratio_assumed": original.training["steering_ratio_assumed"]
-        and described["steering_ratio_assumed"],
-        "calibration": calibration | described,
-    }
-    posterior = original.diagnostics["posterior"]
-    warnings = list(filter(None, [posterior.get("warning"), *doubts]))
-    calibrated = replace(
-        adapted,
-        variance_limit=limit,
-        training=training,
-        diagnostics={
-            "posterior": posterior,
-            "cross_validation": after,
-            "warnings": warnings,
-            "unfit": unfit,
-        },
+    backbone = replace(
+        original,
+        preprocessing=preprocessing,
+        steering_ratio=ratio,
+        car=car,
+        checks=checks,
+        provenance=original.provenance.calibrated(record, budget),
     )
-    save_model(calibrated, out, attachments)
-    return calibration
+    unfit = list(filter(None, [unrelated, failure]))
+    save_model(assemble(backbone, fitted, held_out, unfit), out, attachments)
+    return record
 
 
 def _aimed(model: Model, car: CarSettings, account: Account) -> Preprocessing:
@@ -125,8 +108,8 @@ def _aimed(model: Model, car: CarSettings, account: Account) -> Preprocessing:
     """
     own, geometry = model.preprocessing, Geometry.of(car)
     heading = choose_heading(car, own.crop[0])
-    if model.training.get("starter") and geometry is not None:
-        view = View(**model.training["view"])
+    if model.provenance.starter and model.provenance.view and geometry is not None:
+        view = View(**model.provenance.view)
         recipe = replace(RECIPES["default"], geometry=geometry, view=view, heading=heading)
         return recipe.preprocessing(own.aspect_ratio)
     if text := another_lens(car, model.car):
@@ -139,9 +122,9 @@ def _new_to(model: Model, data: TrainingSet, account: Account) -> TrainingSet:
 
     An adopted one has not learned from the model's drives; only its few head weights have.
     """
-    if model.training["recipe"] == ADOPTED:
+    if model.provenance.network:
         return data
-    seen = SeenDrives.of(model.training)
+    seen = SeenDrives(model.provenance.training_drives)
     reasons = {
         drive.name: f"{drive.name} is in the model's training data (as {source}), where its errors "
         "are too small; calibrate on drives that are new to it"
@@ -173,35 +156,49 @@ def _check_direction(predicted: Array, angles: Array, path: Path) -> str | None:
     )
 
 
-def _adapt_within(model: Model, frames: SeenFrames, count: int) -> Model:
-    return adapt(
-        model, frames, assign_folds(frames.drive_numbers, frames.stamps, frames.angles, count)
-    )
+def _fit_checks(
+    seen: SeenFrames,
+    frames: Frames,
+    folds: Array,
+    car: CarSettings,
+    budget: float,
+    earlier: Checks | None,
+) -> tuple[Checks, Array]:
+    """The checks, and each frame's novelty by checks that were fitted on the other folds."""
+    columns = seen.views, frames.distance, frames.log_error, seen.offset[:, 0]
+
+    def fit(rows: Array) -> Checks:
+        timeline = Timeline(seen.drive_numbers[rows], seen.stamps[rows])
+        views, distance, log_error, offset = (each[rows] for each in columns)
+        return fit_checks(views, distance, log_error, offset, timeline, car, budget, earlier)
+
+    novelty = np.empty(len(folds))
+    for own in (folds == fold for fold in np.unique(folds)):
+        novelty[own] = fit(~own)(*(each[own] for each in columns)).max(axis=1)
+    return fit(folds >= 0), novelty
 
 
-def _judge(
-    models: Sequence[Model], frames: SeenFrames, chosen: Array, steering_ratio: float
-) -> tuple[Scores, Array, dict[str, Any]]:
-    """The scores, the novelty and the summary, with each frame by its ``chosen`` model."""
-    sheet, timeline = ScoreSheet(models[0].margin), frames.timeline
-    novelty = np.empty(len(chosen))
-    for rows in timeline.stretches(chosen):
-        model, own = models[chosen[rows[0]]], frames[rows]
+def _score(model: Model, seen: SeenFrames, steering_ratio: float) -> tuple[Scores, Array]:
+    """The model's scores and novelty as it is, in a car of this ratio."""
+    margin = model.margin.mapped(0.0, steering_ratio / model.steering_ratio)
+    sheet, novelty = ScoreSheet(margin), np.empty(len(seen.angles))
+    for rows in seen.timeline.stretches(seen.drive_numbers):
+        own = seen[rows]
         location, scale, novelty[rows], _ = Interpreter(model)(own.views, vars(own), own.stamps)
-        margin = model.margin.mapped(0.0, steering_ratio / model.steering_ratio)
-        sheet.add_copulas(margin, location, scale, frames.angles[rows])
-    scores = sheet.finish(timeline)
-    summary = metrics.summarize(scores) | {
+        sheet.add_copulas(margin, location, scale, own.angles)
+    return sheet.finish(seen.timeline), novelty
+
+
+def _summary(scores: Scores, novelty: Array) -> dict[str, Any]:
+    return metrics.summarize(scores) | {
         "bias": float(np.median(scores["angle"] - scores["mean"])),
-        "novelty_handovers": timeline.count(timeline.handed_over(novelty > 1)),
+        "novelty_handovers": scores.timeline.count(scores.timeline.handed_over(novelty > 1)),
     }
-    return scores, novelty, summary
 
 
 def _never_fitted_to(model: Model, data: TrainingSet) -> Array:
-    """For each drive. On the others, the model's scores are too good to be compared with."""
-    training = model.training
-    seen = SeenDrives([*training["drives"], *training.get("calibration", {}).get("drives", [])])
+    """Which drives are new to the model. On the others its scores are too good to compare with."""
+    seen = SeenDrives([drive for step in model.provenance.steps for drive in step.drives])
     return np.array([not seen.source_of(drive.name, drive.angles) for drive in data.drives])
 
 
@@ -218,13 +215,13 @@ def _failure(coverage: float, crps_before: Array, crps_after: Array) -> str | No
     )
 
 
-def _describe_correction(original: Model, adapted: Model, account: Account) -> dict[str, float]:
-    """From the old tire angle to the new, in the new car's wheel degrees."""
-    scaled = original.margin.mapped(0.0, adapted.steering_ratio / original.steering_ratio)
-    gain = float(np.ptp(adapted.margin.angles) / np.ptp(scaled.angles))
+def _correction(head: RegressionHead, account: Account) -> tuple[float, float]:
+    """The offset and the gain from the old angle to the new, in the new car's wheel degrees."""
+    old, new = head.prior.mean, head.posterior.mean
+    gain = math.exp(new[GAIN] - old[GAIN])
     if not _NOTABLE_GAINS[0] <= gain <= _NOTABLE_GAINS[1]:
         account.warn(
             f"the mean now steers {gain:.2f} times as much, also in bends and back to its lane; "
             "check it with `icnlm simulate` before a planner follows it"
         )
-    return {"offset": adapted.margin.straight - gain * scaled.straight, "gain": gain}
+    return float(head.unit * (new[OFFSET] - gain * old[OFFSET])), gain

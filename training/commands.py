@@ -13,6 +13,8 @@ from icnlm_ros.common.files import atomic_file
 from icnlm_ros.common.units import degrees_of
 from icnlm_ros.errors import IcnlmError, SetAsideError
 from icnlm_ros.model.folder import is_model, load_model
+from icnlm_ros.model.regression_head import LEVEL
+from icnlm_ros.model.weights_in_words import weights_in_words
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SETTINGS, Settings
 from icnlm_ros.training.common.text import by_reason, counted, handover_causes
@@ -102,12 +104,11 @@ def calibrate(arguments: Namespace) -> None:
     found = calibrate_model(arguments.model, arguments.data, out, settings, cache)
     unit = _unit(out)
     print(
-        f"the predicted steering is now multiplied by {found['gain']:.2f}, "
-        f"and moved by {found['offset']:+.2f} {unit}"
+        f"the predicted steering is now multiplied by {found.gain:.2f}, "
+        f"and moved by {found.offset:+.2f} {unit}"
     )
-    print(
-        f"{'on ' + str(found['after']['frames']) + ' held-out frames':36}{'before':>8}{'after':>8}"
-    )
+    print("with 95% intervals:", *weights_in_words(load_model(out))[: LEVEL + 1], sep="\n  ")
+    print(f"{'on ' + str(found.after['frames']) + ' held-out frames':36}{'before':>8}{'after':>8}")
     for label, key, style in (
         (f"mean error, {unit}", "mae", ".2f"),
         (f"CRPS, {unit}", "crps", ".2f"),
@@ -115,7 +116,7 @@ def calibrate(arguments: Namespace) -> None:
         ("true angles in the 90% intervals", "coverage_90", ".1%"),
         ("novel-scene and camera handovers", "novelty_handovers", "d"),
     ):
-        cells = (format(found[when][key], style).rjust(8) for when in ("before", "after"))
+        cells = (format(each[key], style).rjust(8) for each in (found.before, found.after))
         print(f"{label:36}", *cells, sep="")
     _announce(out)
 
@@ -151,7 +152,7 @@ def _plot_fit(fitted: "Fitted", settings: Settings, path: Path | None) -> None:
         return
     from icnlm_ros.training.evaluation import figures
 
-    picture = figures.render(figures.fit, [fitted.by_both_methods(settings)])
+    picture = figures.render(figures.fit, [fitted.by_both_methods(settings.fit)])
     with atomic_file(path) as stream:
         stream.write(picture)
     print(f"picture: {path}")

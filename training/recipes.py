@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
 
 import cv2
 import numpy as np
@@ -11,13 +10,13 @@ import numpy as np
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model.provenance import DataRecord, Provenance
 from icnlm_ros.settings import CarSettings, FilterSettings, Settings, TrainSettings
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.frames.filters import USUAL_MAX_ANGLE
 from icnlm_ros.training.roads.views import ABOVE_HORIZON, HEIGHT, WIDTH, View, choose_view
 
 INTERCEPT = 16.0  # large beside the learned features, so that the ridge prior can lean on it too
-ADOPTED = "adopted"  # in the place of a recipe's name, for a network that was made elsewhere
 _NET = np.stack(np.meshgrid(*2 * [np.linspace(0, 1, 5)]), axis=-1)  # places all over an input
 _USUAL_HORIZON, _LIKELY_HORIZONS = 0.45, (0.3, 0.6)
 
@@ -44,7 +43,7 @@ class Recipe:
     augment: bool
     oversample_large_angles: bool
     both_ways: bool  # the vehicle also runs each frame's mirror image
-    recalibrate: bool
+    recalibrate: bool  # the model gets the regression head, and else the paper's
     epochs: int = 24  # each is as many frames as were recorded, the rendered ones among them
     least_frames: int = 0  # that a network trains on, however short the recordings are
     rendered_share: float = 0.0  # of a batch
@@ -94,11 +93,19 @@ class Recipe:
         recipe = replace(self, learning_rate=given.learning_rate or self.learning_rate)
         return replace(recipe, epochs=given.epochs, least_frames=0) if given.epochs else recipe
 
-    def describe(self, given: TrainSettings) -> dict[str, Any]:
-        """For the manifest: the user's settings, and this recipe's where it had the last word."""
-        own = ("crop", "learning_rate", "epochs", "rendered_share")
-        view = self.view and asdict(self.view)
-        return {**asdict(given), **{name: getattr(self, name) for name in own}, "view": view}
+    def provenance(self, given: TrainSettings, data: DataRecord) -> Provenance:
+        """The record of the user's settings, and of this recipe's where it had the last word."""
+        own = {name: getattr(self, name) for name in ("crop", "learning_rate", "epochs")}
+        settings = asdict(given) | own
+        return Provenance(
+            recipe=settings.pop("recipe"),
+            seed=settings.pop("seed"),
+            false_alarms_per_hour=settings.pop("false_alarms_per_hour"),
+            data=data,
+            settings=settings,
+            view=asdict(self.view) if self.view else None,
+            rendered_share=self.rendered_share,
+        )
 
 
 _SCRATCH = Recipe(

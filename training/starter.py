@@ -1,7 +1,6 @@
 """From a car and its camera to a model, with no recording at all."""
 
 import logging
-import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,16 +12,18 @@ from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.names import all_readable
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import Model, check_destination, save_model
+from icnlm_ros.model.folder import check_destination, save_model
+from icnlm_ros.model.model import Backbone
 from icnlm_ros.model.novelty import network_distance
-from icnlm_ros.model.reading import Calibration, Frames, Reader
+from icnlm_ros.model.provenance import DataRecord
+from icnlm_ros.model.reading import Frames, Reader
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.base.for_car import Base
+from icnlm_ros.training.calibration.assembly import assemble
 from icnlm_ros.training.calibration.checks_fit import checks_for_any_road
-from icnlm_ros.training.calibration.directions import directions
+from icnlm_ros.training.calibration.head_fit import FittedHead
+from icnlm_ros.training.calibration.head_priors import starter_head
 from icnlm_ros.training.calibration.novelty_fit import balance_groups, fit_scene_distance
-from icnlm_ros.training.calibration.reading_fit import fit_scale, restored
-from icnlm_ros.training.calibration.variance_fit import starter_limit
 from icnlm_ros.training.drives.signals.conversion import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import refuse_roi
@@ -31,22 +32,15 @@ from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.cluster import join_cluster
 from icnlm_ros.training.network.export import export
 from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
-from icnlm_ros.training.posterior.fit import fit_posterior
 from icnlm_ros.training.recipes import Recipe, choose_recipe
-from icnlm_ros.training.roads.views import SHIPPED, View
-from icnlm_ros.training.scoring import metrics
+from icnlm_ros.training.roads.views import View
 from icnlm_ros.training.scoring.scores import ScoreSheet
 from icnlm_ros.training.survey.lenses import with_lens
 
 _FRAMES = 2000  # rendered ones, which the base has not trained on
-_REAL_ERROR = 0.25  # on the z scale; a real road adds about so much to the network's own
-# In any view but the narrow one, whose pixels are twice as fine. More of that error instead would
-# widen a plainly marked road as much as an unmarked street. With more than this, such a road
-# brings handovers at 16 m/s.
-_WIDENING = 1.3
-# A model car's steering changes in so many seconds, and its driver aims so much further ahead than
-# a base network does, since a bend is over before the car is back in the middle.
-_MODEL_CAR_CHANGE_TIME, _MODEL_CAR_LOOK_AHEAD = 0.6, 1.5
+# A model car's driver aims so much further ahead than a base network does, since a bend is over
+# before the car is back in the middle.
+_MODEL_CAR_LOOK_AHEAD = 1.5
 _log = logging.getLogger(__name__)
 
 
@@ -63,21 +57,16 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
     settings = replace(settings, car=with_lens(settings, [], aspect_ratio, Account()))
     recipe, view, geometry = _choose_recipe(settings, aspect_ratio)
     ratio = settings.source.steering_ratio or DEFAULT_STEERING_RATIO
-    look_ahead, start = view.look_ahead * geometry.camera_height, Calibration()
+    look_ahead = view.look_ahead * geometry.camera_height
     if view.model_car:
         look_ahead *= _MODEL_CAR_LOOK_AHEAD
-        start = Calibration(change_time=_MODEL_CAR_CHANGE_TIME)
     with join_cluster(settings.train.device) as cluster:
         base = Base.for_car(view, geometry, ratio, look_ahead, _FRAMES, cache, cluster.device)
     margin, network = base.margin, base.start(objectives.copula(base.margin, recipe.robust_loss))
 
     rows = np.flatnonzero(np.abs(base.angles) < margin.angles[-1])
     outputs, angles = base.outputs(network, rows), base.angles[rows]
-    features, log_error, z = (
-        outputs["features"],
-        outputs["log_error"].mean(axis=1),
-        margin.to_z(angles),
-    )
+    log_error = outputs["log_error"].mean(axis=1)
     no_views = np.zeros((len(rows), view_statistics.SCENE.stop))
     groups = (*view_statistics.VIEW_GROUPS, *network.scene_groups)
     scene_distance = fit_scene_distance(no_views, outputs["scene"], groups)
@@ -86,53 +75,32 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
     )
     distance = network_distance(distances)
 
-    unmirrored = features[:, : features.shape[1] // 2]
-    chosen = directions(unmirrored, network.answer_weights(), 0)
-    posterior = fit_posterior(unmirrored @ chosen, z, settings.fit, settings.train.seed)
-    fitted = restored(posterior.head, chosen, unmirrored @ chosen)
-    frames = Frames(features, log_error, distance, np.zeros((len(rows), view_statistics.READ.stop)))
-    belief = Reader(fitted, margin, start).believe(frames, None)
-    noise = np.random.default_rng(settings.train.seed).normal(0, _REAL_ERROR, len(rows))
-    noisy = belief._replace(centre=belief.centre + noise)
-    calibration = fit_scale(start, margin, noisy, noisy, angles)  # a sequence gets the same
-    if view.model_car or view.half_width > SHIPPED["narrow"].half_width:
-        calibration = replace(calibration, log_offset=calibration.log_offset + math.log(_WIDENING))
+    head = starter_head(network.answer_weights(), margin, view.model_car)
+    frames = Frames(
+        outputs["features"], log_error, distance, np.zeros((len(rows), view_statistics.READ.stop))
+    )
     sheet = ScoreSheet(margin)
-    sheet.add_copulas(margin, *Reader(fitted, margin, calibration)(frames, None), angles)
+    sheet.add_copulas(margin, *Reader(head, margin)(frames, None), angles)
     numbers = np.arange(len(rows))  # each frame shows another road
-    scores = metrics.summarize(sheet.finish(Timeline(numbers, numbers * NANOSECONDS)))
+    scores = sheet.finish(Timeline(numbers, numbers * NANOSECONDS))
 
     graph, probes = export(network, base.roads.images(rows[np.argsort(angles)[:: len(rows) // 4]]))
-    model = Model(
+    no_drives = DataRecord(
+        filters=all_readable(vars(settings.filters)),
+        steering_ratio_assumed=settings.source.steering_ratio is None,
+    )
+    provenance = replace(recipe, epochs=0).provenance(settings.train, no_drives)
+    backbone = Backbone(
         network=graph,
         preprocessing=recipe.preprocessing(aspect_ratio),
-        margin=margin,
-        head=fitted,
-        calibration=calibration,
         scene_distance=scene_distance,
         probes=probes,
         steering_ratio=ratio,
         car=replace(settings.car, straight_ahead=geometry.straight_ahead),
-        variance_limit=starter_limit(margin, ratio, settings.car),
         checks=checks_for_any_road(geometry, distance, log_error),
-        distance_limit=1.0,
-        training={
-            **recipe.describe(settings.train),
-            "epochs": 0,
-            "starter": True,
-            "filters": all_readable(vars(settings.filters)),
-            "frames": 0,
-            "drives": [],
-            "rendered": False,
-            "steering_ratio_assumed": settings.source.steering_ratio is None,
-            **Account().to_dict(),
-        },
-        diagnostics={
-            "posterior": posterior.diagnostics,
-            "cross_validation": scores,
-            "warnings": [],
-        },
+        provenance=replace(provenance, starter=True),
     )
+    model = assemble(backbone, FittedHead(head, margin, None, scores), None)
     for warning in model.warnings():
         _log.warning("%s", warning)
     save_model(model, out, {WEIGHTS_FILE: pack_weights(network, recipe)})

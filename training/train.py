@@ -16,11 +16,14 @@ from icnlm_ros.common.destinations import check_folder
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import OFFSET_OUTPUT, check_destination, save_model
+from icnlm_ros.model.model import Backbone
 from icnlm_ros.model.novelty import SceneDistance, network_distance
 from icnlm_ros.settings import CarSettings, Settings
 from icnlm_ros.training.base.for_car import Base
 from icnlm_ros.training.calibration.assembly import assemble
-from icnlm_ros.training.calibration.head_fit import EVIDENCE_FILE, Evidence
+from icnlm_ros.training.calibration.checks_fit import checks_for_new_network
+from icnlm_ros.training.calibration.evidence import EVIDENCE_FILE, Evidence
+from icnlm_ros.training.calibration.head_fit import fit_head
 from icnlm_ros.training.calibration.margin_fit import fit_margin
 from icnlm_ros.training.calibration.novelty_fit import (
     balance_groups,
@@ -137,17 +140,24 @@ def train_model(
     if recipe.geometry is not None:
         weights = fit_offset_weights(network, data, recipe.geometry, folds, settings.train.seed)
     evidence, scene_distance = _gather_evidence(trainer, folds, fold_networks, network, weights)
-    training = recipe.describe(settings.train) | data.describe(account)
-    if parent is not None:
-        training |= parent.describe(training)
+    provenance = recipe.provenance(settings.train, data.describe(account))
+    checks, evidence = checks_for_new_network(evidence, data, car, provenance.false_alarms_per_hour)
     graph, probes = export(
         network, data.probe_images(), None if weights is None else weights[:, -1:]
     )
-    model, evidence = assemble(
-        graph, probes, data, margin, evidence, scene_distance, car, training, settings
+    backbone = Backbone(
+        network=graph,
+        preprocessing=data.preprocessing,
+        scene_distance=scene_distance,
+        probes=probes,
+        steering_ratio=data.steering_ratio,
+        car=car,
+        checks=checks,
+        provenance=provenance if parent is None else parent.noted_in(provenance),
     )
+    fitted = fit_head(evidence, margin, not recipe.recalibrate, settings.fit, settings.train.seed)
     save_model(
-        model,
+        assemble(backbone, fitted, evidence.held_out()),
         out,
         {EVIDENCE_FILE: evidence.to_bytes(), WEIGHTS_FILE: pack_weights(network, recipe)},
     )

@@ -10,8 +10,9 @@ from icnlm_ros.backends.base import Backend
 from icnlm_ros.common.units import Array, degrees_of
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model import distribution
-from icnlm_ros.model.folder import NETWORK_INPUT, Model
+from icnlm_ros.model.folder import NETWORK_INPUT
 from icnlm_ros.model.interpreter import Interpreter
+from icnlm_ros.model.model import Model
 
 
 class Tolerance(NamedTuple):

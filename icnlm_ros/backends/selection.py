@@ -7,7 +7,7 @@ from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.backends.proof import TOLERANCES, prove
 from icnlm_ros.backends.tensorrt_failure import explained
 from icnlm_ros.errors import IcnlmError, one_line
-from icnlm_ros.model.folder import Model
+from icnlm_ros.model.model import Model
 
 BACKENDS = ("auto", "tensorrt", "onnxruntime")
 PRECISIONS = tuple(TOLERANCES)

@@ -15,7 +15,7 @@ from icnlm_ros.backends.tensorrt_runtime import TensorRtBackend, logger
 from icnlm_ros.common.destinations import check_file
 from icnlm_ros.common.files import atomic_file, read_if_intact
 from icnlm_ros.errors import IcnlmError, needs_extra, one_line
-from icnlm_ros.model.folder import Model
+from icnlm_ros.model.model import Model
 
 _OLDEST_VERSION = (10, 3)
 _DIGEST_BYTES = 32

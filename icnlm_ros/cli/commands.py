@@ -7,9 +7,8 @@ import os
 import re
 import sys
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from icnlm_ros.backends.selection import open_tensorrt, without_tensorrt
 from icnlm_ros.cli.arguments import make_parser
@@ -18,6 +17,7 @@ from icnlm_ros.common.names import print_any_name, readable
 from icnlm_ros.common.units import degrees_of
 from icnlm_ros.errors import IcnlmError, needs_extra, one_line
 from icnlm_ros.model.folder import is_model, load_model
+from icnlm_ros.model.weights_in_words import weights_in_words
 from icnlm_ros.prediction import NEVER_TRUSTED, FrameStatus, Prediction
 from icnlm_ros.predictor import Predictor
 
@@ -131,21 +131,9 @@ def _in_words(prediction: Prediction) -> str:
     )
 
 
-def _origin(training: Mapping[str, Any]) -> str:
-    if training.get("starter"):
-        return "a starter model, from rendered roads alone"
-    frames = f"{training['frames']} frames of {len(training['drives'])} drives"
-    if "network" in training:
-        return f"adopted on {frames}"
-    if not training.get("view"):
-        return f"trained on {frames}"
-    share = training["rendered_share"]
-    return f"trained on {frames}, from a base network and with {share:.0%} of rendered roads"
-
-
 def _describe_model(folder: Path) -> None:
     model = load_model(folder)
-    training, view = model.training, model.preprocessing
+    provenance, view = model.provenance, model.preprocessing
     posterior, validation = model.diagnostics["posterior"], model.diagnostics["cross_validation"]
     car = [
         f"{name} {value:g} {own}"
@@ -153,14 +141,18 @@ def _describe_model(folder: Path) -> None:
         if (value := getattr(model.car, name)) is not None
     ]
     unit = degrees_of(model.steering_ratio)
+    fit = (
+        f"{posterior['prior']} by {posterior['method']}, "
+        f"{'converged' if posterior['converged'] else 'NOT converged'}"
+    )
+    weights = weights_in_words(model)
     judged = "on rendered roads" if model.uncalibrated else "on held-out driving"
     lines = [
-        f"model {model.model_id}: recipe {training['recipe']}, seed {training['seed']}",
-        _origin(training),
+        f"model {model.model_id}: recipe {provenance.recipe}, seed {provenance.seed}",
+        provenance.origin(),
         *(
-            f"calibrated on {each['frames']} frames of {len(each['drives'])} drives: "
-            f"offset {each['offset']:+.2f} {unit}, gain {each['gain']:.2f}"
-            for each in filter(None, [training.get("calibration")])
+            f"calibrated on {each.data}: offset {each.offset:+.2f} {unit}, gain {each.gain:.2f}"
+            for each in filter(None, [provenance.calibration])
         ),
         *(
             f"it predicts the steering's average over {seconds:g} s"
@@ -170,8 +162,9 @@ def _describe_model(folder: Path) -> None:
         f"steering ratio: {model.steering_ratio:g}",
         f"car: {', '.join(car) or 'not stated'}",
         *([f"lens, from {model.car.camera_info}: {model.car.lens}"] if model.car.lens else []),
-        f"posterior: {posterior['prior']} by {posterior['method']}, "
-        f"{'converged' if posterior['converged'] else 'NOT converged'}",
+        f"posterior: {'none yet' if posterior['method'] == 'none' else fit}",
+        *(["its weights, with their 95% intervals:"] if weights else []),
+        *(f"  {each}" for each in weights),
         f"variance limit: {model.variance_limit.describe(unit)}",
         f"limit at a known speed: a standard deviation of {model.variance_limit.lateral:.2f} m/s^2 "
         "sideways",

@@ -13,19 +13,17 @@ from icnlm_ros.prediction import UNFAMILIAR_SCENE
 OFF_CENTRE, TURNED = "off centre", "turned"
 # Scenery can fake these two, so only models of formats 2 and 3 blame the camera for them.
 ROLLED, TILTED = "rolled", "tilted"
-_ROUGH_FOCUS = 0.08  # of the width; a focus that is known only so well counts half
+ROUGH_FOCUS = 0.08  # of the width; formats 2 and 3 do not store it
 
 
-def add_turn(offset: Array, view: Array, focus: float, reach: float) -> Array:
+def add_turn(offset: Array, view: Array, focus: float, reach: float, rough: float) -> Array:
     """A camera that has turned left moves the focus to the right, and the car too.
 
     Either sign alone is weak at first, and their errors are independent. ``reach`` turns a share of
-    the width into metres.
+    the width into metres, and a focus that is only known to within ``rough`` counts half.
     """
     left, right = view[..., view_parts.FOCUS].T
-    return offset - reach * ((left + right) / 2 - focus) / (
-        1 + np.square((right - left) / _ROUGH_FOCUS)
-    )
+    return offset - reach * ((left + right) / 2 - focus) / (1 + np.square((right - left) / rough))
 
 
 def measure(
@@ -67,6 +65,7 @@ class Checks:
     # A range for upright edges on the ground. They show a town as well as a room or a camera on
     # its side, so their score counts as an unfamiliar scene.
     ground: tuple[float, float] | None = None
+    rough_focus: float = ROUGH_FOCUS  # for add_turn
 
     def __post_init__(self) -> None:
         views, ones = np.zeros((1, view_parts.LENGTH)), np.ones(1)
@@ -80,7 +79,7 @@ class Checks:
 
     def __call__(self, view: Array, distance: Array, log_error: Array, offset: Array) -> Array:
         """The scores (frames, checks): 0 up to the usual value, and 1 at the limit."""
-        offset = add_turn(offset, view, self.focus, self.reach)
+        offset = add_turn(offset, view, self.focus, self.reach, self.rough_focus)
         values = measure(view, self.upright, self.focus, distance, log_error, offset)
         usual, limit = self._ends
         scores = (np.array([values[name] for name in self.ranges]).T - usual) / (limit - usual)

@@ -8,7 +8,7 @@ import shutil
 import stat
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
 
@@ -26,19 +26,21 @@ from icnlm_ros.common.files import (
     spare_name,
     write_arrays,
 )
-from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
+from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, SetAsideError, one_line
-from icnlm_ros.model import distribution
 from icnlm_ros.model.checks import Checks
-from icnlm_ros.model.earlier_formats import Recalibration, Recalibrations
+from icnlm_ros.model.earlier_formats import EarlierHead, read_earlier_head
 from icnlm_ros.model.file_sizes import has_right_size
 from icnlm_ros.model.head import CopulaHead
-from icnlm_ros.model.manifest_shape import check_manifest
+from icnlm_ros.model.kalman import FilterConstants
+from icnlm_ros.model.manifest_shape import IDENTIFYING, check_manifest
 from icnlm_ros.model.margin import Margin
+from icnlm_ros.model.model import Model
 from icnlm_ros.model.novelty import SceneDistance
-from icnlm_ros.model.reading import Calibration
+from icnlm_ros.model.provenance import Provenance
+from icnlm_ros.model.regression_head import Gaussian, RegressionHead
 from icnlm_ros.model.variance_limit import VarianceLimit
-from icnlm_ros.prediction import USUAL_LATERAL_LIMIT, Limits
+from icnlm_ros.prediction import USUAL_LATERAL_LIMIT
 from icnlm_ros.settings import CarSettings
 
 FORMAT_VERSION = 4
@@ -46,86 +48,11 @@ MANIFEST = "manifest.json"
 NETWORK_INPUT = "image"
 NETWORK_OUTPUTS = ("features", "scene", "log_error")
 OFFSET_OUTPUT = "offset"  # that only some networks have
-UNCALIBRATED = (
-    "the model is uncalibrated: its intervals and handover limits come from rendered roads; record "
-    "a drive and run `icnlm calibrate`"
-)
 
 _FORMAT = "icnlm_ros model"
 _NETWORK = "network.onnx"
 _ARRAY_FILES = ("margin.npz", "posterior.npz", "novelty.npz", "probes.npz")
 _REMEDY = "copy the model folder again, or make one with `icnlm train`"
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Model:
-    """Everything that turns a frame into a distribution. Angles are steering-wheel degrees."""
-
-    network: bytes  # ONNX
-    preprocessing: Preprocessing
-    margin: Margin
-    head: CopulaHead
-    calibration: Calibration | Recalibrations | None  # None leaves the paper's head as it is
-    scene_distance: SceneDistance
-    probes: Mapping[str, Array]  # input images, and the network's outputs for them
-    steering_ratio: float
-    car: CarSettings  # as far as training was told
-    variance_limit: VarianceLimit
-    checks: Checks | None  # a network from format 1 has only the next limit
-    distance_limit: float  # the scene distance that is a novelty of 1, where there are no checks
-    training: Mapping[str, Any]  # what it was trained on, and how
-    diagnostics: Mapping[str, Any]
-    model_id: str = ""  # given when it is saved
-
-    @property
-    def largest_tire_angle(self) -> float:
-        """[rad] to either side, at the ends of the margin."""
-        widest = float(abs(self.margin.angles[[0, -1]]).max())
-        return widest * tire_radians_per_wheel_degree(self.steering_ratio)
-
-    @property
-    def uncalibrated(self) -> bool:
-        """Whether it is a starter model that has seen no drive yet."""
-        return bool(self.training.get("starter")) and "calibration" not in self.training
-
-    @property
-    def steering_average(self) -> float:
-        """The seconds over which the labels that it was last fitted to were averaged."""
-        filters = self.training.get("calibration", self.training)["filters"]
-        return float(filters.get("steering_average") or 0)
-
-    def limits(self, steering_ratio: float) -> Limits:
-        """For a supervisor, in a car of this ratio."""
-        unit = tire_radians_per_wheel_degree(steering_ratio)
-        blind = distribution.blind_variance(self.margin) * unit * unit
-        return Limits(blind, float(self.variance_limit.lateral), float(self.car.wheelbase or 0))
-
-    def unfit(self) -> list[str]:
-        """Why it must not take another model's place. Each reason ends in its remedy.
-
-        Those under ``training`` are about the network, and outlast a refit and a calibration.
-        """
-        reasons = [
-            *self.training.get("unfit", []),
-            *self.training.get("network", {}).get("warnings", []),
-            self.diagnostics["posterior"].get("warning"),
-            *self.diagnostics.get("unfit", []),
-        ]
-        return list(filter(None, reasons))
-
-    def warnings(self) -> list[str]:
-        """What training found doubtful about this model, and all that makes it unfit."""
-        warnings = list(dict.fromkeys([*self.diagnostics["warnings"], *self.unfit()]))
-        if self.uncalibrated:
-            warnings.append(UNCALIBRATED)
-        if self.training.get("rendered"):
-            warnings.append("the model was trained on rendered frames; use it only on such frames")
-        if self.training.get("steering_ratio_assumed"):
-            warnings.append(
-                f"the steering ratio of {self.steering_ratio:g} is only assumed; give the car's as "
-                "--steering-ratio, or as perception's steering_ratio"
-            )
-        return warnings
 
 
 def load_model(folder: Path) -> Model:
@@ -149,21 +76,8 @@ def load_model(folder: Path) -> Model:
                 float(margin["first_z"]),
                 float(margin.get("straight", 0.0)),
             ),
-            head=CopulaHead(
-                posterior["beta"],
-                posterior["prior_variance"],
-                posterior.get("directions"),
-                posterior.get("restoring"),
-            ),
-            calibration=_read_calibration(manifest),
-            checks=checks
-            and Checks(
-                np.array(checks["upright"]),
-                checks["focus"],
-                checks["ranges"],
-                checks.get("reach", 0.0),
-                checks.get("ground") and tuple(checks["ground"]),
-            ),
+            head=_read_head(manifest, posterior),
+            checks=checks and Checks(**stored_fields(checks, upright=np.array(checks["upright"]))),
             scene_distance=SceneDistance(
                 novelty["centre"], novelty["whitening"], novelty["starts"]
             ),
@@ -177,7 +91,7 @@ def load_model(folder: Path) -> Model:
                 limits.get("lateral_m_s2", USUAL_LATERAL_LIMIT),
             ),
             distance_limit=_positive(limits, "scene_distance"),
-            training=manifest["training"],
+            provenance=Provenance.from_json(manifest["training"]),
             diagnostics=manifest["diagnostics"],
             model_id=manifest["model_id"],
         )
@@ -186,22 +100,39 @@ def load_model(folder: Path) -> Model:
         raise IcnlmError(f"{folder}: the model is damaged ({cause}); {_REMEDY}") from error
 
 
-def stored_fields(stored: Mapping[str, Any]) -> dict[str, Any]:
+def stored_fields(stored: Mapping[str, Any], **converted: Any) -> dict[str, Any]:
     """The fields of a dataclass that was written as JSON, with its tuples and its lens."""
     fields = {n: tuple(v) if isinstance(v, list) else v for n, v in dict(stored).items()}
     if fields.get("lens") is not None:
         fields["lens"] = Lens(**stored_fields(stored["lens"]))
-    return fields
+    return fields | converted
 
 
-def _read_calibration(manifest: Mapping[str, Any]) -> Calibration | Recalibrations | None:
-    def fields(key: str) -> dict[str, Any]:
-        return {**manifest[key], "weights": tuple(manifest[key]["weights"])}
+def _read_head(
+    manifest: Mapping[str, Any], posterior: Mapping[str, Array]
+) -> RegressionHead | CopulaHead | EarlierHead:
+    if manifest["format_version"] < FORMAT_VERSION:
+        return read_earlier_head(manifest, posterior)
+    if (stored := manifest["head"]) is None:
+        return CopulaHead(posterior["beta"], posterior["prior_variance"])
+    return RegressionHead(
+        directions=posterior["directions"],
+        prior=Gaussian(posterior["prior_mean"], posterior["prior_covariance"]),
+        posterior=Gaussian(posterior["mean"], posterior["covariance"]),
+        **stored_fields(stored, filter=FilterConstants(**stored_fields(stored["filter"]))),
+    )
 
-    if manifest["recalibration"] is None:
-        return manifest["reading"] and Calibration(**fields("reading"))
-    sequence = manifest.get("sequence") and Recalibration(**fields("sequence"))
-    return Recalibrations(Recalibration(**fields("recalibration")), sequence)
+
+def _stored_head(model: Model) -> tuple[dict[str, Array], dict[str, Any] | None]:
+    """The head's arrays, and its section of the manifest."""
+    if isinstance(model.head, EarlierHead):
+        raise IcnlmError("a head of an earlier format cannot be written; run `icnlm fit` on it")
+    fields = asdict(model.head)
+    if isinstance(model.head, CopulaHead):
+        return fields, None
+    prior = {f"prior_{name}": value for name, value in fields.pop("prior")._asdict().items()}
+    posterior = fields.pop("posterior")._asdict()
+    return {"directions": fields.pop("directions"), **prior, **posterior}, fields
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -305,7 +236,7 @@ def unfit_error(kept: Path, spare: Path, reason: str) -> SetAsideError:
 
 
 def _write(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> None:
-    margin = model.margin
+    margin, (posterior, head) = model.margin, _stored_head(model)
     arrays = (
         {
             "angles": margin.angles,
@@ -313,7 +244,7 @@ def _write(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> None
             "first_z": margin.z[0],
             "straight": margin.straight,
         },
-        {name: value for name, value in vars(model.head).items() if value is not None},
+        posterior,
         asdict(model.scene_distance),
         model.probes,
     )
@@ -323,7 +254,7 @@ def _write(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> None
         for name, data in {_NETWORK: model.network, **attachments}.items():
             with atomic_file(staging / name) as stream:
                 stream.write(data)
-        manifest = _manifest(model, staging)
+        manifest = _manifest(model, head, staging)
         with atomic_file(staging / MANIFEST) as stream:
             stream.write(json.dumps(manifest, indent=1, allow_nan=False).encode() + b"\n")
         load_model(staging)
@@ -338,12 +269,8 @@ def _write(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> None
             )
 
 
-def _manifest(model: Model, staging: Path) -> dict[str, Any]:
-    files, checks = sorted(staging.iterdir()), model.checks
-    calibration, limit = (
-        asdict(model.calibration) if model.calibration else {},
-        model.variance_limit,
-    )
+def _manifest(model: Model, head: Mapping[str, Any] | None, staging: Path) -> dict[str, Any]:
+    files, checks, limit = sorted(staging.iterdir()), model.checks, model.variance_limit
     manifest = {
         "format": _FORMAT,
         "format_version": FORMAT_VERSION,
@@ -354,9 +281,7 @@ def _manifest(model: Model, staging: Path) -> dict[str, Any]:
             "steering_ratio": model.steering_ratio,
         },
         "car": asdict(model.car),
-        "reading": calibration if "weights" in calibration else None,
-        "recalibration": calibration.get("single"),
-        "sequence": calibration.get("sequence"),
+        "head": head,
         "checks": checks and {**asdict(checks), "upright": checks.upright.tolist()},
         "limits": {
             "variance_deg2": limit.straight,
@@ -367,18 +292,14 @@ def _manifest(model: Model, staging: Path) -> dict[str, Any]:
         },
         "checksums": {file.name: hashlib.sha256(file.read_bytes()).hexdigest() for file in files},
         "diagnostics": model.diagnostics,
-        "training": model.training,
+        "training": model.provenance.to_json(),
     }
     return {"model_id": _identify(manifest), **manifest}
 
 
 def _identify(manifest: Mapping[str, Any]) -> str:
     """A digest of all that bears on a prediction, which makes it the manifest's checksum too."""
-    content = [manifest[key] for key in ("preprocessing", "units", "recalibration", "limits")]
-    if manifest["format_version"] > 1:
-        content += [manifest[key] for key in ("car", "sequence", "checks")]
-    if manifest["format_version"] > 2:
-        content.append(manifest["reading"])
+    content = [manifest[key] for key in IDENTIFYING[manifest["format_version"]]]
     content += [manifest["checksums"][name] for name in (_NETWORK, *_ARRAY_FILES)]
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 

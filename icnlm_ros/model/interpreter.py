@@ -1,14 +1,16 @@
 """A model's whole answer to the network's outputs: N(m, s^2), and the checks' scores."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from icnlm_ros.camera import view_statistics as view_parts
 from icnlm_ros.common.units import Array
-from icnlm_ros.model.earlier_formats import EarlierReader, Recalibrations
-from icnlm_ros.model.folder import OFFSET_OUTPUT, Model
+from icnlm_ros.model.earlier_formats import EarlierHead
+from icnlm_ros.model.folder import OFFSET_OUTPUT
+from icnlm_ros.model.head import CopulaHead
+from icnlm_ros.model.model import Model
 from icnlm_ros.model.novelty import network_distance
 from icnlm_ros.model.reading import Frames, Reader
 
@@ -27,11 +29,7 @@ class Interpreter:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._read: Reader | EarlierReader
-        if isinstance(model.calibration, Recalibrations):
-            self._read = EarlierReader(model.head, model.margin, model.calibration)
-        else:
-            self._read = Reader(model.head, model.margin, model.calibration)
+        self._read = _reader(model)
 
     def __call__(
         self, views: Array, outputs: Mapping[str, Array], stamps: Array | None
@@ -57,3 +55,12 @@ class Interpreter:
         distances = self._model.scene_distance(views[:, view_parts.SCENE], outputs["scene"])
         novelty = network_distance(distances) * np.exp(outputs["log_error"].mean(axis=1))
         return self(views, outputs, None)._replace(novelty=novelty)
+
+
+def _reader(model: Model) -> Callable[[Frames, Array | None], tuple[Array, Array]]:
+    head = model.head
+    if isinstance(head, CopulaHead):
+        return lambda frames, _: head.location_and_scale(frames.features)
+    return (
+        head.reader(model.margin) if isinstance(head, EarlierHead) else Reader(head, model.margin)
+    )

@@ -87,10 +87,17 @@ _TRAINED = {
     "starter?": FLAG,
 }
 _ADOPTED = {"network": {"file": TEXT, "input": TEXT, "alone": {}, "warnings": [TEXT]}}
-_FORMAT_1 = {
+_FORMAT_1 = ("preprocessing", "units", "recalibration", "limits")
+# For each format, the keys that bear on a prediction, in the order that gives ``model_id``.
+IDENTIFYING = {
+    1: _FORMAT_1,
+    2: (*_FORMAT_1, "car", "sequence", "checks"),
+    3: (*_FORMAT_1, "car", "sequence", "checks", "reading"),
+    4: ("preprocessing", "units", "limits", "car", "checks", "head"),
+}
+_ANY_FORMAT = {
     "model_id": TEXT,
     "written_by": TEXT,
-    **dict.fromkeys(("preprocessing", "units", "recalibration", "limits"), ANYTHING),
     "checksums": {"*": TEXT},
     "diagnostics": {
         "posterior": _POSTERIOR,
@@ -100,13 +107,11 @@ _FORMAT_1 = {
     },
     "training": _TRAINING,
 }
-_FORMAT_2 = {**_FORMAT_1, **dict.fromkeys(("car", "sequence", "checks"), ANYTHING)}
-_FORMAT_3 = {**_FORMAT_2, "reading": ANYTHING}
-_FORMATS = {1: _FORMAT_1, 2: _FORMAT_2, 3: _FORMAT_3, 4: _FORMAT_3}
 
 
 def check_manifest(manifest: Mapping[str, Any]) -> None:
     """Raises a ValueError that names the part which is missing or of the wrong type."""
-    check_shape(manifest, _FORMATS[manifest["format_version"]])
+    check_shape(manifest, dict.fromkeys(IDENTIFYING[manifest["format_version"]], ANYTHING))
+    check_shape(manifest, _ANY_FORMAT)
     training = manifest["training"]
     check_shape(training, _ADOPTED if "network" in training else _TRAINED, "training")

@@ -1,5 +1,7 @@
 """The steering angle's margin F, held as the map z(y) = Phi^-1(F(y))."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -29,12 +31,22 @@ class Margin:
         # Indexed by searchsorted: entry 0 is left of the first knot, the last right of the last.
         self._curvature = np.concatenate([[0.0], np.diff(slope) / widths, [0.0]])
 
+    @cached_property
+    def spread(self) -> float:
+        """Half the range of the middle 68% of the angles."""
+        return float(np.ptp(self.from_z([-1.0, 1.0])[0])) / 2
+
     def to_z(self, angles: ArrayLike) -> Array:
         """z(y) = Phi^-1(F(y))."""
+        return self.z_and_slope(angles)[0]
+
+    def z_and_slope(self, angles: ArrayLike) -> tuple[Array, Array]:
+        """z(y), and the slope dz/dy there."""
         cell = self.angles.searchsorted(angles, side="right")
         knot = np.maximum(cell - 1, 0)
-        offset = angles - self.angles[knot]
-        return self.z[knot] + offset * (self.slope[knot] + offset * self._curvature[cell] / 2)
+        offset, start = angles - self.angles[knot], self.slope[knot]
+        change = offset * self._curvature[cell]
+        return self.z[knot] + offset * (start + change / 2), start + change
 
     def from_z(self, z: ArrayLike) -> tuple[Array, Array]:
         """y = F^-1(Phi(z)), and the slope dz/dy = p(y) / phi(z) there."""

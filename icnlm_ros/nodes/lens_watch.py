@@ -9,7 +9,7 @@ from sensor_msgs import msg
 
 from icnlm_ros.camera.camera_info import CameraInfo, contradiction, info_topics
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import Model
+from icnlm_ros.model.model import Model
 from icnlm_ros.nodes.subscriptions import MatchedSubscription
 from icnlm_ros.prediction import FrameStatus, Prediction
 

@@ -15,7 +15,7 @@ from icnlm_ros.common.memory import keep_freed_memory
 from icnlm_ros.common.units import NANOSECONDS, Array, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.handover.sources import Clues, Origin, SourceWatch
-from icnlm_ros.model.folder import UNCALIBRATED
+from icnlm_ros.model.model import UNCALIBRATED
 from icnlm_ros.msg import FrameChecks, FrameStillness, ModelLimits, SteeringDistribution
 from icnlm_ros.nodes import messages
 from icnlm_ros.nodes.camera_input import RELIABILITIES, TRANSPORTS, CameraInput

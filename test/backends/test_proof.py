@@ -49,7 +49,7 @@ def test_rounding_passes_and_11_percent_low_does_not(model, output):
 def test_small_errors_that_all_move_the_mean_are_refused(model):
     features = model.probes["features"]
     step = 0.015 * np.abs(features[:, np.ptp(features, axis=0) > 0]).max()
-    weights, directions = model.head.beta.mean(axis=0), model.head.directions
+    weights, directions = model.head.head.copula.beta.mean(axis=0), model.head.head.directions
     signs = np.sign(weights if directions is None else directions @ weights)
     direction = np.concatenate([signs, -signs])[: features.shape[1]]  # the mirror image's follow
     assert "the mean" in refusal(model, "features", lambda values: values + step * direction)

@@ -68,18 +68,11 @@ def test_on_a_real_gpu(model, icnlm, precision):
     assert engines(model)[0].stat().st_mtime_ns == built
 
 
-def test_a_networks_offset_is_read_too_and_held_to_its_probes(gpu, tmp_path):
-    import onnx
-
-    stored = load_model(TRACK_MODEL)
-    network = onnx.load_from_string(stored.network)
-    network.graph.node.append(onnx.helper.make_node("ReduceMean", ["log_error"], ["offset"]))
-    declared = onnx.helper.make_tensor_value_info("offset", onnx.TensorProto.FLOAT, [1, 1])
-    network.graph.output.append(declared)
-    offsets = stored.probes["log_error"].mean(axis=1, keepdims=True)
+def test_a_networks_offset_is_read_too_and_held_to_its_probes(gpu, current_model, tmp_path):
+    stored = load_model(current_model)
     for name, error in (("right", 0.0), ("wrong", 0.1)):
-        probes = {**stored.probes, "offset": offsets + error}
-        changed = replace(stored, network=network.SerializeToString(), probes=probes)
+        probes = {**stored.probes, "offset": stored.probes["offset"] + error}
+        changed = replace(stored, probes=probes)
         save_model(changed, tmp_path / name, {})
     with Predictor(tmp_path / "right", backend="tensorrt") as predictor:
         assert predictor.predict(road()).status == FrameStatus.OK

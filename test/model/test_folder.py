@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -10,7 +11,9 @@ import pytest
 
 from icnlm_ros import IcnlmError, Predictor, SteeringDensity
 from icnlm_ros.model.folder import load_model, read_checked, read_manifest, save_model
+from icnlm_ros.model.regression_head import Gaussian
 from support.fixtures import FIXTURES, FORMAT_3_MODEL, IMAGES, MODEL, TRACK_MODEL, noise, road
+from support.hard_drive import read_hard_drive
 
 
 @pytest.fixture
@@ -81,28 +84,53 @@ def test_a_missing_model_or_image_is_one_line(refused, tmp_path):
     assert "none.jpg" in refused("predict", MODEL, tmp_path / "none.jpg")
 
 
-def test_saving_keeps_the_users_files_and_refuses_another_folder(copy, tmp_path):
+def test_saving_keeps_the_users_files_and_refuses_another_folder(copy, current_model, tmp_path):
     (copy / "notes.txt").write_text("mine")
-    save_model(load_model(MODEL), copy, {})
+    save_model(load_model(current_model), copy, {})
     assert (copy / "notes.txt").read_text() == "mine"
-    assert Predictor(copy).predict(road()).mean == Predictor(MODEL).predict(road()).mean
+    assert Predictor(copy).predict(road()).mean == Predictor(current_model).predict(road()).mean
     with pytest.raises(IcnlmError, match="not a model"):
-        save_model(load_model(MODEL), tmp_path, {})
+        save_model(load_model(current_model), tmp_path, {})
 
 
-def test_a_kill_while_saving_leaves_the_earlier_model_whole(copy):
+def test_a_kill_while_saving_leaves_the_earlier_model_whole(copy, current_model):
     script = (
-        "import dataclasses, os, pathlib, sys\n"
-        "from icnlm_ros.model import folder as model\n"
-        "folder = pathlib.Path(sys.argv[1])\n"
-        "changed = dataclasses.replace(model.load_model(folder), distance_limit=2.0)\n"
+        "import os, pathlib, sys\n"
+        "from icnlm_ros.model import folder\n"
+        "source, target = map(pathlib.Path, sys.argv[1:])\n"
         "os.fsync = lambda _: os.kill(os.getpid(), 9)\n"
-        "model.save_model(changed, folder, {})"
+        "folder.save_model(folder.load_model(source), target, {})"
     )
-    assert subprocess.run([sys.executable, "-c", script, copy]).returncode == -9
+    assert subprocess.run([sys.executable, "-c", script, current_model, copy]).returncode == -9
     assert load_model(copy).model_id == load_model(MODEL).model_id
-    save_model(load_model(MODEL), copy, {})
+    save_model(load_model(current_model), copy, {})
     assert [path.name for path in copy.parent.iterdir()] == ["model"]
+
+
+def test_every_constant_of_the_head_is_stored(current_model, tmp_path):
+    def halved(record):
+        plain = {n: v for n, v in vars(record).items() if isinstance(v, float | tuple)}
+        plain = {n: v for n, v in plain.items() if not isinstance(v, Gaussian)}
+        halves = {n: np.divide(value, 2).tolist() for n, value in plain.items()}
+        return replace(record, **{n: type(plain[n])(half) for n, half in halves.items()})
+
+    model = load_model(current_model)
+    changed = replace(model, head=replace(halved(model.head), filter=halved(model.head.filter)))
+    save_model(changed, tmp_path / "model", {})
+    stored = load_model(tmp_path / "model")
+    assert stored.head.filter == changed.head.filter != model.head.filter
+    assert np.array_equal(read_hard_drive(stored), read_hard_drive(changed))
+
+
+@pytest.mark.parametrize(
+    "source", [MODEL, TRACK_MODEL, FORMAT_3_MODEL, FIXTURES / "model_v3_adopted"]
+)
+def test_nothing_of_an_earlier_models_provenance_is_lost(source):
+    stored, provenance = read_manifest(source)["training"], load_model(source).provenance
+    written = json.loads(json.dumps(provenance.to_json()))
+    assert {key: written.get(key) or None for key in stored} == {
+        key: value or None for key, value in stored.items()
+    }
 
 
 def test_predict_prints_strict_json_for_good_and_bad_frames(icnlm, tmp_path):

@@ -8,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from icnlm_ros.camera import view_statistics
-from icnlm_ros.model.reading import Reader, location_for_mean
+from icnlm_ros.model.reading import Reader
+from icnlm_ros.model.regression_head import GAIN, LEVEL, OFFSET, SLOPES, Gaussian, location_for_mean
 from icnlm_ros.training.calibration.margin_fit import fit_margin
 from icnlm_ros.training.calibration.variance_fit import loosest_limit
-from support.readings import CALIBRATION, HEAD, MARGIN, angles, frames, read
+from support.readings import HEAD, MARGIN, angles, frames, read, stamps_at, sure_head
 from support.timelines import seeds
 
 RATES = st.sampled_from([5, 10, 20, 30, 60])
@@ -67,14 +68,14 @@ def test_the_mean_follows_the_centre_across_the_gaps_of_a_short_drives_margin(se
 @given(RATES, st.floats(0.3, 1.5), seeds)
 def test_a_clear_view_lags_by_at_most_a_tenth_of_a_second(rate, speed, seed):
     centres = speed * np.arange(3 * rate) / rate - 2
-    location, scale = read(frames(centres, seed), rate, replace(CALIBRATION, log_offset=-6))
+    location, scale = read(frames(centres, seed), rate, sure_head(np.exp(-6)))
     assert 0 <= (centres - location).min() + 1e-4 <= (centres - location).max() <= 0.1 * speed
     assert scale == pytest.approx(np.exp(-6))
 
 
 def test_steering_that_changes_fast_is_followed_more_closely():
-    centres, quick = np.linspace(-2, 2, 40), replace(CALIBRATION, log_offset=-6, change_time=0.2)
-    assert read(frames(centres), calibration=quick)[0] == pytest.approx(centres, abs=0.02)
+    centres, quick = np.linspace(-2, 2, 40), sure_head(0.002, filter=HEAD.filter.paced(0.2))
+    assert read(frames(centres), head=quick)[0] == pytest.approx(centres, abs=0.02)
 
 
 @given(st.sampled_from([glare, blur, guess, wiper]), BENDS, RATES)
@@ -104,7 +105,7 @@ def test_a_change_that_lasts_is_believed_within_a_second(bend, rate):
 @pytest.mark.parametrize("fault", [glare, blur, guess])
 def test_a_single_image_that_shows_nothing_gives_the_margin(fault):
     fault(seen := frames([0.1]), 0)
-    found = Reader(HEAD, MARGIN, CALIBRATION)(seen, None)
+    found = Reader(HEAD, MARGIN)(seen, None)
     assert np.ravel(found) == pytest.approx([0, 1], abs=1e-3)
 
 
@@ -115,27 +116,72 @@ def test_a_hard_bend_is_not_taken_for_a_guess():
 
 @given(st.sampled_from([-100.0, -0.05, 0.0, 0.51, 1e4]), seeds)
 def test_a_gap_a_repeat_or_a_jump_back_forgets_everything(step, seed):
-    reader, stamps = Reader(HEAD, MARGIN, CALIBRATION), np.arange(20) * 50_000_000
+    reader, stamps = Reader(HEAD, MARGIN), np.arange(20) * 50_000_000
     reader(frames(np.linspace(2, 1, 20)), stamps)
     later = frames(np.random.default_rng(seed).normal(0, 0.2, 20), seed)
-    found = reader.believe(later, stamps[-1] + round(1e9 * step) + stamps)
-    fresh = Reader(HEAD, MARGIN, CALIBRATION).believe(later, stamps)
-    for own, expected, alone in zip(found, fresh, reader.believe(later, None), strict=True):
+    found = reader.covariates(later, stamps[-1] + round(1e9 * step) + stamps)
+    fresh = Reader(HEAD, MARGIN).covariates(later, stamps)
+    for own, expected, alone in zip(found, fresh, reader.covariates(later, None), strict=True):
         assert np.array_equal(own, expected)
         assert np.array_equal(own[0], alone[0])
 
 
-def test_a_jumpy_answer_widens_the_intervals_at_any_frame_rate():
-    by_jumps = replace(CALIBRATION, log_offset=0.0, weights=(0, 0, 0, 0, 0, 0.5, 0))
+@given(st.floats(0.05, 0.95), st.floats(-2, 2))
+def test_the_frame_rate_does_not_change_how_sure_it_is_of_a_view_that_stays_the_same(poor, z):
+    def faint(count):
+        seen = frames([z] * count)
+        seen.views[:, view_statistics.HALVES] = np.interp(poor, [0, 1], HEAD.filter.blind_details)
+        return seen
 
-    def width(size, rate):
-        wave = size * np.sin(7 * np.arange(4 * rate) / rate)
-        return read(frames(0.7 + wave), rate, by_jumps)[1][2 * rate :].mean()
-
-    assert width(0.3, 20) > 2 * width(0, 20)
-    assert width(0.3, 5) == pytest.approx(width(0.3, 60), rel=0.2)
+    single = np.ravel(Reader(HEAD, MARGIN)(faint(1), None))
+    assert single[1] > 0.4
+    for rate in (5, 20, 60):
+        assert np.array(read(faint(3 * rate), rate))[:, -1] == pytest.approx(single, abs=0.01)
 
 
-def test_without_a_calibration_it_is_the_papers_head():
-    glare(seen := frames([0.5, -1.0]), 1)
-    assert np.array(read(seen, calibration=None)).tolist() == [[0.5, -1.0], [1.0, 1.0]]
+@given(st.floats(0.05, 0.95))
+def test_a_view_that_turns_poor_widens_the_intervals_at_one_pace_at_any_frame_rate(poor):
+    def haze(seen, rows):
+        detail = np.interp(poor, [0, 1], HEAD.filter.blind_details)
+        seen.views[rows, view_statistics.HALVES] = detail
+
+    slow, fast = (hidden(haze, 1.0, 1, rate) for rate in (5, 60))
+    assert np.array(slow)[:, -1] == pytest.approx(np.array(fast)[:, -1], abs=0.01)
+
+
+@given(RATES, st.floats(0.02, 0.5))
+def test_a_picture_that_begins_to_change_fast_does_not_stay_shut_out(rate, noise):
+    seen = frames([0.0] * 2 * rate + [1.0] * 3 * rate)
+    scene = seen.views[2 * rate :, 1 : view_statistics.SCENE.stop]
+    scene += np.random.default_rng(0).normal(0, noise, scene.shape)
+    state = Reader(HEAD, MARGIN).covariates(seen, stamps_at(rate, 5 * rate))
+    assert state.correlation[-round(1.5 * rate) :].min() > 0.95
+
+
+def published(mean=0.0, deviation=0.0, weight=OFFSET):
+    """The mean angle and its standard deviation in a bend, with one weight changed."""
+    weights, covariance = (each.copy() for each in HEAD.posterior)
+    weights[weight] += mean
+    covariance[weight, weight] = deviation**2
+    head = replace(HEAD, posterior=Gaussian(weights, covariance))
+    found, variance = angles(*read(frames([1.0]), head=head))
+    return found.item(), variance.item() ** 0.5
+
+
+def test_the_posteriors_weights_move_the_published_mean_and_width():
+    mean, width = published()
+    assert published(3 / HEAD.unit)[0] == pytest.approx(mean + 3, abs=0.1)
+    assert published(np.log(1.2), weight=GAIN)[0] == pytest.approx(1.2 * mean, abs=0.1)
+    wider = published(np.log(1.5), weight=LEVEL)
+    assert wider == (pytest.approx(mean, abs=0.1), pytest.approx(1.5 * width, rel=0.05))
+    # With a slope of 1, s takes on the frame's expected error as a factor.
+    narrower = published(40, weight=SLOPES.start)
+    assert narrower[1] == pytest.approx(np.exp(-1.4) * width, rel=0.05)
+
+
+def test_the_published_width_holds_the_posteriors_own():
+    mean, width = published()
+    assert published(deviation=2 / HEAD.unit)[1] == pytest.approx(np.hypot(width, 2), rel=0.05)
+    by_gain = published(deviation=0.3, weight=GAIN)[1]
+    assert by_gain == pytest.approx(np.hypot(width, 0.3 * mean), rel=0.05)
+    assert published(deviation=0.4, weight=LEVEL)[1] > 1.15 * width

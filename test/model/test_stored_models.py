@@ -9,7 +9,7 @@ import pytest
 
 from icnlm_ros import Predictor
 from icnlm_ros.model.folder import FORMAT_VERSION, load_model, read_attachments, read_manifest
-from support.fixtures import FIXTURES, FORMAT_3_MODEL, IMAGES, MODEL, TRACK_MODEL
+from support.fixtures import FIXTURES, FORMAT_3_MODEL, IMAGES, MODEL, TRACK_MODEL, format_4_model
 
 
 def test_a_model_of_format_1_gives_the_predictions_that_it_was_released_with():
@@ -40,12 +40,13 @@ def test_a_model_of_format_2_gives_its_stored_predictions_for_a_sequence():
 
 
 def stored_model(kind, scratch):
-    """Some differ from the trained model of format 3 only in their manifest."""
-    manifests = {"lens": "model_v3_lens_manifest.json", "foveated": "model_v4_manifest.json"}
-    if kind not in manifests:
+    """The one with a lens differs from the trained model of format 3 only in its manifest."""
+    if kind == "foveated":
+        return format_4_model(scratch / "model")
+    if kind != "lens":
         return {"trained": FORMAT_3_MODEL, "adopted": FIXTURES / "model_v3_adopted"}[kind]
     folder = shutil.copytree(FORMAT_3_MODEL, scratch / "model")
-    shutil.copy(FIXTURES / manifests[kind], folder / "manifest.json")
+    shutil.copy(FIXTURES / "model_v3_lens_manifest.json", folder / "manifest.json")
     return folder
 
 

@@ -1,5 +1,6 @@
 """The stored models, and rendered frames that the one of format version 1 knows."""
 
+import shutil
 from array import array
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,6 +16,12 @@ MODEL = FIXTURES / "model_v1"
 TRACK_MODEL = FIXTURES / "model_v2"  # trained on the drivable rendered road
 FORMAT_3_MODEL = FIXTURES / "model_v3"  # trained on the same road, from the base network
 IMAGES = sorted(FIXTURES.glob("frame_*.jpg"))
+
+
+def format_4_model(folder):
+    """Writes the stored model of format 4, which shares its large files with that of format 3."""
+    shutil.copytree(FORMAT_3_MODEL, folder)
+    return shutil.copytree(FIXTURES / "model_v4_parts", folder, dirs_exist_ok=True)
 
 
 def road(index=0):

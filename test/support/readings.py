@@ -1,15 +1,29 @@
 """A head that answers with its first feature, and frames that say what a test wants."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from icnlm_ros.camera import view_statistics
-from icnlm_ros.model.head import CopulaHead
-from icnlm_ros.model.reading import CLUES, Calibration, Frames, Reader
+from icnlm_ros.model.reading import Frames, Reader
+from icnlm_ros.model.regression_head import LEVEL, SLOPES, Gaussian, RegressionHead
 from icnlm_ros.training.calibration.margin_fit import fit_margin
 
-HEAD = CopulaHead(np.ones((1, 1)), np.zeros((1, 1)))
 MARGIN = fit_margin(np.clip(np.random.default_rng(0).laplace(0, 7, 20_000), -60, 60))
-CALIBRATION = Calibration(log_offset=np.log(0.3), weights=(0.0,) * len(CLUES))
+
+
+def sure_head(scale=0.3, **changes):
+    """Its weights are known exactly, and its s does not depend on the frame."""
+    weights = np.zeros(SLOPES.stop)
+    weights[LEVEL], weights[SLOPES] = np.log(scale), -40
+    known = Gaussian(weights, np.zeros((len(weights), len(weights))))
+    head = RegressionHead(
+        directions=np.ones((1, 1)), prior=known, posterior=known, unit=MARGIN.spread, usual=(0,) * 4
+    )
+    return replace(head, **changes)
+
+
+HEAD = sure_head()
 
 
 def frames(centres, seed=0):
@@ -20,9 +34,12 @@ def frames(centres, seed=0):
     return Frames(np.array(centres, float)[:, None], np.full(count, -1.4), np.ones(count), views)
 
 
-def read(seen, rate=20, calibration=CALIBRATION):
-    stamps = np.round(1e9 * np.arange(len(seen.distance)) / rate).astype(np.int64)
-    return Reader(HEAD, MARGIN, calibration)(seen, stamps)
+def stamps_at(rate, count):
+    return np.round(1e9 * np.arange(count) / rate).astype(np.int64)
+
+
+def read(seen, rate=20, head=HEAD):
+    return Reader(head, MARGIN)(seen, stamps_at(rate, len(seen.distance)))
 
 
 def angles(location, scale, margin=MARGIN):

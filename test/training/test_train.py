@@ -18,8 +18,9 @@ from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import FrameIntake
 from icnlm_ros.model.folder import load_model
+from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.settings import CarSettings
-from icnlm_ros.training.calibration.head_fit import read_evidence
+from icnlm_ros.training.calibration.evidence import read_evidence
 from icnlm_ros.training.drives.comma2k19 import STEERING
 from icnlm_ros.training.network.export import run_network
 from icnlm_ros.training.network.pilotnet import PilotNet
@@ -106,7 +107,7 @@ def test_the_papers_recipe(rendered, tmp_path, icnlm):
     model, stored = load_model(tmp_path / "model"), manifest(tmp_path / "model")
     assert (code, stored["training"]["frames"], stored["training"]["epochs"]) == (0, 36, 20)
     assert follows(tmp_path / "model", rendered) > 0.5
-    assert (model.calibration, model.head.beta.shape) == (None, (1, 10))
+    assert (type(model.head), model.head.beta.shape) == (CopulaHead, (1, 10))
     assert (model.preprocessing.height, model.preprocessing.width) == (66, 200)
     assert not stored["diagnostics"]["posterior"]["converged"]
     for place in (
@@ -128,7 +129,7 @@ def test_refitting_changes_the_head_and_not_the_network(icnlm, tmp_path):
     assert icnlm("fit", MODEL, "--out", out, "--prior", "ridge", "--method", "hmc")[0] == 0
     before, after = load_model(MODEL), load_model(out)
     assert (after.network, after.distance_limit) == (before.network, before.distance_limit)
-    assert (len(after.head.beta), after.diagnostics["posterior"]["prior"]) == (1000, "ridge")
+    assert [after.diagnostics["posterior"][key] for key in ("prior", "method")] == ["ridge", "hmc"]
     assert after.model_id != before.model_id
     old, new = (Predictor(folder).predict(IMAGES[0]) for folder in (MODEL, out))
     assert new.mean == pytest.approx(old.mean, abs=0.5 * old.variance**0.5)
@@ -217,7 +218,7 @@ def test_the_car_is_kept_and_the_weights_give_the_network_back(two_tracks, icnlm
     assert load_model(out).model_id == parent.model_id
     assert icnlm("fit", two_tracks / "parent", "--out", out)[0] == 0
     model = load_model(out)
-    assert not np.array_equal(model.head.beta, parent.head.beta)
+    assert not np.array_equal(model.head.posterior.mean, parent.head.posterior.mean)
     assert model.car == CarSettings(2.7, 1.4, 0.45, 1.1, assume_speed=9, straight_ahead=0.5)
     network, recipe = read_network(out)
     assert (recipe.geometry, recipe.view) == (GEOMETRY, SHIPPED["normal"])
@@ -262,7 +263,7 @@ def test_going_on_changes_the_weights_keeps_the_car_and_holds_out_only_new_drive
     folders = (two_tracks / "parent", tmp_path / "child")
     parent, child = map(load_model, folders)
     assert (child.car, child.preprocessing) == (parent.car, parent.preprocessing)
-    assert child.training["init"] == parent.model_id
+    assert child.provenance.init == parent.model_id
     assert distance(*folders) > 1e-3
 
 

@@ -68,10 +68,16 @@ def test_a_calibration_on_labels_that_have_nothing_to_do_with_the_road(set_aside
     assert "hardly follows these labels" in set_aside("calibrate", good, data)
 
 
-@pytest.mark.parametrize("section", ["training", "diagnostics"])
-def test_each_unfit_result_gets_a_place_of_its_own_and_a_fit_one_replaces(section, good, tmp_path):
-    model = load_model(good)
-    unfit = replace(model, **{section: {**getattr(model, section), "unfit": ["it is wrong"]}})
+@pytest.mark.parametrize("part", ["provenance", "diagnostics"])
+def test_each_unfit_result_gets_a_place_of_its_own_and_a_fit_one_replaces(
+    part, good, current_model, tmp_path
+):
+    model, reasons = load_model(current_model), ["it is wrong"]
+    changed = {
+        "provenance": replace(model.provenance, unfit=reasons),
+        "diagnostics": model.diagnostics | {"unfit": reasons},
+    }
+    unfit = replace(model, **{part: changed[part]})
     for limit, name in ((1.0, "good.unfit"), (2.0, "good.unfit-2")):
         with pytest.raises(IcnlmError, match=f"{name}, because it is wrong"):
             save_model(replace(unfit, distance_limit=limit), good, {})
@@ -91,7 +97,9 @@ def test_a_posterior_that_has_not_converged_replaces_none(icnlm, refused, tmp_pa
     assert not np.load(tmp_path / "out.unfit.npz")["converged"]
 
 
-def test_a_model_that_cannot_be_swapped_in_is_kept_beside_its_place(good, monkeypatch):
+def test_a_model_that_cannot_be_swapped_in_is_kept_beside_its_place(
+    good, current_model, monkeypatch
+):
     """As when the earlier one is part of a container's image."""
 
     def across_layers(*_):
@@ -99,6 +107,6 @@ def test_a_model_that_cannot_be_swapped_in_is_kept_beside_its_place(good, monkey
 
     monkeypatch.setattr("icnlm_ros.common.files._exchange", across_layers)
     with pytest.raises(IcnlmError, match=r"cannot be replaced .* the result is at .*good\.new$"):
-        save_model(replace(load_model(good), distance_limit=1.0), good, {})
+        save_model(replace(load_model(current_model), distance_limit=0.5), good, {})
     assert contents(good) == contents(MODEL)
-    assert load_model(good.with_name("good.new")).distance_limit == 1
+    assert load_model(good.with_name("good.new")).distance_limit == 0.5

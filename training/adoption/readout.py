@@ -1,22 +1,19 @@
 """The few features that the head gets, from a foreign network's output and its last layer.
 
-Frames are near copies, so the posterior would trust hundreds of features far too much, and take
-minutes for them. The head gets the output itself, and as many of the layer's principal components
-as lower the error on held-out stretches.
+The head gets the output on the z scale, and the layer's largest principal components.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.optimize import least_squares
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.training.calibration.adaptation import fit_line
 
-_COMPONENTS = (0, 1, 2, 4, 8, 16)
-_WORTHWHILE = 0.95  # of the error with fewer components
+_COMPONENTS, _HEAD_COMPONENTS = 16, 8  # that tell the error to expect, and that the head gets
+_ORDINARY_ERROR = 0.3  # of the angles' spread; a larger one counts in proportion, not squared
 _KNOTS = np.linspace(-4.0, 4.0, 33)  # of z
 _ERROR_RIDGE = 1.0  # of a component's variance
 _DEAD = 1e-8  # of the largest variance
@@ -24,7 +21,7 @@ _DEAD = 1e-8  # of the largest variance
 
 @dataclass(frozen=True, eq=False)
 class Readout:
-    """For x = (output, layer): the features are ((x - centre) projection, curve(output))."""
+    """For x = (output, layer): the features are (curve(output), (x - centre) projection, 1)."""
 
     centre: Array
     projection: Array
@@ -37,14 +34,22 @@ class Readout:
     straight: float  # [deg] the angle that a mirror leaves as it is
 
     @property
-    def components(self) -> int:
-        return int(self.projection.shape[1]) - 1
+    def answer(self) -> Array:
+        """The weights that give the network's own z from the features."""
+        return np.eye(self.projection.shape[1] + 2)[0]
 
 
 def fit_scaling(output: Array, angles: Array) -> tuple[float, float]:
     """Offset and gain from an output, in any unit and of either sign, to degrees."""
     centre, spread = float(output.mean()), float(output.std())
-    offset, gain = fit_line((output - centre) / spread, angles, (-np.inf, np.inf))
+    design = np.column_stack([np.ones(len(angles)), (output - centre) / spread])
+    offset, gain = least_squares(
+        lambda line: design @ line - angles,
+        [0.0, 1.0],
+        lambda _: design,
+        loss="soft_l1",
+        f_scale=_ORDINARY_ERROR * np.abs(angles - np.median(angles)).mean() + 1e-6,
+    ).x.tolist()
     return offset - gain * centre / spread, gain / spread
 
 
@@ -52,7 +57,7 @@ def fit_readout(
     values: Array, angles: Array, mirrored: Array, folds: Array, margin: Margin
 ) -> Readout:
     """``values`` is (n, 1 + p), with the network's output first. ``mirrored`` is the same for the
-    mirror images, which are used unless they make the held-out error larger.
+    mirror images, which are used unless they make the error larger.
     """
     values = values.astype(np.float64)
     offset, gain = fit_scaling(values[:, 0], angles)
@@ -61,31 +66,18 @@ def fit_readout(
     order = np.argsort(knots)
     knots, heights = knots[order], heights[order]
 
-    centre = values.mean(axis=0)
-    projection, z = _project(values - centre), margin.to_z(angles)
-
-    def design(x: Array) -> Array:
-        curve = np.interp(x[:, 0], knots, heights)
-        return np.column_stack([np.ones(len(x)), curve, (x - centre) @ projection])
-
-    features, held_out = design(values), folds >= 0
-
-    def answers(count: int, given: Array) -> Array:
-        return _held_out_answers(features[:, : 3 + count], z, folds, given[:, : 3 + count])
-
-    kept, lowest = 0, math.inf
-    for count in (each for each in _COMPONENTS if each < projection.shape[1]):
-        error = np.abs(answers(count, features) - z)[held_out].mean()
-        if error < _WORTHWHILE * lowest:
-            kept, lowest = count, error
-
-    direct, opposite = (margin.from_z(answers(kept, x))[0] for x in (features, design(mirrored)))
+    direct, opposite = (
+        margin.from_z(np.interp(each[:, 0], knots, heights))[0] for each in (values, mirrored)
+    )
     straight = float(np.median(direct + opposite)) / 2
     averaged = straight + (direct - opposite) / 2
-    both_ways = bool((np.abs(averaged - angles) - np.abs(direct - angles))[held_out].mean() <= 0)
-    missed = np.abs(margin.to_z(averaged if both_ways else direct) - z)
-    errors = projection @ _fit_errors(features[:, 2:], missed, folds)
-    return Readout(centre, projection[:, : 1 + kept], knots, heights, errors, both_ways, straight)
+    both_ways = bool(np.abs(averaged - angles).mean() <= np.abs(direct - angles).mean())
+    missed = np.abs(margin.to_z(averaged if both_ways else direct) - margin.to_z(angles))
+    centre = values.mean(axis=0)
+    projection = _project(values - centre)
+    errors = projection @ _fit_errors((values - centre) @ projection, missed, folds)
+    kept = projection[:, : 1 + _HEAD_COMPONENTS]
+    return Readout(centre, kept, knots, heights, errors, both_ways, straight)
 
 
 def _fit_errors(components: Array, missed: Array, folds: Array) -> Array:
@@ -105,17 +97,8 @@ def _project(centred: Array) -> Array:
     without_output = np.eye(count)
     without_output[0] -= output @ centred / (output @ output)
     rest = centred - np.outer(output, output @ centred / (output @ output))
-    largest = [max(count - _COMPONENTS[-1], 0), count - 1]
+    largest = [max(count - _COMPONENTS, 0), count - 1]
     variances, axes = eigh(rest.T @ rest / len(rest), subset_by_index=largest)
     alive = variances > _DEAD * centred.var(axis=0).max()
     components = without_output @ (axes[:, alive] / np.sqrt(variances[alive]))[:, ::-1]
     return np.column_stack([np.eye(count, 1) / output.std(), components])
-
-
-def _held_out_answers(features: Array, z: Array, folds: Array, given: Array) -> Array:
-    """Least squares on the other folds' ``features``, applied to each fold's rows of ``given``."""
-    answers = np.empty(len(z))
-    for fold in np.unique(folds):
-        own = folds == fold
-        answers[own] = given[own] @ np.linalg.lstsq(features[~own], z[~own], rcond=None)[0]
-    return answers

@@ -1,64 +1,82 @@
-"""The last step of training and of adopting: a whole model around a finished network."""
+"""The last step of every command that makes a model: its limits, and what is known of it."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+import logging
+from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from icnlm_ros.common.units import Array
-from icnlm_ros.model.folder import Model
-from icnlm_ros.model.margin import Margin
-from icnlm_ros.model.novelty import SceneDistance
-from icnlm_ros.settings import CarSettings, Settings
-from icnlm_ros.training.calibration.checks_fit import fit_checks
-from icnlm_ros.training.calibration.head_fit import Evidence, fit_head
-from icnlm_ros.training.frames.training_set import TrainingSet
+from icnlm_ros.common.units import Array, degrees_of
+from icnlm_ros.model.model import Backbone, Model
+from icnlm_ros.model.regression_head import RegressionHead
+from icnlm_ros.training.calibration.evidence import HeldOut
+from icnlm_ros.training.calibration.head_fit import FittedHead
+from icnlm_ros.training.calibration.limits import budget_warning
+from icnlm_ros.training.calibration.variance_fit import (
+    fit_variance_limit,
+    no_skill,
+    starter_limit,
+    tight_limit,
+)
+from icnlm_ros.training.scoring import metrics
+
+_NO_FIT = {"prior": "fleet", "method": "none", "converged": True, "seconds": 0.0}
+_NOTABLY_BLANK = 0.1  # of the frames; glare and tunnels hide fewer
+_MOST_VIEWS = 4000
+_log = logging.getLogger(__name__)
 
 
 def assemble(
-    graph: bytes,
-    probes: Mapping[str, Array],
-    data: TrainingSet,
-    margin: Margin,
-    evidence: Evidence,
-    scene_distance: SceneDistance,
-    car: CarSettings,
-    training: Mapping[str, Any],
-    settings: Settings,
-) -> tuple[Model, Evidence]:
-    """Fits the checks and the head. ``training`` is the manifest's section.
+    backbone: Backbone, fitted: FittedHead, held_out: HeldOut | None, unfit: Sequence[str] = ()
+) -> Model:
+    """The whole model. A starter has no ``held_out`` frames, and ``unfit`` adds to its reasons."""
+    scores, ratio, car = fitted.scores, backbone.steering_ratio, backbone.car
+    diagnostics: dict[str, Any] = {
+        "posterior": fitted.posterior.diagnostics if fitted.posterior else _NO_FIT,
+        "cross_validation": metrics.summarize(scores),
+        "warnings": [],
+    }
+    if held_out is None:
+        limit = starter_limit(fitted.margin, ratio, car)
+    else:
+        budget, no_better = backbone.provenance.false_alarms_per_hour, no_skill(scores)
+        limit = fit_variance_limit(
+            scores, fitted.margin, budget, ratio, car, held_out.novelty, held_out.speeds
+        )
+        warnings = [
+            diagnostics["posterior"].get("warning"),
+            _blank_warning(fitted, held_out.frames.views),
+            budget_warning(held_out.timeline, budget),
+            *unfit,
+            no_better or tight_limit(scores, limit),
+        ]
+        diagnostics["warnings"] = list(filter(None, warnings))
+        diagnostics["unfit"] = list(filter(None, [*unfit, no_better]))
+        headline = metrics.headline(diagnostics["cross_validation"], degrees_of(ratio))
+        _log.info("on held-out driving: %s", headline)
+        for warning in diagnostics["warnings"]:
+            _log.warning("%s", warning)
+    return Model(
+        **{each.name: getattr(backbone, each.name) for each in fields(Backbone)},
+        margin=fitted.margin,
+        head=fitted.head,
+        variance_limit=limit,
+        diagnostics=diagnostics,
+    )
 
-    The evidence comes back with what a later refit needs to know of the checks and the speed.
-    """
-    held_out = np.flatnonzero(evidence.folds >= 0)
-    seen = (
-        data.views(held_out),
-        evidence.held_out_distance,
-        evidence.held_out_log_error,
-        evidence.held_out_offset,
+
+def _blank_warning(fitted: FittedHead, views: Array) -> str | None:
+    """A warning if the view often counts as hidden. The model is then worse than its network."""
+    if not isinstance(fitted.head, RegressionHead):
+        return None
+    some = views[:: -(-len(views) // _MOST_VIEWS)]
+    if (
+        share := np.mean([fitted.head.filter.blankness(each) > 0 for each in some])
+    ) < _NOTABLY_BLANK:
+        return None
+    return (
+        f"{share:.0%} of the frames have so little detail or sharpness that the model takes the "
+        "view for hidden, and follows its network only in part; check the camera's focus and "
+        "exposure, and record again"
     )
-    checks = fit_checks(*seen, evidence.held_out_timeline(), car, training["false_alarms_per_hour"])
-    evidence = replace(
-        evidence, held_out_novelty=checks(*seen).max(axis=1), held_out_speeds=data.speeds[held_out]
-    )
-    fitted = fit_head(
-        evidence, margin, settings.fit, settings.train.seed, training, data.steering_ratio, car
-    )
-    model = Model(
-        network=graph,
-        preprocessing=data.preprocessing,
-        margin=margin,
-        head=fitted.posterior.head,
-        calibration=fitted.calibration,
-        scene_distance=scene_distance,
-        probes=probes,
-        steering_ratio=data.steering_ratio,
-        car=car,
-        variance_limit=fitted.variance_limit,
-        checks=checks,
-        distance_limit=1.0,
-        training=training,
-        diagnostics=fitted.diagnostics,
-    )
-    return model, evidence

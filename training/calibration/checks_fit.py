@@ -1,6 +1,7 @@
 """Fitting the checks of the camera and the scene. No faulty frame is needed."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -9,11 +10,21 @@ from scipy.special import expit
 from icnlm_ros.camera import view_statistics as view_parts
 from icnlm_ros.camera.geometry import Geometry, is_model_car
 from icnlm_ros.common.units import Array
-from icnlm_ros.model.checks import OFF_CENTRE, TILTED, TURNED, Checks, add_turn, measure
+from icnlm_ros.model.checks import (
+    OFF_CENTRE,
+    ROUGH_FOCUS,
+    TILTED,
+    TURNED,
+    Checks,
+    add_turn,
+    measure,
+)
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 from icnlm_ros.settings import CarSettings
+from icnlm_ros.training.calibration.evidence import Evidence
 from icnlm_ros.training.calibration.limits import find_limit
 from icnlm_ros.training.frames.timeline import Timeline
+from icnlm_ros.training.frames.training_set import TrainingSet
 
 # A sound camera's usual value, and a limit beyond what a night or rain reach. A few minutes of one
 # road can raise these limits, but never lower them.
@@ -66,9 +77,8 @@ def fit_checks(
     reach = 0.0
     if offsets.any() and car.wheelbase and car.focal_length and not is_model_car(car.wheelbase):
         reach = _REACH * car.wheelbase / car.focal_length
-    values = measure(
-        views, upright, focus, distances, log_errors, add_turn(offsets, views, focus, reach)
-    )
+    offsets = add_turn(offsets, views, focus, reach, ROUGH_FOCUS)
+    values = measure(views, upright, focus, distances, log_errors, offsets)
     ranges = {}
     for name, (usual, limit) in least.items():
         own, fitted = ordinary_range(values[name], timeline, (limit - usual) / 2)
@@ -82,6 +92,22 @@ def fit_checks(
     if not is_model_car(car.wheelbase):
         ground = ordinary_range(values[TILTED], timeline, _GROUND_ROOM)
     return Checks(upright, focus, ranges, reach, ground)
+
+
+def checks_for_new_network(
+    evidence: Evidence, data: TrainingSet, car: CarSettings, alarms_per_hour: float
+) -> tuple[Checks, Evidence]:
+    """The checks, and the evidence with what a refit needs to know of them and of the speed."""
+    rows = np.flatnonzero(evidence.folds >= 0)
+    seen = (
+        data.views(rows),
+        evidence.held_out_distance,
+        evidence.held_out_log_error,
+        evidence.held_out_offset,
+    )
+    checks = fit_checks(*seen, evidence.held_out().timeline, car, alarms_per_hour)
+    novelty, speeds = checks(*seen).max(axis=1), data.speeds[rows]
+    return checks, replace(evidence, held_out_novelty=novelty, held_out_speeds=speeds)
 
 
 def checks_for_any_road(geometry: Geometry, distances: Array, log_errors: Array) -> Checks:

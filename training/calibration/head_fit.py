@@ -1,195 +1,131 @@
-"""The head, its calibration and its variance limit, from the networks' stored outputs.
+"""Updating a head with frames that its network did not train on, and scoring the result."""
 
-Training ends here, and ``icnlm fit MODEL`` starts here.
-"""
-
-import io
-import logging
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Any
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from icnlm_ros.camera import view_statistics
-from icnlm_ros.common.files import read_arrays
-from icnlm_ros.common.units import Array, degrees_of
-from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import read_checked, read_manifest
+from icnlm_ros.common.units import Array
 from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.model.reading import Calibration, Frames, Reader
-from icnlm_ros.model.variance_limit import VarianceLimit
-from icnlm_ros.settings import CarSettings, FitSettings
-from icnlm_ros.training.calibration.directions import count_helpful, directions
-from icnlm_ros.training.calibration.limits import budget_warning
-from icnlm_ros.training.calibration.reading_fit import (
-    believe,
-    blank_warning,
-    fit_change_time,
-    fit_gain,
-    fit_scale,
-    restored,
-)
-from icnlm_ros.training.calibration.variance_fit import fit_variance_limit, no_skill, tight_limit
-from icnlm_ros.training.frames.timeline import Timeline
-from icnlm_ros.training.posterior.fit import Posterior, fit_posterior
-from icnlm_ros.training.recipes import ADOPTED, RECIPES
-from icnlm_ros.training.scoring import metrics
-from icnlm_ros.training.scoring.scores import ScoreSheet
+from icnlm_ros.model.reading import Reader
+from icnlm_ros.model.regression_head import GAIN, OFFSET, Covariates, Gaussian, RegressionHead
+from icnlm_ros.settings import FitSettings
+from icnlm_ros.training.calibration import pace
+from icnlm_ros.training.calibration.evidence import Evidence, HeldOut
+from icnlm_ros.training.calibration.head_priors import trained_head
+from icnlm_ros.training.posterior.fit import fit_posterior
+from icnlm_ros.training.posterior.inference import Posterior
+from icnlm_ros.training.posterior.regression import Likelihood, find_mode, fit_regression
+from icnlm_ros.training.scoring.scores import Scores, ScoreSheet
 
-EVIDENCE_FILE = "refit.npz"
-_log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """One item for each training frame, or for each held-out one where the name says so."""
-
-    angles: Array
-    stamps: Array
-    drive_numbers: Array
-    folds: Array  # the one that holds the frame out, or -1
-    features: Array  # of the final network
-    fold_features: Array  # (folds, frames, p)
-    held_out_log_error: Array
-    held_out_distance: Array
-    held_out_offset: Array = field(default_factory=lambda: np.zeros(1))  # [m] beside the path
-    held_out_views: Array | None = None  # as far as the reading takes them; not before format 3
-    # Not before format 4: the largest of the checks' scores, and the speed in m/s or NaN.
-    held_out_novelty: Array = field(default_factory=lambda: np.zeros(1))
-    held_out_speeds: Array = field(default_factory=lambda: np.full(1, np.nan))
-    both_ways: Array = field(default_factory=lambda: np.array(False))
-    # For each fold's network and then the final one, the weights that give its own answer from
-    # its features. With none, the head gets the features themselves.
-    answers: Array = field(default_factory=lambda: np.zeros((0, 0)))
-
-    def unmirrored(self, features: Array) -> Array:
-        """Where the network looks both ways, the second half is of the mirror images."""
-        return features[:, : features.shape[1] // 2] if self.both_ways else features
-
-    def for_heads(self, z: Array) -> list[tuple[Array, Array | None]]:
-        """Each fold's psi and then the final network's, with the directions that give it."""
-        features = [self.unmirrored(each) for each in (*self.fold_features, self.features)]
-        if not len(self.answers):
-            return [(each, None) for each in features]
-        minutes = 60 * self.held_out_timeline().hours
-        count = count_helpful(features[:-1], self.answers[:-1], z, self.folds, minutes)
-        chosen = [
-            directions(each[self.folds != fold], self.answers[fold], count)
-            for fold, each in enumerate(features)
-        ]
-        return [(each @ own, own) for each, own in zip(features, chosen, strict=True)]
-
-    def held_out_frames(self) -> Frames:
-        """Each as its own fold's network saw it."""
-        rows, views = np.flatnonzero(self.folds >= 0), self.held_out_views
-        if views is None:
-            views = np.zeros((len(rows), view_statistics.READ.stop), np.float32)
-        features = self.fold_features[self.folds[rows], rows]
-        return Frames(features, self.held_out_log_error, self.held_out_distance, views)
-
-    def to_bytes(self) -> bytes:
-        stream = io.BytesIO()
-        np.savez_compressed(stream, **vars(self))
-        return stream.getvalue()
-
-    def held_out_timeline(self) -> Timeline:
-        held_out = self.folds >= 0
-        return Timeline(self.drive_numbers[held_out], self.stamps[held_out])
+# Neighbours are near copies, so more frames than these would only take longer.
+_FRAMES_AN_OBSERVATION, _FEWEST_FRAMES, _MOST_FRAMES = 16, 200, 4000
+_MOST_PARTS = 3  # that are each scored by a posterior of the others
 
 
 @dataclass(frozen=True, eq=False)
 class FittedHead:
-    posterior: Posterior
-    calibration: Calibration | None
-    variance_limit: VarianceLimit
-    diagnostics: dict[str, Any]
+    """``scores`` are of held-out frames, each by a head that was fitted without them."""
+
+    head: RegressionHead | CopulaHead
+    margin: Margin
+    posterior: Posterior | None
+    scores: Scores
 
 
 def fit_head(
-    evidence: Evidence,
+    evidence: Evidence, margin: Margin, paper: bool, settings: FitSettings, seed: int
+) -> FittedHead:
+    """The head for a network that was trained or adopted, or else the paper's."""
+    if paper:
+        return _fit_papers_head(evidence, margin, settings, seed)
+    head, held_out = trained_head(evidence, margin)
+    return update_head(head, margin, held_out, settings, seed)
+
+
+def update_head(
+    head: RegressionHead,
     margin: Margin,
+    held_out: HeldOut,
     settings: FitSettings,
     seed: int,
-    training: Mapping[str, Any],
-    steering_ratio: float,
-    car: CarSettings,
+    other_labels: bool = False,
 ) -> FittedHead:
-    """``training`` is the manifest's section, for the recipe and the budget."""
-    z = margin.to_z(evidence.angles)
-    psi, chosen = evidence.for_heads(z)[-1]
-    posterior = fit_posterior(psi, z, settings, seed)
-    posterior = replace(posterior, head=restored(posterior.head, chosen, psi))
-    _log.info("fitted the distribution around the network's angle")
+    """The head with the posterior of its prior and these frames.
 
-    held_out, timeline = evidence.folds >= 0, evidence.held_out_timeline()
-    angles, folds, frames = (
-        evidence.angles[held_out],
-        evidence.folds[held_out],
-        evidence.held_out_frames(),
-    )
-    heads, calibration = fold_heads(evidence, margin, settings.prior, seed), None
-    sheet = ScoreSheet(margin)
-    if training["recipe"] == ADOPTED or RECIPES[training["recipe"]].recalibrate:
-        calibration = Calibration(change_time=fit_change_time(z[held_out], timeline))
-        sequence, single = believe(heads, folds, margin, calibration, frames, timeline)
-        calibration = replace(
-            calibration, gain=fit_gain(margin, sequence, angles, 60 * timeline.hours)
-        )
-        calibration = fit_scale(calibration, margin, sequence, single, angles)
-    for rows in timeline.stretches(folds):
-        if calibration:
-            read = calibration.publish(margin, sequence.take(rows))
-        else:
-            read = Reader(heads[folds[rows[0]]], margin, None)(frames.take(rows), None)
-        sheet.add_copulas(margin, *read, angles[rows])
-    scores = sheet.finish(timeline)
+    A margin that was fitted to ``other_labels`` is first moved to where these ones lie.
+    """
+    angles, timeline = held_out.angles, held_out.timeline
+    change_time = pace.change_time(margin.to_z(angles), timeline)
+    head = replace(head, filter=head.filter.paced(change_time))
+    covariates, everything = filtered(head, margin, held_out), np.arange(len(angles))
+    whole = Likelihood(margin, head.unit, covariates, margin.to_z(angles), 1.0)
 
-    budget, unfit = training["false_alarms_per_hour"], no_skill(scores)
-    limit = fit_variance_limit(
-        scores,
-        margin,
-        budget,
-        steering_ratio,
-        car,
-        evidence.held_out_novelty,
-        evidence.held_out_speeds,
-    )
-    warnings = [
-        posterior.diagnostics.get("warning"),
-        calibration and blank_warning(frames.views),
-        budget_warning(timeline, budget),
-        unfit or tight_limit(scores, limit),
+    # A first pass finds what the posterior takes as given.
+    usual = timeline.durations / pace.USUAL_CORRELATION_TIME
+    mode = find_mode(_tempered(whole, everything, usual), head.prior, settings.prior)
+    if other_labels:
+        margin = _moved(margin, head.unit, mode)
+    whole = replace(whole, margin=margin, z=margin.to_z(angles)).for_mean(mode)
+    seconds = pace.correlation_time(whole.errors(mode), timeline)
+
+    def fit(rows: Array) -> tuple[RegressionHead, Posterior]:
+        likelihood = _tempered(whole, rows, timeline.durations / seconds)
+        posterior = fit_regression(likelihood, head.prior, settings, seed)
+        moments = Gaussian(posterior.beta.mean(axis=0), np.cov(posterior.beta.T))
+        return replace(head, posterior=moments), posterior
+
+    parts, predicted = held_out.folds % _MOST_PARTS, np.empty((2, len(angles)))
+    for part in np.unique(parts):
+        own, others = parts == part, np.flatnonzero(parts != part)
+        without = fit(others)[0] if len(others) else head
+        predicted[:, own] = without.predict(margin, covariates.take(own))
+    fitted, posterior = fit(everything)
+    posterior.diagnostics["correlation_time_s"] = seconds
+    return FittedHead(fitted, margin, posterior, _score(margin, predicted, held_out))
+
+
+def filtered(head: RegressionHead, margin: Margin, held_out: HeldOut) -> Covariates:
+    """The covariates that the vehicle would hold at each frame."""
+    timeline, frames = held_out.timeline, held_out.frames
+    stretches = [
+        Reader(head, margin).covariates(frames.take(rows), timeline.stamps[rows])
+        for rows in timeline.stretches(held_out.folds)
     ]
-    diagnostics: dict[str, Any] = {
-        "posterior": posterior.diagnostics,
-        "cross_validation": metrics.summarize(scores),
-        "warnings": [warning for warning in warnings if warning],
-        "unfit": [unfit] if unfit else [],
-    }
-    headline = metrics.headline(diagnostics["cross_validation"], degrees_of(steering_ratio))
-    _log.info("on held-out driving: %s", headline)
-    for warning in diagnostics["warnings"]:
-        _log.warning("%s", warning)
-    return FittedHead(posterior, calibration, limit, diagnostics)
+    return Covariates(*map(np.concatenate, zip(*stretches, strict=True)))
 
 
-def fold_heads(evidence: Evidence, margin: Margin, prior: str, seed: int) -> list[CopulaHead]:
-    """Each fold's network gets a head, for the frames that neither has seen."""
-    z, quick, heads = margin.to_z(evidence.angles), FitSettings(prior=prior, method="vi"), []
-    for fold, (psi, chosen) in enumerate(evidence.for_heads(z)[:-1]):
-        seen = evidence.folds != fold
-        heads.append(
-            restored(fit_posterior(psi[seen], z[seen], quick, seed).head, chosen, psi[seen])
-        )
-    return heads
+def _tempered(whole: Likelihood, rows: Array, shares: Array) -> Likelihood:
+    """The likelihood of these frames, of which each is only its share of an observation."""
+    observations = float(np.minimum(shares[rows], 1).sum())
+    wanted = np.clip(_FRAMES_AN_OBSERVATION * observations, _FEWEST_FRAMES, _MOST_FRAMES)
+    rows = rows[:: max(round(len(rows) / wanted), 1)]
+    covariates, share = whole.covariates.take(rows), observations / len(rows)
+    return replace(whole, covariates=covariates, z=whole.z[rows], share=share)
 
 
-def read_evidence(folder: Path) -> Evidence:
-    """What a model keeps for refitting."""
-    if not (folder / EVIDENCE_FILE).exists():
-        raise IcnlmError(f"{folder}: has no {EVIDENCE_FILE}; refit the copy that training wrote")
-    read_checked(folder, EVIDENCE_FILE, read_manifest(folder))
-    return Evidence(**read_arrays(folder / EVIDENCE_FILE))
+def _moved(margin: Margin, unit: float, weights: Array) -> Margin:
+    """The margin at this offset and gain. Noise lowers a gain too, so that never narrows it."""
+    stretch = max(math.exp(weights[GAIN]), 1.0) * unit / margin.spread
+    return margin.mapped(unit * weights[OFFSET] - stretch * margin.straight, stretch)
+
+
+def _fit_papers_head(
+    evidence: Evidence, margin: Margin, settings: FitSettings, seed: int
+) -> FittedHead:
+    """The head on the network's own training frames. Each trial network gets one too."""
+    z, held_out = margin.to_z(evidence.angles), evidence.held_out()
+    predicted = np.empty((2, len(held_out.angles)))
+    for fold, features in enumerate(evidence.fold_features):
+        trained, own = evidence.folds != fold, held_out.folds == fold
+        head = fit_posterior(features[trained], z[trained], settings, seed).head
+        predicted[:, own] = head.location_and_scale(held_out.frames.features[own])
+    posterior = fit_posterior(evidence.features, z, settings, seed)
+    return FittedHead(posterior.head, margin, posterior, _score(margin, predicted, held_out))
+
+
+def _score(margin: Margin, predicted: Array, held_out: HeldOut) -> Scores:
+    sheet = ScoreSheet(margin)
+    sheet.add_copulas(margin, predicted[0], predicted[1], held_out.angles)
+    return sheet.finish(held_out.timeline)

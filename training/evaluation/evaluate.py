@@ -15,7 +15,7 @@ from icnlm_ros.common.units import Array, degrees_of, tire_radians_per_wheel_deg
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.handover.doubts import Cause, Observation, PolicySettings, find_doubts
 from icnlm_ros.handover.policy import Decision
-from icnlm_ros.model.folder import Model
+from icnlm_ros.model.model import Model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.planning import SteeringDensity
 from icnlm_ros.prediction import USUAL_WHEELBASE, FrameStatus
@@ -163,7 +163,7 @@ def evaluate(
     """``use`` chooses between a bag's ``recorded`` distributions and its ``images``."""
     model, account = pipeline.model, Account()
     runs = _open_runs(pipeline, paths, settings, cache, use, account)
-    overlap = OverlapWarner(model.training, account)
+    overlap = OverlapWarner(model.provenance, account)
     has_steering, every = any(run.has_steering for run in runs), settings.filters.every or 1
     given = settings.filters.steering_average
     seconds = choose_average(

@@ -15,7 +15,7 @@ from icnlm_ros.training.scoring import metrics
 from icnlm_ros.training.scoring.scores import Forecast, Scores
 
 if TYPE_CHECKING:  # its diagnostics take a second to import
-    from icnlm_ros.training.posterior.fit import Posterior
+    from icnlm_ros.training.posterior.inference import Posterior
 
 BLUE, RED, GREY = "#1f66b0", "#c8372d", "#777777"
 _COLOURS = [BLUE, "#e08214", "#1b9e77", "#9467bd", RED, "#8c564b", "c"]

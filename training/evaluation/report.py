@@ -11,6 +11,7 @@ import numpy as np
 
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.handover.doubts import Cause, cause_text
+from icnlm_ros.model.weights_in_words import weights_in_words
 from icnlm_ros.prediction import status_text
 from icnlm_ros.training.evaluation import consequences, figures, pages
 from icnlm_ros.training.evaluation.evaluate import Evaluation, steering_ratio
@@ -18,7 +19,7 @@ from icnlm_ros.training.scoring import metrics
 from icnlm_ros.training.scoring.scores import Forecast, Scores, ScoreSheet
 
 if TYPE_CHECKING:  # its diagnostics take a second to import
-    from icnlm_ros.training.posterior.fit import Posterior
+    from icnlm_ros.training.posterior.inference import Posterior
 
 _MOST_DRIVES_DRAWN = 8
 _EXAMPLES = 4
@@ -68,6 +69,7 @@ def write_report(
     context = {
         "name": name,
         "model": model,
+        "weights": weights_in_words(model),
         "calibration": figures.embed(figures.calibration, drawn),
         "ranking": figures.embed(figures.ranking, drawn, sweeps),
         "timelines": _timelines(evaluation, results["drives"]),

@@ -13,7 +13,7 @@ from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import Sample
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import Model
+from icnlm_ros.model.model import Model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.prediction import FrameStatus
 from icnlm_ros.training.drives.bags.bag import (

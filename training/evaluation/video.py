@@ -13,7 +13,7 @@ from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.files import atomic_file
 from icnlm_ros.common.units import Array
 from icnlm_ros.handover.policy import Decision
-from icnlm_ros.model.folder import Model
+from icnlm_ros.model.model import Model
 
 _MILLISECOND = Fraction(1, 1000)
 _USUAL_STEP, _LONGEST_STEP = 50, 1000  # [ms] a longer gap, or a jump back, plays as the usual step

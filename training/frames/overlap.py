@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial import KDTree
 
 from icnlm_ros.common.units import Array
+from icnlm_ros.model.provenance import Provenance
 from icnlm_ros.training.frames.account import Account
 
 _TOLERANCE = 2e-3
@@ -49,11 +50,6 @@ class SeenDrives:
             if runs
         ]
 
-    @classmethod
-    def of(cls, training: Mapping[str, Any]) -> "SeenDrives":
-        """All that the network and its head have learned from, by the manifest's section."""
-        return cls([*training.get("drives", []), *training.get("earlier_drives", [])])
-
     def source_of(self, name: str, angles: Array) -> str | None:
         """The name of a seen drive that has frames in common with this one."""
         if source := self._digests.get(_digest(angles)):
@@ -69,11 +65,12 @@ class SeenDrives:
 
 
 class OverlapWarner:
-    """For the commands that judge a model. ``training`` is the manifest's section."""
+    """For the commands that judge a model."""
 
-    def __init__(self, training: Mapping[str, Any], account: Account) -> None:
-        calibration = SeenDrives(training.get("calibration", {}).get("drives", []))
-        self._seen = {"training": SeenDrives.of(training), "calibration": calibration}
+    def __init__(self, provenance: Provenance, account: Account) -> None:
+        self._seen = {"training": SeenDrives(provenance.training_drives)}
+        if provenance.calibration:
+            self._seen["calibration"] = SeenDrives(provenance.calibration.data.drives)
         self._account = account
 
     def check(self, name: str, angles: Array) -> None:

@@ -3,13 +3,13 @@
 import copy
 from collections import Counter
 from dataclasses import asdict, replace
-from typing import Any
 
 import numpy as np
 
 from icnlm_ros.camera import view_statistics
 from icnlm_ros.common.names import all_readable
 from icnlm_ros.common.units import Array
+from icnlm_ros.model.provenance import DataRecord
 from icnlm_ros.prediction import FrameStatus, status_text
 from icnlm_ros.settings import FilterSettings
 from icnlm_ros.training.common.text import counted
@@ -104,21 +104,21 @@ class TrainingSet:
         """The few that a model keeps, to prove a backend with."""
         return self.images(np.argsort(self.angles)[(_PROBES * len(self)).astype(int)])
 
-    def describe(self, account: Account) -> dict[str, Any]:
-        """For the manifest."""
+    def describe(self, account: Account) -> DataRecord:
+        """The record that a model keeps of these drives."""
         counts = np.bincount(self.drive_numbers, minlength=len(self.drives)).tolist()
-        return {
-            "filters": all_readable(asdict(self._filters)),
-            "frames": len(self),
-            "rendered": any(drive.rendered for drive in self.drives),
-            "steering_ratio_assumed": not any(d.vehicle.steering_ratio for d in self.drives),
+        return DataRecord(
+            filters=all_readable(asdict(self._filters)),
+            frames=len(self),
+            rendered=any(drive.rendered for drive in self.drives),
+            steering_ratio_assumed=not any(d.vehicle.steering_ratio for d in self.drives),
             **account.to_dict(),
-            "drives": [
+            drives=[
                 {"name": drive.name, "frames": count, **fingerprint(drive.angles, len(self))}
                 for drive, count in zip(self.drives, counts, strict=True)
                 if count
             ],
-        }
+        )
 
 
 def _main_ratio(drives: list[CachedDrive], usual: float, account: Account) -> float:

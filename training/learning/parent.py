@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import Model, load_model
+from icnlm_ros.model.folder import load_model
+from icnlm_ros.model.model import Model
+from icnlm_ros.model.provenance import Provenance
 from icnlm_ros.settings import CarSettings, Settings
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.frames.account import Account
@@ -47,7 +48,7 @@ class Parent:
 
     def passed_on(self, settings: Settings, drives: Sequence[Drive], car: CarSettings) -> Settings:
         """With its recipe, and its crop while that suits the camera and the user sets none."""
-        name = self.model.training["recipe"]
+        name = self.model.provenance.recipe
         if settings.train.recipe not in ("default", name):
             raise IcnlmError(f"--init names a model of the {name} recipe; leave out --recipe")
         settings, own = (
@@ -75,7 +76,7 @@ class Parent:
 
         Its weights remember the others, so their errors would be too small even when held out.
         """
-        seen = SeenDrives.of(self.model.training)
+        seen = SeenDrives(self.model.provenance.training_drives)
         known = np.array([bool(seen.source_of(each.name, each.angles)) for each in data.drives])
         new = ~known[data.drive_numbers]
         if not known.any():
@@ -92,12 +93,13 @@ class Parent:
         )
         return new if enough else None
 
-    def describe(self, own: dict[str, Any]) -> dict[str, Any]:
-        """What it adds to the ``training`` section of the new model's manifest."""
-        training = self.model.training
-        earlier = [*training["drives"], *training.get("earlier_drives", [])]
-        return {
-            "init": self.model.model_id,
-            "rendered": own["rendered"] or training["rendered"],
-            "earlier_drives": [drive for drive in earlier if drive not in own["drives"]],
-        }
+    def noted_in(self, child: Provenance) -> Provenance:
+        """The new model's provenance, with what it has learned through this one."""
+        own = self.model.provenance
+        rendered = child.data.rendered or own.data.rendered
+        return replace(
+            child,
+            init=self.model.model_id,
+            data=replace(child.data, rendered=rendered),
+            earlier_drives=[each for each in own.training_drives if each not in child.data.drives],
+        )

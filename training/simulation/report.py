@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from icnlm_ros.model.folder import Model
+from icnlm_ros.model.model import Model
 from icnlm_ros.training.common.text import counted
 from icnlm_ros.training.evaluation import figures, pages
 from icnlm_ros.training.evaluation.figures import BLUE, GREY, RED

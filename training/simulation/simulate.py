@@ -63,7 +63,7 @@ def simulate(
         return _drive(drive, geometries[drive], speed, pipeline, settings, video, bool(workers))
 
     tallies, skipped = list[Tally](), dict[str, str]()
-    overlap = OverlapWarner(model.training, account)
+    overlap = OverlapWarner(model.provenance, account)
     with (
         threadpool_limits(1),
         one_opencv_thread(),

@@ -5,7 +5,6 @@ Each sees a single frame and its mirror image, so the rows differ in their heads
 
 import math
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 import torch
@@ -17,11 +16,11 @@ from icnlm_ros.backends.base import network_input
 from icnlm_ros.camera.preprocessing import Sample
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.model.reading import Calibration
+from icnlm_ros.model.reading import Reader
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import FitSettings
-from icnlm_ros.training.calibration.head_fit import fold_heads, read_evidence
-from icnlm_ros.training.calibration.reading_fit import believe
+from icnlm_ros.training.calibration.evidence import read_evidence
+from icnlm_ros.training.calibration.head_priors import trained_head
 from icnlm_ros.training.learning.trainer import Trainer
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.pilotnet import PilotNet
@@ -40,14 +39,9 @@ def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, F
     model, evidence = pipeline.model, read_evidence(folder)
     margin, seed, rows = model.margin, trainer.settings.seed, np.arange(len(trainer.data))
 
-    heads, folds = (
-        fold_heads(evidence, margin, fit.prior, seed),
-        evidence.folds[evidence.folds >= 0],
-    )
-    calibration, frames = cast(Calibration, model.calibration), evidence.held_out_frames()
-    _, alone = believe(heads, folds, margin, calibration, frames, evidence.held_out_timeline())
-    centres = calibration.central_angle(margin, alone)
-    angles = evidence.angles[evidence.folds >= 0]
+    head, held_out = trained_head(evidence, margin)
+    alone = Reader(head, margin).covariates(held_out.frames, None)
+    centres, angles = head.centre(alone.rows), held_out.angles
     constant, growing = (_fit_width(centres, angles, growing) for growing in (False, True))
 
     def single(sample: Sample) -> Forecast:
@@ -60,13 +54,14 @@ def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, F
 
         return forecast
 
-    learned = evidence.unmirrored(evidence.features)[:, :-1]  # the last is the constant
+    learned = evidence.sides(evidence.features)[:, 0, :-1]  # the last is the constant
     bare = fit_posterior(learned, margin.to_z(evidence.angles), fit, seed).head
 
     def papers_head(sample: Sample) -> Forecast:
         features = pipeline.backend.run(sample.image)["features"].reshape(2, -1)[:, :-1]
-        location, scale, _ = bare.both_ways(margin, features.reshape(1, -1))
-        return Forecast.from_copula(margin, location.item(), scale.item())
+        (direct, mirrored), scales = bare.location_and_scale(features)
+        location = (direct + float(margin.mirrored(mirrored))) / 2
+        return Forecast.from_copula(margin, location, float(scales.mean()))
 
     unit, copula = float(evidence.angles.std()), objectives.copula(margin, recipe.robust_loss)
     mixture = trainer.train("default's mixture", rows, objectives.mixture(lambda y: y / unit))

@@ -17,7 +17,7 @@ from icnlm_ros.training.learning.trainer import Trainer
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.export import export, run_on_all
 from icnlm_ros.training.network.pilotnet import PilotNet
-from icnlm_ros.training.posterior.fit import Posterior, fit_posterior
+from icnlm_ros.training.posterior.fit import CopulaPosterior, fit_posterior
 from icnlm_ros.training.recipes import INTERCEPT
 from icnlm_ros.training.scoring.scores import Forecast
 
@@ -27,7 +27,7 @@ Forecaster = Callable[[Sample], Forecast]
 
 def train_rivals(
     trainer: Trainer,
-) -> tuple[dict[str, Forecaster], list[tuple[Posterior, Posterior]]]:
+) -> tuple[dict[str, Forecaster], list[tuple[CopulaPosterior, CopulaPosterior]]]:
     """Three networks make all the models. Also returns each prior's VI and HMC fits."""
     data = trainer.data
     rows, no_scenes = np.arange(len(data)), np.zeros(len(data), bool)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from icnlm_ros.camera.lens import Lens
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import Model
+from icnlm_ros.model.model import Model
 from icnlm_ros.settings import SETTINGS, CarSettings, Settings
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.drives.drive import Drive

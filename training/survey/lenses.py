@@ -11,7 +11,7 @@ from icnlm_ros.camera.lens import Lens
 from icnlm_ros.camera.region import WHOLE
 from icnlm_ros.common.names import readable
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import Model
+from icnlm_ros.model.model import Model
 from icnlm_ros.settings import CarSettings, Settings
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.frames.account import Account

@@ -20,7 +20,7 @@ def test_the_model_is_about_as_right_as_its_network_and_its_intervals_hold(kind,
     folder = adopted.model(kind)
     assert icnlm("evaluate", folder, adopted.drive(63), "--out", tmp_path)[0] == 0
     results = json.loads((tmp_path / "metrics.json").read_text())
-    own = load_model(folder).training["network"]["alone"]
+    own = load_model(folder).provenance.network.alone
     assert results["mae"] < min(1.1 * own["mae"], 0.7 * results["always_straight_mae"])
     assert 0.8 < results["coverage_90"] < 0.99
     assert own["gain"] == pytest.approx(-100 if kind == "dense" else 100, rel=0.2)

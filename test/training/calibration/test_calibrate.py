@@ -1,7 +1,6 @@
 """`icnlm calibrate`, on rendered drives whose labels are off by a known line."""
 
 import shutil
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ from icnlm_ros import Predictor, cli
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.model.interpreter import Interpreter
 from icnlm_ros.settings import FilterSettings, Settings
-from icnlm_ros.training.calibration.adaptation import adapt, centres, fit_line
+from icnlm_ros.training.calibrate import calibrate_model
 from icnlm_ros.training.calibration.frozen import SeenFrames
 from icnlm_ros.training.drives.rendered import render_drive
 from icnlm_ros.training.drives.segment_writer import write_array
@@ -56,23 +55,23 @@ def test_an_offset_and_a_gain_are_found_and_the_network_is_kept(folder, drives, 
     code, printed, error = icnlm("calibrate", folder, data, "--out", out)
     assert code == 0, error
     old, new = load_model(folder), load_model(out)
-    found = new.training["calibration"]
-    assert (found["offset"], found["gain"]) == (
+    found = new.provenance.calibration
+    assert (found.offset, found.gain) == (
         pytest.approx(5, abs=1),
         pytest.approx(1.3, abs=0.2),
     )
-    assert found["after"]["crps"] < 0.6 * found["before"]["crps"]
-    assert 0.75 < found["after"]["coverage_90"] <= 1
-    assert f"{found['before']['crps']:8.2f}{found['after']['crps']:8.2f}" in printed
+    assert found.after["crps"] < 0.6 * found.before["crps"]
+    assert 0.75 < found.after["coverage_90"] <= 1
+    assert f"{found.before['crps']:8.2f}{found.after['crps']:8.2f}" in printed
     assert (new.network, new.preprocessing) == (old.network, old.preprocessing)
     assert new.checks is not None
     assert {each.name for each in out.iterdir()} == {each.name for each in folder.iterdir()}
     assert Predictor(out).model_id == new.model_id != old.model_id
-    assert f"calibrated on {found['frames']} frames" in icnlm("info", out)[1]
+    assert f"calibrated on {found.data.frames} frames" in icnlm("info", out)[1]
 
     _, summary, error = icnlm("evaluate", out, data, "--out", tmp_path / "report")
     assert "in the calibration data too" in error
-    assert float(summary.split("mean error ")[1].split()[0]) < 1.1 * found["after"]["mae"]
+    assert float(summary.split("mean error ")[1].split()[0]) < 1.1 * found.after["mae"]
 
 
 def test_calibrating_again_in_place_finds_nothing_more_and_a_refit_is_refused(
@@ -82,10 +81,10 @@ def test_calibrating_again_in_place_finds_nothing_more_and_a_refit_is_refused(
     for source in (TRACK_MODEL, out):
         assert icnlm("calibrate", source, data, "--steering-ratio", 10, "--out", out)[0] == 0
     model = load_model(out)
-    found = model.training["calibration"]
-    assert (found["offset"], found["gain"]) == pytest.approx((0, 1), abs=0.02)
+    found = model.provenance.calibration
+    assert (found.offset, found.gain) == pytest.approx((0, 1), abs=0.02)
     assert (model.margin.straight, model.steering_ratio) == (pytest.approx(-4, abs=0.7), 10)
-    assert model.training["calibration"]["from"] != load_model(TRACK_MODEL).model_id
+    assert found.source != load_model(TRACK_MODEL).model_id
     assert not model.unfit()
     assert "would undo its calibration" in refused("fit", out, "--out", tmp_path / "never")
 
@@ -102,7 +101,7 @@ def with_labels(source, target, make):
 def test_the_intervals_hold_where_the_mean_tells_nothing(drives, icnlm, tmp_path):
     data = with_labels(drives[MODEL], tmp_path / "data", lambda _, noise: 20 * noise)
     assert "hardly follows" in icnlm("calibrate", MODEL, data, "--out", tmp_path / "out")[2]
-    after = load_model(tmp_path / "out").training["calibration"]["after"]
+    after = load_model(tmp_path / "out").provenance.calibration.after
     assert after["coverage_90"] == pytest.approx(0.9, abs=0.05)
     # The figure above is the command's own. The stored model must have the labels' spread too.
     found = Predictor(tmp_path / "out").predict(IMAGES[0])
@@ -117,23 +116,6 @@ def test_a_calibration_that_does_not_hold_says_so_in_the_model(drives, icnlm, tm
     )
     assert "does not hold" in icnlm("calibrate", MODEL, data, "--out", tmp_path / "out")[2]
     assert any("does not hold" in each for each in load_model(tmp_path / "out").unfit())
-
-
-@pytest.fixture(scope="module")
-def track_frames(drives, tmp_path_factory):
-    model, frames = seen(TRACK_MODEL, drives[TRACK_MODEL], tmp_path_factory.mktemp("cache"))
-    return model, frames[np.arange(0, len(frames.angles), 3)]
-
-
-@settings(max_examples=15)
-@given(seeds, st.floats(-300, 300), st.floats(0.1, 15), st.floats(0, 0.2))
-@example(0, 0.0, 3.0, 0.1)
-def test_any_offset_and_gain_are_found(track_frames, seed, offset, gain, noise):
-    model, frames = track_frames
-    right = offset + gain * centres(model, frames)
-    angles = np.random.default_rng(seed).normal(right, noise * right.std())
-    adapted = adapt(model, replace(frames, angles=angles), np.arange(len(angles)) % 2)
-    assert centres(adapted, frames) == pytest.approx(right, abs=0.25 * right.std())
 
 
 def powers_of_ten(least, most):
@@ -155,7 +137,7 @@ def test_any_gain_offset_and_spread_end_in_a_model_that_holds_or_says_that_it_do
     options = ("--max-angle", "10000", "--every", "3", "--out", str(folder / "out"))
     assert cli.main(["calibrate", str(MODEL), str(data), *options]) == 0
     model, prediction = load_model(folder / "out"), Predictor(folder / "out").predict(IMAGES[0])
-    assert model.unfit() or model.training["calibration"]["after"]["coverage_90"] >= 0.75
+    assert model.unfit() or model.provenance.calibration.after["coverage_90"] >= 0.75
     assert np.isfinite([prediction.mean, prediction.variance, prediction.variance_limit]).all()
 
 
@@ -178,7 +160,8 @@ def test_reversed_labels_and_the_models_own_drives_are_refused(drives, icnlm, tm
 def test_a_stretch_is_read_as_on_the_vehicle(folder, today, drives, tmp_path):
     model, frames = seen(folder, drives[folder], tmp_path)
     if today:
-        model = adapt(model, frames, frames.drive_numbers)
+        calibrate_model(folder, [drives[folder]], tmp_path / "out", Settings(), tmp_path)
+        model = load_model(tmp_path / "out")
     frames, interpret, expected = frames[frames.drive_numbers == 0], Interpreter(model), []
     for row in range(len(frames.angles)):
         own = frames[[row]]
@@ -208,11 +191,3 @@ def test_a_mapped_margin_mirrors_about_its_own_straight(offset, gain, z):
     mapped = margin.mapped(offset, gain)
     assert mapped.from_z(z)[0] == pytest.approx(offset + gain * margin.from_z(z)[0], abs=1e-6)
     assert mapped.mirrored(z) == pytest.approx(margin.mirrored(z), abs=1e-6)
-
-
-@given(seeds, st.floats(-10, 10), st.floats(0.3, 3))
-def test_a_few_wild_labels_do_not_move_the_line(seed, offset, gain):
-    predicted = np.random.default_rng(seed).normal(0, 8, 400)
-    angles = offset + gain * predicted
-    angles[:8] += 60
-    assert fit_line(predicted, angles) == pytest.approx((offset, gain), abs=0.2)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from icnlm_ros.training.calibration.directions import count_helpful, directions
+from icnlm_ros.training.calibration.head_priors import feature_directions
 from icnlm_ros.training.calibration.limits import first_within_tolerance
 from icnlm_ros.training.learning.mixing import best_mix
 from support.timelines import seeds
@@ -31,26 +31,14 @@ def network(random):
     return features, random.normal(0, 1, 11)
 
 
-@given(seeds, st.integers(0, 9))
-def test_further_directions_hold_nothing_of_the_answer(seed, count):
-    features, answer = network(np.random.default_rng(seed))
-    psi = features @ directions(features, answer, count)
-    assert psi[:, [0, -1]] == pytest.approx(np.column_stack([features @ answer, [16] * 900]))
-    correlations = np.atleast_2d(np.corrcoef(psi[:, :-1].T))
-    assert correlations == pytest.approx(np.eye(1 + count), abs=1e-6)
-
-
 @given(seeds)
-def test_the_head_gets_more_than_the_answer_only_where_that_helps_on_every_stretch(seed):
-    random, folds = np.random.default_rng(seed), np.arange(900) // 300
-    features, answer = network(random)
-    own, other = (features @ directions(features, answer, 1))[:, :2].T
-
-    def count(gains):
-        z = own + np.array(gains)[folds] * other + random.normal(0, 0.3, 900)
-        return count_helpful([features] * 3, np.tile(answer, (3, 1)), z, folds, 10)
-
-    assert count([0, 0, 0]) == count([1, 0, -1]) == 0 < count([1, 1, 1])
+def test_further_features_hold_nothing_of_the_answer_or_of_each_other(seed):
+    features, answer = network(np.random.default_rng(seed))
+    psi = features @ feature_directions(features[:, None], answer)
+    assert psi[:, 0] == pytest.approx(features @ answer)
+    assert psi[:, 1:].mean(axis=0) == pytest.approx(0, abs=1e-6)
+    assert np.corrcoef(psi.T) == pytest.approx(np.eye(psi.shape[1]), abs=1e-6)
+    assert psi.shape[1] > 5
 
 
 def test_rendered_frames_that_clearly_hurt_are_not_kept_in_part():

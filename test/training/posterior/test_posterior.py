@@ -14,7 +14,8 @@ from icnlm_ros.training.common import workers
 from icnlm_ros.training.evaluation import figures
 from icnlm_ros.training.posterior import hmc, vi
 from icnlm_ros.training.posterior.density import Start
-from icnlm_ros.training.posterior.fit import fit_posterior, mixing_statistics
+from icnlm_ros.training.posterior.fit import fit_posterior
+from icnlm_ros.training.posterior.inference import mixing_statistics
 from icnlm_ros.training.posterior.likelihood import Likelihood
 from icnlm_ros.training.posterior.priors import PRIORS
 from icnlm_ros.training.posterior.target import Target, prepare

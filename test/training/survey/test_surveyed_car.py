@@ -73,7 +73,7 @@ def test_calibrating_a_starter_aims_it_anew_and_it_keeps_its_lane(bag, icnlm, tm
     model, report = tmp_path / "model", tmp_path / "report"
     code, _, said = icnlm("calibrate", starter.model(), bag, *TAPE, "--out", model)
     assert code == 0, said
-    assert abs(load_model(model).training["calibration"]["offset"]) < 3
+    assert abs(load_model(model).provenance.calibration.offset) < 3
     assert load_model(model).checks.focus == pytest.approx(0.56, abs=0.008)
     assert icnlm("simulate", model, bag, "--assume-speed", SPEED, "--out", report)[0] == 0
     assert json.loads((report / "metrics.json").read_text())["departures"] == 0
@@ -89,7 +89,8 @@ def test_a_given_value_stands_and_a_wrong_one_is_warned_of(bag):
 
 def test_an_earlier_model_keeps_its_values_unless_the_camera_has_moved(bag):
     model = load_model(starter.model())
-    earlier = replace(model, training={}, car=replace(model.car, horizon=0.412))
+    trained = replace(model.provenance, starter=False, view=None)
+    earlier = replace(model, provenance=trained, car=replace(model.car, horizon=0.412))
     car, (warning,) = surveyed(bag, earlier)
     assert (car.horizon, car.straight_ahead) == (0.412, pytest.approx(0.56, abs=0.008))
     assert "was made for --straight-ahead 0.5," in warning

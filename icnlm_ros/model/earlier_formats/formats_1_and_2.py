@@ -1,8 +1,4 @@
-"""How models of formats 1 and 2 read a frame. It is here only so that they keep their predictions.
-
-Nothing is fitted for this reading, and nothing in it may change. `icnlm fit` and `icnlm calibrate`
-move such a model to the one in reading.py.
-"""
+"""How models of formats 1 and 2 read a frame."""
 
 import math
 from collections import deque
@@ -13,11 +9,11 @@ import numpy as np
 from icnlm_ros.camera import view_statistics as view_parts
 from icnlm_ros.common.sequence import JITTER, SequenceClock
 from icnlm_ros.common.units import Array
-from icnlm_ros.model.head import CopulaHead
+from icnlm_ros.model.earlier_formats.head import MirroredHead
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.model.reading import Calibration, Frames
+from icnlm_ros.model.reading import Frames
 
-_LOCATION_TIME, _CLUE_TIME, _JUMP_LAG, _WARM_UP = 0.1, 0.6, 0.2, 0.4  # [s]
+_LOCATION_TIME, _COVARIATE_TIME, _JUMP_LAG, _WARM_UP = 0.1, 0.6, 0.2, 0.4  # [s]
 _SMALLEST_JUMP, _SMALLEST_DISAGREEMENT = 0.02, 0.05  # on the z scale
 _LEAST_DISTANCE = 1e-3
 _LOG_SCALE_RANGE = (-9.0, 1.0)
@@ -26,14 +22,14 @@ _BLIND_ERROR, _BLIND_LOG_ERRORS, _BLIND_DETAILS = 0.8, (-0.5, -0.2), (-4.0, -3.3
 
 @dataclass(frozen=True)
 class Recalibration:
-    """m' = gain m, and log s' = log_offset + weights . clues."""
+    """m' = gain m, and log s' = log_offset + weights . covariates."""
 
     gain: float
     log_offset: float
     weights: tuple[float, ...]
 
-    def apply(self, location: float, clues: Array) -> Array:
-        log_scale = np.clip(self.log_offset + np.dot(self.weights, clues), *_LOG_SCALE_RANGE)
+    def apply(self, location: float, covariates: Array) -> Array:
+        log_scale = np.clip(self.log_offset + np.dot(self.weights, covariates), *_LOG_SCALE_RANGE)
         return np.array([self.gain * location, np.exp(log_scale)])
 
 
@@ -44,18 +40,11 @@ class Recalibrations:
     single: Recalibration
     sequence: Recalibration | None
 
-    def as_calibration(self) -> Calibration:
-        """The nearest one in today's terms. Its level must still be fitted."""
-        gain, log_offset, weights = vars(self.single).values()
-        copula, error, distance, steepness, disagreement = (*weights, 0.0)[:5]
-        clues = (error, distance, copula, steepness, disagreement, 0.0, 0.0)
-        return Calibration(gain, log_offset, clues)
 
+class Reader:
+    """Holds one camera's past."""
 
-class EarlierReader:
-    """Is called as Reader is."""
-
-    def __init__(self, head: CopulaHead, margin: Margin, recalibrations: Recalibrations) -> None:
+    def __init__(self, head: MirroredHead, margin: Margin, recalibrations: Recalibrations) -> None:
         self._head, self._margin, self._history = head, margin, _History()
         self._single, self._sequence = recalibrations.single, recalibrations.sequence
 
@@ -67,10 +56,12 @@ class EarlierReader:
         if frames.features.shape[1] != self._head.feature_count:
             columns.append(np.log(disagreement + _SMALLEST_DISAGREEMENT))
         read = np.empty((len(location), 2))
-        for row, clues in enumerate(np.transpose(columns)):
-            read[row] = self._single.apply(location[row], clues)
+        for row, covariates in enumerate(np.transpose(columns)):
+            read[row] = self._single.apply(location[row], covariates)
             if self._sequence is not None and stamps is not None:
-                centre, past, weight = self._history.update(int(stamps[row]), location[row], clues)
+                centre, past, weight = self._history.update(
+                    int(stamps[row]), location[row], covariates
+                )
                 read[row] += weight * (self._sequence.apply(centre, past) - read[row])
         if self._sequence is None:
             return read[:, 0], read[:, 1]
@@ -93,20 +84,27 @@ class _History:
         self._clock = SequenceClock()
         self._past: deque[tuple[float, float]] = deque()  # time and m
 
-    def update(self, stamp: int, location: float, clues: Array) -> tuple[float, Array, float]:
-        """m and the clues averaged, with the log of m's jumps, and how far these count yet."""
+    def update(self, stamp: int, location: float, covariates: Array) -> tuple[float, Array, float]:
+        """m and the covariates averaged, with the log of m's jumps, and how far these count yet."""
         time = self._clock.advance(stamp)
         if not time:
             self._past.clear()
-            self._location, self._clues, self._jump, self._jump_time = location, clues, 0.0, 0.0
+            self._location, self._covariates, self._jump, self._jump_time = (
+                location,
+                covariates,
+                0.0,
+                0.0,
+            )
         else:
             step = time - self._past[-1][0]
             self._location += _share(step, _LOCATION_TIME, time) * (location - self._location)
-            self._clues = self._clues + _share(step, _CLUE_TIME, time) * (clues - self._clues)
+            self._covariates = self._covariates + _share(step, _COVARIATE_TIME, time) * (
+                covariates - self._covariates
+            )
             self._note_jump(time, step, location)
         self._past.append((time, location))
-        clues = np.append(self._clues, math.log(self._jump + _SMALLEST_JUMP))
-        return self._location, clues, min(self._jump_time / _WARM_UP, 1.0)
+        covariates = np.append(self._covariates, math.log(self._jump + _SMALLEST_JUMP))
+        return self._location, covariates, min(self._jump_time / _WARM_UP, 1.0)
 
     def _note_jump(self, time: float, step: float, location: float) -> None:
         """Against the newest frame that is at least the lag older."""
@@ -115,7 +113,7 @@ class _History:
             self._past.popleft()
         if self._past[0][0] <= then:
             jump = abs(location - self._past[0][1])
-            self._jump += _share(step, _CLUE_TIME, self._jump_time) * (jump - self._jump)
+            self._jump += _share(step, _COVARIATE_TIME, self._jump_time) * (jump - self._jump)
             self._jump_time += step
 
 

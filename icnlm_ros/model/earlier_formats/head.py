@@ -1,0 +1,49 @@
+"""The head of formats 1 to 3: the paper's, on a frame and its mirror image."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.model.head import CopulaHead
+from icnlm_ros.model.margin import Margin
+
+_BEND = 1.0  # on the z scale
+
+
+@dataclass(frozen=True, eq=False)
+class MirroredHead:
+    """Only format 3 has the last two."""
+
+    copula: CopulaHead
+    directions: Array | None  # psi = the network's features @ these; the first gives its answer
+    restoring: Array | None  # weights on a constant, m, and the part of m that lies in a bend
+
+    def __post_init__(self) -> None:
+        if self.directions is not None and self.directions.shape[1:] != self.copula.beta.shape[1:]:
+            raise ValueError("directions must be (features, p)")
+        if self.restoring is not None and self.restoring.shape != (3,):
+            raise ValueError("restoring must have three values")
+
+    @property
+    def feature_count(self) -> int:
+        """The number that it takes from the network, for one image."""
+        return self.copula.beta.shape[1] if self.directions is None else len(self.directions)
+
+    def both_ways(self, margin: Margin, features: Array) -> tuple[Array, Array, Array]:
+        """m, s, and how far the frame and its mirror image disagree. One row is one frame.
+
+        Twice as many features as the head takes are those of both. Their answers are averaged.
+        """
+        psi = features.reshape(len(features), -1, self.feature_count).astype(np.float64)
+        locations, scales = self.copula.location_and_scale(
+            psi if self.directions is None else psi @ self.directions
+        )
+        if self.restoring is not None:
+            constant, slope, further = self.restoring.tolist()
+            beyond = locations - np.minimum(np.maximum(locations, -_BEND), _BEND)
+            locations = constant + slope * locations + further * beyond
+        if locations.shape[1] == 1:
+            return locations[:, 0], scales[:, 0], np.zeros(len(features))
+        direct, mirrored = locations[:, 0], margin.mirrored(locations[:, 1])
+        return (direct + mirrored) / 2, scales.sum(axis=1) / 2, np.abs(direct - mirrored)

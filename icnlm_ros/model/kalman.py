@@ -1,0 +1,127 @@
+"""The past, as a Kalman filter in which a poor frame is a noisy observation.
+
+A frame's clarity is how well it correlates with what a clear frame would say: 1 for a plain view,
+and 0 for one that shows nothing. All times are in seconds.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from icnlm_ros.camera import view_statistics
+from icnlm_ros.common.units import Array
+
+Ramp = tuple[float, float]  # from where something begins to count, to where it counts in full
+
+
+@dataclass(frozen=True)
+class FilterConstants:
+    """The defaults are for a new model of a road vehicle. A model stores its own."""
+
+    # In which the steering loses 63% of its correlation. No model's is longer, so that a blind
+    # camera is over the variance limit by then.
+    change_time: float = 3.0
+    location_time: float = 0.1  # over which clear frames are averaged; it delays the steering
+    scale_time: float = 0.3  # the same for what sets the width
+    blind_error: float = 0.8  # of a network that knows nothing of a standard normal z
+    blind_log_errors: Ramp = (-0.5, -0.2)
+    blind_details: Ramp = (-3.3, -4.0)
+    blind_sharpnesses: Ramp = (-1.6, -1.9)
+    sharpness_weight: float = 7.0  # among a picture's 49 values, a blur is sure to move only this
+    least_change: float = 0.5  # of a picture, so that a standing car finds no movement surprising
+    surprises: Ramp = (1.1, 1.5)
+    patience: Ramp = (0.25, 0.5)  # a surprise that lasts so long is the new view
+
+    def __post_init__(self) -> None:
+        if not min(self.change_time, self.location_time, self.scale_time) > 0:
+            raise ValueError("a time of the filter is not positive")
+
+    def paced(self, change_time: float) -> "FilterConstants":
+        """The constants for steering of another pace. The best times go with its root."""
+        factor, (early, late) = math.sqrt(change_time / self.change_time), self.patience
+        return replace(
+            self,
+            change_time=change_time,
+            location_time=factor * self.location_time,
+            patience=(factor * early, factor * late),
+        )
+
+    def blankness(self, view: Array) -> float:
+        """0 for a picture with detail and sharpness, and 1 for one that wholly lacks either."""
+        return max(
+            _ramp(float(view[view_statistics.HALVES].max()), self.blind_details),
+            _ramp(float(view[view_statistics.SHARPNESS]), self.blind_sharpnesses),
+        )
+
+    def clarity(self, view: Array, log_error: float, z: float) -> float:
+        """A frame's own clarity. In a sharp bend, a large error is still better than a guess."""
+        harder = 0.5 * math.log1p((z / self.blind_error) ** 2)
+        return 1 - max(_ramp(log_error - harder, self.blind_log_errors), self.blankness(view))
+
+
+class KalmanFilter:
+    """The steady-state filter of a Gauss-Markov process, for steps of any length.
+
+    Each value of the state has its own ``clear_time``, over which clear observations are averaged.
+    """
+
+    def __init__(self, clear_time: Array, change_time: float, first: Array, clarity: float) -> None:
+        self._clear_time, self._change_time = clear_time, change_time
+        self.state = first
+        self.correlation = np.full(len(first), clarity)  # of the state with the present
+
+    def update(self, step: float, observation: Array, clarity: float) -> None:
+        """Let the past decay, and give the observation its place.
+
+        The correlation tends to the clarity. So a view that stays the same is as certain as one
+        image of it, at any frame rate, and without a view the state ages as the steering changes.
+        """
+        noise = (1 - clarity * clarity) / (1 + clarity * clarity)
+        decay = np.exp(-step / ((1 - noise) * self._clear_time + noise * self._change_time))
+        weight = (1 - decay) * clarity
+        self.correlation = decay * self.correlation + weight
+        if weight.all():
+            self.state = self.state + weight / self.correlation * (observation - self.state)
+
+
+class OutlierGate:
+    """Lowers the clarity of a frame that changes far more than is usual, as at a wiper's blade."""
+
+    def __init__(self, constants: FilterConstants, view: Array) -> None:
+        self._constants = constants
+        self._age = 0.0  # of the picture that frames are compared with
+        self._surprised = 0.0  # grows while frames surprise, and drains while they do not
+        self._weights = np.ones(view_statistics.SCENE.stop)
+        self._weights[view_statistics.SHARPNESS] = constants.sharpness_weight
+        self._picture = view[view_statistics.SCENE] * self._weights
+        times = np.full(2, constants.scale_time)
+        self._usual = KalmanFilter(times, constants.change_time, np.zeros(2), 0.0)
+
+    def update(self, step: float, view: Array, jump: float, rise: float, clarity: float) -> float:
+        """The clarity that is left to a frame, whose z has jumped and whose log error has risen.
+
+        The picture's change is divided by the root of its time, so that it suits any frame rate.
+        """
+        constants, waited = self._constants, self._age + step
+        difference = view[view_statistics.SCENE] * self._weights - self._picture
+        speed = math.sqrt(float(difference @ difference) / (waited + constants.location_time / 2))
+        change = math.log(max(speed, constants.least_change))
+        doubt = 0.0
+        if self._usual.correlation[0]:
+            usual_change, usual_jump = self._usual.state.tolist()
+            surprise = change - usual_change + max(rise, 0.0) + max(jump - usual_jump, 0.0)
+            doubt = _ramp(surprise, constants.surprises)
+        # By the age alone, frames that are let in by half could keep the gate half shut for long.
+        surprised = self._surprised + (step if doubt else -step)
+        self._surprised = min(max(surprised, 0.0), constants.patience[1])
+        clarity *= 1 - doubt * (1 - _ramp(max(waited, self._surprised), constants.patience))
+        self._age = (1 - clarity) * waited
+        self._picture += clarity * difference
+        self._usual.update(step, np.array([change, jump]), clarity)
+        return clarity
+
+
+def _ramp(value: float, ends: Ramp) -> float:
+    """0 up to the first end, 1 from the second on, and straight between. Either may be lower."""
+    return min(max((value - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)

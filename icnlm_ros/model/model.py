@@ -1,0 +1,100 @@
+"""A model: everything that turns a frame into a distribution. Angles are steering-wheel degrees."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from icnlm_ros.camera.preprocessing import Preprocessing
+from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
+from icnlm_ros.model import distribution
+from icnlm_ros.model.checks import Checks
+from icnlm_ros.model.earlier_formats import EarlierHead
+from icnlm_ros.model.head import CopulaHead
+from icnlm_ros.model.margin import Margin
+from icnlm_ros.model.novelty import SceneDistance
+from icnlm_ros.model.provenance import Provenance
+from icnlm_ros.model.regression_head import RegressionHead
+from icnlm_ros.model.variance_limit import VarianceLimit
+from icnlm_ros.prediction import Limits
+from icnlm_ros.settings import CarSettings
+
+UNCALIBRATED = (
+    "the model is uncalibrated: its intervals and handover limits come from other vehicles; record "
+    "a drive and run `icnlm calibrate`"
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Backbone:
+    """The parts of a model that are there before its head is fitted."""
+
+    network: bytes  # ONNX
+    preprocessing: Preprocessing
+    scene_distance: SceneDistance
+    probes: Mapping[str, Array]  # input images, and the network's outputs for them
+    steering_ratio: float
+    car: CarSettings  # as far as training was told
+    checks: Checks | None  # a network from format 1 has only the next limit
+    distance_limit: float = 1.0  # the scene distance that is a novelty of 1, where it has no checks
+    provenance: Provenance
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(Backbone):
+    """``diagnostics`` is the manifest's section of that name."""
+
+    margin: Margin
+    head: RegressionHead | CopulaHead | EarlierHead
+    variance_limit: VarianceLimit
+    diagnostics: Mapping[str, Any]
+    model_id: str = ""  # given when it is saved
+
+    @property
+    def largest_tire_angle(self) -> float:
+        """[rad] to either side, at the ends of the margin."""
+        widest = float(abs(self.margin.angles[[0, -1]]).max())
+        return widest * tire_radians_per_wheel_degree(self.steering_ratio)
+
+    @property
+    def uncalibrated(self) -> bool:
+        """Whether it is a starter model that has seen no drive yet."""
+        return self.provenance.uncalibrated
+
+    @property
+    def steering_average(self) -> float:
+        """The seconds over which the labels that it was last fitted to were averaged."""
+        return float(self.provenance.steps[-1].filters.get("steering_average") or 0)
+
+    def limits(self, steering_ratio: float) -> Limits:
+        """The limits for a supervisor, in a car of this ratio."""
+        unit = tire_radians_per_wheel_degree(steering_ratio)
+        blind = distribution.blind_variance(self.margin) * unit * unit
+        return Limits(blind, float(self.variance_limit.lateral), float(self.car.wheelbase or 0))
+
+    def unfit(self) -> list[str]:
+        """Why it must not take another model's place. Each reason ends in its remedy.
+
+        Those of the provenance are about the network, and outlast a refit and a calibration.
+        """
+        adopted = self.provenance.network
+        reasons = [
+            *self.provenance.unfit,
+            *(adopted.warnings if adopted else []),
+            self.diagnostics["posterior"].get("warning"),
+            *self.diagnostics.get("unfit", []),
+        ]
+        return list(filter(None, reasons))
+
+    def warnings(self) -> list[str]:
+        """What training found doubtful about this model, and all that makes it unfit."""
+        warnings = list(dict.fromkeys([*self.diagnostics["warnings"], *self.unfit()]))
+        if self.uncalibrated:
+            warnings.append(UNCALIBRATED)
+        if self.provenance.data.rendered:
+            warnings.append("the model was trained on rendered frames; use it only on such frames")
+        if self.provenance.data.steering_ratio_assumed:
+            warnings.append(
+                f"the steering ratio of {self.steering_ratio:g} is only assumed; give the car's as "
+                "--steering-ratio, or as perception's steering_ratio"
+            )
+        return warnings

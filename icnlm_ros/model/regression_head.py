@@ -1,0 +1,140 @@
+"""The head of every model but the paper's: one regression for z's location, and one for its scale.
+
+docs/method.md has the equations. Both regressions share one vector of weights, and one row of
+covariates for each frame.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.model.kalman import FilterConstants
+from icnlm_ros.model.margin import Margin
+
+# The places of the weights and their covariates. The gain and the slopes are held as logs.
+OFFSET, GAIN, LEVEL = 0, 1, 2
+SLOPES = slice(3, 7)  # on the expected error, scene distance, steepness and disagreement
+SCALE = slice(LEVEL, SLOPES.stop)
+FEATURES = slice(SLOPES.stop, None)
+FEATURE_SPREAD = 0.03  # of the largest further feature, in units; no prediction depends on it
+_ON_LOGS = [GAIN, *range(SLOPES.start, SLOPES.stop)]
+
+_AROUND = np.array([-1.0, 0.0, 1.0])
+# Both in units of s: where a mean is summed up, and how far m may lie from the centre.
+_NODES, _SHIFTS = np.linspace(-4.2, 4.2, 29), np.linspace(-0.9, 0.9, 7)
+_NODE_WEIGHTS = softmax(-0.5 * np.square(_NODES[:, None] - _SHIFTS), axis=0)
+
+
+class Gaussian(NamedTuple):
+    """What is known of the weights."""
+
+    mean: Array
+    covariance: Array
+
+
+class Covariates(NamedTuple):
+    """The filter's state at each frame, and its correlation with the present."""
+
+    rows: Array
+    correlation: Array
+
+    def take(self, frames: Array | slice) -> "Covariates":
+        return Covariates(self.rows[frames], self.correlation[frames])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RegressionHead:
+    """``prior`` has no place for features that were still under the paper's prior."""
+
+    directions: Array  # (p, 1 + k): from the network's features to its z, and to k further ones
+    prior: Gaussian
+    posterior: Gaussian
+    unit: float  # [deg] of the location's regression
+    usual: tuple[float, ...]  # the slopes' covariates where log s is the level
+    least_disagreement: float = 0.05  # on the z scale
+    log_scales: tuple[float, float] = (-9.0, 1.0)  # the lowest and the highest
+    filter: FilterConstants = field(default_factory=FilterConstants)
+
+    def __post_init__(self) -> None:
+        count = SLOPES.stop + self.directions.shape[1] - 1
+        shapes = [each.shape for each in self.posterior]
+        if shapes != [(count,), (count, count)] or len(self.usual) != SLOPES.stop - SLOPES.start:
+            raise ValueError("the head's weights do not match its covariates")
+
+    def observe(
+        self, margin: Margin, features: Array, log_error: Array, distance: Array
+    ) -> tuple[Array, Array]:
+        """Each frame's own covariates, and the network's z. Moving the margin changes neither.
+
+        Twice as many features as the head takes are those of the frame and its mirror image. The
+        margin's steepness counts since it turns an error in degrees into one in z.
+        """
+        sides = features.reshape(len(features), -1, len(self.directions)) @ self.directions
+        around = margin.from_z(sides[..., :1] + _AROUND / 2)[0]
+        values = np.concatenate([(around[..., 1:2] - margin.straight) / margin.spread, sides], 2)
+        values[:, 1:] *= -1
+        steepness = margin.spread / (around[:, 0, 2] - around[:, 0, 0])
+        disagreement = steepness * np.abs(values[:, 0, 0] - values[:, -1, 0])
+        sizes = np.log([distance, steepness, disagreement + self.least_disagreement])
+        averaged = values.sum(axis=1) / values.shape[1]
+        rows = np.ones((len(features), len(self.posterior.mean)))
+        rows[:, GAIN], rows[:, FEATURES] = averaged[:, 0], averaged[:, 2:]
+        rows[:, SLOPES] = np.array([log_error, *sizes]).T - self.usual
+        return rows, averaged[:, 1]
+
+    def centre(self, rows: Array) -> Array:
+        """The posterior's angle in degrees, for rows of covariates."""
+        return self.unit * (rows @ self._linearised[0][0])
+
+    def predict(self, margin: Margin, covariates: Covariates) -> tuple[Array, Array]:
+        """m and s of the posterior predictive distribution, which holds the weights' own spread."""
+        means, covariances = self._linearised
+        rows = covariates.rows
+        centre, log_scale = means @ rows.T
+        centre_variance, log_scale_variance = ((rows @ covariances) * rows).sum(axis=2)
+        angles = self.unit * (centre + np.sqrt(centre_variance) * _AROUND[:, None])
+        lower, z, upper = margin.to_z(angles)
+        lowest, highest = self.log_scales
+        log_scale = np.minimum(np.maximum(log_scale + log_scale_variance, lowest), highest)
+        scale = np.hypot(np.exp(log_scale), (upper - lower) / 2)
+        return toward_margin(location_for_mean(margin, z, scale), scale, covariates.correlation)
+
+    @cached_property
+    def _linearised(self) -> tuple[Array, Array]:
+        """The mean and the covariance of each regression's coefficients."""
+        values, derivatives = coefficients(self.posterior.mean)
+        return values, derivatives[:, :, None] * self.posterior.covariance * derivatives[:, None]
+
+
+def coefficients(weights: Array) -> tuple[Array, Array]:
+    """What multiplies the covariates, and its derivative by each weight.
+
+    Both have a new first axis: for the location, and for the log of the scale.
+    """
+    values, derivatives = weights.copy(), np.ones(weights.shape)
+    values[..., _ON_LOGS] = derivatives[..., _ON_LOGS] = np.exp(weights[..., _ON_LOGS])
+    in_scale = np.zeros(weights.shape, bool)
+    in_scale[..., SCALE] = True
+    parts = np.array([~in_scale, in_scale])
+    return parts * values, parts * derivatives
+
+
+def toward_margin(location: Array, scale: Array, correlation: Array) -> tuple[Array, Array]:
+    """m and s of a z that only correlates with one of this location and scale."""
+    return correlation * location, np.sqrt(1 - correlation * correlation * (1 - scale * scale))
+
+
+def location_for_mean(margin: Margin, centre: Array, scale: Array) -> Array:
+    """The m at which the mean angle is that of z = centre.
+
+    The margin is flatter outwards, so with m = centre a wider distribution would steer harder.
+    m is interpolated between a few candidates, since Newton's method fails at a margin's gaps.
+    """
+    angles = margin.from_z(centre[:, None] + scale[:, None] * _NODES)[0]
+    means = (angles - angles[:, len(_NODES) // 2, None]) @ _NODE_WEIGHTS
+    passed = np.minimum(np.maximum(means[:, :-1] / (means[:, :-1] - means[:, 1:]), 0), 1)
+    return centre + scale * (_SHIFTS[0] + (_SHIFTS[1] - _SHIFTS[0]) * passed.sum(axis=1))
