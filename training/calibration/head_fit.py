@@ -1,6 +1,5 @@
 """Updating a head with frames that its network did not train on, and scoring the result."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,18 +8,16 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.reading import Reader
-from icnlm_ros.model.regression_head import GAIN, OFFSET, Covariates, Gaussian, RegressionHead
+from icnlm_ros.model.regression_head import Covariates, Gaussian, RegressionHead
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.calibration import pace
 from icnlm_ros.training.calibration.evidence import Evidence, HeldOut
 from icnlm_ros.training.calibration.head_priors import trained_head
+from icnlm_ros.training.calibration.update import Update
 from icnlm_ros.training.posterior.fit import fit_posterior
 from icnlm_ros.training.posterior.inference import Posterior
-from icnlm_ros.training.posterior.regression import Likelihood, find_mode, fit_regression
 from icnlm_ros.training.scoring.scores import Scores, ScoreSheet
 
-# Neighbours are near copies, so more frames than these would only take longer.
-_FRAMES_AN_OBSERVATION, _FEWEST_FRAMES, _MOST_FRAMES = 16, 200, 4000
 _MOST_PARTS = 3  # that are each scored by a posterior of the others
 
 
@@ -59,20 +56,14 @@ def update_head(
     angles, timeline = held_out.angles, held_out.timeline
     change_time = pace.change_time(margin.to_z(angles), timeline)
     head = replace(head, filter=head.filter.paced(change_time))
-    covariates, everything = filtered(head, margin, held_out), np.arange(len(angles))
-    whole = Likelihood(margin, head.unit, covariates, margin.to_z(angles), 1.0)
-
-    # A first pass finds what the posterior takes as given.
-    usual = timeline.durations / pace.USUAL_CORRELATION_TIME
-    mode = find_mode(_tempered(whole, everything, usual), head.prior, settings.prior)
-    if other_labels:
-        margin = _moved(margin, head.unit, mode)
-    whole = replace(whole, margin=margin, z=margin.to_z(angles)).for_mean(mode)
-    seconds = pace.correlation_time(whole.errors(mode), timeline)
+    covariates = filtered(head, margin, held_out)
+    update = Update.of(
+        head.prior, margin, head.unit, covariates, angles, timeline, settings, other_labels
+    )
+    margin = update.likelihood.margin
 
     def fit(rows: Array) -> tuple[RegressionHead, Posterior]:
-        likelihood = _tempered(whole, rows, timeline.durations / seconds)
-        posterior = fit_regression(likelihood, head.prior, settings, seed)
+        posterior = update.posterior(rows, seed)
         moments = Gaussian(posterior.beta.mean(axis=0), np.cov(posterior.beta.T))
         return replace(head, posterior=moments), posterior
 
@@ -81,8 +72,7 @@ def update_head(
         own, others = parts == part, np.flatnonzero(parts != part)
         without = fit(others)[0] if len(others) else head
         predicted[:, own] = without.predict(margin, covariates.take(own))
-    fitted, posterior = fit(everything)
-    posterior.diagnostics["correlation_time_s"] = seconds
+    fitted, posterior = fit(np.arange(len(angles)))
     return FittedHead(fitted, margin, posterior, _score(margin, predicted, held_out))
 
 
@@ -94,21 +84,6 @@ def filtered(head: RegressionHead, margin: Margin, held_out: HeldOut) -> Covaria
         for rows in timeline.stretches(held_out.folds)
     ]
     return Covariates(*map(np.concatenate, zip(*stretches, strict=True)))
-
-
-def _tempered(whole: Likelihood, rows: Array, shares: Array) -> Likelihood:
-    """The likelihood of these frames, of which each is only its share of an observation."""
-    observations = float(np.minimum(shares[rows], 1).sum())
-    wanted = np.clip(_FRAMES_AN_OBSERVATION * observations, _FEWEST_FRAMES, _MOST_FRAMES)
-    rows = rows[:: max(round(len(rows) / wanted), 1)]
-    covariates, share = whole.covariates.take(rows), observations / len(rows)
-    return replace(whole, covariates=covariates, z=whole.z[rows], share=share)
-
-
-def _moved(margin: Margin, unit: float, weights: Array) -> Margin:
-    """The margin at this offset and gain. Noise lowers a gain too, so that never narrows it."""
-    stretch = max(math.exp(weights[GAIN]), 1.0) * unit / margin.spread
-    return margin.mapped(unit * weights[OFFSET] - stretch * margin.straight, stretch)
 
 
 def _fit_papers_head(
