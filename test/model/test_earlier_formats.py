@@ -19,6 +19,7 @@ CONSTANTS = [
     for module in (format_3, format_3_memory, formats_1_and_2, head, sequence)
     for name, value in vars(module).items()
     if name.isupper() and isinstance(value, float | tuple | np.ndarray)
+    if (module, name) != (sequence, "JITTER")  # the reader has its own copy
     for index in (range(len(value)) if isinstance(value, tuple) else [None])
 ]
 

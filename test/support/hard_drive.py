@@ -29,8 +29,9 @@ def read_hard_drive(model):
     distance[300:330], distance[330:345] = 1e-12, 1e12
     log_error[300:330] = -40
     views[380, view_statistics.HALVES] = -5  # a sequence begins blind
+    # Four steps take about as long as the lag over which format 2 measures its jumps.
     steps = np.where(
-        frames == 380, 0.55, np.where(frames == 60, 0.45, 0.048 + 0.01 * np.sin(frames))
+        frames == 380, 0.55, np.where(frames == 60, 0.45, 0.048 + 0.001 * np.sin(frames / 9))
     )
     stamps = np.round(1e9 * np.cumsum(steps)).astype(np.int64)
     outputs = {"features": features, "log_error": log_error, "scene": distance}

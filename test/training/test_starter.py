@@ -81,4 +81,4 @@ def test_what_cannot_give_a_starter_is_named(refused, tmp_path, options, words):
 
 
 def test_it_has_no_frames_to_refit_on(refused, tmp_path):
-    assert "make it again" in refused("fit", starter.model(), "--out", tmp_path / "model")
+    assert "keeps no frames" in refused("fit", starter.model(), "--out", tmp_path / "model")

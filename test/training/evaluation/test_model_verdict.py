@@ -14,6 +14,7 @@ from icnlm_ros.training.frames.timeline import Timeline
 from support.fixtures import TRACK_MODEL
 
 NO_SKILL = {"unfit": ["no"], "variance_limit": VarianceLimit(0.0)}
+STARTER = replace(load_model(TRACK_MODEL).provenance, starter=True)
 
 
 def said(coverage=0.9, unfit=(), crps=1.0, **changes):
@@ -42,7 +43,7 @@ def test_a_good_model():
         ({"coverage": 0.99}, ["wider than needed"]),
         (NO_SKILL | {"crps": 3.9}, ["NOT clearly better than steering straight", "Do not drive"]),
         (NO_SKILL, ["It is better than steering", "NOT clearly better than a wheel", "Do not"]),
-        ({"training": {"starter": True}}, ["rendered roads only", "icnlm calibrate 'my model'"]),
+        ({"provenance": STARTER}, ["rendered roads only", "icnlm calibrate 'my model'"]),
     ],
 )
 def test_other_models(options, words):
