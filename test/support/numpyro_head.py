@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def numpyro_draws(margin, unit, rows, correlation, z, share, mean, deviations):
+def numpyro_draws(margin, unit, rows, correlation, z, share, scatter, mean, deviations):
     """Draws of the weights by NUTS. Call it in a process of its own, since JAX starts threads."""
     import jax
     import jax.numpy as jnp
@@ -22,6 +22,7 @@ def numpyro_draws(margin, unit, rows, correlation, z, share, mean, deviations):
         unit_normal = distributions.Normal().expand([rows.shape[1] - 7])
         further = jnp.sqrt(variance) * numpyro.sample("further", unit_normal)
         numpyro.deterministic("weights", jnp.concatenate([known, further]))
+        known = known.at[:3].add(numpyro.sample("scatter", distributions.Normal(0, scatter)))
         centre = known[0] + jnp.exp(known[1]) * rows[:, 1] + rows[:, 7:] @ further
         clear = jnp.exp(known[2] + rows[:, 3:7] @ jnp.exp(known[3:]))
         location = correlation * jnp.interp(unit * centre, grid, table)

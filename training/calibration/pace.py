@@ -9,8 +9,8 @@ from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.model.kalman import FilterConstants
 from icnlm_ros.training.frames.timeline import Timeline
 
-USUAL_CORRELATION_TIME = 8.0  # [s]
-_SECONDS_OF_USUAL = 120.0  # that it counts for, since a short drive hides the slow errors
+USUAL_CORRELATION_TIME = 3.0  # [s]
+_SECONDS_OF_USUAL = 10.0  # that it counts for beside the measured one
 _CHANGE_LAG, _SHORTEST_CHANGE_TIME = 0.5, 0.2  # [s]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.model.regression_head import GAIN, OFFSET, Covariates, Gaussian
+from icnlm_ros.model.regression_head import GAIN, LEVEL, OFFSET, Covariates, Gaussian
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.calibration import pace
 from icnlm_ros.training.frames.timeline import Timeline
@@ -15,7 +15,10 @@ from icnlm_ros.training.posterior.inference import Posterior
 from icnlm_ros.training.posterior.regression import Likelihood, find_mode, fit_regression
 
 # Neighbours are near copies, so more frames than these would only take longer.
-_FRAMES_AN_OBSERVATION, _FEWEST_FRAMES, _MOST_FRAMES = 16, 200, 4000
+_FRAMES_AN_OBSERVATION, _FEWEST_FRAMES, _MOST_FRAMES = 5, 100, 2000
+# A road's scenery brings errors that outlast a short drive. These are the standard deviations by
+# which one minute's offset, gain and level miss the lasting ones. The first is in usual errors.
+_SCATTER = np.array([0.15, 0.1, 0.3])
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Update:
     likelihood: Likelihood
     durations: Array  # [s] of the frames
     correlation_time: float
+    scatter: Array  # of one minute
     settings: FitSettings
 
     @classmethod
@@ -40,18 +44,23 @@ class Update:
         settings: FitSettings,
         other_labels: bool = False,
     ) -> "Update":
-        """The update after a first pass, which finds the mode.
+        """The update after a first pass, which finds the weights that suit these very frames.
 
         A margin that was fitted to ``other_labels`` is moved to where these ones lie.
         """
         whole = Likelihood(margin, unit, covariates, margin.to_z(angles), 1.0)
-        first = cls(prior, whole, timeline.durations, pace.USUAL_CORRELATION_TIME, settings)
-        mode = find_mode(first._tempered(np.arange(len(angles))), prior, settings.prior)
+        usual = pace.USUAL_CORRELATION_TIME
+        update = cls(prior, whole, timeline.durations, usual, np.zeros(0), settings)
+        own = update._mode()
+        seconds = pace.correlation_time(whole.errors(own), timeline)
+        # Small errors on one drive say little of other roads, but large ones are there to stay.
+        is_calm = own[LEVEL] < prior.mean[LEVEL]
+        scatter = _SCATTER * [math.exp(prior.mean[LEVEL]), 1, is_calm]
+        update = replace(update, correlation_time=seconds, scatter=scatter)
         if other_labels:
-            margin = _moved(margin, unit, mode)
-        whole = replace(whole, margin=margin, z=margin.to_z(angles)).for_mean(mode)
-        seconds = pace.correlation_time(whole.errors(mode), timeline)
-        return replace(first, likelihood=whole, correlation_time=seconds)
+            margin = _moved(margin, unit, update._mode())
+        whole = replace(whole, margin=margin, z=margin.to_z(angles))
+        return replace(update, likelihood=whole.for_mean(own))
 
     def posterior(self, rows: Array, seed: int) -> Posterior:
         """The posterior after these frames."""
@@ -59,14 +68,19 @@ class Update:
         posterior.diagnostics["correlation_time_s"] = self.correlation_time
         return posterior
 
+    def _mode(self) -> Array:
+        everything = self._tempered(np.arange(len(self.durations)))
+        return find_mode(everything, self.prior, self.settings.prior)
+
     def _tempered(self, rows: Array) -> Likelihood:
         """The likelihood of these frames, of which each is only its share of an observation."""
-        whole = self.likelihood
+        whole, seconds = self.likelihood, float(self.durations[rows].sum())
         observations = float(np.minimum(self.durations[rows] / self.correlation_time, 1).sum())
         wanted = np.clip(_FRAMES_AN_OBSERVATION * observations, _FEWEST_FRAMES, _MOST_FRAMES)
         rows = rows[:: max(round(len(rows) / wanted), 1)]
         covariates, share = whole.covariates.take(rows), observations / len(rows)
-        return replace(whole, covariates=covariates, z=whole.z[rows], share=share)
+        scatter = self.scatter / math.sqrt(seconds / 60)
+        return replace(whole, covariates=covariates, z=whole.z[rows], share=share, scatter=scatter)
 
 
 def _moved(margin: Margin, unit: float, weights: Array) -> Margin:

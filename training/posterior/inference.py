@@ -64,10 +64,14 @@ def describe_run(settings: FitSettings, found: dict[str, Any], began: float) -> 
 
 
 def run_vi(
-    target: Density, start: Start, settings: FitSettings, random: np.random.Generator
+    target: Density,
+    start: Start,
+    settings: FitSettings,
+    random: np.random.Generator,
+    draws_a_step: int = vi.DRAWS_A_STEP,
 ) -> tuple[Array, Array, dict[str, Any]]:
     """Positions that are drawn from the fitted Gaussian, each step's ELBO, and diagnostics."""
-    result = vi.fit(target, start, settings.factors, settings.max_steps, random)
+    result = vi.fit(target, start, settings.factors, settings.max_steps, random, draws_a_step)
     elbo = float(np.median(result.elbo[-100:]))
     diagnostics: dict[str, Any] = {
         "steps": len(result.elbo),

@@ -1,7 +1,7 @@
 """The posterior of the regression head's weights. docs/method.md has the equations."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,17 +30,22 @@ from icnlm_ros.training.posterior.priors import PRIORS, Prior
 # Those of the offset, the gain and the level let a sensor be far off. The others are near normal.
 ERROR_FREEDOM, SENSOR_FREEDOM, OTHER_FREEDOM = 6.0, 4.0, 30.0
 ERROR_SCALE = float(ndtri(0.95) / stdtrit(ERROR_FREEDOM, 0.95))  # for a normal's 90% interval
+_VI_DRAWS_A_STEP = 12  # VI starts so near its end that more would only take longer
 
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """The labels' density on the z scale. Each frame counts as ``share`` of an observation."""
+    """The labels' density on the z scale. Each frame counts as ``share`` of an observation.
+
+    ``scatter`` is how far the first weights of these very frames may lie from the lasting ones.
+    """
 
     margin: Margin
     unit: float
     covariates: Covariates
     z: Array
     share: float
+    scatter: Array = field(default_factory=lambda: np.zeros(0))
 
     def errors(self, weights: Array) -> Array:
         """Each frame's (z - m) / s."""
@@ -87,8 +92,9 @@ class RegressionTarget:
     """A Density. ``known`` is the prior of the first weights, and ``shrinkage`` that of the rest.
 
     A position holds the first weights whitened by their prior, each further one divided by about
-    its posterior's spread at its prior variance, and the shrinkage prior's own parameters. So a
-    weight is loosely tied to its variance, whether the frames say little of it or much.
+    its posterior's spread at its prior variance, the shrinkage prior's own parameters, and the
+    scatter as standard normals. So a weight is loosely tied to its variance, whether the frames
+    say little of it or much.
     """
 
     likelihood: Likelihood
@@ -110,34 +116,39 @@ class RegressionTarget:
         angles = likelihood.margin.from_z(likelihood.z)[0] / likelihood.unit
         fitted[OFFSET], gain = np.linalg.lstsq(rows[:, [OFFSET, GAIN]], angles, rcond=None)[0]
         fitted[GAIN] = np.log(max(gain, 0.05))
-        origins = np.zeros(count), np.linalg.solve(target._colouring, fitted - known.mean)
+        origins = np.zeros((2, count + len(likelihood.scatter)))
+        origins[1, :count] = np.linalg.solve(target._colouring, fitted - known.mean)
         modes = np.array([climb_to_mode(target, each) for each in origins])
         mode = modes[np.nan_to_num(target.log_density(modes), nan=-np.inf).argmax()]
         if not (further := rows.shape[1] - count):
             return target, mode
-        weights, shrinkage = (
-            np.pad(target.weights(mode[None])[0], (0, further)),
+        weights = np.pad(target.weights(mode[None])[0], (0, further))
+        precision, shrinkage = (
+            likelihood.information(weights)[count:] + 1e-9,
             PRIORS[prior](further),
         )
-        target = cls(likelihood, known, shrinkage, likelihood.information(weights)[count:] + 1e-9)
-        return target, climb_to_mode(target, np.pad(mode, (0, further + len(shrinkage.names()))))
+        target, more = (
+            cls(likelihood, known, shrinkage, precision),
+            further + len(shrinkage.names()),
+        )
+        return target, climb_to_mode(target, np.insert(mode, count, np.zeros(more)))
 
     def weights(self, positions: Array) -> Array:
-        """The head's weights at each position."""
-        first, further, ratio = self._parts(positions)
+        """The lasting weights at each position."""
+        first, further, _, ratio, _ = self._parts(positions)
         spread = np.sqrt(expit(ratio) / self.precision)
         return np.hstack([self.known.mean + first @ self._colouring.T, further * spread])
 
     def value_and_gradient(self, positions: Array) -> tuple[Array, Array]:
-        (first, further, ratio), weights = self._parts(positions), self.weights(positions)
+        first, further, own, ratio, scattered = self._parts(positions)
+        weights, scatter, count = self.weights(positions), self.likelihood.scatter, first.shape[1]
+        weights[:, : len(scatter)] += scatter * scattered
         value, gradient = self.likelihood.value_and_gradient(weights)
-        count, (log_prior, pull) = (
-            first.shape[1],
-            _student(first, self._freedom, np.sqrt(1 - 2 / self._freedom)),
-        )
-        value, parts = value + log_prior.sum(axis=1), [gradient[:, :count] @ self._colouring - pull]
+        log_prior, pull = _student(first, self._freedom, np.sqrt(1 - 2 / self._freedom))
+        value += log_prior.sum(axis=1) - np.square(scattered).sum(axis=1) / 2
+        parts = [gradient[:, :count] @ self._colouring - pull]
         if self.shrinkage is not None:
-            own, left = positions[:, count + further.shape[1] :], expit(-ratio)  # 1 / (1 + v h)
+            left = expit(-ratio)  # 1 / (1 + v h)
             log_prior, prior_gradient = self.shrinkage.value_and_gradient(own)
             squares = left * further * further
             value += log_prior - (squares + np.logaddexp(0, ratio)).sum(axis=1) / 2
@@ -145,7 +156,7 @@ class RegressionTarget:
             by_ratio = (by_weight * weights[:, count:] * left + (squares - 1) * (1 - left)) / 2
             parts.append(by_weight * np.sqrt((1 - left) / self.precision) - left * further)
             parts.append(self.shrinkage.pull_back(own, by_ratio) + prior_gradient)
-        return value, np.hstack(parts)
+        return value, np.hstack([*parts, gradient[:, : len(scatter)] * scatter - scattered])
 
     def log_density(self, positions: Array) -> Array:
         return self.value_and_gradient(positions)[0]
@@ -153,13 +164,14 @@ class RegressionTarget:
     def gradient(self, positions: Array) -> Array:
         return self.value_and_gradient(positions)[1]
 
-    def _parts(self, positions: Array) -> tuple[Array, Array, Array]:
-        """The first weights' part, the further ones', and the log of prior variance x precision."""
+    def _parts(self, positions: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """A position's four parts. Before the last comes the log of prior variance x precision."""
         count, end = len(self.known.mean), len(self.known.mean) + len(self.precision)
-        ratio = positions[:, end:]
+        last = positions.shape[1] - len(self.likelihood.scatter)
+        ratio = own = positions[:, end:last]
         if self.shrinkage is not None:
-            ratio = self.shrinkage.log_variance(ratio) + np.log(self.precision)
-        return positions[:, :count], positions[:, count:end], ratio
+            ratio = self.shrinkage.log_variance(own) + np.log(self.precision)
+        return positions[:, :count], positions[:, count:end], own, ratio, positions[:, last:]
 
     @cached_property
     def _colouring(self) -> Array:
@@ -189,9 +201,10 @@ def fit_regression(
             draws, found = run_hmc(target, start, settings, random, hmc.sample)
             positions, trace = np.concatenate(draws.positions), draws.positions
         else:
-            positions, trace, found = run_vi(target, start, settings, random)
+            positions, trace, found = run_vi(target, start, settings, random, _VI_DRAWS_A_STEP)
     names = ["offset", *(f"weight {n}" for n in range(1, len(likelihood.covariates.rows.T)))]
     names += target.shrinkage.names() if target.shrinkage else []
+    names += [f"scatter {n}" for n in range(len(likelihood.scatter))]
     return Posterior(target.weights(positions), describe_run(settings, found, began), names, trace)
 
 

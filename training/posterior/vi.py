@@ -12,7 +12,7 @@ import numpy as np
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.posterior.density import Density, Start
 
-_DRAWS_A_STEP = 50
+DRAWS_A_STEP = 50  # the paper's
 _DECAY = 0.95
 _EPSILON = 1e-5  # the authors' 1e-7 suits raw parameters; whitened ones can move faster
 _WINDOW = 100  # steps whose ELBO is averaged
@@ -29,7 +29,12 @@ class Result(NamedTuple):
 
 
 def fit(
-    density: Density, start: Start, factors: int, max_steps: int, random: np.random.Generator
+    density: Density,
+    start: Start,
+    factors: int,
+    max_steps: int,
+    random: np.random.Generator,
+    draws: int = DRAWS_A_STEP,
 ) -> Result:
     """Climb the ELBO until two windows in a row have not raised it."""
     dimension = len(start.mean)
@@ -42,7 +47,9 @@ def fit(
     elbo: list[float] = []
     history: list[Array] = []
     while len(elbo) < max_steps and not (len(elbo) % _WINDOW == 0 and _has_levelled(elbo)):
-        value, gradient = elbo_and_gradient(density, start.mean, colouring, parameters, random)
+        value, gradient = elbo_and_gradient(
+            density, start.mean, colouring, parameters, random, draws
+        )
         gradient_power += (1 - _DECAY) * (np.square(gradient) - gradient_power)
         step = gradient * np.sqrt((step_power + _EPSILON) / (gradient_power + _EPSILON))
         step_power += (1 - _DECAY) * (np.square(step) - step_power)
@@ -60,11 +67,12 @@ def elbo_and_gradient(
     colouring: Array,
     parameters: Array,
     random: np.random.Generator,
+    draws: int = DRAWS_A_STEP,
 ) -> tuple[float, Array]:
     """One estimate, from antithetic draws x = mu + U a + d e with a and e standard normal."""
     dimension, factors = len(parameters), parameters[:, 2:]
     mean, covariance = _moments(parameters)
-    noise = random.standard_normal((_DRAWS_A_STEP // 2, dimension + factors.shape[1]))
+    noise = random.standard_normal((draws // 2, dimension + factors.shape[1]))
     noise = np.vstack([noise, -noise])
     own, shared = np.exp(parameters[:, 1]) * noise[:, :dimension], noise[:, dimension:]
     offsets = shared @ factors.T + own
@@ -81,7 +89,7 @@ def elbo_and_gradient(
     )
     volume = np.linalg.slogdet(covariance)[1] + dimension * math.log(2 * math.pi)
     log_q = -((scores * offsets).sum(axis=1) + volume) / 2 - np.log(np.diag(colouring)).sum()
-    return float(np.mean(values - log_q)), gradient / _DRAWS_A_STEP
+    return float(np.mean(values - log_q)), gradient / draws
 
 
 def _moments(parameters: Array) -> tuple[Array, Array]:

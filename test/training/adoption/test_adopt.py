@@ -52,17 +52,17 @@ def test_a_calibration_teaches_it_another_cars_offset(icnlm, tmp_path):
     for file in new.rglob("steering_angle/value"):
         angles = np.load(file)
         with file.open("wb") as stream:
-            np.save(stream, angles + 10)
+            np.save(stream, angles + 30)
     assert icnlm("calibrate", folder, new, "--out", tmp_path / "calibrated")[0] == 0
     assert load_model(tmp_path / "calibrated").network == load_model(folder).network
-    assert np.mean(means(tmp_path / "calibrated") - means(folder)) == pytest.approx(10, abs=1.5)
+    assert np.mean(means(tmp_path / "calibrated") - means(folder)) == pytest.approx(30, abs=3)
     car = ("--wheelbase", 2.7, "--camera-height", 1.4, "--horizon", 0.51, "--focal-length", 0.81)
     assert icnlm("simulate", tmp_path / "calibrated", new, *car, "--out", tmp_path / "run")[0] == 0
 
 
 def test_info_describes_it_and_training_cannot_go_on_from_it(icnlm, refused, tmp_path):
     folder, new = adopted.model("planar"), adopted.drive(63)
-    assert "adopted on 280 frames of 4 drives" in icnlm("info", folder)[1]
+    assert "adopted on 280 rendered frames of 4 drives" in icnlm("info", folder)[1]
     assert "being adopted" in refused("train", new, "--init", folder, "--out", tmp_path / "never")
 
 

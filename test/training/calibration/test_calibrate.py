@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from icnlm_ros import Predictor, cli
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.model.interpreter import Interpreter
+from icnlm_ros.model.regression_head import GAIN, OFFSET
 from icnlm_ros.settings import FilterSettings, Settings
 from icnlm_ros.training.calibrate import calibrate_model
 from icnlm_ros.training.calibration.frozen import SeenFrames
@@ -51,15 +52,14 @@ def seen(folder, data, cache):
 
 @pytest.mark.parametrize("folder", [MODEL, TRACK_MODEL], ids=["format 1", "format 2"])
 def test_an_offset_and_a_gain_are_found_and_the_network_is_kept(folder, drives, icnlm, tmp_path):
-    data, out = relabelled(drives[folder], tmp_path / "data", 5.0, 1.3), tmp_path / "out"
+    data, out = relabelled(drives[folder], tmp_path / "data", 20.0, 1.3), tmp_path / "out"
     code, printed, error = icnlm("calibrate", folder, data, "--out", out)
     assert code == 0, error
     old, new = load_model(folder), load_model(out)
     found = new.provenance.calibration
-    assert (found.offset, found.gain) == (
-        pytest.approx(5, abs=1),
-        pytest.approx(1.3, abs=0.2),
-    )
+    errors = 1.96 * np.sqrt(np.diag(new.head.posterior.covariance))  # wide, after only 20 s
+    assert abs(found.offset - 20) < new.head.unit * errors[OFFSET] < 5
+    assert abs(np.log(found.gain / 1.3)) < errors[GAIN] < 0.35
     assert found.after["crps"] < 0.6 * found.before["crps"]
     assert 0.75 < found.after["coverage_90"] <= 1
     assert f"{found.before['crps']:8.2f}{found.after['crps']:8.2f}" in printed
@@ -67,14 +67,14 @@ def test_an_offset_and_a_gain_are_found_and_the_network_is_kept(folder, drives, 
     assert new.checks is not None
     assert {each.name for each in out.iterdir()} == {each.name for each in folder.iterdir()}
     assert Predictor(out).model_id == new.model_id != old.model_id
-    assert f"calibrated on {found.data.frames} frames" in icnlm("info", out)[1]
+    assert f"calibrated on {found.data.frames} rendered frames" in icnlm("info", out)[1]
 
     _, summary, error = icnlm("evaluate", out, data, "--out", tmp_path / "report")
     assert "in the calibration data too" in error
     assert float(summary.split("mean error ")[1].split()[0]) < 1.1 * found.after["mae"]
 
 
-def test_calibrating_again_in_place_finds_nothing_more_and_a_refit_is_refused(
+def test_calibrating_again_in_place_finds_little_more_and_a_refit_is_refused(
     drives, icnlm, refused, tmp_path
 ):
     data, out = relabelled(drives[TRACK_MODEL], tmp_path / "data", -4.0, 1.0), tmp_path / "out"
@@ -82,7 +82,7 @@ def test_calibrating_again_in_place_finds_nothing_more_and_a_refit_is_refused(
         assert icnlm("calibrate", source, data, "--steering-ratio", 10, "--out", out)[0] == 0
     model = load_model(out)
     found = model.provenance.calibration
-    assert (found.offset, found.gain) == pytest.approx((0, 1), abs=0.02)
+    assert (found.offset, found.gain) == (pytest.approx(0, abs=0.5), pytest.approx(1, abs=0.15))
     assert (model.margin.straight, model.steering_ratio) == (pytest.approx(-4, abs=0.7), 10)
     assert found.source != load_model(TRACK_MODEL).model_id
     assert not model.unfit()

@@ -49,7 +49,7 @@ def predict(fitted, held_out):
 def test_a_sensor_that_is_off_is_found_from_one_minute_within_the_intervals(offset, gain):
     head = update(drive(60, offset, gain, error=2 * gain)).head
     mean, errors = head.posterior.mean, 1.96 * np.sqrt(np.diag(head.posterior.covariance))
-    assert abs(head.unit * mean[OFFSET] - offset) < head.unit * errors[OFFSET] < 2.5 * gain
+    assert abs(head.unit * mean[OFFSET] - offset) < head.unit * errors[OFFSET] < 2.5 * max(gain, 1)
     assert abs(mean[GAIN] - np.log(gain)) < errors[GAIN] < 0.25
 
 

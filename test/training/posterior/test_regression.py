@@ -18,6 +18,7 @@ from support.readings import MARGIN
 from support.timelines import seeds
 
 KNOWN = Gaussian(FLEET[:, 0], np.diag(FLEET[:, 1] ** 2))
+SCATTER = np.array([0.05, 0.1, 0.2])
 
 
 def problem(random, count=150):
@@ -27,7 +28,7 @@ def problem(random, count=150):
     centres = MARGIN.to_z(MARGIN.spread * (0.1 + 1.1 * rows[:, 1] + 2 * rows[:, 7]))
     z = random.normal(centres, np.exp(-1.2 + 0.8 * rows[:, 3]))
     correlation = np.minimum(random.uniform(0.7, 2.5, count), 1)
-    return Likelihood(MARGIN, MARGIN.spread, Covariates(rows, correlation), z, 0.4)
+    return Likelihood(MARGIN, MARGIN.spread, Covariates(rows, correlation), z, 0.4, SCATTER)
 
 
 @settings(max_examples=15)
@@ -35,7 +36,7 @@ def problem(random, count=150):
 def test_the_gradient_is_that_of_the_density(seed, prior):
     random = np.random.default_rng(seed)
     target = RegressionTarget(problem(random), KNOWN, PRIORS[prior](2), random.uniform(0.1, 50, 2))
-    position = random.normal(0, 0.7, (1, 9 + len(target.shrinkage.names())))
+    position = random.normal(0, 0.7, (1, 12 + len(target.shrinkage.names())))
     steps = 1e-6 * np.eye(position.shape[1])
     slopes = (target.log_density(position + steps) - target.log_density(position - steps)) / 2e-6
     assert target.gradient(position)[0] == pytest.approx(slopes, rel=0.01, abs=0.05)
@@ -44,7 +45,7 @@ def test_the_gradient_is_that_of_the_density(seed, prior):
 @pytest.fixture(scope="module")
 def reference():
     small = problem(np.random.default_rng(0))
-    arguments = MARGIN, small.unit, *small.covariates, small.z, small.share, *FLEET.T
+    arguments = MARGIN, small.unit, *small.covariates, small.z, small.share, SCATTER, *FLEET.T
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return small, pool.submit(numpyro_draws, *arguments).result()
 
