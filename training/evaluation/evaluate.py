@@ -33,7 +33,7 @@ from icnlm_ros.training.frames.loading import choose_drives, load_drives
 from icnlm_ros.training.frames.overlap import OverlapWarner
 from icnlm_ros.training.frames.stick import averaged, choose_average
 from icnlm_ros.training.frames.timeline import Timeline
-from icnlm_ros.training.scoring.scores import Forecast, Scores, ScoreSheet
+from icnlm_ros.training.scoring.scores import Predictive, Scores, ScoreSheet
 from icnlm_ros.training.survey.lenses import car_of
 
 _OFFSET_DEGREES = 3.0
@@ -302,9 +302,9 @@ def _follow(
                 SteeringDensity(prediction)  # a recording can hold anything
                 if Cause.INVALID_INPUT in find_doubts(seen, PolicySettings()):
                     raise IcnlmError("its statistics are not valid")
-                forecast = Forecast.from_message(prediction, ratio)
+                predictive = Predictive.from_message(prediction, ratio)
                 for sheet, each in zip(sheets, angles, strict=True):
-                    sheet.add(forecast, each[index])
+                    sheet.add(predictive, each[index])
             except IcnlmError:
                 status = FrameStatus.UNKNOWN
         causes = sum(1 << cause for cause in decision.causes) if decision.requested else 0

@@ -12,7 +12,7 @@ from matplotlib.rcsetup import cycler
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.scoring import metrics
-from icnlm_ros.training.scoring.scores import Forecast, Scores
+from icnlm_ros.training.scoring.scores import Predictive, Scores
 
 if TYPE_CHECKING:  # its diagnostics take a second to import
     from icnlm_ros.training.posterior.inference import Posterior
@@ -123,16 +123,16 @@ def drive(name: str, seconds: Array, columns: Mapping[str, Array]) -> Figure:
     return figure
 
 
-def examples(frames: Sequence[tuple[str, Array | None, Forecast, float]]) -> Figure:
-    """Frames, each above its density: title, picture, forecast and true angle."""
+def examples(frames: Sequence[tuple[str, Array | None, Predictive, float]]) -> Figure:
+    """Frames, each above its density: title, picture, prediction and true angle."""
     figure, (pictures, densities) = _panels(2, 4, 3.7)
     for axes in (*pictures, *densities[len(frames) :]):
         axes.set_axis_off()
-    for (title, picture, forecast, angle), above, below in zip(
+    for (title, picture, predictive, angle), above, below in zip(
         frames, pictures, densities, strict=False
     ):
-        assert forecast.grid is not None
-        angles, density, cdf = forecast.grid
+        assert predictive.grid is not None
+        angles, density, cdf = predictive.grid
         above.set_title(title, fontsize=8)
         if picture is not None:
             above.imshow(picture)

@@ -16,7 +16,7 @@ from icnlm_ros.prediction import status_text
 from icnlm_ros.training.evaluation import consequences, figures, pages
 from icnlm_ros.training.evaluation.evaluate import Evaluation, steering_ratio
 from icnlm_ros.training.scoring import metrics
-from icnlm_ros.training.scoring.scores import Forecast, Scores, ScoreSheet
+from icnlm_ros.training.scoring.scores import Predictive, Scores, ScoreSheet
 
 if TYPE_CHECKING:  # its diagnostics take a second to import
     from icnlm_ros.training.posterior.inference import Posterior
@@ -180,9 +180,9 @@ def _examples(evaluation: Evaluation) -> dict[str, str | None]:
         pictures = run.pictures(wanted)
         for index, prediction in run.predictions(wanted):
             seconds = (wanted[index]["stamp"] - run.labels.stamps[0]) / NANOSECONDS
-            forecast = Forecast.from_message(prediction, steering_ratio(run, evaluation.model))
+            predictive = Predictive.from_message(prediction, steering_ratio(run, evaluation.model))
             title = f"{run.labels.name[-26:]}, {seconds:.1f} s"
-            panels[number, index] = (title, pictures.get(index), forecast, wanted[index]["angle"])
+            panels[number, index] = (title, pictures.get(index), predictive, wanted[index]["angle"])
     return {
         title: figures.embed(figures.examples, [panels[f["run"], f["index"]] for f in chosen])
         if chosen

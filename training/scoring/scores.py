@@ -32,8 +32,8 @@ _COLUMNS = (
 )
 
 
-class Forecast(NamedTuple):
-    """One frame's prediction. A point prediction has no grid."""
+class Predictive(NamedTuple):
+    """One frame's predictive distribution. A point prediction has no grid."""
 
     mean: float
     std: float = math.nan
@@ -42,13 +42,13 @@ class Forecast(NamedTuple):
     second_mode: float = 0.0  # its mass
 
     @classmethod
-    def from_copula(cls, margin: Margin, location: float, scale: float) -> "Forecast":
+    def from_copula(cls, margin: Margin, location: float, scale: float) -> "Predictive":
         grid = distribution.tabulate(margin, location, scale)
         mean, variance = distribution.moments(grid)
         return cls(mean, math.sqrt(variance), grid)
 
     @classmethod
-    def from_mixture(cls, weights: Array, means: Array, scales: Array) -> "Forecast":
+    def from_mixture(cls, weights: Array, means: Array, scales: Array) -> "Predictive":
         """Of Gaussians. The grid follows each component that has weight."""
         mean = float(weights @ means)
         std = math.sqrt(weights @ (np.square(means - mean) + np.square(scales)))
@@ -61,22 +61,24 @@ class Forecast(NamedTuple):
         return cls(mean, std, Grid(angles, density, ndtr(standard) @ weights))
 
     @classmethod
-    def from_message(cls, message: Any, steering_ratio: float) -> "Forecast":
+    def from_message(cls, message: Any, steering_ratio: float) -> "Predictive":
         """Of a SteeringDistribution or a Prediction, in wheel degrees of a car of this ratio."""
         grid = Grid(message.angles, message.density, message.cdf)
         intervals = {each.level: (each.lower, each.upper) for each in message.intervals}
         second = message.modes[1].mass if len(message.modes) > 1 else 0.0
-        forecast = cls(message.mean, math.sqrt(message.variance), grid, intervals.get(0.9), second)
-        return forecast.scaled(1 / tire_radians_per_wheel_degree(steering_ratio))
+        predictive = cls(
+            message.mean, math.sqrt(message.variance), grid, intervals.get(0.9), second
+        )
+        return predictive.scaled(1 / tire_radians_per_wheel_degree(steering_ratio))
 
-    def scaled(self, factor: float) -> "Forecast":
-        """The forecast of the angle times this factor."""
+    def scaled(self, factor: float) -> "Predictive":
+        """The distribution of the angle times this factor."""
         mean, std, grid, interval, second_mode = self
         if grid is not None:
             grid = Grid(grid.angles * factor, grid.density / factor, grid.cdf)
         if interval is not None:
             interval = (interval[0] * factor, interval[1] * factor)
-        return Forecast(mean * factor, std * factor, grid, interval, second_mode)
+        return Predictive(mean * factor, std * factor, grid, interval, second_mode)
 
 
 def crps(grid: Grid, angle: float) -> float:
@@ -122,8 +124,8 @@ class ScoreSheet:
         self._rows = array("d")
         self._density, self._cdf = np.zeros((2, len(margin.angles)))
 
-    def add(self, forecast: Forecast, angle: float) -> None:
-        mean, std, grid, interval, second_mode = forecast
+    def add(self, predictive: Predictive, angle: float) -> None:
+        mean, std, grid, interval, second_mode = predictive
         if grid is None:  # the CRPS of a point is its absolute error
             rest = [math.nan] * 3 + [abs(angle - mean), math.nan]
         else:

@@ -28,7 +28,7 @@ from icnlm_ros.training.network.weights import read_network
 from icnlm_ros.training.recipes import RECIPES, Recipe
 from icnlm_ros.training.scoring.scores import Scores, ScoreSheet
 from icnlm_ros.training.study.peers import train_peers
-from icnlm_ros.training.study.rivals import Forecaster, train_rivals
+from icnlm_ros.training.study.rivals import Predictor, train_rivals
 from icnlm_ros.training.train import make_trainer, remove_checkpoints, train_model
 
 OUR_NAME = "icnlm_ros default"
@@ -74,8 +74,8 @@ def compare(
     scores, milliseconds = {}, {OUR_NAME: _own_cost(evaluation)}
     for group, view in ((rivals, papers.data.preprocessing), (peers, pipeline.model.preprocessing)):
         drives = {d.name: d for d in load_drives(test_drives, view, 1, cache, Account())}
-        for name, forecaster in group.items():
-            scores[name], milliseconds[name] = _score(name, forecaster, drives, evaluation)
+        for name, predictor in group.items():
+            scores[name], milliseconds[name] = _score(name, predictor, drives, evaluation)
     for posterior in (each for pair in fits for each in pair):
         if warning := posterior.diagnostics.get("warning"):
             evaluation.account.warn(f"IC-NLM {posterior.diagnostics['prior']}: {warning}")
@@ -85,7 +85,7 @@ def compare(
 
 
 def _score(
-    name: str, forecaster: Forecaster, drives: dict[str, CachedDrive], evaluation: Evaluation
+    name: str, predictor: Predictor, drives: dict[str, CachedDrive], evaluation: Evaluation
 ) -> tuple[Scores, float]:
     """On the frames that the default has scored. Also returns the milliseconds for a frame."""
     model, frames = evaluation.model, evaluation.frames[evaluation.good]
@@ -102,9 +102,9 @@ def _score(
                 # Where the paper's narrower crop is a bad frame, its last good one stands in.
                 row = max(drive.rows[frame["index"]], 0)
                 began = time.perf_counter()
-                forecast = forecaster(Sample(drive.images[row], views[row]))
+                predictive = predictor(Sample(drive.images[row], views[row]))
                 seconds.append(time.perf_counter() - began)
-                sheet.add(forecast.scaled(factor), frame["angle"])
+                sheet.add(predictive.scaled(factor), frame["angle"])
     return sheet.finish(evaluation.scores.timeline), 1000 * float(np.median(seconds))
 
 

@@ -26,14 +26,14 @@ from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.weights import read_network
 from icnlm_ros.training.posterior.fit import fit_posterior
-from icnlm_ros.training.scoring.scores import Forecast
-from icnlm_ros.training.study.rivals import DROPOUT_MASKS, Forecaster
+from icnlm_ros.training.scoring.scores import Predictive
+from icnlm_ros.training.study.rivals import DROPOUT_MASKS, Predictor
 
 ENSEMBLE_SIZE = 3
 _DEVIATION_PER_ERROR = 1.25  # of a Gaussian: standard deviation / mean absolute error
 
 
-def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, Forecaster]:
+def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, Predictor]:
     """``folder`` is the default model, which was trained on the trainer's data."""
     pipeline, (network, recipe) = Pipeline(folder, backend="onnxruntime"), read_network(folder)
     model, evidence = pipeline.model, read_evidence(folder)
@@ -44,24 +44,24 @@ def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, F
     centres, angles = head.centre(alone.rows), held_out.angles
     constant, growing = (_fit_width(centres, angles, growing) for growing in (False, True))
 
-    def single(sample: Sample) -> Forecast:
-        return Forecast.from_message(pipeline.infer(sample), model.steering_ratio)
+    def single(sample: Sample) -> Predictive:
+        return Predictive.from_message(pipeline.infer(sample), model.steering_ratio)
 
-    def fixed_rule(width: Array) -> Forecaster:
-        def forecast(sample: Sample) -> Forecast:
+    def fixed_rule(width: Array) -> Predictor:
+        def predictive(sample: Sample) -> Predictive:
             centre = single(sample).mean
             return _gaussians(np.array([centre]), width[0] + width[1] * abs(centre))
 
-        return forecast
+        return predictive
 
     learned = evidence.sides(evidence.features)[:, 0, :-1]  # the last is the constant
     bare = fit_posterior(learned, margin.to_z(evidence.angles), fit, seed).head
 
-    def papers_head(sample: Sample) -> Forecast:
+    def papers_head(sample: Sample) -> Predictive:
         features = pipeline.backend.run(sample.image)["features"].reshape(2, -1)[:, :-1]
         (direct, mirrored), scales = bare.location_and_scale(features)
         location = (direct + float(margin.mirrored(mirrored))) / 2
-        return Forecast.from_copula(margin, location, float(scales.mean()))
+        return Predictive.from_copula(margin, location, float(scales.mean()))
 
     unit, copula = float(evidence.angles.std()), objectives.copula(margin, recipe.robust_loss)
     mixture = trainer.train("default's mixture", rows, objectives.mixture(lambda y: y / unit))
@@ -95,9 +95,9 @@ def _gaussian_crps(mean: Array, deviation: Array, angles: Array) -> Array:
     return deviation * (x * (2 * ndtr(x) - 1) + 2 * density - 1 / math.sqrt(math.pi))
 
 
-def _gaussians(means: Array, scales: Array | float) -> Forecast:
+def _gaussians(means: Array, scales: Array | float) -> Predictive:
     equal = np.ones(len(means))
-    return Forecast.from_mixture(equal / len(means), means, scales * equal)
+    return Predictive.from_mixture(equal / len(means), means, scales * equal)
 
 
 def _both_ways(sample: Sample) -> Tensor:
@@ -105,40 +105,40 @@ def _both_ways(sample: Sample) -> Tensor:
     return torch.cat([image, image.flip(3)])
 
 
-def _dropout(network: PilotNet, margin: Margin, noise: float) -> Forecaster:
+def _dropout(network: PilotNet, margin: Margin, noise: float) -> Predictor:
     """A Gaussian of the held-out errors' size around each mask's prediction."""
 
     @torch.inference_mode()
-    def forecast(sample: Sample) -> Forecast:
+    def predictive(sample: Sample) -> Predictive:
         maps = network.eval().convolve(_both_ways(sample))[1].flatten(1)
         hidden = network.hidden.train()(maps.repeat(DROPOUT_MASKS // 2, 1))
         z = network.eval().output(network.features(hidden)).reshape(-1, 2)
         return _gaussians(margin.both_ways(z.double().numpy()), noise)
 
-    return forecast
+    return predictive
 
 
-def _mixture(network: PilotNet, margin: Margin, unit: float) -> Forecaster:
+def _mixture(network: PilotNet, margin: Margin, unit: float) -> Predictor:
     """Both views' components, each moved so that its view's mean is the mean of the two."""
 
     @torch.inference_mode()
-    def forecast(sample: Sample) -> Forecast:
+    def predictive(sample: Sample) -> Predictive:
         parameters = objectives.mixture_parameters(network(_both_ways(sample))[0].double())
         log_weights, means, scales = (each.numpy() for each in parameters)
         weights, means = np.exp(log_weights), unit * means
         means[1] = margin.opposite(means[1])
         centres = (weights * means).sum(axis=1, keepdims=True)
         means += centres.mean() - centres
-        return Forecast.from_mixture(weights.ravel() / 2, means.ravel(), unit * scales.ravel())
+        return Predictive.from_mixture(weights.ravel() / 2, means.ravel(), unit * scales.ravel())
 
-    return forecast
+    return predictive
 
 
-def _ensemble(networks: list[PilotNet], margin: Margin) -> Forecaster:
+def _ensemble(networks: list[PilotNet], margin: Margin) -> Predictor:
     """One Gaussian for each network, as wide as its own estimate of its error."""
 
     @torch.inference_mode()
-    def forecast(sample: Sample) -> Forecast:
+    def predictive(sample: Sample) -> Predictive:
         outputs = [network(_both_ways(sample)) for network in networks]
         z, log_errors = (torch.stack(each)[..., 0] for each in zip(*outputs, strict=True))
         means = margin.both_ways(z.double().numpy())
@@ -146,4 +146,4 @@ def _ensemble(networks: list[PilotNet], margin: Margin) -> Forecaster:
         lower, upper = (margin.from_z(margin.to_z(means) + side * spread)[0] for side in (-1, 1))
         return _gaussians(means, (upper - lower) / 2)
 
-    return forecast
+    return predictive

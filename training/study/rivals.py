@@ -1,4 +1,4 @@
-"""The other models of the paper's study, each as a function from a sample to a Forecast."""
+"""The other models of the paper's study, each as a function from a sample to a Predictive."""
 
 from collections.abc import Callable
 
@@ -19,15 +19,15 @@ from icnlm_ros.training.network.export import export, run_on_all
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.posterior.fit import CopulaPosterior, fit_posterior
 from icnlm_ros.training.recipes import INTERCEPT
-from icnlm_ros.training.scoring.scores import Forecast
+from icnlm_ros.training.scoring.scores import Predictive
 
 DROPOUT_MASKS = 1000
-Forecaster = Callable[[Sample], Forecast]
+Predictor = Callable[[Sample], Predictive]
 
 
 def train_rivals(
     trainer: Trainer,
-) -> tuple[dict[str, Forecaster], list[tuple[CopulaPosterior, CopulaPosterior]]]:
+) -> tuple[dict[str, Predictor], list[tuple[CopulaPosterior, CopulaPosterior]]]:
     """Three networks make all the models. Also returns each prior's VI and HMC fits."""
     data = trainer.data
     rows, no_scenes = np.arange(len(data)), np.zeros(len(data), bool)
@@ -46,8 +46,8 @@ def train_rivals(
 
     plain_features, mixture_features, copula_features = map(deploy, (plain, mixture, copula))
     plain_output, mixture_output = _output_layer(plain), _output_layer(mixture)
-    rivals: dict[str, Forecaster] = {
-        "plain PilotNet": lambda sample: Forecast(
+    rivals: dict[str, Predictor] = {
+        "plain PilotNet": lambda sample: Predictive(
             unit * plain_output(plain_features(sample)).item()
         )
     }
@@ -68,7 +68,7 @@ def train_rivals(
 
     # Two rows that are not the paper's tell what the head does to its network's answer.
     z_output = _output_layer(copula)
-    rivals["IC-NLM's network alone"] = lambda sample: Forecast(
+    rivals["IC-NLM's network alone"] = lambda sample: Predictive(
         margin.from_z(z_output(copula_features(sample)))[0].item()
     )
     extended = fit_posterior(
@@ -82,14 +82,14 @@ def train_rivals(
     noise = float(np.sqrt(np.mean(np.square(data.angles - unit * fitted))))
     rivals["MC dropout"] = _dropout(plain.cpu(), unit, noise)
 
-    def mixture_forecast(sample: Sample) -> Forecast:
+    def mixture_predictive(sample: Sample) -> Predictive:
         output = torch.from_numpy(mixture_output(mixture_features(sample))[0])
         log_weights, means, scales = (
             each.numpy() for each in objectives.mixture_parameters(output)
         )
-        return Forecast.from_mixture(np.exp(log_weights), unit * means, unit * scales)
+        return Predictive.from_mixture(np.exp(log_weights), unit * means, unit * scales)
 
-    return rivals | {"mixture density network": mixture_forecast}, fits
+    return rivals | {"mixture density network": mixture_predictive}, fits
 
 
 def _with_constant(features: Array) -> Array:
@@ -101,26 +101,26 @@ def _output_layer(network: PilotNet) -> Callable[[Array], Array]:
     return lambda features: features @ weight.T + bias
 
 
-def _copula(features: Callable[[Sample], Array], head: CopulaHead, margin: Margin) -> Forecaster:
-    def forecast(sample: Sample) -> Forecast:
+def _copula(features: Callable[[Sample], Array], head: CopulaHead, margin: Margin) -> Predictor:
+    def predictive(sample: Sample) -> Predictive:
         location, scale = head.location_and_scale(features(sample))
-        return Forecast.from_copula(margin, location.item(), scale.item())
+        return Predictive.from_copula(margin, location.item(), scale.item())
 
-    return forecast
+    return predictive
 
 
-def _dropout(network: PilotNet, unit: float, noise: float) -> Forecaster:
+def _dropout(network: PilotNet, unit: float, noise: float) -> Predictor:
     """A Gaussian of the training residuals' size around each mask's prediction.
 
     The convolutions come before the first dropout, so they run once.
     """
 
-    def forecast(sample: Sample) -> Forecast:
+    def predictive(sample: Sample) -> Predictive:
         with torch.inference_mode():
             maps = network.eval().convolve(torch.from_numpy(network_input(sample.image)))[1]
             hidden = network.hidden.train()(maps.flatten(1).expand(DROPOUT_MASKS, -1))
             means = unit * network.output(network.features.train()(hidden))[:, 0].double().numpy()
         equal = np.ones(DROPOUT_MASKS)
-        return Forecast.from_mixture(equal / DROPOUT_MASKS, means, noise * equal)
+        return Predictive.from_mixture(equal / DROPOUT_MASKS, means, noise * equal)
 
-    return forecast
+    return predictive

@@ -19,7 +19,7 @@ from icnlm_ros.training.drives.segment_writer import write_array
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.rendering.track import Track, record_track
-from icnlm_ros.training.scoring.scores import Forecast, ScoreSheet
+from icnlm_ros.training.scoring.scores import Predictive, ScoreSheet
 from support.fixtures import IMAGES, MODEL, TRACK_MODEL
 from support.timelines import seeds, timeline
 
@@ -171,13 +171,13 @@ def test_a_stretch_is_read_as_on_the_vehicle(folder, today, drives, tmp_path):
 
 
 @given(seeds)
-def test_many_forecasts_score_as_each_does_alone(seed):
+def test_many_frames_score_as_each_does_alone(seed):
     random, margin = np.random.default_rng(seed), load_model(MODEL).margin.mapped(2.0, 0.7)
     location, scale = random.normal(0, 1, 8), random.uniform(0.05, 1, 8)
     angles = margin.from_z(location + scale * random.uniform(-3, 3, 8))[0]
     alone, together = ScoreSheet(margin), ScoreSheet(margin)
     for m, s, angle in zip(location, scale, angles, strict=True):
-        alone.add(Forecast.from_copula(margin, m, s), angle)
+        alone.add(Predictive.from_copula(margin, m, s), angle)
     together.add_copulas(margin, location, scale, angles)
     expected, found = alone.finish(timeline(8)), together.finish(timeline(8))
     for name, values in expected.columns.items():

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from icnlm_ros.training.calibration.margin_fit import fit_margin
 from icnlm_ros.training.scoring import metrics
-from icnlm_ros.training.scoring.scores import Forecast, Scores, ScoreSheet, crps, margin_crps
+from icnlm_ros.training.scoring.scores import Predictive, Scores, ScoreSheet, crps, margin_crps
 from support.timelines import seeds, timeline
 
 
@@ -15,14 +15,14 @@ from support.timelines import seeds, timeline
 def test_crps_of_a_gaussian(angle, deviation):
     x = angle / deviation
     exact = deviation * (x * (2 * ndtr(x) - 1) + 2 * stats.norm.pdf(x) - np.pi**-0.5)
-    grid = Forecast.from_mixture(np.ones(1), np.zeros(1), np.full(1, deviation)).grid
+    grid = Predictive.from_mixture(np.ones(1), np.zeros(1), np.full(1, deviation)).grid
     assert crps(grid, angle) == pytest.approx(exact, rel=2e-3)
 
 
 @given(seeds, st.floats(-200, 200))
 def test_the_margins_crps_is_that_of_a_blind_prediction(seed, angle):
     margin = fit_margin(5 * np.random.default_rng(seed).standard_t(3, 300))
-    expected = crps(Forecast.from_copula(margin, 0.0, 1.0).grid, angle)
+    expected = crps(Predictive.from_copula(margin, 0.0, 1.0).grid, angle)
     assert margin_crps(margin, np.array([angle])) == pytest.approx([expected], rel=0.02)
 
 
@@ -38,7 +38,7 @@ def test_error_bars_allow_for_frames_that_are_near_copies():
     angles = np.repeat(random.standard_normal(60), 100)  # 60 independent values in 6,000 frames
     sheet = ScoreSheet(fit_margin(angles))
     for angle in angles:
-        sheet.add(Forecast(0.0), angle)
+        sheet.add(Predictive(0.0), angle)
     low, high = metrics.summarize(sheet.finish(timeline(6000)))["error_bars"]["mae"]
     assert high - low == pytest.approx(2 * 1.96 * np.abs(angles).std() / 60**0.5, rel=0.25)
 

@@ -14,11 +14,11 @@ ANSWERS = torch.tensor([[8.0], [-2.0]])  # 5 degrees to the left, and as far to 
 
 
 def test_the_ensemble_mirrors_about_the_sensors_zero():
-    forecaster = peers._ensemble([lambda _: (ANSWERS / 10, torch.full((2, 1), -2.0))], MARGIN)
-    assert forecaster(SAMPLE).mean == pytest.approx(8, abs=0.01)
+    predictor = peers._ensemble([lambda _: (ANSWERS / 10, torch.full((2, 1), -2.0))], MARGIN)
+    assert predictor(SAMPLE).mean == pytest.approx(8, abs=0.01)
 
 
 def test_the_mixture_mirrors_about_the_sensors_zero():
     outputs = torch.cat([torch.zeros(2, 1), ANSWERS, torch.zeros(2, 1)], dim=1)
-    forecaster = peers._mixture(lambda _: (outputs,), MARGIN, unit=1.0)
-    assert forecaster(SAMPLE).mean == pytest.approx(8, abs=0.01)
+    predictor = peers._mixture(lambda _: (outputs,), MARGIN, unit=1.0)
+    assert predictor(SAMPLE).mean == pytest.approx(8, abs=0.01)
