@@ -23,8 +23,9 @@ from icnlm_ros.training.calibration.evidence import Evidence, HeldOut
 
 # The mean and the standard deviation of each weight. The offset is in spreads of the margin.
 # benchmarks/fleet_prior.py gives the first, for base networks on vehicles that they have not seen.
+# The offset is less sure than in that fleet, since a user's camera may be a degree askew.
 FLEET = np.array(
-    [(0, 0.15), (0, 0.25), (-0.8, 0.4), (0.0, 0.3), (-1.3, 0.5), (-1.9, 0.5), (-1.1, 0.5)]
+    [(0, 0.3), (0, 0.25), (-0.8, 0.4), (0.0, 0.3), (-1.3, 0.5), (-1.9, 0.5), (-1.1, 0.5)]
 )
 FLEET_USUAL = (-1.0, -0.3, -0.3, -1.8)
 # A network has learned its own drives' line, and better than its trial networks can show.
