@@ -25,7 +25,7 @@ PULL = 0.01  # of the slopes' logs toward -1, since a slope near zero has no bes
 
 def likelihood_of(model, seen):
     """All of a vehicle's frames together count as one observation."""
-    frames, folds = seen.for_head(model.scene_distance), np.zeros(len(seen.angles), int)
+    frames, folds = seen.for_head(model), np.zeros(len(seen.angles), int)
     held_out = HeldOut(frames, seen.angles, seen.timeline, folds, folds, folds)
     covariates, z = filtered(model.head, model.margin, held_out), model.margin.to_z(seen.angles)
     return Likelihood(model.margin, model.head.unit, covariates, z, 1 / len(z))

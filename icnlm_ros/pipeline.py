@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,9 @@ from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.model import distribution
 from icnlm_ros.model.checks import OFF_CENTRE, ROLLED, TURNED
 from icnlm_ros.model.folder import load_model
+from icnlm_ros.model.forecaster import Forecaster
 from icnlm_ros.model.interpreter import Interpreter
+from icnlm_ros.model.regression_head import Covariates
 from icnlm_ros.prediction import (
     NEVER_TRUSTED,
     BadFrameError,
@@ -67,6 +70,7 @@ class Pipeline:
         self._steering_ratio = float(steering_ratio or self.model.steering_ratio)
         self._unit = tire_radians_per_wheel_degree(self._steering_ratio)
         self.limits = self.model.limits(self._steering_ratio)
+        self._forecaster = Forecaster(self.model, self._unit) if self.model.forecast else None
         self._frozen_repeats = frozen_repeats
         self.restart()
         self.backend, self.backend_reason = open_backend(self.model, folder, backend, precision)
@@ -137,7 +141,6 @@ class Pipeline:
         quantiles = distribution.quantiles(model.margin, location, scale, self._probabilities)
         median, *bounds = (quantiles * unit).tolist()
         return Prediction(
-            status=FrameStatus.OK,
             angles=grid.angles * unit,
             density=grid.density / unit,
             cdf=grid.cdf,
@@ -155,16 +158,20 @@ class Pipeline:
                 )
             ),
             still_time=sample.still_time,
-            **self._provenance(mean),
+            **self._common_fields(FrameStatus.OK, mean, read.covariates),
         )
 
     def refuse(self, status: FrameStatus, detail: str) -> Prediction:
         """The answer to a frame that has no distribution."""
-        return Prediction(status=status, detail=detail, **self._provenance())
+        return Prediction(detail=detail, **self._common_fields(status))
 
-    def _provenance(self, mean: float = 0.0) -> dict[str, Any]:
+    def _common_fields(
+        self, status: FrameStatus, mean: float = 0.0, covariates: Covariates | None = None
+    ) -> dict[str, Any]:
         limit = float(self.model.variance_limit.at(mean)) * self._unit**2
         return {
+            "status": status,
+            "_forecaster": self._forecaster and partial(self._forecaster, status, covariates),
             "variance_limit": max(limit, NEVER_TRUSTED),
             "steering_ratio": self._steering_ratio,
             "model_id": self.model.model_id,

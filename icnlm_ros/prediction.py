@@ -1,9 +1,10 @@
 """What the predictor says of one frame: SteeringDistribution without ROS."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,6 +84,30 @@ class Limits(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Forecast:
+    """The fields and units of SteeringForecast. Unless ``status`` is OK, the arrays are empty.
+
+    Steering ``sideways_factor`` standard deviations beside the mean at every distance leads one
+    standard deviation beside the mean's path.
+    """
+
+    status: FrameStatus
+    model_id: str
+    distances: Array
+    mean: Array
+    variance: Array
+    level: float
+    lower: Array
+    upper: Array
+    wheelbase: float
+    sideways_factor: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as strict JSON values."""
+        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Prediction:
     """The fields and units of SteeringDistribution: tire radians, left positive.
 
@@ -108,10 +133,17 @@ class Prediction:
     checks: Mapping[str, float] = field(default_factory=dict)
     still_time: float = 0.0
     limits: Limits = Limits()  # noqa: RUF009
+    _forecaster: Callable[[], Forecast] | None = field(default=None, repr=False)
+
+    @cached_property
+    def forecast(self) -> Forecast | None:
+        """The road ahead, or None if the model has no forecast. It is worked out on first use."""
+        return self._forecaster() if self._forecaster else None
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON values, with None for NaN."""
-        values = dict(vars(self))
+        values = {name: value for name, value in vars(self).items() if name != "_forecaster"}
+        values["forecast"] = self.forecast and self.forecast.to_dict()
         values["checks"] = dict(self.checks)
         values["limits"] = self.limits._asdict()
         values["status"] = int(self.status)

@@ -15,6 +15,7 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.checks import Checks
 from icnlm_ros.model.folder import check_destination, load_model, read_attachments, save_model
+from icnlm_ros.model.forecast_head import ForecastHead
 from icnlm_ros.model.interpreter import Interpreter
 from icnlm_ros.model.model import Model
 from icnlm_ros.model.provenance import CalibrationRecord
@@ -28,6 +29,7 @@ from icnlm_ros.training.calibration.frozen import MOST_FRAMES, SeenFrames
 from icnlm_ros.training.calibration.head_fit import update_head
 from icnlm_ros.training.calibration.head_priors import next_head
 from icnlm_ros.training.frames.account import Account
+from icnlm_ros.training.frames.ahead import with_assumed
 from icnlm_ros.training.frames.folds import choose_cheap_folds
 from icnlm_ros.training.frames.loading import choose_drives, load_labelled, require_steering
 from icnlm_ros.training.frames.overlap import SeenDrives
@@ -63,7 +65,7 @@ def calibrate_model(
     folds, budget = choose_cheap_folds(data, account), settings.train.false_alarms_per_hour
     rows, ratio = np.flatnonzero(folds >= 0), data.steering_ratio
     seen, folds = SeenFrames.of(original.network, data, rows), folds[rows]
-    frames = seen.for_head(original.scene_distance)
+    frames = seen.for_head(original)
 
     factor = ratio / original.steering_ratio
     head, margin = next_head(original, frames), original.margin.mapped(0.0, factor)
@@ -73,8 +75,12 @@ def calibrate_model(
     with threadpool_limits(1):
         earlier = None if original.uncalibrated else original.checks  # a starter's know no road
         checks, novelty = _fit_checks(seen, frames, folds, car, budget, earlier)
-        held_out = HeldOut(frames, seen.angles, seen.timeline, folds, novelty, data.speeds[rows])
-        fitted = update_head(head, margin, held_out, settings.fit, settings.train.seed, True)
+        speeds = with_assumed(data.speeds, data.drive_numbers, car.assume_speed)[rows]
+        held_out = HeldOut(frames, seen.angles, seen.timeline, folds, novelty, speeds)
+        forecast, seed = _forecast_for(original, car), settings.train.seed
+        fitted = update_head(
+            head, margin, held_out, settings.fit, seed, forecast, other_labels=True
+        )
         unchanged, earlier_novelty = _score(original, seen, ratio)
     before, after = _summary(unchanged, earlier_novelty), _summary(fitted.scores, novelty)
     new = _never_fitted_to(original, data)[seen.drive_numbers]
@@ -115,6 +121,14 @@ def _aimed(model: Model, car: CarSettings, account: Account) -> Preprocessing:
     if text := another_lens(car, model.car):
         account.warn(f"{text}; `icnlm train --init` adapts the network to it")
     return replace(own, heading=heading)
+
+
+def _forecast_for(model: Model, car: CarSettings) -> ForecastHead | None:
+    """The model's forecast. A higher camera shows the same rows of its view further away."""
+    if not (model.forecast and car.camera_height and model.car.camera_height):
+        return model.forecast
+    factor = car.camera_height / model.car.camera_height
+    return replace(model.forecast, distances=tuple(factor * d for d in model.forecast.distances))
 
 
 def _new_to(model: Model, data: TrainingSet, account: Account) -> TrainingSet:
@@ -184,7 +198,7 @@ def _score(model: Model, seen: SeenFrames, steering_ratio: float) -> tuple[Score
     sheet, novelty = ScoreSheet(margin), np.empty(len(seen.angles))
     for rows in seen.timeline.stretches(seen.drive_numbers):
         own = seen[rows]
-        location, scale, novelty[rows], _ = Interpreter(model)(own.views, vars(own), own.stamps)
+        location, scale, novelty[rows] = Interpreter(model)(own.views, vars(own), own.stamps)[:3]
         sheet.add_copulas(margin, location, scale, own.angles)
     return sheet.finish(seen.timeline), novelty
 

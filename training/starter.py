@@ -21,6 +21,7 @@ from icnlm_ros.settings import Settings
 from icnlm_ros.training.base.for_car import Base
 from icnlm_ros.training.calibration.assembly import assemble
 from icnlm_ros.training.calibration.checks_fit import checks_for_any_road
+from icnlm_ros.training.calibration.forecast_fit import unfitted_forecast
 from icnlm_ros.training.calibration.head_fit import FittedHead
 from icnlm_ros.training.calibration.head_priors import starter_head
 from icnlm_ros.training.calibration.novelty_fit import balance_groups, fit_scene_distance
@@ -62,7 +63,8 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
         look_ahead *= _MODEL_CAR_LOOK_AHEAD
     with join_cluster(settings.train.device) as cluster:
         base = Base.for_car(view, geometry, ratio, look_ahead, _FRAMES, cache, cluster.device)
-    margin, network = base.margin, base.start(objectives.copula(base.margin, recipe.robust_loss))
+    margin, objective = base.margin, objectives.copula(base.margin, recipe.robust_loss)
+    network = base.start(objectives.with_forecast(objective, len(base.distances)))
 
     rows = np.flatnonzero(np.abs(base.angles) < margin.angles[-1])
     outputs, angles = base.outputs(network, rows), base.angles[rows]
@@ -100,7 +102,8 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
         checks=checks_for_any_road(geometry, distance, log_error),
         provenance=replace(provenance, starter=True),
     )
-    model = assemble(backbone, FittedHead(head, margin, None, scores), None)
+    forecast = unfitted_forecast(head, base.distances.tolist(), network.output_weights()[:, 1:])
+    model = assemble(backbone, FittedHead(head, margin, None, scores, forecast), None)
     for warning in model.warnings():
         _log.warning("%s", warning)
     save_model(model, out, {WEIGHTS_FILE: pack_weights(network, recipe)})

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -33,6 +34,7 @@ from icnlm_ros.training.calibration.novelty_fit import (
 )
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.frames.account import Account
+from icnlm_ros.training.frames.ahead import angles_ahead, with_assumed
 from icnlm_ros.training.frames.folds import choose_folds
 from icnlm_ros.training.frames.loading import (
     choose_drives,
@@ -41,6 +43,7 @@ from icnlm_ros.training.frames.loading import (
     refuse_roi,
     require_steering,
 )
+from icnlm_ros.training.frames.timeline import Timeline
 from icnlm_ros.training.label_check.verdicts import check_sample
 from icnlm_ros.training.learning.mixing import choose_mix
 from icnlm_ros.training.learning.parent import Parent
@@ -77,7 +80,7 @@ def make_trainer(
     data = load_labelled(
         drives, preprocessing, filters, cache, account, usual_angle=recipe.max_angle
     )
-    base = None
+    base = ahead = None
     if recipe.view and recipe.geometry:
         look_ahead = float(usual_look_aheads(data, recipe.geometry)[data.drive_numbers].mean())
         base = Base.for_car(
@@ -89,7 +92,10 @@ def make_trainer(
             cache,
             cluster.device,
         ).matched_to(data)
-    return Trainer(data, recipe, settings.train, cluster, checkpoints, base)
+        speeds = with_assumed(data.speeds, data.drive_numbers, settings.car.assume_speed)
+        timeline = Timeline(data.drive_numbers, data.stamps)
+        ahead = angles_ahead(timeline, data.angles, speeds, base.distances)
+    return Trainer(data, recipe, settings.train, cluster, checkpoints, base, ahead)
 
 
 def train_model(
@@ -121,6 +127,8 @@ def train_model(
         folds = choose_folds(data, settings.train.folds, account, new)
         start = None if parent is None else parent.network
         objective = objectives.copula(margin, recipe.robust_loss)
+        if base is not None:
+            objective = objectives.with_forecast(objective, len(base.distances))
         first, *names = (
             f"trial network {fold + 1} of {folds.max() + 1}" for fold in range(folds.max() + 1)
         )
@@ -257,4 +265,8 @@ def _gather_evidence(
             [each.answer_weights() for each in (*fold_networks, network) if network.intercept]
         ),
     )
+    # With neither rendered frames nor a speed, nothing has kept the forecast's outputs right.
+    if base and (len(rendered) or np.isfinite(cast(Array, trainer.ahead)).any()):
+        ahead = np.array([each.output_weights()[:, 1:] for each in (*fold_networks, network)])
+        evidence = replace(evidence, answers_ahead=ahead, distances=base.distances)
     return evidence, distance

@@ -17,6 +17,7 @@ from icnlm_ros.common.names import print_any_name, readable
 from icnlm_ros.common.units import degrees_of
 from icnlm_ros.errors import IcnlmError, needs_extra, one_line
 from icnlm_ros.model.folder import is_model, load_model
+from icnlm_ros.model.model import NO_FORECAST
 from icnlm_ros.model.weights_in_words import weights_in_words
 from icnlm_ros.prediction import NEVER_TRUSTED, FrameStatus, Prediction
 from icnlm_ros.predictor import Predictor
@@ -165,6 +166,11 @@ def _describe_model(folder: Path) -> None:
         f"posterior: {'none yet' if posterior['method'] == 'none' else fit}",
         *(["its weights, with their 95% intervals:"] if weights else []),
         *(f"  {each}" for each in weights),
+        "forecast: at {} m ahead".format(
+            ", ".join(f"{each:.3g}" for each in model.forecast.distances)
+        )
+        if model.forecast
+        else NO_FORECAST,
         f"variance limit: {model.variance_limit.describe(unit)}",
         f"limit at a known speed: a standard deviation of {model.variance_limit.lateral:.2f} m/s^2 "
         "sideways",

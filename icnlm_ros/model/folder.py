@@ -31,6 +31,7 @@ from icnlm_ros.errors import IcnlmError, SetAsideError, one_line
 from icnlm_ros.model.checks import Checks
 from icnlm_ros.model.earlier_formats import EarlierHead, read_earlier_head
 from icnlm_ros.model.file_sizes import has_right_size
+from icnlm_ros.model.forecast_head import ForecastHead
 from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.model.kalman import FilterConstants
 from icnlm_ros.model.manifest_shape import IDENTIFYING, check_manifest
@@ -52,6 +53,7 @@ OFFSET_OUTPUT = "offset"  # that only some networks have
 _FORMAT = "icnlm_ros model"
 _NETWORK = "network.onnx"
 _ARRAY_FILES = ("margin.npz", "posterior.npz", "novelty.npz", "probes.npz")
+_FORECAST_ARRAYS = ("directions", "shifts", "covariance")
 _REMEDY = "copy the model folder again, or make one with `icnlm train`"
 
 
@@ -77,6 +79,7 @@ def load_model(folder: Path) -> Model:
                 float(margin.get("straight", 0.0)),
             ),
             head=_read_head(manifest, posterior),
+            forecast=_read_forecast(manifest.get("forecast"), posterior),
             checks=checks and Checks(**stored_fields(checks, upright=np.array(checks["upright"]))),
             scene_distance=SceneDistance(
                 novelty["centre"], novelty["whitening"], novelty["starts"]
@@ -121,6 +124,15 @@ def _read_head(
         posterior=Gaussian(posterior["mean"], posterior["covariance"]),
         **stored_fields(stored, filter=FilterConstants(**stored_fields(stored["filter"]))),
     )
+
+
+def _read_forecast(
+    stored: Mapping[str, Any] | None, posterior: Mapping[str, Array]
+) -> ForecastHead | None:
+    if stored is None:
+        return None
+    arrays = {name: posterior[f"forecast_{name}"] for name in _FORECAST_ARRAYS}
+    return ForecastHead(**stored_fields(stored, **arrays))
 
 
 def _stored_head(model: Model) -> tuple[dict[str, Array], dict[str, Any] | None]:
@@ -237,6 +249,8 @@ def unfit_error(kept: Path, spare: Path, reason: str) -> SetAsideError:
 
 def _write(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> None:
     margin, (posterior, head) = model.margin, _stored_head(model)
+    if forecast := asdict(model.forecast) if model.forecast else None:
+        posterior |= {f"forecast_{name}": forecast.pop(name) for name in _FORECAST_ARRAYS}
     arrays = (
         {
             "angles": margin.angles,
@@ -254,7 +268,7 @@ def _write(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> None
         for name, data in {_NETWORK: model.network, **attachments}.items():
             with atomic_file(staging / name) as stream:
                 stream.write(data)
-        manifest = _manifest(model, head, staging)
+        manifest = _manifest(model, {"head": head, "forecast": forecast}, staging)
         with atomic_file(staging / MANIFEST) as stream:
             stream.write(json.dumps(manifest, indent=1, allow_nan=False).encode() + b"\n")
         load_model(staging)
@@ -269,7 +283,7 @@ def _write(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> None
             )
 
 
-def _manifest(model: Model, head: Mapping[str, Any] | None, staging: Path) -> dict[str, Any]:
+def _manifest(model: Model, heads: Mapping[str, Any], staging: Path) -> dict[str, Any]:
     files, checks, limit = sorted(staging.iterdir()), model.checks, model.variance_limit
     manifest = {
         "format": _FORMAT,
@@ -281,7 +295,7 @@ def _manifest(model: Model, head: Mapping[str, Any] | None, staging: Path) -> di
             "steering_ratio": model.steering_ratio,
         },
         "car": asdict(model.car),
-        "head": head,
+        **heads,
         "checks": checks and {**asdict(checks), "upright": checks.upright.tolist()},
         "limits": {
             "variance_deg2": limit.straight,

@@ -9,10 +9,12 @@ from icnlm_ros.camera import view_statistics as view_parts
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.earlier_formats import EarlierHead
 from icnlm_ros.model.folder import OFFSET_OUTPUT
+from icnlm_ros.model.forecast_head import answers_ahead
 from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.model.model import Model
 from icnlm_ros.model.novelty import network_distance
 from icnlm_ros.model.reading import Frames, Reader
+from icnlm_ros.model.regression_head import Covariates
 
 
 class Readings(NamedTuple):
@@ -22,6 +24,7 @@ class Readings(NamedTuple):
     scale: Array
     novelty: Array  # the largest of the scores
     scores: Array  # a column for each of the model's checks; a model of format 1 has none
+    covariates: Covariates | None  # for a forecast
 
 
 class Interpreter:
@@ -46,8 +49,15 @@ class Interpreter:
             offset = outputs.get(OFFSET_OUTPUT, np.zeros((len(views), 1)))[:, 0]
             scores = model.checks(views, distance, log_error, offset)
             novelty = scores.max(axis=1)
-        frames = Frames(outputs["features"], log_error, distance, views)
-        return Readings(*self._read(frames, stamps), novelty, scores)
+        features = outputs["features"]
+        ahead = answers_ahead(features, model.forecast.directions) if model.forecast else None
+        frames = Frames(features, log_error, distance, views, ahead)
+        if not isinstance(self._read, Reader):
+            return Readings(*self._read(frames, stamps), novelty, scores, None)
+        covariates = self._read.covariates(frames, stamps)
+        return Readings(
+            *self._read.head.predict(model.margin, covariates), novelty, scores, covariates
+        )
 
     def of_network_alone(self, outputs: Mapping[str, Array]) -> Readings:
         """With blank view statistics. The novelty is the network's part of it, before any limit."""

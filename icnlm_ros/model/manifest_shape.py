@@ -93,7 +93,7 @@ IDENTIFYING = {
     1: _FORMAT_1,
     2: (*_FORMAT_1, "car", "sequence", "checks"),
     3: (*_FORMAT_1, "car", "sequence", "checks", "reading"),
-    4: ("preprocessing", "units", "limits", "car", "checks", "head"),
+    4: ("preprocessing", "units", "limits", "car", "checks", "head", "forecast"),
 }
 _ANY_FORMAT = {
     "model_id": TEXT,

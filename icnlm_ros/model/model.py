@@ -9,6 +9,7 @@ from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
 from icnlm_ros.model import distribution
 from icnlm_ros.model.checks import Checks
 from icnlm_ros.model.earlier_formats import EarlierHead
+from icnlm_ros.model.forecast_head import ForecastHead
 from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.novelty import SceneDistance
@@ -21,6 +22,14 @@ from icnlm_ros.settings import CarSettings
 UNCALIBRATED = (
     "the model is uncalibrated: its intervals and handover limits come from other vehicles; record "
     "a drive and run `icnlm calibrate`"
+)
+UNCALIBRATED_FORECAST = (
+    "the forecast is uncalibrated, since it has not been fitted to a drive with a speed; run "
+    "`icnlm calibrate` on one, or give that --assume-speed"
+)
+NO_FORECAST = (
+    "the model has no forecast of the road ahead; `icnlm train` makes one if it is given the car "
+    "and the camera"
 )
 
 
@@ -45,6 +54,7 @@ class Model(Backbone):
 
     margin: Margin
     head: RegressionHead | CopulaHead | EarlierHead
+    forecast: ForecastHead | None = None
     variance_limit: VarianceLimit
     diagnostics: Mapping[str, Any]
     model_id: str = ""  # given when it is saved
@@ -90,6 +100,8 @@ class Model(Backbone):
         warnings = list(dict.fromkeys([*self.diagnostics["warnings"], *self.unfit()]))
         if self.uncalibrated:
             warnings.append(UNCALIBRATED)
+        elif self.forecast and not self.forecast.calibrated:
+            warnings.append(UNCALIBRATED_FORECAST)
         if self.provenance.data.rendered:
             warnings.append("the model was trained on rendered frames; use it only on such frames")
         if self.provenance.data.steering_ratio_assumed:

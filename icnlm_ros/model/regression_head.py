@@ -18,6 +18,7 @@ from icnlm_ros.model.margin import Margin
 # The places of the weights and their covariates. The gain and the slopes are held as logs.
 OFFSET, GAIN, LEVEL = 0, 1, 2
 SLOPES = slice(3, 7)  # on the expected error, scene distance, steepness and disagreement
+OF_VIEW = slice(3, 5)  # those two that do not depend on the angle
 SCALE = slice(LEVEL, SLOPES.stop)
 FEATURES = slice(SLOPES.stop, None)
 FEATURE_SPREAD = 0.03  # of the largest further feature, in units; no prediction depends on it
@@ -41,14 +42,19 @@ class Covariates(NamedTuple):
 
     rows: Array
     correlation: Array
+    ahead: Array | None = None  # the network's z further on, as in Frames
 
     def take(self, frames: Array | slice) -> "Covariates":
-        return Covariates(self.rows[frames], self.correlation[frames])
+        ahead = None if self.ahead is None else self.ahead[frames]
+        return Covariates(self.rows[frames], self.correlation[frames], ahead)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RegressionHead:
-    """``prior`` has no place for features that were still under the paper's prior."""
+    """``prior`` has no place for features that were still under the paper's prior.
+
+    For a forecast, the posterior and the covariates have one more axis, before the weights'.
+    """
 
     directions: Array  # (p, 1 + k): from the network's features to its z, and to k further ones
     prior: Gaussian
@@ -61,8 +67,8 @@ class RegressionHead:
 
     def __post_init__(self) -> None:
         count = SLOPES.stop + self.directions.shape[1] - 1
-        shapes = [each.shape for each in self.posterior]
-        if shapes != [(count,), (count, count)] or len(self.usual) != SLOPES.stop - SLOPES.start:
+        shapes = self.posterior.mean.shape[-1:], self.posterior.covariance.shape[-2:]
+        if shapes != ((count,), (count, count)) or len(self.usual) != SLOPES.stop - SLOPES.start:
             raise ValueError("the head's weights do not match its covariates")
 
     def observe(
@@ -81,7 +87,7 @@ class RegressionHead:
         disagreement = steepness * np.abs(values[:, 0, 0] - values[:, -1, 0])
         sizes = np.log([distance, steepness, disagreement + self.least_disagreement])
         averaged = values.sum(axis=1) / values.shape[1]
-        rows = np.ones((len(features), len(self.posterior.mean)))
+        rows = np.ones((len(features), self.posterior.mean.shape[-1]))
         rows[:, GAIN], rows[:, FEATURES] = averaged[:, 0], averaged[:, 2:]
         rows[:, SLOPES] = np.array([log_error, *sizes]).T - self.usual
         return rows, averaged[:, 1]
@@ -94,9 +100,11 @@ class RegressionHead:
         """m and s of the posterior predictive distribution, which holds the weights' own spread."""
         means, covariances = self._linearised
         rows = covariates.rows
-        centre, log_scale = means @ rows.T
-        centre_variance, log_scale_variance = ((rows @ covariances) * rows).sum(axis=2)
-        angles = self.unit * (centre + np.sqrt(centre_variance) * _AROUND[:, None])
+        centre, log_scale = np.einsum("k...w,n...w->kn...", means, rows)
+        centre_variance, log_scale_variance = np.einsum(
+            "k...vw,n...v,n...w->kn...", covariances, rows, rows
+        )
+        angles = self.unit * (centre + np.multiply.outer(_AROUND, np.sqrt(centre_variance)))
         lower, z, upper = margin.to_z(angles)
         lowest, highest = self.log_scales
         log_scale = np.minimum(np.maximum(log_scale + log_scale_variance, lowest), highest)
@@ -107,7 +115,9 @@ class RegressionHead:
     def _linearised(self) -> tuple[Array, Array]:
         """The mean and the covariance of each regression's coefficients."""
         values, derivatives = coefficients(self.posterior.mean)
-        return values, derivatives[:, :, None] * self.posterior.covariance * derivatives[:, None]
+        return values, derivatives[..., None] * self.posterior.covariance * derivatives[
+            ..., None, :
+        ]
 
 
 def coefficients(weights: Array) -> tuple[Array, Array]:
@@ -134,7 +144,7 @@ def location_for_mean(margin: Margin, centre: Array, scale: Array) -> Array:
     The margin is flatter outwards, so with m = centre a wider distribution would steer harder.
     m is interpolated between a few candidates, since Newton's method fails at a margin's gaps.
     """
-    angles = margin.from_z(centre[:, None] + scale[:, None] * _NODES)[0]
-    means = (angles - angles[:, len(_NODES) // 2, None]) @ _NODE_WEIGHTS
-    passed = np.minimum(np.maximum(means[:, :-1] / (means[:, :-1] - means[:, 1:]), 0), 1)
-    return centre + scale * (_SHIFTS[0] + (_SHIFTS[1] - _SHIFTS[0]) * passed.sum(axis=1))
+    angles = margin.from_z(centre[..., None] + scale[..., None] * _NODES)[0]
+    means = (angles - angles[..., len(_NODES) // 2, None]) @ _NODE_WEIGHTS
+    passed = np.minimum(np.maximum(means[..., :-1] / (means[..., :-1] - means[..., 1:]), 0), 1)
+    return centre + scale * (_SHIFTS[0] + (_SHIFTS[1] - _SHIFTS[0]) * passed.sum(axis=-1))

@@ -73,6 +73,8 @@ def test_a_later_model_gives_its_stored_predictions_for_a_sequence(version, kind
         assert found.variance == pytest.approx(stored["variance"], rel=0.03)
         assert found.variance_limit == pytest.approx(stored["variance_limit"], rel=0.01)
         assert found.checks == pytest.approx(stored["checks"], abs=0.03, rel=0.03)
+        for name, values in stored.get("forecast", {}).items():
+            assert getattr(found.forecast, name) == pytest.approx(values, rel=0.02, abs=1e-4)
 
 
 def test_the_format_that_is_written_has_a_stored_model(tmp_path):

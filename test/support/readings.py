@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from icnlm_ros.camera import view_statistics
+from icnlm_ros.model.forecast_head import ForecastHead
 from icnlm_ros.model.reading import Frames, Reader
 from icnlm_ros.model.regression_head import LEVEL, SLOPES, Gaussian, RegressionHead
 from icnlm_ros.training.calibration.margin_fit import fit_margin
@@ -24,6 +25,14 @@ def sure_head(scale=0.3, **changes):
 
 
 HEAD = sure_head()
+FORECAST = ForecastHead(
+    distances=(5.0, 10.0, 20.0),
+    directions=np.ones((1, 3)),
+    shifts=np.zeros((3, SLOPES.stop)),
+    covariance=np.zeros((3, SLOPES.stop, SLOPES.stop)),
+    sideways_factor=0.7,
+    calibrated=True,
+)
 
 
 def frames(centres, seed=0):
@@ -32,6 +41,11 @@ def frames(centres, seed=0):
     views = np.random.default_rng(seed).normal(0, 0.04, (count, view_statistics.READ.stop))
     views[:, view_statistics.SHARPNESS] = -0.7
     return Frames(np.array(centres, float)[:, None], np.full(count, -1.4), np.ones(count), views)
+
+
+def with_ahead(seen, z):
+    """`z` has a row for each frame, and a column for each distance."""
+    return seen._replace(ahead=np.array(z, float)[..., None])
 
 
 def stamps_at(rate, count):

@@ -2,6 +2,7 @@
 
 import numpy as np
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 from icnlm_ros.training.frames.timeline import Timeline
 
@@ -10,3 +11,9 @@ seeds = st.integers(0, 10**6)
 
 def timeline(frames, drives=1):
     return Timeline(np.arange(frames) * drives // frames, np.arange(frames) * 50_000_000)
+
+
+def wander(random, count, seconds):
+    """A standard normal series that loses 63% of its correlation in this time."""
+    decay, noise = np.exp(-0.05 / seconds), random.standard_normal(count + 1)
+    return lfilter([np.sqrt(1 - decay**2)], [1, -decay], noise[1:], zi=[decay * noise[0]])[0]

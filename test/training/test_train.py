@@ -224,7 +224,8 @@ def test_the_car_is_kept_and_the_weights_give_the_network_back(two_tracks, icnlm
     network, recipe = read_network(out)
     assert (recipe.geometry, recipe.view) == (GEOMETRY, SHIPPED["normal"])
     assert recipe.preprocessing(4 / 3) == model.preprocessing
-    assert model.head.directions[:, 0] == pytest.approx(network.answer_weights())
+    directions = np.c_[model.head.directions[:, 0], model.forecast.directions]
+    assert directions == pytest.approx(network.output_weights())
     for name, values in run_network(network, model.probes["image"]).items():
         assert values == pytest.approx(model.probes[name], abs=1e-4)
     with pytest.raises(IcnlmError, match="keeps no weights"):

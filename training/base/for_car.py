@@ -36,6 +36,8 @@ class Base:
     network: PilotNet
     roads: RenderedRoads
     angles: Array
+    ahead: Array  # their labels at each of the distances
+    distances: Array  # [m]
     margin: Margin
     foreign: bool = False  # whether it has failed to follow the recorded drives
 
@@ -64,7 +66,8 @@ class Base:
         knots, z = wheel_degrees(view.gentle_bend * np.sinh(compressed)), compressed / SPREAD
         slope = np.gradient(z, knots)
         margin = Margin(knots, slope, -Margin(knots, slope, 0.0).z[_MARGIN_KNOTS // 2])
-        return cls(load_base(view, cache, device), roads, angles, margin)
+        ahead = wheel_degrees(roads.ahead), view.forecast_distances * geometry.camera_height
+        return cls(load_base(view, cache, device), roads, angles, *ahead, margin)
 
     def matched_to(self, data: TrainingSet) -> "Base":
         """With its angles moved and scaled to agree with the recorded ones."""
@@ -73,11 +76,16 @@ class Base:
         seconds = 3600 * Timeline(data.drive_numbers, data.stamps).hours
         usual_angle = float(self.margin.from_z(0.5)[0])
         straight, gain, foreign = find_agreement(steered, data.angles[rows], seconds, usual_angle)
-        angles, margin = straight + gain * self.angles, self.margin.mapped(straight, gain)
-        return replace(self, angles=angles, margin=margin, foreign=foreign)
+        angles, ahead = straight + gain * self.angles, straight + gain * self.ahead
+        margin = self.margin.mapped(straight, gain)
+        return replace(self, angles=angles, ahead=ahead, margin=margin, foreign=foreign)
 
-    def frames(self, count: int) -> RenderedFrames:
-        return RenderedFrames(self.roads, self.angles, count)
+    def labels(self, objective: Objective) -> Array:
+        """The rendered frames' angles, and those ahead if the objective has a forecast."""
+        return np.c_[self.angles, self.ahead] if objective.forecasts else self.angles
+
+    def frames(self, count: int, objective: Objective) -> RenderedFrames:
+        return RenderedFrames(self.roads, self.labels(objective), count)
 
     def start(self, objective: Objective, network: PilotNet | None = None) -> PilotNet:
         """A copy of the network, or else of the base's, with an output layer for this objective.
@@ -89,14 +97,15 @@ class Base:
         count = network.output.in_features
         torch.manual_seed(0)
         network.output = torch.nn.Linear(count, objective.outputs)
-        if objective.outputs == 1:
+        if objective.outputs == 1 + objective.forecasts:
             rows = np.arange(min(_REFIT_FRAMES, len(self.roads)))
             features = self.outputs(network, rows)["features"][:, :count].astype(np.float64)
-            targets, centre = objective.target(self.angles[rows]), features.mean(axis=0)
+            targets = objective.target(self.labels(objective)[rows]).reshape(len(rows), -1)
+            centre = features.mean(axis=0)
             spread = np.cov(features.T) + _RIDGE * features.var(axis=0).mean() * np.eye(count)
             weights = np.linalg.solve(spread, (features - centre).T @ targets / len(rows))
-            bias = np.array([targets.mean() - centre @ weights])
-            layer = {"weight": torch.from_numpy(weights[None]), "bias": torch.from_numpy(bias)}
+            bias = targets.mean(axis=0) - centre @ weights
+            layer = {"weight": torch.from_numpy(weights.T), "bias": torch.from_numpy(bias)}
             network.output.load_state_dict(layer)
         return network
 

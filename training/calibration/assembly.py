@@ -61,6 +61,7 @@ def assemble(
         **{each.name: getattr(backbone, each.name) for each in fields(Backbone)},
         margin=fitted.margin,
         head=fitted.head,
+        forecast=fitted.forecast,
         variance_limit=limit,
         diagnostics=diagnostics,
     )

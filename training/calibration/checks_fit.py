@@ -23,6 +23,7 @@ from icnlm_ros.prediction import UNFAMILIAR_SCENE
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.calibration.evidence import Evidence
 from icnlm_ros.training.calibration.limits import find_limit
+from icnlm_ros.training.frames.ahead import with_assumed
 from icnlm_ros.training.frames.timeline import Timeline
 from icnlm_ros.training.frames.training_set import TrainingSet
 
@@ -106,7 +107,8 @@ def checks_for_new_network(
         evidence.held_out_offset,
     )
     checks = fit_checks(*seen, evidence.held_out().timeline, car, alarms_per_hour)
-    novelty, speeds = checks(*seen).max(axis=1), data.speeds[rows]
+    novelty = checks(*seen).max(axis=1)
+    speeds = with_assumed(data.speeds, data.drive_numbers, car.assume_speed)[rows]
     return checks, replace(evidence, held_out_novelty=novelty, held_out_speeds=speeds)
 
 

@@ -26,7 +26,7 @@ class HeldOut:
     timeline: Timeline
     folds: Array
     novelty: Array  # the largest of the checks' scores
-    speeds: Array  # [m/s] or NaN
+    speeds: Array  # [m/s] logged or assumed, or else NaN
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,9 @@ class Evidence:
     # For each fold's network and then the final one, the weights that give its own answer from
     # its features. The paper's recipe and earlier formats have none.
     answers: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    # The same for each of the forecast's distances, (folds + 1, p, distances), if it has any.
+    answers_ahead: Array = field(default_factory=lambda: np.zeros((0, 0, 0)))
+    distances: Array = field(default_factory=lambda: np.zeros(0))
 
     def sides(self, features: Array) -> Array:
         """The features as (frames, 1, p), or with those of the mirror images as (frames, 2, p)."""
@@ -61,8 +64,12 @@ class Evidence:
         if views is None:
             views = np.zeros((len(rows), view_statistics.READ.stop), np.float32)
         features = self.fold_features[self.folds[rows], rows]
+        ahead = None
+        if len(self.distances):
+            own = self.answers_ahead[self.folds[rows]]
+            ahead = np.einsum("nsp,npd->nds", self.sides(features), own)
         return HeldOut(
-            Frames(features, self.held_out_log_error, self.held_out_distance, views),
+            Frames(features, self.held_out_log_error, self.held_out_distance, views, ahead),
             self.angles[rows],
             Timeline(self.drive_numbers[rows], self.stamps[rows]),
             self.folds[rows],

@@ -10,7 +10,9 @@ from icnlm_ros.camera.view_statistics import SCENE
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import OFFSET_OUTPUT
-from icnlm_ros.model.novelty import SceneDistance, network_distance
+from icnlm_ros.model.forecast_head import answers_ahead
+from icnlm_ros.model.model import Model
+from icnlm_ros.model.novelty import network_distance
 from icnlm_ros.model.reading import Frames
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.common.workers import thread_pool
@@ -60,10 +62,11 @@ class SeenFrames:
     def __getitem__(self, rows: Array) -> "SeenFrames":
         return SeenFrames(**{name: values[rows] for name, values in vars(self).items()})
 
-    def for_head(self, scene_distance: SceneDistance) -> Frames:
-        """The frames as a model with this scene distance gives them to its head."""
-        distance = network_distance(scene_distance(self.views[:, SCENE], self.scene))
-        return Frames(self.features, self.log_error.mean(axis=1), distance, self.views)
+    def for_head(self, model: Model) -> Frames:
+        """The frames as this model gives them to its head."""
+        distance = network_distance(model.scene_distance(self.views[:, SCENE], self.scene))
+        ahead = answers_ahead(self.features, model.forecast.directions) if model.forecast else None
+        return Frames(self.features, self.log_error.mean(axis=1), distance, self.views, ahead)
 
     @property
     def timeline(self) -> Timeline:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from icnlm_ros.common.units import Array
+from icnlm_ros.model.forecast_head import ForecastHead
 from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.reading import Reader
@@ -12,6 +13,7 @@ from icnlm_ros.model.regression_head import Covariates, Gaussian, RegressionHead
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.calibration import pace
 from icnlm_ros.training.calibration.evidence import Evidence, HeldOut
+from icnlm_ros.training.calibration.forecast_fit import unfitted_forecast, update_forecast
 from icnlm_ros.training.calibration.head_priors import trained_head
 from icnlm_ros.training.calibration.update import Update
 from icnlm_ros.training.posterior.fit import fit_posterior
@@ -29,6 +31,7 @@ class FittedHead:
     margin: Margin
     posterior: Posterior | None
     scores: Scores
+    forecast: ForecastHead | None = None
 
 
 def fit_head(
@@ -38,7 +41,10 @@ def fit_head(
     if paper:
         return _fit_papers_head(evidence, margin, settings, seed)
     head, held_out = trained_head(evidence, margin)
-    return update_head(head, margin, held_out, settings, seed)
+    forecast = None
+    if len(evidence.distances):
+        forecast = unfitted_forecast(head, evidence.distances.tolist(), evidence.answers_ahead[-1])
+    return update_head(head, margin, held_out, settings, seed, forecast)
 
 
 def update_head(
@@ -47,9 +53,10 @@ def update_head(
     held_out: HeldOut,
     settings: FitSettings,
     seed: int,
+    forecast: ForecastHead | None = None,
     other_labels: bool = False,
 ) -> FittedHead:
-    """The head with the posterior of its prior and these frames.
+    """The head and its forecast with the posterior of their prior and these frames.
 
     A margin that was fitted to ``other_labels`` is first moved to where these ones lie.
     """
@@ -73,7 +80,10 @@ def update_head(
         without = fit(others)[0] if len(others) else head
         predicted[:, own] = without.predict(margin, covariates.take(own))
     fitted, posterior = fit(np.arange(len(angles)))
-    return FittedHead(fitted, margin, posterior, _score(margin, predicted, held_out))
+    forecast = forecast and update_forecast(
+        forecast, fitted, margin, covariates, held_out, settings, seed
+    )
+    return FittedHead(fitted, margin, posterior, _score(margin, predicted, held_out), forecast)
 
 
 def filtered(head: RegressionHead, margin: Margin, held_out: HeldOut) -> Covariates:
@@ -83,7 +93,8 @@ def filtered(head: RegressionHead, margin: Margin, held_out: HeldOut) -> Covaria
         Reader(head, margin).covariates(frames.take(rows), timeline.stamps[rows])
         for rows in timeline.stretches(held_out.folds)
     ]
-    return Covariates(*map(np.concatenate, zip(*stretches, strict=True)))
+    columns = zip(*stretches, strict=True)
+    return Covariates._make(None if each[0] is None else np.concatenate(each) for each in columns)
 
 
 def _fit_papers_head(

@@ -66,18 +66,19 @@ def trained_head(evidence: Evidence, margin: Margin) -> tuple[RegressionHead, He
 
 
 def next_head(model: Model, frames: Frames) -> RegressionHead:
-    """The prior for other drives: the model's posterior, with room for a changed camera or sensor.
-
-    The offset, the gain and the level become as uncertain as they are in the fleet.
-    """
+    """The prior for other drives: the model's posterior, with room for a new camera or sensor."""
     head = model.head
     if not isinstance(head, RegressionHead):
         answer = _answer_of(head, frames.features)
         head = _centred(_head(answer[:, None], model.margin, OWN_DRIVES), model.margin, frames)
-    (mean, covariance), sensor = head.posterior, np.arange(LEVEL + 1)
-    covariance = covariance.copy()
+    return replace(head, prior=loosened(head.posterior))
+
+
+def loosened(weights: Gaussian) -> Gaussian:
+    """The weights, with the offset, the gain and the level no surer than in the fleet."""
+    covariance, sensor = weights.covariance.copy(), np.arange(LEVEL + 1)
     covariance[sensor, sensor] = np.maximum(covariance[sensor, sensor], FLEET[sensor, 1] ** 2)
-    return replace(head, prior=Gaussian(mean, covariance))
+    return Gaussian(weights.mean, covariance)
 
 
 def feature_directions(sides: Array, answer: Array) -> Array:

@@ -44,7 +44,10 @@ class Parent:
 
     @classmethod
     def read(cls, folder: Path) -> "Parent":
-        return cls(load_model(folder), *read_network(folder))
+        """The parent. A forecast's outputs are fitted anew, if the new model is to have any."""
+        model, (network, recipe) = load_model(folder), read_network(folder)
+        network.drop_forecast()
+        return cls(model, network, recipe)
 
     def passed_on(self, settings: Settings, drives: Sequence[Drive], car: CarSettings) -> Settings:
         """With its recipe, and its crop while that suits the camera and the user sets none."""

@@ -26,6 +26,7 @@ class Trainer:
     cluster: Cluster
     checkpoints: Path
     base: Base | None = None
+    ahead: Array | None = None  # the data's angles at the base's distances, or NaN
 
     def train(
         self, name: str, rows: Array, objective: Objective, start: PilotNet | None = None
@@ -34,13 +35,15 @@ class Trainer:
         recipe, size, cluster = self.recipe, self.settings.batch_size, self.cluster
         seed = int(_digest(name, self.settings.seed), 16) % 2**31
         rendered = min(round(recipe.rendered_share * size), size - 1)
+        ahead, share = (
+            self.ahead if objective.forecasts else None,
+            (cluster.rank, cluster.processes),
+        )
         parts: list[RecordedFrames | RenderedFrames] = [
-            RecordedFrames(
-                self.data, rows, recipe, size - rendered, seed, cluster.rank, cluster.processes
-            )
+            RecordedFrames(self.data, rows, recipe, size - rendered, seed, *share, ahead)
         ]
         if self.base is not None and rendered:
-            parts.append(self.base.frames(rendered))
+            parts.append(self.base.frames(rendered, objective))
         steps = recipe.steps(len(rows), size * cluster.processes)
         checkpoint = self._checkpoint(name, rows, steps, start)
         if self.base is not None:
@@ -55,6 +58,7 @@ class Trainer:
         frames = [str(drive.folder) for drive in self.data.drives]
         start = start or (self.base.network if self.base else None)
         arrays = [rows, self.data.angles, *([self.base.angles] if self.base else [])]
+        arrays += [] if self.ahead is None else [self.ahead]
         arrays += [each.numpy() for each in start.state_dict().values()] if start else []
         labels = hashlib.sha256(b"".join(each.tobytes() for each in arrays)).hexdigest()
         effort = (steps, self.settings.batch_size, self.settings.seed)

@@ -19,7 +19,10 @@ _MAGNITUDE_BINS = (1, 2, 5, 10, 20, 30, 40)  # [deg] the authors'
 
 
 class RecordedFrames:
-    """So many of a batch's frames, for one of the ``processes`` that share each epoch."""
+    """So many of a batch's frames, for one of the ``processes`` that share each epoch.
+
+    ``ahead`` holds further labels for each row of the data, which no warp changes.
+    """
 
     def __init__(
         self,
@@ -30,8 +33,9 @@ class RecordedFrames:
         seed: int,
         rank: int = 0,
         processes: int = 1,
+        ahead: Array | None = None,
     ) -> None:
-        self._data, self._rows, self._recipe = data, rows, recipe
+        self._data, self._rows, self._recipe, self._ahead = data, rows, recipe, ahead
         self.count, self._seed, self._rank = count, seed, rank
         self._recovery = (
             Recovery.of(data, recipe.geometry, recipe.offset_share) if recipe.geometry else None
@@ -47,7 +51,7 @@ class RecordedFrames:
             angles = self._recovery(images, angles, self._data.drive_numbers[rows], random)
         elif self._recipe.augment:
             augmentation.remount(images, random)
-        return images, angles
+        return images, angles if self._ahead is None else np.c_[angles, self._ahead[rows]]
 
     def _shuffle(self, epoch: int) -> Array:
         random = np.random.default_rng([self._seed, epoch])

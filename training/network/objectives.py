@@ -24,6 +24,7 @@ class Objective:
     outputs: int
     target: Callable[[Array], Array]
     loss: Callable[[Tensor, Tensor, Tensor], Tensor]
+    forecasts: int = 0  # the last so many outputs are of the road ahead
 
 
 def regression(target: Callable[[Array], Array], robust: bool, outputs: int = 1) -> Objective:
@@ -43,14 +44,18 @@ def regression(target: Callable[[Array], Array], robust: bool, outputs: int = 1)
 
 
 def with_forecast(present: Objective, count: int) -> Objective:
-    """With so many more outputs, which count less and have no part in the expected error."""
+    """With so many more outputs, which count less and have no part in the expected error.
+
+    A target of NaN is not known, and teaches nothing.
+    """
     own = present.outputs
 
     def loss(output: Tensor, log_error: Tensor, wanted: Tensor) -> Tensor:
-        ahead = functional.smooth_l1_loss(output[:, own:], wanted[:, own:], beta=_HUBER_WIDTH)
+        known = torch.where(wanted.isnan(), output.detach(), wanted)
+        ahead = functional.smooth_l1_loss(output[:, own:], known[:, own:], beta=_HUBER_WIDTH)
         return present.loss(output[:, :own], log_error, wanted[:, :own]) + _FORECAST_WEIGHT * ahead
 
-    return Objective(own + count, present.target, loss)
+    return Objective(own + count, present.target, loss, count)
 
 
 def copula(margin: Margin, robust: bool) -> Objective:

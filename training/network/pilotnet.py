@@ -81,10 +81,20 @@ class PilotNet(nn.Module):
         hidden = self.hidden(maps)
         return self.output(self.features(hidden)), self.estimate_error(maps, hidden)
 
-    def answer_weights(self) -> Array:
-        """That give the prediction from the deployed features, whose last is the constant."""
+    def output_weights(self) -> Array:
+        """A column for each output, that gives it from the deployed features and their constant."""
         weight, bias = (each.detach().cpu().numpy() for each in self.output.parameters())
-        return np.append(weight[0], bias / INTERCEPT).astype(np.float64)
+        return np.vstack([weight.T, bias / INTERCEPT]).astype(np.float64)
+
+    def answer_weights(self) -> Array:
+        """The column of the present angle. Any others are the forecast's."""
+        return self.output_weights()[:, 0]
+
+    def drop_forecast(self) -> None:
+        """Keep only the first output."""
+        first = {name: value[:1] for name, value in self.output.state_dict().items()}
+        self.output = nn.Linear(self.output.in_features, 1)
+        self.output.load_state_dict(first)
 
     def estimate_error(self, maps: Tensor, hidden: Tensor) -> Tensor:
         """The feature maps tell what the frame shows, and the hidden layer what it asks for."""

@@ -48,7 +48,7 @@ def read_network(folder: Path) -> tuple[PilotNet, Recipe]:
         geometry=geometry and Geometry(**stored_fields(geometry)),
         view=view and View(**view),
     )
-    network = PilotNet(recipe)
+    network = PilotNet(recipe, len(arrays["output.bias"]))
     network.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})
     return network.eval(), recipe
 

@@ -77,7 +77,7 @@ class Likelihood:
 
     def _forward(self, values: Array) -> tuple[Array, Array, Array, Array]:
         """The errors, s, the derivative of m / s by the centre, and that of log s by its own."""
-        rows, correlation = self.covariates
+        rows, correlation, _ = self.covariates
         centre, log_scale = values @ rows.T
         z, slope = self.margin.z_and_slope(self.unit * centre)
         clear_scale = np.exp(log_scale)
@@ -110,7 +110,7 @@ class RegressionTarget:
 
         Labels that are far off can be explained by the line or by the scale, so both are tried.
         """
-        (rows, correlation), count = likelihood.covariates, len(known.mean)
+        (rows, correlation, _), count = likelihood.covariates, len(known.mean)
         plain = replace(likelihood, covariates=Covariates(rows[:, :count], correlation))
         target, fitted = cls(plain, known, None, np.zeros(0)), known.mean.copy()
         angles = likelihood.margin.from_z(likelihood.z)[0] / likelihood.unit

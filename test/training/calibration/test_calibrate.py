@@ -165,9 +165,11 @@ def test_a_stretch_is_read_as_on_the_vehicle(folder, today, drives, tmp_path):
     frames, interpret, expected = frames[frames.drive_numbers == 0], Interpreter(model), []
     for row in range(len(frames.angles)):
         own = frames[[row]]
-        expected.append(np.hstack([*map(np.ravel, interpret(own.views, vars(own), own.stamps))]))
+        expected.append(
+            np.hstack([*map(np.ravel, interpret(own.views, vars(own), own.stamps)[:4])])
+        )
     together = Interpreter(model)(frames.views, vars(frames), frames.stamps)
-    assert np.column_stack(together) == pytest.approx(np.array(expected), abs=1e-4)
+    assert np.column_stack(together[:4]) == pytest.approx(np.array(expected), abs=1e-4)
 
 
 @given(seeds)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.signal import lfilter
 
 from icnlm_ros.model.reading import Reader
 from icnlm_ros.model.regression_head import FEATURE_SPREAD, GAIN, OFFSET, SLOPES, Gaussian
@@ -16,16 +15,10 @@ from icnlm_ros.training.calibration.evidence import HeldOut
 from icnlm_ros.training.calibration.head_fit import update_head
 from icnlm_ros.training.calibration.head_priors import starter_head
 from support.readings import MARGIN, angles, frames
-from support.timelines import seeds, timeline
+from support.timelines import seeds, timeline, wander
 
 RATE = 20
 STARTER = starter_head(np.ones(1), MARGIN, model_car=False)
-
-
-def wander(random, count, seconds):
-    """A standard normal series that loses 63% of its correlation in this time."""
-    decay, noise = np.exp(-1 / RATE / seconds), random.standard_normal(count + 1)
-    return lfilter([np.sqrt(1 - decay**2)], [1, -decay], noise[1:], zi=[decay * noise[0]])[0]
 
 
 def drive(seconds, offset=0.0, gain=1.0, error=2.0, seed=0):

@@ -45,7 +45,7 @@ def test_the_gradient_is_that_of_the_density(seed, prior):
 @pytest.fixture(scope="module")
 def reference():
     small = problem(np.random.default_rng(0))
-    arguments = MARGIN, small.unit, *small.covariates, small.z, small.share, SCATTER, *FLEET.T
+    arguments = MARGIN, small.unit, *small.covariates[:2], small.z, small.share, SCATTER, *FLEET.T
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return small, pool.submit(numpyro_draws, *arguments).result()
 

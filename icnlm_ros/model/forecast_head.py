@@ -1,0 +1,80 @@
+"""The head's regression again, for the angle that the road will ask for at each distance ahead.
+
+Nothing here feeds the present angle. Steering by what earlier frames foretold is more accurate on
+recorded frames, and loses the lane more often.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri, softmax
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.model.margin import Margin
+from icnlm_ros.model.regression_head import (
+    GAIN,
+    OF_VIEW,
+    SLOPES,
+    Covariates,
+    Gaussian,
+    RegressionHead,
+)
+
+LEVEL = 0.9  # of the forecast's interval
+VARIATION = SLOPES.stop - 1  # the place of its slope
+_NODES = np.linspace(-4.5, 4.5, 37)  # of (z - m) / s, where the moments are summed up
+_NODE_WEIGHTS = softmax(-0.5 * np.square(_NODES))
+_NODES_AND_ENDS = np.append(_NODES, ndtri([(1 - LEVEL) / 2, (1 + LEVEL) / 2]))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ForecastHead:
+    """What each distance adds to the present head. It uses none of the further features."""
+
+    distances: tuple[float, ...]  # [m] along the path
+    directions: Array  # (p, distances): from the network's features to its z at each
+    shifts: Array  # (distances, weights): the posterior mean, less the present head's
+    covariance: Array  # (distances, weights, weights)
+    sideways_factor: float  # of the path's spread, against that of errors which all go one way
+    calibrated: bool  # on drives with a speed
+    # The least and the usual variation of the angles along the path, in spreads of the margin.
+    variations: tuple[float, float] = (0.05, 0.2)
+
+    def __post_init__(self) -> None:
+        shape = (len(self.distances), SLOPES.stop)
+        shapes = self.directions.shape[1:], self.shifts.shape, self.covariance.shape
+        if shapes != (shape[:1], shape, (*shape, SLOPES.stop)):
+            raise ValueError("the forecast's weights do not match its distances")
+
+    def on(self, head: RegressionHead) -> RegressionHead:
+        """The head with a row of weights for each distance, whose one feature is the z there."""
+        mean = head.posterior.mean[: SLOPES.stop] + self.shifts
+        return replace(head, directions=np.ones((1, 1)), posterior=Gaussian(mean, self.covariance))
+
+    def covariates(self, head: RegressionHead, margin: Margin, present: Covariates) -> Covariates:
+        """The rows as (frames, distances, weights), for the head that ``on`` has made.
+
+        How much the angles vary along the path takes the place of the mirror's disagreement,
+        since a winding road is harder to foretell.
+        """
+        assert present.ahead is not None
+        frames, distances, sides = present.ahead.shape
+        unused, (least, usual) = np.ones(frames * distances), self.variations
+        rows = head.observe(margin, present.ahead.reshape(-1, sides), unused, unused)[0]
+        rows = rows.reshape(frames, distances, -1)
+        rows[..., OF_VIEW] = present.rows[:, None, OF_VIEW]
+        rows[..., VARIATION] = np.log((rows[..., GAIN].std(axis=1, keepdims=True) + least) / usual)
+        return Covariates(rows, present.correlation[:, None])
+
+
+def answers_ahead(features: Array, directions: Array) -> Array:
+    """The network's z, (frames, distances, sides). The mirror image is the second side."""
+    return (features.reshape(len(features), -1, len(directions)) @ directions).swapaxes(1, 2)
+
+
+def summarize(margin: Margin, location: Array, scale: Array) -> Array:
+    """The mean, the variance and the interval's two ends, along a new first axis."""
+    angles = margin.from_z(location[..., None] + scale[..., None] * _NODES_AND_ENDS)[0]
+    mean = angles[..., :-2] @ _NODE_WEIGHTS
+    variance = np.square(angles[..., :-2] - mean[..., None]) @ _NODE_WEIGHTS
+    return np.array([mean, variance, angles[..., -2], angles[..., -1]])
