@@ -1,9 +1,11 @@
-"""A steering distribution as paths on the road: the arcs that holding each angle would drive."""
+"""A prediction as paths on the road: by its forecast, or else as if each angle were held."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
+from icnlm_ros.common import paths
 from icnlm_ros.common.units import Array
 from icnlm_ros.handover.policy import State
 
@@ -14,9 +16,10 @@ COLOURS = {
     State.REQUESTED: (255, 160, 0),
     State.URGENT: (255, 40, 40),
 }
-_LENGTH = 12.0  # [wheelbases]
-_LARGEST_TURN = 1.0  # [rad] a sharper arc ends there
+_LENGTH = 12.0  # [wheelbases] of an arc
+_LARGEST_TURN = 1.0  # [rad] a path that turns further ends there
 _STEPS = np.linspace(0, 1, 25) ** 1.5  # closer together near the car, where a picture needs them
+_ENDS = 0.5 + np.outer(LEVELS, [-0.5, 0.5])
 
 
 class Fan(NamedTuple):
@@ -28,14 +31,38 @@ class Fan(NamedTuple):
 
 def of(prediction: Any, wheelbase: float) -> Fan:
     """For a Prediction or a SteeringDistribution that holds a distribution."""
-    ends = 0.5 + np.outer(LEVELS, [-0.5, 0.5])
-    angles = np.interp(ends, prediction.cdf, prediction.angles)
-    return Fan(arcs(np.array(prediction.mean), wheelbase), arcs(angles, wheelbase))
+    if (forecast := getattr(prediction, "forecast", None)) is None:
+        angles = np.interp(_ENDS, prediction.cdf, prediction.angles)
+        return Fan(arcs(np.array(prediction.mean), wheelbase), arcs(angles, wheelbase))
+    distances, mean, spread = steering_along(prediction)
+    edges = mean + ndtri(_ENDS)[..., None] * spread
+    along = np.vectorize(_followed, signature="(n),(n)->(m,2)")
+    return Fan(
+        *(along(distances, paths.curvature_of(each, forecast.wheelbase)) for each in (mean, edges))
+    )
+
+
+def steering_along(prediction: Any) -> tuple[Array, Array, Array]:
+    """Close distances from 0 on, the mean tire angle at each, and the spread for a path's band.
+
+    Steering that much more all the way leads one standard deviation beside the mean's path.
+    """
+    forecast = prediction.forecast
+    spread = forecast.sideways_factor * np.sqrt([prediction.variance, *forecast.variance])
+    columns = [0, *forecast.distances], [prediction.mean, *forecast.mean], spread
+    distances, mean, spread = paths.subdivided(columns)
+    return distances, mean, spread
+
+
+def _followed(distances: Array, curvatures: Array) -> Array:
+    ahead, left, headings = paths.poses(distances, curvatures)
+    end = distances[np.append(np.abs(headings[:-1]) > _LARGEST_TURN, True).argmax()]
+    return np.transpose([np.interp(end * _STEPS, distances, each) for each in (ahead, left)])
 
 
 def arcs(tire_angles: Array, wheelbase: float) -> Array:
     """Of a bicycle's rear wheel, which has no slip."""
-    curvature = np.tan(np.clip(tire_angles, -1.5, 1.5))[..., None] / wheelbase
+    curvature = paths.curvature_of(tire_angles, wheelbase)[..., None]
     distance = _STEPS / np.maximum(np.abs(curvature) / _LARGEST_TURN, 1 / (_LENGTH * wheelbase))
     half_turn = curvature * distance / 2
     chord = distance * np.sinc(half_turn / np.pi)

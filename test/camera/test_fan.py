@@ -86,3 +86,31 @@ def test_an_arc_lies_on_its_circle_and_never_turns_back(angle, wheelbase):
     curvature = math.tan(angle) / wheelbase
     assert curvature * (ahead**2 + left**2) == pytest.approx(2 * left, abs=1e-9)
     assert (np.diff(ahead) > 0).all()
+
+
+def foretelling(now, ahead, deviation=0.01):
+    forecast = SimpleNamespace(
+        distances=np.linspace(0, 30, len(ahead) + 1)[1:],
+        mean=ahead,
+        variance=[deviation**2] * len(ahead),
+        wheelbase=WHEELBASE,
+        sideways_factor=0.6,
+    )
+    return fan.of(SimpleNamespace(mean=now, variance=deviation**2, forecast=forecast), 0.0)
+
+
+@given(st.floats(-0.6, 0.6))
+def test_a_forecast_of_a_steady_bend_gives_its_circle(angle):
+    ahead, left = foretelling(angle, [angle] * 6).mean.T
+    assert math.tan(angle) / WHEELBASE * (ahead**2 + left**2) / 2 == pytest.approx(left, abs=0.05)
+    assert (np.diff(ahead) > 0).all()
+
+
+def test_the_fan_goes_straight_until_the_bend_begins_and_its_band_is_the_fitted_one():
+    paths = foretelling(0.0, [0, 0, 0, 0.02, 0.04, 0.06])
+    ahead, left = paths.mean.T
+    assert np.abs(left[ahead < 14]).max() == 0
+    assert left[-1] == pytest.approx(0.004 / WHEELBASE * 15**3 / 6, rel=0.02)
+    right_edge, left_edge = paths.bands[0, :, -1, 1]
+    reach = 1.645 * 0.6 * 0.01 / WHEELBASE * 30**2 / 2
+    assert (left_edge - right_edge) / 2 == pytest.approx(reach, rel=0.02)
