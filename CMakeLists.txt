@@ -13,6 +13,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/ModelLimits.msg
   msg/PredictionInterval.msg
   msg/SteeringDistribution.msg
+  msg/SteeringForecast.msg
   msg/SteeringMode.msg
   DEPENDENCIES std_msgs
 )

@@ -29,7 +29,8 @@
     roi: [0.0, 1.0, 0.0, 1.0]
     # Report a camera fault if camera_info does not match the model's lens.
     check_camera_info: true
-    # The frame of ~/paths. It lies on the road, below the middle of the rear axle.
+    # The frame of predicted_path and ~/paths. It lies on the road, below the middle of the rear
+    # axle.
     vehicle_frame: base_link
 
 /**/supervisor:

@@ -30,6 +30,11 @@ MESSAGES = {
         "PredictionInterval[] intervals, SteeringMode[] modes, float64 novelty, "
         "float64 variance_limit, float64 steering_ratio, string model_id"
     ),
+    "SteeringForecast": (
+        "std_msgs/Header header, uint8 status, string model_id, float64[] distances, "
+        "float64[] mean, float64[] variance, float64 level, float64[] lower, float64[] upper, "
+        "float64 wheelbase"
+    ),
     "HandoverRequest": (
         "std_msgs/Header header, uint8 state, bool requested, uint8[] causes, string description"
     ),
@@ -164,6 +169,7 @@ def test_python_api():
         "checks",
         "still_time",
         "limits",
+        "_forecaster",
     ]
 
 

@@ -15,11 +15,12 @@ from icnlm_ros.common.memory import keep_freed_memory
 from icnlm_ros.common.units import NANOSECONDS, Array, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.handover.sources import Clues, Origin, SourceWatch
-from icnlm_ros.model.model import UNCALIBRATED
+from icnlm_ros.model.model import NO_FORECAST, UNCALIBRATED
 from icnlm_ros.msg import FrameChecks, FrameStillness, ModelLimits, SteeringDistribution
 from icnlm_ros.nodes import messages
 from icnlm_ros.nodes.camera_input import RELIABILITIES, TRANSPORTS, CameraInput
 from icnlm_ros.nodes.display import Display
+from icnlm_ros.nodes.forecast_output import ForecastOutput
 from icnlm_ros.nodes.frame_statistics import FrameStatistics
 from icnlm_ros.nodes.lens_watch import LensWatch
 from icnlm_ros.nodes.parameters import Parameter, declare
@@ -71,7 +72,9 @@ PARAMETERS = {
         True, "Report a camera fault if camera_info does not match the model's lens."
     ),
     "vehicle_frame": Parameter(
-        "base_link", "The frame of ~/paths. It lies on the road, below the middle of the rear axle."
+        "base_link",
+        "The frame of predicted_path and ~/paths. It lies on the road, below the middle of the "
+        "rear axle.",
     ),
 }
 
@@ -107,6 +110,7 @@ class Perception(LifecycleNode):
         self._checks = self.create_publisher(FrameChecks, "frame_checks", 10)
         self._stillness = self.create_publisher(FrameStillness, "frame_stillness", 10)
         self._limits = self.create_publisher(ModelLimits, "model_limits", messages.LATCHED)
+        self._forecast = ForecastOutput(self, self._options.vehicle_frame)
         self._display = Display(self, self._options.vehicle_frame)
         self._diagnostics = messages.DiagnosticsPublisher(self, "icnlm_perception: inference")
         steady_timer(self, _PERIOD, self._on_timer)
@@ -174,6 +178,8 @@ class Perception(LifecycleNode):
         )
         for warning in pipeline.model.warnings():
             self.get_logger().warning(f"from training: {warning}")
+        if pipeline.model.forecast is None:
+            self.get_logger().info(NO_FORECAST)
         spare_from_collection()  # a lifecycle manager loads the model after start-up
 
     def _on_image(self, image: Any, origin: Origin) -> None:
@@ -205,9 +211,11 @@ class Perception(LifecycleNode):
         if self._problem:
             self.get_logger().warning(self._problem, throttle_duration_sec=5.0)
         try:
+            self._forecast.publish(prediction, image.header)
             self._display.show(image, prediction, pipeline)
-        except Exception as error:  # a picture for people must not stop the steering
-            self.get_logger().warning(f"no overlay: {one_line(error)}", throttle_duration_sec=5.0)
+        except Exception as error:  # neither may stop the steering
+            text = f"no forecast or overlay: {one_line(error)}"
+            self.get_logger().warning(text, throttle_duration_sec=5.0)
 
     def _find_rivals(self, now: float, image: Any, origin: Origin, pipeline: Pipeline) -> str:
         """A second publisher proves nothing: it may be idle, or dead and not yet forgotten."""

@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,13 @@ from std_msgs.msg import Header
 from icnlm_ros.camera import camera_info
 from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, needs_extra
-from icnlm_ros.msg import FrameChecks, FrameStillness, HandoverRequest, SteeringDistribution
+from icnlm_ros.msg import (
+    FrameChecks,
+    FrameStillness,
+    HandoverRequest,
+    SteeringDistribution,
+    SteeringForecast,
+)
 from icnlm_ros.nodes import messages
 from icnlm_ros.nodes.lockstep import Lockstep
 from icnlm_ros.nodes.parameters import Parameter, declare
@@ -37,6 +44,11 @@ PARAMETERS = {
     "wait_for_nodes": Parameter(False, "Start only when perception and the supervisor are up."),
 }
 
+_ALSO_RECORDED = {
+    "frame_checks": FrameChecks,
+    "frame_stillness": FrameStillness,
+    "steering_forecast": SteeringForecast,
+}
 _TICK = 0.004  # [s]
 _SETTLING = 0.25  # [s] before the first frame, and for a drive's last answer
 _RESEND_AFTER = 2.0  # [s] the first frame can outrun discovery; a needless copy is a stuck stamp
@@ -75,9 +87,8 @@ class Player(Node):
         self.create_subscription(
             SteeringDistribution, "steering_distribution", self._on_distribution, 100
         )
-        if self._recorder is not None:
-            self.create_subscription(FrameChecks, "frame_checks", self._on_checks, 100)
-            self.create_subscription(FrameStillness, "frame_stillness", self._on_stillness, 100)
+        for topic, kind in _ALSO_RECORDED.items() if self._recorder else ():
+            self.create_subscription(kind, topic, partial(self._record, topic), 100)
         history = QoSProfile(depth=100, durability=messages.LATCHED.durability)
         self.create_subscription(HandoverRequest, "handover_request", self._on_handover, history)
         self._supervisor = Lockstep(self, "handover_request", self._advance)
@@ -176,21 +187,17 @@ class Player(Node):
             self._supervisor.ask()
         self._advance()
 
-    def _on_checks(self, message: FrameChecks) -> None:
+    def _record(self, topic: str, message: Any) -> None:
         if self._recorder is not None:
-            self._recorder.add_checks(serialize_message(message))
-
-    def _on_stillness(self, message: FrameStillness) -> None:
-        if self._recorder is not None:
-            self._recorder.add_stillness(serialize_message(message))
+            kind = f"icnlm_ros/msg/{type(message).__name__}"
+            self._recorder.add(topic, kind, serialize_message(message))
 
     def _on_handover(self, message: HandoverRequest) -> None:
         state = (message.state, list(message.causes))
         if self._frames and state != self._state:
             print(f"at {self._position}: {message.description}", flush=True)
         self._state = state
-        if self._recorder is not None:
-            self._recorder.add_handover(serialize_message(message))
+        self._record("handover_request", message)
 
 
 def main() -> int:

@@ -17,6 +17,7 @@ PINNED = {
     ("perception", "publisher"): DISTRIBUTION
     | CHECKS
     | DIAGNOSTICS
+    | {"steering_forecast": "icnlm_ros/msg/SteeringForecast", "predicted_path": "nav_msgs/msg/Path"}
     | {"perception/overlay": IMAGE, "perception/paths": "visualization_msgs/msg/MarkerArray"},
     ("perception", "service"): {"perception/change_state": "lifecycle_msgs/srv/ChangeState"},
     ("supervisor", "subscriber"): DISTRIBUTION | CHECKS,

@@ -5,7 +5,7 @@ from pathlib import Path
 import cv2
 
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.drives.bags.bag import CHECKS_TYPE, DISTRIBUTION_TYPE, STILLNESS_TYPE
+from icnlm_ros.training.drives.bags.bag import DISTRIBUTION_TYPE
 from icnlm_ros.training.drives.bags.message_types import known_types
 from icnlm_ros.training.drives.bags.writer import BagWriter
 from icnlm_ros.training.replay.playback import Shot
@@ -48,16 +48,8 @@ class Recorder:
         if self._writer is not None:
             self._writer.write_serialized("steering_distribution", DISTRIBUTION_TYPE, stamp, data)
 
-    def add_checks(self, data: bytes) -> None:
-        self._add_now("frame_checks", CHECKS_TYPE, data)
-
-    def add_stillness(self, data: bytes) -> None:
-        self._add_now("frame_stillness", STILLNESS_TYPE, data)
-
-    def add_handover(self, data: bytes) -> None:
-        self._add_now("handover_request", "icnlm_ros/msg/HandoverRequest", data)
-
-    def _add_now(self, topic: str, kind: str, data: bytes) -> None:
+    def add(self, topic: str, kind: str, data: bytes) -> None:
+        """Record any other message, at the time of the last frame."""
         if self._writer is not None and self._last is not None:
             self._writer.write_serialized(topic, kind, self._last.stamp, data)
 

@@ -35,6 +35,7 @@ from icnlm_ros.training.drives.drive import Drive, Unread
 from icnlm_ros.training.drives.signals.signal import Found, Raw
 
 DISTRIBUTION_TYPE = "icnlm_ros/msg/SteeringDistribution"
+FORECAST_TYPE = "icnlm_ros/msg/SteeringForecast"
 CHECKS_TYPE = "icnlm_ros/msg/FrameChecks"
 STILLNESS_TYPE = "icnlm_ros/msg/FrameStillness"
 CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"

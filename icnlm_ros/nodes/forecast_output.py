@@ -1,0 +1,58 @@
+"""Perception's forecast and its mean path, each only while someone subscribes."""
+
+import math
+from array import array
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
+from rclpy.node import Node
+from std_msgs.msg import Header
+
+from icnlm_ros.camera import fan
+from icnlm_ros.common import paths
+from icnlm_ros.msg import SteeringForecast
+from icnlm_ros.prediction import Forecast, FrameStatus, Prediction
+
+_ARRAYS = ("distances", "mean", "variance", "lower", "upper")
+_EVERY = paths.STEPS // 4  # of the path's points
+
+
+class ForecastOutput:
+    """``frame_id`` is the vehicle's frame, on the road below the middle of the rear axle."""
+
+    def __init__(self, node: Node, frame_id: str) -> None:
+        self._frame_id = frame_id
+        self._forecasts = node.create_publisher(SteeringForecast, "steering_forecast", 10)
+        self._paths = node.create_publisher(Path, "predicted_path", 10)
+
+    def publish(self, prediction: Prediction, header: Header) -> None:
+        if self._forecasts.get_subscription_count() and prediction.forecast:
+            self._forecasts.publish(forecast_message(prediction.forecast, header))
+        if self._paths.get_subscription_count() and prediction.forecast:
+            on_road = Header(stamp=header.stamp, frame_id=self._frame_id)
+            self._paths.publish(path_message(prediction, prediction.forecast.wheelbase, on_road))
+
+
+def forecast_message(forecast: Forecast, header: Header) -> SteeringForecast:
+    return SteeringForecast(
+        header=header,
+        status=int(forecast.status),
+        model_id=forecast.model_id,
+        level=forecast.level,
+        wheelbase=forecast.wheelbase,
+        **{name: array("d", getattr(forecast, name).tobytes()) for name in _ARRAYS},
+    )
+
+
+def path_message(prediction: Prediction, wheelbase: float, header: Header) -> Path:
+    """The rear axle's poses. A frame with no distribution has none, which withdraws the last."""
+    path = Path(header=header)
+    if prediction.status == FrameStatus.OK:
+        distances, mean, _ = fan.steering_along(prediction)
+        columns = paths.poses(distances, paths.curvature_of(mean, wheelbase))
+        for ahead, left, heading in zip(*(c[::_EVERY].tolist() for c in columns), strict=True):
+            path.poses.append(stamped := PoseStamped(header=header))
+            place, turn = stamped.pose.position, stamped.pose.orientation
+            place.x, place.y = ahead, left
+            turn.z, turn.w = math.sin(heading / 2), math.cos(heading / 2)
+    return path
