@@ -184,6 +184,13 @@ def evaluate(arguments: Namespace) -> None:
         print(
             f"against the steering without its average: {metrics.headline(raw, results['units'])}"
         )
+    if forecast := results.get("forecast"):
+        far = forecast["distances"][-1]
+        print(
+            f"the forecast for {far['metres']:.3g} m ahead: mean error {far['mae']:.2f} (holding "
+            f"the present angle: {far['held_mae']:.2f}); the 90% intervals hold "
+            f"{far['coverage_90']:.1%}"
+        )
     supervisor = "a supervisor that knows the speed" if evaluation.uses_speed else "the supervisor"
     print(f"{supervisor} asks for {_handovers(results['supervisor'])}")
     print(f"frames too bad to predict: {by_reason(results['bad_frames'])}")

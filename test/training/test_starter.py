@@ -82,3 +82,17 @@ def test_what_cannot_give_a_starter_is_named(refused, tmp_path, options, words):
 
 def test_it_has_no_frames_to_refit_on(refused, tmp_path):
     assert "keeps no frames" in refused("fit", starter.model(), "--out", tmp_path / "model")
+
+
+def test_it_foretells_a_rendered_road_and_evaluate_scores_each_distance(icnlm, tmp_path):
+    record_track(tmp_path / "drive", Track(77, seconds=25))
+    code, printed, error = icnlm("evaluate", starter.model(), tmp_path / "drive", "--out", tmp_path)
+    assert code == 0, error
+    found = json.loads((tmp_path / "metrics.json").read_text())["forecast"]
+    rows = found["distances"]
+    assert [row["metres"] for row in rows] == pytest.approx(5.6 * np.arange(1, 7))
+    assert (found["calibrated"], found["frames"]) == (False, pytest.approx(500 - 42, abs=1))
+    assert rows[3]["mae"] < 0.8 * rows[3]["held_mae"]
+    assert min(min(row["coverage_90"], row["sideways_coverage_90"]) for row in rows) > 0.8
+    assert "the forecast for 33.6 m ahead" in printed
+    assert "The road ahead" in (tmp_path / "report.html").read_text()

@@ -69,6 +69,9 @@ class Evaluation:
     cars: list[CarSettings]  # one for each run
     steering_average: float  # [s] between each ``raw_angle`` and the ``angle`` that is scored
     raw_scores: Scores | None  # against the former, if they differ
+    # For each of ``frames``: the forecast's mean, standard deviation and interval in wheel
+    # degrees, (frames, 4, distances). They are NaN where a frame has none.
+    forecasts: Array
 
     @property
     def has_steering(self) -> bool:
@@ -98,17 +101,31 @@ class Evaluation:
         return values
 
     @cached_property
+    def speeds(self) -> Array:
+        """Each frame's logged speed, or the assumed one in a drive that logs none, or NaN."""
+        by_run = self.timeline.by_drive(self.frames["index"], len(self.runs))
+        return np.concatenate(
+            [
+                run.labels.speeds[own]
+                if has_speed(run)
+                else np.full(len(own), car.assume_speed or np.nan)
+                for run, car, own in zip(self.runs, self.cars, by_run, strict=True)
+            ]
+        )
+
+    @cached_property
+    def curvature_gains(self) -> Array:
+        """Each frame's curvature in 1/m for a wheel degree."""
+        gains = [
+            tire_radians_per_wheel_degree(steering_ratio(run, self.model)) / _wheelbase(car)
+            for run, car in zip(self.runs, self.cars, strict=True)
+        ]
+        return np.array(gains)[self.frames["run"]]
+
+    @cached_property
     def sideways_gains(self) -> Array:
         """Each frame's m/s^2 sideways for a wheel degree. NaN with no logged or assumed speed."""
-        gains = []
-        by_run = self.timeline.by_drive(self.frames["index"], len(self.runs))
-        for run, car, indices in zip(self.runs, self.cars, by_run, strict=True):
-            speeds = run.labels.speeds[indices]
-            if not has_speed(run):
-                speeds = np.full(len(indices), car.assume_speed or np.nan)
-            unit = tire_radians_per_wheel_degree(steering_ratio(run, self.model))
-            gains.append(np.square(speeds) * unit / _wheelbase(car))
-        return np.concatenate(gains)
+        return np.square(self.speeds) * self.curvature_gains
 
     @cached_property
     def drift(self) -> Array:
@@ -184,11 +201,11 @@ def evaluate(
         assumed = USUAL_WHEELBASE
         _log.info("a wheelbase of %g m is assumed; give the car's as --wheelbase", assumed)
     followed = _follow_all(pipeline, runs, cars, targets, every)
-    for records, own in progress(followed, "predicting", "drives", total=len(runs)):
-        parts.append(records)
+    for records, ahead, own in progress(followed, "predicting", "drives", total=len(runs)):
+        parts.append((records, ahead))
         for sheet, more in zip(sheets, own, strict=True):
             sheet.extend(more)
-    frames = np.concatenate(parts)
+    frames, forecasts = map(np.concatenate, zip(*parts, strict=True))
     good = frames[frames["status"] == FrameStatus.OK]
     if not len(good):
         causes = "; ".join([f"{len(frames)} bad frames", account.summary(), *account.warnings[:2]])
@@ -203,8 +220,9 @@ def evaluate(
                 "the prediction (median); the sensor may be off zero, or the camera turned, so "
                 "run `icnlm info --check` on it"
             )
+    raw_score = next(iter(raw_scores), None)
     return Evaluation(
-        model, runs, frames, scores, account, every, cars, seconds, next(iter(raw_scores), None)
+        model, runs, frames, scores, account, every, cars, seconds, raw_score, forecasts
     )
 
 
@@ -272,10 +290,10 @@ def _follow_all(
     cars: list[CarSettings],
     targets: list[_Targets],
     every: int,
-) -> Iterator[tuple[Array, list[ScoreSheet]]]:
+) -> Iterator[tuple[Array, Array, list[ScoreSheet]]]:
     """A drive to each core. Neither a GPU nor an open bag can be shared with a fork."""
 
-    def follow(number: int) -> tuple[Array, list[ScoreSheet]]:
+    def follow(number: int) -> tuple[Array, Array, list[ScoreSheet]]:
         decide = _supervisor(runs[number], cars[number], every)
         return _follow(number, runs[number], pipeline.model, targets[number], decide)
 
@@ -287,10 +305,12 @@ def _follow_all(
 
 def _follow(
     number: int, run: Run, model: Model, targets: _Targets, decide: Callable[[int, Any], Decision]
-) -> tuple[Array, list[ScoreSheet]]:
+) -> tuple[Array, Array, list[ScoreSheet]]:
     """One drive through the policy. Frames without a label count for the handovers too."""
     labels, ratio, (keep, angles) = run.labels, steering_ratio(run, model), targets
     sheets, records = [ScoreSheet(model.margin) for _ in angles], []
+    distances = len(model.forecast.distances) if model.forecast else 0
+    forecasts = np.full((len(keep), 4, distances), np.nan, np.float32)
     for index, prediction in run.predictions():
         stamp = labels.stamps[index]
         decision, seen = decide(index, prediction), Observation.of(prediction, 0.0)
@@ -305,6 +325,9 @@ def _follow(
                 predictive = Predictive.from_message(prediction, ratio)
                 for sheet, each in zip(sheets, angles, strict=True):
                     sheet.add(predictive, each[index])
+                if ahead := prediction.forecast:
+                    own = [ahead.mean, np.sqrt(ahead.variance), ahead.lower, ahead.upper]
+                    forecasts[index] = np.array(own) / tire_radians_per_wheel_degree(ratio)
             except IcnlmError:
                 status = FrameStatus.UNKNOWN
         causes = sum(1 << cause for cause in decision.causes) if decision.requested else 0
@@ -312,4 +335,5 @@ def _follow(
         records.append(
             (number, index, stamp, *both, status, seen.novelty, decision.requested, causes)
         )
-    return np.array(records, _FRAME), sheets
+    frames = np.array(records, _FRAME)
+    return frames, forecasts[frames["index"]], sheets

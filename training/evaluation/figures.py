@@ -102,6 +102,26 @@ def _legend_below(figure: Figure, axes: Any, models: Mapping[str, Scores]) -> No
         figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
 
+def forecast(rows: Sequence[Mapping[str, float]]) -> Figure:
+    """The forecast's errors and its coverage, by the distance ahead."""
+    figure, ((angle, sideways, coverage),) = _panels(1, 3, 3.2)
+    column = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+    for axes, prefix, name in ((angle, "", "angle"), (sideways, "sideways_", "sideways position")):
+        axes.plot(column["metres"], column[f"{prefix}mae"], ".-", label="forecast")
+        held = column[f"{prefix}held_mae"]
+        axes.plot(column["metres"], held, ".--", color=GREY, label="holding the present angle")
+        axes.set(title=f"Mean error of the {name}", ylabel="metres" if prefix else "degrees")
+        coverage.plot(column["metres"], 100 * column[f"{prefix}coverage_90"], ".-", label=name)
+    coverage.axhline(90, color="black", linewidth=1, linestyle="--")
+    coverage.set(title="Inside the 90% interval", ylabel="%", ylim=(None, 100.5))
+    for axes in (angle, sideways, coverage):
+        axes.set(
+            xlabel="metres ahead", xlim=(0, None), ylim=None if axes is coverage else (0, None)
+        )
+        axes.legend()
+    return figure
+
+
 def drive(name: str, seconds: Array, columns: Mapping[str, Array]) -> Figure:
     """One drive over time."""
     figure = Figure(figsize=(10.5, 3.0), layout="constrained")

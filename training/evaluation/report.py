@@ -14,6 +14,7 @@ from icnlm_ros.handover.doubts import Cause, cause_text
 from icnlm_ros.model.weights_in_words import weights_in_words
 from icnlm_ros.prediction import status_text
 from icnlm_ros.training.evaluation import consequences, figures, pages
+from icnlm_ros.training.evaluation.ahead import score_forecast
 from icnlm_ros.training.evaluation.evaluate import Evaluation, steering_ratio
 from icnlm_ros.training.scoring import metrics
 from icnlm_ros.training.scoring.scores import Predictive, Scores, ScoreSheet
@@ -60,6 +61,7 @@ def write_report(
         "raw_labels": evaluation.raw_scores and metrics.summarize(evaluation.raw_scores),
         **_supervision(evaluation),
         "drift": consequences.summarize(evaluation),
+        "forecast": (forecast := score_forecast(evaluation)),
         "thresholds": sweeps[name],
         "models": table,
         "cross_validation": model.diagnostics.get("cross_validation"),
@@ -73,6 +75,7 @@ def write_report(
         "calibration": figures.embed(figures.calibration, drawn),
         "ranking": figures.embed(figures.ranking, drawn, sweeps),
         "timelines": _timelines(evaluation, results["drives"]),
+        "forecast": forecast and figures.embed(figures.forecast, forecast["distances"]),
         "examples": _examples(evaluation),
         "fit": figures.embed(figures.fit, fits) if fits else None,
     }

@@ -19,6 +19,7 @@ from icnlm_ros.prediction import FrameStatus
 from icnlm_ros.training.drives.bags.bag import (
     CHECKS_TYPE,
     DISTRIBUTION_TYPE,
+    FORECAST_TYPE,
     STILLNESS_TYPE,
     Bag,
 )
@@ -120,6 +121,11 @@ class RecordedRun:
             for message in self._beside("frame_stillness", STILLNESS_TYPE)
             if message.still_time
         }
+        self._forecasts = {
+            stamp_of(message): forecast
+            for message in self._beside("steering_forecast", FORECAST_TYPE)
+            if (forecast := _as_forecast(message, model))
+        }
         heads = [
             (log_time, stamp_of(message), message.model_id)
             for _, log_time, message in bag.storage.messages([self._topic])
@@ -148,6 +154,7 @@ class RecordedRun:
             if wanted is None or index in wanted:
                 message.checks = self._failed_checks.get(stamp_of(message), {})  # as a Prediction
                 message.still_time = self._still_times.get(stamp_of(message), 0.0)
+                message.forecast = self._forecasts.get(stamp_of(message))
                 if message.model_id == self._model_id and message.steering_ratio > 0:
                     message.limits = self._limits(message.steering_ratio)
                 yield index, message
@@ -187,6 +194,17 @@ class RecordedRun:
         named = (self._bag.settings.image_topic or "").partition(":")[0]
         topics = [topic for topic in self._bag.topics_of(*IMAGE_TYPES) if topic.endswith(named)]
         return sorted(topics, key=lambda topic: topic.endswith("/overlay"))
+
+
+def _as_forecast(message: Any, model: Model) -> Any:
+    """The message as a Forecast, or None unless this model has made it and it is whole."""
+    if not model.forecast or message.model_id != model.model_id:
+        return None
+    arrays = message.distances, message.mean, message.variance, message.lower, message.upper
+    if {len(each) for each in arrays} != {len(model.forecast.distances)}:
+        return None
+    message.sideways_factor = model.forecast.sideways_factor
+    return message if np.isfinite(arrays).all() and min(message.variance) > 0 else None
 
 
 def recorded_model(bag: Bag) -> str | None:

@@ -28,7 +28,7 @@ from icnlm_ros.training.network.weights import read_network
 from icnlm_ros.training.recipes import RECIPES, Recipe
 from icnlm_ros.training.scoring.scores import Scores, ScoreSheet
 from icnlm_ros.training.study.peers import train_peers
-from icnlm_ros.training.study.rivals import Predictor, train_rivals
+from icnlm_ros.training.study.rivals import Rival, train_rivals
 from icnlm_ros.training.train import make_trainer, remove_checkpoints, train_model
 
 OUR_NAME = "icnlm_ros default"
@@ -85,7 +85,7 @@ def compare(
 
 
 def _score(
-    name: str, predictor: Predictor, drives: dict[str, CachedDrive], evaluation: Evaluation
+    name: str, predictor: Rival, drives: dict[str, CachedDrive], evaluation: Evaluation
 ) -> tuple[Scores, float]:
     """On the frames that the default has scored. Also returns the milliseconds for a frame."""
     model, frames = evaluation.model, evaluation.frames[evaluation.good]

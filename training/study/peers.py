@@ -27,13 +27,13 @@ from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.weights import read_network
 from icnlm_ros.training.posterior.fit import fit_posterior
 from icnlm_ros.training.scoring.scores import Predictive
-from icnlm_ros.training.study.rivals import DROPOUT_MASKS, Predictor
+from icnlm_ros.training.study.rivals import DROPOUT_MASKS, Rival
 
 ENSEMBLE_SIZE = 3
 _DEVIATION_PER_ERROR = 1.25  # of a Gaussian: standard deviation / mean absolute error
 
 
-def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, Predictor]:
+def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, Rival]:
     """``folder`` is the default model, which was trained on the trainer's data."""
     pipeline, (network, recipe) = Pipeline(folder, backend="onnxruntime"), read_network(folder)
     model, evidence = pipeline.model, read_evidence(folder)
@@ -47,7 +47,7 @@ def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, P
     def single(sample: Sample) -> Predictive:
         return Predictive.from_message(pipeline.infer(sample), model.steering_ratio)
 
-    def fixed_rule(width: Array) -> Predictor:
+    def fixed_rule(width: Array) -> Rival:
         def predictive(sample: Sample) -> Predictive:
             centre = single(sample).mean
             return _gaussians(np.array([centre]), width[0] + width[1] * abs(centre))
@@ -105,7 +105,7 @@ def _both_ways(sample: Sample) -> Tensor:
     return torch.cat([image, image.flip(3)])
 
 
-def _dropout(network: PilotNet, margin: Margin, noise: float) -> Predictor:
+def _dropout(network: PilotNet, margin: Margin, noise: float) -> Rival:
     """A Gaussian of the held-out errors' size around each mask's prediction."""
 
     @torch.inference_mode()
@@ -118,7 +118,7 @@ def _dropout(network: PilotNet, margin: Margin, noise: float) -> Predictor:
     return predictive
 
 
-def _mixture(network: PilotNet, margin: Margin, unit: float) -> Predictor:
+def _mixture(network: PilotNet, margin: Margin, unit: float) -> Rival:
     """Both views' components, each moved so that its view's mean is the mean of the two."""
 
     @torch.inference_mode()
@@ -134,7 +134,7 @@ def _mixture(network: PilotNet, margin: Margin, unit: float) -> Predictor:
     return predictive
 
 
-def _ensemble(networks: list[PilotNet], margin: Margin) -> Predictor:
+def _ensemble(networks: list[PilotNet], margin: Margin) -> Rival:
     """One Gaussian for each network, as wide as its own estimate of its error."""
 
     @torch.inference_mode()

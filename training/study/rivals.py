@@ -22,12 +22,12 @@ from icnlm_ros.training.recipes import INTERCEPT
 from icnlm_ros.training.scoring.scores import Predictive
 
 DROPOUT_MASKS = 1000
-Predictor = Callable[[Sample], Predictive]
+Rival = Callable[[Sample], Predictive]
 
 
 def train_rivals(
     trainer: Trainer,
-) -> tuple[dict[str, Predictor], list[tuple[CopulaPosterior, CopulaPosterior]]]:
+) -> tuple[dict[str, Rival], list[tuple[CopulaPosterior, CopulaPosterior]]]:
     """Three networks make all the models. Also returns each prior's VI and HMC fits."""
     data = trainer.data
     rows, no_scenes = np.arange(len(data)), np.zeros(len(data), bool)
@@ -46,7 +46,7 @@ def train_rivals(
 
     plain_features, mixture_features, copula_features = map(deploy, (plain, mixture, copula))
     plain_output, mixture_output = _output_layer(plain), _output_layer(mixture)
-    rivals: dict[str, Predictor] = {
+    rivals: dict[str, Rival] = {
         "plain PilotNet": lambda sample: Predictive(
             unit * plain_output(plain_features(sample)).item()
         )
@@ -101,7 +101,7 @@ def _output_layer(network: PilotNet) -> Callable[[Array], Array]:
     return lambda features: features @ weight.T + bias
 
 
-def _copula(features: Callable[[Sample], Array], head: CopulaHead, margin: Margin) -> Predictor:
+def _copula(features: Callable[[Sample], Array], head: CopulaHead, margin: Margin) -> Rival:
     def predictive(sample: Sample) -> Predictive:
         location, scale = head.location_and_scale(features(sample))
         return Predictive.from_copula(margin, location.item(), scale.item())
@@ -109,7 +109,7 @@ def _copula(features: Callable[[Sample], Array], head: CopulaHead, margin: Margi
     return predictive
 
 
-def _dropout(network: PilotNet, unit: float, noise: float) -> Predictor:
+def _dropout(network: PilotNet, unit: float, noise: float) -> Rival:
     """A Gaussian of the training residuals' size around each mask's prediction.
 
     The convolutions come before the first dropout, so they run once.
