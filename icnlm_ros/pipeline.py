@@ -186,4 +186,6 @@ def _as_frame(image: Any, encoding: str) -> Source:
         return encodings.from_array(image)
     if isinstance(image, (str, os.PathLike)):
         return encodings.open_file(Path(image))
+    if not hasattr(image, "data"):  # such as the None of a camera that is still starting
+        raise BadFrameError(FrameStatus.UNDECODABLE, f"a {type(image).__name__} is no image")
     return encodings.open_message(image, encoding)
