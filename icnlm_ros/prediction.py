@@ -1,5 +1,6 @@
 """What the predictor says of one frame: SteeringDistribution without ROS."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -105,6 +106,20 @@ class Forecast:
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON values."""
         return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+
+
+def is_whole_forecast(forecast: Any) -> bool:
+    """Whether this is a Forecast or a SteeringForecast whose numbers can be right."""
+    if forecast is None or forecast.status != FrameStatus.OK:
+        return False
+    distances, mean, variance = forecast.distances, forecast.mean, forecast.variance
+    return (
+        len(distances) == len(mean) == len(variance) > 0
+        and all(map(math.isfinite, [*distances, *mean, *variance, forecast.wheelbase]))
+        and all(near < far for near, far in itertools.pairwise([0, *distances]))
+        and min(variance) >= 0
+        and forecast.wheelbase > 0
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

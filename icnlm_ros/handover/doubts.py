@@ -43,10 +43,27 @@ class PolicySettings:
     latch: bool = True
     variance_limit: float = 0.0  # 0 takes the model's
     novelty_limit: float = 1.0
-    # These three apply only where there is a source of speed.
+    # These three bring a handover only where there is a source of speed.
     lateral_limit: float = 0.0  # [m/s^2] standard deviation; 0 takes the model's
     wheelbase: float = 0.0  # [m] likewise
     fallback_speed: float = 30.0  # [m/s]
+    bend_limit: float = 3.0  # [m/s^2] sideways; it only lowers the speed limit
+
+
+BOUNDS = {  # of the settings that are numbers
+    "trigger_time": (0, 10),
+    "fault_trigger_time": (0, 10),
+    "release_time": (0, 60),
+    "urgent_time": (0, 60),
+    "input_timeout": (0.02, 60),
+    "max_input_age": (0.01, 3600),
+    "variance_limit": (0, 10),
+    "novelty_limit": (0.01, 1e6),
+    "lateral_limit": (0, 100),
+    "wheelbase": (0, 15),
+    "fallback_speed": (0, 150),
+    "bend_limit": (0.1, 100),
+}
 
 
 class Observation(NamedTuple):
@@ -94,6 +111,11 @@ def assumed_speed(seen: Observation, settings: PolicySettings) -> float | None:
 def wheelbase_of(seen: Observation, settings: PolicySettings) -> float:
     """In metres: the user's, or else the model's, or else a car's."""
     return settings.wheelbase or seen.limits.wheelbase or USUAL_WHEELBASE
+
+
+def lateral_limit_of(seen: Observation, settings: PolicySettings) -> float:
+    """In m/s^2: the user's, or else the model's, or else the usual one."""
+    return settings.lateral_limit or seen.limits.lateral_limit or USUAL_LATERAL_LIMIT
 
 
 def speed_text(seen: Observation, speed: float) -> str:
@@ -146,7 +168,7 @@ def _variance_doubts(seen: Observation, limit: float, settings: PolicySettings) 
     if is_blind and not (seen.stands or settings.variance_limit):
         return {Cause.HIGH_VARIANCE: "the network sees too little to steer by"}
     lateral = speed * speed * math.sqrt(seen.variance) / wheelbase_of(seen, settings)
-    if lateral <= (settings.lateral_limit or seen.limits.lateral_limit or USUAL_LATERAL_LIMIT):
+    if lateral <= lateral_limit_of(seen, settings):
         return {}
     return {Cause.HIGH_VARIANCE: f"{lateral:.2f} m/s^2 sideways {speed_text(seen, speed)}"}
 

@@ -7,13 +7,14 @@ vehicle did.
 
 from collections.abc import Iterable
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from icnlm_ros.handover import speed_limit
 from icnlm_ros.handover.debounce import NOVELTY, DoubtTimers
 from icnlm_ros.handover.doubts import Cause, Observation, PolicySettings, cause_text, find_doubts
 from icnlm_ros.handover.frame_time import FrameTime
 from icnlm_ros.handover.still_picture import StillPicture
-from icnlm_ros.prediction import FrameStatus
+from icnlm_ros.prediction import FrameStatus, is_whole_forecast
 
 _JUDGEMENTS = {Cause.HIGH_VARIANCE, *NOVELTY}  # of a whole, timely distribution
 
@@ -35,6 +36,11 @@ class Decision(NamedTuple):
     description: str
 
     @property
+    def nominal(self) -> bool:
+        """Whether to steer by the network. Before the first good frame, nothing is requested."""
+        return self.state == State.NOMINAL
+
+    @property
     def requested(self) -> bool:
         return self.state >= State.REQUESTED
 
@@ -52,6 +58,8 @@ class HandoverPolicy:
         self._requested_at: float | None = None
         self._request_causes: set[Cause] = set()
         self._urgent = False
+        self._last_whole: Observation | None = None
+        self._forecast: Any = None
 
     def resume(self, causes: Iterable[Cause]) -> None:
         """Take the place of a supervisor that has ended, with the causes of its request if any.
@@ -71,6 +79,8 @@ class HandoverPolicy:
         if not self._started and doubts.keys() <= _JUDGEMENTS:
             self._started = True
             self._timers = self._new_timers()  # a camera's faults while it starts are no handover
+        if not doubts.keys() & {Cause.BAD_FRAME, Cause.INVALID_INPUT}:
+            self._last_whole = observation
         elapsed = self._frames.advance(now, observation)
         frozen = observation.status == FrameStatus.FROZEN and doubts.keys() == {Cause.BAD_FRAME}
         if frozen and observation.stands and self._trusted:
@@ -105,6 +115,20 @@ class HandoverPolicy:
         if self._trusted:
             return Decision(State.NOMINAL, (), "nominal")
         return self._decision(State.UNKNOWN, active, "waiting for the first good frame")
+
+    def hear_forecast(self, forecast: Any) -> None:
+        """Take a Forecast or a SteeringForecast. A bad frame's leaves the last one standing."""
+        if forecast is None or is_whole_forecast(forecast):
+            self._forecast = forecast
+
+    def speed_limit(self) -> float:
+        """In m/s, as of the last decision. It is 0 during a cause that no speed would cure."""
+        if self._last_whole is None or self._timers.active() - {Cause.HIGH_VARIANCE}:
+            return 0.0
+        return min(
+            speed_limit.for_uncertainty(self._last_whole, self._settings),
+            speed_limit.for_bends(self._last_whole.mean, self._forecast, self._settings),
+        )
 
     def acknowledge(self, now: float) -> tuple[bool, str]:
         """End a latched request. Refused, with the reason, while a cause is still active."""

@@ -5,15 +5,18 @@ from collections.abc import Mapping
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
-from sensor_msgs.msg import Image
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
+from icnlm_ros.camera import camera_info
+from icnlm_ros.camera.lens import Lens
 from icnlm_ros.common.units import Array
 from icnlm_ros.msg import FrameChecks, PredictionInterval, SteeringDistribution, SteeringMode
 from icnlm_ros.prediction import Prediction
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+ANY_PUBLISHER = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 def distribution_message(prediction: Prediction, header: Header) -> SteeringDistribution:
@@ -46,6 +49,11 @@ def image_message(rgb: Array, header: Header) -> Image:
     message = Image(header=header, height=height, width=width, encoding="rgb8", step=3 * width)
     message.data = array("B", rgb.tobytes())
     return message
+
+
+def camera_info_message(lens: Lens, rgb: Array, header: Header) -> CameraInfo:
+    fields = camera_info.CameraInfo.from_lens(lens, rgb.shape[1], rgb.shape[0]).message_fields()
+    return CameraInfo(header=header, **fields | {"d": fields["d"].tolist()})
 
 
 class DiagnosticsPublisher:

@@ -14,7 +14,6 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image, JointState
 from std_msgs.msg import Header
 
-from icnlm_ros.camera import camera_info
 from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, needs_extra
 from icnlm_ros.msg import (
@@ -159,9 +158,7 @@ class Player(Node):
         # A frame that cannot be decoded goes out empty, and perception reports it as such.
         empty = shot.rgb is None
         if shot.lens is not None and not empty:
-            info = camera_info.CameraInfo.from_lens(shot.lens, *shot.rgb.shape[1::-1])
-            fields = info.message_fields()
-            self._infos.publish(CameraInfo(header=header, **fields | {"d": fields["d"].tolist()}))
+            self._infos.publish(messages.camera_info_message(shot.lens, shot.rgb, header))
         self._images.publish(
             Image(header=header) if empty else messages.image_message(shot.rgb, header)
         )

@@ -1,15 +1,15 @@
 """The supervisor node: the handover policy, in a process and on a timer of its own."""
 
 import time
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-from std_msgs.msg import Header
+from std_msgs.msg import Float64, Header
 from std_srvs.srv import Trigger
 
 from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
-from icnlm_ros.handover.doubts import Observation, PolicySettings
+from icnlm_ros.handover.doubts import BOUNDS, Observation, PolicySettings
 from icnlm_ros.handover.own_pauses import OwnPauses
 from icnlm_ros.handover.paced_clock import PacedClock
 from icnlm_ros.handover.policy import Decision, HandoverPolicy, State
@@ -21,8 +21,9 @@ from icnlm_ros.msg import (
     HandoverRequest,
     ModelLimits,
     SteeringDistribution,
+    SteeringForecast,
 )
-from icnlm_ros.nodes.messages import LATCHED, DiagnosticsPublisher
+from icnlm_ros.nodes.messages import ANY_PUBLISHER, LATCHED, DiagnosticsPublisher
 from icnlm_ros.nodes.parameters import Parameter, declare
 from icnlm_ros.nodes.restart_record import RestartRecord
 from icnlm_ros.nodes.runner import run_node, steady_timer
@@ -31,57 +32,46 @@ from icnlm_ros.prediction import FrameStatus, Limits
 
 _DEFAULTS = PolicySettings()
 PARAMETERS = {
-    name: Parameter(getattr(_DEFAULTS, name), description, bounds)
-    for name, description, bounds in (
+    name: Parameter(getattr(_DEFAULTS, name), description, BOUNDS.get(name))
+    for name, description in (
         (
             "trigger_time",
             "Seconds of high variance or novelty that bring a handover. The model's limits are set "
             "for the default.",
-            (0, 10),
         ),
-        ("fault_trigger_time", "Seconds of bad or late frames that bring a handover.", (0, 10)),
-        ("release_time", "Seconds without a cause before it counts as cleared.", (0, 60)),
-        ("urgent_time", "Seconds until a handover request becomes urgent.", (0, 60)),
+        ("fault_trigger_time", "Seconds of bad or late frames that bring a handover."),
+        ("release_time", "Seconds without a cause before it counts as cleared."),
+        ("urgent_time", "Seconds until a handover request becomes urgent."),
         (
             "input_timeout",
             "Seconds without a distribution that bring a handover. Keep it over 2 frame periods. "
             "On Fast DDS, keep it over one frame period plus 0.35 s.",
-            (0.02, 60),
         ),
         (
             "max_input_age",
             "Seconds from a frame's stamp to its distribution's arrival, beyond which it is late.",
-            (0.01, 3600),
         ),
         (
             "latch",
             "Keep a request until ~/acknowledge is called. With false, it ends when its causes "
             "clear.",
-            None,
         ),
         (
             "variance_limit",
             "The highest variance of the tire angle, in rad^2. 0 takes the model's.",
-            (0, 10),
         ),
-        ("novelty_limit", "The highest novelty. 1 is the model's own limit.", (0.01, 1e6)),
+        ("novelty_limit", "The highest novelty. 1 is the model's own limit."),
         (
             "lateral_limit",
-            "With speed_topic: the highest standard deviation of lateral acceleration, in m/s^2. "
-            "0 takes the model's.",
-            (0, 100),
+            "For speed_topic and speed_limit: the highest standard deviation of lateral "
+            "acceleration, in m/s^2. 0 takes the model's.",
         ),
         (
             "wheelbase",
-            "With speed_topic: the distance between the axles, in metres. 0 takes the model's, or "
-            "2.7 if it has none.",
-            (0, 15),
+            "The distance between the axles, in metres. 0 takes the model's, or else 2.7.",
         ),
-        (
-            "fallback_speed",
-            "With speed_topic: the speed in m/s to assume while none arrives.",
-            (0, 150),
-        ),
+        ("fallback_speed", "With speed_topic: the speed in m/s to assume while none arrives."),
+        ("bend_limit", "The lateral acceleration in a bend that speed_limit allows, in m/s^2."),
     )
 } | {
     "speed_topic": Parameter(
@@ -135,13 +125,14 @@ class Supervisor(Node):
         self._published: Decision | None = None
         self._requests = self.create_publisher(HandoverRequest, "handover_request", LATCHED)
         self._diagnostics = DiagnosticsPublisher(self, "icnlm_supervisor: handover")
-        any_publisher = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
-        self.create_subscription(FrameChecks, "frame_checks", self._on_checks, any_publisher)
+        self._speed_limits = self.create_publisher(Float64, "speed_limit", 1)
+        self._forecasts: Any = None
+        self.create_subscription(FrameChecks, "frame_checks", self._on_checks, ANY_PUBLISHER)
         self.create_subscription(
-            FrameStillness, "frame_stillness", self._on_stillness, any_publisher
+            FrameStillness, "frame_stillness", self._on_stillness, ANY_PUBLISHER
         )
         self.create_subscription(
-            SteeringDistribution, "steering_distribution", self._on_distribution, any_publisher
+            SteeringDistribution, "steering_distribution", self._on_distribution, ANY_PUBLISHER
         )
         self.create_subscription(ModelLimits, "model_limits", self._on_limits, LATCHED)
         self.create_service(Trigger, "~/acknowledge", self._on_acknowledge)
@@ -182,6 +173,8 @@ class Supervisor(Node):
         decision = self._policy.observe(now, observation)
         if self._differs(decision):
             self._publish(decision)
+        else:
+            self._publish_speed_limit()
 
     def _on_checks(self, message: FrameChecks) -> None:
         """They only name a cause, so it does no harm if they are a frame late, or lost."""
@@ -203,6 +196,11 @@ class Supervisor(Node):
         self._publish(self._policy.tick(self._now()))
         if self._speed is not None:
             self._speed.connect()
+        if self._forecasts is None and self._speed_limits.get_subscription_count():
+            # Only now, since perception works out no forecast while nobody subscribes.
+            self._forecasts = self.create_subscription(
+                SteeringForecast, "steering_forecast", self._policy.hear_forecast, ANY_PUBLISHER
+            )
 
     def _on_acknowledge(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         response.success, response.message = self._policy.acknowledge(self._now())
@@ -212,6 +210,10 @@ class Supervisor(Node):
     def _differs(self, decision: Decision) -> bool:
         last = self._published
         return last is None or (last.state, last.causes) != (decision.state, decision.causes)
+
+    def _publish_speed_limit(self) -> None:
+        if self._speed_limits.get_subscription_count():
+            self._speed_limits.publish(Float64(data=self._policy.speed_limit()))
 
     def _publish(self, decision: Decision) -> None:
         if self._record is not None and decision.state != State.UNKNOWN:
@@ -226,6 +228,7 @@ class Supervisor(Node):
                 description=decision.description,
             )
         )
+        self._publish_speed_limit()
         causes = ",".join(cause.name for cause in decision.causes)
         values = {"state": decision.state.name, "causes": causes}
         if self._speed is not None:
