@@ -19,11 +19,12 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
     from icnlm_ros.errors import IcnlmError
+    from icnlm_ros.handover.supervisor import Supervisor
     from icnlm_ros.planning import SteeringDensity
     from icnlm_ros.prediction import FrameStatus, Prediction
     from icnlm_ros.predictor import Predictor
 
-__all__ = ["FrameStatus", "IcnlmError", "Prediction", "Predictor", "SteeringDensity"]
+__all__ = ["FrameStatus", "IcnlmError", "Prediction", "Predictor", "SteeringDensity", "Supervisor"]
 
 _MODULES = {
     "FrameStatus": "prediction",
@@ -31,6 +32,7 @@ _MODULES = {
     "Prediction": "prediction",
     "Predictor": "predictor",
     "SteeringDensity": "planning",
+    "Supervisor": "handover.supervisor",
 }
 
 

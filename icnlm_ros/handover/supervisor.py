@@ -1,0 +1,61 @@
+"""The public way to get the supervisor's decisions without ROS."""
+
+import math
+from dataclasses import fields
+from typing import Any
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.handover.doubts import BOUNDS, Observation, PolicySettings
+from icnlm_ros.handover.policy import Decision, HandoverPolicy
+
+
+class Supervisor:
+    """The supervisor node's policy. Times are seconds on any one clock that does not jump.
+
+    Args:
+        **parameters: The node's parameters, but for ``speed_topic``, ``speed_timeout`` and
+            ``state_folder``.
+    """
+
+    def __init__(self, **parameters: float | bool) -> None:
+        known = [each.name for each in fields(PolicySettings)]
+        for name, value in parameters.items():
+            if name not in known:
+                raise IcnlmError(f"{name} is no parameter; choose from {', '.join(known)}")
+            low, high = BOUNDS.get(name, (False, True))
+            if not (isinstance(value, int | float) and low <= value <= high):
+                raise IcnlmError(f"{name} must be from {low} to {high}, not {value!r}")
+        settings: dict[str, Any] = dict(parameters)
+        self._policy = HandoverPolicy(PolicySettings(**settings))
+
+    @property
+    def speed_limit(self) -> float:
+        """In m/s, as on the node's topic of that name."""
+        return self._policy.speed_limit()
+
+    def observe(
+        self, prediction: Any, now: float, speed: float | None = None, stamp: float | None = None
+    ) -> Decision:
+        """The decision after this Prediction.
+
+        ``speed`` is in m/s: NaN while it is missing, and None if the vehicle never tells it.
+        ``stamp`` is when the frame was taken. Without it, a late frame goes unnoticed.
+        """
+        stamp = _checked(now if stamp is None else stamp)
+        seen = Observation.of(prediction, stamp, _checked(now) - stamp)._replace(speed=speed)
+        self._policy.hear_forecast(getattr(prediction, "forecast", None))
+        return self._policy.observe(now, seen)
+
+    def tick(self, now: float) -> Decision:
+        """The decision at this time. Call it while no frame comes, so that silence is noticed."""
+        return self._policy.tick(_checked(now))
+
+    def acknowledge(self, now: float) -> tuple[bool, str]:
+        """End a latched request. Returns whether that was done, and if not, the reason."""
+        return self._policy.acknowledge(_checked(now))
+
+
+def _checked(time: float) -> float:
+    if not math.isfinite(time):
+        raise IcnlmError(f"a time must be a number of seconds, not {time}")
+    return time

@@ -1,0 +1,90 @@
+"""The speed limit, and the supervisor for programs without ROS."""
+
+import math
+import re
+import runpy
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from icnlm_ros import FrameStatus, IcnlmError, Supervisor
+from icnlm_ros.handover.policy import State
+from icnlm_ros.prediction import Limits
+from support.fixtures import ROOT, TRACK_MODEL, road
+
+
+def frame(deviation=0.005, angles=None, status=FrameStatus.OK):
+    forecast = angles and SimpleNamespace(
+        status=1, distances=[10, 20], mean=angles, variance=[1e-4] * 2, wheelbase=2.5
+    )
+    return SimpleNamespace(
+        status=status,
+        mean=0.0,
+        variance=deviation**2,
+        variance_limit=1e-3,
+        novelty=0.0,
+        limits=Limits(0.01, 1.5, 2.5),
+        forecast=forecast,
+    )
+
+
+def after(seen, speed, frames=20):
+    supervisor = Supervisor()
+    supervisor.observe(frame(), 0.0, 0.0)
+    decisions = [supervisor.observe(seen, 0.05 * step, speed) for step in range(1, frames)]
+    return decisions[-1], supervisor.speed_limit
+
+
+@given(st.floats(1e-4, 0.07))
+def test_it_is_the_very_speed_above_which_a_handover_comes(deviation):
+    limit = after(frame(deviation), 1.0)[1]
+    assert after(frame(deviation), 0.999 * limit)[0].nominal
+    assert after(frame(deviation), 1.001 * limit)[0].requested
+
+
+def test_a_bend_ahead_lowers_it_to_the_speed_from_which_the_car_can_brake():
+    straight, bend = (after(frame(angles=[0.0, angle]), 5.0)[1] for angle in (0.0, -0.1))
+    assert straight == pytest.approx(math.sqrt(1.5 * 2.5 / 0.005))
+    assert bend == pytest.approx(math.sqrt(3 * 2.5 / math.tan(0.1) + 2 * 2 * 20))
+    assert after(frame(angles=[0.0, math.nan]), 5.0)[1] == straight
+
+
+def test_it_is_zero_where_no_speed_would_do_but_not_for_one_bad_frame():
+    black = frame(status=FrameStatus.BLACK)
+    assert Supervisor().speed_limit == after(frame(0.099), 0.0)[1] == after(black, 5.0)[1] == 0
+    assert after(black, 5.0, frames=2)[1] > 20
+
+
+def test_it_notices_silence_and_latches():
+    supervisor = Supervisor(release_time=0.2)
+    assert supervisor.observe(frame(), 10.0).nominal
+    assert (supervisor.tick(10.6).state, supervisor.speed_limit) == (State.URGENT, 0)
+    assert not supervisor.acknowledge(10.6)[0]
+    assert all(supervisor.observe(frame(), now).requested for now in np.arange(11, 12, 0.05))
+    assert supervisor.acknowledge(12.0)[0]
+    assert supervisor.tick(12.0).nominal
+
+
+@pytest.mark.parametrize("wrong", [{"trigger": 1}, {"trigger_time": math.nan}, {"latch": "no"}])
+def test_a_wrong_parameter_is_named(wrong):
+    with pytest.raises(IcnlmError, match=next(iter(wrong))):
+        Supervisor(**wrong)
+
+
+def test_the_manuals_donkeycar_part_drives_and_stops_for_a_black_picture(tmp_path, monkeypatch):
+    text = (ROOT / "docs/model-car.md").read_text()
+    (lines,) = (each for each in re.findall(r"```python\n(.*?)```", text, re.S) if "class" in each)
+    (path := tmp_path / "part.py").write_text(lines)
+    clock = iter(np.arange(0, 100, 0.05))
+    monkeypatch.setattr("time.monotonic", lambda: float(next(clock)))
+    part = runpy.run_path(str(path))["Pilot"](TRACK_MODEL, full_lock=25, throttle=0.3)
+    assert part.run(None) == (0, 0)
+    steering, throttle = part.run(road(1))
+    mean = part.predictor.predict(road(1)).mean
+    assert (steering, throttle) == (pytest.approx(-math.degrees(mean) / 25), 0.3)
+    answers = [part.run(picture) for picture in [0 * road()] * 5 + [road(5), road(9)]]
+    assert [throttle for _, throttle in answers[-3:]] == [0, 0, 0]
+    assert np.isfinite(answers).all()
