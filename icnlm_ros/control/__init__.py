@@ -1,0 +1,1 @@
+"""From the distribution to a command for the vehicle, with no ROS, clock or file."""
