@@ -35,7 +35,7 @@ class Fault:
             raise ValueError(f"a fault is one of {', '.join(KINDS)}, not {self.kind!r}")
 
     def severity(self, time: float) -> float:
-        return self.worst * min(max((time - self.onset) / self.growth, 0.0), 1.0)
+        return self.worst * min(max((time - self.onset) / max(self.growth, 1e-9), 0.0), 1.0)
 
     def visibility(self, time: float) -> float:
         """Metres that one can see."""

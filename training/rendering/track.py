@@ -45,16 +45,26 @@ class Track:
         """[rad] that keeps the car on the lane's centre."""
         return math.atan(self.geometry.wheelbase * self.road.curvature(SPEED * time))
 
-    def view(self, time: float, offset: float = 0.0, heading: float = 0.0) -> Array:
-        """The camera's RGB frame, from so many metres and radians to the left."""
+    def view(
+        self,
+        time: float,
+        offset: float = 0.0,
+        heading: float = 0.0,
+        station: float | None = None,
+        fault_time: float | None = None,
+    ) -> Array:
+        """The camera's RGB frame, from so many metres and radians to the left.
+
+        A car of another speed gives its ``station``, and the traffic then keeps pace with it.
+        """
         fault, visibility = self._fault, math.inf
+        fault_time = time if fault_time is None else fault_time
         if fault is not None:
-            heading, visibility = heading + fault.slip(time), fault.visibility(time)
-        rgb = self.painter.paint(
-            Pose(SPEED * time, offset, heading), self._traffic(time), visibility
-        )
+            heading, visibility = heading + fault.slip(fault_time), fault.visibility(fault_time)
+        pose = Pose(SPEED * time if station is None else station, offset, heading)
+        rgb = self.painter.paint(pose, self._traffic(pose.station / SPEED), visibility)
         if fault is not None:
-            rgb = fault.on_lens(rgb, time)
+            rgb = fault.on_lens(rgb, fault_time)
         light = 0.75 + 0.3 * math.sin(time / 7 + self._phases[0])
         start = round(time * 1000) * 7919 % (2 * HEIGHT - 1)  # a prime scatters the frames
         return cv2.addWeighted(
