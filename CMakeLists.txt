@@ -31,7 +31,7 @@ function(install_executable name module)
 endfunction()
 
 install_executable(icnlm icnlm_ros.cli bin)
-foreach(node example_planner monitor perception player supervisor)
+foreach(node controller example_planner monitor perception player simulator supervisor)
   install_executable(${node} icnlm_ros.nodes.${node})
 endforeach()
 
@@ -39,7 +39,7 @@ if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
   set(this_host_only ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST)
   # What runs on the vehicle. The other tests need the [training] extra; `make test` runs all.
-  foreach(tests backends camera handover model monitor
+  foreach(tests backends camera control handover model monitor
       test_imports.py test_surface.py test_telemetry.py test_transport.py)
     get_filename_component(name ${tests} NAME_WE)
     ament_add_pytest_test(${name} test/${tests} TIMEOUT 600 ENV ${this_host_only})
@@ -50,6 +50,7 @@ if(BUILD_TESTING)
     add_launch_test(test/launch_files/test_vehicle_launch.py TIMEOUT 120 ENV ${this_host_only})
     add_launch_test(test/launch_files/test_included_launch.py TIMEOUT 120 ENV ${this_host_only})
     add_launch_test(test/launch_files/test_monitor_launch.py TIMEOUT 120 ENV ${this_host_only})
+    add_launch_test(test/launch_files/test_drive_launch.py TIMEOUT 120 ENV ${this_host_only})
     add_launch_test(test/launch_files/test_respawn_launch.py TIMEOUT 120 ENV ${this_host_only})
     add_launch_test(test/launch_files/test_replay_launch.py TIMEOUT 180 ENV ${this_host_only})
   endif()

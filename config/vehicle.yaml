@@ -55,14 +55,15 @@
     variance_limit: 0.0
     # The highest novelty. 1 is the model's own limit.
     novelty_limit: 1.0
-    # With speed_topic: the highest standard deviation of lateral acceleration, in m/s^2. 0 takes
-    # the model's.
+    # For speed_topic and speed_limit: the highest standard deviation of lateral acceleration, in
+    # m/s^2. 0 takes the model's.
     lateral_limit: 0.0
-    # With speed_topic: the distance between the axles, in metres. 0 takes the model's, or 2.7 if it
-    # has none.
+    # The distance between the axles, in metres. 0 takes the model's, or else 2.7.
     wheelbase: 0.0
     # With speed_topic: the speed in m/s to assume while none arrives.
     fallback_speed: 30.0
+    # The lateral acceleration in a bend that speed_limit allows, in m/s^2.
+    bend_limit: 3.0
     # The topic of the speed: TwistStamped, TwistWithCovarianceStamped, Odometry or Autoware's
     # VelocityReport. Empty means none.
     speed_topic: ""
@@ -100,3 +101,42 @@
     bias_limit: 0.002
     # Warn if the 90% intervals hold less than this share of the driver's angles.
     least_coverage: 0.8
+
+/**/controller:
+  ros__parameters:
+    # The type of the command. One of: ackermann, twist, twist_stamped, autoware.
+    message: twist_stamped
+    # The speed to drive at, in m/s. With target_speed_topic it is the highest, or 0 for no limit.
+    speed: 0.0
+    # The distance between the axles, in metres. 0 takes the model's.
+    wheelbase: 0.0
+    # The largest tire angle to either side, in rad.
+    max_angle: 0.5
+    # The fastest change of the tire angle, in rad/s. 0 takes 1.35 divided by the wheelbase, which
+    # is 0.5 for a car.
+    max_angle_rate: 0.0
+    # In m/s^2. It limits the angle further as the speed rises.
+    max_lateral_acceleration: 6.0
+    # In m/s^2.
+    max_acceleration: 1.0
+    # In m/s^2. Every stop brakes so hard.
+    max_deceleration: 4.0
+    # Seconds of silence on any of its inputs that bring a stop. On Fast DDS, keep it over one frame
+    # period plus 0.35 s.
+    timeout: 0.5
+    # Keep under the supervisor's speed_limit.
+    obey_speed_limit: true
+    # A driver is on board. A handover then brakes only once it is urgent, and disengaging sends no
+    # last command to stop.
+    safety_driver: false
+    # The speed to drive at, in m/s: a Float64, a twist, or TOPIC:FIELD. Empty means none.
+    target_speed_topic: ""
+    # The measured speed, as for the supervisor. Without it, engage only a car that stands.
+    speed_topic: ""
+    # A flag that must keep coming, and be true: a Bool, or TOPIC:FIELD such as joy:buttons.5. Empty
+    # means none.
+    deadman_topic: ""
+    # A flag that disengages when it is true: a Bool, or TOPIC:FIELD. Empty means none.
+    override_topic: ""
+    # The frame of the command.
+    vehicle_frame: base_link

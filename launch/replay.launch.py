@@ -11,9 +11,8 @@ from launch.actions import DeclareLaunchArgument, EmitEvent, ExecuteProcess, Opa
 from launch.events.process import ProcessExited, ShutdownProcess
 from launch_ros.actions import Node
 
-from icnlm_ros.nodes.launching import flag, rviz_options
+from icnlm_ros.nodes.launching import environment_for, flag, rviz_options
 from icnlm_ros.nodes.overrides import write_overrides
-from icnlm_ros.transport import no_frames_environment, profile_environment
 
 CONFIG = Path(get_package_share_directory("icnlm_ros")) / "config"
 
@@ -52,14 +51,13 @@ def replay(context: LaunchContext) -> list[Action]:
     def node(name: str, after: list[Action], texts: dict[str, str], **values: object) -> Node:
         values |= changes.get(f"/**/{name}", {}).get("ros__parameters", {})
         values |= {key: text for key, text in texts.items() if text}
-        profile = no_frames_environment if name == "supervisor" else profile_environment
         return Node(
             package="icnlm_ros",
             executable=name,
             name=name,
             namespace=given["namespace"] or None,
             parameters=[params_file, *write_overrides(name, values)],
-            additional_env=profile(CONFIG, os.environ),
+            additional_env=environment_for(name, CONFIG, os.environ),
             output="screen",
             on_exit=then(*after),
         )

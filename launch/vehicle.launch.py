@@ -1,6 +1,7 @@
-"""Perception, the supervisor and, if asked for, the monitor, each in a process of its own."""
+"""Perception, the supervisor, and on request the monitor and the controller, each a process."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
@@ -8,9 +9,8 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
-from icnlm_ros.nodes.launching import FLAGS, flag, rviz_options
+from icnlm_ros.nodes.launching import FLAGS, environment_for, flag, rviz_options
 from icnlm_ros.nodes.overrides import write_overrides
-from icnlm_ros.transport import no_frames_environment, profile_environment
 
 CONFIG = Path(get_package_share_directory("icnlm_ros")) / "config"
 RESPAWN_DELAY = 2.0  # [s] for Fast DDS to let go of the dead process's shared memory
@@ -32,10 +32,15 @@ def nodes(context: LaunchContext) -> list[Action]:
     texts = {name: given[name] for name in ("model", "backend", "precision") if given[name]}
     # The first matching rule wins, and launch_ros puts a parent's before a node's own remappings.
     remapping = ["-r", f"image:={given['image']}"] if given["image"] != "image" else None
-    watching = {"supervisor": clock}
+    watching: dict[str, Mapping[str, object]] = {"supervisor": clock}
     if (monitor := given["monitor"]) and FLAGS.get(monitor.lower(), True):
         topic = {} if monitor.lower() in FLAGS else {"steering_topic": monitor}
         watching["monitor"] = clock | topic
+    remappings = {}
+    if given["control"]:
+        watching["controller"] = clock | {"message": given["control"]}
+        if given["command"] != "command":
+            remappings["controller"] = ["-r", f"command:={given['command']}"]
     rviz = []
     if flag(given, "rviz"):
         rviz.append(Node(**rviz_options(CONFIG, params_file, given["namespace"], clock)))
@@ -46,7 +51,7 @@ def nodes(context: LaunchContext) -> list[Action]:
             name="perception",
             parameters=[params_file, *write_overrides("perception", texts | clock)],
             ros_arguments=remapping,
-            additional_env=profile_environment(CONFIG, os.environ),
+            additional_env=environment_for("perception", CONFIG, os.environ),
             **shared,
         ),
         *(
@@ -54,7 +59,8 @@ def nodes(context: LaunchContext) -> list[Action]:
                 executable=name,
                 name=name,
                 parameters=[params_file, *write_overrides(name, overrides)],
-                additional_env=no_frames_environment(CONFIG, os.environ),
+                ros_arguments=remappings.get(name),
+                additional_env=environment_for(name, CONFIG, os.environ),
                 **shared,
             )
             for name, overrides in watching.items()
@@ -81,6 +87,12 @@ def generate_launch_description() -> LaunchDescription:
             "params_file.",
         ),
         "rviz": ("false", "Show the paths and the overlay in RViz."),
+        "control": (
+            "",
+            "Also run the controller, with this message: ackermann, twist, twist_stamped or "
+            "autoware. It is silent until it is engaged.",
+        ),
+        "command": ("command", "The topic of the controller's command."),
     }
     declarations = [
         DeclareLaunchArgument(name, default_value=default, description=description)

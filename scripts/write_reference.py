@@ -21,7 +21,7 @@ from icnlm_ros.settings import SETTINGS
 
 ROOT = Path(__file__).parent.parent
 _MARKED = re.compile(r"(<!-- generated: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
-_VEHICLE_NODES = ("perception", "supervisor", "monitor")
+_VEHICLE_NODES = ("perception", "supervisor", "monitor", "controller")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -32,6 +32,7 @@ RULES = {
         "training/",
         "icnlm_ros/cli/commands.py",
         "icnlm_ros/nodes/player.py",
+        "icnlm_ros/nodes/simulator.py",
     ),
 }
 
@@ -44,7 +45,8 @@ LAYERS = {
     "backends": ("common", "model"),
     "handover": ("common",),
     "monitor": ("common",),
-    "nodes": ("common", "camera", "model", "backends", "handover", "monitor"),
+    "control": ("common", "handover"),
+    "nodes": ("common", "camera", "model", "backends", "handover", "monitor", "control"),
     "cli": ("common", "camera", "model", "backends"),
 }
 # From the bottom up. A folder or file of training/ may use only those of the layers before it.
@@ -88,6 +90,8 @@ def test_who_may_import_what(modules):
     "name",
     [
         *sorted(f"handover/{path.stem}" for path in ROOT.glob("icnlm_ros/handover/*.py")),
+        "control/controller",
+        "control/limits",
         "model/head",
         "model/margin",
         "model/distribution",
@@ -160,7 +164,8 @@ def test_the_road_that_tests_the_closed_loop_shares_no_code_with_those_of_traini
 def test_the_vehicles_side_never_imports_torch():
     script = (
         "import sys; from icnlm_ros import cli\n"
-        "from icnlm_ros.nodes import example_planner, monitor, perception, player, supervisor\n"
+        "from icnlm_ros.nodes import controller, example_planner, monitor, perception, player\n"
+        "from icnlm_ros.nodes import simulator, supervisor\n"
         "assert cli.main(['predict', *sys.argv[1:]]) == cli.main(['info', sys.argv[1]]) == 0\n"
         "print(*sys.modules)"
     )

@@ -76,14 +76,19 @@ PARAMETERS = {
     "check_camera_info vehicle_frame",
     "supervisor": "trigger_time fault_trigger_time release_time urgent_time input_timeout "
     "max_input_age latch variance_limit novelty_limit lateral_limit wheelbase fallback_speed "
-    "speed_topic speed_timeout state_folder",
+    "bend_limit speed_topic speed_timeout state_folder",
     "monitor": "steering_topic angle_unit positive full_lock steering_ratio engaged_topic "
     "speed_topic min_speed window bias_limit least_coverage",
     "player": "data config rate loop record wait_for_nodes",
+    "controller": "message speed wheelbase max_angle max_angle_rate max_lateral_acceleration "
+    "max_acceleration max_deceleration timeout obey_speed_limit safety_driver target_speed_topic "
+    "speed_topic deadman_topic override_topic vehicle_frame",
+    "simulator": "seed initial_speed steering_delay fault fault_onset fault_growth",
 }
 LAUNCH_ARGUMENTS = {
     "vehicle": "model image backend precision params_file namespace use_sim_time respawn "
-    "monitor rviz",
+    "monitor rviz control command",
+    "drive": "model speed fault fault_onset seed control params_file namespace rviz",
     "replay": "model data out rate config backend params_file namespace rviz",
 }
 
@@ -123,7 +128,7 @@ def test_parameters_and_their_file(node):
     declared = pytest.importorskip(f"icnlm_ros.nodes.{node}").PARAMETERS
     assert list(declared) == PARAMETERS[node].split()
     assert all(parameter.description for parameter in declared.values())
-    if node != "player":
+    if node not in ("player", "simulator"):
         shipped = yaml.safe_load((ROOT / "config/vehicle.yaml").read_text())[f"/**/{node}"]
         assert shipped["ros__parameters"] == {name: each.default for name, each in declared.items()}
 
@@ -150,7 +155,14 @@ def test_python_api():
         "Prediction",
         "Predictor",
         "SteeringDensity",
+        "Supervisor",
     ]
+    assert members(icnlm_ros.Supervisor) == {
+        "speed_limit": None,
+        "observe": "prediction now speed stamp",
+        "tick": "now",
+        "acknowledge": "now",
+    }
     options = "model backend precision levels steering_ratio frozen_repeats roi"
     assert list(inspect.signature(Predictor).parameters) == options.split()
     properties = dict.fromkeys(["model_id", "backend", "backend_reason"])

@@ -1,4 +1,4 @@
-"""What both launch files need. It imports no launch package."""
+"""What the launch files need. It imports no launch package."""
 
 import os
 import re
@@ -8,9 +8,17 @@ from typing import Any
 
 import yaml
 
-from icnlm_ros.transport import profile_environment
+from icnlm_ros.transport import no_frames_environment, profile_environment
 
 FLAGS = {"true": True, "1": True, "false": False, "0": False}
+_WITHOUT_FRAMES = ("supervisor", "monitor", "controller")
+
+
+def environment_for(node: str, config: Path, given: Mapping[str, str]) -> dict[str, str]:
+    """The variables that give this node its Fast DDS profile."""
+    return (no_frames_environment if node in _WITHOUT_FRAMES else profile_environment)(
+        config, given
+    )
 
 
 def flag(given: Mapping[str, str], name: str) -> bool:

@@ -1,4 +1,4 @@
-"""vehicle.launch.py with monitor:=, under launch_testing. `colcon test` runs this."""
+"""vehicle.launch.py with monitor:= and control:=, under launch_testing. `colcon test` runs this."""
 
 import sys
 import time
@@ -19,7 +19,8 @@ from support.ros_graph import Graph
 
 
 def generate_test_description():
-    return launch_file("vehicle", model=MODEL, namespace="car", monitor="/can/true_angle")
+    extras = {"monitor": "/can/true_angle", "control": "twist", "command": "/cmd_vel"}
+    return launch_file("vehicle", model=MODEL, namespace="car", **extras)
 
 
 class TestMonitor(unittest.TestCase):
@@ -33,10 +34,13 @@ class TestMonitor(unittest.TestCase):
                 wheel.publish(JointState(header=header, name=["a"], position=[time.time() % 0.1]))
 
             graph.until_status("monitor", "gathering", drive)
+            graph.until_status("controller", "not engaged", drive)
+            (offer,) = graph.node.get_publishers_info_by_topic("/cmd_vel")
+            assert offer.topic_type == "geometry_msgs/msg/Twist"
 
 
 @launch_testing.post_shutdown_test()
 class TestShutdown(unittest.TestCase):
-    def test_all_three_nodes_end_cleanly(self, proc_info):
-        assert len(proc_info.process_names()) == 3
+    def test_all_four_nodes_end_cleanly(self, proc_info):
+        assert len(proc_info.process_names()) == 4
         launch_testing.asserts.assertExitCodes(proc_info)

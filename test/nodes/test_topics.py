@@ -10,6 +10,10 @@ CHECKS = {
     "frame_stillness": "icnlm_ros/msg/FrameStillness",
     "model_limits": "icnlm_ros/msg/ModelLimits",
 }
+DECISIONS = {
+    "handover_request": "icnlm_ros/msg/HandoverRequest",
+    "speed_limit": "std_msgs/msg/Float64",
+}
 IMAGE = "sensor_msgs/msg/Image"
 DIAGNOSTICS = {"/diagnostics": "diagnostic_msgs/msg/DiagnosticArray"}
 PINNED = {
@@ -21,9 +25,13 @@ PINNED = {
     | {"perception/overlay": IMAGE, "perception/paths": "visualization_msgs/msg/MarkerArray"},
     ("perception", "service"): {"perception/change_state": "lifecycle_msgs/srv/ChangeState"},
     ("supervisor", "subscriber"): DISTRIBUTION | CHECKS,
-    ("supervisor", "publisher"): DIAGNOSTICS
-    | {"handover_request": "icnlm_ros/msg/HandoverRequest"},
+    ("supervisor", "publisher"): DIAGNOSTICS | DECISIONS,
     ("supervisor", "service"): {"supervisor/acknowledge": "std_srvs/srv/Trigger"},
+    ("controller", "subscriber"): DISTRIBUTION | DECISIONS,
+    ("controller", "publisher"): DIAGNOSTICS | {"command": "geometry_msgs/msg/TwistStamped"},
+    ("controller", "service"): {
+        f"controller/{name}": "std_srvs/srv/Trigger" for name in ("engage", "disengage")
+    },
     ("monitor", "subscriber"): DISTRIBUTION,
     ("monitor", "publisher"): DIAGNOSTICS,
 }
@@ -33,9 +41,12 @@ def test_topics_services_and_diagnostic_names(graph):
     graph.start("perception", model=MODEL)
     graph.start("supervisor")
     graph.start("monitor")
-    graph.until(lambda: all(map(graph.status, ("perception", "supervisor", "monitor"))))
+    graph.start("controller")
+    graph.until(
+        lambda: all(map(graph.status, ("perception", "supervisor", "monitor", "controller")))
+    )
     assert graph.status("monitor").name == "icnlm_monitor: calibration"
-    graph.until(lambda: len(graph.node.get_node_names()) >= 4)
+    graph.until(lambda: len(graph.node.get_node_names()) >= 5)
     graph.spin(0.5)
     for (node, role), pinned in PINNED.items():
         listed = getattr(graph.node, f"get_{role}_names_and_types_by_node")(node, graph.namespace)

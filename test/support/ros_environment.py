@@ -3,7 +3,8 @@
 import os
 from pathlib import Path
 
-from icnlm_ros.transport import no_frames_environment, profile_environment
+from icnlm_ros.nodes.launching import environment_for
+from icnlm_ros.transport import profile_environment
 
 CONFIG = Path(__file__).parents[2] / "config"
 # As docs/middleware.md advises. Cyclone DDS's stock buffer is smaller than one full-size frame.
@@ -27,7 +28,5 @@ def isolated():
 
 def as_launched(executable):
     """This process's environment, with the profile that the launch files give that node."""
-    if executable not in ("supervisor", "monitor"):
-        return os.environ
     stock = {name: value for name, value in os.environ.items() if "PROFILES" not in name}
-    return stock | no_frames_environment(CONFIG, stock)
+    return stock | environment_for(executable, CONFIG, stock)

@@ -1,0 +1,10 @@
+# What driving in the simulator changes, on top of vehicle.yaml.
+/**/supervisor:
+  ros__parameters:
+    speed_topic: odom
+
+/**/controller:
+  ros__parameters:
+    speed_topic: odom
+    speed: 14.0            # [m/s] 50 km/h
+    max_acceleration: 2.0

@@ -1,0 +1,66 @@
+"""The closed loop at a desk: the simulator, perception, the supervisor and the controller."""
+
+import os
+from pathlib import Path
+
+import yaml
+from ament_index_python.packages import get_package_share_directory
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
+
+from icnlm_ros.nodes.launching import environment_for, flag, rviz_options
+from icnlm_ros.nodes.overrides import write_overrides
+
+CONFIG = Path(get_package_share_directory("icnlm_ros")) / "config"
+
+
+def nodes(context: LaunchContext) -> list[Action]:
+    given = context.launch_configurations
+    params_file = Path(given["params_file"]).expanduser()
+    if not params_file.is_file():
+        raise FileNotFoundError(f"params_file {params_file} does not exist")
+    changes = yaml.safe_load((CONFIG / "drive.yaml").read_text(encoding="utf-8"))
+
+    def node(name: str, **values: object) -> Node:
+        values = changes.get(f"/**/{name}", {}).get("ros__parameters", {}) | values
+        return Node(
+            package="icnlm_ros",
+            executable=name,
+            name=name,
+            namespace=given["namespace"] or None,
+            parameters=[params_file, *write_overrides(name, values)],
+            additional_env=environment_for(name, CONFIG, os.environ),
+            output="screen",
+        )
+
+    rviz = []
+    if flag(given, "rviz"):
+        rviz.append(Node(**rviz_options(CONFIG, params_file, given["namespace"], {})))
+    fault = {"fault": given["fault"], "fault_onset": float(given["fault_onset"])}
+    return [
+        *rviz,  # first, so that nothing has started if it is not installed
+        node("simulator", seed=int(given["seed"]), **fault),
+        node("perception", model=os.path.expanduser(given["model"])),
+        node("supervisor"),
+        node("controller", message=given["control"], speed=float(given["speed"])),
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    arguments = {
+        "model": (None, "The model folder, made for config/simulator_car.yaml."),
+        "speed": ("14.0", "The speed to drive at, in m/s."),
+        "fault": ("none", "The simulator's fault, such as fog."),
+        "fault_onset": ("20.0", "Seconds from engaging until the fault begins."),
+        "seed": ("0", "Chooses the road."),
+        "control": ("twist_stamped", "The type of the command."),
+        "params_file": (str(CONFIG / "vehicle.yaml"), "The parameters of the nodes."),
+        "namespace": ("", "The namespace of the nodes and their topics."),
+        "rviz": ("false", "Show the paths and the overlay in RViz."),
+    }
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in arguments.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=nodes)])
