@@ -1,15 +1,19 @@
 RUN := scripts/run
 RATE ?= 1
 SEED ?= 0
+FAULT ?= fog
 OUT ?= build/replay
 
-.PHONY: demo replay check test test-gpu test-installs lint bench bases docs
+.PHONY: demo replay drive check test test-gpu test-installs lint bench bases docs
 
 demo:
 	@$(RUN) python scripts/demo.py --train "$(TRAIN)" --test "$(TEST)" --config "$(SETTINGS)" --rate "$(RATE)" --seed "$(SEED)"
 
 replay:
 	@$(RUN) python scripts/replay.py --model "$(MODEL)" --data "$(DATA)" --config "$(SETTINGS)" --rate "$(RATE)" --out "$(OUT)"
+
+drive:
+	@$(RUN) python scripts/drive.py --model "$(MODEL)" --fault "$(FAULT)" --seed "$(SEED)"
 
 check: lint
 	$(RUN) scripts/test quick

@@ -1,6 +1,6 @@
 """Train a model, replay a drive through the real nodes, and write the report. See `make demo`.
 
-On the rendered road, the model then takes the wheel too.
+On the rendered road, the model then drives the simulator's car into fog.
 """
 
 import argparse
@@ -8,43 +8,16 @@ import shutil
 import sys
 from pathlib import Path
 
+from drive import drive
 from replay import icnlm, play
 
-from icnlm_ros.pipeline import Pipeline
-from icnlm_ros.settings import SimulationSettings
-from icnlm_ros.training.drives.segment_writer import RATE
-from icnlm_ros.training.evaluation.video import open_video
 from icnlm_ros.training.rendering.faults import Fault
-from icnlm_ros.training.rendering.track import GEOMETRY, SETTINGS_FILE, Track, record_track
-from icnlm_ros.training.simulation import loop
+from icnlm_ros.training.rendering.track import SETTINGS_FILE, Track, record_track
 
 TRAINING_ROADS, ROAD_SECONDS, EPOCHS = 6, 15, 4
-FOG = Fault("fog", onset=20, growth=16)
-TEST_ROAD = (100, 40, FOG)  # its seed, its seconds and its fault
-
-
-def take_the_wheel(model: Path, film: Path) -> None:
-    """Until the car leaves its lane, since nobody answers the handover."""
-    pipeline, requested = Pipeline(model), False
-    steps = loop.drive(
-        Track(*TEST_ROAD).moments(), pipeline, GEOMETRY.wheelbase, SimulationSettings()
-    )
-    with open_video(film, pipeline.model) as video:
-        assert video is not None
-        for index, step in enumerate(steps):
-            moment, offset = step.moment, step.offsets[0]
-            note = f"rendered; {offset:+.2f} m from the lane's centre"
-            video.add(
-                moment.stamp, step.rgb, step.prediction, step.decision, moment.tire_angle, note
-            )
-            if step.decision.requested != requested:
-                requested = step.decision.requested
-                place = f"{index / RATE:.2f} s, {abs(offset):.2f} m off centre"
-                print(f"at {place}: {step.decision.description}")
-            if step.departed[0]:
-                print(f"at {index / RATE:.2f} s: nobody has taken over, so the car leaves its lane")
-                break
-    print(f"video: {film}")
+FOG = Fault("fog", onset=10, growth=12)
+TEST_ROAD = (100, 24, FOG)  # its seed, its seconds and its fault
+DRIVE = {"seed": 101, "fault": "fog", "fault_onset": 10, "fault_growth": 16}
 
 
 def main() -> None:
@@ -81,9 +54,12 @@ def main() -> None:
     print("== Scoring what the nodes published", flush=True)
     icnlm("evaluate", out / "model", out / "recording", "--out", out.absolute(), *cache)
     if not given.train:
-        print("== The model at the wheel, on the same rendered road", flush=True)
-        print("The fog should bring a handover before the car leaves its lane.", flush=True)
-        take_the_wheel(out / "model", out.absolute() / "overlay.mp4")
+        print("== The model at the wheel: simulator, perception, supervisor and controller")
+        print(
+            f"Fog rises after {DRIVE['fault_onset']} s. The car should stop in its lane.",
+            flush=True,
+        )
+        drive(out / "model", out.absolute() / "overlay.mp4", 60.0, **DRIVE)
 
 
 if __name__ == "__main__":

@@ -4,20 +4,13 @@ It does what replay.launch.py does, where there is no `ros2 launch`.
 """
 
 import argparse
-import os
-import signal
-import subprocess
 import sys
 import time
 from pathlib import Path
 
-from ament_index_python.packages import get_package_prefix
+import processes
 
 from icnlm_ros import cli
-from icnlm_ros.transport import no_frames_environment, profile_environment
-
-CONFIG = Path(__file__).parent.parent / "config"
-EXECUTABLES = Path(get_package_prefix("icnlm_ros"), "lib", "icnlm_ros")
 
 
 def icnlm(*arguments: object) -> None:
@@ -25,39 +18,22 @@ def icnlm(*arguments: object) -> None:
         sys.exit(code)
 
 
-def _start(node: str, **parameters: object) -> "subprocess.Popen[bytes]":
-    command = [str(EXECUTABLES / node), "--ros-args", "--log-level", "error"]
-    for name in ("vehicle.yaml", "replay.yaml"):
-        command += ["--params-file", str(CONFIG / name)]
-    for name, value in parameters.items():
-        text = "'" + str(value).replace("'", "''") + "'" if isinstance(value, Path) else value
-        command += ["-p", f"{name}:={text}"]
-    environment = os.environ | {
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
-        "ROS_DOMAIN_ID": str(1 + os.getpid() % 100),
-    }
-    if environment.get("ROS_DISTRO") == "humble":
-        environment["ROS_LOCALHOST_ONLY"] = "1"
-    profile = no_frames_environment if node == "supervisor" else profile_environment
-    return subprocess.Popen(command, env=environment | profile(CONFIG, environment))
-
-
 def play(model: Path, data: Path, recording: Path, rate: float, config: str) -> None:
     """What the nodes publish goes to ``recording``. A node that fails ends this program."""
     settings = {"config": Path(config)} if config else {}
-    nodes = [
-        _start("player", data=data, **settings, record=recording, rate=rate, wait_for_nodes=True),
-        _start("perception", model=model),
-        _start("supervisor"),
-    ]
+    player = {"data": data, **settings, "record": recording, "rate": rate, "wait_for_nodes": True}
+    own: dict[str, dict[str, object]] = {
+        "player": player,
+        "perception": {"model": model},
+        "supervisor": {},
+    }
+    nodes = [processes.start(name, "replay.yaml", **given) for name, given in own.items()]
     try:
         while all(node.poll() is None for node in nodes):
             time.sleep(0.05)
     finally:
-        for node in nodes:
-            node.send_signal(signal.SIGINT)
-        codes = [node.wait() for node in nodes]
-    if any(codes):
+        sound = processes.stop(nodes)
+    if not sound:
         sys.exit(1)
 
 

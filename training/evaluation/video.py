@@ -52,6 +52,10 @@ class OverlayVideo:
             rgb, prediction, decision.state, decision.description, span, geometry
         )
         overlay.annotate(picture, tire_angle, span, note)
+        self.add_picture(stamp, picture)
+
+    def add_picture(self, stamp: int, picture: Array) -> None:
+        """Add an overlay that is drawn already."""
         milliseconds = stamp // 1_000_000
         step, self._previous = milliseconds - self._previous, milliseconds
         self._time += step if 0 < step < _LONGEST_STEP else _USUAL_STEP
