@@ -10,6 +10,8 @@ ANGLE_UNITS = ("wheel-deg", "wheel-rad", "tire-deg", "tire-rad", "normalized")
 YAW_RATE, CURVATURE = "yaw-rate", "curvature"  # [rad/s] and [1/m]; only recordings may have these
 STEERING_UNITS = (*ANGLE_UNITS, YAW_RATE, CURVATURE)
 TRUE_ANGLE = "true_angle"  # the topic that this package writes
+CONTROL_MODE_TYPES = r"autoware_(auto_)?vehicle_msgs/msg/ControlModeReport"
+MANUAL_MODES = (3, 4, 5)  # its AUTONOMOUS_VELOCITY_ONLY, MANUAL and DISENGAGED
 
 
 class Convention(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
-from std_msgs.msg import Float64, Header
+from std_msgs.msg import Bool, Float64, Header
 from std_srvs.srv import Trigger
 
 from icnlm_ros.common.units import NANOSECONDS
@@ -107,6 +107,7 @@ class ControllerNode(Node):
         self._logged = controller.mode
         self._class = command_messages.message_class(options.message)
         self._commands = self.create_publisher(self._class, "command", 1)
+        self._engaged = self.create_publisher(Bool, "~/engaged", LATCHED)
         self._diagnostics = DiagnosticsPublisher(self, "icnlm_controller: command")
         handlers = {  # a flag that cannot be read counts as the driver's wish to stop
             "target_speed_topic": lambda value: controller.hear_target_speed(self._now(), value),
@@ -193,6 +194,7 @@ class ControllerNode(Node):
         if controller.mode != self._logged:
             self._logged = controller.mode
             self.get_logger().info(self._in_words())
+            self._engaged.publish(Bool(data=controller.mode != Mode.IDLE))
 
     def _in_words(self) -> str:
         return ": ".join(filter(None, [self._controller.mode.value, self._controller.reason]))
@@ -204,6 +206,7 @@ class ControllerNode(Node):
         obstacle = self._problem() or self._controller.obstacle(*self._now_and_speed())
         level = DiagnosticStatus.OK if mode in (Mode.IDLE, Mode.DRIVING) else DiagnosticStatus.WARN
         values = {"mode": mode.name, "can_engage": f"no, {obstacle}" if obstacle else "yes"}
+        self._engaged.publish(Bool(data=mode != Mode.IDLE))
         self._diagnostics.publish(level, self._in_words(), values)
 
 

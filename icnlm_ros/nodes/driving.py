@@ -10,7 +10,13 @@ from typing import Any
 from rclpy.node import Node
 
 from icnlm_ros.common.fields import JOINT_STATE_TYPE, FieldReader, reader_for
-from icnlm_ros.common.steering import Convention, is_kit_report, usual_steering
+from icnlm_ros.common.steering import (
+    CONTROL_MODE_TYPES,
+    MANUAL_MODES,
+    Convention,
+    is_kit_report,
+    usual_steering,
+)
 from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.monitor.engagement import Engagement
@@ -19,8 +25,6 @@ from icnlm_ros.nodes.typed_input import TypedInput
 
 SILENCE = 2.0  # [s] without a message
 _BOOL = "std_msgs/msg/Bool"
-_CONTROL_MODE = r"autoware_(auto_)?vehicle_msgs/msg/ControlModeReport"
-_MANUAL_MODES = (3, 4, 5)  # AUTONOMOUS_VELOCITY_ONLY, MANUAL and DISENGAGED
 _QUEUE = 50  # half a second of a CAN bus's steering
 
 
@@ -114,7 +118,7 @@ class EngagedInput:
         return ""
 
     def _handler_for(self, kind: str) -> Callable[[Any], None]:
-        by_mode = not self._field and bool(re.fullmatch(_CONTROL_MODE, kind))
+        by_mode = not self._field and bool(re.fullmatch(CONTROL_MODE_TYPES, kind))
         if not (self._field or by_mode or kind == _BOOL):
             raise IcnlmError("not a Bool or a ControlModeReport; name its field as TOPIC:FIELD")
         if kind == _BOOL:  # reports are repeated, so their silence is a fault
@@ -128,7 +132,7 @@ class EngagedInput:
                 self._unreadable = str(error)
                 return
             self._unreadable = ""
-            if self._engagement.hear_flag(value not in _MANUAL_MODES if by_mode else bool(value)):
+            if self._engagement.hear_flag(value not in MANUAL_MODES if by_mode else bool(value)):
                 self._on_refuted()
 
         return on_message

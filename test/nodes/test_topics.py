@@ -28,7 +28,8 @@ PINNED = {
     ("supervisor", "publisher"): DIAGNOSTICS | DECISIONS,
     ("supervisor", "service"): {"supervisor/acknowledge": "std_srvs/srv/Trigger"},
     ("controller", "subscriber"): DISTRIBUTION | DECISIONS,
-    ("controller", "publisher"): DIAGNOSTICS | {"command": "geometry_msgs/msg/TwistStamped"},
+    ("controller", "publisher"): DIAGNOSTICS
+    | {"command": "geometry_msgs/msg/TwistStamped", "controller/engaged": "std_msgs/msg/Bool"},
     ("controller", "service"): {
         f"controller/{name}": "std_srvs/srv/Trigger" for name in ("engage", "disengage")
     },
