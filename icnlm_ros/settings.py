@@ -119,12 +119,27 @@ class SourceSettings(Section):
         range=(0, 1),
         many=True,
     )
+    engaged: str | None = option(
+        None,
+        str,
+        "the flag in a bag that is true while no person steers: TOPIC, TOPIC:FIELD or none",
+    )
+    start: float | None = option(
+        None, float, "read each drive from so many seconds after its first frame", range=(0, 1e7)
+    )
+    end: float | None = option(
+        None, float, "read each drive until so many seconds after its first frame", range=(0, 1e7)
+    )
+    spans: str | None = option(
+        None, str, "read only the stretches in this CSV file, with the columns drive, start and end"
+    )
     wheelbase: float | None = None  # a copy of the car's, for a yaw rate
-    end: float | None = None  # no option: the seconds of each drive after which no frame is read
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_encoding(self.image_encoding)
+        if self.end is not None and self.end <= (self.start or 0):
+            raise IcnlmError(f"end must lie after start, which is {self.start or 0:g}")
         check_region("roi", self.roi or WHOLE)
 
 

@@ -39,9 +39,9 @@ def read_config(path: Path) -> dict[str, Any]:
             Settings().updated(**values)
         except IcnlmError as error:
             raise IcnlmError(f"{path}, line {key.start_mark.line + 1}: {error}") from error
-    if named := values.get("camera_info"):
-        beside = path.parent / (file := Path(os.path.expanduser(named)))
-        values["camera_info"] = str(beside if os.path.exists(beside) else file)
+    for name in filter(values.get, ("camera_info", "spans")):
+        beside = path.parent / (file := Path(os.path.expanduser(values[name])))
+        values[name] = str(beside if os.path.exists(beside) else file)
     return values
 
 

@@ -9,6 +9,7 @@ START, SECOND = 1_700_000_000 * 10**9, 10**9
 REPORT = "autoware_vehicle_msgs/SteeringReport"
 DEFINITIONS = {
     REPORT: "builtin_interfaces/Time stamp\nfloat32 steering_tire_angle",
+    "autoware_vehicle_msgs/ControlModeReport": "builtin_interfaces/Time stamp\nuint8 mode",
     **dict.fromkeys(
         ("autoware_vehicle_msgs/VelocityReport", "autoware_auto_vehicle_msgs/VelocityReport"),
         "std_msgs/Header header\nfloat32 longitudinal_velocity\nfloat32 lateral_velocity\n"

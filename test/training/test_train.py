@@ -22,6 +22,7 @@ from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.calibration.evidence import read_evidence
 from icnlm_ros.training.drives.comma2k19 import STEERING
+from icnlm_ros.training.drives.rendered import render_drive
 from icnlm_ros.training.network.export import run_network
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.weights import read_network
@@ -299,6 +300,18 @@ def test_a_stored_model_of_format_3_is_refitted_and_keeps_its_weights(icnlm, tmp
     assert refitted["mae"] < 1.05 * stored["mae"]
     assert 0.87 < refitted["coverage_90"] < 0.98
     assert distance(FORMAT_3_MODEL, tmp_path) == 0
+
+
+def test_one_recording_is_split_into_training_and_test_by_stretches(icnlm, tmp_path):
+    render_drive(tmp_path / "day", segments=1, frames=400, seed=3)
+    code, _, error = icnlm(
+        "calibrate", FORMAT_3_MODEL, tmp_path / "day", "--end", 12, "--out", tmp_path / "model"
+    )
+    assert code == 0, error
+    for start, seen in ((12, False), (4, True)):
+        options = ("--start", start, "--out", tmp_path / "report")
+        error = icnlm("evaluate", tmp_path / "model", tmp_path / "day", *options)[2]
+        assert ("in the calibration data too" in error) == seen
 
 
 def test_a_child_remembers_its_parents_drives(two_tracks, icnlm, refused, tmp_path):

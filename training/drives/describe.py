@@ -8,7 +8,7 @@ from icnlm_ros.camera.frame import Frame
 from icnlm_ros.common.units import NANOSECONDS, degrees_of
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.training.drives.bags.bag import Bag
-from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.drives.drive import WHOLE_DRIVE, Drive
 from icnlm_ros.training.drives.recordings import recordings
 from icnlm_ros.training.drives.signals.signal import Log
 
@@ -33,6 +33,11 @@ def describe_drive(drive: Drive) -> tuple[str, tuple[int, int] | None]:
     Signals that cannot be read are an error; a missing option is only told.
     """
     lines = [f"{drive.name}: {drive.kind}{', rendered' if drive.rendered else ''}"]
+    if drive.stretches != (WHOLE_DRIVE,):
+        parts = (
+            f"{start:g} to {end:g}".replace("inf", "the end") for start, end in drive.stretches
+        )
+        lines.append(f"its frames are read at these seconds: {', '.join(parts)}")
     span = None
     try:
         log = drive.log()

@@ -2,6 +2,7 @@
 
 import fnmatch
 import logging
+import math
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -10,10 +11,11 @@ from pathlib import Path
 from icnlm_ros.common.names import readable
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
-from icnlm_ros.training.common.text import read_text, visible
+from icnlm_ros.training.common.text import counted, read_text, visible
 from icnlm_ros.training.drives import comma2k19, donkey
 from icnlm_ros.training.drives.bags import bag, side_by_side
-from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.drives.drive import WHOLE_DRIVE, Drive
+from icnlm_ros.training.drives.spans import merged, read_spans
 from icnlm_ros.training.drives.tables import label_table, video_table
 from icnlm_ros.training.drives.tables.image_files import image_folders, image_names
 
@@ -24,7 +26,10 @@ _log = logging.getLogger(__name__)
 
 
 def find_drives(paths: Sequence[Path], settings: SourceSettings) -> list[Drive]:
-    """Every drive at or below the paths, once, each under a name of its own."""
+    """Every drive at or below the paths, once, each under a name of its own.
+
+    Each reads only the stretches that the settings choose.
+    """
     drives: list[Drive] = []
     visited: set[Path] = set()
     for path in paths:
@@ -59,7 +64,7 @@ def find_drives(paths: Sequence[Path], settings: SourceSettings) -> list[Drive]:
             continue
         drive.name += f" ({names[drive.name]})" if names[drive.name] > 1 else ""
         unique.append(drive)
-    return unique
+    return _with_stretches(unique, settings)
 
 
 def _search(
@@ -91,15 +96,44 @@ def split_excluded(drives: list[Drive], entries: Sequence[str]) -> tuple[list[Dr
         patterns += [name for line in listed if (name := line.split("#")[0].strip(" \t\"',;"))]
     excluded: set[Drive] = set()
     for pattern in patterns:
-        parts = readable(pattern).replace("|", "_").replace("\\", "/").strip("/").split("/")
-        plain = "/".join(parts[-2:])
-        forms = (plain, f"{plain}/*", f"{plain.split('/')[-1]}/*")
-        matches = {
-            drive
-            for drive in drives
-            if any(fnmatch.fnmatchcase(drive.name.lower(), form.lower()) for form in forms)
-        }
+        matches = _matching(drives, pattern)
         if not matches:
             _log.warning("--exclude %s matches no drive; `icnlm info DATA` lists them", pattern)
         excluded |= matches
     return [d for d in drives if d not in excluded], [d for d in drives if d in excluded]
+
+
+def _with_stretches(drives: list[Drive], settings: SourceSettings) -> list[Drive]:
+    """The drives, each told which stretches to read. Those that a spans file omits are left out."""
+    chosen = {drive: [] if settings.spans else [WHOLE_DRIVE] for drive in drives}
+    spans = read_spans(Path(settings.spans)) if settings.spans else []
+    by_name = {drive.name: {drive} for drive in drives}
+    named = {name: by_name.get(name) or _matching(drives, name) for name, _, _ in spans}
+    for name, start, end in spans:
+        for drive in named[name]:
+            chosen[drive].append((start, end))
+    for drive, own in chosen.items():
+        drive.stretches = merged(own, settings.start or 0.0, settings.end or math.inf)
+    if not (kept := [drive for drive in drives if drive.stretches]):
+        raise IcnlmError(
+            f"{settings.spans}: has no stretch of these drives, such as {drives[0].name}; check "
+            "its names, and --start and --end"
+        )
+    if unknown := [name for name, matches in named.items() if not matches]:
+        _log.warning("%s: no drive is called %s", settings.spans, " or ".join(unknown[:5]))
+    if len(kept) < len(drives):
+        _log.info(
+            "%s has no stretch of %s", settings.spans, counted(len(drives) - len(kept), "drive")
+        )
+    return kept
+
+
+def _matching(drives: list[Drive], pattern: str) -> set[Drive]:
+    parts = readable(pattern).replace("|", "_").replace("\\", "/").strip("/").split("/")
+    plain = "/".join(parts[-2:])
+    forms = (plain, f"{plain}/*", f"{plain.split('/')[-1]}/*")
+    return {
+        drive
+        for drive in drives
+        if any(fnmatch.fnmatchcase(drive.name.lower(), form.lower()) for form in forms)
+    }

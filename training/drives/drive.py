@@ -23,6 +23,7 @@ from icnlm_ros.training.drives.signals.signal import Found, Log, Signal, Vehicle
 
 Picture = Frame | BadFrameError
 Unread = Source | BadFrameError  # its pixels may still be encoded
+WHOLE_DRIVE = (0.0, math.inf)
 _Read = TypeVar("_Read", bound=Source)
 
 
@@ -40,6 +41,8 @@ class Drive(ABC):
         self.path = path
         self.settings = settings
         self.notes: list[str] = []  # what reading has found amiss so far
+        self.stretches: tuple[tuple[float, float], ...] = (WHOLE_DRIVE,)  # [s] that are read
+        self.began = 0  # the first frame's stamp; known once frames() has begun
         self.missing_frames = 0  # that have a time but no picture; known when frames() has ended
 
     @property
@@ -84,13 +87,28 @@ class Drive(ABC):
         """Each frame with its stamp in nanoseconds."""
 
     def unread_frames(self) -> Iterator[tuple[int, Unread]]:
-        """The same, cut to the region of interest, and up to the settings' end."""
-        roi, end, first = self.settings.roi or WHOLE, self.settings.end or math.inf, None
-        for stamp, each in self.whole_frames():
-            first = stamp if first is None else first
-            if stamp - first >= end * NANOSECONDS:
-                return
-            yield stamp, each if isinstance(each, BadFrameError) else cut_out(each, roi)
+        """The same within the stretches, and cut to the region of interest."""
+        roi, count, chosen = self.settings.roi or WHOLE, 0, 0
+        for count, (stamp, each) in enumerate(self.whole_frames(), 1):
+            self.began = stamp if count == 1 else self.began
+            if (stamp - self.began) / NANOSECONDS >= self.stretches[-1][1]:
+                break
+            if self.holds(stamp):
+                chosen += 1
+                yield stamp, each if isinstance(each, BadFrameError) else cut_out(each, roi)
+        if count and not chosen:
+            raise self.no_frames_error()
+
+    def holds(self, stamp: int) -> bool:
+        """Whether a stretch holds this stamp. A frame that is out of turn may precede the first."""
+        seconds = max(round((stamp - self.began) / NANOSECONDS, 6), 0.0)
+        return any(start <= seconds < end for start, end in self.stretches)
+
+    def no_frames_error(self) -> IcnlmError:
+        start = self.stretches[0][0]
+        return IcnlmError(
+            f"{self.path}: has no frame in the stretch from {start:g} s; check --start and --spans"
+        )
 
     def frames(self) -> Iterator[tuple[int, Picture]]:
         """The same, with all of their pixels."""

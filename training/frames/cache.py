@@ -23,7 +23,7 @@ from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.drives.signals.signal import Vehicle
 from icnlm_ros.training.frames.cache_entry import entry_of, filled
 
-_VERSION = 12  # of the entries; raise it when their content would change
+_VERSION = 13  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:
@@ -44,6 +44,7 @@ class CachedDrive:
     vehicle: Vehicle
     notes: list[str]
     missing_frames: int
+    began: int  # the stamp of the drive's first frame, which need not be among these
     stamps: Array
     status: Array
     angles: Array  # degrees, of the wheel or the tire as ``vehicle`` says; NaN without a label
@@ -145,7 +146,12 @@ def _decode(
         "speeds": log.speed.at(stamps) if log.speed else np.full(len(stamps), np.nan),
     }
     write_arrays(folder / "frames.npz", arrays)
-    facts = {"vehicle": log.vehicle, "notes": drive.notes, "missing": drive.missing_frames}
+    facts = {
+        "vehicle": log.vehicle,
+        "notes": drive.notes,
+        "missing": drive.missing_frames,
+        "began": int(drive.began),
+    }
     (folder / "drive.json").write_bytes(json.dumps(facts).encode())
 
 
@@ -162,6 +168,7 @@ def _load(drive: Drive, folder: Path, preprocessing: Preprocessing) -> CachedDri
         vehicle=Vehicle(*facts["vehicle"]),
         notes=facts["notes"],
         missing_frames=facts["missing"],
+        began=facts["began"],
         rows=np.cumsum(good, dtype=np.int32) - 1,
         **arrays,
     )

@@ -26,7 +26,8 @@ _log = logging.getLogger(__name__)
 
 def entry_of(drive: Drive, cache: Path, version: int, *recipe: object) -> Path:
     """The place for what ``recipe`` makes of this drive as it is now."""
-    key = [str(drive.path.resolve()), drive.name, version, asdict(drive.settings), *recipe]
+    settings = asdict(drive.settings) | {"spans": drive.stretches}
+    key = [str(drive.path.resolve()), drive.name, version, settings, *recipe]
     return cache / _digest(map(json.dumps, key)) / _digest(map(_state, drive.sources()))
 
 

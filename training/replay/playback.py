@@ -66,14 +66,13 @@ def _shots_of(drive: Drive) -> Iterator[Shot]:
     if log.vehicle.measures_tire and ratio is None:
         ratio = DEFAULT_STEERING_RATIO
         drive.note(f"no steering ratio is stated, so {ratio:g} is used (--steering-ratio)")
-    start = previous = None
+    previous = None
     for stamp, picture in drive.frames():
-        start = stamp if start is None else start
         yield Shot(
             drive=drive,
             first=previous is None,
             stamp=stamp,
-            offset=(stamp - start) / NANOSECONDS,
+            offset=(stamp - drive.began) / NANOSECONDS,
             gap=GAP_BETWEEN_DRIVES if previous is None else max(stamp - previous, 0) / NANOSECONDS,
             rgb=picture.rgb() if isinstance(picture, Frame) else None,
             wheel_angle=float(log.steering.at(stamp)) * log.vehicle.to_wheel(ratio or 1.0),

@@ -22,6 +22,7 @@ from icnlm_ros.common.steering import (
 )
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
+from icnlm_ros.training.drives.bags import engagement
 from icnlm_ros.training.drives.bags.camera import IMAGE_TYPES, VIDEO_TYPES, Camera
 from icnlm_ros.training.drives.bags.clocks import Times, for_frames, stamp_of
 from icnlm_ros.training.drives.bags.storage import (
@@ -32,12 +33,13 @@ from icnlm_ros.training.drives.bags.storage import (
     storage_files,
 )
 from icnlm_ros.training.drives.drive import Drive, Unread
-from icnlm_ros.training.drives.signals.signal import Found, Raw
+from icnlm_ros.training.drives.signals.signal import Found, Raw, Signal
 
 DISTRIBUTION_TYPE = "icnlm_ros/msg/SteeringDistribution"
 FORECAST_TYPE = "icnlm_ros/msg/SteeringForecast"
 CHECKS_TYPE = "icnlm_ros/msg/FrameChecks"
 STILLNESS_TYPE = "icnlm_ros/msg/FrameStillness"
+HANDOVER_TYPE = "icnlm_ros/msg/HandoverRequest"
 CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 SPEED = "true_speed"  # the topic that this package writes
 
@@ -82,6 +84,10 @@ class Bag(Drive):
     @property
     def image_topic(self) -> str:
         return self._camera.topic
+
+    @property
+    def frame_times(self) -> Times:
+        return self._camera.times
 
     def lens(self) -> tuple[Lens, str] | None:
         """By the first description beside the camera's topic, or by that of the only camera."""
@@ -128,7 +134,7 @@ class Bag(Drive):
         speed, throttle = self._speed(topic, is_rate, frames), None
         if speed is None and (yaw_rate_field(kind) or "Ackermann" in kind) and speed_field(kind):
             throttle = self._signal(topic, speed_field(kind), frames, "--speed")
-        return Found(steering, stated, speed, throttle)
+        return Found(steering, stated, speed, throttle, self._engaged(topic, frames))
 
     def whole_frames(self) -> Iterator[tuple[int, Unread]]:
         count = 0
@@ -185,7 +191,32 @@ class Bag(Drive):
         field = field or speed_field(self.storage.topics[topic].type)
         return self._signal(topic, field, frames, "--speed")
 
-    def _signal(self, topic: str, field: str, frames: Times | None, option: str) -> Raw:
+    def _engaged(self, steering_topic: str, frames: Times | None) -> Raw | None:
+        """Another's flag that is always true may be that of a person with a joystick."""
+        topic, _, field = (given := self.settings.engaged or "").partition(":")
+        if given.lower() == engagement.NONE:
+            return None
+        if given:
+            topic = self.choose(topic, [], "flag", "--engaged TOPIC[:FIELD]")
+            field = field or engagement.usual_field(self.storage.topics[topic].type)
+        elif found := engagement.find_flag(self.storage.topics, steering_topic):
+            topic, field = found
+        else:
+            return None
+        raw = self._signal(topic, field, frames, "--engaged", quietly=True)
+        flags = engagement.as_flags(raw.signal.values, self.storage.topics[topic].type, field)
+        if len(flags) and flags.all() and not (given or engagement.is_ours(topic)):
+            self.note(
+                f"by {topic}, the steering was by wire throughout; unless a person gave it, it is "
+                f"no label, so give --engaged {topic}"
+            )
+            return None
+        return raw._replace(signal=Signal(raw.signal.stamps, flags, hold=True))
+
+    def _signal(
+        self, topic: str, field: str, frames: Times | None, option: str, quietly: bool = False
+    ) -> Raw:
+        """``quietly`` leaves its clock unremarked, for a flag that has no stamps."""
         kind = self.storage.topics[topic].type
         if not field and kind != JOINT_STATE_TYPE:
             raise MissingOptionError(
@@ -203,6 +234,6 @@ class Bag(Drive):
         raw, findings = for_frames(
             frames, Times.of(topic, rows), np.array(values), self.settings.clock
         )
-        for finding in findings:
+        for finding in [] if quietly else findings:
             self.note(finding)
         return raw

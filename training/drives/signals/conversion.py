@@ -45,6 +45,8 @@ def make_log(found: Found, settings: SourceSettings, note: Note) -> Log:
     speeds = direction.at(steering.stamps) if direction else np.full(len(steering.stamps), np.nan)
     speeds, backwards = _forwards(speeds, steering, note)
     steering = steering.with_values(np.where(backwards, np.nan, steering.values))
+    if found.engaged is not None:
+        steering = _by_a_person(steering, found.engaged, note)
     if convention.angle_unit in ANGLE_UNITS:
         degrees = steering.values * convention.degrees_left
     else:
@@ -118,6 +120,21 @@ def _forwards(speeds: Array, steering: Signal, note: Note) -> tuple[Array, Array
         steps = np.diff(steering.stamps, append=steering.stamps[-1:]) / NANOSECONDS
         note(f"{steps[backwards].sum():.1f} s were driven in reverse, and have no labels")
     return speeds, backwards
+
+
+def _by_a_person(steering: Signal, engaged: Raw, note: Note) -> Signal:
+    """The steering without the times at which it was a controller's, which only copies itself."""
+    flags = engaged.on_frame_clock()
+    if steering.hold:
+        stamps = np.union1d(steering.stamps, flags.stamps)
+        steering = Signal(stamps, steering.at(stamps), hold=True)
+    if (automatic := flags.at(steering.stamps) > 0).any():
+        steps = np.diff(steering.stamps, append=steering.stamps[-1:]) / NANOSECONDS
+        note(
+            f"by {engaged.source}, no person steered for {steps[automatic].sum():.1f} s, which "
+            "have no labels (--engaged)"
+        )
+    return steering.with_values(np.where(automatic, np.nan, steering.values))
 
 
 def _from_motion(

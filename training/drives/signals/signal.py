@@ -63,6 +63,7 @@ class Found(NamedTuple):
     stated: Convention
     speed: Raw | None = None  # [m/s]
     throttle: Raw | None = None  # or any command that is below zero in reverse
+    engaged: Raw | None = None  # 1 from when no person steers, and 0 from when one does
 
 
 class Vehicle(NamedTuple):

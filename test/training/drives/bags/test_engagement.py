@@ -1,0 +1,47 @@
+"""Frames on which no person steered have no label."""
+
+import numpy as np
+import pytest
+
+from support.bag_builder import make, steady_drive, time, write_mcap
+from support.recordings import read
+
+
+def drive_with(path, topic, flag, engaged=range(20, 40)):
+    """The flag is sent only when it changes."""
+    changes = [k for k in range(60) if not k or (k in engaged) != (k - 1 in engaged)]
+    flags = [(topic, k / 20, flag(k / 20, k in engaged)) for k in changes]
+    return write_mcap(path / "day.mcap", sorted([*flags, *steady_drive(60)], key=lambda m: m[1]))
+
+
+def as_bool(_, engaged):
+    return make("std_msgs/Bool", engaged)
+
+
+def as_mode(seconds, engaged):
+    return make("autoware_vehicle_msgs/ControlModeReport", time(seconds), 1 if engaged else 4)
+
+
+def unlabelled(path, **options):
+    return np.flatnonzero(np.isnan(read(path, **options)[3])).tolist()
+
+
+@pytest.mark.parametrize(
+    ("topic", "flag", "options"),
+    [
+        ("/car/controller/engaged", as_bool, {}),
+        ("/vehicle/status/control_mode", as_mode, {}),
+        ("/autopilot", as_bool, {"engaged": "/autopilot"}),
+    ],
+)
+def test_the_engaged_time_has_no_labels(tmp_path, topic, flag, options):
+    path = drive_with(tmp_path, topic, flag)
+    assert unlabelled(path, **options) == list(range(20, 40))
+    assert "no person steered for 1.0 s" in " ".join(read(path, **options)[0].notes)
+    assert unlabelled(path, engaged="none") == []
+
+
+def test_another_flag_that_is_always_set_is_only_remarked_on(tmp_path):
+    path = drive_with(tmp_path, "/control_mode", as_mode, range(60))
+    assert unlabelled(path) == []
+    assert "give --engaged /control_mode" in " ".join(read(path)[0].notes)
