@@ -1,5 +1,6 @@
 """From a frame to its steering distribution: intake, network, head, margin."""
 
+import copy
 import os
 from collections.abc import Sequence
 from functools import partial
@@ -91,6 +92,12 @@ class Pipeline:
         )
         self._interpret = Interpreter(self.model)
         self._last: tuple[int, Sample, Prediction] | None = None
+
+    def another(self) -> "Pipeline":
+        """One with a past of its own, on the same backend."""
+        other = copy.copy(self)
+        other.restart()
+        return other
 
     def predict(self, image: Any, stamp: int | None = None) -> Prediction:
         """The distribution for anything that Predictor.predict takes, or for a Frame.

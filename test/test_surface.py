@@ -48,7 +48,7 @@ CONSTANTS = {  # by value, from 0
 SOURCE = (
     "config image-topic image-encoding distribution-topic steering speed angle-unit positive "
     "full-lock steering-ratio frame-rate roi images clock first-frame video-start steering-lag "
-    "steering-zero steering-hold"
+    "steering-zero steering-hold engaged start end spans"
 )
 FILTERS = "max-angle min-speed every exclude steering-average"
 CAR = "wheelbase camera-height horizon focal-length assume-speed straight-ahead camera-info"
@@ -62,9 +62,10 @@ FLAGS = {
     + FIT.removeprefix("prior "),
     "fit": f"out plot config {FIT}",
     "predict": "backend precision json levels steering-ratio roi",
-    "evaluate": f"out cache backend precision use video wheelbase assume-speed {SOURCE} {FILTERS}",
+    "evaluate": "out cache backend precision use video wheelbase assume-speed against faults "
+    f"params {SOURCE} {FILTERS}",
     "simulate": "out backend precision video steering-delay departure-distance max-angle "
-    f"min-speed exclude {SOURCE} {CAR}",
+    f"params min-speed exclude {SOURCE} {CAR}",
     "compare": f"out cache train test {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
     "to-bag": f"out image-format exclude camera-info wheelbase {SOURCE}",
     "engine": "precision",

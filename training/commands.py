@@ -3,9 +3,8 @@
 import logging
 import os
 from argparse import Namespace
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from icnlm_ros.camera.preprocessing import FROZEN_REPEATS
 from icnlm_ros.common.destinations import check_folder
@@ -17,7 +16,7 @@ from icnlm_ros.model.regression_head import LEVEL
 from icnlm_ros.model.weights_in_words import weights_in_words
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SETTINGS, Settings
-from icnlm_ros.training.common.text import by_reason, counted, handover_causes
+from icnlm_ros.training.common.text import handovers_in_words
 from icnlm_ros.training.evaluation.verdict import verdict
 from icnlm_ros.training.settings_file import read_config
 
@@ -158,56 +157,20 @@ def _plot_fit(fitted: "Fitted", settings: Settings, path: Path | None) -> None:
     print(f"picture: {path}")
 
 
-def _handovers(supervisor: Mapping[str, Any]) -> str:
-    return counted(supervisor["handovers"], "handover") + handover_causes(supervisor)
+def evaluate(arguments: Namespace) -> int:
+    from icnlm_ros.training.evaluation.command import run_evaluate
 
-
-def evaluate(arguments: Namespace) -> None:
-    from icnlm_ros.training.evaluation.evaluate import evaluate as score
-    from icnlm_ros.training.evaluation.evaluate import film
-    from icnlm_ros.training.evaluation.report import write_report, write_unlabelled_report
-    from icnlm_ros.training.evaluation.video import open_video
-    from icnlm_ros.training.scoring import metrics
-
-    settings = _settings(arguments)
-    video_path, cache = arguments.video, _cache(arguments)
-    pipeline = Pipeline(arguments.model, backend=arguments.backend, precision=arguments.precision)
-    evaluation = score(pipeline, arguments.data, settings, cache, arguments.use)
-    if evaluation.has_steering:
-        results = write_report(arguments.out, evaluation)
-        headline = metrics.headline(results, results["units"])
-    else:
-        results = write_unlabelled_report(arguments.out, evaluation)
-        headline = f"{results['frames']} frames without steering, so no accuracy"
-    print(f"{'rendered drive: ' if results['rendered'] else ''}{headline}")
-    if raw := results.get("raw_labels"):
-        print(
-            f"against the steering without its average: {metrics.headline(raw, results['units'])}"
-        )
-    if forecast := results.get("forecast"):
-        far = forecast["distances"][-1]
-        print(
-            f"the forecast for {far['metres']:.3g} m ahead: mean error {far['mae']:.2f} (holding "
-            f"the present angle: {far['held_mae']:.2f}); the 90% intervals hold "
-            f"{far['coverage_90']:.1%}"
-        )
-    supervisor = "a supervisor that knows the speed" if evaluation.uses_speed else "the supervisor"
-    print(f"{supervisor} asks for {_handovers(results['supervisor'])}")
-    print(f"frames too bad to predict: {by_reason(results['bad_frames'])}")
-    print(evaluation.account.summary())
-    print(f"report: {arguments.out / 'report.html'}")
-    with open_video(video_path, pipeline.model) as video:
-        if video is not None:
-            film(evaluation, video)
-            print(f"video: {video_path}")
+    return run_evaluate(arguments, _settings(arguments), _cache(arguments))
 
 
 def simulate(arguments: Namespace) -> None:
+    from icnlm_ros.training.evaluation.parameter_file import read_parameters
     from icnlm_ros.training.evaluation.video import open_video
     from icnlm_ros.training.simulation.report import headline
     from icnlm_ros.training.simulation.simulate import simulate as drive
 
     settings, video_path = _settings(arguments), arguments.video
+    parameters = arguments.params and read_parameters(arguments.params)
     pipeline = Pipeline(
         arguments.model,
         backend=arguments.backend,
@@ -215,9 +178,9 @@ def simulate(arguments: Namespace) -> None:
         frozen_repeats=FROZEN_REPEATS,
     )
     with open_video(video_path, pipeline.model) as video:
-        results = drive(pipeline, arguments.data, settings, arguments.out, video)
-    kind = "rendered" if results["rendered"] else "recorded"
-    print(f"{results['seconds']:.0f} s along {kind} drives; {_handovers(results['supervisor'])}")
+        results = drive(pipeline, arguments.data, settings, arguments.out, video, parameters)
+    kind, handovers = "rendered" if results["rendered"] else "recorded", results["supervisor"]
+    print(f"{results['seconds']:.0f} s along {kind} drives; {handovers_in_words(handovers)}")
     print(headline(results))
     print(f"report: {arguments.out / 'report.html'}")
     if video_path:

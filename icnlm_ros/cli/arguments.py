@@ -20,6 +20,8 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
+        if self.prog.endswith(" compare") and "required" in message:
+            message += "; to compare two models, run `icnlm evaluate NEW DATA --against OLD`"
         self.exit(2, f"error: {message}; see `{self.prog} --help`\n")
 
 
@@ -100,7 +102,16 @@ def make_parser() -> argparse.ArgumentParser:
         "--use",
         choices=("auto", "recorded", "images"),
         default="auto",
-        help="score a bag's recorded distributions, or run the model on its images",
+        help="score a bag's recorded distributions and handovers, or run the model on its images",
+    )
+    evaluate.add_argument(
+        "--against",
+        type=Path,
+        metavar="OTHER_MODEL",
+        help="score this model on the same frames, and exit with 3 if MODEL is clearly worse",
+    )
+    evaluate.add_argument(
+        "--faults", action="store_true", help="also add each kind of fault to the drives' frames"
     )
     _add_settings(evaluate, *reading, "wheelbase", "assume_speed")
 
@@ -111,6 +122,12 @@ def make_parser() -> argparse.ArgumentParser:
     _add_settings(simulate, *driving, *reading, without="every steering_average")
 
     for showing in (evaluate, simulate):
+        showing.add_argument(
+            "--params",
+            type=Path,
+            metavar="YAML",
+            help="work out the handovers by the supervisor's parameters in this ROS file",
+        )
         showing.add_argument(
             "--video",
             type=_video_file,

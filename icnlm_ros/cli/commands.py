@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.addHandler(handler)
     log.setLevel(logging.INFO if os.environ.get("RANK", "0") == "0" else logging.ERROR)
     try:
-        _run(arguments)
+        return _run(arguments) or 0
     except IcnlmError as error:
         log.error("%s", error)
     except BrokenPipeError:  # the reader, such as `head`, has had enough
@@ -63,8 +63,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         log.error("interrupted; the same command goes on from what was saved")
         return 130
-    else:
-        return 0
     finally:
         log.removeHandler(handler)
     return 1
@@ -76,7 +74,8 @@ class _Formatter(logging.Formatter):
         return label + record.getMessage()
 
 
-def _run(arguments: Namespace) -> None:
+def _run(arguments: Namespace) -> int | None:
+    """The exit code, if a command has one of its own."""
     if arguments.command == "predict":
         _predict(arguments)
     elif arguments.command == "engine":
@@ -92,7 +91,9 @@ def _run(arguments: Namespace) -> None:
         with needs_extra(extra, f"icnlm {arguments.command}"), reserved_outputs(arguments):
             from icnlm_ros.training import commands
 
-            getattr(commands, arguments.command.replace("-", "_"))(arguments)
+            code: int | None = getattr(commands, arguments.command.replace("-", "_"))(arguments)
+            return code
+    return None
 
 
 def _predict(arguments: Namespace) -> None:

@@ -11,10 +11,11 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import check_destination, is_part_of_model
 
 _PAGES = ("report.html", "metrics.json")
+_TABLES = ("predictions.csv", "handovers.csv", "moments.csv")
 _REPORTS = {
     "simulate": _PAGES,
-    "evaluate": (*_PAGES, "predictions.csv"),
-    "compare": (*_PAGES, "predictions.csv"),
+    "evaluate": (*_PAGES, *_TABLES),
+    "compare": (*_PAGES, *_TABLES),
 }
 
 

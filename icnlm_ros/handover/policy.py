@@ -16,6 +16,7 @@ from icnlm_ros.handover.frame_time import FrameTime
 from icnlm_ros.handover.still_picture import StillPicture
 from icnlm_ros.prediction import FrameStatus, is_whole_forecast
 
+CLEARED = "cleared, waiting for acknowledgement"  # in the description of a latched request
 _JUDGEMENTS = {Cause.HIGH_VARIANCE, *NOVELTY}  # of a whole, timely distribution
 
 
@@ -110,7 +111,7 @@ class HandoverPolicy:
             state = State.URGENT if urgent else State.REQUESTED
             summary = "take over now" if urgent else "take over"
             if not active:
-                summary += " (cleared, waiting for acknowledgement)"
+                summary += f" ({CLEARED})"
             return self._decision(state, self._request_causes, summary)
         if self._trusted:
             return Decision(State.NOMINAL, (), "nominal")

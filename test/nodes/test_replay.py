@@ -23,6 +23,15 @@ def drive(tmp_path_factory):
     return folder
 
 
+def assert_same_handovers(live, offline):
+    """The player does not wait for the supervisor, so a recorded decision may lag some frames."""
+    assert (live["supervisor"]["recorded"], offline["supervisor"]["recorded"]) == (True, False)
+    for recorded, found in zip(live["handovers"], offline["handovers"], strict=True):
+        assert recorded["description"] == found["description"]
+        for edge in ("start", "end"):
+            assert recorded[edge] == pytest.approx(found[edge], abs=0.3)
+
+
 @pytest.mark.parametrize("source", ["drive", "bag"])
 def test_replay_loses_no_frame_and_gives_the_offline_metrics(graph, drive, tmp_path, icnlm, source):
     if source == "bag":
@@ -46,7 +55,7 @@ def test_replay_loses_no_frame_and_gives_the_offline_metrics(graph, drive, tmp_p
     )
     for name in ("frames", "mae", "crps", "log_score", "coverage_90", "bad_frames", "novel_share"):
         assert live[name] == pytest.approx(offline[name]), name
-    assert live["supervisor"] == offline["supervisor"]
+    assert_same_handovers(live, offline)
     assert not live["warnings"]
 
 
@@ -86,10 +95,8 @@ def test_a_replay_of_format_2_records_its_checks_and_equals_the_offline_run(grap
     live, offline = (
         json.loads((tmp_path / n / "metrics.json").read_text()) for n in ("live", "offline")
     )
-    assert (live["crps"], live["supervisor"]) == (
-        pytest.approx(offline["crps"]),
-        offline["supervisor"],
-    )
+    assert live["crps"] == pytest.approx(offline["crps"])
+    assert_same_handovers(live, offline)
     assert "camera fault" in live["supervisor"]["by_cause"]
     with av.open(tmp_path / "live/overlay.mp4") as video:
         skies = [frame.to_ndarray(format="rgb24")[70].mean() for frame in video.decode(video=0)]

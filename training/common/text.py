@@ -127,6 +127,14 @@ def handover_causes(supervisor: Mapping[str, Any]) -> str:
     return f" ({', '.join(parts)})" if parts else ""
 
 
+def handovers_in_words(supervisor: Mapping[str, Any]) -> str:
+    """Their number, their causes and their share of the time."""
+    share = f", for {supervisor['time_handed_over']:.1%} of the time" * bool(
+        supervisor["handovers"]
+    )
+    return counted(supervisor["handovers"], "handover") + handover_causes(supervisor) + share
+
+
 def counted(count: int, thing: str) -> str:
     """As in "1 handover" and "2 handovers"."""
     return f"{count} {thing}{'' if count == 1 else 's'}"

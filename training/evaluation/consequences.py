@@ -27,7 +27,7 @@ def summarize(evaluation: Evaluation) -> dict[str, Any] | None:
         labels = evaluation.runs[frames["run"][row]].labels
         return {
             "drive": labels.name,
-            "seconds": float(frames["stamp"][row] - labels.stamps[0]) / NANOSECONDS,
+            "seconds": float(frames["stamp"][row] - labels.began) / NANOSECONDS,
             "metres": float(drift[row]),
             "std_deg": float(deviation[row]),
             "handover": bool(frames["handover"][row]),

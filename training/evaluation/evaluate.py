@@ -1,31 +1,37 @@
 """A model against drives: every frame scored, and the handovers that it would bring."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from icnlm_ros.camera.geometry import Geometry
-from icnlm_ros.common.units import Array, degrees_of, tire_radians_per_wheel_degree
+from icnlm_ros.common.units import NANOSECONDS, Array, degrees_of, tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError, MissingOptionError
-from icnlm_ros.handover.doubts import Cause, Observation, PolicySettings, find_doubts
-from icnlm_ros.handover.policy import Decision
 from icnlm_ros.model.model import Model
 from icnlm_ros.pipeline import Pipeline
-from icnlm_ros.planning import SteeringDensity
 from icnlm_ros.prediction import USUAL_WHEELBASE, FrameStatus
 from icnlm_ros.settings import CarSettings, Settings
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.common.workers import count_workers, ordered_map
 from icnlm_ros.training.drives.bags.bag import Bag
+from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.evaluation.drift import drifts
-from icnlm_ros.training.evaluation.runs import ModelRun, RecordedRun, Run, recorded_model
-from icnlm_ros.training.evaluation.supervision import OfflineSupervisor, usual_period
+from icnlm_ros.training.evaluation.following import Followed, Supervision, Targets, follow
+from icnlm_ros.training.evaluation.handovers import Decisions, Handover
+from icnlm_ros.training.evaluation.parameter_file import VehicleParameters, use_speed_topic
+from icnlm_ros.training.evaluation.runs import (
+    ModelRun,
+    RecordedRun,
+    Run,
+    recorded_model,
+    steering_ratio,
+)
+from icnlm_ros.training.evaluation.supervision import OfflineSupervisor
 from icnlm_ros.training.evaluation.video import OverlayVideo
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.filters import select_frames
@@ -33,31 +39,19 @@ from icnlm_ros.training.frames.loading import choose_drives, load_drives
 from icnlm_ros.training.frames.overlap import OverlapWarner
 from icnlm_ros.training.frames.stick import averaged, choose_average
 from icnlm_ros.training.frames.timeline import Timeline
-from icnlm_ros.training.scoring.scores import Predictive, Scores, ScoreSheet
+from icnlm_ros.training.scoring.scores import Scores, ScoreSheet
 from icnlm_ros.training.survey.lenses import car_of
 
 _OFFSET_DEGREES = 3.0
-_FRAME = np.dtype(
-    [
-        ("run", "i4"),
-        ("index", "i4"),
-        ("stamp", "i8"),
-        ("angle", "f8"),
-        ("raw_angle", "f8"),
-        ("status", "u1"),
-        ("novelty", "f8"),
-        ("handover", "?"),
-        ("causes", "u1"),  # bit k for Cause k
-    ]
-)
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """``frames`` has a record for each labelled frame; ``scores`` has those whose status is OK.
+    """``frames`` has a record for each frame that the filters let through.
 
-    If no drive has any steering, all frames count, and their angle is NaN.
+    ``scores`` has those that have a distribution and a label, or all with a distribution if no
+    drive has any steering.
     """
 
     model: Model
@@ -65,37 +59,58 @@ class Evaluation:
     frames: Array
     scores: Scores
     account: Account
-    every: int  # k, where every k-th frame was used
     cars: list[CarSettings]  # one for each run
     steering_average: float  # [s] between each ``raw_angle`` and the ``angle`` that is scored
     raw_scores: Scores | None  # against the former, if they differ
     # For each of ``frames``: the forecast's mean, standard deviation and interval in wheel
     # degrees, (frames, 4, distances). They are NaN where a frame has none.
     forecasts: Array
+    # One item for each run.
+    decisions: list[Decisions]
+    handovers: list[list[Handover]]
+    recorded: list[bool]  # whether those are the vehicle's own
+    uses_speed: bool  # whether any are those of a supervisor with a speed topic
+    parameters: VehicleParameters | None
 
-    @property
+    @cached_property
     def has_steering(self) -> bool:
         return any(run.has_steering for run in self.runs)
-
-    @property
-    def uses_speed(self) -> bool:
-        """Whether some drive's handovers are those of a supervisor with a speed topic."""
-        return any(map(has_speed, self.runs))
 
     @property
     def unit(self) -> str:
         return degrees_of(max(steering_ratio(run, self.model) for run in self.runs))
 
-    @property
+    @cached_property
     def good(self) -> Array:
-        return self.frames["status"] == FrameStatus.OK
+        """The frames that are in ``scores``."""
+        return _are_scored(self.frames, self.has_steering)
 
-    @property
+    @cached_property
+    def seconds(self) -> Array:
+        """From its drive's beginning to each frame."""
+        began = np.array([run.labels.began for run in self.runs])[self.frames["run"]]
+        return (self.frames["stamp"] - began) / NANOSECONDS
+
+    def unseen_seconds(self, number: int) -> float:
+        """The time of a run's handovers in which no frame came at all."""
+        run, handovers = self.runs[number], self.handovers[number]
+        stamps, period = np.sort(run.labels.stamps), round(run.period * NANOSECONDS)
+        gaps = np.flatnonzero((np.diff(stamps) >= 3 * period) & (not run.source.may_pause)).tolist()
+        return (
+            sum(
+                max(min(each.end, stamps[gap + 1]) - max(each.start, stamps[gap] + period), 0)
+                for gap in gaps
+                for each in handovers
+            )
+            / NANOSECONDS
+        )
+
+    @cached_property
     def timeline(self) -> Timeline:
         return Timeline(self.frames["run"], self.frames["stamp"])
 
     def column(self, name: str) -> Array:
-        """A score for each labelled frame, NaN where there is none."""
+        """A score for each frame, NaN where there is none."""
         values = np.full(len(self.frames), np.nan)
         values[self.good] = self.scores[name]
         return values
@@ -107,7 +122,7 @@ class Evaluation:
         return np.concatenate(
             [
                 run.labels.speeds[own]
-                if has_speed(run)
+                if run.has_speed
                 else np.full(len(own), car.assume_speed or np.nan)
                 for run, car, own in zip(self.runs, self.cars, by_run, strict=True)
             ]
@@ -136,81 +151,127 @@ class Evaluation:
         return np.concatenate(list(map(drifts, *by_run)))
 
 
-class _Targets(NamedTuple):
-    """What one run's frames are scored against."""
-
-    keep: Array
-    angles: list[Array]  # wheel degrees; if they are averaged, the raw ones follow
+def _are_scored(frames: Array, has_steering: bool) -> Array:
+    return (frames["status"] == FrameStatus.OK) & (
+        np.isfinite(frames["angle"]) | (not has_steering)
+    )
 
 
 def _wheel_angles(run: Run, model: Model) -> Array:
     return run.labels.angles * run.labels.vehicle.to_wheel(steering_ratio(run, model))
 
 
-def has_speed(run: Run) -> bool:
-    return bool(np.isfinite(run.labels.speeds).any())
-
-
 def _wheelbase(car: CarSettings) -> float:
     return car.wheelbase or USUAL_WHEELBASE
 
 
-def _supervisor(run: Run, car: CarSettings, every: int) -> Callable[[int, Any], Decision]:
-    """From a frame's index and prediction to the decision, at the drive's speed if it logs one."""
-    labels, logged = run.labels, has_speed(run)
-    supervisor = OfflineSupervisor(
-        usual_period(labels.stamps) * every, _wheelbase(car), run.source.may_pause
+def evaluate(
+    pipeline: Pipeline,
+    paths: Sequence[Path],
+    settings: Settings,
+    cache: Path,
+    use: str = "auto",
+    parameters: VehicleParameters | None = None,
+) -> Evaluation:
+    """``use`` chooses between what a bag has ``recorded`` and its ``images``.
+
+    With the vehicle's ``parameters``, the handovers are worked out even if the bag has its own.
+    """
+    model, account = pipeline.model, Account()
+    drives = choose_drives(paths, settings, account)
+    use_speed_topic(drives, parameters)
+    runs = _open_runs(pipeline, drives, settings, cache, use, account)
+    has_steering, every = any(run.has_steering for run in runs), settings.filters.every or 1
+    seconds, targets = _choose_targets(runs, model, settings, account)
+    cars = [car_of(run.source, settings, model, account) for run in runs]
+    if any(run.has_speed and not car.wheelbase for run, car in zip(runs, cars, strict=True)):
+        assumed = USUAL_WHEELBASE
+        _log.info("a wheelbase of %g m is assumed; give the car's as --wheelbase", assumed)
+    supervisions = [
+        _supervision(run, car, model, every, use, parameters, account)
+        for run, car in zip(runs, cars, strict=True)
+    ]
+    sheets, parts = [ScoreSheet(model.margin) for _ in targets[0].angles], []
+    followed = _follow_all(pipeline, runs, targets, supervisions)
+    for part in progress(followed, "predicting", "drives", total=len(runs)):
+        parts.append(part._replace(sheets=[]))
+        for sheet, more in zip(sheets, part.sheets, strict=True):
+            sheet.extend(more)
+    frames = np.concatenate([part.frames for part in parts])
+    if not len(good := frames[_are_scored(frames, has_steering)]):
+        causes = "; ".join([f"{len(frames)} bad frames", account.summary(), *account.warnings[:2]])
+        raise IcnlmError(f"{paths[0]}: no labelled frame has a distribution to score ({causes})")
+    scores, *raw_scores = (sheet.finish(Timeline(good["run"], good["stamp"])) for sheet in sheets)
+    _warn_of_offsets(runs, model, scores, account)
+    return Evaluation(
+        model=model,
+        runs=runs,
+        frames=frames,
+        scores=scores,
+        account=account,
+        cars=cars,
+        steering_average=seconds,
+        raw_scores=next(iter(raw_scores), None),
+        forecasts=np.concatenate([part.forecasts for part in parts]),
+        decisions=[part.decisions for part in parts],
+        handovers=[part.handovers for part in parts],
+        recorded=[each.supervisor is None for each in supervisions],
+        uses_speed=any(each.knows_speed for each in supervisions),
+        parameters=parameters,
     )
 
-    def decide(index: int, prediction: Any) -> Decision:
-        speed = float(labels.speeds[index]) if logged else None
-        return supervisor.observe(int(labels.stamps[index]), prediction, speed)
 
-    return decide
-
-
-def steering_ratio(run: Run, model: Model) -> float:
-    """Of the car that drove, where that is known."""
-    return run.labels.vehicle.steering_ratio or model.steering_ratio
-
-
-def evaluate(
-    pipeline: Pipeline, paths: Sequence[Path], settings: Settings, cache: Path, use: str = "auto"
-) -> Evaluation:
-    """``use`` chooses between a bag's ``recorded`` distributions and its ``images``."""
-    model, account = pipeline.model, Account()
-    runs = _open_runs(pipeline, paths, settings, cache, use, account)
-    overlap = OverlapWarner(model.provenance, account)
-    has_steering, every = any(run.has_steering for run in runs), settings.filters.every or 1
-    given = settings.filters.steering_average
+def _choose_targets(
+    runs: list[Run], model: Model, settings: Settings, account: Account
+) -> tuple[float, list[Targets]]:
+    """The seconds over which the labels are averaged, and each run's targets."""
+    overlap, given = OverlapWarner(model.provenance, account), settings.filters.steering_average
     seconds = choose_average(
         model.steering_average or None if given is None else given,
         ((_wheel_angles(r, model) / steering_ratio(r, model), r.labels.stamps) for r in runs),
     )
-    targets = []
+    has_steering, targets = any(run.has_steering for run in runs), []
     for run in runs:
         labels, raw = run.labels, _wheel_angles(run, model)
         overlap.check(labels.name, labels.angles)
         angles = averaged(raw, labels.stamps, seconds)
         filtered = angles if has_steering else np.zeros(len(angles))
-        keep = select_frames(labels.name, filtered, labels.speeds, settings.filters, account)
-        targets.append(_Targets(keep, [angles, raw] if seconds else [raw]))
-    sheets, parts = [ScoreSheet(model.margin) for _ in targets[0].angles], []
-    cars = [car_of(run.source, settings, model, account) for run in runs]
-    if any(has_speed(run) and not car.wheelbase for run, car in zip(runs, cars, strict=True)):
-        assumed = USUAL_WHEELBASE
-        _log.info("a wheelbase of %g m is assumed; give the car's as --wheelbase", assumed)
-    followed = _follow_all(pipeline, runs, cars, targets, every)
-    for records, ahead, own in progress(followed, "predicting", "drives", total=len(runs)):
-        parts.append((records, ahead))
-        for sheet, more in zip(sheets, own, strict=True):
-            sheet.extend(more)
-    frames, forecasts = map(np.concatenate, zip(*parts, strict=True))
-    good = frames[frames["status"] == FrameStatus.OK]
-    if not len(good):
-        causes = "; ".join([f"{len(frames)} bad frames", account.summary(), *account.warnings[:2]])
-        raise IcnlmError(f"{paths[0]}: no labelled frame has a distribution to score ({causes})")
-    scores, *raw_scores = (sheet.finish(Timeline(good["run"], good["stamp"])) for sheet in sheets)
+        scored = select_frames(labels.name, filtered, labels.speeds, settings.filters, account)
+        keep = select_frames(
+            labels.name, np.nan_to_num(angles), labels.speeds, settings.filters, Account()
+        )
+        targets.append(Targets(keep, scored, [angles, raw] if seconds else [raw]))
+    return seconds, targets
+
+
+def _supervision(
+    run: Run,
+    car: CarSettings,
+    model: Model,
+    every: int,
+    use: str,
+    parameters: VehicleParameters | None,
+    account: Account,
+) -> Supervision:
+    """The vehicle's own decisions count unless the user asks what else would have happened."""
+    recorded, source, name = run.recorded_decisions(), run.source, run.labels.name
+    if recorded and isinstance(source, Bag):
+        is_own = isinstance(run, RecordedRun) or recorded_model(source) in (None, model.model_id)
+        if is_own and use != "images" and parameters is None:
+            return Supervision(None, recorded, False)
+        _log.info("%s: its handovers are worked out anew, in the place of those it recorded", name)
+    knows_speed = run.has_speed and (parameters is None or bool(parameters.speed_topic))
+    if parameters and parameters.speed_topic and not run.has_speed:
+        account.warn(
+            f"{name}: has no speed, so its handovers are those of a supervisor with no "
+            "speed_topic; name the speed with --speed"
+        )
+    may_pause = source.may_pause or len(source.stretches) > 1
+    supervisor = OfflineSupervisor(run.period * every, _wheelbase(car), may_pause, parameters)
+    return Supervision(supervisor, recorded, knows_speed)
+
+
+def _warn_of_offsets(runs: list[Run], model: Model, scores: Scores, account: Account) -> None:
     by_run = scores.timeline.by_drive(scores["angle"] - scores["mean"], len(runs))
     for run, residuals in zip(runs, by_run, strict=True):
         if len(residuals) > 100 and abs(bias := np.median(residuals)) > _OFFSET_DEGREES:
@@ -220,28 +281,23 @@ def evaluate(
                 "the prediction (median); the sensor may be off zero, or the camera turned, so "
                 "run `icnlm info --check` on it"
             )
-    raw_score = next(iter(raw_scores), None)
-    return Evaluation(
-        model, runs, frames, scores, account, every, cars, seconds, raw_score, forecasts
-    )
 
 
 def film(evaluation: Evaluation, video: OverlayVideo) -> None:
     """Go through the drives again, with their whole frames."""
-    for run, car in zip(
-        progress(evaluation.runs, "filming", "drives"), evaluation.cars, strict=True
-    ):
+    runs = progress(evaluation.runs, "filming", "drives")
+    for run, car, decisions in zip(runs, evaluation.cars, evaluation.decisions, strict=True):
         labels, ratio = run.labels, steering_ratio(run, evaluation.model)
         tire_angles = np.radians(_wheel_angles(run, evaluation.model) / ratio)
-        decide, geometry = _supervisor(run, car, evaluation.every), Geometry.of(car)
         for index, prediction, rgb in run.with_frames():
-            stamp, decision = int(labels.stamps[index]), decide(index, prediction)
+            stamp, geometry = int(labels.stamps[index]), Geometry.of(car)
+            decision = decisions.at(stamp)
             video.add(stamp, rgb, prediction, decision, tire_angles[index], labels.name, geometry)
 
 
 def _open_runs(
     pipeline: Pipeline,
-    paths: Sequence[Path],
+    drives: Sequence[Drive],
     settings: Settings,
     cache: Path,
     use: str,
@@ -250,7 +306,7 @@ def _open_runs(
     model = pipeline.model
     runs: list[Run] = []
     to_predict, skipped = [], {}
-    for drive in choose_drives(paths, settings, account):
+    for drive in drives:
         try:
             if isinstance(drive, Bag) and _prefers_recorded(drive, model, use):
                 runs.append(run := RecordedRun(drive, model))
@@ -285,55 +341,14 @@ def _prefers_recorded(bag: Bag, model: Model, use: str) -> bool:
 
 
 def _follow_all(
-    pipeline: Pipeline,
-    runs: list[Run],
-    cars: list[CarSettings],
-    targets: list[_Targets],
-    every: int,
-) -> Iterator[tuple[Array, Array, list[ScoreSheet]]]:
+    pipeline: Pipeline, runs: list[Run], targets: list[Targets], supervisions: list[Supervision]
+) -> Iterator[Followed]:
     """A drive to each core. Neither a GPU nor an open bag can be shared with a fork."""
 
-    def follow(number: int) -> tuple[Array, Array, list[ScoreSheet]]:
-        decide = _supervisor(runs[number], cars[number], every)
-        return _follow(number, runs[number], pipeline.model, targets[number], decide)
+    def one(number: int) -> Followed:
+        return follow(number, runs[number], pipeline.model, targets[number], supervisions[number])
 
     shareable = pipeline.on_cpu and all(isinstance(run, ModelRun) for run in runs)
     workers = count_workers(len(runs)) if shareable else 0
-    with closing(ordered_map(follow, range(len(runs)), workers)) as results:
+    with closing(ordered_map(one, range(len(runs)), workers)) as results:
         yield from results
-
-
-def _follow(
-    number: int, run: Run, model: Model, targets: _Targets, decide: Callable[[int, Any], Decision]
-) -> tuple[Array, Array, list[ScoreSheet]]:
-    """One drive through the policy. Frames without a label count for the handovers too."""
-    labels, ratio, (keep, angles) = run.labels, steering_ratio(run, model), targets
-    sheets, records = [ScoreSheet(model.margin) for _ in angles], []
-    distances = len(model.forecast.distances) if model.forecast else 0
-    forecasts = np.full((len(keep), 4, distances), np.nan, np.float32)
-    for index, prediction in run.predictions():
-        stamp = labels.stamps[index]
-        decision, seen = decide(index, prediction), Observation.of(prediction, 0.0)
-        if not keep[index]:
-            continue
-        status = prediction.status
-        if status == FrameStatus.OK:
-            try:
-                SteeringDensity(prediction)  # a recording can hold anything
-                if Cause.INVALID_INPUT in find_doubts(seen, PolicySettings()):
-                    raise IcnlmError("its statistics are not valid")
-                predictive = Predictive.from_message(prediction, ratio)
-                for sheet, each in zip(sheets, angles, strict=True):
-                    sheet.add(predictive, each[index])
-                if ahead := prediction.forecast:
-                    own = [ahead.mean, np.sqrt(ahead.variance), ahead.lower, ahead.upper]
-                    forecasts[index] = np.array(own) / tire_radians_per_wheel_degree(ratio)
-            except IcnlmError:
-                status = FrameStatus.UNKNOWN
-        causes = sum(1 << cause for cause in decision.causes) if decision.requested else 0
-        both = angles[0][index], angles[-1][index]
-        records.append(
-            (number, index, stamp, *both, status, seen.novelty, decision.requested, causes)
-        )
-    frames = np.array(records, _FRAME)
-    return frames, forecasts[frames["index"]], sheets

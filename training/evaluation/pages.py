@@ -19,9 +19,9 @@ def write(
     template: str,
     results: Mapping[str, Any],
     context: Mapping[str, Any],
-    rows: Iterable[list[object]] | None = None,
+    tables: Mapping[str, Iterable[list[object]]] | None = None,
 ) -> None:
-    """report.html, metrics.json and, with rows, predictions.csv.
+    """report.html, metrics.json and the CSV files, by their names.
 
     ``template`` is a path below ``training/``.
     """
@@ -31,10 +31,10 @@ def write(
     )
     environment.globals["causes"] = handover_causes
     page = environment.get_template(template).render(results=results, **context)
-    names = ["report.html", "metrics.json", *([] if rows is None else ["predictions.csv"])]
+    names = ["report.html", "metrics.json", *(tables or ())]
     with atomic_files([out / name for name in names]) as streams:
-        html, metrics, *tables = (codecs.getwriter("utf-8")(each) for each in streams)
+        html, metrics, *others = (codecs.getwriter("utf-8")(each) for each in streams)
         html.write(readable(page))
         metrics.write(json.dumps(all_readable(results), indent=1, allow_nan=False) + "\n")
-        if rows is not None:
-            csv.writer(tables[0]).writerows(rows)
+        for stream, rows in zip(others, (tables or {}).values(), strict=True):
+            csv.writer(stream).writerows(rows)

@@ -12,10 +12,12 @@ import numpy as np
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.handover.doubts import Cause, cause_text
 from icnlm_ros.model.weights_in_words import weights_in_words
-from icnlm_ros.prediction import status_text
-from icnlm_ros.training.evaluation import consequences, figures, pages
+from icnlm_ros.prediction import FrameStatus, status_text
+from icnlm_ros.training.drives import spans
+from icnlm_ros.training.evaluation import against, consequences, figures, incidents, moments, pages
 from icnlm_ros.training.evaluation.ahead import score_forecast
-from icnlm_ros.training.evaluation.evaluate import Evaluation, steering_ratio
+from icnlm_ros.training.evaluation.evaluate import Evaluation
+from icnlm_ros.training.evaluation.runs import steering_ratio
 from icnlm_ros.training.scoring import metrics
 from icnlm_ros.training.scoring.scores import Predictive, Scores, ScoreSheet
 
@@ -23,7 +25,7 @@ if TYPE_CHECKING:  # its diagnostics take a second to import
     from icnlm_ros.training.posterior.inference import Posterior
 
 _MOST_DRIVES_DRAWN = 8
-_EXAMPLES = 4
+_EXAMPLES, _MOST_HANDOVERS_SHOWN = 4, 40
 _CSV_SCORES = {
     "mean_deg": "mean",
     "std_deg": "std",
@@ -42,10 +44,12 @@ def write_report(
     rivals: Mapping[str, Scores] | None = None,
     milliseconds: Mapping[str, float] | None = None,
     fits: Sequence[tuple["Posterior", "Posterior"]] = (),
+    findings: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """Write the three files, and return what metrics.json holds.
+    """Write the report's files, and return what metrics.json holds.
 
     ``rivals``, their cost a frame and the pairs of VI and HMC fits come from ``icnlm compare``.
+    ``findings`` may hold ``against`` and ``faults``.
     """
     scores, model = evaluation.scores, evaluation.model
     models = {"always straight": _always_straight(scores), **(rivals or {}), name: scores}
@@ -67,6 +71,7 @@ def write_report(
         "cross_validation": model.diagnostics.get("cross_validation"),
         "drives": _drives(evaluation),
         **evaluation.account.to_dict(),
+        **(findings or {}),
     }
     context = {
         "name": name,
@@ -79,12 +84,14 @@ def write_report(
         "examples": _examples(evaluation),
         "fit": figures.embed(figures.fit, fits) if fits else None,
     }
-    pages.write(out, "evaluation/report.html", results, context, _csv_rows(evaluation))
+    _write(out, "report.html", evaluation, results, context)
     return results
 
 
-def write_unlabelled_report(out: Path, evaluation: Evaluation) -> dict[str, Any]:
-    """The same three files for drives without steering: handovers, and no accuracy."""
+def write_unlabelled_report(
+    out: Path, evaluation: Evaluation, findings: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The same files for drives without steering: handovers, and no accuracy."""
     scores = evaluation.scores
     results = {
         **_heading(evaluation),
@@ -93,10 +100,50 @@ def write_unlabelled_report(out: Path, evaluation: Evaluation) -> dict[str, Any]
         **_supervision(evaluation),
         "drives": [{key: row[key] for key in ("name", "frames")} for row in _drives(evaluation)],
         **evaluation.account.to_dict(),
+        **(findings or {}),
     }
     context = {"model": evaluation.model, "timelines": _timelines(evaluation, results["drives"])}
-    pages.write(out, "evaluation/unlabelled.html", results, context, _csv_rows(evaluation))
+    _write(out, "unlabelled.html", evaluation, results, context)
     return results
+
+
+def _write(
+    out: Path, page: str, evaluation: Evaluation, results: dict[str, Any], context: dict[str, Any]
+) -> None:
+    handovers, comparison = results["handovers"], results.get("against")
+    shown = [(each["drive"], each["start"]) for each in handovers[:_MOST_HANDOVERS_SHOWN]]
+    worse = [
+        (each["drive"], each["seconds"]) for each in (comparison or {}).get("worse_moments", ())
+    ]
+    pictures = incidents.pictures_at(evaluation, shown + worse)
+    context |= {
+        "handover_pictures": pictures[: len(shown)],
+        "worse_pictures": pictures[len(shown) :],
+        "supervisor_text": _whose_handovers(evaluation),
+        "conclusion": comparison
+        and against.conclusion(comparison, "This model", "the other").capitalize(),
+        "titles": against.TITLES,
+    }
+    tables = {
+        "predictions.csv": _csv_rows(evaluation),
+        "handovers.csv": spans.as_rows(handovers, incidents.COLUMNS),
+        "moments.csv": spans.as_rows(results["moments"], moments.COLUMNS),
+    }
+    pages.write(out, f"evaluation/{page}", results, context, tables)
+
+
+def _whose_handovers(evaluation: Evaluation) -> str:
+    if evaluation.parameters is not None:
+        latch = " A latch lasts until the recording shows that it was acknowledged."
+        return (
+            "They are worked out with the vehicle's parameters."
+            + latch * evaluation.parameters.policy.latch
+        )
+    usual = "worked out with the supervisor's default times, and no latch."
+    if not any(evaluation.recorded):
+        return f"They are {usual}"
+    rest = "" if all(evaluation.recorded) else f" For drives that have none, they are {usual}"
+    return f"They are those that the vehicle has recorded.{rest}"
 
 
 def _heading(evaluation: Evaluation) -> dict[str, Any]:
@@ -118,20 +165,16 @@ def _causes(bits: int) -> list[str]:
 
 
 def _supervision(evaluation: Evaluation) -> dict[str, Any]:
-    frames, timeline = evaluation.frames, evaluation.timeline
-    large = np.abs(frames["angle"] - evaluation.column("mean")) > metrics.LARGE_ERROR
-    named = {cause_text(cause): frames["causes"] >> int(cause) & 1 > 0 for cause in Cause}
-    named = {cause: where for cause, where in named.items() if where.any()}
-    shares = {c: float(np.average(where, weights=timeline.durations)) for c, where in named.items()}
+    frames, handovers = evaluation.frames, incidents.list_handovers(evaluation)
+    sound = frames["status"] == FrameStatus.OK
     return {
-        "minutes": 60 * timeline.hours,
-        "bad_frames": dict(Counter(map(status_text, frames["status"][~evaluation.good].tolist()))),
-        "novel_share": float(np.mean(frames["novelty"][evaluation.good] > 1)),
-        "refused_share": float(np.mean(~evaluation.good)),
-        "supervisor": metrics.handover_costs(timeline, frames["handover"], large)
-        | metrics.warning_times(timeline, frames["handover"], large)
-        | {"by_cause": {cause: timeline.count(where) for cause, where in named.items()}}
-        | {"time_by_cause": shares},
+        "minutes": 60 * evaluation.timeline.hours,
+        "bad_frames": dict(Counter(map(status_text, frames["status"][~sound].tolist()))),
+        "novel_share": float(np.mean(frames["novelty"][sound] > 1)),
+        "refused_share": float(np.mean(~sound)),
+        "supervisor": incidents.summarize(evaluation, handovers),
+        "handovers": handovers,
+        "moments": moments.rank_moments(evaluation),
     }
 
 
@@ -152,15 +195,15 @@ def _drives(evaluation: Evaluation) -> list[dict[str, Any]]:
 def _timelines(evaluation: Evaluation, drives: list[dict[str, Any]]) -> list[str]:
     """Of the drives with the largest errors."""
     frames = evaluation.frames
-    columns = {key: evaluation.column(key) for key in ("mean", "lower_90", "upper_90")}
-    columns |= {key: frames[key] for key in ("angle", "novelty", "handover")}
+    names = ("mean", "lower_90", "upper_90", "angle", "novelty", "handover")
+    columns = {key: frames[key] for key in names}
     present = sorted(
         np.unique(frames["run"]), key=lambda number: -drives[number].get("mae", np.inf)
     )
     pictures = []
     for number in sorted(present[:_MOST_DRIVES_DRAWN]):
         own = frames["run"] == number
-        seconds = (frames["stamp"][own] - evaluation.runs[number].labels.stamps[0]) / NANOSECONDS
+        seconds = (frames["stamp"][own] - evaluation.runs[number].labels.began) / NANOSECONDS
         own_columns = {key: values[own] for key, values in columns.items()}
         pictures.append(figures.embed(figures.drive, drives[number]["name"], seconds, own_columns))
     return pictures
@@ -182,7 +225,7 @@ def _examples(evaluation: Evaluation) -> dict[str, str | None]:
         wanted = {int(frame["index"]): frame for frame in everything if frame["run"] == number}
         pictures = run.pictures(wanted)
         for index, prediction in run.predictions(wanted):
-            seconds = (wanted[index]["stamp"] - run.labels.stamps[0]) / NANOSECONDS
+            seconds = (wanted[index]["stamp"] - run.labels.began) / NANOSECONDS
             predictive = Predictive.from_message(prediction, steering_ratio(run, evaluation.model))
             title = f"{run.labels.name[-26:]}, {seconds:.1f} s"
             panels[number, index] = (title, pictures.get(index), predictive, wanted[index]["angle"])
@@ -202,9 +245,7 @@ def _csv_rows(evaluation: Evaluation) -> Iterator[list[object]]:
     def number(value: float) -> str:
         return f"{value:.9g}" if math.isfinite(value) else ""
 
-    # An apostrophe keeps a spreadsheet from running a name as a formula.
-    names = [run.labels.name for run in evaluation.runs]
-    names = [f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name for name in names]
+    names = [spans.as_cell(run.labels.name) for run in evaluation.runs]
     scores = np.column_stack([evaluation.column(column) for column in _CSV_SCORES.values()])
     yield [
         "drive",
@@ -220,7 +261,9 @@ def _csv_rows(evaluation: Evaluation) -> Iterator[list[object]]:
     ]
     causes, statuses = functools.cache(_causes), functools.cache(status_text)
     for frame, own, drift in zip(evaluation.frames, scores, evaluation.drift, strict=True):
-        run, _, stamp, angle, raw_angle, status, novelty, handover, bits = frame.item()
+        run, _, stamp, angle, raw_angle, status, novelty, *_, handover, bits = frame.item()
+        if evaluation.has_steering and math.isnan(angle):
+            continue
         time = f"{stamp // NANOSECONDS}.{stamp % NANOSECONDS:09d}"
         numbers = map(number, [angle, *own.tolist(), novelty])
         yield [

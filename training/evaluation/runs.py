@@ -1,7 +1,9 @@
 """A drive with a prediction for each frame: made now by the model, or recorded on the vehicle."""
 
 import functools
+import itertools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
 from typing import Any, Protocol
 
@@ -11,15 +13,17 @@ import numpy as np
 from icnlm_ros.camera import encodings
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import Sample
-from icnlm_ros.common.units import Array
+from icnlm_ros.camera.shortcut import settle
+from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.model import Model
 from icnlm_ros.pipeline import Pipeline
-from icnlm_ros.prediction import FrameStatus
+from icnlm_ros.prediction import UNFAMILIAR_SCENE, BadFrameError, FrameStatus
 from icnlm_ros.training.drives.bags.bag import (
     CHECKS_TYPE,
     DISTRIBUTION_TYPE,
     FORECAST_TYPE,
+    HANDOVER_TYPE,
     STILLNESS_TYPE,
     Bag,
 )
@@ -27,6 +31,8 @@ from icnlm_ros.training.drives.bags.camera import IMAGE_TYPES
 from icnlm_ros.training.drives.bags.clocks import Times, frame_stamps, stamp_of
 from icnlm_ros.training.drives.drive import Drive, attempt
 from icnlm_ros.training.drives.signals.signal import Vehicle
+from icnlm_ros.training.evaluation.handovers import Decisions, recorded_decisions
+from icnlm_ros.training.evaluation.supervision import usual_period
 from icnlm_ros.training.frames.cache import CachedDrive
 
 _PICTURE_WIDTH = 320  # [px]
@@ -42,6 +48,8 @@ class Labels(Protocol):
     @property
     def vehicle(self) -> Vehicle: ...
     @property
+    def began(self) -> int: ...
+    @property
     def stamps(self) -> Array: ...
     @property
     def angles(self) -> Array: ...
@@ -49,32 +57,80 @@ class Labels(Protocol):
     def speeds(self) -> Array: ...
 
 
-class Run(Protocol):
+class Run(ABC):
     """Frames are named by their index in the labels."""
 
-    @property
-    def labels(self) -> Labels: ...
-    @property
-    def has_steering(self) -> bool: ...
-    @property
-    def source(self) -> Drive: ...
+    labels: Labels
+    source: Drive
 
+    @property
+    def has_steering(self) -> bool:
+        """Whether a person steered at any time."""
+        return bool(np.isfinite(self.labels.angles).any())
+
+    @property
+    def has_speed(self) -> bool:
+        return bool(np.isfinite(self.labels.speeds).any())
+
+    @functools.cached_property
+    def period(self) -> float:
+        return usual_period(self.labels.stamps)
+
+    def stretches(self) -> Iterator[tuple[int, int]]:
+        """The first stamp of each stretch that was read, and that of a frame after its last."""
+        seconds = np.round((self.labels.stamps - self.labels.began) / NANOSECONDS, 6).clip(0)
+        for start, end in self.source.stretches:
+            if len(own := self.labels.stamps[(start <= seconds) & (seconds < end)]):
+                yield int(own.min()), int(own.max()) + round(self.period * NANOSECONDS)
+
+    @abstractmethod
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
         """A Prediction or a SteeringDistribution for each frame, or for those wanted."""
 
+    @abstractmethod
     def pictures(self, wanted: Collection[int]) -> dict[int, Array]:
-        """RGB images of those frames that have one."""
+        """RGB images of those frames that have one, as quickly as can be."""
 
+    def whole_pictures(self, wanted: Collection[int]) -> dict[int, Array]:
+        """The same with all that the camera saw."""
+        return self.pictures(wanted)
+
+    @abstractmethod
     def with_frames(self) -> Iterator[tuple[int, Any, Array | None]]:
         """Each prediction with the camera's whole RGB frame, where there is one."""
 
+    @abstractmethod
+    def recorded_decisions(self) -> Decisions | None:
+        """Those of the vehicle's supervisor, if the drive has them."""
 
-class ModelRun:
+
+def steering_ratio(run: Run, model: Model) -> float:
+    """Of the car that drove, where that is known."""
+    return run.labels.vehicle.steering_ratio or model.steering_ratio
+
+
+class ModelRun(Run):
     """The model on a cached drive. Its pictures are the network's input."""
 
+    labels: CachedDrive
+
     def __init__(self, drive: CachedDrive, pipeline: Pipeline, source: Drive) -> None:
-        self.labels, self.has_steering = drive, not source.lacks_steering()
-        self._pipeline, self.source = pipeline, source
+        self.labels, self._pipeline, self.source = drive, pipeline, source
+
+    def recorded_decisions(self) -> Decisions | None:
+        bag = self.source
+        if isinstance(bag, Bag) and bag.topics_of(HANDOVER_TYPE):
+            return recorded_decisions(bag, bag.frame_times)
+        return None
+
+    def whole_pictures(self, wanted: Collection[int]) -> dict[int, Array]:
+        frames = enumerate(itertools.islice(self.source.unread_frames(), max(wanted) + 1))
+        found = (
+            (index, attempt(settle, each))
+            for index, (_, each) in frames
+            if index in wanted and not isinstance(each, BadFrameError)
+        )
+        return {index: _small(each) for index, each in found if isinstance(each, Frame)}
 
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
         drive, views = self.labels, self.labels.views
@@ -100,7 +156,7 @@ class ModelRun:
             yield index, prediction, picture.rgb() if isinstance(picture, Frame) else None
 
 
-class RecordedRun:
+class RecordedRun(Run):
     """The distributions in a bag. Those that the model made get its limits."""
 
     def __init__(self, bag: Bag, model: Model) -> None:
@@ -111,10 +167,13 @@ class RecordedRun:
         self._topic = bag.choose(given, candidates, "SteeringDistribution", "--distribution-topic")
         if self._topic not in candidates:
             raise IcnlmError(f"{bag.path}: {self._topic} does not carry SteeringDistribution")
-        self._failed_checks = {
-            stamp_of(message): dict(zip(message.names, message.scores, strict=False))
+        self._checks = {
+            stamp_of(message): {
+                name: score
+                for name, score in zip(message.names, message.scores, strict=False)
+                if score > 1 or name == UNFAMILIAR_SCENE
+            }
             for message in self._beside("frame_checks", CHECKS_TYPE)
-            if max(message.scores, default=0) > 1
         }
         self._still_times = {
             stamp_of(message): message.still_time
@@ -133,32 +192,35 @@ class RecordedRun:
         ]
         if len(heads) < bag.storage.count(self._topic):
             bag.note(f"partial: some messages on {self._topic} are damaged")
-        self._times = Times.of(self._topic, [head[:2] for head in heads])
-        self.has_steering = not bag.lacks_steering()
-        log = bag.convert(bag.signals_for(self._times)) if self.has_steering else bag.log_if_any()
+        self._all_times = times = Times.of(self._topic, [head[:2] for head in heads])
+        log = bag.log_if_any() if bag.lacks_steering() else bag.convert(bag.signals_for(times))
         self.name, self.rendered, self.vehicle = bag.name, bag.rendered, log.vehicle
         self.model_ids = {model_id for *_, model_id in heads}
-        self.stamps = frame_stamps(self._times)
+        stamps = frame_stamps(times)
+        self.began = bag.began = int(stamps[0]) if len(stamps) else 0
+        self._chosen = np.array([bag.holds(stamp) for stamp in stamps.tolist()], bool)
+        if len(stamps) and not self._chosen.any():
+            raise bag.no_frames_error()
+        self._times, self.stamps = times.take(self._chosen), stamps[self._chosen]
         self.angles = log.steering.at(self.stamps)
-        self.speeds = log.speed.at(self.stamps) if log.speed else np.full(len(heads), math.nan)
+        self.speeds = log.speed.at(self.stamps) if log.speed else self.stamps * math.nan
+        self.labels = self
 
-    @property
-    def labels(self) -> Labels:
-        return self
+    def recorded_decisions(self) -> Decisions | None:
+        return recorded_decisions(self._bag, self._all_times)
 
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
-        index = 0
-        for _, _, message in self._bag.storage.messages([self._topic]):
-            if message is None:
-                continue
+        whole = (
+            each for _, _, each in self._bag.storage.messages([self._topic]) if each is not None
+        )
+        for index, message in enumerate(itertools.compress(whole, self._chosen)):
             if wanted is None or index in wanted:
-                message.checks = self._failed_checks.get(stamp_of(message), {})  # as a Prediction
+                message.checks = self._checks.get(stamp_of(message), {})  # as a Prediction
                 message.still_time = self._still_times.get(stamp_of(message), 0.0)
                 message.forecast = self._forecasts.get(stamp_of(message))
                 if message.model_id == self._model_id and message.steering_ratio > 0:
                     message.limits = self._limits(message.steering_ratio)
                 yield index, message
-            index += 1
 
     def pictures(self, wanted: Collection[int]) -> dict[int, Array]:
         by_stamp = {int(self._times.stamps[index]): index for index in wanted}
@@ -168,8 +230,7 @@ class RecordedRun:
             if index is not None and isinstance(
                 frame := attempt(encodings.from_message, message), Frame
             ):
-                scale = _PICTURE_WIDTH / frame.width
-                found.setdefault(index, cv2.resize(frame.rgb(), None, fx=scale, fy=scale))
+                found.setdefault(index, _small(frame))
         return found
 
     def with_frames(self) -> Iterator[tuple[int, Any, Array | None]]:
@@ -194,6 +255,11 @@ class RecordedRun:
         named = (self._bag.settings.image_topic or "").partition(":")[0]
         topics = [topic for topic in self._bag.topics_of(*IMAGE_TYPES) if topic.endswith(named)]
         return sorted(topics, key=lambda topic: topic.endswith("/overlay"))
+
+
+def _small(frame: Frame) -> Array:
+    size = _PICTURE_WIDTH, max(round(_PICTURE_WIDTH * frame.height / frame.width), 1)
+    return cv2.resize(frame.rgb(), size, interpolation=cv2.INTER_AREA)
 
 
 def _as_forecast(message: Any, model: Model) -> Any:

@@ -1,13 +1,15 @@
 """The supervisor's policy on a recording, timed by its stamps."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from icnlm_ros.common.units import NANOSECONDS
-from icnlm_ros.handover.doubts import Observation, PolicySettings
+from icnlm_ros.handover.doubts import Observation, PolicySettings, find_doubts
 from icnlm_ros.handover.policy import Decision, HandoverPolicy
+from icnlm_ros.training.evaluation.parameter_file import VehicleParameters
 
 
 def usual_period(stamps: ArrayLike) -> float:
@@ -17,26 +19,58 @@ def usual_period(stamps: ArrayLike) -> float:
 
 
 class OfflineSupervisor:
-    """At its default times and limits, releasing by itself. A slow camera gets a longer timeout."""
+    """Without parameters it has the defaults, no latch, and time for a slow camera."""
 
-    def __init__(self, period: float, wheelbase: float = 0.0, may_pause: bool = False) -> None:
-        """A ``wheelbase`` of 0 takes the model's. A recording that ``may_pause`` has no silence."""
+    def __init__(
+        self,
+        period: float,
+        wheelbase: float = 0.0,
+        may_pause: bool = False,
+        parameters: VehicleParameters | None = None,
+        latch: bool = True,
+    ) -> None:
+        """A ``wheelbase`` of 0 takes the model's. A recording that ``may_pause`` has no silence.
+
+        ``latch`` is whether the parameters' latch counts.
+        """
         self._period, self._may_pause = period, may_pause
         timeout = max(PolicySettings().input_timeout, 2.5 * period)
         self.settings = PolicySettings(latch=False, input_timeout=timeout, wheelbase=wheelbase)
+        if parameters is not None:
+            self.settings = replace(parameters.policy, latch=latch and parameters.policy.latch)
         self._policy = HandoverPolicy(self.settings)
         self._now = 0.0
         self._stamp: int | None = None
+        self._seen: Observation | None = None
+
+    @property
+    def has_doubts(self) -> bool:
+        """Whether the last frame by itself showed any cause."""
+        return bool(self._seen and find_doubts(self._seen, self.settings))
 
     def observe(self, stamp: int, prediction: Any, speed: float | None = None) -> Decision:
         """The decision after this Prediction or SteeringDistribution.
 
         ``speed`` is None for a drive without a speed log, and NaN in a gap of the log.
         """
+        return self.decisions(stamp, prediction, speed)[-1][1]
+
+    def decisions(
+        self, stamp: int, prediction: Any, speed: float | None, acknowledged: bool = False
+    ) -> list[tuple[int, Decision]]:
+        """The same with its stamp, and before it the decision in a gap that ends here."""
+        found, timeout = [], self.settings.input_timeout
         if self._stamp is not None:
             step = max(stamp - self._stamp, 0) / NANOSECONDS
-            is_pause = self._may_pause and step > self.settings.input_timeout
-            self._now += self._period if is_pause else step
+            if step > timeout and self._may_pause:
+                step = self._period
+            elif step > timeout:
+                silence = self._policy.tick(self._now + min(timeout + 1e-6, step))
+                found.append((self._stamp + round(timeout * NANOSECONDS), silence))
+            self._now += step
         self._stamp = stamp
-        seen = Observation.of(prediction, self._now)._replace(speed=speed)
-        return self._policy.observe(self._now, seen)
+        self._seen = Observation.of(prediction, self._now)._replace(speed=speed)
+        decision = self._policy.observe(self._now, self._seen)
+        if acknowledged and decision.requested and self._policy.acknowledge(self._now)[0]:
+            decision = self._policy.tick(self._now)
+        return [*found, (stamp, decision)]

@@ -10,6 +10,7 @@ from icnlm_ros.handover.policy import Decision
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.prediction import FrameStatus, Prediction
 from icnlm_ros.settings import SimulationSettings
+from icnlm_ros.training.evaluation.parameter_file import VehicleParameters
 from icnlm_ros.training.evaluation.supervision import OfflineSupervisor, usual_period
 from icnlm_ros.training.simulation.car import Car
 from icnlm_ros.training.simulation.course import Moment
@@ -38,6 +39,7 @@ def drive(
     settings: SimulationSettings,
     first_offset: float = 0.0,
     may_pause: bool = False,
+    parameters: VehicleParameters | None = None,
 ) -> Iterator[Step]:
     """Let the mean steer, and beside it the two baselines. A car that departs is put back.
 
@@ -47,7 +49,8 @@ def drive(
     course = iter(course)
     first = list(itertools.islice(course, _FRAMES_FOR_PERIOD))
     period = usual_period([moment.stamp for moment in first])
-    supervisor = OfflineSupervisor(period, wheelbase, may_pause)
+    supervisor = OfflineSupervisor(period, wheelbase, may_pause, parameters, latch=False)
+    has_topic = parameters is None or bool(parameters.speed_topic)
     delay = settings.steering_delay
     # The recorded angle was measured, so its delay is in it already.
     cars = (Car(wheelbase, delay, first_offset), Car(wheelbase, delay), Car(wheelbase))
@@ -60,7 +63,7 @@ def drive(
         else:
             prediction = pipeline.predict(rgb, moment.stamp)
         decision = supervisor.observe(
-            moment.stamp, prediction, None if moment.assumed else moment.speed
+            moment.stamp, prediction, moment.speed if has_topic and not moment.assumed else None
         )
         seconds = (following.stamp - moment.stamp) / NANOSECONDS
         if math.isnan(moment.tire_angle) or not 0 <= seconds <= _LONGEST_GAP:

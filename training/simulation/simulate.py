@@ -18,6 +18,7 @@ from icnlm_ros.settings import Settings
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.common.workers import count_workers, one_opencv_thread, ordered_map
 from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.evaluation.parameter_file import VehicleParameters, use_speed_topic
 from icnlm_ros.training.evaluation.video import OverlayVideo
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.loading import choose_drives, require_steering
@@ -46,10 +47,12 @@ def simulate(
     settings: Settings,
     out: Path,
     video: OverlayVideo | None = None,
+    parameters: VehicleParameters | None = None,
 ) -> dict[str, Any]:
     """Write the report; return what metrics.json holds."""
     model, account = pipeline.model, Account()
     drives = choose_drives(paths, settings, account)
+    use_speed_topic(drives, parameters)
     require_steering(drives)
     cars = {drive: car_of(drive, settings, model, account) for drive in drives}
     geometries = {drive: check_course(drive, car) for drive, car in cars.items()}
@@ -60,7 +63,9 @@ def simulate(
     def drive_along(number: int) -> _Outcome:
         drive = drives[number]
         speed = cars[drive].assume_speed
-        return _drive(drive, geometries[drive], speed, pipeline, settings, video, bool(workers))
+        return _drive(
+            drive, geometries[drive], speed, pipeline, settings, video, parameters, bool(workers)
+        )
 
     tallies, skipped = list[Tally](), dict[str, str]()
     overlap = OverlapWarner(model.provenance, account)
@@ -89,6 +94,7 @@ def _drive(
     pipeline: Pipeline,
     settings: Settings,
     video: OverlayVideo | None,
+    parameters: VehicleParameters | None,
     in_worker: bool,
 ) -> _Outcome:
     """Where the other cores have no drives of their own, one of them decodes."""
@@ -119,8 +125,9 @@ def _drive(
         counted = stream if in_worker else progress(stream, drive.name, "frames", leave=False)
         ratio = pipeline.model.steering_ratio
         course = recorded_moments(counted, geometry, speed, ratio, settings.filters, account)
+        may_pause = drive.may_pause or len(drive.stretches) > 1
         steps = loop.drive(
-            course, pipeline, geometry.wheelbase, settings.simulation, may_pause=drive.may_pause
+            course, pipeline, geometry.wheelbase, settings.simulation, 0.0, may_pause, parameters
         )
         for step in steps:
             tally.add(step)

@@ -17,8 +17,9 @@ from icnlm_ros.errors import IcnlmError, SetAsideError
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.common.progress import progress
-from icnlm_ros.training.evaluation.evaluate import Evaluation, evaluate, steering_ratio
+from icnlm_ros.training.evaluation.evaluate import Evaluation, evaluate
 from icnlm_ros.training.evaluation.report import write_report
+from icnlm_ros.training.evaluation.runs import steering_ratio
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.cache import CachedDrive
 from icnlm_ros.training.frames.loading import choose_drives, load_drives, require_steering

@@ -55,7 +55,7 @@ def test_a_camera_failure_shows_in_all_three_files(evaluate, tmp_path):
     )
     page = (tmp_path / "report/report.html").read_text()
     assert "The drives are rendered" in page
-    assert page.count("<img") == page.count('src="data:image/png') >= 5
+    assert page.count("<img") == page.count('src="data:image/') >= 5
 
 
 @pytest.mark.parametrize("source", ["rendered", "real"])

@@ -1,0 +1,129 @@
+"""One drive through a model and a supervisor."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from icnlm_ros.common.units import NANOSECONDS, Array, tire_radians_per_wheel_degree
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.handover.debounce import NOVELTY
+from icnlm_ros.handover.doubts import Cause, Observation, PolicySettings, find_doubts
+from icnlm_ros.model.model import Model
+from icnlm_ros.planning import SteeringDensity
+from icnlm_ros.prediction import UNFAMILIAR_SCENE, FrameStatus
+from icnlm_ros.training.evaluation.handovers import Decisions, Handover
+from icnlm_ros.training.evaluation.runs import Run, steering_ratio
+from icnlm_ros.training.evaluation.supervision import OfflineSupervisor
+from icnlm_ros.training.scoring.scores import Predictive, ScoreSheet
+
+FRAME = np.dtype(
+    [
+        ("run", "i4"),
+        ("index", "i4"),
+        ("stamp", "i8"),
+        ("angle", "f8"),  # NaN without a label
+        ("raw_angle", "f8"),
+        ("status", "u1"),
+        ("novelty", "f8"),
+        ("scene", "f4"),  # the score of the check for an unfamiliar scene
+        ("mean", "f4"),
+        ("lower_90", "f4"),
+        ("upper_90", "f4"),
+        ("handover", "?"),
+        ("causes", "u1"),  # bit k for Cause k
+    ]
+)
+
+
+class Targets(NamedTuple):
+    """What one run's frames are scored against."""
+
+    keep: Array  # the frames that count, for the handovers at least
+    scored: Array
+    angles: list[Array]  # wheel degrees; if they are averaged, the raw ones follow
+
+
+class Supervision(NamedTuple):
+    """Where a run's decisions come from. With a supervisor, those recorded only acknowledge."""
+
+    supervisor: OfflineSupervisor | None
+    recorded: Decisions | None
+    knows_speed: bool
+
+
+class Followed(NamedTuple):
+    frames: Array
+    forecasts: Array  # as in an Evaluation
+    sheets: list[ScoreSheet]
+    decisions: Decisions
+    handovers: list[Handover]
+
+
+def follow(
+    number: int, run: Run, model: Model, targets: Targets, supervision: Supervision
+) -> Followed:
+    """The scores and the handovers. Frames that are left out reach the supervisor too."""
+    labels, ratio = run.labels, steering_ratio(run, model)
+    sheets, records = [ScoreSheet(model.margin) for _ in targets.angles], []
+    distances = len(model.forecast.distances) if model.forecast else 0
+    forecasts = np.full((len(targets.keep), 4, distances), np.nan, np.float32)
+    supervisor, recorded, knows_speed = supervision
+    decisions = recorded if recorded and not supervisor else Decisions()
+    failed_checks = []
+    for index, prediction in run.predictions():
+        stamp = int(labels.stamps[index])
+        if supervisor:
+            speed = float(labels.speeds[index]) if knows_speed else None
+            acknowledged = bool(recorded and recorded.at(stamp).nominal)
+            for each in supervisor.decisions(stamp, prediction, speed, acknowledged):
+                decisions.add(*each)
+        failed_checks += [(stamp, name) for name, score in prediction.checks.items() if score > 1]
+        if not targets.keep[index]:
+            continue
+        predictive, status = _as_predictive(prediction, ratio)
+        shown: tuple[float, ...] = (np.nan,) * 3
+        if predictive and predictive.grid:
+            shown = (
+                predictive.mean,
+                *np.interp([0.05, 0.95], predictive.grid.cdf, predictive.grid.angles),
+            )
+        if predictive and targets.scored[index]:
+            for sheet, angles in zip(sheets, targets.angles, strict=True):
+                sheet.add(predictive, angles[index])
+            if ahead := prediction.forecast:
+                own = [ahead.mean, np.sqrt(ahead.variance), ahead.lower, ahead.upper]
+                forecasts[index] = np.array(own) / tire_radians_per_wheel_degree(ratio)
+        both = targets.angles[0][index], targets.angles[-1][index]
+        scores = prediction.novelty, prediction.checks.get(UNFAMILIAR_SCENE, 0.0)
+        records.append((number, index, stamp, *both, status, *scores, *shown, False, 0))
+    frames = np.array(records, FRAME)
+    # A recorded decision follows its frame by the time that the nodes take.
+    delay = 0 if supervisor else round(run.period * NANOSECONDS / 2)
+    for frame in frames:
+        if (decision := decisions.at(frame["stamp"] + delay)).requested:
+            frame["handover"], frame["causes"] = True, sum(1 << cause for cause in decision.causes)
+    handovers = list(_handovers(run, decisions, failed_checks))
+    return Followed(frames, forecasts[frames["index"]], sheets, decisions, handovers)
+
+
+def _as_predictive(prediction: Any, ratio: float) -> tuple[Predictive | None, int]:
+    """The distribution in wheel degrees, and the frame's status. A recording can hold anything."""
+    if prediction.status != FrameStatus.OK:
+        return None, prediction.status
+    try:
+        SteeringDensity(prediction)
+    except IcnlmError:
+        return None, FrameStatus.UNKNOWN
+    if Cause.INVALID_INPUT in find_doubts(Observation.of(prediction, 0.0), PolicySettings()):
+        return None, FrameStatus.UNKNOWN
+    return Predictive.from_message(prediction, ratio), FrameStatus.OK
+
+
+def _handovers(run: Run, decisions: Decisions, checks: list[tuple[int, str]]) -> Iterator[Handover]:
+    for start, end in run.stretches():
+        for handover in decisions.handovers(start, end):
+            first = handover.start - NANOSECONDS // 2  # a check fires before its handover does
+            if handover.causes & set(NOVELTY):
+                handover.checks = {name for stamp, name in checks if first <= stamp < handover.end}
+            yield handover

@@ -1,0 +1,94 @@
+"""A drive's handovers one by one, from a supervisor's decisions, be they recorded or worked out."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.handover.doubts import Cause
+from icnlm_ros.handover.policy import CLEARED, Decision, State
+from icnlm_ros.training.drives.bags.bag import HANDOVER_TYPE, Bag
+from icnlm_ros.training.drives.bags.clocks import Times, frame_stamps
+
+
+@dataclass
+class Handover:
+    """From one stamp to another, on the frames' clock."""
+
+    start: int
+    end: int
+    description: str  # as it began
+    causes: set[int] = field(default_factory=set)
+    checks: set[str] = field(default_factory=set)  # that were over their limits
+    urgent: bool = False
+
+
+class Decisions:
+    """Only the changes are kept. Stamps must not decrease."""
+
+    def __init__(self) -> None:
+        self._stamps: list[int] = []
+        self._decisions: list[Decision] = []
+
+    def add(self, stamp: int, decision: Decision) -> None:
+        if not self._decisions or _gist(decision) != _gist(self._decisions[-1]):
+            self._stamps.append(stamp)
+            self._decisions.append(decision)
+
+    def at(self, stamp: int) -> Decision:
+        """The decision that stands then."""
+        index = int(np.searchsorted(self._stamps, stamp, "right")) if self._stamps else 0
+        return self._decisions[index - 1] if index else Decision(State.UNKNOWN, (), "")
+
+    def handovers(self, start: int, end: int) -> Iterator[Handover]:
+        """Those between two stamps. A new fault while a latch waits is a handover of its own."""
+        current, waits = None, False
+        changes = [
+            (s, d) for s, d in zip(self._stamps, self._decisions, strict=True) if start < s < end
+        ]
+        for stamp, decision in [(start, self.at(start)), *changes]:
+            cleared = CLEARED in decision.description
+            if current and (not decision.requested or (waits and not cleared)):
+                current.end = stamp
+                yield current
+                current = None
+            if decision.requested:
+                current = current or Handover(stamp, end, decision.description)
+                current.causes.update(decision.causes)
+                current.urgent |= decision.state == State.URGENT
+            waits = cleared
+        yield from filter(None, [current])
+
+
+def _gist(decision: Decision) -> tuple[Any, ...]:
+    return decision.state, decision.causes, CLEARED in decision.description
+
+
+def recorded_decisions(bag: Bag, frames: Times) -> Decisions | None:
+    """The supervisor's requests, if the bag has those of one. They are timed by the recorder."""
+    topics = bag.topics_of(HANDOVER_TYPE)
+    if len(topics) > 1:
+        beside = (bag.settings.distribution_topic or "").rpartition("/")[0].strip("/")
+        topics = [each for each in topics if each.rpartition("/")[0].strip("/") == beside]
+        if not topics:
+            bag.note("has the requests of several supervisors; choose with --distribution-topic")
+    heard = [(time, each) for _, time, each in bag.storage.messages(topics[:1]) if each is not None]
+    if not (heard and len(frames.recorded)):
+        return None
+    stamps, decisions = _on_frame_clock((time for time, _ in heard), frames), Decisions()
+    for row in np.argsort(stamps, kind="stable"):
+        message = heard[row][1]
+        state = State(min(message.state, State.URGENT))
+        causes = tuple(Cause(each) for each in message.causes if each in set(Cause))
+        decisions.add(int(stamps[row]), Decision(state, causes, message.description))
+    return decisions
+
+
+def _on_frame_clock(recorded: Iterable[int], frames: Times) -> Array:
+    """Each time by the frame that was recorded nearest to it."""
+    times, order = np.fromiter(recorded, np.int64), np.argsort(frames.recorded, kind="stable")
+    known = frames.recorded[order]
+    nearest = np.searchsorted(known[:-1] + np.diff(known) // 2, times)
+    return frame_stamps(frames)[order][nearest] + times - known[nearest]

@@ -1,0 +1,96 @@
+"""Each handover of an evaluation as a record, and the pictures of any moment."""
+
+import base64
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import cv2
+import numpy as np
+
+from icnlm_ros.common.units import NANOSECONDS, Array
+from icnlm_ros.handover.doubts import Cause, cause_text
+from icnlm_ros.prediction import UNFAMILIAR_SCENE
+from icnlm_ros.training.evaluation.evaluate import Evaluation
+from icnlm_ros.training.scoring import metrics
+
+COLUMNS = ("seconds", "description", "causes", "checks", "urgent", "recorded")
+AROUND = (-1.0, 0.0, 1.0)  # [s] from a moment to each of its pictures
+_FARTHEST = 0.6  # [s] from such a time to its frame
+_WIDTH = 320  # [px]
+
+
+def list_handovers(evaluation: Evaluation) -> list[dict[str, Any]]:
+    """In the order of the drives. Times are seconds from a drive's beginning."""
+    return [
+        {
+            "drive": run.labels.name,
+            "start": (handover.start - run.labels.began) / NANOSECONDS,
+            "end": (handover.end - run.labels.began) / NANOSECONDS,
+            "seconds": (handover.end - handover.start) / NANOSECONDS,
+            "description": handover.description,
+            "causes": [cause_text(Cause(cause)) for cause in sorted(handover.causes)],
+            "checks": sorted(handover.checks, key=lambda name: (name == UNFAMILIAR_SCENE, name)),
+            "urgent": handover.urgent,
+            "recorded": recorded,
+        }
+        for run, own, recorded in zip(
+            evaluation.runs, evaluation.handovers, evaluation.recorded, strict=True
+        )
+        for handover in own
+    ]
+
+
+def summarize(evaluation: Evaluation, handovers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """What the handovers cost and what they catch. Time in which no frame came counts too."""
+    frames, timeline = evaluation.frames, evaluation.timeline
+    large = np.abs(frames["angle"] - evaluation.column("mean")) > metrics.LARGE_ERROR
+    silent = sum(map(evaluation.unseen_seconds, range(len(evaluation.runs))))
+    seconds = 3600 * timeline.hours + silent
+    shares = {
+        cause_text(cause): float(timeline.durations @ (frames["causes"] >> int(cause) & 1))
+        + silent * (cause == Cause.STALE_INPUT)
+        for cause in Cause
+    }
+    counts = {name: sum(name in each["causes"] for each in handovers) for name in shares}
+    return (
+        metrics.handover_costs(timeline, frames["handover"], large)
+        | metrics.warning_times(timeline, frames["handover"], large)
+        | {
+            "handovers": len(handovers),
+            "handovers_per_hour": 3600 * len(handovers) / seconds,
+            "time_handed_over": (float(timeline.durations @ frames["handover"]) + silent) / seconds,
+            "by_cause": {name: count for name, count in counts.items() if count},
+            "time_by_cause": {name: own / seconds for name, own in shares.items() if counts[name]},
+            "recorded": any(evaluation.recorded),
+        }
+    )
+
+
+def pictures_at(
+    evaluation: Evaluation, moments: Sequence[tuple[str, float]]
+) -> list[list[str | None]]:
+    """For each drive's name and time, a data URL for each of AROUND, or None for no picture."""
+    runs = {run.labels.name: run for run in evaluation.runs}
+    indices, wanted = [], defaultdict[str, set[int]](set)
+    for name, seconds in moments:
+        labels = runs[name].labels
+        gaps = np.abs(
+            (labels.stamps[:, None] - labels.began) / NANOSECONDS - seconds - np.array(AROUND)
+        )
+        indices.append(np.where(gaps.min(axis=0) <= _FARTHEST, gaps.argmin(axis=0), -1).tolist())
+        wanted[name].update(index for index in indices[-1] if index >= 0)
+    found = {name: runs[name].whole_pictures(own) if own else {} for name, own in wanted.items()}
+    return [
+        [_as_url(found[name].get(index)) for index in own]
+        for (name, _), own in zip(moments, indices, strict=True)
+    ]
+
+
+def _as_url(rgb: Array | None) -> str | None:
+    if rgb is None:
+        return None
+    size = _WIDTH, max(round(_WIDTH * rgb.shape[0] / rgb.shape[1]), 1)
+    small = cv2.resize(rgb, size, interpolation=cv2.INTER_AREA)
+    data = cv2.imencode(".jpg", small[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 75])[1]
+    return "data:image/jpeg;base64," + base64.b64encode(data.tobytes()).decode()

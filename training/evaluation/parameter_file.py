@@ -1,0 +1,94 @@
+"""The supervisor's parameters, from the vehicle's own ROS parameter file."""
+
+import difflib
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.handover.doubts import BOUNDS, PolicySettings
+from icnlm_ros.training.common.text import quoted
+from icnlm_ros.training.drives.bags.bag import Bag
+from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.drives.yaml_file import read_yaml
+
+_NAMES = [each.name for each in fields(PolicySettings)]
+_OTHERS = ("speed_topic", "speed_timeout", "state_folder", "use_sim_time")
+_FLAGS = dict.fromkeys(("true", "yes", "on", "y"), True)  # as ROS reads them
+_FLAGS |= dict.fromkeys(("false", "no", "off", "n"), False)
+
+
+class VehicleParameters(NamedTuple):
+    policy: PolicySettings
+    speed_topic: str  # empty for a supervisor that does not know the speed
+
+
+def read_parameters(path: Path) -> VehicleParameters:
+    """Those of a node named supervisor, in any namespace. Of several values, the last counts."""
+    values: dict[str, Any] = {}
+    sections = [
+        (name, section)
+        for pattern, section in _sections(read_yaml(path), "")
+        if (name := pattern.rstrip("/").rpartition("/")[2]) in ("supervisor", "*", "**")
+    ]
+    if not sections:
+        raise IcnlmError(
+            f"{path}: has no ros__parameters for a node named supervisor; give the params_file of "
+            "the launch, and a settings file as --config"
+        )
+    for node_name, section in sections:
+        for key, node in section.value:
+            place, name = f"{path}, line {key.start_mark.line + 1}", key.value
+            if name in (*_NAMES, "speed_topic"):
+                values[name] = _value(place, name, node)
+            elif node_name == "supervisor" and name not in _OTHERS:
+                for close in difflib.get_close_matches(name.lower(), [*_NAMES, *_OTHERS], 1, 0.8):
+                    raise IcnlmError(
+                        f"{place}: {quoted(name)} does not exist; did you mean {close}?"
+                    )
+    topic = values.pop("speed_topic", "")
+    return VehicleParameters(PolicySettings(**values), topic)
+
+
+def use_speed_topic(drives: Sequence[Drive], parameters: VehicleParameters | None) -> None:
+    """Let each bag take its speed from the supervisor's topic, unless the user has named one."""
+    name = f"/{parameters.speed_topic.lstrip('/')}" if parameters and parameters.speed_topic else ""
+    for bag in (
+        each for each in drives if name and isinstance(each, Bag) and not each.settings.speed
+    ):
+        with suppress(IcnlmError):  # reading it names the damage
+            for topic in [each for each in bag.storage.topics if each.endswith(name)][:1]:
+                bag.settings = replace(bag.settings, speed=topic)
+
+
+def _sections(node: yaml.Node | None, pattern: str) -> Iterator[tuple[str, yaml.MappingNode]]:
+    """Each node pattern with its parameters. A pattern may be spread over nested keys."""
+    for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+        if key.value == "ros__parameters" and isinstance(value, yaml.MappingNode):
+            yield pattern, value
+        else:
+            yield from _sections(value, f"{pattern}/{key.value}")
+
+
+def _value(place: str, name: str, node: yaml.Node) -> str | bool | float:
+    text = node.value if isinstance(node, yaml.ScalarNode) else "a list"
+    if name == "speed_topic" and isinstance(node, yaml.ScalarNode):
+        return str(text)
+    if name == "latch" and text.lower() in _FLAGS:
+        return _FLAGS[text.lower()]
+    if name not in BOUNDS:
+        expected = "true or false" if name == "latch" else "text"
+        raise IcnlmError(f"{place}: {name} must be {expected}, not {quoted(text)}")
+    low, high = BOUNDS[name]
+    try:
+        if low <= float(text) <= high:
+            return float(text)
+    except ValueError:
+        pass
+    raise IcnlmError(
+        f"{place}: {name} must be a number from {low:g} to {high:g}, not {quoted(text)}"
+    )
