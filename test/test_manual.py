@@ -46,6 +46,13 @@ def test_the_pages_that_the_code_names_exist():
     assert named <= {f"docs/{page.name}" for page in PAGES}
 
 
+def test_the_tests_behind_the_promises_exist():
+    named = set(re.findall(r"`(test_\w+)`", (ROOT / "docs/safety.md").read_text()))
+    sources = "".join(path.read_text() for path in (ROOT / "test").rglob("test_*.py"))
+    assert named
+    assert named <= set(re.findall(r"^def (test_\w+)", sources, re.MULTILINE))
+
+
 def test_every_icnlm_command_parses():
     text = "\n".join(page.read_text() for page in PAGES).replace("\\\n", "")
     commands = re.findall(r"^(?:OMP_NUM_THREADS=1 |scripts/run )?icnlm (.+)", text, re.MULTILINE)
