@@ -1,12 +1,13 @@
 """What a sensor_msgs/CameraInfo says of the frames beside it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from icnlm_ros.camera.lens import Lens
+from icnlm_ros.camera.plausible_lens import ImplausibleLensError, doubt_of, sample_of
 from icnlm_ros.errors import IcnlmError
 
 MODELS = ("plumb_bob", "rational_polynomial", "equidistant")
@@ -18,10 +19,7 @@ _LARGEST_RATIO = 1.25  # to a focal length that was only stated, and may be an e
 
 @dataclass(frozen=True)
 class CameraInfo:
-    """The message's fields, in pixels of the whole sensor. ``roi`` is x, y, width and height.
-
-    Binning needs no field, since it changes no share of the frame.
-    """
+    """The message's fields, in pixels of the whole sensor. ``roi`` is x, y, width and height."""
 
     width: int
     height: int
@@ -30,6 +28,7 @@ class CameraInfo:
     k: tuple[float, ...]
     p: tuple[float, ...]
     roi: tuple[int, ...] = (0, 0, 0, 0)
+    binning: tuple[int, int] = (1, 1)  # across and down; 0 means 1
 
     @classmethod
     def from_message(cls, message: Any) -> "CameraInfo":
@@ -40,7 +39,8 @@ class CameraInfo:
         )
         roi = message.roi
         window = (roi.x_offset, roi.y_offset, roi.width, roi.height)
-        return cls(message.width, message.height, message.distortion_model, d, k, p, window)
+        size, binning = (message.width, message.height), (message.binning_x, message.binning_y)
+        return cls(*size, message.distortion_model, d, k, p, window, binning)
 
     @classmethod
     def from_lens(cls, lens: Lens, width: int, height: int) -> "CameraInfo":
@@ -56,9 +56,15 @@ class CameraInfo:
         plain = {name: getattr(self, name) for name in ("width", "height", "distortion_model")}
         return {**plain, **arrays, "r": np.eye(3).ravel()}
 
+    @property
+    def sample(self) -> str:
+        """If it is a driver's sample and not this camera's calibration, the words for that."""
+        driver = sample_of(self.k, self.d)
+        return driver and f"it is the sample that {driver} ships, which is of another camera"
+
     def lens(self, image_topic: str = "") -> Lens | None:
         """Of the frames on that topic. None for a camera that is not calibrated."""
-        if not self.k[0]:
+        if not self.k[0] or self.sample:
             return None
         if min(self.width, self.height) <= 0:
             raise IcnlmError(f"its image size is {self.width}x{self.height}")
@@ -73,7 +79,6 @@ class CameraInfo:
             )
         elif distortion and model not in MODELS:
             raise IcnlmError(f"its distortion model is {model}, and not {' or '.join(MODELS)}")
-        x, y, width, height = self.roi
         try:
             whole = Lens(
                 (matrix[0][0] / self.width, matrix[1][1] / self.height),
@@ -84,6 +89,15 @@ class CameraInfo:
             )
         except ValueError as error:
             raise IcnlmError(str(error)) from error
+        if doubt := doubt_of(whole):
+            raise ImplausibleLensError(doubt, self._of_frames(whole))
+        return self._of_frames(whole)
+
+    def _of_frames(self, whole: Lens) -> Lens:
+        """After the binning and the region."""
+        across, down = (max(each, 1) for each in self.binning)
+        whole = replace(whole, aspect_ratio=whole.aspect_ratio * down / across)
+        x, y, width, height = self.roi
         if min(width, height) <= 0:
             return whole
         rows, columns = (y, y + height), (x, x + width)

@@ -8,6 +8,8 @@ from rclpy.node import Node
 from sensor_msgs import msg
 
 from icnlm_ros.camera.camera_info import CameraInfo, contradiction, info_topics
+from icnlm_ros.camera.lens import Lens
+from icnlm_ros.camera.plausible_lens import ImplausibleLensError
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.model import Model
 from icnlm_ros.nodes.subscriptions import MatchedSubscription
@@ -47,7 +49,7 @@ class LensWatch:
         """Only a model that was made with a lens can expect a description that fits its frames."""
         car = self._model.car
         try:
-            if (lens := info.lens(self._image_topic)) is None:
+            if (lens := self._lens_of(info)) is None:
                 return ""
             lens = lens.part(self._roi)
         except (IcnlmError, ValueError) as error:
@@ -56,3 +58,10 @@ class LensWatch:
             return ""
         text = contradiction(lens, car.lens, car.focal_length, "the model")
         return text and f"another lens: {text}"
+
+    def _lens_of(self, info: CameraInfo) -> Lens | None:
+        """An implausible one may be the model's own, and says nothing to a model with none."""
+        try:
+            return info.lens(self._image_topic)
+        except ImplausibleLensError as error:
+            return error.lens if self._model.car.lens else None

@@ -19,7 +19,9 @@ def info_fields(width=320, height=240, f=352.0, centre=None, d=(), model="plumb_
 
 def info(roi=(0, 0, 0, 0), **options):
     window = dict(zip(("x_offset", "y_offset", "width", "height"), roi, strict=True))
-    return SimpleNamespace(**info_fields(**options), roi=SimpleNamespace(**window))
+    return SimpleNamespace(
+        **{"binning_x": 0, "binning_y": 0} | info_fields(**options), roi=SimpleNamespace(**window)
+    )
 
 
 def calibration_file(path, **options):

@@ -1,5 +1,6 @@
 """YAML files as nodes, in a time and memory that their size bounds."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,18 @@ MAX_BYTES = 2**20
 MAX_DEPTH = 16
 MAX_VALUES = 100_000
 _MERGE = "<<"
+_OPENCV_HEADER = re.compile(r"\A%YAML:.*", re.IGNORECASE)  # its colon is not YAML
 
 
-def read_yaml(path: Path) -> yaml.Node | None:
+def read_yaml(path: Path, first_of_several: bool = False) -> yaml.Node | None:
     """Nothing is constructed: every scalar stays text, and every key is a scalar."""
-    text = read_text(path, MAX_BYTES).expandtabs(2)
+    text = _OPENCV_HEADER.sub("", read_text(path, MAX_BYTES).expandtabs(2))
     try:
-        return yaml.compose(text, _Loader)
+        documents = (each for each in yaml.compose_all(text, _Loader) if each.value != "")
+        first = next(documents, None)
+        if not first_of_several and (second := next(documents, None)):
+            raise _RefusedError(f"line {second.start_mark.line + 1} begins a second document")
+        return first
     except _RefusedError as error:
         raise IcnlmError(f"{path}: {error}; check that it is the right file") from error
     except yaml.MarkedYAMLError as error:

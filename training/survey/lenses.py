@@ -81,18 +81,19 @@ def _holding(car: CarSettings, lens: Lens, source: str) -> CarSettings:
 def _of_file(
     path: Path, settings: Settings, drives: Sequence[Drive], aspect_ratio: float
 ) -> tuple[Lens, str]:
-    info, topic = read_camera_info(path), settings.source.image_topic or ""
+    topic = settings.source.image_topic or ""
     for drive in drives[:1]:
         with suppress(IcnlmError):  # a bag may hold only distributions
             topic = drive.image_topic or topic
+    info = read_camera_info(path, topic)
     try:
         lens = info.lens(topic)
     except IcnlmError as error:
         raise IcnlmError(f"{path}: {error}; calibrate the camera again") from error
     if lens is None:
         raise IcnlmError(
-            f"{path}: its camera matrix is zero, so the camera is not calibrated; calibrate it, "
-            "or give --focal-length"
+            f"{path}: {info.sample or 'its camera matrix is zero'}, so the camera is not "
+            "calibrated; calibrate it, or give --focal-length"
         )
     if not (lens := lens.part(settings.source.roi or WHOLE)).fits(aspect_ratio):
         raise IcnlmError(f"{path}: {_misfit(lens, aspect_ratio)}")
