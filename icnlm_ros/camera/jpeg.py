@@ -58,8 +58,11 @@ def is_torn(data: bytes, header: Header, pixels: Array, decode: Callable[[bytes]
     # Data that ends early leaves the last block grey, in whichever corner EXIF has turned it to.
     if not any((pixels[row, column] == _GREY).all() for row in (0, -1) for column in (0, -1)):
         return False
-    # A whole image may be grey there too, but its decoder has no use for more data.
-    return not np.array_equal(decode(data[: data.find(_END, header.scan)] + _FILLER + _END), pixels)
+    if data.find(bytes([0xFF, _SCAN]), header.scan) >= 0:  # the first of several scans is whole
+        return False
+    # A whole image may be grey there too, but its decoder has no use for more data. An end marker
+    # after the filler would make the decoder print that the data is corrupt.
+    return not np.array_equal(decode(data[: data.find(_END, header.scan)] + _FILLER), pixels)
 
 
 def _count_units(width: int, height: int, samplings: bytes) -> int:

@@ -71,13 +71,14 @@ def test_a_jpeg_that_lost_packets_in_the_middle_is_refused(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("size", [(320, 240), (323, 241)])
-def test_a_whole_jpeg_passes_even_if_it_ends_in_grey_and_padding(kind, size):
+def test_a_whole_jpeg_passes_even_if_it_ends_in_grey_and_padding(kind, size, capfd):
     picture = cv2.resize(BGR, size)
     picture[-40:] = 128
     for pixels in (picture, picture[..., 1]):
         rgb = read(encode(pixels, options=KINDS[kind]) + b"\0" * 99)
         assert (rgb[-1] == 128).all()
         assert distance(rgb[..., 1], picture[..., 1]) < 2
+    assert not capfd.readouterr().err
 
 
 @pytest.mark.parametrize(("orientation", "turns"), [(1, 0), (3, 2), (6, 1), (8, 3)])
