@@ -51,7 +51,11 @@ class SeenDrives:
         ]
 
     def source_of(self, name: str, angles: Array) -> str | None:
-        """The name of a seen drive that has frames in common with this one."""
+        """The name of a seen drive that has frames in common with this one, or with its mirror."""
+        forms = angles, 0 - angles, -angles  # a zero has two signs
+        return next(filter(None, (self._source_of(name, each) for each in forms)), None)
+
+    def _source_of(self, name: str, angles: Array) -> str | None:
         if source := self._digests.get(_digest(angles)):
             return str(source)
         for names, tree, unmistakable in self._indexes:

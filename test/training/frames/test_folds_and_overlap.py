@@ -26,6 +26,7 @@ def test_a_drive_is_recognised_in_another_unit_and_no_other_is(seed):
     own, other = np.round(np.random.default_rng(seed).normal(0, 0.3, (2, 1200)).cumsum(axis=1), 1)
     drives = seen(own=own, straight=0 * own)
     assert drives.source_of("copy", np.r_[other, np.float32(own / 15.38)]) == "own"
+    assert drives.source_of("mirrored", -own[300:]) == "own"
     assert drives.source_of("other", np.r_[other, 0 * other]) is None
     assert drives.source_of("straight too", 0 * own) is None
 
