@@ -55,7 +55,10 @@ class SourceSettings(Section):
         None, str, "the true encoding of a bag's raw images, if their label is wrong"
     )
     images: str | None = option(
-        None, str, "the folder or column of a table's images, or their key in a Donkeycar tub"
+        None,
+        str,
+        "the folder or column of a table's images, their key in a Donkeycar tub, or the number "
+        "of a video's track",
     )
     distribution_topic: str | None = option(
         None, str, "the topic of the recorded distributions in a bag that has several"
@@ -204,7 +207,7 @@ class CarSettings(Section):
         range=(0.05, 0.95),
     )
     camera_info: str | None = option(
-        None, str, "the camera's calibration, as the YAML file that camera_calibration writes"
+        None, str, "the camera's calibration, as a YAML file of ROS, OpenCV or Kalibr"
     )
     lens: Lens | None = None  # no option: what that file or a bag's CameraInfo says
 
@@ -340,6 +343,12 @@ class AdoptSettings(Section):
         float,
         "the angles of the first and the last bin, or of each bin, in any unit",
         range=(-1e6, 1e6),
+        many=True,
+    )
+    fixed_input: tuple[str, ...] = option(
+        (),
+        str,
+        "the values of each input beside the image, as NAME=0 or NAME=1,0,0",
         many=True,
     )
 

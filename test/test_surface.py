@@ -57,7 +57,7 @@ NETWORK = "epochs batch-size learning-rate folds crop false-alarms-per-hour devi
 FLAGS = {
     "train": f"out cache init recipe frame-size {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
     "adopt": "out cache crop input-colour input-mean input-std steering-output features "
-    f"steering-bins false-alarms-per-hour {SOURCE} {FILTERS} {CAR} {FIT}",
+    f"steering-bins fixed-input false-alarms-per-hour {SOURCE} {FILTERS} {CAR} {FIT}",
     "calibrate": f"out cache false-alarms-per-hour {SOURCE} {FILTERS} {CAR} "
     + FIT.removeprefix("prior "),
     "fit": f"out plot config {FIT}",

@@ -24,6 +24,7 @@ from icnlm_ros.training.adoption.conversion.portable import make_portable
 from icnlm_ros.training.adoption.graph_file import read_graph
 from icnlm_ros.training.adoption.network import ForeignNetwork
 from icnlm_ros.training.adoption.readout import fit_readout, fit_scaling
+from icnlm_ros.training.adoption.steering import bins_by_labels
 from icnlm_ros.training.adoption.wrapper import scene_groups
 from icnlm_ros.training.calibration.assembly import assemble
 from icnlm_ros.training.calibration.checks_fit import checks_for_new_network
@@ -48,6 +49,7 @@ from icnlm_ros.training.scoring import metrics
 from icnlm_ros.training.survey.car import survey_car
 
 _SAMPLE = 5000  # frames that the readout is fitted on
+_MOST_CLASSES, _BIN_SAMPLE = 16, 300  # bins whose order is checked, and on so many frames
 _COMPARED = 32  # frames on which a converted graph must steer like the original
 _CLEAR_CORRELATION = 0.4
 _PREPROCESSING = "check --crop, --input-colour, --input-mean, --input-std and --steering-output"
@@ -91,6 +93,8 @@ def adopt_network(
     compared = np.linspace(0, len(data) - 1, _COMPARED).astype(int)
     foreign, obstacles = make_portable(foreign, data.images(np.argsort(data.angles)[compared]))
     some = rows[:: -(-len(data) // _SAMPLE)]
+    if len(settings.adopt.steering_bins) < len(steering.bins) <= _MOST_CLASSES:
+        foreign = _with_ordered_bins(foreign, data, some[:: -(-len(some) // _BIN_SAMPLE)], account)
     sample = SeenFrames.of(foreign.wrapped(), data, some)
     alone = _judge_alone(sample.features[:, 0], sample.angles, folds[some], network)
     doubts = _doubts(alone) + obstacles
@@ -151,6 +155,22 @@ def adopt_network(
     model = assemble(backbone, fitted, evidence.held_out())
     save_model(model, out, {EVIDENCE_FILE: evidence.to_bytes()})
     return {**model.diagnostics, "network_alone": alone}
+
+
+def _with_ordered_bins(
+    foreign: ForeignNetwork, data: TrainingSet, rows: Array, account: Account
+) -> ForeignNetwork:
+    """Classes such as left, right and forward are not in the order of their angles."""
+    bins = foreign.anatomy.steering.bins
+    alone = (foreign.with_bins(each.tolist()).wrapped() for each in np.eye(len(bins)))
+    shares = np.column_stack([SeenFrames.of(graph, data, rows).features[:, 0] for graph in alone])
+    if (learned := bins_by_labels(shares, bins, data.angles[rows])) is None:
+        return foreign
+    account.warn(
+        "the network's bins are not in the order of their angles, so each gets the mean of its "
+        f"labels, as with --steering-bins {' '.join(f'{each:g}' for each in learned)}"
+    )
+    return foreign.with_bins(learned)
 
 
 def _mirrored_values(foreign: ForeignNetwork, data: TrainingSet, rows: Array) -> Array:

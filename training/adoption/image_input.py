@@ -12,6 +12,7 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.settings import AdoptSettings
 
 MAX_INPUT_PIXELS = 2**20
+_MOST_STACKED = 30  # channels
 _INPUT_TYPES = (TensorProto.FLOAT, TensorProto.FLOAT16, TensorProto.DOUBLE, TensorProto.UINT8)
 
 
@@ -80,13 +81,21 @@ def find_input(graph: onnx.GraphProto) -> ImageInput:
     weights = {weight.name for weight in graph.initializer}
     inputs = [each for each in graph.input if each.name not in weights]
     if len(inputs) != 1:
+        others = sorted(inputs, key=lambda each: -len(each.type.tensor_type.shape.dim))[1:]
         raise IcnlmError(
-            f"has {len(inputs)} inputs ({', '.join(each.name for each in inputs)}), and only a "
-            "network of one image can be adopted; export it with the others fixed"
+            f"has {len(inputs)} inputs ({', '.join(each.name for each in inputs)}), and the model "
+            "gives it only the image; state the values that the others have while it keeps a "
+            f"lane, as --fixed-input {' '.join(f'{each.name}=0' for each in others)}"
         )
     name, tensor = inputs[0].name, inputs[0].type.tensor_type
     sizes = [max(axis.dim_value, 0) for axis in tensor.shape.dim]
     shown = f"its input {name} has the shape ({', '.join(str(size or '?') for size in sizes)})"
+    stacked = len(sizes) == 4 and 3 < min(sizes[1], sizes[3]) <= _MOST_STACKED
+    if len(sizes) == 5 or (stacked and not {sizes[1], sizes[3]} & {1, 3}):
+        raise IcnlmError(
+            f"{shown}, which looks like several frames at once, and the model gives it one; export "
+            "it behind a layer that repeats one frame, if it steers as well without the motion"
+        )
     if len(sizes) != 4 or not {sizes[1], sizes[3]} & {1, 3}:
         raise IcnlmError(f"{shown}; it must be one image of 1 or 3 channels, as NCHW or NHWC")
     if not all(sizes[1:]):

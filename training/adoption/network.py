@@ -1,5 +1,6 @@
 """A user's network, understood well enough to be wrapped."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from icnlm_ros.training.adoption.anatomy import Anatomy, examine
 from icnlm_ros.training.adoption.batch import for_one_frame
 from icnlm_ros.training.adoption.editing import compute, output_names
 from icnlm_ros.training.adoption.image_input import InputScaling, find_input
+from icnlm_ros.training.adoption.other_inputs import with_fixed_inputs
 from icnlm_ros.training.adoption.readout import Readout
 from icnlm_ros.training.adoption.steering import choose_steering
 from icnlm_ros.training.adoption.wrapper import wrap
@@ -28,6 +30,7 @@ class ForeignNetwork:
     @classmethod
     def of(cls, exported: onnx.ModelProto, settings: AdoptSettings) -> "ForeignNetwork":
         """Errors do not name the file."""
+        exported = with_fixed_inputs(exported, settings.fixed_input)
         image = find_input(exported.graph)
         scaling = InputScaling.of(settings, image)
         model = for_one_frame(exported, image, scaling)
@@ -48,6 +51,10 @@ class ForeignNetwork:
         frame = self.scaling.noise(self.anatomy.image, 1)
         anatomy = examine(model, self.anatomy.steering, self.named_features, frame)
         return replace(self, model=model, anatomy=anatomy)
+
+    def with_bins(self, bins: Sequence[float]) -> "ForeignNetwork":
+        steering = self.anatomy.steering._replace(bins=bins)
+        return replace(self, anatomy=self.anatomy._replace(steering=steering))
 
     def wrapped(self, readout: Readout | None = None) -> bytes:
         return wrap(self.model, self.anatomy, self.scaling, readout)

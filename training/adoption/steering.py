@@ -9,9 +9,11 @@ from scipy.special import logsumexp
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.training.scoring.metrics import correlation
 
 _MOST_CHOICES = 4096  # in one output
 _FEWEST_BINS = 3  # that are recognised; two values may add up to 1 by chance
+_CLEARLY = 0.15  # more correlation
 _ROUNDING = 0.03  # of a sum of probabilities, which may have 8 bits each
 
 
@@ -50,6 +52,17 @@ def choose_steering(
         first, last = bins or (-1.0, 1.0)
         bins = np.linspace(first, last, len(places)).tolist()
     return Steering(name, places, bins, not _are_probabilities(values))
+
+
+def bins_by_labels(shares: Array, bins: Sequence[float], angles: Array) -> list[float] | None:
+    """Each bin's mean label, if the stated bins follow the labels clearly worse than those do.
+
+    ``shares`` has each frame's probabilities.
+    """
+    weights = shares.sum(axis=0)
+    learned = (angles @ shares + angles.mean()) / (weights + 1)
+    own, better = (abs(correlation(shares @ each, angles)) for each in (np.array(bins), learned))
+    return np.round(learned, 2).tolist() if better > np.nan_to_num(own) + _CLEARLY else None
 
 
 def _find(outputs: Mapping[str, Array], given: str | None) -> tuple[str, list[int]] | None:

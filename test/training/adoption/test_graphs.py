@@ -141,7 +141,7 @@ def with_huge_tensor():
         (lambda: networks.planar([1, 3, "h", "w"]), "", "(1, 3, ?, ?); export it with a fixed"),
         (lambda: networks.planar([1, 3, 2000, 2000]), "", "limit of 1,048,576 pixels"),
         (lambda: networks.planar([1, 3, 20, 20]), "", "ONNX Runtime cannot run it"),
-        (lambda: flat([1, 6, 4, 4]), "", "one image of 1 or 3 channels"),
+        (lambda: flat([1, 2, 4, 4]), "", "one image of 1 or 3 channels"),
         (lambda: flat([1, 3, 4, 4], element_type=TensorProto.INT64), "", "x is int64"),
         (lambda: flat([1, 3, 50, 50]), "", "7,500 features, over the limit"),
         (networks.interleaved, "", "--steering-output, from throttle:0, steering:0"),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
+from icnlm_ros.training.adoption.steering import bins_by_labels
 from support import networks
 from support.graphs import pictures, steering, wrapped
 from support.networks import FLOAT, node
@@ -62,3 +63,10 @@ def test_bins_that_are_unclear_are_asked_about(outputs, options, words, refused,
     line = refused("adopt", path, tmp_path, "--out", tmp_path / "model", *options.split())
     assert line.startswith(f"error: {path}: ")
     assert words in line
+
+
+def test_classes_that_are_out_of_order_get_the_angles_of_their_labels():
+    classes = np.arange(300) % 3  # left, right, forward
+    shares, angles = np.eye(3)[classes], np.array([20.0, -20.0, 0.0])[classes]
+    assert bins_by_labels(shares, (-1, 0, 1), angles) == pytest.approx([20, -20, 0], abs=0.3)
+    assert bins_by_labels(shares[:, [0, 2, 1]], (-1, 0, 1), angles) is None
