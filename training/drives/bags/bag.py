@@ -10,7 +10,7 @@ import numpy as np
 
 from icnlm_ros.camera.camera_info import CameraInfo, info_topics
 from icnlm_ros.camera.lens import Lens
-from icnlm_ros.common.fields import JOINT_STATE_TYPE, reader_for
+from icnlm_ros.common.fields import JOINT_STATE_TYPE
 from icnlm_ros.common.steering import (
     YAW_RATE,
     Convention,
@@ -22,16 +22,18 @@ from icnlm_ros.common.steering import (
 )
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
-from icnlm_ros.training.drives.bags import engagement
+from icnlm_ros.training.drives.bags import engagement, imu
 from icnlm_ros.training.drives.bags.camera import IMAGE_TYPES, VIDEO_TYPES, Camera
-from icnlm_ros.training.drives.bags.clocks import Times, for_frames, stamp_of
+from icnlm_ros.training.drives.bags.clocks import Times, for_frames
 from icnlm_ros.training.drives.bags.storage import (
     METADATA,
     ROS1_SUFFIXES,
     ROS2_SUFFIXES,
     BagStorage,
+    is_one_recording,
     storage_files,
 )
+from icnlm_ros.training.drives.bags.topic_values import Field, read_fields
 from icnlm_ros.training.drives.drive import Drive, Unread
 from icnlm_ros.training.drives.signals.signal import Found, Raw, Signal
 
@@ -53,7 +55,7 @@ def find(path: Path, settings: SourceSettings) -> list[Drive]:
     else:
         stems = {re.sub(r"_\d+\..*", "", file.name) for file in storage_files(path)}
         split = len(stems) == 1 and not (path / next(iter(stems))).exists()
-        found = bool(stems) and ((path / METADATA).exists() or split)
+        found = bool(stems) and ((path / METADATA).exists() or split) and is_one_recording(path)
     return [Bag(path, settings)] if found else []
 
 
@@ -96,9 +98,13 @@ class Bag(Drive):
         for topic in beside[:1] or (offered if len(offered) == len(self.cameras()) == 1 else []):
             with closing(self.storage.messages([topic])) as messages:
                 first = next((each for _, _, each in messages if each is not None), None)
+            if first is None:
+                continue
             try:
-                if first and (lens := CameraInfo.from_message(first).lens(self.image_topic)):
+                if lens := (info := CameraInfo.from_message(first)).lens(self.image_topic):
                     return lens, topic
+                if info.sample:
+                    self.note(f"{topic} is ignored: {info.sample}")
             except IcnlmError as error:
                 self.note(f"{topic} is ignored: {error}")
         return None
@@ -129,12 +135,29 @@ class Bag(Drive):
             stated = Convention()
         if ratio := self.storage.custom_data.get("icnlm_steering_ratio"):
             stated = stated._replace(steering_ratio=float(ratio))
-        steering = self._signal(topic, field or usual, frames, "--steering")
+        steering = self._field(topic, field or usual, "--steering")
         is_rate = (self.settings.angle_unit or stated.angle_unit) == YAW_RATE
-        speed, throttle = self._speed(topic, is_rate, frames), None
+        speed, throttle, flag = self._speed(topic, is_rate), None, self._flag(topic)
         if speed is None and (yaw_rate_field(kind) or "Ackermann" in kind) and speed_field(kind):
-            throttle = self._signal(topic, speed_field(kind), frames, "--speed")
-        return Found(steering, stated, speed, throttle, self._engaged(topic, frames))
+            throttle = Field(topic, speed_field(kind))
+        axes = [
+            Field(topic, each) for each in imu.FIELDS if kind == imu.IMU_TYPE and stated.angle_unit
+        ]
+        wanted = filter(None, [steering, speed, throttle, flag, *axes])
+        read = read_fields(self.storage, wanted, self.note)
+        if axes:
+            values = np.array([read[each][1] for each in axes])
+            read[steering] = read[steering][0], imu.yaw_rates(values, topic, self.note)
+
+        def matched(field: Field) -> Raw:
+            raw, findings = for_frames(frames, *read[field], self.settings.clock)
+            for finding in [] if field is flag else findings:  # a flag seldom has stamps
+                self.note(finding)
+            return raw
+
+        speeds, throttles = (each and matched(each) for each in (speed, throttle))
+        engaged = flag and self._engaged(flag, matched(flag))
+        return Found(matched(steering), stated, speeds, throttles, engaged)
 
     def whole_frames(self) -> Iterator[tuple[int, Unread]]:
         count = 0
@@ -173,7 +196,7 @@ class Bag(Drive):
         topic = self.storage.topics[name]
         return usual_steering(topic.type, name) if topic.is_ros else None
 
-    def _speed(self, steering_topic: str, is_rate: bool, frames: Times | None) -> Raw | None:
+    def _speed(self, steering_topic: str, is_rate: bool) -> Field | None:
         """A yaw rate's own message may hold the speed, and so do some kits' reports."""
         topic, _, field = (self.settings.speed or "").partition(":")
         report = self.storage.topics[steering_topic]
@@ -189,23 +212,24 @@ class Bag(Drive):
         else:
             return None
         field = field or speed_field(self.storage.topics[topic].type)
-        return self._signal(topic, field, frames, "--speed")
+        return self._field(topic, field, "--speed")
 
-    def _engaged(self, steering_topic: str, frames: Times | None) -> Raw | None:
-        """Another's flag that is always true may be that of a person with a joystick."""
+    def _flag(self, steering_topic: str) -> Field | None:
         topic, _, field = (given := self.settings.engaged or "").partition(":")
         if given.lower() == engagement.NONE:
             return None
-        if given:
-            topic = self.choose(topic, [], "flag", "--engaged TOPIC[:FIELD]")
-            field = field or engagement.usual_field(self.storage.topics[topic].type)
-        elif found := engagement.find_flag(self.storage.topics, steering_topic):
-            topic, field = found
-        else:
-            return None
-        raw = self._signal(topic, field, frames, "--engaged", quietly=True)
-        flags = engagement.as_flags(raw.signal.values, self.storage.topics[topic].type, field)
-        if len(flags) and flags.all() and not (given or engagement.is_ours(topic)):
+        if not given:
+            found = engagement.find_flag(self.storage.topics, steering_topic)
+            return found and Field(*found)
+        topic = self.choose(topic, [], "flag", "--engaged TOPIC[:FIELD]")
+        field = field or engagement.usual_field(self.storage.topics[topic].type)
+        return self._field(topic, field, "--engaged")
+
+    def _engaged(self, flag: Field, raw: Raw) -> Raw | None:
+        """Another's flag that is always true may be that of a person with a joystick."""
+        topic = flag.topic
+        flags = engagement.as_flags(raw.signal.values, self.storage.topics[topic].type, flag.path)
+        if len(flags) and flags.all() and not (self.settings.engaged or engagement.is_ours(topic)):
             self.note(
                 f"by {topic}, the steering was by wire throughout; unless a person gave it, it is "
                 f"no label, so give --engaged {topic}"
@@ -213,27 +237,10 @@ class Bag(Drive):
             return None
         return raw._replace(signal=Signal(raw.signal.stamps, flags, hold=True))
 
-    def _signal(
-        self, topic: str, field: str, frames: Times | None, option: str, quietly: bool = False
-    ) -> Raw:
-        """``quietly`` leaves its clock unremarked, for a flag that has no stamps."""
+    def _field(self, topic: str, path: str, option: str) -> Field:
         kind = self.storage.topics[topic].type
-        if not field and kind != JOINT_STATE_TYPE:
+        if not path and kind != JOINT_STATE_TYPE:
             raise MissingOptionError(
                 f"{self.path}: {topic} is a {kind}; name the field too, as {option} {topic}:FIELD"
             )
-        reader = reader_for(kind, f"{self.path}: {topic}", field)
-        rows, values = [], []
-        for _, log_time, message in self.storage.messages([topic]):
-            if message is None:
-                self.note(f"partial: some messages on {topic} are damaged")
-            elif (value := reader.read(message)) is not None:
-                rows.append((log_time, stamp_of(message)))
-                values.append(value)
-        reader.finish()
-        raw, findings = for_frames(
-            frames, Times.of(topic, rows), np.array(values), self.settings.clock
-        )
-        for finding in [] if quietly else findings:
-            self.note(finding)
-        return raw
+        return Field(topic, path)

@@ -1,5 +1,6 @@
 """The messages of a rosbag2 or ROS 1 recording, split or compressed, whole or not."""
 
+import itertools
 import shutil
 from collections import Counter
 from collections.abc import Callable, Collection, Generator, Iterator
@@ -12,6 +13,7 @@ from typing import Any
 import yaml
 import zstandard
 
+from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import DamageError, IcnlmError, one_line
 from icnlm_ros.training.common.text import visible
 from icnlm_ros.training.drives.bags.indexed import WholeFile, open_whole
@@ -23,6 +25,7 @@ from icnlm_ros.training.drives.yaml_file import read_yaml
 ROS1_SUFFIXES = (".bag", ".bag.active")
 ROS2_SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 METADATA = "metadata.yaml"
+_GAPS = (-0.5, 10.0)  # [s] from one file of a recording to the next
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
@@ -33,6 +36,16 @@ def storage_files(path: Path) -> list[Path]:
     files = visible(path, lambda name: name.endswith(ROS2_SUFFIXES))
     # A recorder that was killed while compressing leaves a file in both forms.
     return [each for each in files if each.suffix != ".zstd" or each.with_suffix("") not in files]
+
+
+def is_one_recording(folder: Path) -> bool:
+    """Whether the metadata vouches for the folder's files, or else each follows the one before."""
+    files = storage_files(folder)
+    if len(files) <= max(BagStorage(folder, lambda _: None).listed_files or 0, 1):
+        return True
+    spans = [span for file in files if any(span := BagStorage(file, lambda _: None).span)]
+    gaps = (later[0] - earlier[1] for earlier, later in itertools.pairwise(spans))
+    return all(_GAPS[0] <= gap / NANOSECONDS <= _GAPS[1] for gap in gaps)
 
 
 class BagStorage:
@@ -155,11 +168,16 @@ class BagStorage:
             return _mapping(document.get("rosbag2_bagfile_information"))
         return {}
 
-    def _check_whole(self) -> None:
+    @property
+    def listed_files(self) -> int | None:
+        """The number that the metadata gives."""
         listed = self._metadata.get("relative_file_paths")
-        if not isinstance(listed, yaml.SequenceNode):
+        return len(listed.value) if isinstance(listed, yaml.SequenceNode) else None
+
+    def _check_whole(self) -> None:
+        if self.listed_files is None:
             self._note(f"partial: {METADATA} is missing or damaged, so the end may be lost")
-        elif (lost := len(listed.value) - len(storage_files(self.path))) > 0:
+        elif (lost := self.listed_files - len(storage_files(self.path))) > 0:
             self._note(f"partial: {lost} of the files that {METADATA} lists are missing")
 
 

@@ -22,8 +22,13 @@ _FASTEST = 150.0  # [m/s]
 _MOST_SIDEWAYS = 40.0  # [m/s^2]
 _CRAWL = 0.4  # [wheelbases/s] below it, a yaw rate's noise would be a large angle
 _REVERSE = -0.1  # [m/s], or of full throttle
+_MOSTLY = 2 / 3
 _ONE_SIDED_SECONDS, _ONE_SIDED_SAMPLES = 120.0, 50
 _CHECK_UNIT = "check --steering, --angle-unit and --steering-zero"
+_REVERSED_TOO = (
+    "the yaw rate is taken as reversed with it, as in F1TENTH's odometry, which derives it from "
+    "that speed; if a gyroscope measured it, give the other side as --positive"
+)
 _HOLD = "if it is sent or stamped only when it changes, give --steering-hold"
 
 
@@ -37,14 +42,18 @@ def make_log(found: Found, settings: SourceSettings, note: Note) -> Log:
         shared = raw.source == found.steering.source  # it then stands and lags as the steering does
         signal = Signal(raw.signal.stamps, raw.signal.values, steering.hold and shared)
         direction = _clean_speed(raw._replace(signal=signal), note)
+        if _is_reversed(direction, note):
+            direction = direction.with_values(-direction.values)
+            if shared and convention.angle_unit == YAW_RATE:
+                note(_REVERSED_TOO)
+                steering = steering.with_values(-steering.values)
         speed = direction if found.speed else None
         direction = direction.earlier(settings.steering_lag * shared)
         if steering.hold:  # a command that stands means something else at another speed
             stamps = np.union1d(steering.stamps, direction.stamps)
             steering = Signal(stamps, steering.at(stamps), hold=True)
     speeds = direction.at(steering.stamps) if direction else np.full(len(steering.stamps), np.nan)
-    speeds, backwards = _forwards(speeds, steering, note)
-    steering = steering.with_values(np.where(backwards, np.nan, steering.values))
+    steering = _forwards(steering, speeds, note)
     if found.engaged is not None:
         steering = _by_a_person(steering, found.engaged, note)
     if convention.angle_unit in ANGLE_UNITS:
@@ -107,19 +116,24 @@ def _clean_speed(raw: Raw, note: Note) -> Signal:
     return raw._replace(signal=signal).on_frame_clock()
 
 
-def _forwards(speeds: Array, steering: Signal, note: Note) -> tuple[Array, Array]:
-    """The speeds, and where the car backs up. A front camera does not show where it goes then."""
-    backwards = speeds < _REVERSE
-    if backwards.any() and not (speeds > -_REVERSE).any():
-        note(
-            "the speed or throttle is never above zero, so its sign is taken as reversed; if the "
-            "car does drive backwards throughout, --exclude this drive"
-        )
-        return -speeds, np.zeros_like(backwards)
-    if backwards.any():
+def _is_reversed(direction: Signal, note: Note) -> bool:
+    """Nobody records a car that mostly backs up."""
+    back, ahead = (np.count_nonzero(sign * direction.values < _REVERSE) for sign in (1, -1))
+    if back <= _MOSTLY * (back + ahead):
+        return False
+    note(
+        f"the speed or throttle is below zero for {back / (back + ahead):.0%} of the driving, so "
+        "its sign is taken as reversed; if the car does back up that much, --exclude this drive"
+    )
+    return True
+
+
+def _forwards(steering: Signal, speeds: Array, note: Note) -> Signal:
+    """Without the times at which the car backs up, since a front camera does not see where to."""
+    if (backwards := speeds < _REVERSE).any():
         steps = np.diff(steering.stamps, append=steering.stamps[-1:]) / NANOSECONDS
         note(f"{steps[backwards].sum():.1f} s were driven in reverse, and have no labels")
-    return speeds, backwards
+    return steering.with_values(np.where(backwards, np.nan, steering.values))
 
 
 def _by_a_person(steering: Signal, engaged: Raw, note: Note) -> Signal:
