@@ -23,6 +23,7 @@ MILES_PER_HOUR = 0.44704  # [m/s]
 _MORE_ANGLE_COLUMNS = ("steering_wheel_angle", "steering_tire_angle", "tire_angle")
 _MOTION_COLUMNS = {YAW_RATE: ("yaw_rate", "yawrate", "angular_z"), CURVATURE: ("curvature",)}
 _SPEED_COLUMNS = ("speed", "velocity", "linear_x")
+_MOST_MISSING = 0.2  # of the times
 _NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _TIME_COLUMN = re.compile(
     r"(.*[_.%/])?(time_?stamp|stamp|date_?time|time|elapsed)|t|ts|date|secs?|seconds|(milli|micro)s(econds)?"
@@ -111,6 +112,10 @@ class Columns:
         elif known[1] or (settings.angle_unit or stated.angle_unit) == YAW_RATE:
             speed = self.find(_SPEED_COLUMNS)
         if speed is None:
+            for name in [name for name in self.header if re.search("speed|velocity", name)][:1]:
+                note(
+                    f"the column {name} is not read; if it is the car's speed, give --speed {name}"
+                )
             return Found(steering, stated)
         own = known[1] if self.header[speed] == "speed" else None
         unit = own or _SPEEDS.get(split_unit(self.header[speed])[1])
@@ -165,18 +170,31 @@ class Columns:
                 raise IcnlmError(f"{where}: {error}; correct it or leave it empty") from error
         return values
 
-    def nanoseconds(self, column: int, unit: str = "") -> Array:
-        """Exact times. ``unit`` stands in if the column's name states none."""
+    def nanoseconds(
+        self, column: int, unit: str = "", note: Callable[[str], None] | None = None
+    ) -> Array:
+        """Exact times. ``unit`` stands in if the column's name states none.
+
+        With ``note``, a few cells that hold no time get one from their neighbours.
+        """
         name, cells = self.header[column], self.cells(column)
         parts = (re.sub("secs?$", end, name) for end in ("nanosec", "nsec", "nsecs"))
         rest = next((self.header.index(n) for n in parts if n != name and n in self.header), None)
         found = times.parse_times(cells, times.UNITS.get(split_unit(name)[1] or unit))
-        if None in found:
+        if missing := found.count(None):
             row = found.index(None)
             place = self.place(self.rows[row].line, column)
-            raise IcnlmError(f"{place}: {quoted(cells[row])} is not a time")
+            if note is None or missing > _MOST_MISSING * len(found):
+                raise IcnlmError(f"{place}: {quoted(cells[row])} is not a time")
+            line = self.rows.lines[row]
+            note(f"{missing} rows have no time, first line {line}; their neighbours give them one")
         finer = 0 if rest is None else np.nan_to_num(self.numbers(rest)).astype(np.int64)
-        return np.array(found, np.int64) + finer
+        return times.filled(found) + finer
+
+    def check_one_run(self, column: int, values: Array, remedy: str) -> None:
+        """For times or counts by which rows are matched to frames."""
+        for row in times.restarts(values)[:1]:
+            raise IcnlmError(f"{self.place(self.rows.lines[row], column)}: starts again; {remedy}")
 
     def place(self, line: int, column: int) -> str:
         return f"{self.path}, line {line}, column {self.header[column]}"

@@ -19,6 +19,7 @@ _LATEST = 2**31 * NANOSECONDS  # that a ROS stamp can hold
 _DAY = 86_400 * NANOSECONDS
 _LONGEST_STEP = 5 * NANOSECONDS  # between frames; a longer usual one means a smaller unit
 _MOST_RESTARTS = 0.02  # of the rows; with more steps back, they were written in any order
+_JITTER = 4  # usual steps by which a row may come late
 _FRACTION = r"(?:[.,:_-]?(?P<fraction>\d{1,9}))?"
 _TIME_OF_DAY = rf"(?P<hour>\d\d?)[:._-]?(?P<minute>\d\d)[:._-]?(?P<second>\d\d){_FRACTION}"
 _ZONE = r" ?(?:(?P<half>[AP]M)|Z|UTC|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?"
@@ -72,17 +73,36 @@ def time_in_name(stem: str) -> int | None:
     return _moment(moment.groupdict()) if moment and moment["fraction"] else None
 
 
-def in_order(times: Array, note: Callable[[str], None]) -> Array | None:
-    """A stamp of its own for each row, or None if the times are too coarse to tell."""
+def restarts(times: Array) -> list[int]:
+    """The rows at which a new run begins, if it goes over the times of the one before."""
     steps = np.diff(times)
     starts = np.flatnonzero(steps < 0) + 1
-    if 0 < len(starts) <= max(1, _MOST_RESTARTS * len(times)):
-        laps = np.split(times, starts)
-        restarts = [n for n in range(1, len(laps)) if laps[n][0] < laps[n - 1][-1] - NANOSECONDS]
-        if any(laps[n][-1] >= laps[n - 1][0] for n in restarts):
-            note(f"its times start again {len(restarts)} times, so each run follows the last")
-            steps[starts[np.subtract(restarts, 1)] - 1] = NANOSECONDS
-            times = np.cumsum(np.append(times[0], steps))
+    if not 0 < len(starts) <= max(1, _MOST_RESTARTS * len(times)) or not (steps > 0).any():
+        return []
+    laps, far = np.split(times, starts), min(_JITTER * np.median(steps[steps > 0]), NANOSECONDS)
+    again = [n for n in range(1, len(laps)) if laps[n][0] < laps[n - 1][-1] - far]
+    overlap = any(laps[n][-1] >= laps[n - 1][0] for n in again)
+    return [int(starts[n - 1]) for n in again if overlap]
+
+
+def filled(times: Sequence[int | None]) -> Array:
+    """With the missing ones at the pace of their neighbours. Two must be known."""
+    known = np.flatnonzero([time is not None for time in times])
+    whole = np.array([time or 0 for time in times], np.int64)
+    for row in np.setdiff1d(np.arange(len(times)), known):
+        after = np.clip(np.searchsorted(known, row), 1, len(known) - 1)
+        first, last = known[after - 1 : after + 1]
+        whole[row] = whole[first] + (whole[last] - whole[first]) // (last - first) * (row - first)
+    return whole
+
+
+def in_order(times: Array, note: Callable[[str], None]) -> Array | None:
+    """A stamp of its own for each row, or None if the times are too coarse to tell."""
+    if again := restarts(times):
+        note(f"its times start again {len(again)} times, so each run follows the last")
+        steps = np.diff(times)
+        steps[np.subtract(again, 1)] = NANOSECONDS
+        times = np.cumsum(np.append(times[0], steps))
     distinct, groups, counts = np.unique(times, return_inverse=True, return_counts=True)
     if len(distinct) == len(times):
         return times

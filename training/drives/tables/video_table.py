@@ -31,6 +31,8 @@ _SLACK = NANOSECONDS  # by which a table's times may pass the video's ends, and 
 _WRONG_UNIT = 100  # times the video's length
 _ROUNDING = NANOSECONDS // 1000
 _SAME_PACE = 0.02  # of the video's length
+_PERIODS = (0.002, 0.9)  # [s] between frames; beyond them, the times have another unit
+_NEARLY = 2  # rows more or fewer than frames
 
 
 def find(path: Path, settings: SourceSettings) -> list[Drive]:
@@ -111,14 +113,14 @@ def _several(path: Path, kind: str, files: list[Path]) -> MissingOptionError:
 
 
 class LabelledVideo(Drive):
-    """Frames are stamped by the video's own times. Without a table they have no labels."""
+    """Frames are stamped by the video's own times, unless its table has a better one for each."""
 
     kind = "video"
     may_pause = True
 
     def __init__(self, path: Path, table: Columns | None, settings: SourceSettings) -> None:
         super().__init__(f"{path.absolute().parent.name}/{path.stem}", path, settings)
-        self._table, self._video = table, VideoFile(path)
+        self._table, self._video = table, VideoFile(path, settings.images, self.note)
 
     def sources(self) -> list[Path]:
         return [self.path, *([self._table.path] if self._table else [])]
@@ -154,8 +156,26 @@ class LabelledVideo(Drive):
 
     @cached_property
     def _stamps(self) -> Array:
-        times = self._video.times
+        times, logged = self._video.times, self._logged_times()
+        if logged is not None and (times is None or not _same_pace(logged, times)):
+            rate = (len(logged) - 1) * NANOSECONDS / np.ptp(logged)
+            self.note(f"the table has a row for each frame, so its pace counts: {rate:.3g} Hz")
+            times = logged - logged[0]
         return self.even_stamps(range(len(self._video))) if times is None else times + NANOSECONDS
+
+    def _logged_times(self) -> Array | None:
+        """The table's, if it has a believable one for each frame. A writer's rate is nominal."""
+        if self._table is None or self.settings.video_start is not None:
+            return None
+        if (column := self._columns.time()) is None or len(self._columns.rows) != len(self._video):
+            return None
+        try:
+            times = self._columns.nanoseconds(column, note=self.note)
+        except IcnlmError:  # the labels need them only if there are no frame numbers
+            return None
+        steps = np.diff(times) / NANOSECONDS
+        believable = len(steps) and steps.min() > 0 and _PERIODS[0] < steps.mean() < _PERIODS[1]
+        return times if believable else None
 
     def _row_stamps(self, table: Columns) -> Array:
         """On the frames' clock, and 0 or less outside the video."""
@@ -190,11 +210,12 @@ class LabelledVideo(Drive):
     def _by_time(self, table: Columns, column: int) -> Array:
         times = table.nanoseconds(column)
         _check_one_run(table, column, times)
+        table.check_one_run(column, times, "give each video its own table")
         span, length = int(np.ptp(times)), int(np.ptp(self._stamps))
         if self.settings.video_start is not None:
             return times - round(self.settings.video_start * NANOSECONDS) + self._stamps[0]
         timed = self._video.times is not None
-        same_pace = not timed or abs(span - length) <= _SAME_PACE * length
+        same_pace = not timed or _same_pace(times, self._stamps)
         if len(times) == len(self._video) and same_pace:  # a row for each frame, by any clock
             return self._stamps[np.argsort(np.argsort(times))]
         if not timed:
@@ -205,6 +226,13 @@ class LabelledVideo(Drive):
             raise IcnlmError(
                 f"{self._columns.path}: its times span {span / NANOSECONDS:.0f} s, and the video "
                 f"{length / NANOSECONDS:.0f} s; name the column by its unit, as time_ms"
+            )
+        if abs(len(times) - len(self._video)) <= _NEARLY and not (
+            same_pace or abs(span - length) <= _NEARLY * length / len(self._video)
+        ):
+            raise MissingOptionError(
+                f"{self._columns.path}: has about a row for each frame, but at another pace than "
+                "the video; add a column `frame`, or --video-start if the video's pace is right"
             )
         if not -_SLACK <= times.min() <= _SLACK and times.max() > length + _SLACK:
             raise MissingOptionError(
@@ -217,6 +245,10 @@ class LabelledVideo(Drive):
         """A time that was rounded to the millisecond is its frame's."""
         after = np.minimum(np.searchsorted(self._stamps, stamps - _ROUNDING), len(self._stamps) - 1)
         return np.where(abs(self._stamps[after] - stamps) <= _ROUNDING, self._stamps[after], stamps)
+
+
+def _same_pace(first: Array, second: Array) -> bool:
+    return bool(abs(np.ptp(first) - np.ptp(second)) <= _SAME_PACE * np.ptp(second))
 
 
 def _check_one_run(table: Columns, column: int, values: Array) -> None:

@@ -1,6 +1,6 @@
 """A video file: when its frames were taken, and their pictures."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import av
 import numpy as np
+from av.stream import Disposition
 
+from icnlm_ros.camera.lens import same_shape
 from icnlm_ros.camera.shortcut import Source
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.errors import DamageError, IcnlmError, one_line
-from icnlm_ros.training.drives.video import packets
+from icnlm_ros.errors import DamageError, IcnlmError, MissingOptionError, one_line
+from icnlm_ros.training.drives.video import hdr, packets
 
 _SUFFIXES = ".mp4 .m4v .mov .mkv .webm .avi .ts .mts .m2ts .h264 .264 .h265 .265 .hevc"
 _BARE = ("h264", "hevc")  # streams with no container, and so no times
@@ -36,8 +38,9 @@ class _Index(NamedTuple):
 class VideoFile:
     """Frames are numbered from 0 in the order of showing, whether they can be decoded or not."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, track: str | None, note: Callable[[str], None]) -> None:
+        """``track`` is --images, which counts from 1."""
+        self.path, self._track, self._note = path, track or "", note
 
     def __len__(self) -> int:
         return int(self._index.shown.sum())
@@ -61,8 +64,16 @@ class VideoFile:
         with self._open() as (stream, demuxed):
             # A hidden key frame must come out too, to vouch for the frames after it.
             unhidden = (av.Packet(bytes(each)) if each.is_discard else each for each in demuxed)
-            decoder = stream.codec_context
-            for place, frame in packets.decode(decoder, unhidden, self._places, whole or not bare):
+            decoder, shape = stream.codec_context, float(stream.sample_aspect_ratio or 1)
+            if not same_shape(shape, 1):
+                self._note(
+                    f"its pixels are not square, so its frames are made {shape:.3g} times as wide"
+                )
+            if curve := hdr.CURVES.get(decoder.color_trc):
+                self._note(f"it is HDR ({curve}), and is converted to ordinary colours")
+            for place, frame in packets.decode(
+                decoder, unhidden, self._places, whole or not bare, pixel_shape=shape
+            ):
                 if bare and place != expected:
                     return
                 expected += 1
@@ -104,10 +115,31 @@ class VideoFile:
                 "an MP4 whose recording was cut off must be repaired first"
             ) from error
         with container:
-            if not container.streams.video or container.streams.video[0].codec_context is None:
-                raise DamageError(f"{self.path}: holds no video that can be decoded")
-            stream = container.streams.video[0]
+            stream = self._choose(container.streams.video)
             yield stream, _until_damage(container.demux(stream))
+
+    def _choose(self, streams: Sequence[av.VideoStream]) -> av.VideoStream:
+        """A dashcam's front camera has the largest frames. A cover picture is no track."""
+        tracks = [
+            each
+            for each in streams
+            if each.codec_context is not None and not each.disposition & Disposition.attached_pic
+        ]
+        if not tracks:
+            raise DamageError(f"{self.path}: holds no video that can be decoded")
+        if not tracks[1:]:
+            return tracks[0]
+        sizes = ", ".join(f"{n} is {t.width}x{t.height}" for n, t in enumerate(tracks, 1))
+        if self._track.isdecimal() and 1 <= int(self._track) <= len(tracks):
+            return tracks[int(self._track) - 1]
+        if self._track:
+            raise MissingOptionError(f"{self.path}: --images names none of its tracks ({sizes})")
+        largest = max(tracks, key=lambda each: each.width * each.height)
+        self._note(
+            f"of its video tracks ({sizes}), {tracks.index(largest) + 1} is used; "
+            "--images NUMBER chooses another"
+        )
+        return largest
 
 
 def _until_damage(demuxed: Iterator[packets.Packet]) -> Iterator[packets.Packet]:

@@ -61,6 +61,7 @@ def decode(
     places: Array,
     whole: bool,
     lost: Collection[int] = (),
+    pixel_shape: float = 1.0,
 ) -> Iterator[tuple[int, Source]]:
     """Each intact frame, upright, with its place in the order of showing.
 
@@ -71,7 +72,7 @@ def decode(
     frames = _intact(decoder, packets, lost)
     if np.all(np.diff(places) > 0):
         frames = _in_order_of_showing(frames, len(places), whole)
-    convert, last = Converter(), -1
+    convert, last = Converter(pixel_shape), -1
     for number, frame in frames:
         if number < len(places) and places[number] > last:
             last = int(places[number])

@@ -7,8 +7,10 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 
 from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.lens import same_shape
 from icnlm_ros.camera.shortcut import Deferred, Planes, Source
 from icnlm_ros.common.units import Array
+from icnlm_ros.training.drives.video import hdr
 
 _PLANAR = ("yuv420p", "yuvj420p")
 _PROBE = 64  # [px] a side
@@ -17,16 +19,21 @@ _PROBE = 64  # [px] a side
 class Converter:
     """For one video's frames, on one thread."""
 
-    def __init__(self) -> None:
+    def __init__(self, pixel_shape: float = 1.0) -> None:
+        """``pixel_shape`` is a pixel's width over its height."""
         self._reformatter = VideoReformatter()
+        self._widening = 1.0 if same_shape(pixel_shape, 1) else min(max(pixel_shape, 0.25), 4)
 
     def __call__(self, frame: av.VideoFrame) -> Source:
+        width, is_hdr = round(frame.width * self._widening), frame.color_trc in hdr.CURVES
+
         def whole() -> Frame:
-            return Frame(self._reformatter.reformat(frame, format="rgb24").to_ndarray())
+            rgb = self._reformatter.reformat(frame, width, format="rgb24").to_ndarray()
+            return Frame(hdr.to_ordinary(rgb, frame.color_trc) if is_hdr else rgb)
 
         if (matrix := frame.side_data.get("DISPLAYMATRIX")) is not None:
             return Frame(_upright(whole().pixels, bytes(matrix)))
-        if frame.format.name not in _PLANAR:
+        if frame.format.name not in _PLANAR or is_hdr or width != frame.width:
             return whole()
         return Deferred(frame.width, frame.height, whole, lambda _: _planes(frame))
 
