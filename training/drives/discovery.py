@@ -15,9 +15,9 @@ from icnlm_ros.training.common.text import counted, read_text, visible
 from icnlm_ros.training.drives import comma2k19, donkey
 from icnlm_ros.training.drives.bags import bag, side_by_side
 from icnlm_ros.training.drives.drive import WHOLE_DRIVE, Drive
+from icnlm_ros.training.drives.no_drive import why_no_drive
 from icnlm_ros.training.drives.spans import merged, read_spans
 from icnlm_ros.training.drives.tables import label_table, video_table
-from icnlm_ros.training.drives.tables.image_files import image_folders, image_names
 
 READERS = (comma2k19.find, bag.find, donkey.find, video_table.find, label_table.find)
 _FILE_READERS = (comma2k19.find, bag.find, video_table.find_labelled)  # for files met in a search
@@ -42,19 +42,7 @@ def find_drives(paths: Sequence[Path], settings: SourceSettings) -> list[Drive]:
             and not known
             and not any(path.resolve() in d.path.resolve().parents for d in drives)
         ):
-            if path.is_dir() and (
-                images := [i for f in image_folders(path) for i in image_names(f)]
-            ):
-                raise IcnlmError(
-                    f"{path}: has {len(images)} images and no table of labels; if names such as "
-                    f"{images[0]} hold the steering as their second number, give "
-                    "--steering name:2"
-                )
-            raise IcnlmError(
-                f"{path}: no drive found; expected comma2k19 segments or zips, a ROS bag, "
-                "a Donkeycar tub, or a label table with images, or with a video and a column "
-                "`frame` or `time`"
-            )
+            raise IcnlmError(f"{path}: {why_no_drive(path)}")
         drives += found
     unique, names = [], Counter[str]()
     for drive in side_by_side.joined(drives):

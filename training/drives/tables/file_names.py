@@ -10,6 +10,7 @@ from icnlm_ros.training.drives.tables.rows import Row, Rows
 
 PREFIX = "name:"  # of its columns; name:1 is the first number
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e-\d+)?)")
+_UUID = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}(?![0-9a-f])", re.IGNORECASE)
 
 
 def table_of(folder: Path, images: list[str]) -> Columns:
@@ -36,5 +37,5 @@ def table_of(folder: Path, images: list[str]) -> Columns:
 
 
 def _parts(image: str) -> list[str]:
-    """Of its stem: text and numbers in turn."""
-    return _NUMBER.split(image.rpartition(".")[0])
+    """Of its stem: text and numbers in turn. A UUID's digits are no numbers."""
+    return _NUMBER.split(_UUID.sub("id", image.rpartition(".")[0]))

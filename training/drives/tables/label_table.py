@@ -20,6 +20,7 @@ from icnlm_ros.training.drives.tables.columns import (
     Columns,
 )
 from icnlm_ros.training.drives.tables.image_files import has_images, image_column, image_folders
+from icnlm_ros.training.drives.tables.repeats import drop_repeats
 from icnlm_ros.training.drives.tables.table_images import TableImages
 from icnlm_ros.training.drives.tables.table_text import (
     is_table_name,
@@ -83,6 +84,7 @@ class LabelTable(Drive):
         column = table.time()
         assert column is not None
         own = self._images.times_of(table, column)
+        table.check_one_run(column, own, "give each run its own table and folder of images")
         if not (own.min() <= stamps.max() and stamps.min() <= own.max()):
             raise IcnlmError(
                 f"{self.path}: its times and those of the images do not overlap; both need one "
@@ -117,4 +119,6 @@ class LabelTable(Drive):
             table.drop_remarks(time, "time", self.note)
         elif image is not None:
             table.drop_remarks(image, "image", self.note)
+        if image is not None:
+            drop_repeats(table, image, table.find(table.steering_names(self.settings)), self.note)
         return table

@@ -102,16 +102,19 @@ class TableImages:
         unit = "" if stated or own is None else times.usual_unit(self.listing.rows.column(own))
         if unit:
             self._note(f"by its steps, the column {table.header[column]} is read in {unit}")
-        return table.nanoseconds(column, unit)
+        return table.nanoseconds(column, unit, self._note if self.in_each_row else None)
 
     def _stamps(self, table: Columns, files: list[str]) -> Array | None:
         """From a time column or the files' names, whichever is finer."""
         stems = (os.path.splitext(os.path.basename(file))[0] for file in files)
         named = list(map(times.time_in_name, stems))
         candidates = [] if None in named else [np.array(named, np.int64)]
-        with suppress(IcnlmError):  # an image that has its own label needs a time only for order
+        try:
             if (column := table.time()) is not None:
                 candidates.insert(0, self.times_of(table, column))
+        except IcnlmError as error:  # an image that has its own label needs a time only for order
+            if not candidates:
+                self._note(f"its times are not used, because of {error}")
         for each in sorted(candidates, key=lambda each: -len(np.unique(each))):
             if each.min() >= 0 and (stamps := times.in_order(each, self._note)) is not None:
                 return stamps
