@@ -9,6 +9,7 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.common.text import visible
 from icnlm_ros.training.drives.tables.image_files import has_images, image_folders, image_names
 from icnlm_ros.training.drives.tables.table_text import is_image_name, tables_in
+from icnlm_ros.training.drives.video.file import is_video_name
 
 _PART_OF_A_DRIVE = re.compile("im(a?g|$)|rgb|frame|cam|pic|photo", re.IGNORECASE)  # by its name
 _MOST_NAMED = 6
@@ -18,6 +19,11 @@ _COLUMNS = "the columns `image` and `angle`"
 def why_no_drive(path: Path) -> str:
     """It names what may hold the labels of any images there."""
     path = path.absolute()
+    if videos := list(filter(is_video_name, visible(path) if path.is_dir() else [])):
+        return (
+            f"no drive found; {videos[0].name} has no table beside it with the steering and a "
+            "column `frame` or `time`; to use it without labels, name the video itself"
+        )
     if not (holding := list(filter(has_images, image_folders(path) if path.is_dir() else []))):
         return (
             "no drive found; expected comma2k19 segments or zips, a ROS bag, a Donkeycar tub, "

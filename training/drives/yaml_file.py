@@ -13,7 +13,7 @@ MAX_BYTES = 2**20
 MAX_DEPTH = 16
 MAX_VALUES = 100_000
 _MERGE = "<<"
-_OPENCV_HEADER = re.compile(r"\A%YAML:.*", re.IGNORECASE)  # its colon is not YAML
+_OPENCV_HEADER = re.compile(r"(?im)^%YAML:.*")  # its colon is not YAML
 
 
 def read_yaml(path: Path, first_of_several: bool = False) -> yaml.Node | None:

@@ -150,7 +150,8 @@ class LabelledVideo(Drive):
         table = self._table
         for column in (table.find(_FRAME_COLUMNS), table.time()):
             if column is not None:
-                table.drop_remarks(column, "frame", self.note)
+                if column != table.time() or len(table.rows) != len(self._video):
+                    table.drop_remarks(column, "frame", self.note)
                 break
         return table
 
@@ -208,7 +209,8 @@ class LabelledVideo(Drive):
         )
 
     def _by_time(self, table: Columns, column: int) -> Array:
-        times = table.nanoseconds(column)
+        each = len(table.rows) == len(self._video)
+        times = table.nanoseconds(column, note=self.note if each else None)
         _check_one_run(table, column, times)
         table.check_one_run(column, times, "give each video its own table")
         span, length = int(np.ptp(times)), int(np.ptp(self._stamps))
@@ -216,7 +218,7 @@ class LabelledVideo(Drive):
             return times - round(self.settings.video_start * NANOSECONDS) + self._stamps[0]
         timed = self._video.times is not None
         same_pace = not timed or _same_pace(times, self._stamps)
-        if len(times) == len(self._video) and same_pace:  # a row for each frame, by any clock
+        if each and same_pace:  # a row for each frame, by any clock
             return self._stamps[np.argsort(np.argsort(times))]
         if not timed:
             raise MissingOptionError(

@@ -38,6 +38,11 @@ def test_a_timed_row_for_each_frame_overrules_the_nominal_rate(tmp_path, header)
     assert np.diff(stamps) == pytest.approx(4e7)
 
 
+def test_one_missing_time_loses_no_row(tmp_path):
+    keys = ["" if k == 7 else 1000 + k / 25 for k in range(20)]
+    assert read(film(tmp_path, header="time", keys=keys), **UNITS)[3].tolist() == list(range(20))
+
+
 def test_nearly_a_row_for_each_frame_at_another_pace_is_refused(tmp_path):
     with pytest.raises(IcnlmError, match="another pace"):
         read(film(tmp_path, header="time", keys=np.arange(21) / 30), **UNITS)
