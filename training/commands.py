@@ -224,12 +224,14 @@ def info(arguments: Namespace) -> None:
     from icnlm_ros.training.drives.describe import describe_drive, describe_recordings
     from icnlm_ros.training.frames.account import Account
     from icnlm_ros.training.frames.loading import choose_drives
-    from icnlm_ros.training.label_check import verdicts
-    from icnlm_ros.training.survey.car import survey_car
+    from icnlm_ros.training.label_check import turning, verdicts
+    from icnlm_ros.training.survey.car import pairs_wanted, survey_car
+    from icnlm_ros.training.survey.pairs import Pairs, track
 
     settings = _settings(arguments)
     drives = choose_drives([arguments.path], settings, Account())
-    damaged, checked = {}, []
+    damaged, checked, wanted = {}, [], pairs_wanted(drives)
+    tracked: dict[Drive, Pairs] = {}
     spans: dict[Drive, tuple[int, int]] = {}
     for drive in drives:
         try:
@@ -238,7 +240,10 @@ def info(arguments: Namespace) -> None:
             if span:
                 spans[drive] = span
             if arguments.check and not drive.lacks_steering():
-                checked.append(verdicts.check_drive(drive))
+                both = (turning.SPAN, verdicts.MOST_PAIRS), wanted.get(drive, (0.0, 0))
+                close, far = track(drive.unread_frames(), both)
+                tracked |= {drive: far} if drive in wanted else {}
+                checked.append(verdicts.check_drive(drive, tracked=close))
                 print(*(f"  {line}" for line in checked[-1].describe(settings.car)), sep="\n")
         except MissingOptionError:
             raise
@@ -247,7 +252,7 @@ def info(arguments: Namespace) -> None:
     for line in describe_recordings(spans) if spans else []:
         print(line)
     if arguments.check and (whole := [drive for drive in drives if drive.name not in damaged]):
-        survey_car(settings, whole, None, Account(), tell=print)
+        survey_car(settings, whole, None, Account(), tell=print, tracked=tracked)
     for warning in verdicts.warnings(checked):
         _log.warning("%s", warning)
     Account().skip(damaged, len(drives) - len(damaged))

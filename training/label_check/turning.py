@@ -6,10 +6,9 @@ import numpy as np
 
 from icnlm_ros.camera import motion
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.drives.drive import Drive
-from icnlm_ros.training.survey.pairs import pairs_of
+from icnlm_ros.training.survey.pairs import Pairs
 
-_SPAN = 0.04  # [s] between a pair's frames, at least
+SPAN = 0.04  # [s] between a pair's frames, at least
 _STRAIGHT = motion.STRAIGHT / motion.SPAN  # [px/s] of turn
 _FOCUS_PAIRS = 100
 _COLUMNS, _ROWS = np.linspace(0.35, 0.65, 9), np.linspace(0.1, 0.9, 33)  # shares; of the focus
@@ -22,9 +21,8 @@ class Turning(NamedTuple):
     rates: Array  # image widths a second that the scene moves right, as in a left turn
 
 
-def measure(drive: Drive, most_pairs: int) -> Turning:
+def measure(found: Pairs) -> Turning:
     """The scene's streaming away from the focus is told apart from its shift in a turn."""
-    found = pairs_of(drive, _SPAN, most_pairs)
     if not len(found.stamps):
         return Turning(found.stamps, np.zeros(0))
     real = np.isfinite(found.flow[..., 0])

@@ -22,9 +22,9 @@ from icnlm_ros.training.drives.signals.signal import Log
 from icnlm_ros.training.frames.cache import CachedDrive
 from icnlm_ros.training.frames.cache_entry import entry_of, filled
 from icnlm_ros.training.label_check import agreement, turning, zero
-from icnlm_ros.training.survey.pairs import sample_drives
+from icnlm_ros.training.survey.pairs import Pairs, pairs_of, sample_drives
 
-_PAIRS, _SAMPLE_PAIRS = 6000, 400  # of frames that move, from a drive's start
+MOST_PAIRS, _SAMPLE_PAIRS = 6000, 400  # of frames that move, from a drive's start
 _CACHE_VERSION = 3  # raise it when a drive's sums would change
 
 
@@ -79,9 +79,12 @@ class CheckedDrive(Finding):
         return abs(float(np.polyfit(yaw[known], self.seen.rates[known], 1)[0]))
 
 
-def check_drive(drive: Drive, most_pairs: int = _PAIRS) -> CheckedDrive:
+def check_drive(
+    drive: Drive, most_pairs: int = MOST_PAIRS, tracked: Pairs | None = None
+) -> CheckedDrive:
+    """``tracked`` spares it the decoding."""
     log = drive.log()
-    seen, sums = turning.measure(drive, most_pairs), None
+    seen, sums = turning.measure(tracked or pairs_of(drive, turning.SPAN, most_pairs)), None
     if len(seen.stamps) > 2:
         sums = agreement.block_sums(seen.stamps, seen.rates, lambda at: _yaw(log, seen.stamps, at))
     to_wheel, read_as = log.vehicle.to_wheel(DEFAULT_STEERING_RATIO), log.read_as

@@ -2,29 +2,33 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+import zlib
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from icnlm_ros.camera.lens import Lens
+from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.model import Model
 from icnlm_ros.settings import SETTINGS, CarSettings, Settings
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.drives.drive import Drive
 from icnlm_ros.training.frames.account import Account
+from icnlm_ros.training.frames.cache_entry import entry_of, filled
 from icnlm_ros.training.frames.loading import first_aspect_ratio
 from icnlm_ros.training.recipes import choose_car
 from icnlm_ros.training.survey.aim import SPAN, Aim, estimate_aim
 from icnlm_ros.training.survey.lenses import with_lens
-from icnlm_ros.training.survey.pairs import pairs_of, sample_drives
+from icnlm_ros.training.survey.pairs import Pairs, pairs_of, sample_drives
 
 _NAMES = ("straight_ahead", "horizon")  # in the order of an Aim's values
 _PAIRS = (900, 4500)  # from all drives: about 2 minutes, and 11 if those are not straight enough
 _LARGEST_ERROR = math.radians(1.0)  # of an estimate that is used
 _HARMLESS = math.radians(0.3)  # beyond the estimate's own error
 _USUAL_FOCAL_LENGTH = 1.0  # the estimate hardly depends on it
+_CACHE_VERSION = 1  # raise it when an estimate would change
 _log = logging.getLogger(__name__)
 
 
@@ -35,11 +39,12 @@ def survey_car(
     account: Account,
     earlier: Model | None = None,
     tell: Callable[[str], None] = _log.info,
+    tracked: Mapping[Drive, Pairs] | None = None,
 ) -> CarSettings:
     """What the user gives always stands. Then comes the estimate, and last a format's own values.
 
     An ``earlier`` model of the same camera keeps its values, unless the estimate disagrees or they
-    were only given for a starter.
+    were only given for a starter. ``tracked`` has pairs that were made as ``pairs_wanted`` says.
     """
     aspect_ratio = first_aspect_ratio(drives)
     given = with_lens(settings, drives, aspect_ratio, account)
@@ -50,7 +55,7 @@ def survey_car(
     if car.lens:
         tell(f"lens, from {car.camera_info}: {car.lens}")
     lens = car.lens or Lens.plain(car.focal_length or _USUAL_FOCAL_LENGTH, aspect_ratio)
-    if (aim := _find_aim(drives, lens, cache)) is None:
+    if (aim := _find_aim(drives, lens, cache, tracked or {})) is None:
         if car.horizon is None:
             tell("there is too little straight driving to estimate the horizon; give --horizon")
         return car
@@ -88,17 +93,40 @@ def _describe(aim: Aim) -> str:
     )
 
 
-def _find_aim(drives: Sequence[Drive], lens: Lens, cache: Path | None) -> Aim | None:
+def pairs_wanted(drives: Sequence[Drive]) -> dict[Drive, tuple[float, int]]:
+    """The span and the number of the pairs that a survey first reads from each of some drives."""
+    chosen = sample_drives(drives)
+    return dict.fromkeys(chosen, (SPAN, _PAIRS[0] // len(chosen)))
+
+
+def _find_aim(
+    drives: Sequence[Drive], lens: Lens, cache: Path | None, known: Mapping[Drive, Pairs]
+) -> Aim | None:
     chosen = sample_drives(drives)
     for most in (pairs // len(chosen) for pairs in _PAIRS):
         tracked = []
         for drive in progress(chosen, "finding the horizon", "drives"):
             with suppress(IcnlmError):  # loading it names the damage
-                tracked.append(pairs_of(drive, SPAN, most, cache))
-        aim = estimate_aim(tracked, lens)
+                tracked.append(known.get(drive) or pairs_of(drive, SPAN, most, cache))
+        aim, known = _estimate(tracked, lens, chosen[0], cache), {}
         if (aim and _is_usable(aim, lens)) or all(len(each.stamps) < most for each in tracked):
             break
     return aim
+
+
+def _estimate(tracked: list[Pairs], lens: Lens, first: Drive, cache: Path | None) -> Aim | None:
+    """With a cache, only once for the same pairs and lens."""
+    if cache is None or not tracked:
+        return estimate_aim(tracked, lens)
+
+    def write(folder: Path) -> None:
+        aim = estimate_aim(tracked, lens)
+        write_arrays(folder / "aim.npz", aim._asdict() if aim else {})
+
+    checksums = [zlib.crc32(array.tobytes()) for pairs in tracked for array in pairs]
+    entry = filled(entry_of(first, cache, _CACHE_VERSION, "aim", checksums, asdict(lens)), write)
+    kept = read_arrays(entry / "aim.npz")
+    return Aim(kept["place"], kept["error"], float(kept["seconds"])) if kept else None
 
 
 def _is_usable(aim: Aim, lens: Lens) -> bool:

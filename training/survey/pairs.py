@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -53,7 +53,7 @@ def pairs_of(drive: Drive, span: float, most: int, cache: Path | None = None) ->
     With a cache, a drive is read only once while its files and settings stay the same.
     """
     if cache is None:
-        return track(drive.unread_frames(), span, most)
+        return track(drive.unread_frames(), [(span, most)])[0]
 
     def write(folder: Path) -> None:
         write_arrays(folder / "pairs.npz", pairs_of(drive, span, most)._asdict())
@@ -62,36 +62,54 @@ def pairs_of(drive: Drive, span: float, most: int, cache: Path | None = None) ->
     return Pairs(**read_arrays(entry / "pairs.npz"))
 
 
-def track(frames: Iterable[tuple[int, Unread]], span: float, most: int) -> Pairs:
-    details = itertools.islice(_details(frames, span), _MOST_FRAMES_A_PAIR * most)
-    found = list(itertools.islice(_moving_pairs(details), most))
-    corners = np.full((2, len(found), motion.CORNERS, 2), np.nan, np.float32)
-    for row, (*_, places, flow) in enumerate(found):
-        corners[:, row, : len(places)] = places, flow
-    stamps, spans, heights = ([pair[column] for pair in found] for column in range(3))
-    return Pairs(np.array(stamps, np.int64), np.array(spans), np.array(heights), *corners)
-
-
-def _moving_pairs(
-    details: Iterable[tuple[int, Array]],
-) -> Iterator[tuple[int, float, int, Array, Array]]:
-    for (began, first), (ended, second) in itertools.pairwise(details):
-        span = (ended - began) / NANOSECONDS
-        if first.shape == second.shape and 0 < span <= _LONGEST_SPAN:
-            places, flow = motion.track(first, second)
-            if np.count_nonzero(np.hypot(*flow.T) > motion.STILL) >= motion.FEWEST_CORNERS:
-                yield (began + ended) // 2, span, len(first), places, flow
-
-
-def _details(frames: Iterable[tuple[int, Unread]], span: float) -> Iterator[tuple[int, Array]]:
-    """Only the frames that are used get decoded."""
-    last = None
+def track(frames: Iterable[tuple[int, Unread]], wanted: Sequence[tuple[float, int]]) -> list[Pairs]:
+    """For each span and number of pairs, in one pass. Only the frames that are used get decoded."""
+    trackers = [_Tracker(*each) for each in wanted]
     for stamp, each in frames:
-        if last is not None and 0 <= stamp - last < span * NANOSECONDS:
-            continue
-        picture = each if isinstance(each, BadFrameError) else attempt(settle, each)
-        if isinstance(picture, Frame):
-            height = np.clip(motion.WIDTH * picture.height / picture.width, 32, 2 * motion.WIDTH)
-            size, last = (motion.WIDTH, int(height)), stamp
-            small = cv2.resize(picture.rgb(), size, interpolation=cv2.INTER_AREA)
-            yield stamp, motion.detail(Frame(small))
+        waiting = [tracker for tracker in trackers if tracker.wants(stamp)]
+        if waiting and (detail := _detail(each)) is not None:
+            for tracker in waiting:
+                tracker.add(stamp, detail)
+        if all(tracker.is_done for tracker in trackers):
+            break
+    return [tracker.pairs() for tracker in trackers]
+
+
+class _Tracker:
+    def __init__(self, span: float, most: int) -> None:
+        self._span, self._most, self._frames = span, most, 0
+        self._last: tuple[int, Array] | None = None
+        self._found: list[tuple[int, float, int, Array, Array]] = []
+
+    @property
+    def is_done(self) -> bool:
+        return len(self._found) >= self._most or self._frames >= _MOST_FRAMES_A_PAIR * self._most
+
+    def wants(self, stamp: int) -> bool:
+        too_soon = self._last and 0 <= stamp - self._last[0] < self._span * NANOSECONDS
+        return not (too_soon or self.is_done)
+
+    def add(self, stamp: int, detail: Array) -> None:
+        (began, first), self._last = self._last or (stamp, detail), (stamp, detail)
+        self._frames += 1
+        span = (stamp - began) / NANOSECONDS
+        if first.shape == detail.shape and 0 < span <= _LONGEST_SPAN:
+            places, flow = motion.track(first, detail)
+            if np.count_nonzero(np.hypot(*flow.T) > motion.STILL) >= motion.FEWEST_CORNERS:
+                self._found.append(((began + stamp) // 2, span, len(first), places, flow))
+
+    def pairs(self) -> Pairs:
+        corners = np.full((2, len(self._found), motion.CORNERS, 2), np.nan, np.float32)
+        for row, (*_, places, flow) in enumerate(self._found):
+            corners[:, row, : len(places)] = places, flow
+        stamps, spans, heights = ([pair[column] for pair in self._found] for column in range(3))
+        return Pairs(np.array(stamps, np.int64), np.array(spans), np.array(heights), *corners)
+
+
+def _detail(source: Unread) -> Array | None:
+    picture = source if isinstance(source, BadFrameError) else attempt(settle, source)
+    if not isinstance(picture, Frame):
+        return None
+    height = np.clip(motion.WIDTH * picture.height / picture.width, 32, 2 * motion.WIDTH)
+    small = cv2.resize(picture.rgb(), (motion.WIDTH, int(height)), interpolation=cv2.INTER_AREA)
+    return motion.detail(Frame(small))
