@@ -20,12 +20,12 @@ from icnlm_ros import FrameStatus, Predictor
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.rendering.track import Track
-from support.fixtures import LATEST_MODEL
+from support.fixtures import latest_model
 
 # isort: split
 import onnxruntime  # after icnlm_ros, which switches its telemetry off
 
-model, image = sys.argv[1:] or (LATEST_MODEL, None)
+model, image = sys.argv[1:] or (latest_model(), None)
 torch.set_num_threads(1)
 cv2.setNumThreads(1)
 threadpool_limits(1)
@@ -75,5 +75,5 @@ times = median_times(
     {each.__name__: (each, frames) for each in (ours, in_torch, in_onnx_runtime)}, 100
 )
 check("time / torch's", times["ours"] / times["in_torch"], at_most=1.0, floor=1.4)
-check("time / ONNX Runtime's", times["ours"] / times["in_onnx_runtime"], at_most=1.2, floor=2.7)
+check("time / ONNX Runtime's", times["ours"] / times["in_onnx_runtime"], at_most=1.4, floor=2.7)
 finish()

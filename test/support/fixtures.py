@@ -1,6 +1,9 @@
 """The stored models, and rendered frames that the one of format version 1 knows."""
 
+import atexit
+import functools
 import shutil
+import tempfile
 from array import array
 from pathlib import Path
 from types import SimpleNamespace
@@ -22,6 +25,14 @@ def format_4_model(folder):
     """Writes the stored model of format 4, which shares its large files with that of format 3."""
     shutil.copytree(FORMAT_3_MODEL, folder)
     return shutil.copytree(FIXTURES / "model_v4_parts", folder, dirs_exist_ok=True)
+
+
+@functools.cache
+def latest_model():
+    """That model in a folder that lasts as long as this process."""
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder)
+    return format_4_model(Path(folder, "model"))
 
 
 def road(index=0):

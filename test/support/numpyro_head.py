@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def numpyro_draws(margin, unit, rows, correlation, z, share, scatter, mean, deviations):
+def numpyro_draws(margin, unit, rows, correlation, z, share, scatter, mean, deviations, count=5000):
     """Draws of the weights by NUTS. Call it in a process of its own, since JAX starts threads."""
     import jax
     import jax.numpy as jnp
@@ -33,6 +33,6 @@ def numpyro_draws(margin, unit, rows, correlation, z, share, scatter, mean, devi
         numpyro.factor("labels", share * errors.log_prob(z).sum())
 
     kernel = infer.NUTS(model, init_strategy=infer.init_to_median, target_accept_prob=0.9)
-    chain = infer.MCMC(kernel, num_warmup=500, num_samples=5000, progress_bar=False)
+    chain = infer.MCMC(kernel, num_warmup=500, num_samples=count, progress_bar=False)
     chain.run(jax.random.key(0))
     return np.asarray(chain.get_samples()["weights"])

@@ -8,27 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from icnlm_ros.model.regression_head import Covariates, Gaussian
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.calibration.head_priors import FLEET
 from icnlm_ros.training.posterior.priors import PRIORS
-from icnlm_ros.training.posterior.regression import Likelihood, RegressionTarget, fit_regression
+from icnlm_ros.training.posterior.regression import RegressionTarget, fit_regression
+from support.head_problem import KNOWN, SCATTER, problem
 from support.numpyro_head import numpyro_draws
 from support.readings import MARGIN
 from support.timelines import seeds
-
-KNOWN = Gaussian(FLEET[:, 0], np.diag(FLEET[:, 1] ** 2))
-SCATTER = np.array([0.05, 0.1, 0.2])
-
-
-def problem(random, count=150):
-    """Frames with two further features, of which one matters. Some frames are poor."""
-    rows = random.normal(0, [0, 1, 0, 0.4, 0.4, 0.4, 0.4, 0.1, 0.1], (count, 9))
-    rows[:, [0, 2]] = 1
-    centres = MARGIN.to_z(MARGIN.spread * (0.1 + 1.1 * rows[:, 1] + 2 * rows[:, 7]))
-    z = random.normal(centres, np.exp(-1.2 + 0.8 * rows[:, 3]))
-    correlation = np.minimum(random.uniform(0.7, 2.5, count), 1)
-    return Likelihood(MARGIN, MARGIN.spread, Covariates(rows, correlation), z, 0.4, SCATTER)
 
 
 @settings(max_examples=15)
