@@ -31,7 +31,7 @@ from icnlm_ros.training.calibration.checks_fit import checks_for_new_network
 from icnlm_ros.training.calibration.evidence import EVIDENCE_FILE, Evidence
 from icnlm_ros.training.calibration.frozen import MOST_FRAMES, SeenFrames, run_graph
 from icnlm_ros.training.calibration.head_fit import fit_head
-from icnlm_ros.training.calibration.margin_fit import fit_margin
+from icnlm_ros.training.calibration.margin_fit import fit_margin, sharper_roads
 from icnlm_ros.training.calibration.novelty_fit import cross_validated_distance
 from icnlm_ros.training.frames.account import Account
 from icnlm_ros.training.frames.folds import choose_cheap_folds
@@ -87,7 +87,8 @@ def adopt_network(
     data = data.thinned(MOST_FRAMES, account)
     for warning in check_sample(drives, cache, data.drives):
         account.warn(warning)
-    margin, folds = fit_margin(data.angles), choose_cheap_folds(data, account)
+    margin = fit_margin(data.angles, sharper_roads(data.angles))
+    folds = choose_cheap_folds(data, account)
 
     rows = np.arange(len(data))
     compared = np.linspace(0, len(data) - 1, _COMPARED).astype(int)

@@ -13,6 +13,7 @@ _KNOTS_A_BANDWIDTH = 3
 _MAX_KNOTS = 2000
 _REACH = 4.0  # bandwidths beyond the outer labels
 _BINS_A_BANDWIDTH = 20
+_SHARPER = 3.0  # times the labels' standard deviation
 _PRIOR_LABELS = 200  # ten seconds at 20 Hz
 
 
@@ -29,6 +30,12 @@ def bandwidth(angles: Array) -> float:
         else 0
     )
     return float(max(0.9 * spread * len(angles) ** -0.2, min(step, angles.std())))
+
+
+def sharper_roads(angles: Array) -> Margin:
+    """A prior for a car of which nothing else is known: normal, and far wider than these labels."""
+    centre, deviation = float(np.median(angles)), _SHARPER * float(angles.std()) or 1.0
+    return Margin(centre + deviation * np.array([-3.0, 3.0]), np.full(2, 1 / deviation), -3.0)
 
 
 def fit_margin(angles: Array, prior: Margin | None = None) -> Margin:

@@ -10,7 +10,7 @@ from icnlm_ros import IcnlmError
 from icnlm_ros.model import distribution
 from icnlm_ros.training.calibration.checks_fit import ordinary_range
 from icnlm_ros.training.calibration.limits import budget_warning, find_limit
-from icnlm_ros.training.calibration.margin_fit import bandwidth, fit_margin
+from icnlm_ros.training.calibration.margin_fit import bandwidth, fit_margin, sharper_roads
 from support.timelines import seeds, timeline
 
 
@@ -72,3 +72,9 @@ def test_one_odd_stretch_cannot_loosen_a_checks_limit(seed, start, size):
     values[start : start + 200] = size
     assert ordinary_range(values, timeline(6000), 0.1)[1] == pytest.approx(limit, rel=0.1)
     assert limit == pytest.approx(1.5 * 2.33, rel=0.15)
+
+
+def test_a_calm_drive_does_not_rule_out_a_bend():
+    angles = np.random.default_rng(0).uniform(-4, 4, 3000)
+    assert fit_margin(angles).to_z(12.0) > 5
+    assert 2 < fit_margin(angles, sharper_roads(angles)).to_z(12.0) < 3.5
