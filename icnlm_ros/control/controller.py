@@ -4,13 +4,16 @@ import math
 from enum import Enum
 from typing import Any
 
+import numpy as np
+
 from icnlm_ros.control.limits import Command, ControlSettings, allowed, toward
 from icnlm_ros.handover.doubts import STANDSTILL
 from icnlm_ros.handover.policy import State
-from icnlm_ros.prediction import FrameStatus
+from icnlm_ros.prediction import FrameStatus, is_whole_forecast
 
 SPEED_SHARE = 0.9  # of the speed limit, which moves with the uncertainty from frame to frame
 _LONGEST_STEP = 0.1  # [s] so that a stall of this process is not followed by a jump
+_OVERDUE = 0.15  # [s] without a distribution
 # The inputs that must keep coming, by what their silence is called.
 _SUPERVISOR, _FRAMES = "the supervisor is silent", "no steering distribution is arriving"
 _TARGET, _DEADMAN = "no target speed is arriving", "the dead-man switch is silent"
@@ -37,6 +40,8 @@ class Controller:
         self._overrides: set[str] = set()
         self._mean, self._command, self._time = 0.0, Command(), 0.0
         self._owes_stop = False
+        self._forecast: Any = None
+        self._forecast_time, self._travelled = -math.inf, 0.0  # [m] since the last distribution
 
     def hear_request(self, now: float, state: int, description: str) -> None:
         self._hear(now, _SUPERVISOR)
@@ -47,7 +52,12 @@ class Controller:
         """Take a SteeringDistribution. One with nothing to steer by counts as silence."""
         if distribution.status == FrameStatus.OK and abs(distribution.mean) < math.pi / 2:
             self._hear(now, _FRAMES)
-            self._mean = distribution.mean
+            self._mean, self._travelled = distribution.mean, 0.0
+
+    def hear_forecast(self, now: float, forecast: Any) -> None:
+        """Take a SteeringForecast, to steer by if the distributions end."""
+        if is_whole_forecast(forecast) and max(map(abs, forecast.mean)) < math.pi / 2:
+            self._forecast, self._forecast_time = forecast, now
 
     def hear_wheelbase(self, wheelbase: float) -> None:
         """The model's, which gives way to that of the settings."""
@@ -121,13 +131,22 @@ class Controller:
         if driving:  # a safety driver who is asked to take over finds the speed as it was
             nominal = self._state == State.NOMINAL
             speed = min(self._target, SPEED_SHARE * self._speed_limit) if nominal else last.speed
-        angle = last.angle if self.mode == Mode.STOPPED else self._mean
+        angle = last.angle if self.mode == Mode.STOPPED else self._wanted_angle(now)
         self._command = toward(last, angle, speed, seconds, self._settings, self.wheelbase)
+        self._travelled += seconds * self._command.speed
         if driving and max(self._command.speed, self._speed_limit) < STANDSTILL:
             self._stop("the speed limit is 0")  # or it would drive on when the view clears
         if self.mode == Mode.STOPPING and not self._command.speed:
             self.mode = Mode.STOPPED
         return self._braking(self._command) if self.mode == Mode.STOPPED else self._command
+
+    def _wanted_angle(self, now: float) -> float:
+        """The newest mean, or once frames are overdue, what their forecast said of this place."""
+        last = self._heard[_FRAMES]
+        if now - last < _OVERDUE or last - self._forecast_time > _OVERDUE:
+            return self._mean
+        places, angles = [0.0, *self._forecast.distances], [self._mean, *self._forecast.mean]
+        return float(np.interp(self._travelled, places, angles))
 
     def _braking(self, command: Command) -> Command:
         """A vehicle that follows the acceleration would else roll on."""

@@ -13,7 +13,7 @@ from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.control.controller import Controller, Mode
 from icnlm_ros.control.limits import ControlSettings
 from icnlm_ros.handover.paced_clock import PacedClock
-from icnlm_ros.msg import HandoverRequest, ModelLimits, SteeringDistribution
+from icnlm_ros.msg import HandoverRequest, ModelLimits, SteeringDistribution, SteeringForecast
 from icnlm_ros.nodes import command_messages
 from icnlm_ros.nodes.field_input import FieldInput
 from icnlm_ros.nodes.messages import ANY_PUBLISHER, LATCHED, DiagnosticsPublisher
@@ -126,6 +126,7 @@ class ControllerNode(Node):
         for kind, topic, callback in (
             (HandoverRequest, "handover_request", self._on_request),
             (SteeringDistribution, "steering_distribution", self._on_distribution),
+            (SteeringForecast, "steering_forecast", self._on_forecast),
             (Float64, "speed_limit", lambda message: controller.hear_speed_limit(message.data)),
         ):
             self.create_subscription(kind, topic, callback, ANY_PUBLISHER)
@@ -152,6 +153,9 @@ class ControllerNode(Node):
     def _on_distribution(self, message: SteeringDistribution) -> None:
         self._controller.hear_distribution(self._now(), message)
         self._step()
+
+    def _on_forecast(self, message: SteeringForecast) -> None:
+        self._controller.hear_forecast(self._now(), message)
 
     def _on_limits(self, message: ModelLimits) -> None:
         if wheelbase := Limits.of(message).wheelbase:

@@ -16,6 +16,7 @@ ANY = st.floats(-2, 40) | st.floats(-0.7, 0.7) | st.floats()
 EVENTS = st.one_of(
     st.tuples(st.just("request"), st.integers(0, 5)),
     st.tuples(st.just("frame"), st.integers(0, 3), ANY),
+    st.tuples(st.just("forecast"), ANY, ANY),
     st.tuples(st.sampled_from(["limit", "target"]), ANY),
     st.tuples(st.sampled_from(["deadman", "override"]), st.booleans()),
     st.tuples(st.just("wait"), st.floats(0, 0.7)),
@@ -55,6 +56,10 @@ class Bench:
         mode = self.controller.mode
         if (command := self.controller.step(self.now)) is not None:
             self.commands.append((self.now, mode, command))
+
+    def forecast(self, near, far):
+        fields = {"distances": [5, 10], "mean": [near, far], "variance": [0, 0], "wheelbase": 2.7}
+        self.controller.hear_forecast(self.now, SimpleNamespace(status=1, **fields))
 
     def good(self, mean=0.0, frames=1, state=State.NOMINAL, without=""):
         inputs = {"request": [state], "frame": [1, mean], "target": [10], "deadman": [True]}
@@ -193,3 +198,16 @@ def test_a_moving_car_is_taken_over_at_its_speed_and_only_if_that_is_known():
     bench.step()
     assert bench.last[:2] == (0.02, 8)
     assert "no speed to drive at" in Bench(ControlSettings()).play([("good",)]).engage()[1]
+
+
+@pytest.mark.parametrize(("later_frames", "angle"), [(0, 0.04), (10, 0.0)])
+def test_without_frames_it_stops_along_their_forecast_but_not_along_an_older_one(
+    later_frames, angle
+):
+    bench = driving()
+    bench.forecast(0.02, 0.04)
+    bench.good(0.0, later_frames)
+    bench.good(0.0, 10, without="frame")
+    assert bench.last.angle == pytest.approx(angle / 2, abs=0.003)  # after 5 m
+    bench.good(0.0, 100, without="frame")
+    assert bench.last[:2] == pytest.approx((angle, 0))

@@ -27,7 +27,9 @@ PINNED = {
     ("supervisor", "subscriber"): DISTRIBUTION | CHECKS,
     ("supervisor", "publisher"): DIAGNOSTICS | DECISIONS,
     ("supervisor", "service"): {"supervisor/acknowledge": "std_srvs/srv/Trigger"},
-    ("controller", "subscriber"): DISTRIBUTION | DECISIONS,
+    ("controller", "subscriber"): DISTRIBUTION
+    | DECISIONS
+    | {"steering_forecast": "icnlm_ros/msg/SteeringForecast"},
     ("controller", "publisher"): DIAGNOSTICS
     | {"command": "geometry_msgs/msg/TwistStamped", "controller/engaged": "std_msgs/msg/Bool"},
     ("controller", "service"): {
