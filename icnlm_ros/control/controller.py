@@ -4,12 +4,11 @@ import math
 from enum import Enum
 from typing import Any
 
-import numpy as np
-
+from icnlm_ros.control.last_path import LastPath
 from icnlm_ros.control.limits import Command, ControlSettings, allowed, toward
 from icnlm_ros.handover.doubts import STANDSTILL
 from icnlm_ros.handover.policy import State
-from icnlm_ros.prediction import FrameStatus, is_whole_forecast
+from icnlm_ros.prediction import FrameStatus
 
 SPEED_SHARE = 0.9  # of the speed limit, which moves with the uncertainty from frame to frame
 _LONGEST_STEP = 0.1  # [s] so that a stall of this process is not followed by a jump
@@ -40,8 +39,7 @@ class Controller:
         self._overrides: set[str] = set()
         self._mean, self._command, self._time = 0.0, Command(), 0.0
         self._owes_stop = False
-        self._forecast: Any = None
-        self._forecast_time, self._travelled = -math.inf, 0.0  # [m] since the last distribution
+        self._path = LastPath()
 
     def hear_request(self, now: float, state: int, description: str) -> None:
         self._hear(now, _SUPERVISOR)
@@ -52,12 +50,12 @@ class Controller:
         """Take a SteeringDistribution. One with nothing to steer by counts as silence."""
         if distribution.status == FrameStatus.OK and abs(distribution.mean) < math.pi / 2:
             self._hear(now, _FRAMES)
-            self._mean, self._travelled = distribution.mean, 0.0
+            self._mean = distribution.mean
+            self._path.hear_distribution(now, distribution)
 
     def hear_forecast(self, now: float, forecast: Any) -> None:
-        """Take a SteeringForecast, to steer by if the distributions end."""
-        if is_whole_forecast(forecast) and max(map(abs, forecast.mean)) < math.pi / 2:
-            self._forecast, self._forecast_time = forecast, now
+        """Take a SteeringForecast, to stop along if the camera fails."""
+        self._path.hear_forecast(now, forecast)
 
     def hear_wheelbase(self, wheelbase: float) -> None:
         """The model's, which gives way to that of the settings."""
@@ -133,7 +131,7 @@ class Controller:
             speed = min(self._target, SPEED_SHARE * self._speed_limit) if nominal else last.speed
         angle = last.angle if self.mode == Mode.STOPPED else self._wanted_angle(now)
         self._command = toward(last, angle, speed, seconds, self._settings, self.wheelbase)
-        self._travelled += seconds * self._command.speed
+        self._path.travel(seconds * self._command.speed)
         if driving and max(self._command.speed, self._speed_limit) < STANDSTILL:
             self._stop("the speed limit is 0")  # or it would drive on when the view clears
         if self.mode == Mode.STOPPING and not self._command.speed:
@@ -141,12 +139,11 @@ class Controller:
         return self._braking(self._command) if self.mode == Mode.STOPPED else self._command
 
     def _wanted_angle(self, now: float) -> float:
-        """The newest mean, or once frames are overdue, what their forecast said of this place."""
-        last = self._heard[_FRAMES]
-        if now - last < _OVERDUE or last - self._forecast_time > _OVERDUE:
-            return self._mean
-        places, angles = [0.0, *self._forecast.distances], [self._mean, *self._forecast.mean]
-        return float(np.interp(self._travelled, places, angles))
+        """The newest mean, unless frames are overdue, or it stops and they show a fault."""
+        overdue = now - self._heard[_FRAMES] > _OVERDUE
+        blind = overdue or (self.mode == Mode.STOPPING and not self._path.is_newest)
+        angle = self._path.angle() if blind else None
+        return self._mean if angle is None else angle
 
     def _braking(self, command: Command) -> Command:
         """A vehicle that follows the acceleration would else roll on."""

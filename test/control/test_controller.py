@@ -43,6 +43,8 @@ USUAL = ControlSettings(speed=10, wheelbase=2.7, max_acceleration=5)
 class Bench:
     """Keeps each command with its time, and with the mode that it was given in."""
 
+    novelty = 0.0
+
     def __init__(self, given=USUAL):
         self.controller, self.now, self.commands = Controller(given), 100.0, []
 
@@ -73,7 +75,9 @@ class Bench:
         self.controller.hear_request(self.now, state, "why")
 
     def frame(self, status, mean):
-        self.controller.hear_distribution(self.now, SimpleNamespace(status=status, mean=mean))
+        self.controller.hear_distribution(
+            self.now, SimpleNamespace(status=status, mean=mean, novelty=self.novelty)
+        )
 
     def limit(self, speed):
         self.controller.hear_speed_limit(speed)
@@ -211,3 +215,15 @@ def test_without_frames_it_stops_along_their_forecast_but_not_along_an_older_one
     assert bench.last.angle == pytest.approx(angle / 2, abs=0.003)  # after 5 m
     bench.good(0.0, 100, without="frame")
     assert bench.last[:2] == pytest.approx((angle, 0))
+
+
+def test_it_stops_along_the_last_sound_frames_forecast_as_far_as_that_reaches():
+    bench = driving()
+    bench.forecast(0.02, 0.02)
+    bench.novelty = 2.0
+    bench.good(-0.03, 4)
+    assert bench.last.angle == pytest.approx(-0.03)  # the supervisor still trusts them
+    bench.good(-0.03, 10, State.REQUESTED)
+    assert bench.last.angle == pytest.approx(0.02)
+    bench.good(-0.03, 100, State.REQUESTED)
+    assert bench.last.angle == pytest.approx(-0.03)
