@@ -85,7 +85,10 @@ def test_the_later_of_two_bags_is_set_aside(has_locks, monkeypatch):
     ("command", "files"),
     [
         (["to-bag"], {"metadata.yaml", "out.mcap"}),
-        (["evaluate", MODEL], {"metrics.json", "predictions.csv", "report.html"}),
+        (
+            ["evaluate", MODEL],
+            {"metrics.json", "report.html", "predictions.csv", "handovers.csv", "moments.csv"},
+        ),
     ],
 )
 def test_the_run_after_a_killed_one_tidies_up(command, files, segment, icnlm):

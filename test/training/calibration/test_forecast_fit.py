@@ -40,7 +40,7 @@ def fit(held_out, forecast=PRIOR):
 def test_the_intervals_and_the_band_hold_however_the_distances_err_together():
     factors = []
     for together in (True, False):
-        fitted, (other, truth) = fit(drive(0, together)[0]), drive(1, together)
+        fitted, (other, truth) = fit(drive(0, together, 24000)[0]), drive(1, together)
         head, forecast, present = fitted.head, fitted.forecast, filtered(fitted.head, MARGIN, other)
         ahead = forecast.on(head)
         later = summarize(
