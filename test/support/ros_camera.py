@@ -1,6 +1,7 @@
 """A camera driver to run as a process of its own, so that a test can kill it."""
 
 import itertools
+import os
 
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
@@ -18,7 +19,7 @@ def one_view(index, view=0):
 class Driver(Node):
     def __init__(self):
         super().__init__("camera")
-        self._frames = itertools.count()
+        self._frames = itertools.count(10_000 * os.getpid())  # a restart must not repeat its frames
         self._images = self.create_publisher(Image, "image", qos_profile_sensor_data)
         self.create_timer(0.05, self._send)
 
