@@ -83,11 +83,19 @@ def test_a_slow_node_takes_the_newest_frame_and_counts_the_drops(running):
         graph.send(stamp=next(stamps))
         graph.spin(0.01)
     graph.spin(0.4)
-    before = values()
-    node.popen.send_signal(signal.SIGSTOP)
-    answers.clear()
-    last = [graph.send(stamp=next(stamps)) for _ in range(20)][-1]
-    node.popen.send_signal(signal.SIGCONT)
+    images = [Image(**raw_fields(road(index))) for index in range(20)]
+    # If the node is stopped while it holds a lock of Fast DDS's, sending stalls and loses them all.
+    for _ in range(5):
+        before = values()
+        node.popen.send_signal(signal.SIGSTOP)
+        answers.clear()
+        began = time.monotonic()
+        last = [graph.send(image, next(stamps)) for image in images][-1]
+        node.popen.send_signal(signal.SIGCONT)
+        if time.monotonic() - began < 0.25:
+            break
+        graph.until(lambda: len(answers) > 2, lambda: graph.send(stamp=next(stamps)))
+        graph.spin(0.4)
     graph.until(lambda: answers and answers[-1].header.stamp == last.header.stamp)
     graph.spin(0.4)
     after = values()
