@@ -44,8 +44,10 @@ def finish():
 def median_times(cases, calls):
     """Each case is a function and its inputs. They take turns, to meet the same disturbances."""
     times = {name: [] for name in cases}
-    for _, (name, (function, inputs)) in itertools.product(range(20), cases.items()):
-        for each in itertools.islice(itertools.cycle(inputs), calls):
+    # Each goes on where it stopped, or its frames would come again too soon.
+    loops = {name: itertools.cycle(inputs) for name, (_, inputs) in cases.items()}
+    for _, (name, (function, _)) in itertools.product(range(20), cases.items()):
+        for each in itertools.islice(loops[name], calls):
             began = time.perf_counter()
             function(each)
             times[name].append(1000 * (time.perf_counter() - began))
