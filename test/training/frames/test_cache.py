@@ -3,7 +3,6 @@
 import io
 import os
 import shutil
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -21,6 +20,7 @@ from icnlm_ros.training.label_check import verdicts
 from icnlm_ros.training.roads.views import SHIPPED
 from icnlm_ros.training.survey.pairs import pairs_of
 from support.fixtures import MODEL
+from support.memory import peak_bytes
 
 
 def flipped(content, place):
@@ -111,11 +111,7 @@ def test_an_entry_is_made_once_and_serves_only_its_own_place(tmp_path):
 
 def test_a_large_entry_is_checked_in_little_memory(tmp_path):
     filled(tmp_path / "entry", lambda folder: (folder / "file").write_bytes(bytes(2**25)))
-    tracemalloc.start()
-    filled(tmp_path / "entry", pytest.fail)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 2**21
+    assert peak_bytes(lambda: filled(tmp_path / "entry", pytest.fail)) < 2**21
 
 
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tracemalloc
 
 import pytest
 from hypothesis import given
@@ -16,6 +15,7 @@ from icnlm_ros.training.drives.discovery import find_drives
 from icnlm_ros.training.drives.tables import table_text
 from icnlm_ros.training.drives.tables.table_text import read_table
 from support.fixtures import IMAGES
+from support.memory import peak_bytes
 
 DEGREES = SourceSettings(angle_unit="wheel-deg", positive="left")
 FORMS = {
@@ -38,12 +38,12 @@ def test_a_row_takes_a_few_hundred_bytes(form, tmp_path):
     (tmp_path / "labels.csv").write_text("\n".join(lines))
     for name in ("0.jpg", "center_0.jpg"):
         shutil.copy(IMAGES[0], tmp_path / name)
-    tracemalloc.start()
-    values = find_drives([tmp_path], DEGREES)[0].log().steering.values
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert (len(values), values.mean()) == (count, 0.375)
-    assert peak < 700 * count
+
+    def read():
+        values = find_drives([tmp_path], DEGREES)[0].log().steering.values
+        assert (len(values), values.mean()) == (count, 0.375)
+
+    assert peak_bytes(read) < 700 * count
 
 
 @pytest.mark.parametrize("beside", ["0.jpg", "labels.mp4", "0.jpg other.csv"])
