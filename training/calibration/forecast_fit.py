@@ -18,8 +18,10 @@ from icnlm_ros.training.calibration import pace
 from icnlm_ros.training.calibration.evidence import HeldOut
 from icnlm_ros.training.calibration.head_priors import loosened
 from icnlm_ros.training.calibration.update import Update
+from icnlm_ros.training.common.workers import count_workers, ordered_map
 from icnlm_ros.training.frames.ahead import angles_ahead
 from icnlm_ros.training.frames.timeline import Timeline
+from icnlm_ros.training.posterior.inference import Posterior
 
 # Before any drive with a speed. The pairs are for the first and the last distance.
 _LEVEL_SHIFTS, _VARIATION_SLOPES, _SIDEWAYS_FACTOR = (-0.1, 0.3), (0.2, 0.7), 0.7
@@ -66,12 +68,15 @@ def update_forecast(
         return unlabelled
     own = Timeline(timeline.drive_numbers[rows], timeline.stamps[rows])
     covariates = forecast.covariates(forecast.on(head), margin, present.take(rows))
-    posteriors = []
-    for number, shift in enumerate(forecast.shifts):
+
+    def fit(number: int) -> Posterior:
         there = Covariates(covariates.rows[:, number], present.correlation[rows])
-        known = Gaussian(prior.mean + shift, prior.covariance)
+        known = Gaussian(prior.mean + forecast.shifts[number], prior.covariance)
         update = Update.of(known, margin, head.unit, there, labels[rows, number], own, settings)
-        posteriors.append(update.posterior(np.arange(len(rows)), seed))
+        return update.posterior(np.arange(len(rows)), seed)
+
+    numbers = range(len(forecast.distances))
+    posteriors = list(ordered_map(fit, numbers, count_workers(len(numbers))))
     if not all(each.diagnostics["converged"] for each in posteriors):
         return unlabelled
     fitted = replace(
