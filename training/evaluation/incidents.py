@@ -11,6 +11,7 @@ import numpy as np
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.handover.doubts import Cause, cause_text
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
+from icnlm_ros.training.common.workers import one_opencv_thread, thread_pool
 from icnlm_ros.training.evaluation.evaluate import Evaluation
 from icnlm_ros.training.scoring import metrics
 
@@ -80,16 +81,20 @@ def pictures_at(
         )
         indices.append(np.where(gaps.min(axis=0) <= _FARTHEST, gaps.argmin(axis=0), -1).tolist())
         wanted[name].update(index for index in indices[-1] if index >= 0)
-    found = {name: runs[name].whole_pictures(own) if own else {} for name, own in wanted.items()}
+
+    def read(name: str) -> dict[int, str]:
+        pictures = runs[name].whole_pictures(wanted[name]) if wanted[name] else {}
+        return {index: _as_url(rgb) for index, rgb in pictures.items()}
+
+    with one_opencv_thread(), thread_pool() as pool:  # each drive is decoded again
+        found = dict(zip(wanted, pool.map(read, wanted), strict=True))
     return [
-        [_as_url(found[name].get(index)) for index in own]
+        [found[name].get(index) for index in own]
         for (name, _), own in zip(moments, indices, strict=True)
     ]
 
 
-def _as_url(rgb: Array | None) -> str | None:
-    if rgb is None:
-        return None
+def _as_url(rgb: Array) -> str:
     size = _WIDTH, max(round(_WIDTH * rgb.shape[0] / rgb.shape[1]), 1)
     small = cv2.resize(rgb, size, interpolation=cv2.INTER_AREA)
     data = cv2.imencode(".jpg", small[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 75])[1]
