@@ -117,24 +117,21 @@ def evaluate(scratch):
     from icnlm_ros.training.evaluation import evaluate as evaluation
     from icnlm_ros.training.scoring.scores import ScoreSheet
 
-    real_follow, first = evaluation._follow, []
+    real_follow, first = evaluation.follow, []
 
-    def follow(number, run, model, keep, decide):
+    def follow(number, run, model, targets, supervision):
         """The first drive's records, with each drive's own labels and noisy predictions."""
         if not first:
-            first.append(real_follow(number, run, model, keep, decide)[0])
-        records, random, sheet = (
-            first[0].copy(),
-            np.random.default_rng(number),
-            ScoreSheet(model.margin),
-        )
-        records["run"], records["angle"] = number, run.labels.angles[records["index"]]
-        scale = random.uniform(0.1, 0.5, len(records))
-        location = random.normal(model.margin.to_z(records["angle"]), scale)
-        sheet.add_copulas(model.margin, location, scale, records["angle"])
-        return records, sheet
+            first.append(real_follow(number, run, model, targets, supervision))
+        frames, random = first[0].frames.copy(), np.random.default_rng(number)
+        angles, sheet = run.labels.angles[frames["index"]], ScoreSheet(model.margin)
+        frames["run"], frames["angle"], frames["raw_angle"] = number, angles, angles
+        scale = random.uniform(0.1, 0.5, len(frames))
+        location = random.normal(model.margin.to_z(angles), scale)
+        sheet.add_copulas(model.margin, location, scale, angles)
+        return first[0]._replace(frames=frames, sheets=[sheet])
 
-    with patch.object(evaluation, "_follow", follow):
+    with patch.object(evaluation, "follow", follow):
         command("evaluate", MODEL, scratch / "set", "--out", scratch / "report", "--cache", scratch)
 
 
