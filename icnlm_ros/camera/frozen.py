@@ -70,12 +70,12 @@ class StillnessWatcher:
         self._pictures = np.empty((0, _CELLS[0] * _CELLS[1]), np.float32)  # the latest is first
         self._time = self._changed = 0.0
 
-    def update(self, stamp: int, thumbnail: Array) -> float:
-        """The seconds since the RGB thumbnail last showed something new."""
+    def update(self, stamp: int, grey: Array) -> float:
+        """The seconds since the grey thumbnail last showed something new."""
         if not self._clock.has_passed(stamp):
             self._time = self._clock.advance(stamp)
-            grey = cv2.cvtColor(thumbnail, cv2.COLOR_RGB2GRAY).astype(np.float32)
-            cells = cv2.resize(grey, _CELLS, interpolation=cv2.INTER_AREA).reshape(1, -1)
+            levels = grey.astype(np.float32)
+            cells = cv2.resize(levels, _CELLS, interpolation=cv2.INTER_AREA).reshape(1, -1)
             kept = self._pictures[: _PICTURES_KEPT - 1 if self._time else 0]
             if not self._time or _is_new(cells, self._pictures):
                 self._pictures, self._changed = np.concatenate([cells, kept]), self._time

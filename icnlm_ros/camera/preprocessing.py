@@ -156,7 +156,8 @@ class FrameIntake:
         if self._frozen_repeats:
             self._check_live(image, frame, stamp or 0)
         whole = pixels.sampled_for_grey(motion.WIDTH, motion.HEIGHT)
-        small, mount, still_time = _halve(whole), Mount(), 0.0
+        small = cv2.cvtColor(_halve(whole), cv2.COLOR_RGB2GRAY)
+        mount, still_time = Mount(), 0.0
         if stamp is not None:
             still_time = self._stillness.update(stamp, small)
             if self._mount is not None:

@@ -1,6 +1,5 @@
 """Statistics of the whole frame, also beyond the network's crop, for the checks."""
 
-import functools
 import math
 
 import cv2
@@ -10,7 +9,7 @@ from icnlm_ros.common.units import Array
 
 VIEW_SIZE = (128, 96)
 _CELLS = 4  # a side
-_SHAPE_GRID = (6, 4)  # rows and columns
+_SHAPE_GRID = (6, _CELLS)  # rows and columns
 _PATCH = 4  # [px] a side
 
 # The parts of a view. Sharpness and layout make up SCENE, whose distance has these two groups.
@@ -36,26 +35,19 @@ def _averaging(cells: int, size: int) -> Array:
     return np.repeat(np.eye(cells, dtype=np.float32) * cells / size, size // cells, axis=1)
 
 
-@functools.cache
-def _grid(rows: int, columns: int) -> tuple[Array, Array]:
-    return _averaging(rows, VIEW_SIZE[1]), _averaging(columns, VIEW_SIZE[0]).T.copy()
+_ACROSS_A_CELL = _averaging(1, VIEW_SIZE[0] // _CELLS)[0]
+_SCENE_ROWS, _SHAPE_ROWS = (_averaging(rows, VIEW_SIZE[1]) for rows in (_CELLS, _SHAPE_GRID[0]))
 
 
-def _cells(planes: Array, rows: int, columns: int) -> Array:
-    """Each plane's means over a grid, as one row."""
-    down, across = _grid(rows, columns)
-    return ((down @ planes).reshape(-1, VIEW_SIZE[0]) @ across).reshape(len(planes), -1)
-
-
-def describe_view(thumbnail: Array, mount: tuple[float, float, float]) -> Array:
-    """The view of an RGB thumbnail. ``mount`` is from mount.py, and gives FOCUS and ROLL.
+def describe_view(grey: Array, mount: tuple[float, float, float]) -> Array:
+    """The view of a grey thumbnail. ``mount`` is from mount.py, and gives FOCUS and ROLL.
 
     SCENE is the sharpness, then each cell's texture, edge direction and brightness, all as logs.
     SHAPES is each cell's edges (log strength, how upright, how slanted), and its brightness.
     """
-    planes = np.empty((7, *thumbnail.shape[:2]), np.float32)
+    planes = np.empty((7, *grey.shape), np.float32)
     fine, across, down, level, slanted, upright, edges = planes
-    cv2.LUT(cv2.cvtColor(thumbnail, cv2.COLOR_RGB2GRAY), _LOG_LEVELS, level)
+    cv2.LUT(grey, _LOG_LEVELS, level)
     smooth = cv2.GaussianBlur(level, (3, 3), 0)
     cv2.absdiff(level, smooth, fine)
     cv2.Sobel(smooth, -1, 1, 0, across, scale=1 / 8)
@@ -66,7 +58,8 @@ def describe_view(thumbnail: Array, mount: tuple[float, float, float]) -> Array:
     np.abs(planes[1:3], out=planes[1:3])
 
     view = np.empty(LENGTH, np.float32)
-    cells = _cells(planes[:4], _CELLS, _CELLS)
+    strips = (planes.reshape(-1, len(_ACROSS_A_CELL)) @ _ACROSS_A_CELL).reshape(7, -1, _CELLS)
+    cells = (_SCENE_ROWS @ strips[:4]).reshape(4, -1)
     fine, across, down = cells[:3] + _FLOORS
     sums = cells.sum(axis=1).tolist()
     view[SHARPNESS] = math.log((sums[0] + 1e-4 * _CELLS**2) / (sum(sums[1:3]) + 1e-3 * _CELLS**2))
@@ -75,7 +68,7 @@ def describe_view(thumbnail: Array, mount: tuple[float, float, float]) -> Array:
         [np.log(fine), np.log(across / down), cells[3] - brightness]
     )
     view[HALVES] = _halves(smooth)
-    level, slanted, upright, edges = _cells(planes[3:], *_SHAPE_GRID)
+    level, slanted, upright, edges = (_SHAPE_ROWS @ strips[3:]).reshape(4, -1)
     edges += 2e-3
     view[SHAPES] = np.concatenate(
         [np.log(edges), 2 * upright / edges, 4 * slanted / edges, level - brightness]
