@@ -2,17 +2,18 @@
 
 import zlib
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from icnlm_ros.common.sequence import SequenceClock
+from icnlm_ros.common.sequence import JITTER, SequenceClock
 from icnlm_ros.common.units import Array
 
 _PICTURES_KEPT = 32  # the most buffers that a V4L2 driver can have
 
+_SHORTEST_STILLNESS = 0.2 - JITTER  # [s] a handover needs much longer
 _CELLS = (32, 24)  # across and down; each averages the noise of many pixels away
 _LEAST_CHANGE, _SURE_CHANGE = 2.0, 8.0  # [grey levels] of a cell, with no noise and with any
 _NOISE_MARGIN = 6.0  # times the median change, which is 4 standard deviations
@@ -67,24 +68,43 @@ class StillnessWatcher:
 
     def __init__(self) -> None:
         self._clock = SequenceClock()
-        self._pictures = np.empty((0, _CELLS[0] * _CELLS[1]), np.float32)  # the latest is first
-        self._time = self._changed = 0.0
+        self._pictures: deque[Array] = deque(maxlen=_PICTURES_KEPT)
+        self._waiting: dict[float, Array] = {}  # by their times, and not yet compared
+        self._changed = self._still_time = 0.0
 
     def update(self, stamp: int, grey: Array) -> float:
-        """The seconds since the grey thumbnail last showed something new."""
-        if not self._clock.has_passed(stamp):
-            self._time = self._clock.advance(stamp)
-            levels = grey.astype(np.float32)
-            cells = cv2.resize(levels, _CELLS, interpolation=cv2.INTER_AREA).reshape(1, -1)
-            kept = self._pictures[: _PICTURES_KEPT - 1 if self._time else 0]
-            if not self._time or _is_new(cells, self._pictures):
-                self._pictures, self._changed = np.concatenate([cells, kept]), self._time
-        return self._time - self._changed
+        """The seconds since the grey thumbnail last showed something new, or 0 if under 0.2."""
+        if self._clock.has_passed(stamp):
+            return self._still_time
+        time = self._clock.advance(stamp)
+        cells = cv2.resize(grey.astype(np.float32), _CELLS, interpolation=cv2.INTER_AREA).ravel()
+        if time:
+            self._waiting[time] = cells
+        else:
+            self._pictures, self._waiting, self._changed = deque([cells], _PICTURES_KEPT), {}, 0.0
+        if time - self._changed >= _SHORTEST_STILLNESS:
+            self._compare_waiting(time)
+        elapsed = time - self._changed
+        self._still_time = elapsed if elapsed >= _SHORTEST_STILLNESS else 0.0
+        return self._still_time
+
+    def _compare_waiting(self, now: float) -> None:
+        """If the latest picture is new, as it mostly is, those before it need no look."""
+        waiting, self._waiting = self._waiting, {}
+        *earlier, latest = waiting.values()
+        if earlier and _is_new(latest, [*self._pictures, *earlier]):
+            self._pictures.extend(waiting.values())
+            self._changed = now
+            return
+        for time, cells in waiting.items():
+            if _is_new(cells, self._pictures):
+                self._pictures.append(cells)
+                self._changed = time
 
 
-def _is_new(cells: Array, pictures: Array) -> bool:
+def _is_new(cells: Array, pictures: Sequence[Array]) -> bool:
     """Whether it differs from every picture by more than noise, exposure or a text would."""
-    differences = pictures - cells
+    differences = np.array(pictures) - cells
     changes = np.abs(differences - _medians(differences))
     least = min(max(_NOISE_MARGIN * _medians(changes).min(), _LEAST_CHANGE), _SURE_CHANGE)
     by_row = np.sort((changes > least).reshape(-1, *_CELLS[::-1]).sum(axis=2, dtype=np.uint8))

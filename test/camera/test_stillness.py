@@ -38,7 +38,15 @@ def disturbed(view, index, noise, flicker=0.0, clock_row=None):
 @given(st.integers(1, 8), st.floats(1, 10), st.floats(0, 4), st.none() | st.integers(25, 235))
 def test_noise_flicker_and_a_clock_are_nothing_new(buffers, noise, flicker, clock_row):
     frames = (disturbed(VIEWS[k % buffers], k, noise, flicker, clock_row) for k in range(30))
-    assert still_times(frames).count(0.0) <= buffers  # each is new at most once
+    assert still_times(frames).count(0.0) <= buffers + 3  # each is new once; 3 are under 0.2 s
+
+
+@pytest.mark.parametrize("buffers", [1, 2, 3, 32])
+@pytest.mark.parametrize("start", [8, 9, 10, 11])
+def test_the_time_counts_from_the_last_new_frame_whenever_the_camera_freezes(start, buffers):
+    shown = [*range(start + buffers), *(start + k % buffers for k in range(6))]
+    times = still_times(disturbed(VIEWS[index], k, noise=2) for k, index in enumerate(shown))
+    assert times == pytest.approx([0] * (len(shown) - 3) + [0.2, 0.25, 0.3])
 
 
 @pytest.mark.parametrize(("light", "noise"), [(1.0, 0), (1.0, 10), (0.25, 2)])
@@ -50,5 +58,5 @@ def test_a_moving_car_keeps_showing_something_new(light, noise):
 def test_a_prediction_has_the_time_and_a_single_image_has_none():
     predictor = Predictor(MODEL)
     times = [predictor.predict(road(4 * k), 1 + k / 10).still_time for k in range(4)]
-    assert times == pytest.approx([0, 0.1, 0.2, 0.3])
+    assert times == pytest.approx([0, 0, 0.2, 0.3])
     assert predictor.predict(road()).still_time == predictor.predict(road(1), 1.4).still_time == 0
