@@ -13,9 +13,9 @@ from verdict import PICTURES, check, finish, median_times
 
 from icnlm_ros import FrameStatus, Predictor
 from icnlm_ros.training.rendering.track import Track
-from support.fixtures import encoded, latest_model
+from support.fixtures import LATEST_MODEL, encoded
 
-model, image = sys.argv[1:] or (latest_model(), None)
+model, image = sys.argv[1:] or (LATEST_MODEL, None)
 cv2.setNumThreads(1)
 threadpool_limits(1)
 scene = cv2.resize(cv2.imread(image)[..., ::-1] if image else Track(0, 1).view(0.0), (1920, 1440))

@@ -29,7 +29,7 @@ from icnlm_ros.training.frames.cache import fill_cache
 from icnlm_ros.training.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.network.batches import Batches, RecordedFrames
 from icnlm_ros.training.recipes import RECIPES
-from support.fixtures import latest_model
+from support.fixtures import LATEST_MODEL
 
 RECIPE, SETTINGS = replace(RECIPES["scratch"], epochs=1), Settings().updated(device="cpu")
 
@@ -82,7 +82,7 @@ def evaluation_ratio(folder):
     with tempfile.TemporaryDirectory() as out, contextlib.redirect_stdout(io.StringIO()):
         began = time.perf_counter()
         assert not cli.main(
-            ["evaluate", str(latest_model()), str(folder), "--out", out, "--cache", out]
+            ["evaluate", str(LATEST_MODEL), str(folder), "--out", out, "--cache", out]
         )
         seconds = time.perf_counter() - began
     return seconds / ((bare + bare_decoding(folder)) / 2)

@@ -15,7 +15,7 @@ from verdict import PICTURES, check, finish, megabytes
 from icnlm_ros.msg import SteeringDistribution
 from icnlm_ros.nodes.runner import run_node
 from support import ros_environment
-from support.fixtures import latest_model, raw_fields, road
+from support.fixtures import LATEST_MODEL, raw_fields, road
 from support.ros_graph import Graph
 
 TURNS, FRAMES_A_TURN, SOAK_FRAMES = 3, 500, 20_000
@@ -67,7 +67,7 @@ def main():
     # Else glibc returns each frame's memory to the system, which slows the echo most of all.
     os.environ.update(MALLOC_MMAP_THRESHOLD_=str(2**25), MALLOC_TRIM_THRESHOLD_=str(2**26))
     with Graph("/ours", listening=False) as ours, Graph("/echo", listening=False) as baseline:
-        pid = ours.start("perception", model=latest_model()).popen.pid
+        pid = ours.start("perception", model=LATEST_MODEL).popen.pid
         echoing = subprocess.Popen([sys.executable, __file__, "--ros-args", "-r", "__ns:=/echo"])
         try:
             cameras = {"perception": Camera(ours), "echo": Camera(baseline)}

@@ -20,12 +20,12 @@ from icnlm_ros import FrameStatus, Predictor
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.rendering.track import Track
-from support.fixtures import latest_model
+from support.fixtures import LATEST_MODEL
 
 # isort: split
 import onnxruntime  # after icnlm_ros, which switches its telemetry off
 
-model, image = sys.argv[1:] or (latest_model(), None)
+model, image = sys.argv[1:] or (LATEST_MODEL, None)
 torch.set_num_threads(1)
 cv2.setNumThreads(1)
 threadpool_limits(1)

@@ -19,7 +19,7 @@ from icnlm_ros.msg import HandoverRequest, SteeringDistribution
 from icnlm_ros.nodes.runner import spare_from_collection
 from icnlm_ros.training.rendering.track import Track
 from support import ros_environment
-from support.fixtures import latest_model, raw_fields
+from support.fixtures import LATEST_MODEL, raw_fields
 from support.ros_graph import PERIOD, Graph
 
 VISITOR = Path(__file__).with_name("visitor.py")
@@ -71,7 +71,7 @@ class Watch:
 
 def soak(graph, seconds):
     nodes = {
-        "perception": graph.start("perception", model=latest_model()),
+        "perception": graph.start("perception", model=LATEST_MODEL),
         "supervisor": graph.start("supervisor", latch=False),
     }
     track = Track(5, seconds=10)

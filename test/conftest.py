@@ -36,9 +36,9 @@ def real_data():
 @pytest.fixture(scope="session")
 def current_model(tmp_path_factory):
     """A model's folder in the format that is written. Copy it before changing it."""
-    from support.fixtures import format_4_model
+    from support.fixtures import foveated_model
 
-    return format_4_model(tmp_path_factory.mktemp("current") / "model")
+    return foveated_model(tmp_path_factory.mktemp("current") / "model")
 
 
 @pytest.fixture

@@ -12,7 +12,16 @@ import pytest
 from icnlm_ros import IcnlmError, Predictor, SteeringDensity
 from icnlm_ros.model.folder import load_model, read_checked, read_manifest, save_model
 from icnlm_ros.model.regression_head import Gaussian
-from support.fixtures import FIXTURES, FORMAT_3_MODEL, IMAGES, MODEL, TRACK_MODEL, noise, road
+from support.fixtures import (
+    FIXTURES,
+    FORMAT_3_MODEL,
+    FORMAT_4_MODEL,
+    IMAGES,
+    MODEL,
+    TRACK_MODEL,
+    noise,
+    road,
+)
 from support.hard_drive import read_hard_drive
 
 
@@ -123,7 +132,7 @@ def test_every_constant_of_the_head_is_stored(current_model, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "source", [MODEL, TRACK_MODEL, FORMAT_3_MODEL, FIXTURES / "model_v3_adopted"]
+    "source", [MODEL, TRACK_MODEL, FORMAT_3_MODEL, FIXTURES / "model_v3_adopted", FORMAT_4_MODEL]
 )
 def test_nothing_of_an_earlier_models_provenance_is_lost(source):
     stored, provenance = read_manifest(source)["training"], load_model(source).provenance

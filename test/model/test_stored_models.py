@@ -9,7 +9,15 @@ import pytest
 
 from icnlm_ros import Predictor
 from icnlm_ros.model.folder import FORMAT_VERSION, load_model, read_attachments, read_manifest
-from support.fixtures import FIXTURES, FORMAT_3_MODEL, IMAGES, MODEL, TRACK_MODEL, format_4_model
+from support.fixtures import (
+    FIXTURES,
+    FORMAT_3_MODEL,
+    IMAGES,
+    LATEST_MODEL,
+    MODEL,
+    TRACK_MODEL,
+    foveated_model,
+)
 
 
 def test_a_model_of_format_1_gives_the_predictions_that_it_was_released_with():
@@ -39,12 +47,12 @@ def test_a_model_of_format_2_gives_its_stored_predictions_for_a_sequence():
             assert found.checks == pytest.approx(stored["checks"], abs=0.03)
 
 
-def stored_model(kind, scratch):
+def stored_model(version, kind, scratch):
     """The one with a lens differs from the trained model of format 3 only in its manifest."""
     if kind == "foveated":
-        return format_4_model(scratch / "model")
+        return foveated_model(scratch / "model")
     if kind != "lens":
-        return {"trained": FORMAT_3_MODEL, "adopted": FIXTURES / "model_v3_adopted"}[kind]
+        return FIXTURES / f"model_v{version}_{kind}".removesuffix("_trained")
     folder = shutil.copytree(FORMAT_3_MODEL, scratch / "model")
     shutil.copy(FIXTURES / "model_v3_lens_manifest.json", folder / "manifest.json")
     return folder
@@ -63,11 +71,13 @@ def approach(folder):
 
 
 @pytest.mark.parametrize(
-    ("version", "kind"), [(3, "trained"), (3, "lens"), (3, "adopted"), (4, "foveated")]
+    ("version", "kind"),
+    [(3, "trained"), (3, "lens"), (3, "adopted"), (4, "trained"), (4, "foveated")],
 )
 def test_a_later_model_gives_its_stored_predictions_for_a_sequence(version, kind, tmp_path):
     expected = json.loads((FIXTURES / f"model_v{version}_predictions.json").read_text())[kind]
-    for found, stored in zip(approach(stored_model(kind, tmp_path)), expected, strict=True):
+    answers = approach(stored_model(version, kind, tmp_path))
+    for found, stored in zip(answers, expected, strict=True):
         assert found.model_id == stored["model_id"]
         assert found.mean == pytest.approx(stored["mean"], abs=0.05 * np.sqrt(stored["variance"]))
         assert found.variance == pytest.approx(stored["variance"], rel=0.03)
@@ -77,8 +87,10 @@ def test_a_later_model_gives_its_stored_predictions_for_a_sequence(version, kind
             assert getattr(found.forecast, name) == pytest.approx(values, rel=0.02, abs=1e-4)
 
 
-def test_the_format_that_is_written_has_a_stored_model(tmp_path):
-    folder = stored_model("foveated", tmp_path)
-    assert read_manifest(folder)["format_version"] == FORMAT_VERSION
-    assert read_attachments(folder).keys() == {"refit.npz", "weights.npz"}
-    assert load_model(folder).variance_limit.lateral == 2.5
+def test_the_format_that_is_written_has_a_stored_model():
+    assert read_manifest(LATEST_MODEL)["format_version"] == FORMAT_VERSION
+    assert read_attachments(LATEST_MODEL).keys() == {"refit.npz", "weights.npz"}
+
+
+def test_a_stored_lateral_limit_is_read(tmp_path):
+    assert load_model(foveated_model(tmp_path / "model")).variance_limit.lateral == 2.5

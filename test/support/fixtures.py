@@ -1,9 +1,6 @@
 """The stored models, and rendered frames that the one of format version 1 knows."""
 
-import atexit
-import functools
 import shutil
-import tempfile
 from array import array
 from pathlib import Path
 from types import SimpleNamespace
@@ -18,21 +15,15 @@ FIXTURES = ROOT / "test" / "fixtures"
 MODEL = FIXTURES / "model_v1"
 TRACK_MODEL = FIXTURES / "model_v2"  # trained on the drivable rendered road
 FORMAT_3_MODEL = FIXTURES / "model_v3"  # trained on the same road, from the base network
+FORMAT_4_MODEL = FIXTURES / "model_v4"  # the same, with a forecast
+LATEST_MODEL = FORMAT_4_MODEL
 IMAGES = sorted(FIXTURES.glob("frame_*.jpg"))
 
 
-def format_4_model(folder):
-    """Writes the stored model of format 4, which shares its large files with that of format 3."""
+def foveated_model(folder):
+    """Writes a model of format 4 with a foveated view. Its large files are those of format 3."""
     shutil.copytree(FORMAT_3_MODEL, folder)
     return shutil.copytree(FIXTURES / "model_v4_parts", folder, dirs_exist_ok=True)
-
-
-@functools.cache
-def latest_model():
-    """That model in a folder that lasts as long as this process."""
-    folder = tempfile.mkdtemp()
-    atexit.register(shutil.rmtree, folder)
-    return format_4_model(Path(folder, "model"))
 
 
 def road(index=0):

@@ -30,7 +30,7 @@ from icnlm_ros.training.recipes import RECIPES
 from icnlm_ros.training.rendering.track import GEOMETRY, SETTINGS_FILE, Track, record_track
 from icnlm_ros.training.roads.views import SHIPPED
 from support import starter
-from support.fixtures import FORMAT_3_MODEL, IMAGES, MODEL, TRACK_MODEL
+from support.fixtures import FORMAT_3_MODEL, FORMAT_4_MODEL, IMAGES, MODEL, TRACK_MODEL
 from support.recordings import save
 
 QUICK = ("--folds", "2", "--prior", "ridge", "--batch-size", "16", "--device", "cpu")
@@ -300,6 +300,17 @@ def test_a_stored_model_of_format_3_is_refitted_and_keeps_its_weights(icnlm, tmp
     assert refitted["mae"] < 1.05 * stored["mae"]
     assert 0.87 < refitted["coverage_90"] < 0.98
     assert distance(FORMAT_3_MODEL, tmp_path) == 0
+
+
+def test_a_stored_model_of_format_4_is_refitted_with_its_forecast_and_weights(icnlm, tmp_path):
+    code, _, error = icnlm("fit", FORMAT_4_MODEL, "--out", tmp_path)
+    assert code == 0, error
+    stored, refitted = map(load_model, (FORMAT_4_MODEL, tmp_path))
+    scores = [model.diagnostics["cross_validation"]["crps"] for model in (stored, refitted)]
+    assert scores[1] == pytest.approx(scores[0], rel=0.05)
+    assert refitted.forecast.calibrated
+    assert refitted.forecast.shifts == pytest.approx(stored.forecast.shifts, abs=0.1)
+    assert distance(FORMAT_4_MODEL, tmp_path) == 0
 
 
 def test_one_recording_is_split_into_training_and_test_by_stretches(icnlm, tmp_path):
