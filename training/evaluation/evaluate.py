@@ -225,11 +225,12 @@ def _choose_targets(
     runs: list[Run], model: Model, settings: Settings, account: Account
 ) -> tuple[float, list[Targets]]:
     """The seconds over which the labels are averaged, and each run's targets."""
-    overlap, given = OverlapWarner(model.provenance, account), settings.filters.steering_average
-    seconds = choose_average(
-        model.steering_average or None if given is None else given,
-        ((_wheel_angles(r, model) / steering_ratio(r, model), r.labels.stamps) for r in runs),
-    )
+    overlap, seconds = OverlapWarner(model.provenance, account), settings.filters.steering_average
+    if seconds is None:
+        seconds = choose_average(
+            model.steering_average or None,
+            ((_wheel_angles(r, model) / steering_ratio(r, model), r.labels.stamps) for r in runs),
+        )
     has_steering, targets = any(run.has_steering for run in runs), []
     for run in runs:
         labels, raw = run.labels, _wheel_angles(run, model)

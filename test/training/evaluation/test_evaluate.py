@@ -193,6 +193,14 @@ def test_a_sticks_labels_are_scored_averaged_and_raw(evaluate, segment, tmp_path
     assert results["raw_labels"]["crps"] == plain["crps"] != results["crps"]
 
 
+def test_a_comparison_says_once_that_the_labels_are_averaged(icnlm, segment, tmp_path):
+    flicks = [(t, rgb, 60.0 * (k % 6 < 2)) for k, (t, rgb, _) in enumerate(samples(segment, 60))]
+    write_udacity_csv(tmp_path / "drive", flicks)
+    options = ("--steering-ratio", 15, "--against", MODEL, "--out", tmp_path / "report")
+    code, _, error = icnlm("evaluate", MODEL, tmp_path / "drive", *options)
+    assert (code, error.count("the steering is averaged over 0.3 s")) == (0, 1)
+
+
 def test_a_car_without_a_steering_wheel_gets_tire_degrees(icnlm, segment, tmp_path):
     write_udacity_csv(tmp_path / "drive", samples(segment, 30))
     options = ("--steering-ratio", 1, "--out", tmp_path / "report")
