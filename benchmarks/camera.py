@@ -1,6 +1,6 @@
 """From a 1920x1440 message to the whole distribution, by the camera's encoding.
 
-usage: camera.py [MODEL IMAGE]    Without them, a rendered frame with a sensor's noise.
+usage: camera.py [MODEL IMAGE]    Without them, rendered frames with a sensor's noise.
 """
 
 import itertools
@@ -8,19 +8,21 @@ import sys
 
 import cv2
 import numpy as np
+from pictures import moving_pictures
 from threadpoolctl import threadpool_limits
-from verdict import PICTURES, check, finish, median_times
+from verdict import check, finish, median_times
 
 from icnlm_ros import FrameStatus, Predictor
-from icnlm_ros.training.rendering.track import Track
 from support.fixtures import LATEST_MODEL, encoded
 
 model, image = sys.argv[1:] or (LATEST_MODEL, None)
 cv2.setNumThreads(1)
 threadpool_limits(1)
-scene = cv2.resize(cv2.imread(image)[..., ::-1] if image else Track(0, 1).view(0.0), (1920, 1440))
 noise = np.random.default_rng(0).normal(0, 2, (1440, 1920, 1))
-frames = [np.clip(scene + np.roll(noise, 7 * k), 0, 255).astype(np.uint8) for k in range(PICTURES)]
+frames = [
+    np.clip(scene + np.roll(noise, 7 * k), 0, 255).astype(np.uint8)
+    for k, scene in enumerate(moving_pictures((1920, 1440), image))
+]
 predictor, stamps = (
     Predictor(model, backend="onnxruntime", frozen_repeats=3),
     itertools.count(0, 0.05),

@@ -5,17 +5,17 @@ import subprocess
 import sys
 import time
 
-import cv2
 import numpy as np
 import rclpy
+from pictures import moving_pictures
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Image
-from verdict import PICTURES, check, finish, megabytes
+from verdict import check, finish, megabytes
 
 from icnlm_ros.msg import SteeringDistribution
 from icnlm_ros.nodes.runner import run_node
 from support import ros_environment
-from support.fixtures import LATEST_MODEL, raw_fields, road
+from support.fixtures import LATEST_MODEL, raw_fields
 from support.ros_graph import Graph
 
 TURNS, FRAMES_A_TURN, SOAK_FRAMES = 3, 500, 20_000
@@ -37,9 +37,7 @@ def echo():
 class Camera:
     def __init__(self, graph):
         self._graph, self._arrivals = graph, {}
-        self._images = [
-            Image(**raw_fields(cv2.resize(road(i), (1164, 874)))) for i in range(PICTURES)
-        ]
+        self._images = [Image(**raw_fields(each)) for each in moving_pictures((1164, 874))]
         graph.connect_camera()
         graph.heard["steering_distribution"] = self  # takes the place of the list of messages
         graph.listen(SteeringDistribution, "steering_distribution")
@@ -54,7 +52,7 @@ class Camera:
         self._arrivals.clear()
         for index in range(frames):
             began = time.perf_counter()
-            stamp = self._graph.send(self._images[index % PICTURES]).header.stamp
+            stamp = self._graph.send(self._images[index % len(self._images)]).header.stamp
             sent[key := (stamp.sec, stamp.nanosec)] = began
             self._graph.spin(start + (index + 1) * period - time.perf_counter())
             while not period and key not in self._arrivals and time.perf_counter() < began + 0.1:

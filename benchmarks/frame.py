@@ -13,13 +13,13 @@ import warnings
 import cv2
 import numpy as np
 import torch
+from pictures import moving_pictures
 from threadpoolctl import threadpool_limits
-from verdict import PICTURES, check, finish, median_times
+from verdict import check, finish, median_times
 
 from icnlm_ros import FrameStatus, Predictor
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.recipes import RECIPES
-from icnlm_ros.training.rendering.track import Track
 from support.fixtures import LATEST_MODEL
 
 # isort: split
@@ -29,9 +29,8 @@ model, image = sys.argv[1:] or (LATEST_MODEL, None)
 torch.set_num_threads(1)
 cv2.setNumThreads(1)
 threadpool_limits(1)
-scene = cv2.resize(cv2.imread(image)[..., ::-1] if image else Track(0, 1).view(0.0), (1164, 874))
 stamps = itertools.count(0.0, 0.05)
-frames = [cv2.add(scene, np.full_like(scene, index)) for index in range(PICTURES)]
+frames = moving_pictures((1164, 874), image)
 predictor = Predictor(model, backend="onnxruntime", frozen_repeats=3)
 
 
@@ -70,7 +69,7 @@ def in_onnx_runtime(frame):
     return session.run(None, {"image": authors_input(frame)})[0].item()
 
 
-assert abs(in_torch(scene) - in_onnx_runtime(scene)) < 1e-4
+assert abs(in_torch(frames[0]) - in_onnx_runtime(frames[0])) < 1e-4
 times = median_times(
     {each.__name__: (each, frames) for each in (ours, in_torch, in_onnx_runtime)}, 100
 )

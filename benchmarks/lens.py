@@ -16,6 +16,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+from pictures import moving_pictures
 from verdict import check, finish, median_times
 
 from icnlm_ros import cli
@@ -122,8 +123,7 @@ def askew(out):
 
 
 def time(model, image):
-    scene, cases = cv2.resize(cv2.imread(str(image))[..., ::-1], (1164, 874)), {}
-    frames = [cv2.add(scene, np.full_like(scene, index)) for index in range(8)]
+    frames, cases = moving_pictures((1164, 874), image), {}
     for name, lens in (("plain", None), ("barrel", BARREL)):
         pipeline, stamps = Pipeline(model, backend="onnxruntime"), itertools.count(0, 50_000_000)
         pipeline.model = replace(

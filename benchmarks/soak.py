@@ -10,14 +10,13 @@ import threading
 import time
 from pathlib import Path
 
-import cv2
 import numpy as np
+from pictures import moving_pictures
 from sensor_msgs.msg import Image
-from verdict import PICTURES, check, finish, megabytes
+from verdict import check, finish, megabytes
 
 from icnlm_ros.msg import HandoverRequest, SteeringDistribution
 from icnlm_ros.nodes.runner import spare_from_collection
-from icnlm_ros.training.rendering.track import Track
 from support import ros_environment
 from support.fixtures import LATEST_MODEL, raw_fields
 from support.ros_graph import PERIOD, Graph
@@ -74,9 +73,7 @@ def soak(graph, seconds):
         "perception": graph.start("perception", model=LATEST_MODEL),
         "supervisor": graph.start("supervisor", latch=False),
     }
-    track = Track(5, seconds=10)
-    views = (cv2.resize(track.view(i * PERIOD, 0.0), (1164, 874)) for i in range(PICTURES))
-    images = itertools.cycle([Image(**raw_fields(view)) for view in views])
+    images = itertools.cycle([Image(**raw_fields(view)) for view in moving_pictures((1164, 874))])
     watch, memory = Watch(graph), []
     graph.connect_camera()
     graph.until(lambda: len(watch.times["perception"]) > 20, lambda: graph.send(next(images)))

@@ -13,7 +13,6 @@ import numpy as np
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))  # for the helpers in support/
 
-PICTURES = 40  # in a loop of frames; a loop of 32 or fewer is a frozen camera
 _failed = []
 
 
