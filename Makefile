@@ -4,7 +4,7 @@ SEED ?= 0
 FAULT ?= fog
 OUT ?= build/replay
 
-.PHONY: demo replay drive check test test-gpu test-installs lint bench bases docs
+.PHONY: demo replay drive check test test-quick test-gpu test-installs lint bench bases docs
 
 demo:
 	@$(RUN) python scripts/demo.py --train "$(TRAIN)" --test "$(TEST)" --config "$(SETTINGS)" --rate "$(RATE)" --seed "$(SEED)"
@@ -15,7 +15,10 @@ replay:
 drive:
 	@$(RUN) python scripts/drive.py --model "$(MODEL)" --fault "$(FAULT)" --seed "$(SEED)"
 
-check: lint
+check:
+	@$(MAKE) --no-print-directory --jobs 2 lint test-quick
+
+test-quick:
 	$(RUN) scripts/test quick
 
 test: lint
