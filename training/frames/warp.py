@@ -71,7 +71,9 @@ def resample(image: Array, matrix: Array, warped: Array) -> None:
     rows, last = np.arange(height), width - 1
     left = matrix[:, 1:2] * rows + matrix[:, 2:]
     right = left + last * matrix[:, :1]
-    invented = np.maximum(-left[0] / left[2], right[0] / right[2] - last)
+    # In pixels of the warped row, which a turn stretches at one end.
+    across, depth = matrix[0, 0], matrix[2, 0]
+    invented = np.maximum(-left[0] / across, (right[0] - last * right[2]) / (across - last * depth))
     _smear_borders(warped, np.clip(invented + 0.5, 0, last // 2).astype(np.int16)[:, None])
 
 

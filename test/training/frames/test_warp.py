@@ -3,7 +3,7 @@ import math
 import cv2
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from icnlm_ros.camera.frame import pixel_places
@@ -74,6 +74,8 @@ def test_the_homography_is_exact_out_to_the_frames_corners(geometry, offset, hea
 
 
 @given(offsets, headings)
+@example(-1.0, 0.05)
+@example(1.0, -0.05)
 def test_the_border_does_not_tell_the_direction(offset, heading):
     noise = np.random.default_rng(0).integers(0, 256, (HEIGHT, WIDTH, 3), np.uint8)
     warped = warp_frame(noise, CAMERAS[0], offset, heading)
