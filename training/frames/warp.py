@@ -68,13 +68,18 @@ def resample(image: Array, matrix: Array, warped: Array) -> None:
     height, width, _ = warped.shape
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     cv2.warpPerspective(image, matrix, (width, height), warped, flags, cv2.BORDER_REPLICATE)
-    rows, last = np.arange(height), width - 1
-    left = matrix[:, 1:2] * rows + matrix[:, 2:]
-    right = left + last * matrix[:, :1]
-    # In pixels of the warped row, which a turn stretches at one end.
-    across, depth = matrix[0, 0], matrix[2, 0]
-    invented = np.maximum(-left[0] / across, (right[0] - last * right[2]) / (across - last * depth))
-    _smear_borders(warped, np.clip(invented + 0.5, 0, last // 2).astype(np.int16)[:, None])
+    _smear_borders(warped, border_widths(matrix, width, height)[:, None])
+
+
+def border_widths(matrix: Array, width: int, height: int) -> Array:
+    """For each row, the pixels at its worse end that lie beside the source, up to half the row."""
+    last = width - 1
+    # The source's left and right edge as lines in the warped image, positive on their inner side.
+    edges = np.array([[1, 0, 0], [-1, 0, last]]) @ matrix
+    per_column, per_row, constant = edges.T[..., None]
+    at_outer_end = per_row * np.arange(height) + constant + np.minimum(last * per_column, 0)
+    invented = (-at_outer_end / np.abs(per_column)).max(axis=0)
+    return np.clip(invented + 0.5, 0, last // 2).astype(np.int16)
 
 
 def resample_foveated(image: Array, matrix: Array, foveation: float) -> Array:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from icnlm_ros.camera.frame import pixel_places
 from icnlm_ros.camera.geometry import Geometry
-from icnlm_ros.training.frames.warp import warp_frame
+from icnlm_ros.training.frames.warp import border_widths, warp_frame
 from icnlm_ros.training.rendering.painter import HEIGHT, WIDTH, Painter, Pose
 from icnlm_ros.training.rendering.road import Marks, Road, Section
 
@@ -83,3 +83,21 @@ def test_the_border_does_not_tell_the_direction(offset, heading):
         (each == each[:, :1]).all(axis=2).argmin(axis=1) for each in (warped, warped[:, ::-1])
     )
     assert np.abs(left - right).max() <= 1
+
+
+@given(st.floats(0.3, 1), st.floats(0.2, 0.5), st.floats(-0.2, 0.2), st.floats(-1.5, 1.5))
+@example(0.3, 0.2, 0.1, -0.7)
+@example(0.45, 0.35, -0.1, 0.9)
+def test_the_border_is_as_wide_as_the_unseen_part_however_far_a_model_car_turns(
+    focal_length, horizon, offset, heading
+):
+    width, height = 80, 60
+    places = pixel_places(width, height)
+    pose = Geometry(0.2, 0.15, horizon, focal_length).homography(width / height, offset, heading)
+    matrix = np.linalg.inv(places) @ pose @ places
+    columns, rows = np.meshgrid(np.arange(width), np.arange(height))
+    across, _, depth = np.tensordot(matrix, [columns, rows, np.ones_like(rows)], 1)
+    unseen = (across < 0) | (across > (width - 1) * depth)
+    ends = np.maximum(*(each.cumprod(axis=1).sum(axis=1) for each in (unseen, unseen[:, ::-1])))
+    wanted = np.minimum(ends, (width - 1) // 2)
+    assert np.abs(border_widths(matrix, width, height) - wanted).max() <= 1
