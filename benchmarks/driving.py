@@ -9,7 +9,6 @@ slow: 25 m/s with and without the speed limit, on the same logic with no ROS.
 
 import math
 import os
-import sys
 import time
 
 import cv2
@@ -17,7 +16,7 @@ import numpy as np
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
-from verdict import check, finish
+from verdict import check, run_part
 
 from icnlm_ros import Predictor, Supervisor
 from icnlm_ros.control.controller import SPEED_SHARE
@@ -125,5 +124,4 @@ def slow(model):
 if __name__ == "__main__":
     cv2.setNumThreads(1)
     os.environ.update(ros_environment.isolated())
-    {"keep": keep, "stop": stop, "slow": slow}[sys.argv[1]](*sys.argv[2:])
-    finish()
+    run_part(__doc__, keep, stop, slow)

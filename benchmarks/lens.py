@@ -10,14 +10,13 @@ The real drives are those of docs/results.md, whose car is stated below.
 
 import itertools
 import json
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 import cv2
 import numpy as np
 from pictures import moving_pictures
-from verdict import check, finish, median_times
+from verdict import check, median_times, run_part
 
 from icnlm_ros import cli
 from icnlm_ros.camera.camera_info import CameraInfo
@@ -139,6 +138,4 @@ def time(model, image):
 
 if __name__ == "__main__":
     cv2.setNumThreads(1)
-    parts = {"crop": crop, "barrel": barrel, "askew": askew, "time": time}
-    parts[sys.argv[1]](*map(Path, sys.argv[2:]))
-    finish()
+    run_part(__doc__, crop, barrel, askew, time, convert=Path)

@@ -5,12 +5,11 @@ usage: track.py record FOLDER    Writes the training drives, and car.yaml for --
        track.py warn MODEL       Faults that grow until the car departs, and 30 clean minutes.
 """
 
-import sys
 from pathlib import Path
 
 import cv2
 import numpy as np
-from verdict import check, finish
+from verdict import check, run_part
 
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SimulationSettings
@@ -92,5 +91,4 @@ def warn(model):
 
 if __name__ == "__main__":
     cv2.setNumThreads(1)
-    {"record": record, "keep": keep, "warn": warn}[sys.argv[1]](sys.argv[2])
-    finish()
+    run_part(__doc__, record, keep, warn)

@@ -1,5 +1,6 @@
 """Printing figures beside their floors and goals, and measuring in a fresh process."""
 
+import inspect
 import itertools
 import multiprocessing
 import re
@@ -38,6 +39,18 @@ def check(name, value, *, at_most=None, at_least=None, floor=None):
 
 def finish():
     sys.exit(f"beyond the floor: {'; '.join(_failed)}" if _failed else 0)
+
+
+def run_part(usage, *parts, convert=str):
+    """Run the function that the command line names, with the arguments that follow the name."""
+    name, *arguments = sys.argv[1:] or [""]
+    try:
+        part = {each.__name__: each for each in parts}[name]
+        inspect.signature(part).bind(*arguments)
+    except (KeyError, TypeError):
+        sys.exit(usage)
+    part(*map(convert, arguments))
+    finish()
 
 
 def median_times(cases, calls):
