@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from icnlm_ros import Predictor
+from icnlm_ros.common import resources
 from icnlm_ros.model.folder import FORMAT_VERSION, load_model, read_attachments, read_manifest
 from support.fixtures import (
     FIXTURES,
@@ -90,6 +91,13 @@ def test_a_later_model_gives_its_stored_predictions_for_a_sequence(version, kind
 def test_the_format_that_is_written_has_a_stored_model():
     assert read_manifest(LATEST_MODEL)["format_version"] == FORMAT_VERSION
     assert read_attachments(LATEST_MODEL).keys() == {"refit.npz", "weights.npz"}
+
+
+def test_a_new_format_comes_with_a_new_version():
+    stored = [json.loads(path.read_text()) for path in FIXTURES.glob("*/manifest.json")]
+    earlier = {each["written_by"] for each in stored if each["format_version"] < FORMAT_VERSION}
+    assert earlier
+    assert f"icnlm_ros {resources.version()}" not in earlier
 
 
 def test_a_stored_lateral_limit_is_read(tmp_path):
