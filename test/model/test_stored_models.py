@@ -94,7 +94,7 @@ def test_the_format_that_is_written_has_a_stored_model():
 
 
 def test_a_new_format_comes_with_a_new_version():
-    stored = [json.loads(path.read_text()) for path in FIXTURES.glob("*/manifest.json")]
+    stored = [read_manifest(path.parent) for path in FIXTURES.glob("*/manifest.json")]
     earlier = {each["written_by"] for each in stored if each["format_version"] < FORMAT_VERSION}
     assert earlier
     assert f"icnlm_ros {resources.version()}" not in earlier
