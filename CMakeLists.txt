@@ -15,6 +15,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/SteeringDistribution.msg
   msg/SteeringForecast.msg
   msg/SteeringMode.msg
+  msg/VehicleSpeed.msg
   DEPENDENCIES std_msgs
 )
 ament_export_dependencies(rosidl_default_runtime std_msgs)

@@ -55,19 +55,19 @@
     variance_limit: 0.0
     # The highest novelty. 1 is the model's own limit.
     novelty_limit: 1.0
-    # For speed_topic and speed_limit: the highest standard deviation of lateral acceleration, in
-    # m/s^2. 0 takes the model's.
+    # The highest standard deviation of lateral acceleration, in m/s^2. 0 takes the model's.
     lateral_limit: 0.0
     # The distance between the axles, in metres. 0 takes the model's, or else 2.7.
     wheelbase: 0.0
-    # With speed_topic: the speed in m/s to assume while none arrives.
+    # The least speed in m/s to assume while the measured one is missing.
     fallback_speed: 30.0
     # The lateral acceleration in a bend that speed_limit allows, in m/s^2.
     bend_limit: 3.0
-    # The topic of the speed: TwistStamped, TwistWithCovarianceStamped, Odometry or Autoware's
-    # VelocityReport. Empty means none.
+    # The measured speed in m/s: a number, a twist, an Odometry, Autoware's VelocityReport or
+    # TOPIC:FIELD. Empty takes it from whichever of the supervisor, the controller and the monitor
+    # has one.
     speed_topic: ""
-    # With speed_topic: the seconds from a speed's stamp until it is too old.
+    # Seconds from a speed's stamp until it is too old.
     speed_timeout: 0.5
     # With latch: the folder in which a request is kept for a restart. Empty means /dev/shm.
     state_folder: ""
@@ -89,8 +89,9 @@
     # The topic that says whether the network steers: a Bool, Autoware's ControlModeReport or
     # TOPIC:FIELD. Empty means none.
     engaged_topic: ""
-    # The topic of the speed: TwistStamped, TwistWithCovarianceStamped, Odometry or Autoware's
-    # VelocityReport. Empty means none.
+    # The measured speed in m/s: a number, a twist, an Odometry, Autoware's VelocityReport or
+    # TOPIC:FIELD. Empty takes it from whichever of the supervisor, the controller and the monitor
+    # has one.
     speed_topic: ""
     # The speed in m/s below which the car counts as standing.
     min_speed: 1.0
@@ -131,7 +132,9 @@
     safety_driver: false
     # The speed to drive at, in m/s: a Float64, a twist, or TOPIC:FIELD. Empty means none.
     target_speed_topic: ""
-    # The measured speed, as for the supervisor. Without it, engage only a car that stands.
+    # The measured speed in m/s: a number, a twist, an Odometry, Autoware's VelocityReport or
+    # TOPIC:FIELD. Empty takes it from whichever of the supervisor, the controller and the monitor
+    # has one.
     speed_topic: ""
     # A flag that must keep coming, and be true: a Bool, or TOPIC:FIELD such as joy:buttons.5. Empty
     # means none.

@@ -183,6 +183,7 @@ class Pipeline:
             "steering_ratio": self._steering_ratio,
             "model_id": self.model.model_id,
             "limits": self.limits,
+            "usual_speed": self.model.usual_speed,
         }
 
 

@@ -128,7 +128,8 @@ class Prediction:
 
     Unless ``status`` is OK, the arrays are empty, the statistics are NaN and ``detail`` says why.
     ``checks`` holds the scores of FrameChecks, by name. ``still_time`` is FrameStillness's, and
-    ``limits`` are the numbers of ModelLimits.
+    ``limits`` are the numbers of ModelLimits. ``usual_speed`` is that of the model's drives in m/s,
+    or 0 if it is unknown.
     """
 
     status: FrameStatus
@@ -148,6 +149,7 @@ class Prediction:
     checks: Mapping[str, float] = field(default_factory=dict)
     still_time: float = 0.0
     limits: Limits = Limits()  # noqa: RUF009
+    usual_speed: float = 0.0
     _forecaster: Callable[[], Forecast] | None = field(default=None, repr=False)
 
     @cached_property

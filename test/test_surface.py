@@ -35,6 +35,7 @@ MESSAGES = {
         "float64[] mean, float64[] variance, float64 level, float64[] lower, float64[] upper, "
         "float64 wheelbase"
     ),
+    "VehicleSpeed": "std_msgs/Header header, uint8 source, float64 speed",
     "HandoverRequest": (
         "std_msgs/Header header, uint8 state, bool requested, uint8[] causes, string description"
     ),
@@ -182,6 +183,7 @@ def test_python_api():
         "checks",
         "still_time",
         "limits",
+        "usual_speed",
         "_forecaster",
     ]
 

@@ -60,14 +60,12 @@ _TYPES = (
     (r"ackermann_msgs/msg/AckermannDrive", "steering_angle", _TIRE),
 )
 _AUTOWARE = ("autoware_vehicle_msgs", "autoware_auto_vehicle_msgs")
-# The forward speed in m/s, by type. The supervisor takes these.
-SPEED_FIELDS = {
+# The forward speed in m/s, by type.
+_SPEED_FIELDS = {
     "geometry_msgs/msg/TwistStamped": "twist.linear.x",
     "geometry_msgs/msg/TwistWithCovarianceStamped": "twist.twist.linear.x",
     "nav_msgs/msg/Odometry": "twist.twist.linear.x",
     **{f"{package}/msg/VelocityReport": "longitudinal_velocity" for package in _AUTOWARE},
-}
-_MORE_SPEED_FIELDS = {
     "geometry_msgs/msg/Twist": "linear.x",
     "geometry_msgs/msg/TwistWithCovariance": "twist.linear.x",
     "ackermann_msgs/msg/AckermannDrive": "speed",
@@ -77,9 +75,8 @@ _MORE_SPEED_FIELDS = {
 
 
 def speed_field(message_type: str) -> str:
-    """Of a recorded topic, or nothing."""
-    known = SPEED_FIELDS | _MORE_SPEED_FIELDS
-    return "speed" if is_kit_report(message_type) else known.get(message_type, "")
+    """Return the field of this type that holds the speed, or nothing."""
+    return "speed" if is_kit_report(message_type) else _SPEED_FIELDS.get(message_type, "")
 
 
 def yaw_rate_field(message_type: str) -> str:

@@ -6,8 +6,8 @@ from typing import Any
 
 from icnlm_ros.control.last_path import LastPath
 from icnlm_ros.control.limits import Command, ControlSettings, allowed, toward
-from icnlm_ros.handover.doubts import STANDSTILL
 from icnlm_ros.handover.policy import State
+from icnlm_ros.handover.speed import STANDSTILL
 from icnlm_ros.prediction import FrameStatus
 
 SPEED_SHARE = 0.9  # of the speed limit, which moves with the uncertainty from frame to frame

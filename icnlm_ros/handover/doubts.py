@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+from icnlm_ros.handover.speed import Source, Speed
 from icnlm_ros.prediction import (
     BLIND_SHARES,
     NEVER_TRUSTED,
@@ -15,8 +16,6 @@ from icnlm_ros.prediction import (
     Limits,
     status_text,
 )
-
-STANDSTILL = 0.1  # [m/s] a speed sensor's noise stays under this
 
 
 class Cause(IntEnum):
@@ -43,7 +42,6 @@ class PolicySettings:
     latch: bool = True
     variance_limit: float = 0.0  # 0 takes the model's
     novelty_limit: float = 1.0
-    # These three bring a handover only where there is a source of speed.
     lateral_limit: float = 0.0  # [m/s^2] standard deviation; 0 takes the model's
     wheelbase: float = 0.0  # [m] likewise
     fallback_speed: float = 30.0  # [m/s]
@@ -77,15 +75,10 @@ class Observation(NamedTuple):
     novelty: float
     age: float = 0.0  # seconds from exposure to arrival
     checks: tuple[tuple[str, float], ...] = ()  # the names and scores behind the novelty
-    speed: float | None = None  # [m/s]; NaN while it is missing or stale, None with no source
+    speed: Speed = Speed()
     rivals: str = ""  # the senders, while more than one takes turns on the topic
     still_time: float = 0.0  # [s] since the picture last showed something new
     limits: Limits = Limits()
-
-    @property
-    def stands(self) -> bool:
-        """Whether the car is known to stand."""
-        return self.speed is not None and abs(self.speed) < STANDSTILL
 
     @classmethod
     def of(cls, seen: Any, stamp: float, age: float = 0.0) -> "Observation":
@@ -101,13 +94,6 @@ def cause_text(cause: Cause) -> str:
     return cause.name.lower().replace("_", " ")
 
 
-def assumed_speed(seen: Observation, settings: PolicySettings) -> float | None:
-    """The speed in m/s, ``fallback_speed`` while it is missing, or None with no source of it."""
-    if seen.speed is None or math.isfinite(seen.speed):
-        return seen.speed
-    return settings.fallback_speed
-
-
 def wheelbase_of(seen: Observation, settings: PolicySettings) -> float:
     """In metres: the user's, or else the model's, or else a car's."""
     return settings.wheelbase or seen.limits.wheelbase or USUAL_WHEELBASE
@@ -116,12 +102,6 @@ def wheelbase_of(seen: Observation, settings: PolicySettings) -> float:
 def lateral_limit_of(seen: Observation, settings: PolicySettings) -> float:
     """In m/s^2: the user's, or else the model's, or else the usual one."""
     return settings.lateral_limit or seen.limits.lateral_limit or USUAL_LATERAL_LIMIT
-
-
-def speed_text(seen: Observation, speed: float) -> str:
-    """The assumed speed in words."""
-    text = f"at {abs(speed):.0f} m/s"
-    return text if speed == seen.speed else f"with no speed, {text}"
 
 
 def find_doubts(seen: Observation, settings: PolicySettings) -> dict[Cause, str]:
@@ -152,25 +132,23 @@ def find_doubts(seen: Observation, settings: PolicySettings) -> dict[Cause, str]
 
 
 def _variance_doubts(seen: Observation, limit: float, settings: PolicySettings) -> dict[Cause, str]:
-    """A known speed puts the lateral limit in the place of the model's. Without, both hold.
+    """Hold the variance against the model's limit, a blind network's, and the speed.
 
-    No speed but a standstill excuses a network that sees nothing.
+    Only a measured speed lifts the model's limit, and only a standstill excuses a blind network.
     """
+    speed = seen.speed
     if limit <= NEVER_TRUSTED:
         return {Cause.HIGH_VARIANCE: "the model is no better than steering straight"}
-    speed_is_known = seen.speed is not None and math.isfinite(seen.speed)
-    if seen.variance > limit and (settings.variance_limit or not speed_is_known):
+    if seen.variance > limit and (settings.variance_limit or speed.source != Source.MEASURED):
         return {Cause.HIGH_VARIANCE: f"{seen.variance / limit:.2f} times the limit"}
-    if (speed := assumed_speed(seen, settings)) is None:
-        return {}
     least, most = (share * seen.limits.blind_variance for share in BLIND_SHARES)
     is_blind = 0 < min(max(limit, least), most) < seen.variance
-    if is_blind and not (seen.stands or settings.variance_limit):
+    if is_blind and not (speed.stands or settings.variance_limit):
         return {Cause.HIGH_VARIANCE: "the network sees too little to steer by"}
-    lateral = speed * speed * math.sqrt(seen.variance) / wheelbase_of(seen, settings)
+    lateral = speed.value * speed.value * math.sqrt(seen.variance) / wheelbase_of(seen, settings)
     if lateral <= lateral_limit_of(seen, settings):
         return {}
-    return {Cause.HIGH_VARIANCE: f"{lateral:.2f} m/s^2 sideways {speed_text(seen, speed)}"}
+    return {Cause.HIGH_VARIANCE: f"{lateral:.2f} m/s^2 sideways {speed}"}
 
 
 def _novelty_doubts(seen: Observation, settings: PolicySettings) -> dict[Cause, str]:

@@ -84,7 +84,7 @@ class HandoverPolicy:
             self._last_whole = observation
         elapsed = self._frames.advance(now, observation)
         frozen = observation.status == FrameStatus.FROZEN and doubts.keys() == {Cause.BAD_FRAME}
-        if frozen and observation.stands and self._trusted:
+        if frozen and observation.speed.stands and self._trusted:
             return self.tick(now)  # a video encoder repeats a still scene: no fault, and no proof
         self._timers.update(doubts, elapsed, self._frames.period)
         self._trusted |= not doubts

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from icnlm_ros.handover.doubts import (
-    STANDSTILL,
     Cause,
     Observation,
     PolicySettings,
@@ -12,6 +11,7 @@ from icnlm_ros.handover.doubts import (
     lateral_limit_of,
     wheelbase_of,
 )
+from icnlm_ros.handover.speed import STANDSTILL, Source, Speed
 from icnlm_ros.prediction import is_whole_forecast
 
 _BRAKING = 2.0  # [m/s^2] before a bend
@@ -20,7 +20,8 @@ _SHARPEST = 1.5  # [rad] of the tire
 
 def for_uncertainty(seen: Observation, settings: PolicySettings) -> float:
     """In m/s, for a whole distribution. It is 0 if not even a crawl would do."""
-    if Cause.HIGH_VARIANCE in find_doubts(seen._replace(speed=STANDSTILL), settings):
+    crawling = seen._replace(speed=Speed(STANDSTILL, Source.MEASURED, 0.0))
+    if Cause.HIGH_VARIANCE in find_doubts(crawling, settings):
         return 0.0
     reach = lateral_limit_of(seen, settings) * wheelbase_of(seen, settings)
     return math.sqrt(reach / math.sqrt(seen.variance)) if seen.variance else math.inf

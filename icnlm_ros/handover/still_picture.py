@@ -1,12 +1,7 @@
 """A picture that stands still while the car moves, which is a frozen camera."""
 
-from icnlm_ros.handover.doubts import (
-    Observation,
-    PolicySettings,
-    assumed_speed,
-    speed_text,
-    wheelbase_of,
-)
+from icnlm_ros.handover.doubts import Observation, PolicySettings, wheelbase_of
+from icnlm_ros.handover.speed import Source
 
 # Both must have passed. At speed, an empty road by night can look the same for a third of a second.
 _LEAST_TIME = 0.5  # [s]
@@ -21,16 +16,20 @@ class StillPicture:
         self._time = self._distance = 0.0
 
     def judge(self, seen: Observation) -> str:
-        """The fault in a few words, or nothing. Without a source of speed there is none."""
+        """Return the fault in a few words, or nothing.
+
+        The usual speed of the model's drives is no evidence that the car moves now.
+        """
         if not seen.still_time >= self._time:
             self._time = self._distance = 0.0
-        speed = assumed_speed(seen, self._settings)
-        if speed is None or not seen.still_time > 0:
+        if not seen.still_time > 0:
             return ""
-        moving = 0.0 if seen.stands else speed  # with its sign, so that a sensor's noise cancels
-        self._distance += moving * (seen.still_time - self._time)
+        speed = seen.speed
+        may_stand = speed.stands or speed.source == Source.USUAL or not speed.value
+        # The speed keeps its sign, so that a sensor's noise cancels.
+        self._distance += 0.0 if may_stand else speed.value * (seen.still_time - self._time)
         self._time, distance = seen.still_time, abs(self._distance)
         near = distance < _LEAST_DISTANCE * wheelbase_of(seen, self._settings)
-        if seen.stands or near or self._time < _LEAST_TIME:
+        if may_stand or near or self._time < _LEAST_TIME:
             return ""
-        return f"the picture has stood still for {distance:.1f} m {speed_text(seen, speed)}"
+        return f"the picture has stood still for {distance:.1f} m {speed}"

@@ -7,6 +7,7 @@ from typing import Any
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.handover.doubts import BOUNDS, Observation, PolicySettings
 from icnlm_ros.handover.policy import Decision, HandoverPolicy
+from icnlm_ros.handover.speed import SpeedEstimator
 
 
 class Supervisor:
@@ -25,8 +26,10 @@ class Supervisor:
             low, high = BOUNDS.get(name, (False, True))
             if not (isinstance(value, int | float) and low <= value <= high):
                 raise IcnlmError(f"{name} must be from {low} to {high}, not {value!r}")
-        settings: dict[str, Any] = dict(parameters)
-        self._policy = HandoverPolicy(PolicySettings(**settings))
+        values: dict[str, Any] = dict(parameters)
+        settings = PolicySettings(**values)
+        self._policy = HandoverPolicy(settings)
+        self._speeds = SpeedEstimator(timeout=0.0, fallback=settings.fallback_speed)
 
     @property
     def speed_limit(self) -> float:
@@ -42,7 +45,8 @@ class Supervisor:
         ``stamp`` is when the frame was taken. Without it, a late frame goes unnoticed.
         """
         stamp = _checked(now if stamp is None else stamp)
-        seen = Observation.of(prediction, stamp, _checked(now) - stamp)._replace(speed=speed)
+        seen = Observation.of(prediction, stamp, _checked(now) - stamp)
+        seen = seen._replace(speed=self._speeds.beside(prediction, now, speed))
         self._policy.hear_forecast(getattr(prediction, "forecast", None))
         return self._policy.observe(now, seen)
 

@@ -68,7 +68,7 @@ def load_model(folder: Path) -> Model:
             read_checked(folder, name, manifest)
         margin, posterior, novelty, probes = (read_arrays(folder / name) for name in _ARRAY_FILES)
         limits = manifest["limits"]
-        checks = manifest.get("checks")
+        checks, car = manifest.get("checks"), CarSettings(**stored_fields(manifest.get("car", {})))
         return Model(
             network=network,
             preprocessing=Preprocessing(**stored_fields(manifest["preprocessing"])),
@@ -86,13 +86,14 @@ def load_model(folder: Path) -> Model:
             ),
             probes=probes,
             steering_ratio=_positive(manifest["units"], "steering_ratio"),
-            car=CarSettings(**stored_fields(manifest.get("car", {}))),
+            car=car,
             variance_limit=VarianceLimit(
                 limits["variance_deg2"],
                 limits.get("variance_growth", 0.0),
                 limits.get("highest_variance_deg2"),
                 limits.get("lateral_m_s2", USUAL_LATERAL_LIMIT),
             ),
+            usual_speed=limits.get("usual_speed_m_s", car.assume_speed or 0.0),
             distance_limit=_positive(limits, "scene_distance"),
             provenance=Provenance.from_json(manifest["training"]),
             diagnostics=manifest["diagnostics"],
@@ -302,6 +303,7 @@ def _manifest(model: Model, heads: Mapping[str, Any], staging: Path) -> dict[str
             "variance_growth": limit.growth,
             "highest_variance_deg2": limit.highest,
             "lateral_m_s2": limit.lateral,
+            "usual_speed_m_s": model.usual_speed,
             "scene_distance": model.distance_limit,
         },
         "checksums": {file.name: hashlib.sha256(file.read_bytes()).hexdigest() for file in files},

@@ -56,6 +56,7 @@ class Model(Backbone):
     head: RegressionHead | CopulaHead | EarlierHead
     forecast: ForecastHead | None = None
     variance_limit: VarianceLimit
+    usual_speed: float = 0.0  # [m/s] in the drives that set its limits; 0 if that is unknown
     diagnostics: Mapping[str, Any]
     model_id: str = ""  # given when it is saved
 

@@ -1,6 +1,6 @@
 """The controller node: a command for the vehicle, once it has been engaged."""
 
-import time
+import math
 from dataclasses import fields
 from typing import Any
 
@@ -9,17 +9,17 @@ from rclpy.node import Node
 from std_msgs.msg import Bool, Float64, Header
 from std_srvs.srv import Trigger
 
-from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.control.controller import Controller, Mode
 from icnlm_ros.control.limits import ControlSettings
-from icnlm_ros.handover.paced_clock import PacedClock
+from icnlm_ros.handover.speed import Source, SpeedEstimator
 from icnlm_ros.msg import HandoverRequest, ModelLimits, SteeringDistribution, SteeringForecast
 from icnlm_ros.nodes import command_messages
 from icnlm_ros.nodes.field_input import FieldInput
+from icnlm_ros.nodes.message_age import InputClock, MessageAge
 from icnlm_ros.nodes.messages import ANY_PUBLISHER, LATCHED, DiagnosticsPublisher
 from icnlm_ros.nodes.parameters import Parameter, declare
 from icnlm_ros.nodes.runner import run_node, steady_timer
-from icnlm_ros.nodes.speed import SpeedInput
+from icnlm_ros.nodes.speed import SPEED_TOPIC, SpeedInput
 from icnlm_ros.prediction import Limits
 
 _DEFAULTS = ControlSettings()
@@ -73,10 +73,7 @@ PARAMETERS = {
     "target_speed_topic": Parameter(
         "", "The speed to drive at, in m/s: a Float64, a twist, or TOPIC:FIELD. Empty means none."
     ),
-    "speed_topic": Parameter(
-        "",
-        "The measured speed, as for the supervisor. Without it, engage only a car that stands.",
-    ),
+    "speed_topic": SPEED_TOPIC,
     "deadman_topic": Parameter(
         "",
         "A flag that must keep coming, and be true: a Bool, or TOPIC:FIELD such as joy:buttons.5. "
@@ -97,7 +94,7 @@ class ControllerNode(Node):
     def __init__(self) -> None:
         super().__init__("controller")
         self._options = options = declare(self, PARAMETERS)
-        self._simulated, self._paced = self.get_parameter("use_sim_time").value, PacedClock()
+        self._time = InputClock(self)
         given: dict[str, Any] = vars(options) | {
             "has_target_speed": bool(options.target_speed_topic),
             "has_deadman": bool(options.deadman_topic),
@@ -110,18 +107,17 @@ class ControllerNode(Node):
         self._engaged = self.create_publisher(Bool, "~/engaged", LATCHED)
         self._diagnostics = DiagnosticsPublisher(self, "icnlm_controller: command")
         handlers = {  # a flag that cannot be read counts as the driver's wish to stop
-            "target_speed_topic": lambda value: controller.hear_target_speed(self._now(), value),
-            "deadman_topic": lambda value: controller.hear_deadman(self._now(), abs(value) > 0),
-            "override_topic": lambda value: controller.hear_override(value != 0),
+            "target_speed_topic": lambda now, value, _: controller.hear_target_speed(now, value),
+            "deadman_topic": lambda now, value, _: controller.hear_deadman(now, abs(value) > 0),
+            "override_topic": lambda now, value, _: controller.hear_override(value != 0),
         }
         self._inputs = [
-            FieldInput(self, name, given[name], each)
+            FieldInput(self, name, given[name], MessageAge(self._time, settings.timeout), each)
             for name, each in handlers.items()
             if given[name]
         ]
-        self._speed = None
-        if options.speed_topic:
-            self._speed = SpeedInput(self, options.speed_topic, settings.timeout, self._now)
+        self._speeds = SpeedEstimator(settings.timeout)
+        self._speed = SpeedInput(self, options.speed_topic, self._time, self._speeds)
         # None is transient-local: what a node that hangs has stored would seem recent.
         for kind, topic, callback in (
             (HandoverRequest, "handover_request", self._on_request),
@@ -141,21 +137,15 @@ class ControllerNode(Node):
         self._step()
         super().destroy_node()
 
-    def _now(self) -> float:
-        """Steady seconds, slowed as a simulation is."""
-        if not self._simulated:
-            return time.monotonic()
-        return self._paced.read(time.monotonic(), self.get_clock().now().nanoseconds / NANOSECONDS)
-
     def _on_request(self, message: HandoverRequest) -> None:
-        self._controller.hear_request(self._now(), message.state, message.description)
+        self._controller.hear_request(self._time.now(), message.state, message.description)
 
     def _on_distribution(self, message: SteeringDistribution) -> None:
-        self._controller.hear_distribution(self._now(), message)
+        self._controller.hear_distribution(self._time.now(), message)
         self._step()
 
     def _on_forecast(self, message: SteeringForecast) -> None:
-        self._controller.hear_forecast(self._now(), message)
+        self._controller.hear_forecast(self._time.now(), message)
 
     def _on_limits(self, message: ModelLimits) -> None:
         if wheelbase := Limits.of(message).wheelbase:
@@ -175,8 +165,10 @@ class ControllerNode(Node):
         return response
 
     def _now_and_speed(self) -> tuple[float, float | None]:
-        now = self._now()
-        return now, None if self._speed is None else self._speed.speed(now)
+        now = self._time.now()
+        if (speed := self._speeds.measurement(now)) is None:
+            return now, None
+        return now, speed.value if speed.source == Source.MEASURED else math.nan
 
     def _problem(self) -> str:
         """What is wrong with this node's set-up, or nothing."""
@@ -189,12 +181,14 @@ class ControllerNode(Node):
 
     def _step(self) -> None:
         controller = self._controller
-        if (command := controller.step(self._now())) is not None:
+        if (command := controller.step(self._time.now())) is not None:
             stamp, message = self.get_clock().now().to_msg(), self._class()
             header = Header(stamp=stamp, frame_id=self._options.vehicle_frame)
             kind = self._options.message
             command_messages.fill(message, kind, command, header, controller.wheelbase)
             self._commands.publish(message)
+            if self._now_and_speed()[1] is None and self._logged != Mode.STOPPED:
+                self._speed.share_command(command.speed)
         if controller.mode != self._logged:
             self._logged = controller.mode
             self.get_logger().info(self._in_words())

@@ -1,6 +1,7 @@
 """One number or flag from a topic of any type, which a parameter names as TOPIC[:FIELD]."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -8,22 +9,38 @@ from rclpy.node import Node
 
 from icnlm_ros.common.fields import reader_for
 from icnlm_ros.common.steering import speed_field
+from icnlm_ros.common.velocity import TwistSpeed
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.nodes.message_age import MessageAge
 from icnlm_ros.nodes.typed_input import TypedInput
 
+_NUMBERS = r"std_msgs/msg/(Bool|U?Int\d+|Float\d+)"
 _QUEUE = 20  # so that a brief press is not overwritten by the next message
 
 
 class FieldInput:
-    """Call ``connect`` now and then. ``on_value`` gets NaN for a message that cannot be read."""
+    """Calls ``on_value`` with the time, the value and its age. Call ``connect`` now and then.
+
+    A minus sign before the field negates the value, and a message that cannot be read gives NaN.
+    With ``is_odometry``, only the newest message counts, and a twist may be in the world's frame.
+    """
 
     def __init__(
-        self, node: Node, parameter: str, place: str, on_value: Callable[[float], None]
+        self,
+        node: Node,
+        parameter: str,
+        place: str,
+        ages: MessageAge,
+        on_value: Callable[[float, float, float], None],
+        is_odometry: bool = False,
     ) -> None:
-        topic, _, self._field = place.partition(":")
-        self._on_value, self._unreadable = on_value, ""
-        self._input = TypedInput(node, parameter, topic, self._handler_for, _QUEUE, reliable=True)
-        self.connect = self._input.connect
+        topic, _, field = place.partition(":")
+        self._field, self._sign = field.removeprefix("-"), -1 if field.startswith("-") else 1
+        self._ages, self._on_value, self._is_odometry = ages, on_value, is_odometry
+        self._unreadable = ""
+        depth, reliable = (1, False) if is_odometry else (_QUEUE, True)
+        self._input = TypedInput(node, parameter, topic, self._handler_for, depth, reliable)
+        self.name, self.connect = self._input.name, self._input.connect
 
     @property
     def problem(self) -> str:
@@ -31,10 +48,11 @@ class FieldInput:
         return self._input.problem or self._unreadable
 
     def _handler_for(self, kind: str) -> Callable[[Any], None]:
-        field = self._field or ("data" if kind.startswith("std_msgs/") else speed_field(kind))
+        field = self._field or ("data" if re.fullmatch(_NUMBERS, kind) else speed_field(kind))
         if not field:
             raise IcnlmError("so name the field too, as TOPIC:FIELD")
-        reader = reader_for(kind, self._input.name, field)
+        is_velocity = self._is_odometry and not self._field and field.endswith("linear.x")
+        reader = TwistSpeed(field) if is_velocity else reader_for(kind, self.name, field)
 
         def on_message(message: Any) -> None:
             try:
@@ -42,6 +60,7 @@ class FieldInput:
             except IcnlmError as error:
                 value, self._unreadable = math.nan, str(error)
             if value is not None:
-                self._on_value(value)
+                now, age = self._ages(message)
+                self._on_value(now, self._sign * value, age)
 
         return on_message

@@ -10,6 +10,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from icnlm_ros.common.steering import ANGLE_UNITS, TRUE_ANGLE
 from icnlm_ros.common.units import degrees_of, tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.handover.speed import Source, SpeedEstimator
 from icnlm_ros.monitor.engagement import Engagement
 from icnlm_ros.monitor.matching import Matcher, Times
 from icnlm_ros.monitor.verdict import (
@@ -23,10 +24,11 @@ from icnlm_ros.monitor.verdict import (
 )
 from icnlm_ros.msg import SteeringDistribution
 from icnlm_ros.nodes.driving import SILENCE, EngagedInput, SteeringInput, times_of
+from icnlm_ros.nodes.message_age import InputClock
 from icnlm_ros.nodes.messages import DiagnosticsPublisher
 from icnlm_ros.nodes.parameters import Parameter, declare
 from icnlm_ros.nodes.runner import run_node, steady_timer
-from icnlm_ros.nodes.speed import SpeedInput
+from icnlm_ros.nodes.speed import SPEED_TOPIC, SpeedInput
 from icnlm_ros.planning import SteeringDensity
 from icnlm_ros.prediction import FrameStatus
 
@@ -52,11 +54,7 @@ PARAMETERS = {
         "The topic that says whether the network steers: a Bool, Autoware's ControlModeReport or "
         "TOPIC:FIELD. Empty means none.",
     ),
-    "speed_topic": Parameter(
-        "",
-        "The topic of the speed: TwistStamped, TwistWithCovarianceStamped, Odometry or "
-        "Autoware's VelocityReport. Empty means none.",
-    ),
+    "speed_topic": SPEED_TOPIC,
     "min_speed": Parameter(
         1.0, "The speed in m/s below which the car counts as standing.", (0, 100)
     ),
@@ -105,7 +103,8 @@ class MonitorNode(Node):
         self._engaged: EngagedInput | None = None
         if options.engaged_topic:
             self._engaged = EngagedInput(self, options.engaged_topic, engagement, self._start_over)
-        self._speed = SpeedInput(self, topic, SILENCE) if (topic := options.speed_topic) else None
+        self._time, self._speeds = InputClock(self), SpeedEstimator(SILENCE)
+        self._speed = SpeedInput(self, options.speed_topic, self._time, self._speeds)
         self._diagnostics = DiagnosticsPublisher(self, "icnlm_monitor: calibration")
         any_publisher = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
         self.create_subscription(
@@ -135,7 +134,8 @@ class MonitorNode(Node):
 
     def _compare(self) -> None:
         for message, match in self._matcher.matches():
-            self._matched, self._is_still = time.monotonic(), match.is_still and not self._speed
+            has_sensor = self._speeds.measurement(self._time.now()) is not None
+            self._matched, self._is_still = time.monotonic(), match.is_still and not has_sensor
             if self._is_still or message.model_id != self._model_id:
                 continue
             ratio = 1.0 if self._steering.convention.measures_tire else self._ratio
@@ -149,15 +149,16 @@ class MonitorNode(Node):
 
     def _why_not_judging(self, now: float) -> tuple[bytes, str] | None:
         """A pause is in order, and a missing input is stale."""
-        if self._engaged is not None and self._engaged.is_engaged(now):
+        speed = self._speeds.estimate(self._time.now())
+        is_engaged = self._engaged is not None and self._engaged.is_engaged(now)
+        if is_engaged or speed.source == Source.COMMANDED:
             return DiagnosticStatus.OK, "paused: the network steers"
-        speed = math.inf if self._speed is None else self._speed.speed(now)
-        if speed < self._options.min_speed:
+        if speed.source == Source.MEASURED and speed.value < self._options.min_speed:
             return DiagnosticStatus.OK, "paused: standing or reversing"
         problems = (
             self._steering.problem(now),
             self._engaged and self._engaged.problem(now),
-            self._speed and math.isnan(speed) and self._speed.describe(now),
+            self._speed.problem(self._time.now()),
             now - self._predicted > SILENCE and "no good distribution",
         )
         return next(((DiagnosticStatus.STALE, each) for each in problems if each), None)

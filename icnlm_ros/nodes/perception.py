@@ -7,6 +7,7 @@ import cv2
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.utilities import get_rmw_implementation_identifier
+from std_msgs.msg import Float64
 
 from icnlm_ros.backends.selection import BACKENDS, PRECISIONS
 from icnlm_ros.camera.preprocessing import FROZEN_REPEATS, thumbnail
@@ -110,6 +111,7 @@ class Perception(LifecycleNode):
         self._checks = self.create_publisher(FrameChecks, "frame_checks", 10)
         self._stillness = self.create_publisher(FrameStillness, "frame_stillness", 10)
         self._limits = self.create_publisher(ModelLimits, "model_limits", messages.LATCHED)
+        self._usual_speed = self.create_publisher(Float64, "usual_speed", messages.LATCHED)
         self._forecast = ForecastOutput(self, self._options.vehicle_frame)
         self._display = Display(self, self._options.vehicle_frame)
         self._diagnostics = messages.DiagnosticsPublisher(self, "icnlm_perception: inference")
@@ -173,6 +175,7 @@ class Perception(LifecycleNode):
         self._problem = ""
         limits = pipeline.limits._asdict()
         self._limits.publish(ModelLimits(model_id=pipeline.model.model_id, **limits))
+        self._usual_speed.publish(Float64(data=float(pipeline.model.usual_speed)))
         self.get_logger().info(
             f"model {pipeline.model.model_id} on {pipeline.backend.name}: {pipeline.backend_reason}"
         )

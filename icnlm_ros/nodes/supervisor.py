@@ -1,5 +1,6 @@
 """The supervisor node: the handover policy, in a process and on a timer of its own."""
 
+import math
 import time
 from typing import Any
 
@@ -11,9 +12,9 @@ from std_srvs.srv import Trigger
 from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
 from icnlm_ros.handover.doubts import BOUNDS, Observation, PolicySettings
 from icnlm_ros.handover.own_pauses import OwnPauses
-from icnlm_ros.handover.paced_clock import PacedClock
 from icnlm_ros.handover.policy import Decision, HandoverPolicy, State
 from icnlm_ros.handover.sources import SourceWatch
+from icnlm_ros.handover.speed import Speed, SpeedEstimator
 from icnlm_ros.handover.stamp_age import StampAge
 from icnlm_ros.msg import (
     FrameChecks,
@@ -23,11 +24,12 @@ from icnlm_ros.msg import (
     SteeringDistribution,
     SteeringForecast,
 )
+from icnlm_ros.nodes.message_age import InputClock
 from icnlm_ros.nodes.messages import ANY_PUBLISHER, LATCHED, DiagnosticsPublisher
 from icnlm_ros.nodes.parameters import Parameter, declare
 from icnlm_ros.nodes.restart_record import RestartRecord
 from icnlm_ros.nodes.runner import run_node, steady_timer
-from icnlm_ros.nodes.speed import SpeedInput
+from icnlm_ros.nodes.speed import SPEED_TOPIC, SpeedInput
 from icnlm_ros.prediction import FrameStatus, Limits
 
 _DEFAULTS = PolicySettings()
@@ -63,24 +65,20 @@ PARAMETERS = {
         ("novelty_limit", "The highest novelty. 1 is the model's own limit."),
         (
             "lateral_limit",
-            "For speed_topic and speed_limit: the highest standard deviation of lateral "
-            "acceleration, in m/s^2. 0 takes the model's.",
+            "The highest standard deviation of lateral acceleration, in m/s^2. 0 takes the "
+            "model's.",
         ),
         (
             "wheelbase",
             "The distance between the axles, in metres. 0 takes the model's, or else 2.7.",
         ),
-        ("fallback_speed", "With speed_topic: the speed in m/s to assume while none arrives."),
+        ("fallback_speed", "The least speed in m/s to assume while the measured one is missing."),
         ("bend_limit", "The lateral acceleration in a bend that speed_limit allows, in m/s^2."),
     )
 } | {
-    "speed_topic": Parameter(
-        "",
-        "The topic of the speed: TwistStamped, TwistWithCovarianceStamped, Odometry or "
-        "Autoware's VelocityReport. Empty means none.",
-    ),
+    "speed_topic": SPEED_TOPIC,
     "speed_timeout": Parameter(
-        0.5, "With speed_topic: the seconds from a speed's stamp until it is too old.", (0.01, 60)
+        0.5, "Seconds from a speed's stamp until it is too old.", (0.01, 60)
     ),
     "state_folder": Parameter(
         "",
@@ -105,8 +103,10 @@ class Supervisor(Node):
         super().__init__("supervisor")
         options = vars(declare(self, PARAMETERS))
         topic, timeout = options.pop("speed_topic"), options.pop("speed_timeout")
-        self._simulated, self._paced = self.get_parameter("use_sim_time").value, PacedClock()
-        self._speed = SpeedInput(self, topic, timeout, self._now) if topic else None
+        self._pauses = OwnPauses()
+        self._time = InputClock(self, lambda: self._pauses.clock(time.monotonic()))
+        self._speeds, self._usual_speed = SpeedEstimator(timeout, options["fallback_speed"]), 0.0
+        self._speed_input = SpeedInput(self, topic, self._time, self._speeds)
         self._checks: tuple[tuple[str, float], ...] = ()
         self._still_time = 0.0
         self._limits: dict[str, Limits] = {}  # by the model's id
@@ -120,7 +120,6 @@ class Supervisor(Node):
             if self._record.inherited is not None:
                 self._policy.resume(self._record.inherited)
         self._age = StampAge(settings.input_timeout)
-        self._pauses = OwnPauses()
         self._sources = SourceWatch()
         self._published: Decision | None = None
         self._requests = self.create_publisher(HandoverRequest, "handover_request", LATCHED)
@@ -135,6 +134,7 @@ class Supervisor(Node):
             SteeringDistribution, "steering_distribution", self._on_distribution, ANY_PUBLISHER
         )
         self.create_subscription(ModelLimits, "model_limits", self._on_limits, LATCHED)
+        self.create_subscription(Float64, "usual_speed", self._on_usual_speed, LATCHED)
         self.create_service(Trigger, "~/acknowledge", self._on_acknowledge)
         steady_timer(self, _PERIOD, self._on_timer)
         self._watchdog = steady_timer(self, settings.input_timeout + _OVERDUE, self._on_silence)
@@ -145,27 +145,23 @@ class Supervisor(Node):
             self._record.close()
         super().destroy_node()
 
-    def _ros_now(self) -> float:
-        return self.get_clock().now().nanoseconds / NANOSECONDS
-
-    def _now(self) -> float:
-        """Steady seconds without this node's own pauses, and slowed as a replay is."""
-        steady = self._pauses.clock(time.monotonic())
-        return self._paced.read(steady, self._ros_now()) if self._simulated else steady
+    def _speed(self, now: float) -> Speed:
+        return self._speeds.estimate(now, self._usual_speed)
 
     def _on_distribution(self, message: SteeringDistribution) -> None:
-        now = self._now()
+        now = self._time.now()
         self._watchdog.reset()
         stamp = stamp_to_nanoseconds(message.header.stamp) / NANOSECONDS
-        age = self._pauses.age(time.monotonic(), self._age.measure(now, self._ros_now(), stamp))
+        age = self._pauses.age(
+            time.monotonic(), self._age.measure(now, self._time.ros_now(), stamp)
+        )
         observation = Observation.of(message, stamp, age)
-        speed = None if self._speed is None else self._speed.speed(now)
         rivals = ""
         if message.status == FrameStatus.OK:  # perception names several cameras itself
             rivals = self._sources.observe(now, f"{message.model_id} on {message.header.frame_id}")
         observation = observation._replace(
             checks=self._checks,
-            speed=speed,
+            speed=self._speed(now),
             rivals=rivals,
             still_time=self._still_time,
             limits=self._limits.get(message.model_id, Limits()),
@@ -187,15 +183,17 @@ class Supervisor(Node):
     def _on_limits(self, message: ModelLimits) -> None:
         self._limits[message.model_id] = Limits.of(message)
 
+    def _on_usual_speed(self, message: Float64) -> None:
+        self._usual_speed = message.data if 0 < message.data < math.inf else 0.0
+
     def _on_silence(self) -> None:
         """The request goes out when the timeout has passed, and not with the next heartbeat."""
-        if self._differs(decision := self._policy.tick(self._now())):
+        if self._differs(decision := self._policy.tick(self._time.now())):
             self._publish(decision)
 
     def _on_timer(self) -> None:
-        self._publish(self._policy.tick(self._now()))
-        if self._speed is not None:
-            self._speed.connect()
+        self._publish(self._policy.tick(self._time.now()))
+        self._speed_input.connect()
         if self._forecasts is None and self._speed_limits.get_subscription_count():
             # Only now, since perception works out no forecast while nobody subscribes.
             self._forecasts = self.create_subscription(
@@ -203,7 +201,7 @@ class Supervisor(Node):
             )
 
     def _on_acknowledge(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        response.success, response.message = self._policy.acknowledge(self._now())
+        response.success, response.message = self._policy.acknowledge(self._time.now())
         self._on_timer()
         return response
 
@@ -230,9 +228,9 @@ class Supervisor(Node):
         )
         self._publish_speed_limit()
         causes = ",".join(cause.name for cause in decision.causes)
-        values = {"state": decision.state.name, "causes": causes}
-        if self._speed is not None:
-            values["speed"] = self._speed.describe(self._now())
+        now = self._time.now()
+        speed = self._speed_input.describe(now, self._speed(now))
+        values = {"state": decision.state.name, "causes": causes, "speed": speed}
         self._diagnostics.publish(_LEVELS[decision.state], decision.description, values)
         if self._pauses.add(began, ended := time.monotonic()):
             self.get_logger().warning(f"publishing took {ended - began:.2f} s (docs/middleware.md)")

@@ -34,14 +34,20 @@ class TypedInput:
             raise IcnlmError(
                 f"parameter {parameter} must be a topic's name, not {topic!r}"
             ) from error
-        self.problem = f"nothing publishes {self.name}"  # empty once it has subscribed
+        self._kind = ""  # the type that it has subscribed to
+        self.problem = f"nothing publishes {self.name}"  # empty while it hears a publisher
 
     def connect(self) -> None:
-        """Call it now and then."""
+        """Follow the publishers as they come and go. Call it now and then."""
+        offers = self._node.get_publishers_info_by_topic(self.name)
+        self.problem = "" if offers else f"nothing publishes {self.name}"
         if self._subscription is not None:
-            self._subscription.follow()
-            return
-        for offer in self._node.get_publishers_info_by_topic(self.name):
+            if not offers or any(offer.topic_type == self._kind for offer in offers):
+                self._subscription.follow()
+                return
+            self._subscription.close()
+            self._subscription = None
+        for offer in offers:
             package, *_, name = offer.topic_type.split("/")
             try:
                 handler = self._handler_for(offer.topic_type)
@@ -54,5 +60,5 @@ class TypedInput:
                 self._subscription = MatchedSubscription(
                     self._node, message_type, self._topic, handler, self._depth, self._reliable
                 )
-                self.problem = ""
+                self._kind, self.problem = offer.topic_type, ""
                 return

@@ -255,15 +255,38 @@ def test_a_limit_that_the_user_has_set_holds_at_any_speed():
 @given(
     st.floats(1e-8, 1e-2),
     st.floats(1e-8, 1e-2),
-    st.floats(-30, 30),
+    st.floats(-70, 70),
     st.sampled_from([math.nan, math.inf]),
+    st.none() | st.floats(0, 70),
 )
-def test_losing_the_speed_never_loosens_the_rule(variance, limit, speed, lost):
-    known, no_source, stale = (
-        Drive().frames(10, variance=variance, variance_limit=limit, speed=each).requested
-        for each in (speed, None, lost)
-    )
+def test_losing_the_speed_never_loosens_the_rule(variance, limit, speed, lost, commanded):
+    frame, drive = {"variance": variance, "variance_limit": limit}, Drive()
+    known, no_source = (Drive().frames(6, speed=each, **frame).requested for each in (speed, None))
+    drive.frames(1, speed=speed, variance=0.0)
+    stale = drive.frames(6, speed=lost, commanded=commanded, **frame).requested
     assert stale >= max(known, no_source)
+
+
+@pytest.mark.parametrize(
+    ("speeds", "words"),
+    [
+        ({"usual": 30.0}, "1.16 m/s^2 sideways at an assumed 30 m/s"),
+        ({"usual": 20.0}, "nominal"),
+        ({"usual": 30.0, "commanded": 20.0}, "nominal"),
+        ({"usual": 20.0, "commanded": 30.0}, "at a commanded 30 m/s"),
+        ({"usual": 30.0, "commanded": 30.0, "speed": 20.0}, "nominal"),
+        ({"commanded": 2.0, "variance_limit": THREE_DEGREES / 2}, "2.00 times the limit"),
+    ],
+)
+def test_the_speed_rule_takes_the_measured_speed_or_the_command_or_the_usual_one(speeds, words):
+    assert words in Drive().frames(10, variance=THREE_DEGREES, **speeds).description
+
+
+def test_a_still_picture_is_a_fault_under_a_command_but_not_at_a_speed_that_is_only_assumed():
+    for speeds, requested in (({"commanded": 20.0}, True), ({"usual": 20.0}, False)):
+        drive = Drive(lateral_limit=1e6)
+        decisions = [drive.frames(1, still_time=count / 20, **speeds) for count in range(16)]
+        assert decisions[-1].requested == requested
 
 
 def frames_until_a_still_picture_triggers(speed, **settings):

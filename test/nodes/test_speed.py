@@ -1,7 +1,7 @@
 """The supervisor with a speed topic, and the checks' names in its request."""
 
+import functools
 import math
-import operator
 import time
 
 import cv2
@@ -9,10 +9,10 @@ import pytest
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.time import Time
-from std_msgs.msg import Float64
+from std_msgs.msg import Float32, Float64, String
 
-from icnlm_ros.common.steering import SPEED_FIELDS
 from icnlm_ros.msg import FrameChecks, FrameStillness, HandoverRequest, SteeringDistribution
+from icnlm_ros.nodes.messages import LATCHED
 from support.fixtures import FORMAT_3_MODEL, MODEL, road
 
 NOMINAL = HandoverRequest.STATE_NOMINAL
@@ -25,11 +25,17 @@ def distribution(**changes):
 
 
 @pytest.mark.parametrize(
-    ("kind", "name"),
-    [(TwistStamped, "geometry_msgs/msg/TwistStamped"), (Odometry, "nav_msgs/msg/Odometry")],
+    ("kind", "field", "told"),
+    [
+        (TwistStamped, "twist.linear.x", "supervisor"),
+        (Odometry, "twist.twist.linear.y", "supervisor"),  # heading north, in the world's frame
+        (Float32, "data", "controller"),
+    ],
 )
-def test_the_limit_follows_the_speed_and_is_strict_without_one(graph, kind, name):
-    graph.start("supervisor", speed_topic="speed", latch=False)
+def test_the_limit_follows_the_speed_and_is_strict_without_one(graph, kind, field, told):
+    for node in {"supervisor", told}:
+        own = {"latch": False} if node == "supervisor" else {}
+        graph.start(node, **own, **({"speed_topic": "speed"} if node == told else {}))
     graph.connect_camera(SteeringDistribution, "steering_distribution")
     publisher = graph.node.create_publisher(kind, "speed", 1)
 
@@ -37,7 +43,8 @@ def test_the_limit_follows_the_speed_and_is_strict_without_one(graph, kind, name
         def send():
             if speed is not None:
                 message = kind()
-                operator.attrgetter(SPEED_FIELDS[name].removesuffix(".x"))(message).x = speed
+                *path, name = field.split(".")
+                setattr(functools.reduce(getattr, path, message), name, speed)
                 publisher.publish(message)
             graph.send(distribution())
 
@@ -48,6 +55,16 @@ def test_the_limit_follows_the_speed_and_is_strict_without_one(graph, kind, name
     graph.until(lambda: graph.request.state == NOMINAL, at(3.0))
     assert graph.until(lambda: "with no speed" in graph.request.description, at(None)) < 2
     assert list(graph.request.causes) == [HandoverRequest.CAUSE_HIGH_VARIANCE]
+
+
+def test_with_no_source_the_speed_is_that_of_the_models_drives(graph):
+    graph.start("supervisor")
+    graph.connect_camera(SteeringDistribution, "steering_distribution")
+    graph.node.create_publisher(Float64, "usual_speed", LATCHED).publish(Float64(data=30.0))
+    graph.until(
+        lambda: "1.55 m/s^2 sideways at an assumed 30 m/s" in graph.request.description,
+        lambda: graph.send(distribution()),
+    )
 
 
 def test_a_speed_that_is_old_by_its_stamp_is_no_speed(graph):
@@ -76,9 +93,9 @@ def test_a_topic_of_another_type_is_named_and_a_wrong_name_stops_the_node(graph)
     graph.until(lambda: not wrong.alive)
     assert "error: parameter speed_topic must be a topic's name" in wrong.output
     graph.start("supervisor", speed_topic="speed")
-    graph.node.create_publisher(Float64, "speed", 1)
+    graph.node.create_publisher(String, "speed", 1)
     graph.until(
-        lambda: (s := graph.status("supervisor")) and "std_msgs/msg/Float64" in s.values[-1].value
+        lambda: (s := graph.status("supervisor")) and "std_msgs/msg/String" in s.values[-1].value
     )
 
 

@@ -9,7 +9,9 @@ CHECKS = {
     "frame_checks": "icnlm_ros/msg/FrameChecks",
     "frame_stillness": "icnlm_ros/msg/FrameStillness",
     "model_limits": "icnlm_ros/msg/ModelLimits",
+    "usual_speed": "std_msgs/msg/Float64",
 }
+SPEED = {"shared_speed": "icnlm_ros/msg/VehicleSpeed"}
 DECISIONS = {
     "handover_request": "icnlm_ros/msg/HandoverRequest",
     "speed_limit": "std_msgs/msg/Float64",
@@ -24,18 +26,19 @@ PINNED = {
     | {"steering_forecast": "icnlm_ros/msg/SteeringForecast", "predicted_path": "nav_msgs/msg/Path"}
     | {"perception/overlay": IMAGE, "perception/paths": "visualization_msgs/msg/MarkerArray"},
     ("perception", "service"): {"perception/change_state": "lifecycle_msgs/srv/ChangeState"},
-    ("supervisor", "subscriber"): DISTRIBUTION | CHECKS,
+    ("supervisor", "subscriber"): DISTRIBUTION | CHECKS | SPEED,
     ("supervisor", "publisher"): DIAGNOSTICS | DECISIONS,
     ("supervisor", "service"): {"supervisor/acknowledge": "std_srvs/srv/Trigger"},
     ("controller", "subscriber"): DISTRIBUTION
     | DECISIONS
+    | SPEED
     | {"steering_forecast": "icnlm_ros/msg/SteeringForecast"},
     ("controller", "publisher"): DIAGNOSTICS
     | {"command": "geometry_msgs/msg/TwistStamped", "controller/engaged": "std_msgs/msg/Bool"},
     ("controller", "service"): {
         f"controller/{name}": "std_srvs/srv/Trigger" for name in ("engage", "disengage")
     },
-    ("monitor", "subscriber"): DISTRIBUTION,
+    ("monitor", "subscriber"): DISTRIBUTION | SPEED,
     ("monitor", "publisher"): DIAGNOSTICS,
 }
 

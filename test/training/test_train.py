@@ -222,6 +222,7 @@ def test_the_car_is_kept_and_the_weights_give_the_network_back(two_tracks, icnlm
     model = load_model(out)
     assert not np.array_equal(model.head.posterior.mean, parent.head.posterior.mean)
     assert model.car == CarSettings(2.7, 1.4, 0.45, 1.1, assume_speed=9, straight_ahead=0.5)
+    assert model.usual_speed == pytest.approx(16)  # the logged speed, and not the assumed one
     network, recipe = read_network(out)
     assert (recipe.geometry, recipe.view) == (GEOMETRY, SHIPPED["normal"])
     assert recipe.preprocessing(4 / 3) == model.preprocessing
@@ -309,6 +310,7 @@ def test_a_stored_model_of_format_4_is_refitted_with_its_forecast_and_weights(ic
     scores = [model.diagnostics["cross_validation"]["crps"] for model in (stored, refitted)]
     assert scores[1] == pytest.approx(scores[0], rel=0.05)
     assert refitted.forecast.calibrated
+    assert (stored.usual_speed, refitted.usual_speed) == (0, pytest.approx(16))
     assert refitted.forecast.shifts == pytest.approx(stored.forecast.shifts, abs=0.1)
     assert distance(FORMAT_4_MODEL, tmp_path) == 0
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from icnlm_ros.common.units import Array, degrees_of
+from icnlm_ros.handover.speed import STANDSTILL
 from icnlm_ros.model.model import Backbone, Model
 from icnlm_ros.model.regression_head import RegressionHead
 from icnlm_ros.training.calibration.evidence import HeldOut
@@ -37,6 +38,7 @@ def assemble(
         "cross_validation": metrics.summarize(scores),
         "warnings": [],
     }
+    speed = car.assume_speed or 0.0
     if held_out is None:
         limit = starter_limit(fitted.margin, ratio, car)
     else:
@@ -44,6 +46,8 @@ def assemble(
         limit = fit_variance_limit(
             scores, fitted.margin, budget, ratio, car, held_out.novelty, held_out.speeds
         )
+        if (moving := held_out.speeds[held_out.speeds >= STANDSTILL]).size:
+            speed = float(np.median(moving))
         warnings = [
             diagnostics["posterior"].get("warning"),
             _blank_warning(fitted, held_out.frames.views),
@@ -63,6 +67,7 @@ def assemble(
         head=fitted.head,
         forecast=fitted.forecast,
         variance_limit=limit,
+        usual_speed=speed,
         diagnostics=diagnostics,
     )
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
-from icnlm_ros.handover.doubts import STANDSTILL
+from icnlm_ros.handover.speed import STANDSTILL
 from icnlm_ros.model import distribution
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.variance_limit import VarianceLimit

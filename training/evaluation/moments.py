@@ -8,7 +8,8 @@ import cv2
 import numpy as np
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.handover.doubts import STANDSTILL, Cause
+from icnlm_ros.handover.doubts import Cause
+from icnlm_ros.handover.speed import STANDSTILL
 from icnlm_ros.prediction import FrameStatus
 from icnlm_ros.training.evaluation.evaluate import Evaluation
 

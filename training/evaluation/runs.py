@@ -161,7 +161,7 @@ class RecordedRun(Run):
 
     def __init__(self, bag: Bag, model: Model) -> None:
         self._bag = self.source = bag
-        self._model_id, self._limits = model.model_id, functools.cache(model.limits)
+        self._model, self._limits = model, functools.cache(model.limits)
         candidates = bag.topics_of(DISTRIBUTION_TYPE)
         given = bag.settings.distribution_topic
         self._topic = bag.choose(given, candidates, "SteeringDistribution", "--distribution-topic")
@@ -218,8 +218,9 @@ class RecordedRun(Run):
                 message.checks = self._checks.get(stamp_of(message), {})  # as a Prediction
                 message.still_time = self._still_times.get(stamp_of(message), 0.0)
                 message.forecast = self._forecasts.get(stamp_of(message))
-                if message.model_id == self._model_id and message.steering_ratio > 0:
+                if message.model_id == self._model.model_id and message.steering_ratio > 0:
                     message.limits = self._limits(message.steering_ratio)
+                    message.usual_speed = self._model.usual_speed
                 yield index, message
 
     def pictures(self, wanted: Collection[int]) -> dict[int, Array]:

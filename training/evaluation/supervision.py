@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.handover.doubts import Observation, PolicySettings, find_doubts
 from icnlm_ros.handover.policy import Decision, HandoverPolicy
+from icnlm_ros.handover.speed import SpeedEstimator
 from icnlm_ros.training.evaluation.parameter_file import VehicleParameters
 
 
@@ -39,6 +40,7 @@ class OfflineSupervisor:
         if parameters is not None:
             self.settings = replace(parameters.policy, latch=latch and parameters.policy.latch)
         self._policy = HandoverPolicy(self.settings)
+        self._speeds = SpeedEstimator(timeout=0.0, fallback=self.settings.fallback_speed)
         self._now = 0.0
         self._stamp: int | None = None
         self._seen: Observation | None = None
@@ -69,7 +71,8 @@ class OfflineSupervisor:
                 found.append((self._stamp + round(timeout * NANOSECONDS), silence))
             self._now += step
         self._stamp = stamp
-        self._seen = Observation.of(prediction, self._now)._replace(speed=speed)
+        estimate = self._speeds.beside(prediction, self._now, speed)
+        self._seen = Observation.of(prediction, self._now)._replace(speed=estimate)
         decision = self._policy.observe(self._now, self._seen)
         if acknowledged and decision.requested and self._policy.acknowledge(self._now)[0]:
             decision = self._policy.tick(self._now)
