@@ -108,6 +108,11 @@ class Forecast:
         return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
 
 
+def is_tire_angle(angle: float) -> bool:
+    """Tell whether a tire can have this angle in radians. NaN is none."""
+    return abs(angle) < math.pi / 2
+
+
 def is_whole_forecast(forecast: Any) -> bool:
     """Whether this is a Forecast or a SteeringForecast whose numbers can be right."""
     if forecast is None or forecast.status != FrameStatus.OK:
@@ -115,7 +120,8 @@ def is_whole_forecast(forecast: Any) -> bool:
     distances, mean, variance = forecast.distances, forecast.mean, forecast.variance
     return (
         len(distances) == len(mean) == len(variance) > 0
-        and all(map(math.isfinite, [*distances, *mean, *variance, forecast.wheelbase]))
+        and all(map(math.isfinite, [*distances, *variance, forecast.wheelbase]))
+        and all(map(is_tire_angle, mean))
         and all(near < far for near, far in itertools.pairwise([0, *distances]))
         and min(variance) >= 0
         and forecast.wheelbase > 0

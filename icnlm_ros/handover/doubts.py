@@ -14,6 +14,7 @@ from icnlm_ros.prediction import (
     USUAL_WHEELBASE,
     FrameStatus,
     Limits,
+    is_tire_angle,
     status_text,
 )
 
@@ -117,7 +118,7 @@ def find_doubts(seen: Observation, settings: PolicySettings) -> dict[Cause, str]
     elif seen.rivals:
         doubts[Cause.INVALID_INPUT] = f"distributions come from several sources: {seen.rivals}"
     elif not (
-        math.isfinite(seen.mean)
+        is_tire_angle(seen.mean)
         and 0 <= seen.variance < math.inf
         and 0 <= seen.novelty < math.inf
         and 0 < limit < math.inf

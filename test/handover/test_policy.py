@@ -17,6 +17,7 @@ FAULTS = [
     ({"age": 0.3}, Cause.STALE_INPUT, 3),
     ({"rivals": "'a' and 'b'"}, Cause.INVALID_INPUT, 1),
     ({"status": 0}, Cause.INVALID_INPUT, 1),
+    *(({"mean": mean}, Cause.INVALID_INPUT, 1) for mean in (50.0, -1.6)),
     ({"variance": -1e-9}, Cause.INVALID_INPUT, 1),
     ({"variance_limit": 0.0}, Cause.INVALID_INPUT, 1),
     *(
