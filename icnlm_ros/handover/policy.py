@@ -128,7 +128,7 @@ class HandoverPolicy:
             return 0.0
         return min(
             speed_limit.for_uncertainty(self._last_whole, self._settings),
-            speed_limit.for_bends(self._last_whole.mean, self._forecast, self._settings),
+            speed_limit.for_bends(self._last_whole, self._forecast, self._settings),
         )
 
     def acknowledge(self, now: float) -> tuple[bool, str]:

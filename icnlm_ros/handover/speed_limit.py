@@ -15,7 +15,6 @@ from icnlm_ros.handover.speed import STANDSTILL, Source, Speed
 from icnlm_ros.prediction import is_whole_forecast
 
 _BRAKING = 2.0  # [m/s^2] before a bend
-_SHARPEST = 1.5  # [rad] of the tire
 
 
 def for_uncertainty(seen: Observation, settings: PolicySettings) -> float:
@@ -27,12 +26,15 @@ def for_uncertainty(seen: Observation, settings: PolicySettings) -> float:
     return math.sqrt(reach / math.sqrt(seen.variance)) if seen.variance else math.inf
 
 
-def for_bends(present: float, forecast: Any, settings: PolicySettings) -> float:
-    """In m/s, for the present mean and its Forecast or SteeringForecast, if that is whole."""
-    if not is_whole_forecast(forecast):
-        return math.inf
-    reach, squares = settings.bend_limit * (settings.wheelbase or forecast.wheelbase), [math.inf]
-    for distance, angle in zip((0, *forecast.distances), (present, *forecast.mean), strict=True):
-        if angle:
-            squares.append(reach / math.tan(min(abs(angle), _SHARPEST)) + 2 * _BRAKING * distance)
-    return math.sqrt(min(squares))
+def for_bends(seen: Observation, forecast: Any, settings: PolicySettings) -> float:
+    """Return the highest speed in m/s for the present mean, and for the forecast if it is whole."""
+    bends, wheelbase = [(0.0, seen.mean)], wheelbase_of(seen, settings)
+    if is_whole_forecast(forecast):
+        bends += zip(forecast.distances, forecast.mean, strict=True)
+        wheelbase = settings.wheelbase or forecast.wheelbase
+    squares = (
+        settings.bend_limit * wheelbase / math.tan(abs(angle)) + 2 * _BRAKING * distance
+        for distance, angle in bends
+        if angle
+    )
+    return math.sqrt(min(squares, default=math.inf))

@@ -52,6 +52,12 @@ def test_a_bend_ahead_lowers_it_to_the_speed_from_which_the_car_can_brake():
     assert after(frame(angles=[0.0, math.nan]), 5.0)[1] == straight
 
 
+def test_without_a_forecast_the_present_bend_lowers_it():
+    seen = frame()
+    seen.mean = -0.08
+    assert after(seen, 5.0)[1] == pytest.approx(math.sqrt(3 * 2.5 / math.tan(0.08)))
+
+
 def test_it_is_zero_where_no_speed_would_do_but_not_for_one_bad_frame():
     black = frame(status=FrameStatus.BLACK)
     assert Supervisor().speed_limit == after(frame(0.099), 0.0)[1] == after(black, 5.0)[1] == 0
