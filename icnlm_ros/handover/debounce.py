@@ -13,8 +13,8 @@ _ROUNDING = 1e-3  # [s] so that a time of whole frames does not hang on stamp ji
 class Debounce:
     """Active after ``trigger_time`` of doubt, until ``release_time`` without any.
 
-    Doubt drains at half the rate at which it builds. One good frame thus does not wipe the
-    record, and a fault that shows in more than a third of the frames triggers in the end.
+    Doubt drains at half the rate at which it builds, so a fault that shows in more than a third of
+    the frames triggers in the end. A single good frame between doubtful ones drains nothing.
     """
 
     def __init__(self, trigger_time: float, release_time: float) -> None:
@@ -22,16 +22,22 @@ class Debounce:
         self._release_time = release_time
         self._doubt = 0.0
         self._calm = 0.0
+        self._first_drain: float | None = None  # of the good frame after a doubtful one
         self.active = False
 
     def update(self, doubtful: bool, elapsed: float, period: float = math.inf) -> None:
         """A gap is no sign of health, so a good frame drains no more than one ``period`` does."""
         if doubtful:
             self._doubt = min(self._doubt + elapsed, self._trigger_time)
-            self._calm = 0.0
+            self._calm, self._first_drain = 0.0, None
             self.active |= self._doubt >= self._trigger_time - _ROUNDING
         else:
-            self._doubt = max(self._doubt - min(elapsed, period) / 2, 0.0)
+            drain = min(elapsed, period) / 2
+            if self._first_drain is None:
+                self._first_drain = drain  # it counts once a second good frame has followed
+            else:
+                self._doubt = max(self._doubt - self._first_drain - drain, 0.0)
+                self._first_drain = 0.0
             self._calm += elapsed
             self.active &= self._calm < self._release_time - _ROUNDING
 

@@ -29,7 +29,10 @@ def play(causes, speed=1.0, **options):
 
 
 def as_documented(causes, trigger=6, fault_trigger=3):
-    """Whether a stretch that ends here has enough doubtful frames, less half of the others."""
+    """Whether a stretch that ends here has enough doubtful frames, less half of the others.
+
+    A single frame between two doubtful ones does not count.
+    """
     needed = dict.fromkeys(DEBOUNCED, trigger) | {
         Cause.BAD_FRAME: fault_trigger,
         Cause.STALE_INPUT: fault_trigger,
@@ -37,7 +40,8 @@ def as_documented(causes, trigger=6, fault_trigger=3):
     }
     for frames in needed.values():
         counted = [cause is not None and needed[cause] <= frames for cause in reversed(causes)]
-        sums = itertools.accumulate(1 if each else -0.5 for each in counted)
+        runs = ((doubtful, len(list(run))) for doubtful, run in itertools.groupby(counted))
+        sums = itertools.accumulate(n if doubtful else -n / 2 * (n > 1) for doubtful, n in runs)
         if counted[0] and max(sums) >= frames:
             return True
     return False
@@ -84,6 +88,13 @@ def test_doubt_in_more_than_a_third_of_the_frames_always_brings_a_handover(patte
     if 3 * pattern.count(None) >= 2 * len(pattern):
         pattern = [cause for cause in pattern if cause] or [Cause.BAD_FRAME]
     assert play(pattern * 12)[-1].requested
+
+
+@given(st.lists(st.sampled_from(DEBOUNCED), min_size=6, max_size=6))
+def test_doubt_in_every_second_frame_brings_a_handover_within_the_promised_time(causes):
+    frames = [each for cause in causes for each in (cause, None)][:-1]
+    assert len(frames) / 20 == 0.55
+    assert play(frames)[-1].requested
 
 
 def test_causes_that_take_turns_are_all_named_and_hold_the_request():
