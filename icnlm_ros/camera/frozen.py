@@ -1,8 +1,9 @@
 """Signs that a camera has frozen: pixels that repeat exactly, and a picture that stands still."""
 
+import math
 import zlib
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import cv2
@@ -13,6 +14,7 @@ from icnlm_ros.common.units import Array
 
 _PICTURES_KEPT = 32  # the most buffers that a V4L2 driver can have
 
+_LONGEST_GLITCH = 0.5  # [s] of odd frames, after which a still picture may go on
 _SHORTEST_STILLNESS = 0.2 - JITTER  # [s] a handover needs much longer
 _CELLS = (32, 24)  # across and down; each averages the noise of many pixels away
 _LEAST_CHANGE, _SURE_CHANGE = 2.0, 8.0  # [grey levels] of a cell, with no noise and with any
@@ -60,20 +62,28 @@ def _checksum(pixels: Array) -> int:
     return zlib.crc32(np.ascontiguousarray(pixels).data)
 
 
+@dataclass(eq=False)
+class _Thumbnail:
+    cells: Array
+    repeated: float = -math.inf  # when it last came again
+    still_since: float = 0.0  # when the last new picture before that had come
+
+
 class StillnessWatcher:
     """Times how long one camera has shown nothing that it had not shown just before.
 
-    That is a fault only if the car moves, which the supervisor knows.
+    That is a fault only if the car moves, which the supervisor knows. Odd frames after which a
+    still picture returns, as from a broken decoder, do not start the time anew.
     """
 
     def __init__(self) -> None:
         self._clock = SequenceClock()
-        self._pictures: deque[Array] = deque(maxlen=_PICTURES_KEPT)
+        self._pictures: deque[_Thumbnail] = deque(maxlen=_PICTURES_KEPT)  # the latest is last
         self._waiting: dict[float, Array] = {}  # by their times, and not yet compared
-        self._changed = self._still_time = 0.0
+        self._changed, self._repeated, self._still_time = 0.0, -math.inf, 0.0
 
     def update(self, stamp: int, grey: Array) -> float:
-        """The seconds since the grey thumbnail last showed something new, or 0 if under 0.2."""
+        """Return the seconds since the thumbnail last showed something new, or 0 if under 0.2."""
         if self._clock.has_passed(stamp):
             return self._still_time
         time = self._clock.advance(stamp)
@@ -81,34 +91,45 @@ class StillnessWatcher:
         if time:
             self._waiting[time] = cells
         else:
-            self._pictures, self._waiting, self._changed = deque([cells], _PICTURES_KEPT), {}, 0.0
-        if time - self._changed >= _SHORTEST_STILLNESS:
+            self._pictures, self._waiting = deque([_Thumbnail(cells)], _PICTURES_KEPT), {}
+            self._changed, self._repeated = 0.0, -math.inf
+        if time - self._changed >= _SHORTEST_STILLNESS or time - self._repeated <= _LONGEST_GLITCH:
             self._compare_waiting(time)
         elapsed = time - self._changed
         self._still_time = elapsed if elapsed >= _SHORTEST_STILLNESS else 0.0
         return self._still_time
 
     def _compare_waiting(self, now: float) -> None:
-        """If the latest picture is new, as it mostly is, those before it need no look."""
+        """If the last two pictures are new, as they mostly are, those before them need no look."""
         waiting, self._waiting = self._waiting, {}
-        *earlier, latest = waiting.values()
-        if earlier and _is_new(latest, [*self._pictures, *earlier]):
-            self._pictures.extend(waiting.values())
+        shown = [*(each.cells for each in self._pictures), *waiting.values()]
+        if len(waiting) > 2 and all(_match(shown[-n], shown[:-n]) is None for n in (1, 2)):
+            self._pictures.extend(map(_Thumbnail, waiting.values()))
             self._changed = now
             return
         for time, cells in waiting.items():
-            if _is_new(cells, self._pictures):
-                self._pictures.append(cells)
+            if (index := _match(cells, (each.cells for each in self._pictures))) is None:
+                self._pictures.append(_Thumbnail(cells))
                 self._changed = time
+            else:
+                self._note_repeat(self._pictures[index], time)
+
+    def _note_repeat(self, picture: _Thumbnail, time: float) -> None:
+        if time - picture.repeated <= _LONGEST_GLITCH:
+            self._changed = min(self._changed, picture.still_since)
+        picture.repeated, picture.still_since, self._repeated = time, self._changed, time
+        self._pictures.remove(picture)
+        self._pictures.append(picture)
 
 
-def _is_new(cells: Array, pictures: Sequence[Array]) -> bool:
-    """Whether it differs from every picture by more than noise, exposure or a text would."""
-    differences = np.array(pictures) - cells
+def _match(cells: Array, pictures: Iterable[Array]) -> int | None:
+    """Return the index of the last picture that differs only by noise, exposure or a text."""
+    differences = np.array(list(pictures)) - cells
     changes = np.abs(differences - _medians(differences))
     least = min(max(_NOISE_MARGIN * _medians(changes).min(), _LEAST_CHANGE), _SURE_CHANGE)
     by_row = np.sort((changes > least).reshape(-1, *_CELLS[::-1]).sum(axis=2, dtype=np.uint8))
-    return bool(by_row[:, :-_OVERLAY_ROWS].sum(axis=1).min() >= _FEWEST_CELLS)
+    alike = np.flatnonzero(by_row[:, :-_OVERLAY_ROWS].sum(axis=1) < _FEWEST_CELLS)
+    return int(alike[-1]) if len(alike) else None
 
 
 def _medians(rows: Array) -> Array:

@@ -145,7 +145,8 @@ class HandoverPolicy:
         doubts, last = find_doubts(seen, self._settings), self._frames.last
         if Cause.STALE_INPUT in doubts and last and last.stamp == seen.stamp:
             doubts[Cause.STALE_INPUT] = "the frames' stamp is stuck"
-        if seen.status == FrameStatus.OK and (fault := self._still_picture.judge(seen)):
+        is_good, period = seen.status == FrameStatus.OK, self._frames.period
+        if is_good and (fault := self._still_picture.judge(seen, period)):
             doubts.pop(Cause.NOVEL_SCENE, None)
             doubts.setdefault(Cause.CAMERA_FAULT, fault)
         return doubts

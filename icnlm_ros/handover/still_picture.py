@@ -13,18 +13,19 @@ class StillPicture:
 
     def __init__(self, settings: PolicySettings) -> None:
         self._settings = settings
-        self._time = self._distance = 0.0
+        self._time = self._distance = self._pause = 0.0
 
-    def judge(self, seen: Observation) -> str:
+    def judge(self, seen: Observation, period: float) -> str:
         """Return the fault in a few words, or nothing.
 
         The usual speed of the model's drives is no evidence that the car moves now.
         """
-        if not seen.still_time >= self._time:
-            self._time = self._distance = 0.0
         if not seen.still_time > 0:
+            self._pause += period  # the same stillness may go on after an odd frame
             return ""
-        speed = seen.speed
+        if seen.still_time < self._time or self._pause > _LEAST_TIME:
+            self._time = self._distance = 0.0
+        speed, self._pause = seen.speed, 0.0
         may_stand = speed.stands or speed.source == Source.USUAL or not speed.value
         # The speed keeps its sign, so that a sensor's noise cancels.
         self._distance += 0.0 if may_stand else speed.value * (seen.still_time - self._time)

@@ -1,14 +1,18 @@
 """A picture that stands still, though no two frames are the same."""
 
+import itertools
+from types import SimpleNamespace
+
 import cv2
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from icnlm_ros import Predictor
+from icnlm_ros import Predictor, Supervisor
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
+from icnlm_ros.handover.doubts import Cause
 from icnlm_ros.training.rendering.track import Track
 from support.fixtures import MODEL, road
 
@@ -47,6 +51,33 @@ def test_the_time_counts_from_the_last_new_frame_whenever_the_camera_freezes(sta
     shown = [*range(start + buffers), *(start + k % buffers for k in range(6))]
     times = still_times(disturbed(VIEWS[index], k, noise=2) for k, index in enumerate(shown))
     assert times == pytest.approx([0] * (len(shown) - 3) + [0.2, 0.25, 0.3])
+
+
+def seconds_to_a_handover(garbled, start=8):
+    """From the first frozen frame. The checks are left out, so that only the stillness counts."""
+    frozen = (
+        VIEWS[20 + k] if is_odd else VIEWS[start]
+        for k, is_odd in zip(range(40), itertools.cycle(garbled))
+    )
+    views, supervisor = [*VIEWS[: start + 1], *frozen], Supervisor()
+    frame = {"status": 1, "mean": 0.0, "variance": 0.0, "variance_limit": 1.0, "novelty": 0.0}
+    for k, time in enumerate(still_times(disturbed(view, k, 2) for k, view in enumerate(views))):
+        decision = supervisor.observe(SimpleNamespace(**frame, still_time=time), k / 20, 16.0)
+        if decision.requested:
+            assert decision.causes == (Cause.CAMERA_FAULT,)
+            return (k - start) / 20
+    return None
+
+
+@pytest.mark.parametrize("start", [8, 9, 10, 11])
+@pytest.mark.parametrize(
+    ("period", "burst", "promised"),
+    [(10, 0, 0.85), (10, 1, 0.85), (5, 1, 0.85), (4, 1, 1.1), (2, 1, 1.1), (10, 3, 1.1)],
+)
+def test_a_still_picture_brings_a_handover_in_time_also_between_garbled_frames(
+    period, burst, promised, start
+):
+    assert seconds_to_a_handover([False] * (period - burst) + [True] * burst, start) <= promised
 
 
 @pytest.mark.parametrize(("light", "noise"), [(1.0, 0), (1.0, 10), (0.25, 2)])

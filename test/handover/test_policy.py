@@ -324,6 +324,13 @@ def test_the_time_at_a_red_light_does_not_count_when_the_car_moves_off():
         assert drive.frames(1, speed=speed, still_time=count / 20).state == State.NOMINAL
 
 
+def test_nor_does_it_count_after_an_odd_frame():
+    drive = Drive(lateral_limit=1e6)
+    for count in range(1240):
+        speed, still_time = float(count > 1200), 0.0 if count == 1210 else count / 20
+        assert drive.frames(1, speed=speed, still_time=still_time).state == State.NOMINAL
+
+
 def test_exact_repeats_at_a_standstill_neither_bring_a_handover_nor_clear_one():
     drive, frozen = Drive(lateral_limit=1e6, latch=False), {"status": FrameStatus.FROZEN}
     assert drive.frames(40, speed=0.0, **frozen)[:2] == (State.UNKNOWN, (Cause.BAD_FRAME,))
