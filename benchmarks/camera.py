@@ -8,7 +8,7 @@ import sys
 
 import cv2
 import numpy as np
-from pictures import moving_pictures
+from pictures import ENDLESS, moving_pictures
 from threadpoolctl import threadpool_limits
 from verdict import check, finish, median_times
 
@@ -24,7 +24,7 @@ frames = [
     for k, scene in enumerate(moving_pictures((1920, 1440), image))
 ]
 predictor, stamps = (
-    Predictor(model, backend="onnxruntime", frozen_repeats=3),
+    Predictor(model, backend="onnxruntime", frozen_repeats=ENDLESS),
     itertools.count(0, 0.05),
 )
 

@@ -1,5 +1,6 @@
 """Raw 1164x874 frames over DDS, best effort: perception beside a node that echoes the header."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -7,7 +8,7 @@ import time
 
 import numpy as np
 import rclpy
-from pictures import moving_pictures
+from pictures import moving_pictures, renewed
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Image
 from verdict import check, finish, megabytes
@@ -37,11 +38,12 @@ def echo():
 class Camera:
     def __init__(self, graph):
         self._graph, self._arrivals = graph, {}
-        self._images = [Image(**raw_fields(each)) for each in moving_pictures((1164, 874))]
+        loop = [Image(**raw_fields(each)) for each in moving_pictures((1164, 874))]
+        self._images = map(renewed, itertools.cycle(loop), itertools.count())
         graph.connect_camera()
         graph.heard["steering_distribution"] = self  # takes the place of the list of messages
         graph.listen(SteeringDistribution, "steering_distribution")
-        graph.until(lambda: self._arrivals, lambda: graph.send(self._images[0]))
+        graph.until(lambda: self._arrivals, lambda: graph.send(next(self._images)))
 
     def append(self, message):
         self._arrivals[message.header.stamp.sec, message.header.stamp.nanosec] = time.perf_counter()
@@ -51,8 +53,8 @@ class Camera:
         sent, start = {}, time.perf_counter()
         self._arrivals.clear()
         for index in range(frames):
-            began = time.perf_counter()
-            stamp = self._graph.send(self._images[index % len(self._images)]).header.stamp
+            image, began = next(self._images), time.perf_counter()
+            stamp = self._graph.send(image).header.stamp
             sent[key := (stamp.sec, stamp.nanosec)] = began
             self._graph.spin(start + (index + 1) * period - time.perf_counter())
             while not period and key not in self._arrivals and time.perf_counter() < began + 0.1:

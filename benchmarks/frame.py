@@ -13,7 +13,7 @@ import warnings
 import cv2
 import numpy as np
 import torch
-from pictures import moving_pictures
+from pictures import ENDLESS, moving_pictures
 from threadpoolctl import threadpool_limits
 from verdict import check, finish, median_times
 
@@ -31,7 +31,7 @@ cv2.setNumThreads(1)
 threadpool_limits(1)
 stamps = itertools.count(0.0, 0.05)
 frames = moving_pictures((1164, 874), image)
-predictor = Predictor(model, backend="onnxruntime", frozen_repeats=3)
+predictor = Predictor(model, backend="onnxruntime", frozen_repeats=ENDLESS)
 
 
 class PointOnly(PilotNet):

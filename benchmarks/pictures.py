@@ -1,10 +1,12 @@
 """The frames that are timed. They move, since a still picture leaves the checks less to do."""
 
 import cv2
+import numpy as np
 
 from icnlm_ros.training.rendering.track import Track
 
-COUNT = 40  # a loop of 32 or fewer is a frozen camera
+COUNT = 40  # a loop of 32 or fewer is a still picture
+ENDLESS = 10**9  # as frozen_repeats, so that the loop's repeats are counted but never refused
 
 
 def moving_pictures(size, image=None):
@@ -16,3 +18,13 @@ def moving_pictures(size, image=None):
     middle = (size[0] / 2, size[1] / 2)
     zooms = (cv2.getRotationMatrix2D(middle, 0, 1.01**index) for index in range(COUNT))
     return [cv2.warpAffine(scene, zoom, size) for zoom in zooms]
+
+
+def renewed(image, number):
+    """Colours a patch of the road in an Image by this number, so that it is no exact repeat."""
+    rgb = np.frombuffer(image.data, np.uint8).reshape(image.height, image.width, 3)
+    row, column = 2 * image.height // 3, image.width // 2
+    rgb[row : row + 24, column : column + 24] = [
+        64 + 2 * (number >> bits & 31) for bits in (0, 5, 10)
+    ]
+    return image

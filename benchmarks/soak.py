@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from pictures import moving_pictures
+from pictures import moving_pictures, renewed
 from sensor_msgs.msg import Image
 from verdict import check, finish, megabytes
 
@@ -73,7 +73,8 @@ def soak(graph, seconds):
         "perception": graph.start("perception", model=LATEST_MODEL),
         "supervisor": graph.start("supervisor", latch=False),
     }
-    images = itertools.cycle([Image(**raw_fields(view)) for view in moving_pictures((1164, 874))])
+    loop = [Image(**raw_fields(view)) for view in moving_pictures((1164, 874))]
+    images = map(renewed, itertools.cycle(loop), itertools.count())
     watch, memory = Watch(graph), []
     graph.connect_camera()
     graph.until(lambda: len(watch.times["perception"]) > 20, lambda: graph.send(next(images)))

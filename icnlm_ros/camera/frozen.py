@@ -13,6 +13,7 @@ from icnlm_ros.common.sequence import JITTER, SequenceClock
 from icnlm_ros.common.units import Array
 
 _PICTURES_KEPT = 32  # the most buffers that a V4L2 driver can have
+_CHECKSUMS_KEPT = 2**16  # enough to notice a loop of 20,000 frames
 
 _LONGEST_GLITCH = 0.5  # [s] of odd frames, after which a still picture may go on
 _SHORTEST_STILLNESS = 0.2 - JITTER  # [s] a handover needs much longer
@@ -37,6 +38,7 @@ class RepeatCounter:
         self._pictures: deque[_Picture] = deque(maxlen=_PICTURES_KEPT)  # the latest is last
         self._latest_pixels: Callable[[], Array] | None = None
         self._in_a_row = 0
+        self._older = np.zeros(_CHECKSUMS_KEPT, np.uint32)  # a hash table of samples' checksums
 
     def count(self, sample: Array, pixels: Callable[[], Array]) -> int:
         """How often this picture has come again, or how many old ones in a row if that is more.
@@ -54,7 +56,10 @@ class RepeatCounter:
             picture.repeats = earlier.repeats + 1
         self._pictures.append(picture)
         self._latest_pixels = pixels
-        self._in_a_row = self._in_a_row + 1 if earlier else 0
+        slot = picture.sample % _CHECKSUMS_KEPT
+        is_old = earlier or (not alike and self._older[slot] == picture.sample)
+        self._older[slot] = picture.sample
+        self._in_a_row = self._in_a_row + 1 if is_old else 0
         return max(picture.repeats, self._in_a_row)
 
 

@@ -42,10 +42,17 @@ def frozen(pictures, stamps=None):
     return [each.status == FrameStatus.FROZEN for each in answers]
 
 
-@pytest.mark.parametrize("buffers", [1, 2, 5, 32])
+@pytest.mark.parametrize("buffers", [1, 2, 5, 32, 33, 80])
 def test_a_ring_of_old_buffers_is_frozen_from_its_third_old_frame(buffers):
     found = frozen([index % buffers for index in range(buffers + 8)] + [100])
     assert found == [False] * (buffers + 2) + [True] * 6 + [False]
+
+
+def test_a_loop_of_a_quarter_of_an_hour_is_frozen_for_most_of_its_second_pass():
+    counter, samples = RepeatCounter(), np.random.default_rng(0).integers(0, 256, (18_000, 16))
+    first, second = ([counter.count(each, each.copy) >= 3 for each in samples] for _ in range(2))
+    assert not any(first)
+    assert np.mean(second) > 0.4
 
 
 def test_one_stuck_buffer_among_live_ones_is_frozen():
