@@ -13,7 +13,7 @@ import numpy as np
 from icnlm_ros.backends.selection import open_backend
 from icnlm_ros.camera import encodings
 from icnlm_ros.camera.frame import Frame
-from icnlm_ros.camera.preprocessing import FrameIntake, Sample
+from icnlm_ros.camera.preprocessing import FROZEN_REPEATS, FrameIntake, Sample
 from icnlm_ros.camera.region import WHOLE, check_region, cut_out
 from icnlm_ros.camera.shortcut import Source
 from icnlm_ros.common.units import stamp_to_nanoseconds, tire_radians_per_wheel_degree
@@ -49,7 +49,7 @@ class Pipeline:
         precision: str = "fp32",
         levels: Sequence[float] = DEFAULT_LEVELS,
         steering_ratio: float | None = None,
-        frozen_repeats: int = 0,
+        frozen_repeats: int | None = 0,
         roi: Sequence[float] = WHOLE,
         encoding: str = "",
     ) -> None:
@@ -86,9 +86,10 @@ class Pipeline:
         checks = self.model.checks.ranges if self.model.checks else {}
         self._intake = FrameIntake(
             self.model.preprocessing,
-            self._frozen_repeats,
+            FROZEN_REPEATS if self._frozen_repeats is None else self._frozen_repeats,
             watch_mount=TURNED in checks or OFF_CENTRE in checks,
             watch_roll=ROLLED in checks,
+            refuse_unstamped=self._frozen_repeats is not None,
         )
         self._interpret = Interpreter(self.model)
         self._last: tuple[int, Sample, Prediction] | None = None
@@ -165,6 +166,7 @@ class Pipeline:
                 )
             ),
             still_time=sample.still_time,
+            repeated=sample.repeated,
             **self._common_fields(FrameStatus.OK, mean, read.covariates),
         )
 

@@ -135,7 +135,7 @@ class Prediction:
     Unless ``status`` is OK, the arrays are empty, the statistics are NaN and ``detail`` says why.
     ``checks`` holds the scores of FrameChecks, by name. ``still_time`` is FrameStillness's, and
     ``limits`` are the numbers of ModelLimits. ``usual_speed`` is that of the model's drives in m/s,
-    or 0 if it is unknown.
+    or 0 if it is unknown. ``repeated`` marks a single image that a supervisor takes for frozen.
     """
 
     status: FrameStatus
@@ -156,6 +156,7 @@ class Prediction:
     still_time: float = 0.0
     limits: Limits = Limits()  # noqa: RUF009
     usual_speed: float = 0.0
+    repeated: bool = False
     _forecaster: Callable[[], Forecast] | None = field(default=None, repr=False)
 
     @cached_property

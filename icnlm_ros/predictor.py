@@ -23,7 +23,9 @@ class Predictor:
         precision: ``fp32`` or ``fp16``; only TensorRT has the choice.
         levels: The levels of the intervals.
         steering_ratio: Overrides the model's.
-        frozen_repeats: So many exact repeats of recent frames are a frozen camera; 0 is never.
+        frozen_repeats: So many exact repeats of earlier frames are a frozen camera; 0 is never.
+            The default is the node's, but a single image then keeps its distribution, and is only
+            marked as ``repeated``.
         roi: The part of each image to use: top, bottom, left and right, as shares.
     """
 
@@ -35,7 +37,7 @@ class Predictor:
         precision: str = "fp32",
         levels: Sequence[float] = DEFAULT_LEVELS,
         steering_ratio: float | None = None,
-        frozen_repeats: int = 0,
+        frozen_repeats: int | None = None,
         roi: Sequence[float] = WHOLE,
     ) -> None:
         self._pipeline = Pipeline(

@@ -184,6 +184,7 @@ def test_python_api():
         "still_time",
         "limits",
         "usual_speed",
+        "repeated",
         "_forecaster",
     ]
 

@@ -102,6 +102,7 @@ class Sample(NamedTuple):
     image: Array  # the network's input, 8-bit RGB
     view: Array  # statistics of the whole frame, for the checks
     still_time: float = 0.0  # [s] since the picture last showed something new
+    repeated: bool = False  # it has no stamp, and would be frozen if it had one
 
 
 def shrink(frame: Frame | Planes, width: int, height: int) -> Array:
@@ -136,10 +137,14 @@ class FrameIntake:
         frozen_repeats: int = FROZEN_REPEATS,
         watch_mount: bool = True,
         watch_roll: bool = True,
+        refuse_unstamped: bool = True,
     ) -> None:
-        """``frozen_repeats`` is 0 for images that are not a sequence."""
+        """``frozen_repeats`` is 0 for images that are not a sequence.
+
+        Without ``refuse_unstamped``, a frozen frame that has no stamp is only marked as repeated.
+        """
         self._preprocessing = preprocessing
-        self._frozen_repeats = frozen_repeats
+        self._frozen_repeats, self._refuse_unstamped = frozen_repeats, refuse_unstamped
         self._repeats, self._stamp = RepeatCounter(), 0
         self._stillness = StillnessWatcher()
         heading = preprocessing.heading or (0.5, preprocessing.crop[0])
@@ -153,8 +158,9 @@ class FrameIntake:
         pixels = preprocessing.resizable(frame)
         image = preprocessing.input_image(pixels)
         _check_exposure(image)
-        if self._frozen_repeats:
-            self._check_live(image, frame, stamp or 0)
+        repeated = bool(self._frozen_repeats) and self._is_frozen(image, frame, stamp or 0)
+        if repeated and (stamp is not None or self._refuse_unstamped):
+            raise BadFrameError(FrameStatus.FROZEN, "the camera repeats its frames bit for bit")
         whole = pixels.sampled_for_grey(motion.WIDTH, motion.HEIGHT)
         small = cv2.cvtColor(_halve(whole), cv2.COLOR_RGB2GRAY)
         mount, still_time = Mount(), 0.0
@@ -162,7 +168,7 @@ class FrameIntake:
             still_time = self._stillness.update(stamp, small)
             if self._mount is not None:
                 mount = self._mount.update(stamp, lambda: whole)
-        return Sample(image, describe_view(small, mount), still_time)
+        return Sample(image, describe_view(small, mount), still_time, repeated)
 
     def pass_over(self, frame: Source, stamp: int) -> None:
         """For a frame that gets no sample. The mount is watched as if it did."""
@@ -175,12 +181,11 @@ class FrameIntake:
                 stamp, lambda: preprocessing.resizable(frame).sampled_for_grey(*size)
             )
 
-    def _check_live(self, image: Array, frame: Source, stamp: int) -> None:
+    def _is_frozen(self, image: Array, frame: Source, stamp: int) -> bool:
         if self._stamp - stamp > LONGEST_GAP * NANOSECONDS:  # a recording has begun again
             self._repeats = RepeatCounter()
         self._stamp = stamp
-        if self._repeats.count(image, lambda: self._cropped(frame)) >= self._frozen_repeats:
-            raise BadFrameError(FrameStatus.FROZEN, "the camera repeats its frames bit for bit")
+        return self._repeats.count(image, lambda: self._cropped(frame)) >= self._frozen_repeats
 
     def _cropped(self, frame: Source) -> Array:
         return settle(frame).resizable().part(self._preprocessing.crop).pixels

@@ -105,6 +105,7 @@ def _predict(arguments: Namespace) -> None:
         precision=arguments.precision,
         levels=arguments.levels,
         steering_ratio=arguments.steering_ratio,
+        frozen_repeats=0,  # the images are no sequence
         roi=arguments.roi,
     ) as predictor:
         for path in arguments.images:

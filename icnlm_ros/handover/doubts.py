@@ -87,7 +87,8 @@ class Observation(NamedTuple):
         numbers = (seen.mean, seen.variance, seen.variance_limit, seen.novelty)
         checks = tuple(getattr(seen, "checks", {}).items())
         still_time, limits = getattr(seen, "still_time", 0.0), getattr(seen, "limits", Limits())
-        return cls(stamp, seen.status, *numbers, age, checks, still_time=still_time, limits=limits)
+        status = FrameStatus.FROZEN if getattr(seen, "repeated", False) else seen.status
+        return cls(stamp, status, *numbers, age, checks, still_time=still_time, limits=limits)
 
 
 def cause_text(cause: Cause) -> str:

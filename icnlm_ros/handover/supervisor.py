@@ -7,7 +7,9 @@ from typing import Any
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.handover.doubts import BOUNDS, Observation, PolicySettings
 from icnlm_ros.handover.policy import Decision, HandoverPolicy
+from icnlm_ros.handover.sources import SourceWatch
 from icnlm_ros.handover.speed import SpeedEstimator
+from icnlm_ros.prediction import FrameStatus
 
 
 class Supervisor:
@@ -30,6 +32,7 @@ class Supervisor:
         settings = PolicySettings(**values)
         self._policy = HandoverPolicy(settings)
         self._speeds = SpeedEstimator(timeout=0.0, fallback=settings.fallback_speed)
+        self._sources = SourceWatch()
 
     @property
     def speed_limit(self) -> float:
@@ -47,6 +50,9 @@ class Supervisor:
         stamp = _checked(now if stamp is None else stamp)
         seen = Observation.of(prediction, stamp, _checked(now) - stamp)
         seen = seen._replace(speed=self._speeds.beside(prediction, now, speed))
+        if seen.status == FrameStatus.OK:
+            model_id = getattr(prediction, "model_id", "")
+            seen = seen._replace(rivals=self._sources.observe(now, model_id))
         self._policy.hear_forecast(getattr(prediction, "forecast", None))
         return self._policy.observe(now, seen)
 

@@ -61,7 +61,7 @@ PARAMETERS = {
     ),
     "frozen_repeats": Parameter(
         FROZEN_REPEATS,
-        "The camera counts as frozen after so many exact repeats of recent frames. 0 means never.",
+        "The camera counts as frozen after so many exact repeats of earlier frames. 0 means never.",
         (0, 100),
     ),
     "roi": Parameter(

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from icnlm_ros import FrameStatus, Predictor
+from icnlm_ros import FrameStatus, Predictor, Supervisor
 from icnlm_ros.camera.frozen import RepeatCounter
 from icnlm_ros.training.rendering.track import Track
 from support.fixtures import FORMAT_3_MODEL, MODEL, TRACK_MODEL, road
@@ -53,6 +53,17 @@ def test_a_loop_of_a_quarter_of_an_hour_is_frozen_for_most_of_its_second_pass():
     first, second = ([counter.count(each, each.copy) >= 3 for each in samples] for _ in range(2))
     assert not any(first)
     assert np.mean(second) > 0.4
+
+
+@pytest.mark.parametrize("stamped", [True, False])
+def test_with_their_defaults_predictor_and_supervisor_hand_over_for_one_repeated_frame(stamped):
+    predictor, supervisor, requested = Predictor(MODEL), Supervisor(), []
+    for index, picture in enumerate([road(0), *[road(4)] * 6]):
+        now = 1 + index / 20
+        prediction = predictor.predict(picture, now if stamped else None)
+        requested.append(supervisor.observe(prediction, now).requested)
+    assert requested == [False] * 6 + [True]  # within 0.3 s of the frame that froze
+    assert prediction.status == (FrameStatus.FROZEN if stamped else FrameStatus.OK)
 
 
 def test_one_stuck_buffer_among_live_ones_is_frozen():

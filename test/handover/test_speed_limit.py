@@ -64,6 +64,14 @@ def test_it_is_zero_where_no_speed_would_do_but_not_for_one_bad_frame():
     assert after(black, 5.0, frames=2)[1] > 20
 
 
+def test_two_models_in_turn_are_invalid_input_as_for_the_node():
+    supervisor, seen = Supervisor(), frame()
+    for step, name in enumerate("abab"):
+        seen.model_id = name
+        decision = supervisor.observe(seen, step / 20)
+    assert "several sources: 'a' and 'b'" in decision.description
+
+
 def test_it_notices_silence_and_latches():
     supervisor = Supervisor(release_time=0.2)
     assert supervisor.observe(frame(), 10.0).nominal

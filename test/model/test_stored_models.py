@@ -62,7 +62,7 @@ def stored_model(version, kind, scratch):
 def approach(folder):
     """Every fifth answer to a picture that comes nearer for 3 s, and is then blurred for 1 s."""
     picture, answers = cv2.imread(str(IMAGES[1]))[..., ::-1], []
-    with Predictor(folder, backend="onnxruntime") as predictor:
+    with Predictor(folder, backend="onnxruntime", frozen_repeats=0) as predictor:
         for index in range(80):
             zoom = cv2.getRotationMatrix2D((230, 108), 0, 1.015 ** (index % 20))
             frame = cv2.warpAffine(picture, zoom, picture.shape[1::-1])
