@@ -1,6 +1,7 @@
 """The closed loop at a desk: the simulator, perception, the supervisor and the controller."""
 
 import os
+import tempfile
 from pathlib import Path
 
 import yaml
@@ -42,7 +43,8 @@ def nodes(context: LaunchContext) -> list[Action]:
         *rviz,  # first, so that nothing has started if it is not installed
         node("simulator", seed=int(given["seed"]), **fault),
         node("perception", model=os.path.expanduser(given["model"])),
-        node("supervisor"),
+        # Each launch has a new car, which must not inherit the last one's request.
+        node("supervisor", state_folder=tempfile.mkdtemp(prefix="icnlm_state_")),
         node("controller", message=given["control"], speed=float(given["speed"])),
     ]
 

@@ -6,6 +6,7 @@ It does what drive.launch.py and a call of the controller's `engage` do.
 import argparse
 import os
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -84,9 +85,13 @@ class Watcher(Node):
 def drive(model: Path, film: Path, seconds: float, **simulator: object) -> None:
     """``simulator`` holds that node's parameters. A node that fails ends this program."""
     film.parent.mkdir(parents=True, exist_ok=True)
-    with open_video(film, load_model(model)) as video:
+    with open_video(film, load_model(model)) as video, tempfile.TemporaryDirectory() as state:
         assert video is not None
-        own: dict[str, dict[str, object]] = {"simulator": simulator, "perception": {"model": model}}
+        own: dict[str, dict[str, object]] = {
+            "simulator": simulator,
+            "perception": {"model": model},
+            "supervisor": {"state_folder": Path(state)},  # so that no later car inherits a request
+        }
         names = ("simulator", "perception", "supervisor", "controller")
         nodes = [processes.start(name, "drive.yaml", **own.get(name, {})) for name in names]
         try:

@@ -16,13 +16,11 @@ _SIZE = 256  # [bytes] each write covers the last one whole
 class RestartRecord:
     """A small file that exists from a supervisor's first decision until its orderly end.
 
-    If a request stands at that end, the file stays, but only for the same parent process. A
-    respawn then keeps the request, while a person who launches anew begins without it.
+    If a request stands at that end, the file stays, so that no restart ends a request.
     """
 
     def __init__(self, folder: str, domain: int, node: str) -> None:
         name = f"icnlm_ros_{os.getuid()}_{domain}{quote(node.replace('/', '.'))}"
-        self._parent = _parent()
         for place in [folder] if folder else [_MEMORY_FOLDER, os.environ.get("TMPDIR", "/tmp")]:
             self._path = Path(place).expanduser() / name
             try:
@@ -43,10 +41,8 @@ class RestartRecord:
             self._write(listed)
 
     def close(self) -> None:
-        """For an orderly end."""
-        if self._causes:
-            self._write(self._causes, only_for=self._parent)
-        else:
+        """Remove the file at an orderly end, unless a request stands."""
+        if not self._causes:
             self._path.unlink(missing_ok=True)
         os.close(self._file)
 
@@ -55,21 +51,11 @@ class RestartRecord:
         if not (content := os.pread(self._file, _SIZE, 0)):
             return None
         try:
-            causes, only_for = json.loads(content)
-            wanted = causes is not None and only_for in (None, self._parent)
-            return list(map(Cause, causes)) if wanted else None
+            causes = json.loads(content)
+            return None if causes is None else list(map(Cause, causes))
         except (TypeError, ValueError):
             return []  # a damaged file may have held a request
 
-    def _write(self, causes: list[Cause] | None, only_for: str | None = None) -> None:
+    def _write(self, causes: list[Cause] | None) -> None:
         self._causes: list[Cause] | None = causes
-        os.pwrite(self._file, json.dumps([causes, only_for]).ljust(_SIZE).encode(), 0)
-
-
-def _parent() -> str:
-    """The parent's process id, and its starting time, since an id is used again."""
-    try:
-        started = Path(f"/proc/{os.getppid()}/stat").read_bytes().rpartition(b")")[2].split()[19]
-    except OSError:
-        started = b""
-    return f"{os.getppid()} {started.decode()}"
+        os.pwrite(self._file, json.dumps(causes).ljust(_SIZE).encode(), 0)

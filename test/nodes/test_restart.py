@@ -10,13 +10,18 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.handover.doubts import Cause
 from icnlm_ros.msg import HandoverRequest as Request
 from icnlm_ros.msg import SteeringDistribution
-from icnlm_ros.nodes import restart_record
 from icnlm_ros.nodes.restart_record import RestartRecord
 from support.fixtures import MODEL
+from support.ros_graph import EXECUTABLES
+
+
+def by_hand(name):
+    """Under a parent process of its own, as with `ros2 run`."""
+    return ["timeout", "60", EXECUTABLES / name]
 
 
 @pytest.mark.parametrize(
-    ("ending", "latched"), [(signal.SIGKILL, True), (signal.SIGTERM, True), (signal.SIGKILL, False)]
+    ("ending", "latched"), [(signal.SIGKILL, True), (signal.SIGINT, True), (signal.SIGKILL, False)]
 )
 def test_it_is_never_nominal_before_an_acknowledgement(graph, ending, latched):
     graph.connect_camera(SteeringDistribution, "steering_distribution")
@@ -32,7 +37,7 @@ def test_it_is_never_nominal_before_an_acknowledgement(graph, ending, latched):
     graph.until(lambda: not first.alive, sending(1))
     graph.spin(0.2)
     graph.heard["handover_request"].clear()
-    graph.start("supervisor")
+    graph.start(by_hand("supervisor"))
     graph.until(lambda: "cleared" in graph.request.description, sending(1))
     assert {each.state for each in graph.heard["handover_request"]} == {Request.STATE_URGENT}
     assert "the supervisor has restarted" in graph.request.description
@@ -59,31 +64,28 @@ def test_the_example_planner_withdraws_its_scores_when_its_input_stops(graph, vi
 
 
 @pytest.mark.parametrize(
-    ("causes", "orderly", "same_parent", "inherited"),
+    ("causes", "orderly", "inherited"),
     [
-        (None, False, True, None),
-        ([], False, False, []),
-        ([], True, True, None),
-        ([Cause.BAD_FRAME], False, False, [Cause.BAD_FRAME]),
-        ([Cause.BAD_FRAME], True, True, [Cause.BAD_FRAME]),
-        ([Cause.BAD_FRAME], True, False, None),
+        (None, False, None),
+        ([], False, []),
+        ([], True, None),
+        ([Cause.BAD_FRAME], False, [Cause.BAD_FRAME]),
+        ([Cause.BAD_FRAME], True, [Cause.BAD_FRAME]),
     ],
 )
-def test_what_is_inherited(tmp_path, monkeypatch, causes, orderly, same_parent, inherited):
+def test_what_is_inherited(tmp_path, causes, orderly, inherited):
     first = RestartRecord(str(tmp_path), 0, "/supervisor")
     if causes is not None:
         first.note(causes)
     if orderly:
         first.close()
-    if not same_parent:
-        monkeypatch.setattr(restart_record, "_parent", lambda: "another")
     for _ in range(2):  # the second has died too, before any decision
         assert RestartRecord(str(tmp_path), 0, "/supervisor").inherited == inherited
     for other in ((1, "/supervisor"), (0, "/car/supervisor")):
         assert RestartRecord(str(tmp_path), *other).inherited is None
 
 
-@pytest.mark.parametrize("content", [b"\0" * 256, b"[[99], null]", b"7", b"\xff"])
+@pytest.mark.parametrize("content", [b"\0" * 256, b"[99]", b"7", b"\xff"])
 def test_a_damaged_record_counts_as_a_request(tmp_path, content):
     RestartRecord(str(tmp_path), 0, "/supervisor")
     next(tmp_path.iterdir()).write_bytes(content)
