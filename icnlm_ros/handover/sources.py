@@ -10,6 +10,7 @@ from icnlm_ros.common.sequence import LONGEST_GAP
 from icnlm_ros.common.units import Array
 
 _WINDOW = 3.0  # [s] two signs within this mean several sources, and one is a restart
+_LEASE = 25.0  # [s] after which no middleware lists a dead publisher any more
 _SOURCES_KEPT = 8
 _VIEWS_KEPT = 3
 _LEAST_CHANGE = 0.01  # of the view, as 1 - correlation; less is noise
@@ -95,6 +96,23 @@ class SourceWatch:
             return False
         *earlier, latest = changes
         return latest > max(_LEAST_CHANGE, _RETURN_RATIO * min(earlier))
+
+
+class PublisherWatch:
+    """Counts a camera's publishers, for a middleware that does not tell whose a frame is.
+
+    Two cameras with nearly the same view leave no other sign there.
+    """
+
+    def __init__(self) -> None:
+        self._count, self._since = 0, 0.0
+
+    def observe(self, now: float, publishers: int) -> str:
+        """Return the publishers in words once there are several that cannot be dead, or nothing."""
+        if publishers > self._count:
+            self._since = now
+        self._count = publishers
+        return f"{publishers} publishers" if publishers > 1 and now - self._since > _LEASE else ""
 
 
 def _returns(seen: deque[object], source: object) -> bool:

@@ -15,7 +15,7 @@ from icnlm_ros.camera.region import WHOLE
 from icnlm_ros.common.memory import keep_freed_memory
 from icnlm_ros.common.units import NANOSECONDS, Array, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError, one_line
-from icnlm_ros.handover.sources import Clues, Origin, SourceWatch
+from icnlm_ros.handover.sources import Clues, Origin, PublisherWatch, SourceWatch
 from icnlm_ros.model.model import NO_FORECAST, UNCALIBRATED
 from icnlm_ros.msg import FrameChecks, FrameStillness, ModelLimits, SteeringDistribution
 from icnlm_ros.nodes import messages
@@ -104,7 +104,7 @@ class Perception(LifecycleNode):
         self._problem = ""
         self._statistics = FrameStatistics()
         self._unstamped = False
-        self._sources = SourceWatch()
+        self._sources, self._publisher_watch = SourceWatch(), PublisherWatch()
         self._distributions = self.create_publisher(
             SteeringDistribution, "steering_distribution", 10
         )
@@ -221,13 +221,14 @@ class Perception(LifecycleNode):
             self.get_logger().warning(text, throttle_duration_sec=5.0)
 
     def _find_rivals(self, now: float, image: Any, origin: Origin, pipeline: Pipeline) -> str:
-        """A second publisher proves nothing: it may be idle, or dead and not yet forgotten."""
+        """A second publisher may be idle or dead, so it counts only if its frames cannot be told."""
         if (camera := self._camera) is None:
             return ""
-        clues = None
-        if not origin.is_known and len(camera.publishers) > 1:
+        clues, anonymous = None, 0 if origin.is_known else len(camera.publishers)
+        if anonymous > 1:
             clues = Clues(stamp_to_nanoseconds(image.header.stamp), _thumbnail(image, pipeline))
-        if rivals := self._sources.observe(now, image.header.frame_id, origin, clues):
+        lasting = self._publisher_watch.observe(now, anonymous)
+        if rivals := self._sources.observe(now, image.header.frame_id, origin, clues) or lasting:
             return (
                 f"several cameras on {camera.topic}: {rivals} "
                 f"(from {', '.join(camera.publishers)}); give each a topic of its own"

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from icnlm_ros.handover.sources import Clues, Origin, SourceWatch
+from icnlm_ros.handover.sources import Clues, Origin, PublisherWatch, SourceWatch
 
 PERIOD = 0.05
 EVIDENCE = ("name", "publisher", "count", "stamp", "view")
@@ -78,3 +78,12 @@ def test_two_sources_are_found_by_any_evidence(evidence, share, head_start):
 def test_the_rivalry_ends_when_one_has_left():
     found = verdicts([("front",), ("rear",)] * 5 + [("front",)] * 70)
     assert (bool(found[10]), found[-1]) == (True, "")
+
+
+def test_a_second_publisher_counts_once_it_has_outlasted_a_dead_ones_lease():
+    def found(counts):
+        watch = PublisherWatch()
+        return [watch.observe(second, count) for second, count in enumerate(counts)]
+
+    assert found([1] * 50 + [2] * 27 + [1]) == [""] * 76 + ["2 publishers", ""]
+    assert not any(found([1] + [2] * 15 + [3] * 5 + [2] * 15 + [1] * 50))  # it crashes twice
