@@ -8,6 +8,7 @@ find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/FrameChecks.msg
+  msg/FrameCriteria.msg
   msg/FrameStillness.msg
   msg/HandoverRequest.msg
   msg/ModelLimits.msg

@@ -20,7 +20,8 @@ from verdict import check, run_part
 
 from icnlm_ros import Predictor, Supervisor
 from icnlm_ros.control.controller import SPEED_SHARE
-from icnlm_ros.control.limits import Command, ControlSettings, toward
+from icnlm_ros.control.cruise import Cruise
+from icnlm_ros.control.limits import ControlSettings, steer
 from icnlm_ros.training.rendering.track import GEOMETRY, Track
 from icnlm_ros.training.rendering.vehicle import ROOM, Vehicle
 from support import ros_environment
@@ -95,14 +96,16 @@ def stop(model, *faults):
 def fast_drive(predictor, seed, obeys):
     """Each frame's handover, speed and offset. The mean steers on during a handover."""
     car, supervisor = Vehicle(Track(seed, 200), FAST, 0.1), Supervisor(latch=False)
-    command, settings = Command(0.0, FAST), ControlSettings(max_lateral_acceleration=10)
+    settings = ControlSettings(max_lateral_acceleration=10)
+    angle, cruise = 0.0, Cruise(settings, FAST)
     for now in seed * 1000 + PERIOD * np.arange(1200):
         prediction = predictor.predict(car.view(), now)
         decision = supervisor.observe(prediction, now, car.speed)
-        angle = prediction.mean if math.isfinite(prediction.mean) else command.angle
-        speed = min(FAST, SPEED_SHARE * supervisor.speed_limit) if obeys else FAST
-        command = toward(command, angle, speed, PERIOD, settings, GEOMETRY.wheelbase)
-        car.command(command.angle, command.speed)
+        mean = prediction.mean if math.isfinite(prediction.mean) else angle
+        goal = min(FAST, SPEED_SHARE * supervisor.speed_limit) if obeys else FAST
+        speed, _ = cruise.step(goal, car.speed, PERIOD)
+        angle = steer(angle, mean, speed, PERIOD, settings, GEOMETRY.wheelbase)
+        car.command(angle, speed)
         car.advance(PERIOD)
         yield decision.requested, car.speed, abs(car.offset)
 

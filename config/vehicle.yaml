@@ -23,7 +23,7 @@
     steering_ratio: 0.0
     # The probability of each published interval.
     interval_levels: [0.5, 0.9, 0.95, 0.99]
-    # The camera counts as frozen after so many exact repeats of recent frames. 0 means never.
+    # The camera counts as frozen after so many exact repeats of earlier frames. 0 means never.
     frozen_repeats: 3
     # The part of each frame that the model is given: its top, bottom, left and right edge.
     roi: [0.0, 1.0, 0.0, 1.0]
@@ -109,26 +109,30 @@
     message: twist_stamped
     # The speed to drive at, in m/s. With target_speed_topic it is the highest, or 0 for no limit.
     speed: 0.0
-    # The distance between the axles, in metres. 0 takes the model's.
+    # The distance between the axles, in metres. 0 takes the model's, and a model that is over 25%
+    # off is refused.
     wheelbase: 0.0
     # The largest tire angle to either side, in rad.
     max_angle: 0.5
     # The fastest change of the tire angle, in rad/s. 0 takes 1.35 divided by the wheelbase, which
     # is 0.5 for a car.
     max_angle_rate: 0.0
-    # In m/s^2. It limits the angle further as the speed rises.
+    # In m/s^2. It limits the speed in a bend, and the angle until the car has slowed.
     max_lateral_acceleration: 6.0
     # In m/s^2.
     max_acceleration: 1.0
     # In m/s^2. Every stop brakes so hard.
     max_deceleration: 4.0
-    # Seconds of silence on any of its inputs that bring a stop. On Fast DDS, keep it over one frame
-    # period plus 0.35 s.
+    # Seconds from the stamp of an input's last message until a stop. On Fast DDS, keep it over one
+    # frame period plus 0.35 s.
     timeout: 0.5
+    # Seconds after engaging within which a car with a measured speed must drive off. 0 takes 3, or
+    # 60 for autoware, whose gate holds the car at first.
+    start_timeout: 0.0
     # Keep under the supervisor's speed_limit.
     obey_speed_limit: true
-    # A driver is on board. A handover then brakes only once it is urgent, and disengaging sends no
-    # last command to stop.
+    # A driver is on board. A handover then brakes only once it is urgent, and disengaging lets go
+    # at once, with no stop.
     safety_driver: false
     # The speed to drive at, in m/s: a Float64, a twist, or TOPIC:FIELD. Empty means none.
     target_speed_topic: ""
@@ -136,10 +140,11 @@
     # TOPIC:FIELD. Empty takes it from whichever of the supervisor, the controller and the monitor
     # has one.
     speed_topic: ""
-    # A flag that must keep coming, and be true: a Bool, or TOPIC:FIELD such as joy:buttons.5. Empty
-    # means none.
+    # A switch that must keep coming, and be on: a Bool, or TOPIC:FIELD such as joy:buttons.5 or the
+    # trigger joy:axes.5. Any other number needs a threshold, as in pedal:data>0.5. Empty means
+    # none.
     deadman_topic: ""
-    # A flag that disengages when it is true: a Bool, or TOPIC:FIELD. Empty means none.
+    # A switch of the same forms that disengages unless it is off. Empty means none.
     override_topic: ""
     # The frame of the command.
     vehicle_frame: base_link

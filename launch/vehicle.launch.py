@@ -13,6 +13,7 @@ from icnlm_ros.nodes.launching import FLAGS, environment_for, flag, rviz_options
 from icnlm_ros.nodes.overrides import write_overrides
 
 CONFIG = Path(get_package_share_directory("icnlm_ros")) / "config"
+STOP_TIME = 30.0  # [s] that the controller gets at shutdown to stop the car, in place of 5
 RESPAWN_DELAY = 2.0  # [s] for Fast DDS to let go of the dead process's shared memory
 
 
@@ -60,6 +61,7 @@ def nodes(context: LaunchContext) -> list[Action]:
                 name=name,
                 parameters=[params_file, *write_overrides(name, overrides)],
                 ros_arguments=remappings.get(name),
+                **({"sigterm_timeout": str(STOP_TIME)} if name == "controller" else {}),
                 additional_env=environment_for(name, CONFIG, os.environ),
                 **shared,
             )

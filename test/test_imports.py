@@ -90,8 +90,7 @@ def test_who_may_import_what(modules):
     "name",
     [
         *sorted(f"handover/{path.stem}" for path in ROOT.glob("icnlm_ros/handover/*.py")),
-        "control/controller",
-        "control/limits",
+        *sorted(f"control/{path.stem}" for path in ROOT.glob("icnlm_ros/control/*.py")),
         "model/head",
         "model/margin",
         "model/distribution",
@@ -113,6 +112,7 @@ def test_the_policy_and_the_head_know_no_clock_and_no_files(name):
         "bisect",
         "itertools",
         "operator",
+        "re",
         "collections",
         "math",
         "dataclasses",

@@ -18,6 +18,7 @@ from support.fixtures import ROOT
 # A message cannot even gain a field: bags hold it without field names.
 MESSAGES = {
     "FrameChecks": "std_msgs/Header header, string[] names, float64[] scores",
+    "FrameCriteria": "float64 novelty_limit, float64 max_input_age, bool camera_trusted",
     "FrameStillness": "std_msgs/Header header, float64 still_time",
     "ModelLimits": (
         "string model_id, float64 blind_variance, float64 lateral_limit, float64 wheelbase"
@@ -83,8 +84,8 @@ PARAMETERS = {
     "speed_topic min_speed window bias_limit least_coverage",
     "player": "data config rate loop record wait_for_nodes",
     "controller": "message speed wheelbase max_angle max_angle_rate max_lateral_acceleration "
-    "max_acceleration max_deceleration timeout obey_speed_limit safety_driver target_speed_topic "
-    "speed_topic deadman_topic override_topic vehicle_frame",
+    "max_acceleration max_deceleration timeout start_timeout obey_speed_limit safety_driver "
+    "target_speed_topic speed_topic deadman_topic override_topic vehicle_frame",
     "simulator": "seed initial_speed steering_delay fault fault_onset fault_growth",
 }
 LAUNCH_ARGUMENTS = {

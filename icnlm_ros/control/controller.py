@@ -4,18 +4,24 @@ import math
 from enum import Enum
 from typing import Any
 
+from icnlm_ros.control import limits
+from icnlm_ros.control.cruise import Cruise
+from icnlm_ros.control.following import Following
+from icnlm_ros.control.inputs import Input, Inputs
 from icnlm_ros.control.last_path import LastPath
-from icnlm_ros.control.limits import Command, ControlSettings, allowed, toward
+from icnlm_ros.control.limits import Command, ControlSettings
+from icnlm_ros.handover.doubts import FrameCriteria
 from icnlm_ros.handover.policy import State
-from icnlm_ros.handover.speed import STANDSTILL
-from icnlm_ros.prediction import FrameStatus
+from icnlm_ros.handover.speed import STANDSTILL, Source, SpeedEstimator
+from icnlm_ros.prediction import FrameStatus, is_tire_angle
 
-SPEED_SHARE = 0.9  # of the speed limit, which moves with the uncertainty from frame to frame
+SPEED_SHARE = 0.9  # of a limit on the speed, which moves from frame to frame
 _LONGEST_STEP = 0.1  # [s] so that a stall of this process is not followed by a jump
-_OVERDUE = 0.15  # [s] without a distribution
-# The inputs that must keep coming, by what their silence is called.
-_SUPERVISOR, _FRAMES = "the supervisor is silent", "no steering distribution is arriving"
-_TARGET, _DEADMAN = "no target speed is arriving", "the dead-man switch is silent"
+_HOLD = 1.0  # [s] for which a stop is repeated at a standstill before it lets go
+_TOO_FAST = (1.5, 0.5)  # to be engaged: so many times the set speed, and so many m/s more
+_SAME_WHEELBASE = 1.25  # the largest ratio
+_REJECTED = "the checks reject the frames"
+_SPEED_LOST = "the car's speed is not arriving"
 
 
 class Mode(Enum):
@@ -26,132 +32,222 @@ class Mode(Enum):
 
 
 class Controller:
-    """Only ``engage`` leads to DRIVING, which is the only mode in which the speed may rise."""
+    """Only ``engage`` leads to DRIVING, which is the only mode in which the speed may rise.
+
+    Measured speeds go to ``speeds``. An ``age`` is that of a message by its stamp.
+    """
 
     def __init__(self, settings: ControlSettings) -> None:
         self._settings = settings
         self.mode, self.reason = Mode.IDLE, ""  # why it has left DRIVING
-        self.wheelbase = settings.wheelbase
-        optional = [_TARGET] * settings.has_target_speed + [_DEADMAN] * settings.has_deadman
-        self._heard = dict.fromkeys([_SUPERVISOR, _FRAMES, *optional], -math.inf)
-        self._state, self._request = int(State.UNKNOWN), ""
+        self.speeds = SpeedEstimator(settings.timeout)
+        self.wheelbase, self._model_wheelbase = settings.wheelbase, 0.0
+        optional = [Input.TARGET] * settings.has_target_speed + [
+            Input.DEADMAN
+        ] * settings.has_deadman
+        self._inputs = Inputs([Input.SUPERVISOR, Input.FRAMES, *optional], settings.timeout)
+        self._state, self._request, self._criteria = int(State.UNKNOWN), "", FrameCriteria()
         self._target, self._speed_limit = settings.speed, math.inf
         self._overrides: set[str] = set()
-        self._mean, self._command, self._time = 0.0, Command(), 0.0
-        self._owes_stop = False
-        self._path = LastPath()
+        self._path, self._cruise, self._following = (
+            LastPath(),
+            Cruise(settings),
+            Following(settings),
+        )
+        self._command, self._time = Command(), 0.0
+        self._lets_go, self._last_moved = False, 0.0  # the first is for when the car stands
 
-    def hear_request(self, now: float, state: int, description: str) -> None:
-        self._hear(now, _SUPERVISOR)
+    def hear_request(self, now: float, state: int, description: str, age: float = 0.0) -> None:
+        self._hear(now, Input.SUPERVISOR, age)
         self._state, self._request = state, description
         self._watch(now)
 
-    def hear_distribution(self, now: float, distribution: Any) -> None:
+    def hear_criteria(self, criteria: FrameCriteria) -> None:
+        """Take what the supervisor holds the frames against."""
+        self._criteria = criteria
+
+    def hear_distribution(self, now: float, distribution: Any, age: float = 0.0) -> None:
         """Take a SteeringDistribution. One with nothing to steer by counts as silence."""
-        if distribution.status == FrameStatus.OK and abs(distribution.mean) < math.pi / 2:
-            self._hear(now, _FRAMES)
-            self._mean = distribution.mean
-            self._path.hear_distribution(now, distribution)
+        criteria = self._criteria
+        is_whole = distribution.status == FrameStatus.OK and is_tire_angle(distribution.mean)
+        lateness = max(age - criteria.max_input_age, 0.0)
+        if is_whole:
+            self._hear(now, Input.FRAMES, lateness)
+        passes = criteria.camera_trusted and 0 <= distribution.novelty <= criteria.novelty_limit
+        is_healthy = is_whole and passes and lateness <= self._settings.timeout
+        self._path.hear_distribution(now, distribution, is_healthy)
 
     def hear_forecast(self, now: float, forecast: Any) -> None:
-        """Take a SteeringForecast, to stop along if the camera fails."""
+        """Take a SteeringForecast, to steer by if the camera fails."""
         self._path.hear_forecast(now, forecast)
 
     def hear_wheelbase(self, wheelbase: float) -> None:
-        """The model's, which gives way to that of the settings."""
-        self.wheelbase = self._settings.wheelbase or wheelbase
+        """Take the model's wheelbase, which gives way to that of the settings."""
+        self.wheelbase, self._model_wheelbase = self._settings.wheelbase or wheelbase, wheelbase
 
     def hear_speed_limit(self, speed: float) -> None:
-        """A limit that is no speed counts as 0."""
+        """Take the supervisor's limit. One that is no speed counts as 0."""
         if self._settings.obey_speed_limit:
             self._speed_limit = speed if speed >= 0 else 0.0
 
-    def hear_target_speed(self, now: float, speed: float) -> None:
-        """The car never reverses, and the settings' speed, if there is one, is the highest."""
+    def hear_target_speed(self, now: float, speed: float, age: float = 0.0) -> None:
+        """Take a planner's speed. The car never reverses, nor exceeds the settings' speed."""
         if self._settings.has_target_speed and math.isfinite(speed):
-            self._hear(now, _TARGET)
+            self._hear(now, Input.TARGET, age)
             self._target = min(max(speed, 0.0), self._settings.speed or math.inf)
 
-    def hear_deadman(self, now: float, held: bool) -> None:
+    def hear_deadman(self, now: float, held: bool, age: float = 0.0) -> None:
         if self._settings.has_deadman:
-            self._hear(now, _DEADMAN)
+            self._hear(now, Input.DEADMAN, age)
             self._note_override("the dead-man switch is released", not held)
 
-    def hear_override(self, active: bool) -> None:
+    def hear_override(self, now: float, active: bool, age: float = 0.0) -> None:
+        self._hear(now, Input.OVERRIDE, age)
         self._note_override("the driver overrides", active)
 
-    def engage(self, now: float, speed: float | None = None) -> tuple[bool, str]:
-        """Begin to drive, or refuse with the reason.
+    def engage(self, now: float) -> tuple[bool, str]:
+        """Begin to drive from the car's speed and the present mean, or refuse with the reason.
 
-        ``speed`` is the measured one: NaN while it is missing, and None if there is no source. The
-        car is then taken to stand.
+        With no measured speed, that is the last command's, or 0 if it was idle.
         """
         self._watch(now)
-        if obstacle := self.obstacle(now, speed):
-            return False, obstacle
-        if self.mode == Mode.IDLE:
-            speed = max(speed or 0.0, 0.0)
-            angle = self._mean if speed >= STANDSTILL else 0.0
-            self._command = Command(allowed(angle, speed, self._settings, self.wheelbase), speed)
-            self._time = now
-        self.mode, self.reason, self._owes_stop = Mode.DRIVING, "", False
+        if self.mode != Mode.DRIVING:
+            if obstacle := self.obstacle(now):
+                return False, obstacle
+            speed = max(self._speed(now), 0.0)
+            angle = limits.allowed(self._path.angle(now), speed, self._settings, self.wheelbase)
+            self._command, self._time, self._last_moved = Command(angle, speed), now, now
+            self._cruise, self._following = Cruise(self._settings, speed), Following(self._settings)
+            self.mode, self.reason, self._lets_go = Mode.DRIVING, "", False
         return True, "engaged"
 
-    def obstacle(self, now: float, speed: float | None = None) -> str:
-        """Why it cannot be engaged now, or nothing."""
-        if problem := min(self._overrides, default="") or self._silence(now):
+    def obstacle(self, now: float) -> str:
+        """Return why it cannot be engaged now, or nothing."""
+        if problem := self._misfit(now) or min(self._overrides, default="") or self._missing(now):
             return problem
         if self._state != State.NOMINAL:
             return f"the supervisor says: {self._request}"
-        if not (self._settings.speed or self._settings.has_target_speed):
-            return "there is no speed to drive at; set speed or target_speed_topic"
+        if now - self._path.arrival > self._settings.timeout:
+            return _REJECTED
         if self._speed_limit < STANDSTILL:
             return "the speed limit is 0"
-        if speed is not None and not -STANDSTILL < speed < math.inf:
-            return "the car reverses" if speed < 0 else "the car's speed is not arriving"
+        speed, top = self._speed(now), self._settings.speed or self._target
+        if speed <= -STANDSTILL:
+            return "the car reverses"
+        if speed > _TOO_FAST[0] * top + _TOO_FAST[1]:
+            return (
+                f"the car does {speed:.1f} m/s, far above the {top:.1f} that are set; slow down, "
+                "or check the odometry"
+            )
+        if speed > limits.fastest(self._path.angle(now), self._settings, self.wheelbase):
+            return f"the car does {speed:.1f} m/s, which is too fast for this bend"
         return ""
 
+    def stop(self, reason: str) -> None:
+        """Brake to a standstill, and hold the car there until it is engaged or disengaged."""
+        if self.mode == Mode.DRIVING:
+            self.mode, self.reason = Mode.STOPPING, reason
+
     def disengage(self, reason: str = "it was disengaged") -> None:
-        """Let go at once. With nobody on board, one last command stops the motor."""
-        if self.mode != Mode.IDLE:
-            self.mode, self.reason = Mode.IDLE, reason
-            self._owes_stop = not self._settings.safety_driver
+        """Let go: at once under a safety driver, and otherwise once the car stands."""
+        if self._settings.safety_driver and self.mode != Mode.IDLE:
+            self.mode, self.reason, self._command = Mode.IDLE, reason, Command()
+        self.stop_and_let_go(reason)
+
+    def stop_and_let_go(self, reason: str) -> None:
+        """Brake to a standstill, also under a safety driver, and then go idle."""
+        self.stop(reason)
+        self._lets_go = True
 
     def step(self, now: float) -> Command | None:
-        """The command to publish now, if any."""
+        """Return the command to publish now, if any."""
         self._watch(now)
-        seconds, self._time = min(max(now - self._time, 0.0), _LONGEST_STEP), now
+        seconds, self._time = limits.within(now - self._time, 0.0, _LONGEST_STEP), now
+        self._path.travel(seconds * abs(self._speed(now)))
         if self.mode == Mode.IDLE:
-            owed, self._owes_stop = self._owes_stop, False
-            return self._braking(Command(self._command.angle)) if owed else None
-        last, driving = self._command, self.mode == Mode.DRIVING
-        speed = 0.0
-        if driving:  # a safety driver who is asked to take over finds the speed as it was
-            nominal = self._state == State.NOMINAL
-            speed = min(self._target, SPEED_SHARE * self._speed_limit) if nominal else last.speed
-        angle = last.angle if self.mode == Mode.STOPPED else self._wanted_angle(now)
-        self._command = toward(last, angle, speed, seconds, self._settings, self.wheelbase)
-        self._path.travel(seconds * self._command.speed)
-        if driving and max(self._command.speed, self._speed_limit) < STANDSTILL:
-            self._stop("the speed limit is 0")  # or it would drive on when the view clears
-        if self.mode == Mode.STOPPING and not self._command.speed:
-            self.mode = Mode.STOPPED
-        return self._braking(self._command) if self.mode == Mode.STOPPED else self._command
+            return None
+        last, measured = self._command, self._measured(now)
+        angle = last.angle if self.mode == Mode.STOPPED else self._path.angle(now)
+        goal = self._goal(max(abs(angle), abs(last.angle)))
+        if self.mode == Mode.DRIVING and (fault := self._fault(now, measured, goal)):
+            self.stop(fault)
+            goal = 0.0
+        speed, acceleration = self._cruise.step(goal, measured, seconds)
+        fastest = max(speed, abs(measured or 0.0))
+        angle = limits.steer(last.angle, angle, fastest, seconds, self._settings, self.wheelbase)
+        angle_rate = (angle - last.angle) / seconds if seconds else last.angle_rate
+        self._command = Command(angle, speed, angle_rate, acceleration)
+        self._advance_stop(now)
+        return self._command
 
-    def _wanted_angle(self, now: float) -> float:
-        """The newest mean, unless frames are overdue, or it stops and they show a fault."""
-        overdue = now - self._heard[_FRAMES] > _OVERDUE
-        blind = overdue or (self.mode == Mode.STOPPING and not self._path.is_newest)
-        angle = self._path.angle() if blind else None
-        return self._mean if angle is None else angle
+    def braking_time(self, now: float) -> float:
+        """Return the seconds that a stop should take from the last speed that is known."""
+        sensor = self.speeds.measurement(now)
+        speed = max(self._command.speed, abs(sensor.value) if sensor else 0.0)
+        return speed / self._settings.max_deceleration
 
-    def _braking(self, command: Command) -> Command:
-        """A vehicle that follows the acceleration would else roll on."""
-        return command._replace(acceleration=-self._settings.max_deceleration)
+    def _advance_stop(self, now: float) -> None:
+        if self.mode == Mode.DRIVING:
+            self._last_moved = now
+        elif self._may_move(now):
+            self.mode, self._last_moved = Mode.STOPPING, now
+        else:
+            is_over = self._lets_go and now - self._last_moved >= _HOLD
+            self.mode = Mode.IDLE if is_over else Mode.STOPPED
 
-    def _hear(self, now: float, source: str) -> None:
+    def _goal(self, angle: float) -> float:
+        """Return the speed to head for. A request leaves a safety driver's speed, at the most."""
+        if self.mode != Mode.DRIVING:
+            return 0.0
+        is_nominal = self._state == State.NOMINAL
+        highest = SPEED_SHARE * self._speed_limit if is_nominal else self._cruise.reference
+        in_bend = SPEED_SHARE * limits.fastest(angle, self._settings, self.wheelbase)
+        return min(self._target, highest, in_bend)
+
+    def _fault(self, now: float, measured: float | None, goal: float) -> str:
+        if max(self._command.speed, self._speed_limit) < STANDSTILL:
+            return "the speed limit is 0"  # or it would drive on when the view clears
+        return "" if measured is None else self._following.judge(now, measured, goal)
+
+    def _measured(self, now: float) -> float | None:
+        sensor = self.speeds.measurement(now)
+        return sensor.value if sensor and sensor.source == Source.MEASURED else None
+
+    def _speed(self, now: float) -> float:
+        measured = self._measured(now)
+        return self._command.speed if measured is None else measured
+
+    def _may_move(self, now: float) -> bool:
+        """Tell whether the car may be moving. One whose speed is lost gets twice its time."""
+        sensor = self.speeds.measurement(now)
+        if self._command.speed or sensor is None:
+            return bool(self._command.speed)
+        if sensor.source == Source.MEASURED:
+            return not sensor.stands
+        return sensor.age <= self._settings.timeout + 2 * self.braking_time(now)
+
+    def _misfit(self, now: float) -> str:
+        """Return what is wrong with the settings for this car and this model, or nothing."""
+        settings, own, model = self._settings, self.wheelbase, self._model_wheelbase
+        if not (settings.speed or settings.has_target_speed):
+            return "there is no speed to drive at; set speed or target_speed_topic"
+        if settings.follows_acceleration and self.speeds.measurement(now) is None:
+            return "autoware commands an acceleration, and needs a measured speed; set speed_topic"
+        if model and max(own / model, model / own) > _SAME_WHEELBASE:
+            return (
+                f"the model is for a wheelbase of {model:g} m, and this car's is {own:g} m; make a "
+                "model for this car, or correct the parameter wheelbase"
+            )
+        return ""
+
+    def _missing(self, now: float) -> str:
+        sensor = self.speeds.measurement(now)
+        is_lost = sensor is not None and sensor.source == Source.LOST
+        return self._inputs.silence(now) or _SPEED_LOST * is_lost
+
+    def _hear(self, now: float, source: Input, age: float) -> None:
         self._watch(now)  # a gap counts even if no step fell into it
-        self._heard[source] = now
+        self._inputs.hear(now, source, age)
 
     def _note_override(self, reason: str, active: bool) -> None:
         self._overrides.discard(reason)
@@ -159,17 +255,13 @@ class Controller:
             self._overrides.add(reason)
             self.disengage(reason)
 
-    def _silence(self, now: float) -> str:
-        timeout = self._settings.timeout
-        return next((text for text, time in self._heard.items() if now - time > timeout), "")
-
     def _watch(self, now: float) -> None:
+        if self.mode != Mode.DRIVING:
+            return
         waits = self._settings.safety_driver and self._state == State.REQUESTED
-        if silence := self._silence(now):
-            self._stop(silence)
+        if problem := self._missing(now) or self._misfit(now):
+            self.stop(problem)
         elif self._state != State.NOMINAL and not waits:
-            self._stop(f"the supervisor says: {self._request}")
-
-    def _stop(self, reason: str) -> None:
-        if self.mode == Mode.DRIVING:
-            self.mode, self.reason = Mode.STOPPING, reason
+            self.stop(f"the supervisor says: {self._request}")
+        elif now - self._path.arrival > self._settings.timeout and not self._path.reaches:
+            self.stop(_REJECTED)

@@ -1,42 +1,59 @@
-"""The road ahead as the last sound frame showed it, to stop along when the camera fails."""
+"""The road ahead as the last healthy frame showed it, to steer by when the camera fails."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
 from icnlm_ros.prediction import is_whole_forecast
 
-_SAME_VIEW = 0.15  # [s] between a distribution and a forecast that go together
+_OVERDUE = 0.15  # [s] without a distribution
+_SAME_FRAME = 0.025  # [s] between a distribution and its own forecast
+_SAME_VIEW = 0.15  # [s] for which that forecast also serves later frames
 
 
 class LastPath:
-    """A frame is sound unless a check is over its limit."""
+    """Keeps the mean and the forecast of the last frame that no check has rejected."""
 
     def __init__(self) -> None:
-        self.is_newest = False  # whether no unsound frame has come since
-        self._mean, self._time, self._travelled = 0.0, -math.inf, 0.0
+        self.arrival = -math.inf  # of that frame
+        self._is_newest = False  # whether no rejected frame has come since
+        self._mean, self._stamp, self._travelled = 0.0, -math.inf, 0.0
         self._forecast: Any = None
-        self._forecast_time = -math.inf
+        self._forecast_stamp = -math.inf
 
-    def hear_distribution(self, now: float, distribution: Any) -> None:
-        self.is_newest = distribution.novelty <= 1
-        if self.is_newest:
-            self._mean, self._time, self._travelled = distribution.mean, now, 0.0
+    def hear_distribution(self, now: float, distribution: Any, is_healthy: bool) -> None:
+        self._is_newest = is_healthy
+        if is_healthy:
+            self.arrival, self._stamp = now, _stamp_of(distribution, now)
+            self._mean, self._travelled = distribution.mean, 0.0
 
     def hear_forecast(self, now: float, forecast: Any) -> None:
-        whole = is_whole_forecast(forecast) and max(map(abs, forecast.mean)) < math.pi / 2
-        if whole and self.is_newest:
-            self._forecast, self._forecast_time = forecast, now
+        is_own = self._is_newest and abs(_stamp_of(forecast, now) - self._stamp) <= _SAME_FRAME
+        if is_own and is_whole_forecast(forecast):
+            self._forecast, self._forecast_stamp = forecast, self._stamp
 
     def travel(self, metres: float) -> None:
         self._travelled += metres
 
-    def angle(self) -> float | None:
-        """For the place that the car has reached. Beyond its end, a newer frame is better."""
-        if self._forecast is None or self._time - self._forecast_time > _SAME_VIEW:
-            return None
+    @property
+    def reaches(self) -> bool:
+        """Whether the forecast covers the place that the car has come to."""
+        return self._has_forecast and self._travelled <= self._forecast.distances[-1]
+
+    def angle(self, now: float) -> float:
+        """Return the newest mean, or else the forecast for this place, or else its last angle."""
+        if (self._is_newest and now - self.arrival <= _OVERDUE) or not self._has_forecast:
+            return self._mean
         places, angles = [0.0, *self._forecast.distances], [self._mean, *self._forecast.mean]
-        if self._travelled > places[-1] and not self.is_newest:
-            return None
         return float(np.interp(self._travelled, places, angles))
+
+    @property
+    def _has_forecast(self) -> bool:
+        return abs(self._stamp - self._forecast_stamp) <= _SAME_VIEW
+
+
+def _stamp_of(message: Any, arrival: float) -> float:
+    """Return the frame's stamp in seconds, or the arrival if the camera sets none."""
+    return stamp_to_nanoseconds(message.header.stamp) / NANOSECONDS or arrival

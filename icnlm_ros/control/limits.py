@@ -1,4 +1,4 @@
-"""The controller's settings, and how far they let a command move in one step."""
+"""The controller's settings, and the limits that they put on the steering."""
 
 import math
 from dataclasses import dataclass
@@ -21,8 +21,10 @@ class ControlSettings:
     max_acceleration: float = 1.0
     max_deceleration: float = 4.0
     timeout: float = 0.5  # as the supervisor's, it covers a pause of Fast DDS
+    start_timeout: float = 0.0  # 0 goes by follows_acceleration
     obey_speed_limit: bool = True
     safety_driver: bool = False
+    follows_acceleration: bool = False  # the car does, in place of the speed
     # Which of the optional inputs there are.
     has_target_speed: bool = False
     has_deadman: bool = False
@@ -37,34 +39,31 @@ class Command(NamedTuple):
     acceleration: float = 0.0
 
 
-def toward(
-    last: Command,
-    angle: float,
+def steer(
+    last: float,
+    wanted: float,
     speed: float,
     seconds: float,
     settings: ControlSettings,
     wheelbase: float,
-) -> Command:
-    """The command after this time, as near to the wanted angle and speed as the limits allow."""
-    slower, faster = settings.max_deceleration * seconds, settings.max_acceleration * seconds
+) -> float:
+    """Return the angle after this time, as near to the wanted one as the limits allow."""
     turn = seconds * (settings.max_angle_rate or _ANGLE_RATE / (wheelbase or USUAL_WHEELBASE))
-    speed = _within(speed, max(last.speed - slower, 0.0), last.speed + faster)
-    angle = _within(
-        allowed(angle, speed, settings, wheelbase), last.angle - turn, last.angle + turn
-    )
-    if angle != allowed(angle, speed, settings, wheelbase):  # it cannot unwind that quickly
-        speed = min(speed, last.speed)
-    if not seconds:
-        return last
-    return Command(angle, speed, (angle - last.angle) / seconds, (speed - last.speed) / seconds)
+    return within(allowed(wanted, speed, settings, wheelbase), last - turn, last + turn)
 
 
 def allowed(angle: float, speed: float, settings: ControlSettings, wheelbase: float) -> float:
-    """The nearest angle that the limits allow at this speed."""
+    """Return the nearest angle that the limits allow at this speed."""
     reach = settings.max_lateral_acceleration * (wheelbase or USUAL_WHEELBASE)
     widest = min(math.atan2(reach, speed * speed), settings.max_angle)
-    return _within(angle, -widest, widest)
+    return within(angle, -widest, widest)
 
 
-def _within(value: float, lowest: float, highest: float) -> float:
+def fastest(angle: float, settings: ControlSettings, wheelbase: float) -> float:
+    """Return the highest speed at which the limits allow this angle, or ``max_angle``."""
+    curvature = math.tan(min(abs(angle), settings.max_angle)) / (wheelbase or USUAL_WHEELBASE)
+    return math.sqrt(settings.max_lateral_acceleration / curvature) if curvature else math.inf
+
+
+def within(value: float, lowest: float, highest: float) -> float:
     return min(max(value, lowest), highest)

@@ -65,6 +65,14 @@ BOUNDS = {  # of the settings that are numbers
 }
 
 
+class FrameCriteria(NamedTuple):
+    """The fields of the message FrameCriteria, with the values of a default supervisor."""
+
+    novelty_limit: float = PolicySettings.novelty_limit
+    max_input_age: float = PolicySettings.max_input_age
+    camera_trusted: bool = True
+
+
 class Observation(NamedTuple):
     """What the policy needs of one SteeringDistribution."""
 

@@ -11,7 +11,14 @@ from typing import Any, NamedTuple
 
 from icnlm_ros.handover import speed_limit
 from icnlm_ros.handover.debounce import NOVELTY, DoubtTimers
-from icnlm_ros.handover.doubts import Cause, Observation, PolicySettings, cause_text, find_doubts
+from icnlm_ros.handover.doubts import (
+    Cause,
+    FrameCriteria,
+    Observation,
+    PolicySettings,
+    cause_text,
+    find_doubts,
+)
 from icnlm_ros.handover.frame_time import FrameTime
 from icnlm_ros.handover.still_picture import StillPicture
 from icnlm_ros.prediction import FrameStatus, is_whole_forecast
@@ -61,6 +68,7 @@ class HandoverPolicy:
         self._urgent = False
         self._last_whole: Observation | None = None
         self._forecast: Any = None
+        self.criteria = FrameCriteria(settings.novelty_limit, settings.max_input_age)
 
     def resume(self, causes: Iterable[Cause]) -> None:
         """Take the place of a supervisor that has ended, with the causes of its request if any.
@@ -145,8 +153,11 @@ class HandoverPolicy:
         doubts, last = find_doubts(seen, self._settings), self._frames.last
         if Cause.STALE_INPUT in doubts and last and last.stamp == seen.stamp:
             doubts[Cause.STALE_INPUT] = "the frames' stamp is stuck"
-        is_good, period = seen.status == FrameStatus.OK, self._frames.period
-        if is_good and (fault := self._still_picture.judge(seen, period)):
+        if seen.status != FrameStatus.OK:
+            return doubts
+        fault = self._still_picture.judge(seen, self._frames.period)
+        self.criteria = self.criteria._replace(camera_trusted=not (fault or seen.rivals))
+        if fault:
             doubts.pop(Cause.NOVEL_SCENE, None)
             doubts.setdefault(Cause.CAMERA_FAULT, fault)
         return doubts

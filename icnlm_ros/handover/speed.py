@@ -81,7 +81,7 @@ class SpeedEstimator:
         return Speed(max(last, usual), Source.USUAL, age)
 
     def beside(self, prediction: Any, now: float, measured: float | None) -> Speed:
-        """Return the speed for a prediction that comes with a measurement, with NaN or with None."""
+        """Return the speed for a prediction that comes with a measurement, NaN or None."""
         if measured is not None:
             self.hear_measured(now, measured)
         return self.estimate(now, getattr(prediction, "usual_speed", 0.0))

@@ -1,19 +1,27 @@
 """The controller node: a command for the vehicle, once it has been engaged."""
 
-import math
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
-from std_msgs.msg import Bool, Float64, Header
+from std_msgs.msg import Bool, Float64
 from std_srvs.srv import Trigger
 
 from icnlm_ros.control.controller import Controller, Mode
 from icnlm_ros.control.limits import ControlSettings
-from icnlm_ros.handover.speed import Source, SpeedEstimator
-from icnlm_ros.msg import HandoverRequest, ModelLimits, SteeringDistribution, SteeringForecast
+from icnlm_ros.control.switch import Switch
+from icnlm_ros.handover import doubts
+from icnlm_ros.msg import (
+    FrameCriteria,
+    HandoverRequest,
+    ModelLimits,
+    SteeringDistribution,
+    SteeringForecast,
+)
 from icnlm_ros.nodes import command_messages
+from icnlm_ros.nodes.command_output import CommandOutput
 from icnlm_ros.nodes.field_input import FieldInput
 from icnlm_ros.nodes.message_age import InputClock, MessageAge
 from icnlm_ros.nodes.messages import ANY_PUBLISHER, LATCHED, DiagnosticsPublisher
@@ -38,7 +46,8 @@ PARAMETERS = {
             ),
             (
                 "wheelbase",
-                "The distance between the axles, in metres. 0 takes the model's.",
+                "The distance between the axles, in metres. 0 takes the model's, and a model that "
+                "is over 25% off is refused.",
                 (0, 15),
             ),
             ("max_angle", "The largest tire angle to either side, in rad.", (0.001, 1.5)),
@@ -50,22 +59,28 @@ PARAMETERS = {
             ),
             (
                 "max_lateral_acceleration",
-                "In m/s^2. It limits the angle further as the speed rises.",
+                "In m/s^2. It limits the speed in a bend, and the angle until the car has slowed.",
                 (0.1, 100),
             ),
             ("max_acceleration", "In m/s^2.", (0.01, 100)),
             ("max_deceleration", "In m/s^2. Every stop brakes so hard.", (0.1, 100)),
             (
                 "timeout",
-                "Seconds of silence on any of its inputs that bring a stop. On Fast DDS, keep it "
-                "over one frame period plus 0.35 s.",
+                "Seconds from the stamp of an input's last message until a stop. On Fast DDS, keep "
+                "it over one frame period plus 0.35 s.",
                 (0.02, 5),
+            ),
+            (
+                "start_timeout",
+                "Seconds after engaging within which a car with a measured speed must drive off. 0 "
+                "takes 3, or 60 for autoware, whose gate holds the car at first.",
+                (0, 600),
             ),
             ("obey_speed_limit", "Keep under the supervisor's speed_limit.", None),
             (
                 "safety_driver",
                 "A driver is on board. A handover then brakes only once it is urgent, and "
-                "disengaging sends no last command to stop.",
+                "disengaging lets go at once, with no stop.",
                 None,
             ),
         )
@@ -76,16 +91,18 @@ PARAMETERS = {
     "speed_topic": SPEED_TOPIC,
     "deadman_topic": Parameter(
         "",
-        "A flag that must keep coming, and be true: a Bool, or TOPIC:FIELD such as joy:buttons.5. "
+        "A switch that must keep coming, and be on: a Bool, or TOPIC:FIELD such as joy:buttons.5 "
+        "or the trigger joy:axes.5. Any other number needs a threshold, as in pedal:data>0.5. "
         "Empty means none.",
     ),
     "override_topic": Parameter(
-        "", "A flag that disengages when it is true: a Bool, or TOPIC:FIELD. Empty means none."
+        "", "A switch of the same forms that disengages unless it is off. Empty means none."
     ),
     "vehicle_frame": Parameter("base_link", "The frame of the command."),
 }
 
 _PERIOD, _SLOW_PERIOD = 0.03, 0.25  # [s] of the commands, and of the diagnostics
+_SPARE_TIME = 3.0  # [s] beyond the braking time, for which a node that ends repeats its stop
 
 
 class ControllerNode(Node):
@@ -94,54 +111,66 @@ class ControllerNode(Node):
     def __init__(self) -> None:
         super().__init__("controller")
         self._options = options = declare(self, PARAMETERS)
-        self._time = InputClock(self)
         given: dict[str, Any] = vars(options) | {
+            "follows_acceleration": options.message == "autoware",
             "has_target_speed": bool(options.target_speed_topic),
             "has_deadman": bool(options.deadman_topic),
         }
         settings = ControlSettings(**{each.name: given[each.name] for each in fields(_DEFAULTS)})
         self._controller = controller = Controller(settings)
-        self._logged = controller.mode
-        self._class = command_messages.message_class(options.message)
-        self._commands = self.create_publisher(self._class, "command", 1)
+        self._time, self._logged = InputClock(self), controller.mode
+        self._deadline: float | None = None  # for the last stop, once a signal has come
+        self._output = CommandOutput(self, options.message, options.vehicle_frame)
         self._engaged = self.create_publisher(Bool, "~/engaged", LATCHED)
         self._diagnostics = DiagnosticsPublisher(self, "icnlm_controller: command")
-        handlers = {  # a flag that cannot be read counts as the driver's wish to stop
-            "target_speed_topic": lambda now, value, _: controller.hear_target_speed(now, value),
-            "deadman_topic": lambda now, value, _: controller.hear_deadman(now, abs(value) > 0),
-            "override_topic": lambda now, value, _: controller.hear_override(value != 0),
-        }
+        self._speed = SpeedInput(self, options.speed_topic, self._time, controller.speeds)
+        self._deadman = Switch("deadman_topic", options.deadman_topic)
+        self._override = Switch("override_topic", options.override_topic)
+        ages = partial(MessageAge, self._time, settings.timeout)
+        self._request_ages, self._frame_ages = ages(), ages()
         self._inputs = [
-            FieldInput(self, name, given[name], MessageAge(self._time, settings.timeout), each)
-            for name, each in handlers.items()
-            if given[name]
+            FieldInput(self, parameter, place, ages(), callback)
+            for parameter, place, callback in (
+                ("target_speed_topic", options.target_speed_topic, controller.hear_target_speed),
+                ("deadman_topic", self._deadman.place, self._on_deadman),
+                ("override_topic", self._override.place, self._on_override),
+            )
+            if given[parameter]
         ]
-        self._speeds = SpeedEstimator(settings.timeout)
-        self._speed = SpeedInput(self, options.speed_topic, self._time, self._speeds)
         # None is transient-local: what a node that hangs has stored would seem recent.
-        for kind, topic, callback in (
+        for kind, topic, on_message in (
             (HandoverRequest, "handover_request", self._on_request),
+            (FrameCriteria, "frame_criteria", self._on_criteria),
             (SteeringDistribution, "steering_distribution", self._on_distribution),
             (SteeringForecast, "steering_forecast", self._on_forecast),
             (Float64, "speed_limit", lambda message: controller.hear_speed_limit(message.data)),
         ):
-            self.create_subscription(kind, topic, callback, ANY_PUBLISHER)
+            self.create_subscription(kind, topic, on_message, ANY_PUBLISHER)
         self.create_subscription(ModelLimits, "model_limits", self._on_limits, LATCHED)
         self.create_service(Trigger, "~/engage", self._on_engage)
         self.create_service(Trigger, "~/disengage", self._on_disengage)
         steady_timer(self, _PERIOD, self._step)
         steady_timer(self, _SLOW_PERIOD, self._report)
 
-    def destroy_node(self) -> None:
-        self._controller.disengage("the node has ended")
-        self._step()
-        super().destroy_node()
+    def wind_down(self) -> bool:
+        """Stop the car before the process ends. Return whether that is done."""
+        controller, now = self._controller, self._time.now()
+        if self._deadline is None:
+            controller.stop_and_let_go("the node is ending")
+            self._deadline = now + controller.braking_time(now) + _SPARE_TIME
+        return controller.mode == Mode.IDLE or now > self._deadline or not self._output.is_heard
 
     def _on_request(self, message: HandoverRequest) -> None:
-        self._controller.hear_request(self._time.now(), message.state, message.description)
+        now, age = self._request_ages(message)
+        self._controller.hear_request(now, message.state, message.description, age)
+
+    def _on_criteria(self, message: FrameCriteria) -> None:
+        values = (getattr(message, name) for name in doubts.FrameCriteria._fields)
+        self._controller.hear_criteria(doubts.FrameCriteria(*values))
 
     def _on_distribution(self, message: SteeringDistribution) -> None:
-        self._controller.hear_distribution(self._time.now(), message)
+        now, age = self._frame_ages(message)
+        self._controller.hear_distribution(now, message, age)
         self._step()
 
     def _on_forecast(self, message: SteeringForecast) -> None:
@@ -151,43 +180,50 @@ class ControllerNode(Node):
         if wheelbase := Limits.of(message).wheelbase:
             self._controller.hear_wheelbase(wheelbase)
 
+    def _on_deadman(self, now: float, value: float, age: float) -> None:
+        self._controller.hear_deadman(now, self._deadman.read(value) is True, age)
+
+    def _on_override(self, now: float, value: float, age: float) -> None:
+        self._controller.hear_override(now, self._override.read(value) is not False, age)
+
     def _on_engage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        if problem := self._problem():
-            response.success, response.message = False, problem
+        if obstacle := self._obstacle():
+            response.success, response.message = False, obstacle
         else:
-            response.success, response.message = self._controller.engage(*self._now_and_speed())
+            response.success, response.message = self._controller.engage(self._time.now())
         return response
 
     def _on_disengage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._controller.disengage()
         self._step()
-        response.success, response.message = True, Mode.IDLE.value
+        response.success, response.message = True, self._controller.mode.value
         return response
 
-    def _now_and_speed(self) -> tuple[float, float | None]:
-        now = self._time.now()
-        if (speed := self._speeds.measurement(now)) is None:
-            return now, None
-        return now, speed.value if speed.source == Source.MEASURED else math.nan
-
     def _problem(self) -> str:
-        """What is wrong with this node's set-up, or nothing."""
-        if (
-            command_messages.needs_wheelbase(self._options.message)
-            and not self._controller.wheelbase
-        ):
+        """Return what is wrong with this node's connections, or nothing."""
+        problem = next(filter(None, (each.problem for each in self._inputs)), "")
+        return problem or self._deadman.problem or self._output.problem()
+
+    def _obstacle(self) -> str:
+        """Return why it cannot be engaged now, or nothing."""
+        controller, now = self._controller, self._time.now()
+        if self._deadline is not None:
+            return "the node is ending"
+        if command_messages.needs_wheelbase(self._options.message) and not controller.wheelbase:
             return "a twist needs the wheelbase, which no model has told; set the parameter"
-        return next(filter(None, (each.problem for each in self._inputs)), "")
+        # A stray subscriber keeps it from engaging, but is no reason to stop.
+        problem = self._problem() or self._output.mismatch() or self._speed.problem(now)
+        return problem or controller.obstacle(now)
 
     def _step(self) -> None:
-        controller = self._controller
-        if (command := controller.step(self._time.now())) is not None:
-            stamp, message = self.get_clock().now().to_msg(), self._class()
-            header = Header(stamp=stamp, frame_id=self._options.vehicle_frame)
-            kind = self._options.message
-            command_messages.fill(message, kind, command, header, controller.wheelbase)
-            self._commands.publish(message)
-            if self._now_and_speed()[1] is None and self._logged != Mode.STOPPED:
+        controller, now = self._controller, self._time.now()
+        if (command := controller.step(now)) is None:
+            self._output.withdraw()
+        else:
+            self._output.publish(command, controller.wheelbase)
+            # Its last word is the 0 that ends a stop, since a person may drive on from there.
+            moves = {controller.mode, self._logged} & {Mode.DRIVING, Mode.STOPPING}
+            if moves and controller.speeds.measurement(now) is None:
                 self._speed.share_command(command.speed)
         if controller.mode != self._logged:
             self._logged = controller.mode
@@ -198,10 +234,12 @@ class ControllerNode(Node):
         return ": ".join(filter(None, [self._controller.mode.value, self._controller.reason]))
 
     def _report(self) -> None:
-        for each in filter(None, [*self._inputs, self._speed]):
+        for each in self._inputs:
             each.connect()
-        mode = self._controller.mode
-        obstacle = self._problem() or self._controller.obstacle(*self._now_and_speed())
+        self._speed.connect()
+        if problem := self._problem():
+            self._controller.stop(problem)
+        mode, obstacle = self._controller.mode, self._obstacle()
         level = DiagnosticStatus.OK if mode in (Mode.IDLE, Mode.DRIVING) else DiagnosticStatus.WARN
         values = {"mode": mode.name, "can_engage": f"no, {obstacle}" if obstacle else "yes"}
         self._engaged.publish(Bool(data=mode != Mode.IDLE))

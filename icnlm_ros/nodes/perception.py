@@ -221,7 +221,7 @@ class Perception(LifecycleNode):
             self.get_logger().warning(text, throttle_duration_sec=5.0)
 
     def _find_rivals(self, now: float, image: Any, origin: Origin, pipeline: Pipeline) -> str:
-        """A second publisher may be idle or dead, so it counts only if its frames cannot be told."""
+        """Name the cameras if several take turns. A second publisher may be idle or dead."""
         if (camera := self._camera) is None:
             return ""
         clues, anonymous = None, 0 if origin.is_known else len(camera.publishers)

@@ -39,10 +39,14 @@ def run_node(create: Callable[[], Node], keep_running: bool = False) -> int:
     With ``keep_running``, an error in taking or handling a message is logged and outlived.
 
     Signals only set a flag. rclpy's own handlers would end the context in the middle of a
-    callback, and a launch sends a second SIGINT after the terminal's.
+    callback, and a launch sends a second SIGINT after the terminal's. If the node has a method
+    ``wind_down``, it goes on spinning after a signal until that returns true.
     """
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
+    endings = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        endings.append(signal.SIGHUP)
+    for number in endings:
         signal.signal(number, lambda received, _: signals.append(received))
     logging.basicConfig(format="%(message)s")
     logging.getLogger("icnlm_ros").setLevel(logging.INFO)
@@ -53,7 +57,8 @@ def run_node(create: Callable[[], Node], keep_running: bool = False) -> int:
         node = start_node(create)
         executor.add_node(node)
         spare_from_collection()
-        while not signals:
+        wind_down = getattr(node, "wind_down", lambda: True)
+        while not (signals and wind_down()):
             try:
                 executor.spin_once(timeout_sec=_SIGNAL_POLL)
             except Exception as error:
@@ -66,7 +71,7 @@ def run_node(create: Callable[[], Node], keep_running: bool = False) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 1
     finally:
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in endings:
             signal.signal(number, signal.SIG_IGN)
         if node is not None:
             node.destroy_node()

@@ -18,6 +18,7 @@ from icnlm_ros.handover.speed import Speed, SpeedEstimator
 from icnlm_ros.handover.stamp_age import StampAge
 from icnlm_ros.msg import (
     FrameChecks,
+    FrameCriteria,
     FrameStillness,
     HandoverRequest,
     ModelLimits,
@@ -125,6 +126,7 @@ class Supervisor(Node):
         self._requests = self.create_publisher(HandoverRequest, "handover_request", LATCHED)
         self._diagnostics = DiagnosticsPublisher(self, "icnlm_supervisor: handover")
         self._speed_limits = self.create_publisher(Float64, "speed_limit", 1)
+        self._criteria = self.create_publisher(FrameCriteria, "frame_criteria", 1)
         self._forecasts: Any = None
         self.create_subscription(FrameChecks, "frame_checks", self._on_checks, ANY_PUBLISHER)
         self.create_subscription(
@@ -170,7 +172,7 @@ class Supervisor(Node):
         if self._differs(decision):
             self._publish(decision)
         else:
-            self._publish_speed_limit()
+            self._publish_limits()
 
     def _on_checks(self, message: FrameChecks) -> None:
         """They only name a cause, so it does no harm if they are a frame late, or lost."""
@@ -209,7 +211,9 @@ class Supervisor(Node):
         last = self._published
         return last is None or (last.state, last.causes) != (decision.state, decision.causes)
 
-    def _publish_speed_limit(self) -> None:
+    def _publish_limits(self) -> None:
+        if self._criteria.get_subscription_count():
+            self._criteria.publish(FrameCriteria(**self._policy.criteria._asdict()))
         if self._speed_limits.get_subscription_count():
             self._speed_limits.publish(Float64(data=self._policy.speed_limit()))
 
@@ -226,7 +230,7 @@ class Supervisor(Node):
                 description=decision.description,
             )
         )
-        self._publish_speed_limit()
+        self._publish_limits()
         causes = ",".join(cause.name for cause in decision.causes)
         now = self._time.now()
         speed = self._speed_input.describe(now, self._speed(now))

@@ -15,6 +15,7 @@ SPEED = {"shared_speed": "icnlm_ros/msg/VehicleSpeed"}
 DECISIONS = {
     "handover_request": "icnlm_ros/msg/HandoverRequest",
     "speed_limit": "std_msgs/msg/Float64",
+    "frame_criteria": "icnlm_ros/msg/FrameCriteria",
 }
 IMAGE = "sensor_msgs/msg/Image"
 DIAGNOSTICS = {"/diagnostics": "diagnostic_msgs/msg/DiagnosticArray"}

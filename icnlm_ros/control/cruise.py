@@ -1,0 +1,54 @@
+"""The speed loop: from a goal and the measured speed to the commanded speed and acceleration."""
+
+from icnlm_ros.control.limits import ControlSettings, within
+from icnlm_ros.handover.speed import STANDSTILL
+
+# The command stays within _SLIP * the measured speed + a lead, so that a car which was held does
+# not leap off. The lead is what the car gains in _LAG, and enough to start a small motor.
+_SLIP, _LAG, _LEAST_LEAD = 1.15, 1.0, 0.5  # [1], [s], [m/s]
+_HARDEST_BRAKING = 10.0  # [m/s^2] a measured speed that falls faster is a sensor's fault
+_SPEED_GAIN, _BIAS_GAIN, _TRIM_GAIN = 1.0, 0.5, 1.0  # [1/s] they suit a lag of up to 0.5 s
+_BIASES = (-3.0, 1.5)  # [m/s^2] for a slope of 30% down, or 15% up
+_TOLERATED, _LARGEST_EXCESS, _LARGEST_TRIM = 1.05, 0.2, 0.5  # shares of the speed
+
+
+class Cruise:
+    """Ramps ``reference`` toward the goal, and corrects for a car that does not keep to it.
+
+    A car that follows the commanded speed gets a lower one if it runs too fast. A car that follows
+    the acceleration gets a = gain * (goal - speed) + bias, where the bias integrates the part of
+    that acceleration which the car does not deliver, as on a slope.
+    """
+
+    def __init__(self, settings: ControlSettings, speed: float = 0.0) -> None:
+        self._settings = settings
+        self.reference = self._measured = speed
+        self._trim = self._bias = 0.0
+
+    def step(self, goal: float, measured: float | None, seconds: float) -> tuple[float, float]:
+        """Return the speed and the acceleration to command, so many seconds after the last."""
+        settings, last = self._settings, self.reference
+        slower, faster = settings.max_deceleration * seconds, settings.max_acceleration * seconds
+        self.reference = within(goal, last - slower, last + faster)
+        acceleration = (self.reference - last) / seconds if seconds else 0.0
+        if measured is not None:
+            lead = max(settings.max_acceleration * _LAG, _LEAST_LEAD) if goal else 0.0
+            ceiling = max(_SLIP * abs(measured) + lead, last - _HARDEST_BRAKING * seconds)
+            self.reference = min(self.reference, ceiling)
+            if goal >= STANDSTILL and settings.follows_acceleration:
+                acceleration = self._acceleration_for(goal, measured, seconds)
+            elif STANDSTILL <= self.reference <= goal:
+                excess = min(measured / self.reference - _TOLERATED, _LARGEST_EXCESS)
+                self._trim = within(self._trim + _TRIM_GAIN * excess * seconds, 0, _LARGEST_TRIM)
+            self._measured = measured
+        if goal < STANDSTILL:  # it also holds a car that stands
+            acceleration = min(self._bias, 0.0) - settings.max_deceleration
+        return self.reference * (1 - self._trim), acceleration
+
+    def _acceleration_for(self, goal: float, measured: float, seconds: float) -> float:
+        limits = -self._settings.max_deceleration, self._settings.max_acceleration
+        wanted = within(_SPEED_GAIN * (goal - measured), *limits)
+        if measured >= STANDSTILL:  # a brake or a gate may hold a car that stands
+            missed = wanted * seconds - (measured - self._measured)
+            self._bias = within(self._bias + _BIAS_GAIN * missed, *_BIASES)
+        return wanted + self._bias
