@@ -32,6 +32,9 @@ STILL = 0.5  # in one SPAN; such a corner is on the bonnet, the car ahead or a l
 # A curve moves the focus, so driving counts less from so much sideways turn on: in rad/s, or in
 # one SPAN where the focal length is not known.
 _STRAIGHT_RATE, STRAIGHT = 0.034, 1.2
+# At a crawl, a small error in the flow moves the focus far, and a sharp bend turns the car slowly.
+# So below this pace, roughly 7 m/s on a street, evidence and turns count by distance, not by time.
+_FULL_PACE = 1.0  # the median flow in one SPAN, times the focal length
 _CLEAR_EVIDENCE = 20.0  # a pair whose costs differ less, as at a standstill, makes us forget less
 _PLAUSIBLE_COSTS = (20.0, 10.0)  # above the best column's, at first and once settled
 
@@ -47,6 +50,7 @@ class FocusFinder:
 
     def __init__(self, column: float, row: float, focal_length: float = 0.0) -> None:
         self._straight = _STRAIGHT_RATE * SPAN * WIDTH * focal_length or STRAIGHT
+        self._focal_length = focal_length
         self._shift, self._rows = (column - 0.5) * WIDTH, row * HEIGHT + _ROWS
         self._costs = np.zeros((len(_COLUMNS), len(_ROWS)))
         self._straight_seconds = 0.0
@@ -63,7 +67,8 @@ class FocusFinder:
         if np.count_nonzero(moving) < FEWEST_CORNERS:
             return
         costs, turn = focus_costs(places[moving], flow[moving], _COLUMNS + self._shift, self._rows)
-        weight = math.exp(-((turn * SPAN / span / self._straight) ** 2))
+        pace = self._pace(flow[moving] - (turn, 0), span)
+        weight = pace * math.exp(-((turn * SPAN / span / (pace * self._straight)) ** 2))
         seconds = PERIOD * weight * min(costs.max() / _CLEAR_EVIDENCE, 1.0)
         self._straight_seconds += seconds
         self._costs = math.exp(-seconds / _MEMORY) * self._costs + weight * costs
@@ -73,6 +78,17 @@ class FocusFinder:
         needed = _SETTLED_SECONDS if plausible[[0, -1]].any() else _FEWEST_SECONDS
         left, right = ((_FINE_COLUMNS[plausible][[0, -1]] + self._shift) / WIDTH).tolist()
         self.columns = (left, right) if self._straight_seconds >= needed else ANYWHERE
+
+    def _pace(self, flow: Array, span: float) -> float:
+        """Return the speed that this flow shows, as a share of _FULL_PACE and at most 1.
+
+        The flow must be free of the car's turn. A longer lens sees things that are further away,
+        and that stream more slowly, so the speed cannot be told without the focal length.
+        """
+        if not self._focal_length:
+            return 1.0
+        speed = float(np.median(np.hypot(*flow.T))) * SPAN / span * self._focal_length
+        return min(max(speed, TRACKING_ERROR) / _FULL_PACE, 1.0)
 
 
 def detail(frame: Frame) -> Array:

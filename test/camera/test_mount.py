@@ -87,3 +87,45 @@ def test_the_mount_is_watched_alike_whatever_the_crop_and_however_few_frames_are
         else:
             assert some.accept(frame, stamp).view == pytest.approx(view, abs=1e-5)
     assert 0.51 < view[FOCUS][0] <= 0.5 + 0.05 * 1.1 <= view[FOCUS][1]
+
+
+WIDE, LEVER = 0.6, 1.8  # a focal length, and the metres from the rear axle to the camera
+ONE_DEGREE = 0.018 * WIDE
+
+
+@pytest.fixture
+def drive(monkeypatch):
+    """Give the focus's columns after a drive down a street, with exact flow in place of images."""
+    monkeypatch.setattr(motion, "track", lambda places, flow: (places, flow))
+
+    def columns(speeds, curvature=0.0, turned=0.0, drift=0.0):
+        random, finder = np.random.default_rng(0), motion.FocusFinder(0.5, 0.5, WIDE)
+        for speed in speeds:
+            ahead = random.uniform(3, 12, 100)
+            right, down = ahead * random.uniform(-0.8, 0.8, 100), random.uniform(-1.5, 1.5, 100)
+            step, turn = speed * 0.1, speed * 0.1 * curvature
+            moved = right + turn * (ahead + LEVER) - turned * step - drift * 0.1
+            first = WIDE * motion.WIDTH * np.array([right, down]) / ahead
+            second = WIDE * motion.WIDTH * np.array([moved, down]) / (ahead - step - turn * right)
+            flow = (second - first).T + random.normal(0, 0.1, (100, 2))
+            finder.add((first + second).T / 2 + np.array(SIZE) / 2, flow, 0.1)
+        return finder.columns
+
+    return columns
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_small_sideways_drift_in_a_crawl_to_a_stop_is_no_turned_camera(drive, side):
+    left, right = drive([*np.linspace(2, 0, 15), *[0] * 10], drift=0.15 * side)
+    assert left - ONE_DEGREE < 0.5 < right + ONE_DEGREE
+
+
+def test_a_bend_is_not_taken_for_straight_driving_because_the_car_is_slow(drive):
+    assert drive([1.5] * 30, curvature=0.03) == motion.ANYWHERE
+
+
+@pytest.mark.parametrize(("speed", "pairs"), [(8, 10), (2, 50)])
+def test_a_turned_camera_is_found_and_stays_so_after_a_stop(drive, speed, pairs):
+    left, right = drive([*[speed] * pairs, *np.linspace(speed, 0, 15), *[0] * 50], turned=0.06)
+    assert left > 0.5 + ONE_DEGREE
+    assert (left + right) / 2 == pytest.approx(0.5 + 0.06 * WIDE, abs=ONE_DEGREE)

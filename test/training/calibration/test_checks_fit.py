@@ -84,4 +84,5 @@ def test_a_slow_turn_at_a_junction_does_not_fire_a_starters_check_behind_a_wide_
     assert (
         max(left.max() - 0.49, 0.49 - right.min()) < 0.036 * settings.car.focal_length
     )  # a starter's
+    assert max(left.max() - 0.49, 0.49 - right.min()) < 0.018 * settings.car.focal_length
     assert right[-1] - left[-1] < 0.1
