@@ -95,3 +95,21 @@ def flipped_shapes(shapes: Array, vertically: bool) -> Array:
     """The SHAPES (n, length) that these frames would have when mirrored."""
     cells = np.flip(shapes.reshape(len(shapes), 4, *_SHAPE_GRID), axis=2 if vertically else 3)
     return (cells * np.array([1, 1, -1, 1])[:, None, None]).reshape(shapes.shape)
+
+
+def road_shapes(column: float, row: float) -> Array:
+    """Return the pattern of SHAPES for any road that vanishes at this place, given as shares.
+
+    Edges on the ground run towards that place, and so are level far to its sides. Detail is
+    densest at the horizon, where things are far away. The pattern leaves out brightness, since the
+    sky is the darker half at night.
+    """
+    width, height = VIEW_SIZE
+    down, right = np.mgrid[:height, :width] + 0.5
+    down, right = down - row * height, right - column * width
+    direction, on_ground = np.arctan2(down, right), down > 0
+    edges = -np.abs(down) / height / 2
+    upright = -np.square(np.cos(direction)) * on_ground
+    slanted = -np.sin(2 * direction) * on_ground
+    planes = np.array([edges, upright, slanted, np.zeros_like(edges)])
+    return (_SHAPE_ROWS @ planes @ _averaging(_CELLS, width).T).ravel()

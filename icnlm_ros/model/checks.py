@@ -1,19 +1,24 @@
 """Checks of the camera and the scene, each with a limit of its own."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from icnlm_ros.camera import view_statistics as view_parts
+from icnlm_ros.camera.geometry import Geometry, is_model_car
 from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 
-OFF_CENTRE, TURNED = "off centre", "turned"
+OFF_CENTRE, TURNED, UPSIDE_DOWN = "off centre", "turned", "upside down"
 # Scenery can fake these two, so only models of formats 2 and 3 blame the camera for them.
 ROLLED, TILTED = "rolled", "tilted"
 ROUGH_FOCUS = 0.08  # of the width; formats 2 and 3 do not store it
+# For weights from the camera's geometry alone: the scale at which a usual road gives about 1, and
+# limits well above what healthy cameras reach. A model car also sees its track from the side.
+_PATTERN_SCALE = 1 / 6
+_PATTERN_LIMIT, _MODEL_CAR_PATTERN_LIMIT = 1.2, 1.4
 
 
 def add_turn(offset: Array, view: Array, focus: float, reach: float, rough: float) -> Array:
@@ -41,7 +46,7 @@ def measure(
         "streaked": -_mean(view[..., view_parts.EDGE_DIRECTIONS]),
         TILTED: _mean(view[..., view_parts.GROUND_DIRECTIONS]),
         "covered": -view[..., view_parts.HALVES].min(axis=-1),
-        "upside down": -view[..., view_parts.SHAPES] @ upright,
+        UPSIDE_DOWN: -view[..., view_parts.SHAPES] @ upright,
         TURNED: np.maximum(np.maximum(left - focus, focus - right), 0.0),
         ROLLED: view[..., view_parts.ROLL],
         OFF_CENTRE: np.abs(offset),
@@ -88,6 +93,20 @@ class Checks:
             lowest, highest = self.ground
             np.maximum(scene, (values[TILTED] - lowest) / (highest - lowest), out=scene)
         return np.maximum(scores, 0)
+
+    def with_upside_down(self, geometry: Geometry | None) -> "Checks":
+        """Add a check for a picture that is upside down, unless there is one already.
+
+        It needs no recorded frame. It asks whether the picture fits the perspective of a road
+        better when it is flipped, so a picture that shows no perspective scores 0.
+        """
+        if UPSIDE_DOWN in self.ranges or geometry is None:
+            return self
+        road = view_parts.road_shapes(geometry.straight_ahead, geometry.horizon)
+        flipped = view_parts.flipped_shapes(road[None], vertically=True)[0]
+        limit = _MODEL_CAR_PATTERN_LIMIT if is_model_car(geometry.wheelbase) else _PATTERN_LIMIT
+        ranges = {**self.ranges, UPSIDE_DOWN: (0.0, limit)}
+        return replace(self, upright=_PATTERN_SCALE * (road - flipped), ranges=ranges)
 
     @cached_property
     def _ends(self) -> Array:

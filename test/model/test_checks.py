@@ -1,10 +1,22 @@
 from dataclasses import replace
+from itertools import islice
 
+import cv2
 import numpy as np
 import pytest
 
 from icnlm_ros.camera import view_statistics
+from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.camera.mount import Mount
+from icnlm_ros.camera.preprocessing import shrink
+from icnlm_ros.camera.view_statistics import VIEW_SIZE, describe_view
+from icnlm_ros.model.checks import UPSIDE_DOWN
 from icnlm_ros.model.folder import load_model
+from icnlm_ros.settings import Settings
+from icnlm_ros.training.calibration.checks_fit import checks_for_any_road
+from icnlm_ros.training.drives.discovery import find_drives
+from icnlm_ros.training.rendering.track import GEOMETRY, Track
+from icnlm_ros.training.settings_file import read_config
 from support.fixtures import TRACK_MODEL
 
 
@@ -29,3 +41,55 @@ def test_an_unknown_check_and_a_missing_one_are_refused(stored):
     for ranges in ({**stored.ranges, "haunted": (0, 1)}, {"blurred": (0, 1)}):
         with pytest.raises(ValueError, match="the checks are not"):
             replace(stored, ranges=ranges)
+
+
+def upside_down_scores(images, geometry):
+    views = np.array([describe_view(cv2.resize(each, VIEW_SIZE), Mount()) for each in images])
+    checks, ones = checks_for_any_road(geometry, np.ones(1), np.ones(1)), np.ones(len(views))
+    return checks(views, ones, ones, 0 * ones)[:, list(checks.ranges).index(UPSIDE_DOWN)]
+
+
+def grey(rgb):
+    return cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY)
+
+
+@pytest.fixture(scope="module", params=[0.3, 0.45, 0.6])
+def roads(request):
+    geometry = replace(GEOMETRY, horizon=request.param)
+    tracks = [Track(seed, 30, geometry=geometry) for seed in range(3)]
+    return [grey(track.view(time)) for track in tracks for time in range(0, 30, 3)], geometry
+
+
+@pytest.mark.parametrize("axes", [0, -1], ids=["flipped", "rotated"])
+def test_a_starter_names_a_road_that_is_upside_down(roads, axes):
+    images, geometry = roads
+    scores = upside_down_scores([cv2.flip(each, axes) for each in images], geometry)
+    assert np.mean(scores > 1) >= 0.1
+    assert np.median(scores) > 0.6
+
+
+@pytest.mark.parametrize(("sky", "ground"), [(1, 1), (0.05, 1), (1, 0.05), (0, 0)])
+def test_a_starter_blames_no_upright_road_whichever_half_is_dark(roads, sky, ground):
+    images, geometry = roads
+    rows = np.linspace(0, 1, len(images[0]))[:, None]
+    light = np.where(rows < geometry.horizon, sky, ground)
+    lit = [(each * light).astype(np.uint8) for each in images]
+    assert upside_down_scores(lit, geometry).max() < 1
+
+
+@pytest.mark.parametrize("vehicle", ["kitti-streets", "model-printed", "simulator-lake"])
+def test_a_starter_tells_a_real_camera_from_the_same_upside_down(real_data, vehicle):
+    if not (folder := real_data / "fleet" / vehicle).exists():
+        pytest.skip(f"needs fleet/{vehicle}")
+    settings = Settings().updated(**read_config(folder / "car.yaml"))
+    frames = find_drives([folder / "train"], settings.source)[0].frames()
+    images = [grey(shrink(frame, *VIEW_SIZE)) for _, frame in islice(frames, 0, 600, 3)]
+    geometry = Geometry.of(settings.car)
+    assert upside_down_scores(images, geometry).max() < 0.7
+    flipped = upside_down_scores([cv2.flip(each, -1) for each in images], geometry)
+    assert flipped.max() > 1
+    assert np.median(flipped) > 0.6
+
+
+def test_fitted_weights_are_not_replaced_by_those_from_the_geometry(stored):
+    assert stored.with_upside_down(GEOMETRY) is stored

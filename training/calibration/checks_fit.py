@@ -15,6 +15,7 @@ from icnlm_ros.model.checks import (
     ROUGH_FOCUS,
     TILTED,
     TURNED,
+    UPSIDE_DOWN,
     Checks,
     add_turn,
     measure,
@@ -69,7 +70,7 @@ def fit_checks(
     ``earlier`` checks know other roads, so none of the camera's gets a lower limit than it had.
     """
     upright, focus = fit_upright(views[:: -(-len(views) // _MOST_ROWS)]), _usual_focus(views)
-    least = {**_any_camera(car.wheelbase), "upside down": _UPSIDE_DOWN}
+    least = {**_any_camera(car.wheelbase), UPSIDE_DOWN: _UPSIDE_DOWN}
     if turn := _least_turn(car, is_measured=focus is not None):
         least[TURNED] = (0.0, turn)
     focus = car.heading_column if focus is None else focus
@@ -115,7 +116,7 @@ def checks_for_new_network(
 def checks_for_any_road(geometry: Geometry, distances: Array, log_errors: Array) -> Checks:
     """For a camera of which no frame is known. The arrays are of rendered roads.
 
-    They notice only gross faults, and not a picture that is upside down.
+    They notice only gross faults.
     """
     unfamiliar = np.log(distances) + log_errors
     usual = float(np.median(unfamiliar))
@@ -123,7 +124,7 @@ def checks_for_any_road(geometry: Geometry, distances: Array, log_errors: Array)
     if not is_model_car(geometry.wheelbase):
         ranges[TURNED] = (0.0, _ANY_TURN * geometry.focal_length)
     upright = np.zeros(view_parts.SHAPES.stop - view_parts.SHAPES.start)
-    return Checks(upright, geometry.straight_ahead, ranges)
+    return Checks(upright, geometry.straight_ahead, ranges).with_upside_down(geometry)
 
 
 def _any_camera(wheelbase: float | None) -> dict[str, tuple[float, float]]:
