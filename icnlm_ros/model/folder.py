@@ -14,6 +14,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.lens import Lens
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common import resources
@@ -80,7 +81,7 @@ def load_model(folder: Path) -> Model:
             ),
             head=_read_head(manifest, posterior),
             forecast=_read_forecast(manifest.get("forecast"), posterior),
-            checks=checks and Checks(**stored_fields(checks, upright=np.array(checks["upright"]))),
+            checks=checks and _read_checks(checks, manifest["car"]),
             scene_distance=SceneDistance(
                 novelty["centre"], novelty["whitening"], novelty["starts"]
             ),
@@ -110,6 +111,12 @@ def stored_fields(stored: Mapping[str, Any], **converted: Any) -> dict[str, Any]
     if fields.get("lens") is not None:
         fields["lens"] = Lens(**stored_fields(stored["lens"]))
     return fields | converted
+
+
+def _read_checks(stored: Mapping[str, Any], car: Mapping[str, Any]) -> Checks:
+    """Read the checks, and give an earlier starter the one for a picture that is upside down."""
+    checks = Checks(**stored_fields(stored, upright=np.array(stored["upright"])))
+    return checks.with_upside_down(Geometry.of(CarSettings(**stored_fields(car))))
 
 
 def _read_head(

@@ -1,10 +1,11 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from icnlm_ros import Predictor
-from icnlm_ros.model.folder import load_model
+from icnlm_ros.model.folder import load_model, save_model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SimulationSettings
 from icnlm_ros.training.rendering.track import GEOMETRY, Track, record_track
@@ -33,6 +34,20 @@ def test_thick_fog_brings_it_over_its_limit():
     fog = np.random.default_rng(0).integers(120, 123, (240, 320, 3), np.uint8)
     answer = Predictor(starter.model()).predict(fog)
     assert answer.variance > answer.variance_limit
+
+
+def test_one_that_was_stored_without_the_check_names_a_picture_that_is_upside_down(tmp_path):
+    model = load_model(starter.model())
+    ranges = {name: ends for name, ends in model.checks.ranges.items() if name != "upside down"}
+    earlier = replace(model.checks, upright=0 * model.checks.upright, ranges=ranges)
+    save_model(replace(model, checks=earlier), tmp_path / "earlier", {})
+    frames = [Track(80, 15).view(time)[::-1].copy() for time in range(0, 15, 2)]
+    new, stored = (
+        [Predictor(folder).predict(frame).checks["upside down"] for frame in frames]
+        for folder in (starter.model(), tmp_path / "earlier")
+    )
+    assert stored == pytest.approx(new)
+    assert max(stored) > 1
 
 
 @pytest.mark.parametrize("encoding", ["yuyv", "nv12", "bayer_rggb8", "jpeg"])
