@@ -69,10 +69,11 @@ def fit_checks(
 
     ``earlier`` checks know other roads, so none of the camera's gets a lower limit than it had.
     """
-    upright, focus = fit_upright(views[:: -(-len(views) // _MOST_ROWS)]), _usual_focus(views)
+    upright = fit_upright(views[:: -(-len(views) // _MOST_ROWS)])
+    focus, focus_error = _usual_focus(views)
     least = {**_any_camera(car.wheelbase), UPSIDE_DOWN: _UPSIDE_DOWN}
     if turn := _least_turn(car, is_measured=focus is not None):
-        least[TURNED] = (0.0, turn)
+        least[TURNED] = (0.0, max(turn, focus_error))
     focus = car.heading_column if focus is None else focus
     if earlier is not None:
         upright = (upright + earlier.upright) / 2
@@ -174,7 +175,10 @@ def fit_upright(views: Array) -> Array:
     return weights / max(float(np.median(shapes @ weights)), 1.0)
 
 
-def _usual_focus(views: Array) -> float | None:
+def _usual_focus(views: Array) -> tuple[float | None, float]:
+    """Return the focus, if the frames show one, and how far to either side it may really lie."""
     left, right = views[:, view_parts.FOCUS].T
-    centres = ((left + right) / 2)[right - left < _NARROW_FOCUS]
-    return float(np.median(centres)) if len(centres) else None
+    if not (narrow := right - left < _NARROW_FOCUS).any():
+        return None, 0.0
+    centre, error = np.median(np.array([right + left, right - left])[:, narrow] / 2, axis=1)
+    return float(centre), float(error)

@@ -60,6 +60,14 @@ def test_a_model_car_gets_no_check_that_its_swerving_would_fire(dull_road):
     assert "turned" not in checks_for_any_road(Geometry.of(small), np.ones(1), np.ones(1)).ranges
 
 
+def test_a_vague_focus_is_not_taken_for_turned_once_it_is_seen_more_clearly(dull_road):
+    wide = replace(CAR, focal_length=0.45)
+    assert fit(dull_road, wide).ranges["turned"][1] == pytest.approx(0.018 * 0.45)
+    dull_road[:, view_statistics.FOCUS] = 0.43, 0.52
+    checks = fit(dull_road, wide)
+    assert checks.focus + checks.ranges["turned"][1] == pytest.approx(0.52)
+
+
 def test_a_banked_bend_is_no_camera_fault(real_data):
     def views(folder, index):
         intake = FrameIntake(Preprocessing((0.42, 1, 0, 1), 136, 66, 4 / 3, heading=(0.51, 0.446)))
