@@ -58,8 +58,8 @@ def test_a_scene_that_is_novel_from_the_start_is_never_nominal():
 def test_silence_is_urgent_at_once(ticks):
     drive = Drive()
     drive.frames(5)
-    assert drive.wait(0.45).state == State.NOMINAL
-    drive.now += 0.1
+    assert drive.wait(0.499).state == State.NOMINAL
+    drive.now += 0.002
     decision = drive.wait(0) if ticks else drive.frames(1)
     assert decision[:2] == (State.URGENT, (Cause.STALE_INPUT,))
 
@@ -220,8 +220,9 @@ def test_a_model_without_skill_hands_over_at_any_speed(speed):
 def test_a_blind_network_hands_over_at_any_speed_above_a_standstill(speed, limit, variance):
     """Whatever its limit: that of an early model may lie above the blind variance."""
     blind = {"variance": variance, "variance_limit": limit, "limits": Limits(1.0, 1e6, 2.7)}
-    decision = Drive().frames(10, speed=speed, **blind)
+    decision = Drive().frames(7, speed=speed, **blind)  # the first begins the 0.3 s
     assert (decision.causes, "too little" in decision.description) == ((Cause.HIGH_VARIANCE,), True)
+    assert Drive().frames(7, **blind).requested  # with no speed at all
     assert not Drive().frames(10, speed=0.05, **blind).requested
     assert not Drive(variance_limit=2.0).frames(10, speed=speed, **blind).requested
 
