@@ -176,6 +176,9 @@ def _describe_model(folder: Path) -> None:
         f"variance limit: {model.variance_limit.describe(unit)}",
         f"limit at a known speed: a standard deviation of {model.variance_limit.lateral:.2f} m/s^2 "
         "sideways",
+        f"usual speed: {model.usual_speed:.3g} m/s"
+        if model.usual_speed
+        else "usual speed: unknown",
         f"{judged}: mean error {validation['mae']:.2f} {unit}, "
         f"and the 90% intervals hold {validation['coverage_90']:.1%} of the true angles",
         *(f"warning: {warning}" for warning in model.warnings()),

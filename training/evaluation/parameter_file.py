@@ -28,13 +28,16 @@ class VehicleParameters(NamedTuple):
 
 
 def read_parameters(path: Path) -> VehicleParameters:
-    """Those of a node named supervisor, in any namespace. Of several values, the last counts."""
+    """Read those of a node named supervisor, in any namespace. Of several values, the last counts.
+
+    A supervisor with no speed_topic gets the speed from the controller's or the monitor's.
+    """
     values: dict[str, Any] = {}
-    sections = [
-        (name, section)
+    nodes = [
+        (pattern.rstrip("/").rpartition("/")[2], section)
         for pattern, section in _sections(read_yaml(path), "")
-        if (name := pattern.rstrip("/").rpartition("/")[2]) in ("supervisor", "*", "**")
     ]
+    sections = [(name, section) for name, section in nodes if name in ("supervisor", "*", "**")]
     if not sections:
         raise IcnlmError(
             f"{path}: has no ros__parameters for a node named supervisor; give the params_file of "
@@ -50,19 +53,26 @@ def read_parameters(path: Path) -> VehicleParameters:
                     raise IcnlmError(
                         f"{place}: {quoted(name)} does not exist; did you mean {close}?"
                     )
-    topic = values.pop("speed_topic", "")
+    shared = (
+        node.value
+        for name, section in nodes
+        for key, node in section.value
+        if name in ("controller", "monitor") and key.value == "speed_topic"
+    )
+    topic = values.pop("speed_topic", "") or str(next(filter(None, shared), ""))
     return VehicleParameters(PolicySettings(**values), topic)
 
 
 def use_speed_topic(drives: Sequence[Drive], parameters: VehicleParameters | None) -> None:
     """Let each bag take its speed from the supervisor's topic, unless the user has named one."""
-    name = f"/{parameters.speed_topic.lstrip('/')}" if parameters and parameters.speed_topic else ""
+    name, colon, field = (parameters.speed_topic if parameters else "").partition(":")
+    name = name and f"/{name.lstrip('/')}"
     for bag in (
         each for each in drives if name and isinstance(each, Bag) and not each.settings.speed
     ):
         with suppress(IcnlmError):  # reading it names the damage
             for topic in [each for each in bag.storage.topics if each.endswith(name)][:1]:
-                bag.settings = replace(bag.settings, speed=topic)
+                bag.settings = replace(bag.settings, speed=topic + colon + field.removeprefix("-"))
 
 
 def _sections(node: yaml.Node | None, pattern: str) -> Iterator[tuple[str, yaml.MappingNode]]:

@@ -21,6 +21,15 @@ def test_the_supervisor_is_found_under_any_pattern(tmp_path, node, form):
     assert read_parameters(path) == (PolicySettings(trigger_time=1, latch=False), "odom")
 
 
+@pytest.mark.parametrize(("own", "topic"), [('""', "odom:twist.twist.linear.x"), ("own", "own")])
+def test_the_controllers_speed_topic_serves_a_supervisor_that_has_none(tmp_path, own, topic):
+    (path := tmp_path / "vehicle.yaml").write_text(
+        f"supervisor:\n  ros__parameters:\n    speed_topic: {own}\n"
+        "controller:\n  ros__parameters:\n    speed_topic: odom:twist.twist.linear.x\n"
+    )
+    assert read_parameters(path).speed_topic == topic
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
