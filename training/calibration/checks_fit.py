@@ -73,7 +73,11 @@ def fit_checks(
     focus, focus_error = _usual_focus(views)
     least = {**_any_camera(car.wheelbase), UPSIDE_DOWN: _UPSIDE_DOWN}
     if turn := _least_turn(car, is_measured=focus is not None):
-        least[TURNED] = (0.0, max(turn, focus_error))
+        if focus is not None and focus_error > turn:
+            # The frames cannot decide between their focus and the stated one, so allow for both.
+            shift = float(np.clip(car.heading_column - focus, -focus_error, focus_error)) / 2
+            focus, turn = focus + shift, turn + abs(shift)
+        least[TURNED] = (0.0, turn)
     focus = car.heading_column if focus is None else focus
     if earlier is not None:
         upright = (upright + earlier.upright) / 2

@@ -65,7 +65,10 @@ def test_a_vague_focus_is_not_taken_for_turned_once_it_is_seen_more_clearly(dull
     assert fit(dull_road, wide).ranges["turned"][1] == pytest.approx(0.018 * 0.45)
     dull_road[:, view_statistics.FOCUS] = 0.43, 0.52
     checks = fit(dull_road, wide)
-    assert checks.focus + checks.ranges["turned"][1] == pytest.approx(0.52)
+    limit = checks.ranges["turned"][1] - 0.018 * 0.45
+    assert (checks.focus - limit, checks.focus + limit) == pytest.approx((0.475, 0.5))
+    dull_road[:, view_statistics.FOCUS] = 0.45, 0.55  # as vague, but it bears out the stated one
+    assert fit(dull_road, wide).ranges["turned"][1] == pytest.approx(0.018 * 0.45)
 
 
 def test_a_banked_bend_is_no_camera_fault(real_data):
