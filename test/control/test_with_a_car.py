@@ -92,7 +92,7 @@ def test_a_car_that_follows_reaches_its_speed_and_drives_on_after_a_planners_sto
 
 @both_kinds
 @pytest.mark.parametrize("speed", [0.5, 2.0, 20.0])
-def test_a_car_that_is_held_needs_a_new_engage_within_half_a_second_of_standing(autoware, speed):
+def test_a_car_that_is_held_needs_a_new_engage_after_half_a_second_at_a_stand(autoware, speed):
     car = car_for(autoware, speed)
     car.drive(5 + 1.5 * speed)
     car.held = True
