@@ -7,7 +7,7 @@ from icnlm_ros.handover.speed import STANDSTILL
 # not leap off. The lead is what the car gains in _LAG, and enough to start a small motor.
 _SLIP, _LAG, _LEAST_LEAD = 1.15, 1.0, 0.5  # [1], [s], [m/s]
 _HARDEST_BRAKING = 10.0  # [m/s^2] a measured speed that falls faster is a sensor's fault
-_SPEED_GAIN, _BIAS_GAIN, _TRIM_GAIN = 1.0, 0.5, 1.0  # [1/s] they suit a lag of up to 0.5 s
+_GAIN = 1.0  # [1/s] of each loop, which suits a lag of up to 0.5 s
 _BIASES = (-3.0, 1.5)  # [m/s^2] for a slope of 30% down, or 15% up
 _TOLERATED, _LARGEST_EXCESS, _LARGEST_TRIM = 1.05, 0.2, 0.5  # shares of the speed
 
@@ -39,7 +39,7 @@ class Cruise:
                 acceleration = self._acceleration_for(goal, measured, seconds)
             elif STANDSTILL <= self.reference <= goal:
                 excess = min(measured / self.reference - _TOLERATED, _LARGEST_EXCESS)
-                self._trim = within(self._trim + _TRIM_GAIN * excess * seconds, 0, _LARGEST_TRIM)
+                self._trim = within(self._trim + _GAIN * excess * seconds, 0, _LARGEST_TRIM)
             self._measured = measured
         if goal < STANDSTILL:  # it also holds a car that stands
             acceleration = min(self._bias, 0.0) - settings.max_deceleration
@@ -47,8 +47,8 @@ class Cruise:
 
     def _acceleration_for(self, goal: float, measured: float, seconds: float) -> float:
         limits = -self._settings.max_deceleration, self._settings.max_acceleration
-        wanted = within(_SPEED_GAIN * (goal - measured), *limits)
+        wanted = within(_GAIN * (goal - measured), *limits)
         if measured >= STANDSTILL:  # a brake or a gate may hold a car that stands
             missed = wanted * seconds - (measured - self._measured)
-            self._bias = within(self._bias + _BIAS_GAIN * missed, *_BIASES)
+            self._bias = within(self._bias + _GAIN * missed, *_BIASES)
         return wanted + self._bias

@@ -113,8 +113,9 @@ class Car:
         return speeds
 
     def _push(self, is_commanded):
-        if self.held or not self.bench.commands:
-            self._asked = self._acceleration = 0.0
+        if self.held or not self.bench.commands:  # only the brakes take commands meanwhile
+            braking = self.bench.last.acceleration if self.bench.commands else 0.0
+            self._asked = self._acceleration = min(braking, 0.0)
             return -8.0
         command = self.bench.last
         if not self._follows_acceleration:
