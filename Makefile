@@ -37,7 +37,7 @@ docs:
 	$(RUN) python scripts/write_reference.py
 
 bases:
-	OMP_NUM_THREADS=1 $(RUN) python scripts/build_bases.py training/base/weights --seed $(SEED)
+	OMP_NUM_THREADS=1 $(RUN) python scripts/build_bases.py training/network/base/weights --seed $(SEED)
 
 bench:
 	$(RUN) benchmarks/run $(ONLY)

@@ -21,14 +21,14 @@ from verdict import check, finish, in_new_process, watch_memory
 from icnlm_ros import cli
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.settings import Settings
-from icnlm_ros.training.calibration.margin_fit import fit_margin
 from icnlm_ros.training.common.workers import count_cores
-from icnlm_ros.training.drives.rendered import render_drive
-from icnlm_ros.training.frames.account import Account
-from icnlm_ros.training.frames.cache import fill_cache
-from icnlm_ros.training.frames.loading import choose_drives, load_labelled
+from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.data.frames.cache import fill_cache
+from icnlm_ros.training.data.frames.loading import choose_drives, load_labelled
+from icnlm_ros.training.fitting.margin_fit import fit_margin
 from icnlm_ros.training.network.batches import Batches, RecordedFrames
 from icnlm_ros.training.recipes import RECIPES
+from icnlm_ros.training.simulator.sample_drive import render_drive
 from support.fixtures import LATEST_MODEL
 
 RECIPE, SETTINGS = replace(RECIPES["scratch"], epochs=1), Settings().updated(device="cpu")
@@ -108,10 +108,10 @@ def ours(folder):
     """Frames, seconds to fill the cache, for an epoch and for its bare steps, and peak memory."""
     import torch
 
+    from icnlm_ros.training.commands.train import make_trainer
     from icnlm_ros.training.network import objectives
     from icnlm_ros.training.network.cluster import join_cluster
     from icnlm_ros.training.network.pilotnet import PilotNet
-    from icnlm_ros.training.train import make_trainer
 
     memory = watch_memory()
     with tempfile.TemporaryDirectory() as scratch, join_cluster("cpu") as cluster:

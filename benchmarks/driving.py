@@ -22,8 +22,8 @@ from icnlm_ros import Predictor, Supervisor
 from icnlm_ros.control.controller import SPEED_SHARE
 from icnlm_ros.control.cruise import Cruise
 from icnlm_ros.control.limits import ControlSettings, steer
-from icnlm_ros.training.rendering.track import GEOMETRY, Track
-from icnlm_ros.training.rendering.vehicle import ROOM, Vehicle
+from icnlm_ros.training.simulator.rendered_road.track import GEOMETRY, Track
+from icnlm_ros.training.simulator.rendered_road.vehicle import ROOM, Vehicle
 from support import ros_environment
 from support.driving import engage, start_loop
 from support.ros_graph import PERIOD, Graph

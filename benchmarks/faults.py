@@ -15,9 +15,9 @@ from verdict import check, finish
 
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SourceSettings
-from icnlm_ros.training.drives.discovery import find_drives
+from icnlm_ros.training.data.drives.discovery import find_drives
+from icnlm_ros.training.data.replay.playback import shots
 from icnlm_ros.training.evaluation.faults import Drill, covered, usual_faults
-from icnlm_ros.training.replay.playback import shots
 
 HALVES = {"right": 0, "left": 40, "top": 80, "bottom": 120}  # with the cover's level
 

@@ -30,18 +30,18 @@ from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
-from icnlm_ros.training.calibrate import calibrate_model
-from icnlm_ros.training.calibration.frozen import SeenFrames
+from icnlm_ros.training.commands.calibrate import calibrate_model
+from icnlm_ros.training.common.settings_file import read_config
 from icnlm_ros.training.common.workers import count_cores
-from icnlm_ros.training.drives.discovery import find_drives
-from icnlm_ros.training.drives.video.file import is_video_name
+from icnlm_ros.training.data.drives.discovery import find_drives
+from icnlm_ros.training.data.drives.video.file import is_video_name
+from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.data.frames.cache import default_cache
+from icnlm_ros.training.data.frames.filters import USUAL_MAX_ANGLE
+from icnlm_ros.training.data.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.evaluation.evaluate import evaluate
 from icnlm_ros.training.evaluation.report import write_report, write_unlabelled_report
-from icnlm_ros.training.frames.account import Account
-from icnlm_ros.training.frames.cache import default_cache
-from icnlm_ros.training.frames.filters import USUAL_MAX_ANGLE
-from icnlm_ros.training.frames.loading import choose_drives, load_labelled
-from icnlm_ros.training.settings_file import read_config
+from icnlm_ros.training.fitting.network_outputs import SeenFrames
 
 KINDS = ("starter", "calibrated", "trained")
 MINUTE = 60.0  # [s]
@@ -123,7 +123,7 @@ class Vehicle:
         return model, SeenFrames.of(model.network, data, np.arange(len(data)))
 
     def _make_starter(self, path):
-        from icnlm_ros.training.starter import make_starter  # torch is slow to import
+        from icnlm_ros.training.commands.starter import make_starter  # torch is slow to import
 
         drive = find_drives(self._tests, self._settings.source)[0]
         frame = next(each for _, each in drive.frames() if not isinstance(each, IcnlmError))
@@ -140,7 +140,7 @@ class Vehicle:
         calibrate_model(self._out / "starter", paths, path, settings, default_cache())
 
     def _make_trained(self, path):
-        from icnlm_ros.training.train import train_model
+        from icnlm_ros.training.commands.train import train_model
 
         train_model([self._folder / "train"], path, self._settings, default_cache())
 

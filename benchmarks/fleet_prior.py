@@ -15,9 +15,9 @@ from fleet import Vehicle, code_state, print_row
 from scipy.optimize import minimize
 
 from icnlm_ros.model.regression_head import LEVEL, SCALE, Gaussian
-from icnlm_ros.training.calibration.evidence import HeldOut
-from icnlm_ros.training.calibration.head_fit import filtered
-from icnlm_ros.training.posterior.regression import Likelihood, find_mode
+from icnlm_ros.training.fitting.evidence import HeldOut
+from icnlm_ros.training.fitting.head_fit import filtered
+from icnlm_ros.training.fitting.posterior.regression import Likelihood, find_mode
 
 SHARED = SCALE.stop - SCALE.start
 PULL = 0.01  # of the slopes' logs toward -1, since a slope near zero has no best log

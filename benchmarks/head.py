@@ -6,9 +6,9 @@ import numpy as np
 from verdict import check, finish, in_new_process
 
 from icnlm_ros.settings import FitSettings
-from icnlm_ros.training.calibration.head_priors import FLEET
-from icnlm_ros.training.posterior.inference import mixing_statistics
-from icnlm_ros.training.posterior.regression import fit_regression
+from icnlm_ros.training.fitting.head_priors import FLEET
+from icnlm_ros.training.fitting.posterior.inference import mixing_statistics
+from icnlm_ros.training.fitting.posterior.regression import fit_regression
 from support.head_problem import KNOWN, SCATTER, problem
 from support.numpyro_head import numpyro_draws
 

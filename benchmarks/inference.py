@@ -14,8 +14,8 @@ import numpy as np
 from verdict import check, finish, in_new_process, megabytes
 
 from icnlm_ros.settings import FitSettings
-from icnlm_ros.training.posterior.fit import fit_posterior
-from icnlm_ros.training.posterior.inference import mixing_statistics
+from icnlm_ros.training.fitting.posterior.fit import fit_posterior
+from icnlm_ros.training.fitting.posterior.inference import mixing_statistics
 
 CLEANED, RAW = 43_736, 355_543  # the paper's two training sets
 

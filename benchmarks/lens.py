@@ -25,13 +25,13 @@ from icnlm_ros.camera.lens import Lens
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings, SimulationSettings, SourceSettings
-from icnlm_ros.training.drives.bags.writer import BagWriter
-from icnlm_ros.training.drives.discovery import find_drives
-from icnlm_ros.training.frames.account import Account
-from icnlm_ros.training.rendering.track import GEOMETRY, Track, record_track
-from icnlm_ros.training.replay.playback import shots
-from icnlm_ros.training.simulation import loop
-from icnlm_ros.training.survey.car import survey_car
+from icnlm_ros.training.data.drives.bags.writer import BagWriter
+from icnlm_ros.training.data.drives.discovery import find_drives
+from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.data.replay.playback import shots
+from icnlm_ros.training.data.survey.car import survey_car
+from icnlm_ros.training.simulator import loop
+from icnlm_ros.training.simulator.rendered_road.track import GEOMETRY, Track, record_track
 
 CAR = ("--wheelbase", 2.85, "--camera-height", 1.4, "--steering-ratio", 14.8)
 PLAIN = Lens.plain(2.75, 4 / 3)

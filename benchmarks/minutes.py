@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 
 from icnlm_ros import cli
 from icnlm_ros.settings import SourceSettings
-from icnlm_ros.training.drives.discovery import find_drives
-from icnlm_ros.training.drives.segment_writer import RATE
+from icnlm_ros.training.data.drives.discovery import find_drives
+from icnlm_ros.training.data.drives.segment_writer import RATE
 
 MINUTES = (0, 1, 3, None)  # None is all
 RECIPES = {"default": "from the base (default)", "scratch": "from nothing (--recipe scratch)"}

@@ -14,9 +14,9 @@ from icnlm_ros import FrameStatus, Predictor, SteeringDensity
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.monitor.verdict import LEVEL, Comparison, Finding, Monitor, MonitorSettings
 from icnlm_ros.settings import Settings
-from icnlm_ros.training.frames.account import Account
-from icnlm_ros.training.frames.loading import choose_drives
-from icnlm_ros.training.replay.playback import shots
+from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.data.frames.loading import choose_drives
+from icnlm_ros.training.data.replay.playback import shots
 
 CASES = {  # mirrored, the sensor's offset in wheel degrees, and what should be found
     "clean": (False, 0, None),

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from icnlm_ros.training.rendering.track import Track
+from icnlm_ros.training.simulator.rendered_road.track import Track
 
 COUNT = 40  # a loop of 32 or fewer is a still picture
 ENDLESS = 10**9  # as frozen_repeats, so that the loop's repeats are counted but never refused

@@ -18,8 +18,8 @@ from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import FrameIntake
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SourceSettings
-from icnlm_ros.training.drives.discovery import find_drives
-from icnlm_ros.training.replay.playback import shots
+from icnlm_ros.training.data.drives.discovery import find_drives
+from icnlm_ros.training.data.replay.playback import shots
 
 BEND = 15  # [deg]
 BRIEF, LONG, EVERY = 4, 60, 5  # frames at 20 Hz: 0.2 s, 3 s, and between two trials

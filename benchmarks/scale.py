@@ -22,12 +22,12 @@ from verdict import check, finish, in_new_process, watch_memory
 
 from icnlm_ros import cli
 from icnlm_ros.settings import Settings
-from icnlm_ros.training.drives import comma2k19
-from icnlm_ros.training.drives.rendered import render_drive
-from icnlm_ros.training.drives.segment_writer import write_array
-from icnlm_ros.training.frames import loading
-from icnlm_ros.training.frames.account import Account
-from icnlm_ros.training.frames.cache import fill_cache
+from icnlm_ros.training.data.drives import comma2k19
+from icnlm_ros.training.data.drives.segment_writer import write_array
+from icnlm_ros.training.data.frames import loading
+from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.data.frames.cache import fill_cache
+from icnlm_ros.training.simulator.sample_drive import render_drive
 from support.fixtures import MODEL
 
 SEGMENTS, FRAMES, ROUTE_LENGTHS = 2019, 1189, (3, 8, 11, 16, 22)
@@ -95,7 +95,7 @@ def discover(scratch):
 
 
 def train(scratch):
-    from icnlm_ros.training import train as training
+    from icnlm_ros.training.commands import train as training
     from icnlm_ros.training.network.pilotnet import PilotNet
 
     def untrained(trainer, *_):
@@ -115,7 +115,7 @@ def calibrate(scratch):
 
 def evaluate(scratch):
     from icnlm_ros.training.evaluation import evaluate as evaluation
-    from icnlm_ros.training.scoring.scores import ScoreSheet
+    from icnlm_ros.training.fitting.scoring.scores import ScoreSheet
 
     real_follow, first = evaluation.follow, []
 

@@ -13,11 +13,11 @@ from verdict import check, run_part
 
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SimulationSettings
-from icnlm_ros.training.drives.segment_writer import RATE
-from icnlm_ros.training.rendering.faults import KINDS, Fault
-from icnlm_ros.training.rendering.track import GEOMETRY, Track, record_track
-from icnlm_ros.training.simulation import loop
-from icnlm_ros.training.simulation.tally import Tally, summarize
+from icnlm_ros.training.data.drives.segment_writer import RATE
+from icnlm_ros.training.simulator import loop
+from icnlm_ros.training.simulator.rendered_road.faults import KINDS, Fault
+from icnlm_ros.training.simulator.rendered_road.track import GEOMETRY, Track, record_track
+from icnlm_ros.training.simulator.tally import Tally, summarize
 
 TRAINING_SEEDS = range(200, 260)  # every other seed is a road that the model has not seen
 ONSET = 3.0  # [s] of a fault

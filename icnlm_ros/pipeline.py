@@ -141,7 +141,7 @@ class Pipeline:
             return self.refuse(FrameStatus.INFERENCE_FAILED, "the network's output is not finite")
         model, unit = self.model, self._unit
         read = self._interpret(
-            sample.view[None], outputs, None if stamp is None else np.array([stamp])
+            sample.image_stats[None], outputs, None if stamp is None else np.array([stamp])
         )
         location, scale = read.location.item(), read.scale.item()
         grid = distribution.tabulate(model.margin, location, scale)

@@ -10,8 +10,8 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
-from icnlm_ros.nodes.launching import environment_for, flag, rviz_options
-from icnlm_ros.nodes.overrides import write_overrides
+from icnlm_ros.nodes.process.launching import environment_for, flag, rviz_options
+from icnlm_ros.nodes.process.overrides import write_overrides
 
 CONFIG = Path(get_package_share_directory("icnlm_ros")) / "config"
 

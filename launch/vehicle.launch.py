@@ -9,8 +9,8 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
-from icnlm_ros.nodes.launching import FLAGS, environment_for, flag, rviz_options
-from icnlm_ros.nodes.overrides import write_overrides
+from icnlm_ros.nodes.process.launching import FLAGS, environment_for, flag, rviz_options
+from icnlm_ros.nodes.process.overrides import write_overrides
 
 CONFIG = Path(get_package_share_directory("icnlm_ros")) / "config"
 STOP_TIME = 30.0  # [s] that the controller gets at shutdown to stop the car, in place of 5

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from icnlm_ros.training.base.store import build_shipped
+from icnlm_ros.training.network.base.store import build_shipped
 from icnlm_ros.training.network.cluster import join_cluster
 
 if __name__ == "__main__":

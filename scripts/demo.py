@@ -11,8 +11,8 @@ from pathlib import Path
 from drive import drive
 from replay import icnlm, play
 
-from icnlm_ros.training.rendering.faults import Fault
-from icnlm_ros.training.rendering.track import SETTINGS_FILE, Track, record_track
+from icnlm_ros.training.simulator.rendered_road.faults import Fault
+from icnlm_ros.training.simulator.rendered_road.track import SETTINGS_FILE, Track, record_track
 
 TRAINING_ROADS, ROAD_SECONDS, EPOCHS = 6, 15, 4
 FOG = Fault("fog", onset=10, growth=12)

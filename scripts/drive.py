@@ -24,9 +24,9 @@ from icnlm_ros.common.units import stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.msg import HandoverRequest
-from icnlm_ros.nodes.launching import environment_for
+from icnlm_ros.nodes.process.launching import environment_for
 from icnlm_ros.training.evaluation.video import OverlayVideo, open_video
-from icnlm_ros.training.rendering.vehicle import ROOM
+from icnlm_ros.training.simulator.rendered_road.vehicle import ROOM
 
 START_TIMEOUT, REPORT_PERIOD, RETRY = 30.0, 2.0, 1.0  # [s]
 

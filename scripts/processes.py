@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_prefix
 
-from icnlm_ros.nodes.launching import environment_for
+from icnlm_ros.nodes.process.launching import environment_for
 
 CONFIG = Path(__file__).parent.parent / "config"
 EXECUTABLES = Path(get_package_prefix("icnlm_ros"), "lib", "icnlm_ros")

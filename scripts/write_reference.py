@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from icnlm_ros.cli.arguments import make_parser
-from icnlm_ros.nodes.parameters import Parameter
+from icnlm_ros.nodes.process.parameters import Parameter
 from icnlm_ros.settings import SETTINGS
 
 ROOT = Path(__file__).parent.parent

@@ -27,7 +27,7 @@ OFFLINE = ("torch", "av", "rosbags", "matplotlib", "arviz_stats", "tqdm", "jinja
 RULES = {
     ROS: ("icnlm_ros/nodes/",),
     OFFLINE: ("training/",),
-    ("torch",): ("training/network/", "training/base/", "training/study/"),
+    ("torch",): ("training/network/", "training/evaluation/rivals/"),
     ("icnlm_ros.training",): (
         "training/",
         "icnlm_ros/cli/commands.py",
@@ -49,18 +49,15 @@ LAYERS = {
     "nodes": ("common", "camera", "model", "backends", "handover", "monitor", "control"),
     "cli": ("common", "camera", "model", "backends"),
 }
-# From the bottom up. A folder or file of training/ may use only those of the layers before it.
+# From the bottom up. A folder or file of training/ may use only those before it.
 TRAINING_LAYERS = (
     "common",
-    "drives posterior",
-    "frames settings_file",
-    "roads scoring",
+    "data",
     "recipes",
-    "calibration network survey",
-    "adoption base evaluation label_check replay",
-    "learning simulation",
-    "adopt calibrate refit rendering starter train",
-    "study",
+    "fitting",
+    "network",
+    "evaluation",
+    "simulator",
     "commands",
 )
 MOST_TOP_LEVEL_FILES = 10
@@ -130,13 +127,13 @@ def test_the_policy_and_the_head_know_no_clock_and_no_files(name):
     "folder", sorted(p.parent.name for p in ROOT.glob("icnlm_ros/*/__init__.py"))
 )
 def test_the_vehicles_folders_import_one_way(folder):
-    names = (name for path in (ROOT / "icnlm_ros" / folder).glob("*.py") for name in imports(path))
+    names = (name for path in (ROOT / "icnlm_ros" / folder).rglob("*.py") for name in imports(path))
     used = {name.split(".")[1] for name in names if name.startswith("icnlm_ros.")}
     assert used & LAYERS.keys() <= {folder, *LAYERS[folder]}
 
 
 def test_the_offline_code_imports_one_way():
-    height = {unit: n for n, layer in enumerate(TRAINING_LAYERS) for unit in layer.split()}
+    height = {layer: n for n, layer in enumerate(TRAINING_LAYERS)}
     for path in set((ROOT / "training").rglob("*.py")) - {ROOT / "training/__init__.py"}:
         own = path.relative_to(ROOT / "training").parts[0].removesuffix(".py")
         names = (name for name in imports(path) if name.startswith("icnlm_ros.training."))
@@ -154,11 +151,21 @@ def test_a_top_level_is_short_and_each_folder_states_its_job(package):
 def test_the_road_that_tests_the_closed_loop_shares_no_code_with_those_of_training():
     def used_by(*folders):
         paths = (path for name in folders for path in (ROOT / "training" / name).glob("*.py"))
-        return {".".join(name.split(".")[2:4]) for path in paths for name in imports(path)}
+        return {
+            name.removeprefix("icnlm_ros.training.") for path in paths for name in imports(path)
+        }
 
-    learning, testing = used_by("roads", "base"), used_by("rendering")
-    assert not {name for name in learning if name.startswith(("rendering.", "drives.rendered"))}
-    assert not {name for name in testing if name.startswith(("roads.", "base."))}
+    learning = used_by("data/synthetic", "network/base")
+    testing = used_by("simulator/rendered_road")
+    assert learning
+    assert testing
+    assert not {name for name in learning if name.startswith("simulator.")}
+    assert not {name for name in testing if name.startswith(("data.synthetic.", "network.base."))}
+
+
+def test_the_top_of_the_nodes_folder_holds_only_nodes():
+    for path in set(ROOT.glob("icnlm_ros/nodes/*.py")) - {ROOT / "icnlm_ros/nodes/__init__.py"}:
+        assert "def main(" in path.read_text(), path
 
 
 def test_the_vehicles_side_never_imports_torch():

@@ -191,7 +191,7 @@ def test_python_api():
 
 
 def test_the_helpers_that_copied_planners_and_launch_files_import():
-    runner = pytest.importorskip("icnlm_ros.nodes.runner")
+    runner = pytest.importorskip("icnlm_ros.nodes.process.runner")
     assert list(inspect.signature(runner.run_node).parameters) == ["create", "keep_running"]
     assert profile_environment.__module__ == "icnlm_ros.transport"
     assert list(inspect.signature(profile_environment).parameters) == ["config", "environment"]

@@ -25,7 +25,7 @@ WAYS_IN = {
     "command": "from icnlm_ros.cli import main; assert main(['predict', *sys.argv[1:]]) == 0",
     "API": "from icnlm_ros import Predictor; Predictor(sys.argv[1]).predict(sys.argv[2])",
     "node": "import icnlm_ros.nodes.perception, onnxruntime",
-    "adoption": "import icnlm_ros.training.adopt, onnxruntime",
+    "adoption": "import icnlm_ros.training.commands.adopt, onnxruntime",
 }
 
 

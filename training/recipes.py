@@ -1,6 +1,5 @@
 """The ways to make a model. docs/method.md gives the reasons for the default's choices."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 
@@ -12,9 +11,10 @@ from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.provenance import DataRecord, Provenance
 from icnlm_ros.settings import CarSettings, FilterSettings, Settings, TrainSettings
-from icnlm_ros.training.drives.drive import Drive
-from icnlm_ros.training.frames.filters import USUAL_MAX_ANGLE
-from icnlm_ros.training.roads.views import ABOVE_HORIZON, HEIGHT, WIDTH, View, choose_view
+from icnlm_ros.training.data.drives.drive import Drive
+from icnlm_ros.training.data.frames.filters import USUAL_MAX_ANGLE
+from icnlm_ros.training.data.survey.car import choose_car
+from icnlm_ros.training.data.synthetic.views import ABOVE_HORIZON, HEIGHT, WIDTH, View, choose_view
 
 INTERCEPT = 16.0  # large beside the learned features, so that the ridge prior can lean on it too
 _NET = np.stack(np.meshgrid(*2 * [np.linspace(0, 1, 5)]), axis=-1)  # places all over an input
@@ -162,14 +162,6 @@ RECIPES = {
         recalibrate=False,
     ),
 }
-
-
-def choose_car(settings: Settings, drives: Sequence[Drive]) -> CarSettings:
-    """The user's settings, and where they set none, those of the car with the most drives."""
-    if not drives:
-        return settings.car
-    ((commonest, _),) = Counter(drive.car for drive in drives).most_common(1)
-    return settings.car.filled_from(commonest)
 
 
 def choose_recipe(

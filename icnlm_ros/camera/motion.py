@@ -11,10 +11,12 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from icnlm_ros.camera.frame import Frame
-from icnlm_ros.camera.view_statistics import VIEW_SIZE
+from icnlm_ros.camera.image_statistics import THUMBNAIL_SIZE
 from icnlm_ros.common.units import Array
 
-WIDTH, HEIGHT = (2 * size for size in VIEW_SIZE)  # of its frames; lengths below are their pixels
+WIDTH, HEIGHT = (
+    2 * size for size in THUMBNAIL_SIZE
+)  # of its frames; lengths below are their pixels
 PERIOD = 0.2  # [s] from one pair of frames to the next
 SPAN, LONGEST_SPAN = 0.05, 0.12  # [s] between a pair's frames
 

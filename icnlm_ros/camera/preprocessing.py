@@ -11,11 +11,11 @@ from icnlm_ros.camera import motion
 from icnlm_ros.camera.foveation import magnification
 from icnlm_ros.camera.frame import Frame, Warp, pixel_places
 from icnlm_ros.camera.frozen import RepeatCounter, StillnessWatcher
+from icnlm_ros.camera.image_statistics import describe_image
 from icnlm_ros.camera.lens import Lens, same_shape
 from icnlm_ros.camera.mount import Mount, MountWatcher
 from icnlm_ros.camera.region import centred
 from icnlm_ros.camera.shortcut import Deferred, Planes, Source, settle
-from icnlm_ros.camera.view_statistics import describe_view
 from icnlm_ros.common.sequence import LONGEST_GAP
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.prediction import BadFrameError, FrameStatus
@@ -100,7 +100,7 @@ class Sample(NamedTuple):
     """All that is kept of a frame."""
 
     image: Array  # the network's input, 8-bit RGB
-    view: Array  # statistics of the whole frame, for the checks
+    image_stats: Array  # statistics of the whole frame, for the checks
     still_time: float = 0.0  # [s] since the picture last showed something new
     repeated: bool = False  # it has no stamp, and would be frozen if it had one
 
@@ -168,7 +168,7 @@ class FrameIntake:
             still_time = self._stillness.update(stamp, small)
             if self._mount is not None:
                 mount = self._mount.update(stamp, lambda: whole)
-        return Sample(image, describe_view(small, mount), still_time, repeated)
+        return Sample(image, describe_image(small, mount), still_time, repeated)
 
     def pass_over(self, frame: Source, stamp: int) -> None:
         """For a frame that gets no sample. The mount is watched as if it did."""

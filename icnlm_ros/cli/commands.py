@@ -89,9 +89,9 @@ def _run(arguments: Namespace) -> int | None:
     else:
         extra = "training" if arguments.command in ("train", "compare") else "offline"
         with needs_extra(extra, f"icnlm {arguments.command}"), reserved_outputs(arguments):
-            from icnlm_ros.training import commands
+            from icnlm_ros.training.commands import handlers
 
-            code: int | None = getattr(commands, arguments.command.replace("-", "_"))(arguments)
+            code: int | None = getattr(handlers, arguments.command.replace("-", "_"))(arguments)
             return code
     return None
 

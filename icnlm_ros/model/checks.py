@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from icnlm_ros.camera import view_statistics as view_parts
+from icnlm_ros.camera import image_statistics
 from icnlm_ros.camera.geometry import Geometry, is_model_car
 from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
@@ -21,34 +21,42 @@ _PATTERN_SCALE = 1 / 6
 _PATTERN_LIMIT, _MODEL_CAR_PATTERN_LIMIT = 1.2, 1.4
 
 
-def add_turn(offset: Array, view: Array, focus: float, reach: float, rough: float) -> Array:
+def add_turn(offset: Array, image_stats: Array, focus: float, reach: float, rough: float) -> Array:
     """A camera that has turned left moves the focus to the right, and the car too.
 
     Either sign alone is weak at first, and their errors are independent. ``reach`` turns a share of
     the width into metres, and a focus that is only known to within ``rough`` counts half.
     """
-    left, right = view[..., view_parts.FOCUS].T
+    left, right = image_stats[..., image_statistics.FOCUS].T
     return offset - reach * ((left + right) / 2 - focus) / (1 + np.square((right - left) / rough))
 
 
 def measure(
-    view: Array, upright: Array, focus: float, distance: Array, log_error: Array, offset: Array
+    image_stats: Array,
+    upright: Array,
+    focus: float,
+    distance: Array,
+    log_error: Array,
+    offset: Array,
 ) -> dict[str, Array]:
     """Each check's value, which grows with its fault. The arrays have one row a frame.
 
     Unfamiliar scenery counts together with the error that the network expects, so that it asks
     for a handover only where it is likely to do harm.
     """
-    sharpness, (left, right) = view[..., view_parts.SHARPNESS], view[..., view_parts.FOCUS].T
+    sharpness, (left, right) = (
+        image_stats[..., image_statistics.SHARPNESS],
+        image_stats[..., image_statistics.FOCUS].T,
+    )
     return {
         "blurred": -sharpness,
         "noisy": sharpness,
-        "streaked": -_mean(view[..., view_parts.EDGE_DIRECTIONS]),
-        TILTED: _mean(view[..., view_parts.GROUND_DIRECTIONS]),
-        "covered": -view[..., view_parts.HALVES].min(axis=-1),
-        UPSIDE_DOWN: -view[..., view_parts.SHAPES] @ upright,
+        "streaked": -_mean(image_stats[..., image_statistics.EDGE_DIRECTIONS]),
+        TILTED: _mean(image_stats[..., image_statistics.GROUND_DIRECTIONS]),
+        "covered": -image_stats[..., image_statistics.HALVES].min(axis=-1),
+        UPSIDE_DOWN: -image_stats[..., image_statistics.SHAPES] @ upright,
         TURNED: np.maximum(np.maximum(left - focus, focus - right), 0.0),
-        ROLLED: view[..., view_parts.ROLL],
+        ROLLED: image_stats[..., image_statistics.ROLL],
         OFF_CENTRE: np.abs(offset),
         UNFAMILIAR_SCENE: np.log(distance) + log_error,
     }
@@ -73,8 +81,8 @@ class Checks:
     rough_focus: float = ROUGH_FOCUS  # for add_turn
 
     def __post_init__(self) -> None:
-        views, ones = np.zeros((1, view_parts.LENGTH)), np.ones(1)
-        names = measure(views, self.upright, self.focus, ones, ones, ones).keys()
+        image_stats, ones = np.zeros((1, image_statistics.LENGTH)), np.ones(1)
+        names = measure(image_stats, self.upright, self.focus, ones, ones, ones).keys()
         if not {UNFAMILIAR_SCENE} <= self.ranges.keys() <= names:
             raise ValueError(f"the checks are not among {', '.join(names)}")
         if not all(
@@ -82,10 +90,12 @@ class Checks:
         ):
             raise ValueError("a check's limit is not above its usual value")
 
-    def __call__(self, view: Array, distance: Array, log_error: Array, offset: Array) -> Array:
+    def __call__(
+        self, image_stats: Array, distance: Array, log_error: Array, offset: Array
+    ) -> Array:
         """The scores (frames, checks): 0 up to the usual value, and 1 at the limit."""
-        offset = add_turn(offset, view, self.focus, self.reach, self.rough_focus)
-        values = measure(view, self.upright, self.focus, distance, log_error, offset)
+        offset = add_turn(offset, image_stats, self.focus, self.reach, self.rough_focus)
+        values = measure(image_stats, self.upright, self.focus, distance, log_error, offset)
         usual, limit = self._ends
         scores = (np.array([values[name] for name in self.ranges]).T - usual) / (limit - usual)
         if self.ground is not None:
@@ -102,8 +112,8 @@ class Checks:
         """
         if UPSIDE_DOWN in self.ranges or geometry is None:
             return self
-        road = view_parts.road_shapes(geometry.straight_ahead, geometry.horizon)
-        flipped = view_parts.flipped_shapes(road[None], vertically=True)[0]
+        road = image_statistics.road_shapes(geometry.straight_ahead, geometry.horizon)
+        flipped = image_statistics.flipped_shapes(road[None], vertically=True)[0]
         limit = _MODEL_CAR_PATTERN_LIMIT if is_model_car(geometry.wheelbase) else _PATTERN_LIMIT
         ranges = {**self.ranges, UPSIDE_DOWN: (0.0, limit)}
         return replace(self, upright=_PATTERN_SCALE * (road - flipped), ranges=ranges)

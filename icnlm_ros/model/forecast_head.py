@@ -13,7 +13,7 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.regression_head import (
     GAIN,
-    OF_VIEW,
+    OF_IMAGE,
     SLOPES,
     Covariates,
     Gaussian,
@@ -62,7 +62,7 @@ class ForecastHead:
         unused, (least, usual) = np.ones(frames * distances), self.variations
         rows = head.observe(margin, present.ahead.reshape(-1, sides), unused, unused)[0]
         rows = rows.reshape(frames, distances, -1)
-        rows[..., OF_VIEW] = present.rows[:, None, OF_VIEW]
+        rows[..., OF_IMAGE] = present.rows[:, None, OF_IMAGE]
         rows[..., VARIATION] = np.log((rows[..., GAIN].std(axis=1, keepdims=True) + least) / usual)
         return Covariates(rows, present.correlation[:, None])
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icnlm_ros.camera import view_statistics as view_parts
+from icnlm_ros.camera import image_statistics
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.earlier_formats import EarlierHead
 from icnlm_ros.model.folder import OFFSET_OUTPUT
@@ -35,23 +35,23 @@ class Interpreter:
         self._read = _reader(model)
 
     def __call__(
-        self, views: Array, outputs: Mapping[str, Array], stamps: Array | None
+        self, image_stats: Array, outputs: Mapping[str, Array], stamps: Array | None
     ) -> Readings:
         """Frames without stamps are single images, and leave the past as it is."""
         model, log_errors = self._model, outputs["log_error"]
         log_error = log_errors.sum(axis=1) / log_errors.shape[1]
-        distances = model.scene_distance(views[:, view_parts.SCENE], outputs["scene"])
+        distances = model.scene_distance(image_stats[:, image_statistics.SCENE], outputs["scene"])
         if model.checks is None:
-            distance, scores = distances[:, -1], np.zeros((len(views), 0))
+            distance, scores = distances[:, -1], np.zeros((len(image_stats), 0))
             novelty = distances.max(axis=1) / model.distance_limit
         else:
             distance = network_distance(distances)
-            offset = outputs.get(OFFSET_OUTPUT, np.zeros((len(views), 1)))[:, 0]
-            scores = model.checks(views, distance, log_error, offset)
+            offset = outputs.get(OFFSET_OUTPUT, np.zeros((len(image_stats), 1)))[:, 0]
+            scores = model.checks(image_stats, distance, log_error, offset)
             novelty = scores.max(axis=1)
         features = outputs["features"]
         ahead = answers_ahead(features, model.forecast.directions) if model.forecast else None
-        frames = Frames(features, log_error, distance, views, ahead)
+        frames = Frames(features, log_error, distance, image_stats, ahead)
         if not isinstance(self._read, Reader):
             return Readings(*self._read(frames, stamps), novelty, scores, None)
         covariates = self._read.covariates(frames, stamps)
@@ -61,10 +61,12 @@ class Interpreter:
 
     def of_network_alone(self, outputs: Mapping[str, Array]) -> Readings:
         """With blank view statistics. The novelty is the network's part of it, before any limit."""
-        views = np.zeros((len(outputs["scene"]), view_parts.LENGTH), np.float32)
-        distances = self._model.scene_distance(views[:, view_parts.SCENE], outputs["scene"])
+        image_stats = np.zeros((len(outputs["scene"]), image_statistics.LENGTH), np.float32)
+        distances = self._model.scene_distance(
+            image_stats[:, image_statistics.SCENE], outputs["scene"]
+        )
         novelty = network_distance(distances) * np.exp(outputs["log_error"].mean(axis=1))
-        return self(views, outputs, None)._replace(novelty=novelty)
+        return self(image_stats, outputs, None)._replace(novelty=novelty)
 
 
 def _reader(model: Model) -> Callable[[Frames, Array | None], tuple[Array, Array]]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from icnlm_ros.camera import view_statistics
+from icnlm_ros.camera import image_statistics
 from icnlm_ros.common.units import Array
 
 Ramp = tuple[float, float]  # from where something begins to count, to where it counts in full
@@ -47,17 +47,19 @@ class FilterConstants:
             patience=(factor * early, factor * late),
         )
 
-    def blankness(self, view: Array) -> float:
+    def blankness(self, image_stats: Array) -> float:
         """0 for a picture with detail and sharpness, and 1 for one that wholly lacks either."""
         return max(
-            _ramp(float(view[view_statistics.HALVES].max()), self.blind_details),
-            _ramp(float(view[view_statistics.SHARPNESS]), self.blind_sharpnesses),
+            _ramp(float(image_stats[image_statistics.HALVES].max()), self.blind_details),
+            _ramp(float(image_stats[image_statistics.SHARPNESS]), self.blind_sharpnesses),
         )
 
-    def clarity(self, view: Array, log_error: float, z: float) -> float:
+    def clarity(self, image_stats: Array, log_error: float, z: float) -> float:
         """A frame's own clarity. In a sharp bend, a large error is still better than a guess."""
         harder = 0.5 * math.log1p((z / self.blind_error) ** 2)
-        return 1 - max(_ramp(log_error - harder, self.blind_log_errors), self.blankness(view))
+        return 1 - max(
+            _ramp(log_error - harder, self.blind_log_errors), self.blankness(image_stats)
+        )
 
 
 class KalmanFilter:
@@ -88,23 +90,25 @@ class KalmanFilter:
 class OutlierGate:
     """Lowers the clarity of a frame that changes far more than is usual, as at a wiper's blade."""
 
-    def __init__(self, constants: FilterConstants, view: Array) -> None:
+    def __init__(self, constants: FilterConstants, image_stats: Array) -> None:
         self._constants = constants
         self._age = 0.0  # of the picture that frames are compared with
         self._surprised = 0.0  # grows while frames surprise, and drains while they do not
-        self._weights = np.ones(view_statistics.SCENE.stop)
-        self._weights[view_statistics.SHARPNESS] = constants.sharpness_weight
-        self._picture = view[view_statistics.SCENE] * self._weights
+        self._weights = np.ones(image_statistics.SCENE.stop)
+        self._weights[image_statistics.SHARPNESS] = constants.sharpness_weight
+        self._picture = image_stats[image_statistics.SCENE] * self._weights
         times = np.full(2, constants.scale_time)
         self._usual = KalmanFilter(times, constants.change_time, np.zeros(2), 0.0)
 
-    def update(self, step: float, view: Array, jump: float, rise: float, clarity: float) -> float:
+    def update(
+        self, step: float, image_stats: Array, jump: float, rise: float, clarity: float
+    ) -> float:
         """The clarity that is left to a frame, whose z has jumped and whose log error has risen.
 
         The picture's change is divided by the root of its time, so that it suits any frame rate.
         """
         constants, waited = self._constants, self._age + step
-        difference = view[view_statistics.SCENE] * self._weights - self._picture
+        difference = image_stats[image_statistics.SCENE] * self._weights - self._picture
         speed = math.sqrt(float(difference @ difference) / (waited + constants.location_time / 2))
         change = math.log(max(speed, constants.least_change))
         doubt = 0.0

@@ -29,10 +29,10 @@ class SceneDistance:
         if self.whitening.shape != 2 * self.centre.shape:
             raise ValueError("the scene's centre and whitening do not match")
 
-    def __call__(self, view: Array, scene: Array) -> Array:
+    def __call__(self, image_stats: Array, scene: Array) -> Array:
         """|(x - centre) whitening| within each group, for x = (view, scene)."""
         centre, whitening = self._single_precision
-        white = (np.concatenate([view, scene], axis=-1) - centre) @ whitening
+        white = (np.concatenate([image_stats, scene], axis=-1) - centre) @ whitening
         return np.sqrt(np.add.reduceat(np.square(white), self.starts, axis=-1), dtype=np.float64)
 
     @cached_property

@@ -18,7 +18,7 @@ from icnlm_ros.model.margin import Margin
 # The places of the weights and their covariates. The gain and the slopes are held as logs.
 OFFSET, GAIN, LEVEL = 0, 1, 2
 SLOPES = slice(3, 7)  # on the expected error, scene distance, steepness and disagreement
-OF_VIEW = slice(3, 5)  # those two that do not depend on the angle
+OF_IMAGE = slice(3, 5)  # those two that do not depend on the angle
 SCALE = slice(LEVEL, SLOPES.stop)
 FEATURES = slice(SLOPES.stop, None)
 FEATURE_SPREAD = 0.03  # of the largest further feature, in units; no prediction depends on it

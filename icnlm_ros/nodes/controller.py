@@ -20,14 +20,14 @@ from icnlm_ros.msg import (
     SteeringDistribution,
     SteeringForecast,
 )
-from icnlm_ros.nodes import command_messages
-from icnlm_ros.nodes.command_output import CommandOutput
-from icnlm_ros.nodes.field_input import FieldInput
-from icnlm_ros.nodes.message_age import InputClock, MessageAge
-from icnlm_ros.nodes.messages import ANY_PUBLISHER, LATCHED, DiagnosticsPublisher
-from icnlm_ros.nodes.parameters import Parameter, declare
-from icnlm_ros.nodes.runner import run_node, steady_timer
-from icnlm_ros.nodes.speed import SPEED_TOPIC, SpeedInput
+from icnlm_ros.nodes.inputs.field import FieldInput
+from icnlm_ros.nodes.inputs.message_age import InputClock, MessageAge
+from icnlm_ros.nodes.inputs.speed import SPEED_TOPIC, SpeedInput
+from icnlm_ros.nodes.outputs import command_messages
+from icnlm_ros.nodes.outputs.command import CommandOutput
+from icnlm_ros.nodes.outputs.messages import ANY_PUBLISHER, LATCHED, DiagnosticsPublisher
+from icnlm_ros.nodes.process.parameters import Parameter, declare
+from icnlm_ros.nodes.process.runner import run_node, steady_timer
 from icnlm_ros.prediction import Limits
 
 _DEFAULTS = ControlSettings()

@@ -23,12 +23,12 @@ from icnlm_ros.monitor.verdict import (
     Verdict,
 )
 from icnlm_ros.msg import SteeringDistribution
-from icnlm_ros.nodes.driving import SILENCE, EngagedInput, SteeringInput, times_of
-from icnlm_ros.nodes.message_age import InputClock
-from icnlm_ros.nodes.messages import DiagnosticsPublisher
-from icnlm_ros.nodes.parameters import Parameter, declare
-from icnlm_ros.nodes.runner import run_node, steady_timer
-from icnlm_ros.nodes.speed import SPEED_TOPIC, SpeedInput
+from icnlm_ros.nodes.inputs.message_age import InputClock
+from icnlm_ros.nodes.inputs.speed import SPEED_TOPIC, SpeedInput
+from icnlm_ros.nodes.inputs.steering_report import SILENCE, EngagedInput, SteeringInput, times_of
+from icnlm_ros.nodes.outputs.messages import DiagnosticsPublisher
+from icnlm_ros.nodes.process.parameters import Parameter, declare
+from icnlm_ros.nodes.process.runner import run_node, steady_timer
 from icnlm_ros.planning import SteeringDensity
 from icnlm_ros.prediction import FrameStatus
 

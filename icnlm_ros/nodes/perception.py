@@ -18,14 +18,14 @@ from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.handover.sources import Clues, Origin, PublisherWatch, SourceWatch
 from icnlm_ros.model.model import NO_FORECAST, UNCALIBRATED
 from icnlm_ros.msg import FrameChecks, FrameStillness, ModelLimits, SteeringDistribution
-from icnlm_ros.nodes import messages
-from icnlm_ros.nodes.camera_input import RELIABILITIES, TRANSPORTS, CameraInput
-from icnlm_ros.nodes.display import Display
-from icnlm_ros.nodes.forecast_output import ForecastOutput
-from icnlm_ros.nodes.frame_statistics import FrameStatistics
-from icnlm_ros.nodes.lens_watch import LensWatch
-from icnlm_ros.nodes.parameters import Parameter, declare
-from icnlm_ros.nodes.runner import run_node, spare_from_collection, steady_timer
+from icnlm_ros.nodes.inputs.camera import RELIABILITIES, TRANSPORTS, CameraInput
+from icnlm_ros.nodes.inputs.frame_statistics import FrameStatistics
+from icnlm_ros.nodes.inputs.lens_watch import LensWatch
+from icnlm_ros.nodes.outputs import messages
+from icnlm_ros.nodes.outputs.display import Display
+from icnlm_ros.nodes.outputs.forecast import ForecastOutput
+from icnlm_ros.nodes.process.parameters import Parameter, declare
+from icnlm_ros.nodes.process.runner import run_node, spare_from_collection, steady_timer
 from icnlm_ros.pipeline import DEFAULT_LEVELS, Pipeline
 from icnlm_ros.prediction import BadFrameError, FrameStatus
 from icnlm_ros.transport import remedy_for_lost_frames

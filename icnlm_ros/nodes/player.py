@@ -23,10 +23,10 @@ from icnlm_ros.msg import (
     SteeringDistribution,
     SteeringForecast,
 )
-from icnlm_ros.nodes import messages
-from icnlm_ros.nodes.lockstep import Lockstep
-from icnlm_ros.nodes.parameters import Parameter, declare
-from icnlm_ros.nodes.runner import FinishedError, run_node, steady_timer
+from icnlm_ros.nodes.inputs.lockstep import Lockstep
+from icnlm_ros.nodes.outputs import messages
+from icnlm_ros.nodes.process.parameters import Parameter, declare
+from icnlm_ros.nodes.process.runner import FinishedError, run_node, steady_timer
 
 PARAMETERS = {
     "data": Parameter("", "A drive, or a folder of drives."),
@@ -66,7 +66,7 @@ class Player(Node):
         if options.loop and options.record:
             raise IcnlmError("parameters loop and record cannot be used together")
         with needs_extra("offline", "the player"):
-            from icnlm_ros.training.replay import playback, recorder
+            from icnlm_ros.training.data.replay import playback, recorder
         self._shots = playback.read_ahead(Path(options.data), options.config, options.loop)
         self._recorder = recorder.Recorder(Path(options.record)) if options.record else None
         self._next = next(self._shots, None)

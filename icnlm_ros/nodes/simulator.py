@@ -12,10 +12,10 @@ from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Float64, Header
 
 from icnlm_ros.errors import IcnlmError, needs_extra
-from icnlm_ros.nodes import command_messages, messages
-from icnlm_ros.nodes.parameters import Parameter, declare
-from icnlm_ros.nodes.runner import run_node, steady_timer
-from icnlm_ros.nodes.typed_input import TypedInput
+from icnlm_ros.nodes.inputs.any_type import TypedInput
+from icnlm_ros.nodes.outputs import command_messages, messages
+from icnlm_ros.nodes.process.parameters import Parameter, declare
+from icnlm_ros.nodes.process.runner import run_node, steady_timer
 
 _RENDERED_FAULTS = ("fog", "glare", "dirt", "blur", "slipping mount")
 PARAMETERS = {
@@ -45,7 +45,7 @@ class Simulator(Node):
         cv2.setNumThreads(1)
         self._options = options = declare(self, PARAMETERS)
         with needs_extra("offline", "the simulator"):
-            from icnlm_ros.training.rendering import faults, track, vehicle
+            from icnlm_ros.training.simulator.rendered_road import faults, track, vehicle
         fault = None
         if options.fault in _RENDERED_FAULTS:
             fault = faults.Fault(

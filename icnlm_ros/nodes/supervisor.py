@@ -25,12 +25,12 @@ from icnlm_ros.msg import (
     SteeringDistribution,
     SteeringForecast,
 )
-from icnlm_ros.nodes.message_age import InputClock
-from icnlm_ros.nodes.messages import ANY_PUBLISHER, LATCHED, DiagnosticsPublisher
-from icnlm_ros.nodes.parameters import Parameter, declare
-from icnlm_ros.nodes.restart_record import RestartRecord
-from icnlm_ros.nodes.runner import run_node, steady_timer
-from icnlm_ros.nodes.speed import SPEED_TOPIC, SpeedInput
+from icnlm_ros.nodes.inputs.message_age import InputClock
+from icnlm_ros.nodes.inputs.speed import SPEED_TOPIC, SpeedInput
+from icnlm_ros.nodes.outputs.messages import ANY_PUBLISHER, LATCHED, DiagnosticsPublisher
+from icnlm_ros.nodes.process.parameters import Parameter, declare
+from icnlm_ros.nodes.process.restart_record import RestartRecord
+from icnlm_ros.nodes.process.runner import run_node, steady_timer
 from icnlm_ros.prediction import FrameStatus, Limits
 
 _DEFAULTS = PolicySettings()

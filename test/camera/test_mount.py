@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.image_statistics import FOCUS
 from icnlm_ros.camera.mount import Mount, MountWatcher
 from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
 from icnlm_ros.camera.roll import edge_directions
-from icnlm_ros.camera.view_statistics import FOCUS
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.recipes import choose_heading
-from icnlm_ros.training.rendering.track import Track
+from icnlm_ros.training.simulator.rendered_road.track import Track
 
 TRACK, SIZE = Track(80, 20), (motion.WIDTH, motion.HEIGHT)
 
@@ -81,11 +81,11 @@ def test_the_mount_is_watched_alike_whatever_the_crop_and_however_few_frames_are
     every, some = FrameIntake(preprocessing), FrameIntake(preprocessing)
     for index in range(121):
         frame, stamp = Frame(TRACK.view(index / 20, 0, 0.05)), (1 + index) * 50_000_000
-        view = every.accept(frame, stamp).view
+        view = every.accept(frame, stamp).image_stats
         if index % 5:
             some.pass_over(frame, stamp)
         else:
-            assert some.accept(frame, stamp).view == pytest.approx(view, abs=1e-5)
+            assert some.accept(frame, stamp).image_stats == pytest.approx(view, abs=1e-5)
     assert 0.51 < view[FOCUS][0] <= 0.5 + 0.05 * 1.1 <= view[FOCUS][1]
 
 

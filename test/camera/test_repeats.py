@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from icnlm_ros import FrameStatus, Predictor, Supervisor
 from icnlm_ros.camera.frozen import RepeatCounter
-from icnlm_ros.training.rendering.track import Track
+from icnlm_ros.training.simulator.rendered_road.track import Track
 from support.fixtures import FORMAT_3_MODEL, MODEL, TRACK_MODEL, road
 
 TRACK = Track(80, 20)

@@ -17,10 +17,10 @@ from icnlm_ros.camera.region import cut_out
 from icnlm_ros.camera.shortcut import Deferred, settle
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.settings import SourceSettings
-from icnlm_ros.training.drives.discovery import find_drives
-from icnlm_ros.training.drives.video.pictures import Converter
-from icnlm_ros.training.frames.cache import fill_cache
-from icnlm_ros.training.rendering.track import Track
+from icnlm_ros.training.data.drives.discovery import find_drives
+from icnlm_ros.training.data.drives.video.pictures import Converter
+from icnlm_ros.training.data.frames.cache import fill_cache
+from icnlm_ros.training.simulator.rendered_road.track import Track
 from support import bag_builder
 from support.fixtures import MODEL, TRACK_MODEL, encoded
 
@@ -86,7 +86,7 @@ def test_training_reads_a_bag_as_the_vehicle_reads_its_messages(tmp_path):
     (cached,), _ = fill_cache(drives, VIEW, 1, tmp_path / "cache")
     sample = FrameIntake(VIEW).accept(encodings.open_message(message), 10**9)
     assert np.array_equal(cached.images[0], sample.image)
-    assert np.array_equal(cached.views[0], sample.view)
+    assert np.array_equal(cached.image_stats[0], sample.image_stats)
 
 
 def test_a_torn_jpeg_is_still_refused():
@@ -115,6 +115,8 @@ def test_video_keeps_its_own_colours(layout, colorspace, color_range):
     source = Converter()(frame)
     assert isinstance(source, Deferred)
     assert np.abs(image_of(never_whole(source)) - image_of(settle(source))).max() <= 4
-    found, expected = (FrameIntake(VIEW).accept(each).view for each in (source, settle(source)))
+    found, expected = (
+        FrameIntake(VIEW).accept(each).image_stats for each in (source, settle(source))
+    )
     brightness = np.s_[33:49]  # of each cell, as logs
     assert found[brightness] == pytest.approx(expected[brightness], abs=0.01)

@@ -13,7 +13,7 @@ from icnlm_ros import Predictor, Supervisor
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
 from icnlm_ros.handover.doubts import Cause
-from icnlm_ros.training.rendering.track import Track
+from icnlm_ros.training.simulator.rendered_road.track import Track
 from support.fixtures import MODEL, road
 
 TRACK = Track(80, 20)

@@ -5,18 +5,18 @@ import cv2
 import numpy as np
 import pytest
 
-from icnlm_ros.camera import view_statistics
+from icnlm_ros.camera import image_statistics
 from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.camera.image_statistics import THUMBNAIL_SIZE, describe_image
 from icnlm_ros.camera.mount import Mount
 from icnlm_ros.camera.preprocessing import shrink
-from icnlm_ros.camera.view_statistics import VIEW_SIZE, describe_view
 from icnlm_ros.model.checks import UPSIDE_DOWN
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.settings import Settings
-from icnlm_ros.training.calibration.checks_fit import checks_for_any_road
-from icnlm_ros.training.drives.discovery import find_drives
-from icnlm_ros.training.rendering.track import GEOMETRY, Track
-from icnlm_ros.training.settings_file import read_config
+from icnlm_ros.training.common.settings_file import read_config
+from icnlm_ros.training.data.drives.discovery import find_drives
+from icnlm_ros.training.fitting.checks_fit import checks_for_any_road
+from icnlm_ros.training.simulator.rendered_road.track import GEOMETRY, Track
 from support.fixtures import TRACK_MODEL
 
 
@@ -32,8 +32,8 @@ def stored():
 )
 def test_a_turn_counts_toward_the_offset_that_it_causes(stored, offset, focus, expected):
     checks = replace(stored, focus=0.5, reach=10, ranges={**stored.ranges, "off centre": (0, 0.5)})
-    view, ones = np.zeros((1, view_statistics.LENGTH)), np.ones(1)
-    view[:, view_statistics.FOCUS] = focus
+    view, ones = np.zeros((1, image_statistics.LENGTH)), np.ones(1)
+    view[:, image_statistics.FOCUS] = focus
     assert checks(view, ones, ones, offset * ones)[0, -1] == pytest.approx(expected)
 
 
@@ -44,9 +44,11 @@ def test_an_unknown_check_and_a_missing_one_are_refused(stored):
 
 
 def upside_down_scores(images, geometry):
-    views = np.array([describe_view(cv2.resize(each, VIEW_SIZE), Mount()) for each in images])
-    checks, ones = checks_for_any_road(geometry, np.ones(1), np.ones(1)), np.ones(len(views))
-    return checks(views, ones, ones, 0 * ones)[:, list(checks.ranges).index(UPSIDE_DOWN)]
+    image_stats = np.array(
+        [describe_image(cv2.resize(each, THUMBNAIL_SIZE), Mount()) for each in images]
+    )
+    checks, ones = checks_for_any_road(geometry, np.ones(1), np.ones(1)), np.ones(len(image_stats))
+    return checks(image_stats, ones, ones, 0 * ones)[:, list(checks.ranges).index(UPSIDE_DOWN)]
 
 
 def grey(rgb):
@@ -83,7 +85,7 @@ def test_a_starter_tells_a_real_camera_from_the_same_upside_down(real_data, vehi
         pytest.skip(f"needs fleet/{vehicle}")
     settings = Settings().updated(**read_config(folder / "car.yaml"))
     frames = find_drives([folder / "train"], settings.source)[0].frames()
-    images = [grey(shrink(frame, *VIEW_SIZE)) for _, frame in islice(frames, 0, 600, 3)]
+    images = [grey(shrink(frame, *THUMBNAIL_SIZE)) for _, frame in islice(frames, 0, 600, 3)]
     geometry = Geometry.of(settings.car)
     assert upside_down_scores(images, geometry).max() < 0.7
     flipped = upside_down_scores([cv2.flip(each, -1) for each in images], geometry)

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from icnlm_ros import FrameStatus, Predictor
-from icnlm_ros.camera import view_statistics
+from icnlm_ros.camera import image_statistics
 from icnlm_ros.model.forecast_head import summarize
 from icnlm_ros.model.reading import Reader
 from icnlm_ros.model.regression_head import OFFSET, Gaussian
@@ -62,7 +62,7 @@ def test_a_hidden_view_widens_it_until_it_is_the_margin():
     variances = []
     for hidden in (0, 4, 20, 400):
         seen = with_ahead(frames([0.0] * (1 + hidden)), [[0.2, 0.4, 0.6]] * (1 + hidden))
-        seen.views[1:, view_statistics.HALVES] = -4.5
+        seen.image_stats[1:, image_statistics.HALVES] = -4.5
         variances.append(foretold(seen)[1])
     assert np.all(np.diff(variances, axis=0) > 0)
     assert variances[-1] == pytest.approx(angles(np.zeros(1), np.ones(1))[1].item(), rel=0.02)

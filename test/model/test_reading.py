@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from icnlm_ros.camera import view_statistics
+from icnlm_ros.camera import image_statistics
 from icnlm_ros.model.reading import Reader
 from icnlm_ros.model.regression_head import GAIN, LEVEL, OFFSET, SLOPES, Gaussian, location_for_mean
-from icnlm_ros.training.calibration.margin_fit import fit_margin
-from icnlm_ros.training.calibration.variance_fit import loosest_limit
+from icnlm_ros.training.fitting.margin_fit import fit_margin
+from icnlm_ros.training.fitting.variance_fit import loosest_limit
 from support.readings import HEAD, MARGIN, angles, frames, read, stamps_at, sure_head
 from support.timelines import seeds
 
@@ -20,11 +20,11 @@ BENDS = st.floats(1.4, 2.8) | st.floats(-2.8, -1.4)  # over 15 degrees
 
 
 def glare(seen, rows):
-    seen.views[rows, view_statistics.HALVES] = -4.5
+    seen.image_stats[rows, image_statistics.HALVES] = -4.5
 
 
 def blur(seen, rows):
-    seen.views[rows, view_statistics.SHARPNESS] = -2.2
+    seen.image_stats[rows, image_statistics.SHARPNESS] = -2.2
 
 
 def guess(seen, rows):
@@ -33,7 +33,7 @@ def guess(seen, rows):
 
 def wiper(seen, rows):
     """It hides a few cells, and the network does not notice."""
-    seen.views[rows, 40:44] -= 1
+    seen.image_stats[rows, 40:44] -= 1
 
 
 def hidden(fault, bend, seconds, rate, after=0):
@@ -130,7 +130,9 @@ def test_a_gap_a_repeat_or_a_jump_back_forgets_everything(step, seed):
 def test_the_frame_rate_does_not_change_how_sure_it_is_of_a_view_that_stays_the_same(poor, z):
     def faint(count):
         seen = frames([z] * count)
-        seen.views[:, view_statistics.HALVES] = np.interp(poor, [0, 1], HEAD.filter.blind_details)
+        seen.image_stats[:, image_statistics.HALVES] = np.interp(
+            poor, [0, 1], HEAD.filter.blind_details
+        )
         return seen
 
     single = np.ravel(Reader(HEAD, MARGIN)(faint(1), None))
@@ -143,7 +145,7 @@ def test_the_frame_rate_does_not_change_how_sure_it_is_of_a_view_that_stays_the_
 def test_a_view_that_turns_poor_widens_the_intervals_at_one_pace_at_any_frame_rate(poor):
     def haze(seen, rows):
         detail = np.interp(poor, [0, 1], HEAD.filter.blind_details)
-        seen.views[rows, view_statistics.HALVES] = detail
+        seen.image_stats[rows, image_statistics.HALVES] = detail
 
     slow, fast = (hidden(haze, 1.0, 1, rate) for rate in (5, 60))
     assert np.array(slow)[:, -1] == pytest.approx(np.array(fast)[:, -1], abs=0.01)
@@ -152,7 +154,7 @@ def test_a_view_that_turns_poor_widens_the_intervals_at_one_pace_at_any_frame_ra
 @given(RATES, st.floats(0.02, 0.5))
 def test_a_picture_that_begins_to_change_fast_does_not_stay_shut_out(rate, noise):
     seen = frames([0.0] * 2 * rate + [1.0] * 3 * rate)
-    scene = seen.views[2 * rate :, 1 : view_statistics.SCENE.stop]
+    scene = seen.image_stats[2 * rate :, 1 : image_statistics.SCENE.stop]
     scene += np.random.default_rng(0).normal(0, noise, scene.shape)
     state = Reader(HEAD, MARGIN).covariates(seen, stamps_at(rate, 5 * rate))
     assert state.correlation[-round(1.5 * rate) :].min() > 0.95

@@ -9,7 +9,7 @@ from sensor_msgs.msg import CameraInfo
 from visualization_msgs.msg import Marker, MarkerArray
 
 from icnlm_ros.msg import HandoverRequest
-from icnlm_ros.training.rendering.track import GEOMETRY, Track
+from icnlm_ros.training.simulator.rendered_road.track import GEOMETRY, Track
 from support.fixtures import TRACK_MODEL
 from support.lenses import info_fields
 

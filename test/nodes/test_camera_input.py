@@ -10,7 +10,7 @@ import pytest
 from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data
 from sensor_msgs.msg import CompressedImage, Image
 
-from icnlm_ros.nodes.camera_input import CameraInput
+from icnlm_ros.nodes.inputs.camera import CameraInput
 from support.fixtures import MODEL, raw_fields, road
 from support.ros_camera import one_view
 

@@ -16,8 +16,8 @@ from std_srvs.srv import Trigger
 
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.msg import FrameStillness, HandoverRequest, ModelLimits, SteeringDistribution
-from icnlm_ros.nodes import command_messages
-from icnlm_ros.nodes.messages import LATCHED
+from icnlm_ros.nodes.outputs import command_messages
+from icnlm_ros.nodes.outputs.messages import LATCHED
 from support import starter
 from support.driving import can_engage, engage, start_loop
 from support.ros_environment import CONFIG
@@ -235,8 +235,8 @@ def test_the_car_drives_off_keeps_its_lane_and_stops_in_it_for_fog(graph):
 
 
 def test_the_simulators_settings_file_describes_its_car():
-    from icnlm_ros.training.rendering.track import GEOMETRY
-    from icnlm_ros.training.settings_file import read_config
+    from icnlm_ros.training.common.settings_file import read_config
+    from icnlm_ros.training.simulator.rendered_road.track import GEOMETRY
 
     given = read_config(CONFIG / "simulator_car.yaml")
     assert {"steering_ratio": 15, **vars(GEOMETRY)}.items() >= given.items()

@@ -13,7 +13,7 @@ from std_srvs.srv import Trigger
 
 from icnlm_ros.msg import HandoverRequest as Request
 from icnlm_ros.msg import SteeringDistribution
-from icnlm_ros.training.rendering.track import Track
+from icnlm_ros.training.simulator.rendered_road.track import Track
 from support.fixtures import MODEL, TRACK_MODEL, noise, raw_fields, road
 from support.ros_camera import one_view
 from support.ros_graph import Graph

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from icnlm_ros.nodes.frame_statistics import FrameStatistics
+from icnlm_ros.nodes.inputs.frame_statistics import FrameStatistics
 
 
 def test_drops_are_counted_from_gaps_in_the_stamps():

@@ -8,9 +8,9 @@ import pytest
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image, JointState
 
-from icnlm_ros.training.drives.rendered import render_drive
-from icnlm_ros.training.rendering.faults import Fault
-from icnlm_ros.training.rendering.track import Track, record_track
+from icnlm_ros.training.simulator.rendered_road.faults import Fault
+from icnlm_ros.training.simulator.rendered_road.track import Track, record_track
+from icnlm_ros.training.simulator.sample_drive import render_drive
 from support.fixtures import MODEL, TRACK_MODEL, road
 
 FILES = ("vehicle.yaml", "replay.yaml")

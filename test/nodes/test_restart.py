@@ -10,7 +10,7 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.handover.doubts import Cause
 from icnlm_ros.msg import HandoverRequest as Request
 from icnlm_ros.msg import SteeringDistribution
-from icnlm_ros.nodes.restart_record import RestartRecord
+from icnlm_ros.nodes.process.restart_record import RestartRecord
 from support.fixtures import MODEL
 from support.ros_graph import EXECUTABLES
 

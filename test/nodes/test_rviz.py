@@ -4,7 +4,7 @@ import pytest
 import rclpy
 import yaml
 
-from icnlm_ros.nodes.launching import rviz_options
+from icnlm_ros.nodes.process.launching import rviz_options
 from support.ros_environment import CONFIG
 
 A, B = (f"{{ros__parameters: {{vehicle_frame: {name}}}}}" for name in "ab")

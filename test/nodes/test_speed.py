@@ -12,7 +12,7 @@ from rclpy.time import Time
 from std_msgs.msg import Float32, Float64, String
 
 from icnlm_ros.msg import FrameChecks, FrameStillness, HandoverRequest, SteeringDistribution
-from icnlm_ros.nodes.messages import LATCHED
+from icnlm_ros.nodes.outputs.messages import LATCHED
 from support.fixtures import FORMAT_3_MODEL, MODEL, road
 
 NOMINAL = HandoverRequest.STATE_NOMINAL

@@ -1,6 +1,6 @@
 from diagnostic_msgs.msg import DiagnosticStatus
 
-from icnlm_ros.training.rendering.track import Track
+from icnlm_ros.training.simulator.rendered_road.track import Track
 from support import starter
 
 

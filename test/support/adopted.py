@@ -8,8 +8,8 @@ import numpy as np
 
 from icnlm_ros import cli
 from icnlm_ros.settings import SourceSettings
-from icnlm_ros.training.drives.discovery import find_drives
-from icnlm_ros.training.drives.rendered import render_drive
+from icnlm_ros.training.data.drives.discovery import find_drives
+from icnlm_ros.training.simulator.sample_drive import render_drive
 from support import networks
 
 CROP = ("--crop", "0.5", "1", "0", "1")

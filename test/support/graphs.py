@@ -5,7 +5,7 @@ import onnx
 
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.settings import AdoptSettings
-from icnlm_ros.training.adoption.network import ForeignNetwork
+from icnlm_ros.training.network.adoption.network import ForeignNetwork
 from support import networks
 from support.networks import FLOAT, node
 

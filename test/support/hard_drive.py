@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from icnlm_ros.camera import view_statistics
+from icnlm_ros.camera import image_statistics
 from icnlm_ros.model.interpreter import Interpreter
 
 
@@ -18,17 +18,17 @@ def read_hard_drive(model):
     # The weights add up to 1, which keeps a constant feature as it is.
     features = probes[0] + 1.2 * wave(frames, 15, 3) @ (probes[1:] - probes[0])
     features[100:104] = probes[2]
-    views = 0.05 * wave(frames, 1.3, view_statistics.LENGTH)
-    views[20:50] = views[20]  # the car stands
-    views[:, view_statistics.SHARPNESS] -= 0.7
+    image_stats = 0.05 * wave(frames, 1.3, image_statistics.LENGTH)
+    image_stats[20:50] = image_stats[20]  # the car stands
+    image_stats[:, image_statistics.SHARPNESS] -= 0.7
     log_error, distance = -1.4 + 0.3 * wave(frames, 9), 1 + 0.5 * wave(frames, 11)
-    views[70:90, 40:44] -= 1.5  # a wiper's blade
-    views[130:160, view_statistics.HALVES] = np.linspace(-3.2, -4.1, 30)[:, None]
-    views[190:220, view_statistics.SHARPNESS] = np.linspace(-1.5, -2.0, 30)
+    image_stats[70:90, 40:44] -= 1.5  # a wiper's blade
+    image_stats[130:160, image_statistics.HALVES] = np.linspace(-3.2, -4.1, 30)[:, None]
+    image_stats[190:220, image_statistics.SHARPNESS] = np.linspace(-1.5, -2.0, 30)
     log_error[250:280, 0] = np.linspace(-0.6, 0.4, 30)
     distance[300:330], distance[330:345] = 1e-12, 1e12
     log_error[300:330] = -40
-    views[380, view_statistics.HALVES] = -5  # a sequence begins blind
+    image_stats[380, image_statistics.HALVES] = -5  # a sequence begins blind
     # Four steps take about as long as the lag over which format 2 measures its jumps.
     steps = np.where(
         frames == 380, 0.55, np.where(frames == 60, 0.45, 0.048 + 0.001 * np.sin(frames / 9))
@@ -36,5 +36,7 @@ def read_hard_drive(model):
     stamps = np.round(1e9 * np.cumsum(steps)).astype(np.int64)
     outputs = {"features": features, "log_error": log_error, "scene": distance}
     interpret = Interpreter(replace(model, scene_distance=lambda _, given: given, checks=None))
-    sequence, single = (np.array(interpret(views, outputs, each)[:2]) for each in (stamps, None))
+    sequence, single = (
+        np.array(interpret(image_stats, outputs, each)[:2]) for each in (stamps, None)
+    )
     return np.hstack([sequence[:, ::3], single[:, ::3]])

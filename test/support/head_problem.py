@@ -3,8 +3,8 @@
 import numpy as np
 
 from icnlm_ros.model.regression_head import Covariates, Gaussian
-from icnlm_ros.training.calibration.head_priors import FLEET
-from icnlm_ros.training.posterior.regression import Likelihood
+from icnlm_ros.training.fitting.head_priors import FLEET
+from icnlm_ros.training.fitting.posterior.regression import Likelihood
 from support.readings import MARGIN
 
 KNOWN = Gaussian(FLEET[:, 0], np.diag(FLEET[:, 1] ** 2))

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from icnlm_ros.camera import view_statistics
+from icnlm_ros.camera import image_statistics
 from icnlm_ros.model.forecast_head import ForecastHead
 from icnlm_ros.model.reading import Frames, Reader
 from icnlm_ros.model.regression_head import LEVEL, SLOPES, Gaussian, RegressionHead
-from icnlm_ros.training.calibration.margin_fit import fit_margin
+from icnlm_ros.training.fitting.margin_fit import fit_margin
 
 MARGIN = fit_margin(np.clip(np.random.default_rng(0).laplace(0, 7, 20_000), -60, 60))
 
@@ -38,9 +38,11 @@ FORECAST = ForecastHead(
 def frames(centres, seed=0):
     """Of a clear view, whose picture changes a little all the time."""
     count = len(centres)
-    views = np.random.default_rng(seed).normal(0, 0.04, (count, view_statistics.READ.stop))
-    views[:, view_statistics.SHARPNESS] = -0.7
-    return Frames(np.array(centres, float)[:, None], np.full(count, -1.4), np.ones(count), views)
+    image_stats = np.random.default_rng(seed).normal(0, 0.04, (count, image_statistics.READ.stop))
+    image_stats[:, image_statistics.SHARPNESS] = -0.7
+    return Frames(
+        np.array(centres, float)[:, None], np.full(count, -1.4), np.ones(count), image_stats
+    )
 
 
 def with_ahead(seen, z):

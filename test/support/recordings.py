@@ -9,7 +9,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from icnlm_ros.settings import SourceSettings
-from icnlm_ros.training.drives.discovery import find_drives
+from icnlm_ros.training.data.drives.discovery import find_drives
 
 DEFINITIONS = {
     "autoware_vehicle_msgs/msg/SteeringReport": (

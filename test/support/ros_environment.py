@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from icnlm_ros.nodes.launching import environment_for
+from icnlm_ros.nodes.process.launching import environment_for
 from icnlm_ros.transport import profile_environment
 
 CONFIG = Path(__file__).parents[2] / "config"

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from icnlm_ros.training.frames.timeline import Timeline
+from icnlm_ros.training.data.frames.timeline import Timeline
 
 seeds = st.integers(0, 10**6)
 

@@ -1,6 +1,6 @@
 import pytest
 
-from icnlm_ros.training.drives.rendered import render_drive
+from icnlm_ros.training.simulator.sample_drive import render_drive
 
 
 @pytest.fixture(scope="session")

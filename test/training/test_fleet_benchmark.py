@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from icnlm_ros.training.rendering.track import Track, record_track
+from icnlm_ros.training.simulator.rendered_road.track import Track, record_track
 from support.fixtures import ROOT
 
 

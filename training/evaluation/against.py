@@ -6,11 +6,11 @@ import numpy as np
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.evaluation import moments
 from icnlm_ros.training.evaluation.evaluate import Evaluation
 from icnlm_ros.training.evaluation.runs import steering_ratio
-from icnlm_ros.training.frames.timeline import Timeline
-from icnlm_ros.training.scoring import metrics, paired
+from icnlm_ros.training.fitting.scoring import metrics, paired
 
 TITLES = {  # of each figure, with the factor that it is shown by
     "crps": ("CRPS", 1),

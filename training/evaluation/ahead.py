@@ -8,8 +8,8 @@ from scipy.special import ndtri
 from icnlm_ros.common import paths
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.forecast_head import LEVEL
+from icnlm_ros.training.data.frames.ahead import angles_ahead
 from icnlm_ros.training.evaluation.evaluate import Evaluation
-from icnlm_ros.training.frames.ahead import angles_ahead
 
 _MOST_FRAMES = 100_000
 

@@ -7,7 +7,7 @@ import numpy as np
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.training.evaluation.drift import DRIFT_SECONDS, LARGE_DRIFT
 from icnlm_ros.training.evaluation.evaluate import Evaluation
-from icnlm_ros.training.scoring import metrics
+from icnlm_ros.training.fitting.scoring import metrics
 
 _WORST = 10
 _SPACING = 2 * NANOSECONDS  # of two frames that count as different moments

@@ -18,8 +18,15 @@ from icnlm_ros.prediction import USUAL_WHEELBASE, FrameStatus
 from icnlm_ros.settings import CarSettings, Settings
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.common.workers import count_workers, ordered_map
-from icnlm_ros.training.drives.bags.bag import Bag
-from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.data.drives.bags.bag import Bag
+from icnlm_ros.training.data.drives.drive import Drive
+from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.data.frames.filters import select_frames
+from icnlm_ros.training.data.frames.loading import choose_drives, load_drives
+from icnlm_ros.training.data.frames.overlap import OverlapWarner
+from icnlm_ros.training.data.frames.stick import averaged, choose_average
+from icnlm_ros.training.data.frames.timeline import Timeline
+from icnlm_ros.training.data.survey.lenses import car_of
 from icnlm_ros.training.evaluation.drift import drifts
 from icnlm_ros.training.evaluation.following import Followed, Supervision, Targets, follow
 from icnlm_ros.training.evaluation.handovers import Decisions, Handover
@@ -33,14 +40,7 @@ from icnlm_ros.training.evaluation.runs import (
 )
 from icnlm_ros.training.evaluation.supervision import OfflineSupervisor
 from icnlm_ros.training.evaluation.video import OverlayVideo
-from icnlm_ros.training.frames.account import Account
-from icnlm_ros.training.frames.filters import select_frames
-from icnlm_ros.training.frames.loading import choose_drives, load_drives
-from icnlm_ros.training.frames.overlap import OverlapWarner
-from icnlm_ros.training.frames.stick import averaged, choose_average
-from icnlm_ros.training.frames.timeline import Timeline
-from icnlm_ros.training.scoring.scores import Scores, ScoreSheet
-from icnlm_ros.training.survey.lenses import car_of
+from icnlm_ros.training.fitting.scoring.scores import Scores, ScoreSheet
 
 _OFFSET_DEGREES = 3.0
 _log = logging.getLogger(__name__)

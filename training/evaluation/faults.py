@@ -17,10 +17,10 @@ from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.planning import SteeringDensity
 from icnlm_ros.prediction import FrameStatus, Prediction
 from icnlm_ros.training.common.progress import progress
-from icnlm_ros.training.drives.drive import Drive
+from icnlm_ros.training.data.drives.drive import Drive
+from icnlm_ros.training.data.frames.stick import averaged
 from icnlm_ros.training.evaluation.parameter_file import VehicleParameters
 from icnlm_ros.training.evaluation.supervision import OfflineSupervisor
-from icnlm_ros.training.frames.stick import averaged
 
 Fault = Callable[[Array], Array]
 

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.scoring import metrics
-from icnlm_ros.training.scoring.scores import Predictive, Scores
+from icnlm_ros.training.fitting.scoring import metrics
+from icnlm_ros.training.fitting.scoring.scores import Predictive, Scores
 
 if TYPE_CHECKING:  # its diagnostics take a second to import
-    from icnlm_ros.training.posterior.inference import Posterior
+    from icnlm_ros.training.fitting.posterior.inference import Posterior
 
 BLUE, RED, GREY = "#1f66b0", "#c8372d", "#777777"
 _COLOURS = [BLUE, "#e08214", "#1b9e77", "#9467bd", RED, "#8c564b", "c"]

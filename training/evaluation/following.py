@@ -15,7 +15,7 @@ from icnlm_ros.prediction import UNFAMILIAR_SCENE, FrameStatus
 from icnlm_ros.training.evaluation.handovers import Decisions, Handover
 from icnlm_ros.training.evaluation.runs import Run, steering_ratio
 from icnlm_ros.training.evaluation.supervision import OfflineSupervisor
-from icnlm_ros.training.scoring.scores import Predictive, ScoreSheet
+from icnlm_ros.training.fitting.scoring.scores import Predictive, ScoreSheet
 
 FRAME = np.dtype(
     [

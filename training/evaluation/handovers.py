@@ -9,8 +9,8 @@ import numpy as np
 from icnlm_ros.common.units import Array
 from icnlm_ros.handover.doubts import Cause
 from icnlm_ros.handover.policy import CLEARED, Decision, State
-from icnlm_ros.training.drives.bags.bag import HANDOVER_TYPE, Bag
-from icnlm_ros.training.drives.bags.clocks import Times, frame_stamps
+from icnlm_ros.training.data.drives.bags.bag import HANDOVER_TYPE, Bag
+from icnlm_ros.training.data.drives.bags.clocks import Times, frame_stamps
 
 
 @dataclass

@@ -13,7 +13,7 @@ from icnlm_ros.handover.doubts import Cause, cause_text
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 from icnlm_ros.training.common.workers import one_opencv_thread, thread_pool
 from icnlm_ros.training.evaluation.evaluate import Evaluation
-from icnlm_ros.training.scoring import metrics
+from icnlm_ros.training.fitting.scoring import metrics
 
 COLUMNS = ("seconds", "description", "causes", "checks", "urgent", "recorded")
 AROUND = (-1.0, 0.0, 1.0)  # [s] from a moment to each of its pictures

@@ -12,9 +12,9 @@ import yaml
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.handover.doubts import BOUNDS, PolicySettings
 from icnlm_ros.training.common.text import quoted
-from icnlm_ros.training.drives.bags.bag import Bag
-from icnlm_ros.training.drives.drive import Drive
-from icnlm_ros.training.drives.yaml_file import read_yaml
+from icnlm_ros.training.common.yaml_file import read_yaml
+from icnlm_ros.training.data.drives.bags.bag import Bag
+from icnlm_ros.training.data.drives.drive import Drive
 
 _NAMES = [each.name for each in fields(PolicySettings)]
 _OTHERS = ("speed_topic", "speed_timeout", "state_folder", "use_sim_time")

@@ -13,16 +13,16 @@ from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.handover.doubts import Cause, cause_text
 from icnlm_ros.model.weights_in_words import weights_in_words
 from icnlm_ros.prediction import FrameStatus, status_text
-from icnlm_ros.training.drives import spans
+from icnlm_ros.training.data.drives import spans
 from icnlm_ros.training.evaluation import against, consequences, figures, incidents, moments, pages
 from icnlm_ros.training.evaluation.ahead import score_forecast
 from icnlm_ros.training.evaluation.evaluate import Evaluation
 from icnlm_ros.training.evaluation.runs import steering_ratio
-from icnlm_ros.training.scoring import metrics
-from icnlm_ros.training.scoring.scores import Predictive, Scores, ScoreSheet
+from icnlm_ros.training.fitting.scoring import metrics
+from icnlm_ros.training.fitting.scoring.scores import Predictive, Scores, ScoreSheet
 
 if TYPE_CHECKING:  # its diagnostics take a second to import
-    from icnlm_ros.training.posterior.inference import Posterior
+    from icnlm_ros.training.fitting.posterior.inference import Posterior
 
 _MOST_DRIVES_DRAWN = 8
 _EXAMPLES, _MOST_HANDOVERS_SHOWN = 4, 40

@@ -19,7 +19,7 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.model import Model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.prediction import UNFAMILIAR_SCENE, BadFrameError, FrameStatus
-from icnlm_ros.training.drives.bags.bag import (
+from icnlm_ros.training.data.drives.bags.bag import (
     CHECKS_TYPE,
     DISTRIBUTION_TYPE,
     FORECAST_TYPE,
@@ -27,13 +27,13 @@ from icnlm_ros.training.drives.bags.bag import (
     STILLNESS_TYPE,
     Bag,
 )
-from icnlm_ros.training.drives.bags.camera import IMAGE_TYPES
-from icnlm_ros.training.drives.bags.clocks import Times, frame_stamps, stamp_of
-from icnlm_ros.training.drives.drive import Drive, attempt
-from icnlm_ros.training.drives.signals.signal import Vehicle
+from icnlm_ros.training.data.drives.bags.camera import IMAGE_TYPES
+from icnlm_ros.training.data.drives.bags.clocks import Times, frame_stamps, stamp_of
+from icnlm_ros.training.data.drives.drive import Drive, attempt
+from icnlm_ros.training.data.drives.signals.signal import Vehicle
+from icnlm_ros.training.data.frames.cache import CachedDrive
 from icnlm_ros.training.evaluation.handovers import Decisions, recorded_decisions
 from icnlm_ros.training.evaluation.supervision import usual_period
-from icnlm_ros.training.frames.cache import CachedDrive
 
 _PICTURE_WIDTH = 320  # [px]
 
@@ -133,13 +133,15 @@ class ModelRun(Run):
         return {index: _small(each) for index, each in found if isinstance(each, Frame)}
 
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
-        drive, views = self.labels, self.labels.views
+        drive, image_stats = self.labels, self.labels.image_stats
         last = len(drive.status) if wanted is None else max(wanted) + 1
         self._pipeline.restart()
         for index in np.flatnonzero(drive.status[:last]).tolist():  # each needs those before it
             status, row = FrameStatus(drive.status[index]), drive.rows[index]
             if status == FrameStatus.OK:
-                sample = Sample(drive.images[row], views[row], float(drive.still_times[index]))
+                sample = Sample(
+                    drive.images[row], image_stats[row], float(drive.still_times[index])
+                )
                 prediction = self._pipeline.infer(sample, int(drive.stamps[index]))
             else:
                 prediction = self._pipeline.refuse(status, "")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from icnlm_ros.common.units import degrees_of
 from icnlm_ros.model.model import Model
-from icnlm_ros.training.calibration.variance_fit import LEAST_SKILL
+from icnlm_ros.training.fitting.variance_fit import LEAST_SKILL
 
 _HOLDING = (0.85, 0.95)  # of the true angles, inside 90% intervals that count as right
 

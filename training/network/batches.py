@@ -9,11 +9,11 @@ import numpy as np
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.common.workers import ordered_images
-from icnlm_ros.training.frames.training_set import TrainingSet
+from icnlm_ros.training.data.frames.training_set import TrainingSet
+from icnlm_ros.training.data.synthetic.render import RenderedRoads
 from icnlm_ros.training.network import augmentation
 from icnlm_ros.training.network.recovery import Recovery
 from icnlm_ros.training.recipes import Recipe
-from icnlm_ros.training.roads.render import RenderedRoads
 
 _MAGNITUDE_BINS = (1, 2, 5, 10, 20, 30, 40)  # [deg] the authors'
 

@@ -16,7 +16,7 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS, OFFSET_OUTPUT
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.training.common.progress import progress
-from icnlm_ros.training.frames.training_set import TrainingSet
+from icnlm_ros.training.data.frames.training_set import TrainingSet
 from icnlm_ros.training.network.pilotnet import Deployed, PilotNet
 
 _OPSET = 17  # TensorRT 10.3 and ONNX Runtime 1.16 both read it

@@ -10,7 +10,7 @@ import torch
 
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.frames.training_set import TrainingSet
+from icnlm_ros.training.data.frames.training_set import TrainingSet
 from icnlm_ros.training.network.export import as_input
 from icnlm_ros.training.network.pilotnet import PilotNet, lopsidedness
 from icnlm_ros.training.network.recovery import Recovery

@@ -7,8 +7,8 @@ import numpy as np
 from icnlm_ros.camera.geometry import Geometry, is_model_car
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.frames.training_set import TrainingSet
-from icnlm_ros.training.frames.warp import pursuit_curvature, resample, resample_foveated
+from icnlm_ros.training.data.frames.training_set import TrainingSet
+from icnlm_ros.training.data.frames.warp import pursuit_curvature, resample, resample_foveated
 
 _WARPED_SHARE = 0.7
 _HEADING_SPREAD = 0.025  # [rad]

@@ -13,9 +13,9 @@ from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.files import read_arrays
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import read_checked, read_manifest, stored_fields
+from icnlm_ros.training.data.synthetic.views import View
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.recipes import Recipe
-from icnlm_ros.training.roads.views import View
 
 WEIGHTS_FILE = "weights.npz"
 _RECIPE = "recipe"  # as JSON, beside one array for each of torch's names

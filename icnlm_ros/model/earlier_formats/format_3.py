@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from icnlm_ros.camera import view_statistics as view_parts
+from icnlm_ros.camera import image_statistics
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.earlier_formats.format_3_memory import Memory, Observation, State, ramp
 from icnlm_ros.model.earlier_formats.head import MirroredHead
@@ -24,7 +24,7 @@ _BLIND_LOG_ERRORS = (-0.5, -0.2)
 _BLIND_DETAILS = (-3.3, -4.0)
 _BLIND_SHARPNESSES = (-1.6, -1.9)
 # The sharpness is one of the picture's 49 values, and the only one that a blur is sure to move.
-_PICTURE_WEIGHTS = np.append(7, np.ones(view_parts.SCENE.stop - 1)).astype(np.float32)
+_PICTURE_WEIGHTS = np.append(7, np.ones(image_statistics.SCENE.stop - 1)).astype(np.float32)
 _LOG_SCALE_RANGE = (-9.0, 1.0)
 # Both in units of s: where a mean is summed up, and how far m may lie from the centre.
 _NODES, _SHIFTS = np.linspace(-4.2, 4.2, 29), np.linspace(-0.9, 0.9, 7)
@@ -76,14 +76,17 @@ def _observe(head: MirroredHead, margin: Margin, frames: Frames) -> Iterator[Obs
     lower, upper = margin.from_z(np.add.outer([-0.5, 0.5], centre))[0]
     sizes = [frames.distance, scale, 1 / (upper - lower), disagreement + _SMALLEST_DISAGREEMENT]
     covariates = np.array([frames.log_error, *np.log(sizes)]).T
-    pictures = frames.views[:, view_parts.SCENE] * _PICTURE_WEIGHTS
-    blind = map(_blindness, centre, frames.log_error.tolist(), _blankness(frames.views))
+    pictures = frames.image_stats[:, image_statistics.SCENE] * _PICTURE_WEIGHTS
+    blind = map(_blindness, centre, frames.log_error.tolist(), _blankness(frames.image_stats))
     return map(Observation, centre.tolist(), covariates, pictures, blind)
 
 
-def _blankness(views: Array) -> Iterator[float]:
+def _blankness(image_stats: Array) -> Iterator[float]:
     """For each picture: 0 if it has detail and sharpness, and 1 if it wholly lacks either."""
-    details, sharpnesses = views[:, view_parts.HALVES].max(axis=1), views[:, view_parts.SHARPNESS]
+    details, sharpnesses = (
+        image_stats[:, image_statistics.HALVES].max(axis=1),
+        image_stats[:, image_statistics.SHARPNESS],
+    )
     for detail, sharpness in zip(details.tolist(), sharpnesses.tolist(), strict=True):
         yield max(ramp(detail, *_BLIND_DETAILS), ramp(sharpness, *_BLIND_SHARPNESSES))
 

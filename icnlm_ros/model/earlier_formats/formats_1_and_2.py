@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from icnlm_ros.camera import view_statistics as view_parts
+from icnlm_ros.camera import image_statistics
 from icnlm_ros.common.sequence import JITTER, SequenceClock
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.earlier_formats.head import MirroredHead
@@ -70,7 +70,9 @@ class Reader:
 
 def _toward_margin(location: Array, scale: Array, frames: Frames) -> tuple[Array, Array]:
     """A frame that shows nothing gives m = 0 and s = 1. In a sharp bend, s widens first."""
-    bare = np.interp(frames.views[:, view_parts.HALVES].max(axis=1), _BLIND_DETAILS, (1, 0))
+    bare = np.interp(
+        frames.image_stats[:, image_statistics.HALVES].max(axis=1), _BLIND_DETAILS, (1, 0)
+    )
     harder = 0.5 * np.log1p(np.square(location / _BLIND_ERROR))
     errors = [frames.log_error, frames.log_error - harder]
     widening, centring = np.maximum(np.interp(errors, _BLIND_LOG_ERRORS, (0, 1)), bare)

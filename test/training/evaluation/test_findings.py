@@ -6,8 +6,8 @@ import shutil
 
 import pytest
 
-from icnlm_ros.training.rendering.faults import Fault
-from icnlm_ros.training.rendering.track import Track, record_track
+from icnlm_ros.training.simulator.rendered_road.faults import Fault
+from icnlm_ros.training.simulator.rendered_road.track import Track, record_track
 from support.fixtures import FORMAT_3_MODEL, MODEL
 
 

@@ -7,10 +7,10 @@ import pytest
 
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.model.variance_limit import VarianceLimit
-from icnlm_ros.training import commands
-from icnlm_ros.training.calibration.limits import budget_warning
+from icnlm_ros.training.commands import handlers
+from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.evaluation.verdict import verdict
-from icnlm_ros.training.frames.timeline import Timeline
+from icnlm_ros.training.fitting.limits import budget_warning
 from support.fixtures import TRACK_MODEL
 
 NO_SKILL = {"unfit": ["no"], "variance_limit": VarianceLimit(0.0)}
@@ -62,5 +62,5 @@ def test_a_full_disk_is_named_with_its_remedy(refused, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(commands, "to_bag", full)
+    monkeypatch.setattr(handlers, "to_bag", full)
     assert refused("to-bag", "a", "--out", "b").startswith("error: No space left on device; free")

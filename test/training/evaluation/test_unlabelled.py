@@ -8,7 +8,7 @@ import av
 import pytest
 
 from icnlm_ros import Predictor
-from icnlm_ros.training.replay.playback import read_ahead
+from icnlm_ros.training.data.replay.playback import read_ahead
 from support.fixtures import MODEL, road
 from support.recordings import write_bag
 

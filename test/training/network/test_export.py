@@ -2,7 +2,7 @@ import numpy as np
 import onnx
 import pytest
 
-from icnlm_ros.training.adoption.conversion import obstacles
+from icnlm_ros.training.network.adoption.conversion import obstacles
 from icnlm_ros.training.network.export import export
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.recipes import RECIPES

@@ -6,12 +6,12 @@ import pytest
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.preprocessing import Preprocessing
-from icnlm_ros.training.frames.warp import pursuit_curvature, resample_foveated, warp_frame
+from icnlm_ros.training.data.frames.warp import pursuit_curvature, resample_foveated, warp_frame
+from icnlm_ros.training.data.synthetic.views import View
 from icnlm_ros.training.network.recovery import Recovery, look_ahead
 from icnlm_ros.training.recipes import RECIPES
-from icnlm_ros.training.rendering.track import GEOMETRY, Track
-from icnlm_ros.training.roads.views import View
-from icnlm_ros.training.simulation.car import Car
+from icnlm_ros.training.simulator.car import Car
+from icnlm_ros.training.simulator.rendered_road.track import GEOMETRY, Track
 
 
 def test_the_corrected_label_steers_to_where_the_warp_has_put_the_path():

@@ -1,0 +1,1 @@
+"""The messages and publishers of the nodes."""

@@ -1,0 +1,91 @@
+"""What perception shows to people: the overlay and the paths, each only while someone looks."""
+
+import contextlib
+import time
+from typing import Any
+
+import cv2
+import numpy as np
+from builtin_interfaces.msg import Duration
+from geometry_msgs.msg import Point, Vector3
+from rclpy.node import Node
+from sensor_msgs.msg import Image
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from icnlm_ros.camera import fan
+from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.camera.overlay import draw_overlay
+from icnlm_ros.camera.shortcut import settle
+from icnlm_ros.common.units import NANOSECONDS, Array
+from icnlm_ros.handover.policy import State
+from icnlm_ros.msg import HandoverRequest
+from icnlm_ros.nodes.outputs import messages
+from icnlm_ros.pipeline import Pipeline
+from icnlm_ros.prediction import USUAL_WHEELBASE, BadFrameError, FrameStatus, Prediction
+
+_SILENCE = 0.5  # [s] without word from the supervisor; also how long a path outlives its frame
+_LINE, _LAYER = 0.02, 0.004  # [wheelbases] the mean's width, and the height between two markers
+
+
+class Display:
+    """``frame_id`` is the vehicle's frame, on the road below the middle of the rear axle."""
+
+    def __init__(self, node: Node, frame_id: str) -> None:
+        self._node, self._frame_id = node, frame_id
+        self._overlays = node.create_publisher(Image, "~/overlay", 1)
+        self._paths = node.create_publisher(MarkerArray, "~/paths", 1)
+        self._handovers: Any = None
+        self._handover = (-_SILENCE, HandoverRequest())
+
+    def show(self, image: Any, prediction: Prediction, pipeline: Pipeline) -> None:
+        model = pipeline.model
+        if self._paths.get_subscription_count():
+            header = Header(stamp=image.header.stamp, frame_id=self._frame_id)
+            wheelbase = model.car.wheelbase or USUAL_WHEELBASE
+            self._paths.publish(path_markers(prediction, self._state()[0], wheelbase, header))
+        if self._overlays.get_subscription_count():
+            span = model.largest_tire_angle * model.steering_ratio / prediction.steering_ratio
+            rgb = None
+            with contextlib.suppress(BadFrameError, cv2.error):
+                rgb = settle(pipeline.frame(image)).rgb()
+            overlay = draw_overlay(rgb, prediction, *self._state(), span, Geometry.of(model.car))
+            self._overlays.publish(messages.image_message(overlay, image.header))
+
+    def _state(self) -> tuple[State, str]:
+        if self._handovers is None:
+            self._handovers = self._node.create_subscription(
+                HandoverRequest, "handover_request", self._on_handover, messages.LATCHED
+            )
+        heard, handover = self._handover
+        if time.monotonic() - heard < _SILENCE and handover.state in set(State):
+            return State(handover.state), handover.description
+        return State.UNKNOWN, "no word from the supervisor"
+
+    def _on_handover(self, handover: HandoverRequest) -> None:
+        self._handover = (time.monotonic(), handover)
+
+
+def path_markers(
+    prediction: Prediction, state: State, wheelbase: float, header: Header
+) -> MarkerArray:
+    """A frame with no distribution wipes the last one's paths."""
+    if prediction.status != FrameStatus.OK:
+        return MarkerArray(markers=[Marker(header=header, action=Marker.DELETEALL)])
+    paths, markers = fan.of(prediction, wheelbase), list[Marker]()
+
+    def add(name: str, kind: int, points: Array, size: float, *colour: float) -> None:
+        height = _LAYER * wheelbase * (1 + len(markers))
+        marker = Marker(header=header, ns=name, type=kind, scale=Vector3(x=size, y=size, z=size))
+        marker.color = ColorRGBA(**dict(zip("rgba", colour, strict=True)))
+        marker.lifetime = Duration(nanosec=round(_SILENCE * NANOSECONDS))
+        marker.points = [Point(x=x, y=y, z=height) for x, y in points.tolist()]
+        markers.append(marker)
+
+    colour = [each / 255 for each in fan.COLOURS[state]]
+    for level, opacity, (right, left) in zip(fan.LEVELS, fan.OPACITIES, paths.bands, strict=True):
+        corners = np.stack([right[:-1], right[1:], left[1:], right[:-1], left[1:], left[:-1]], 1)
+        triangles = corners.reshape(-1, 2)[:3], corners[1:].reshape(-1, 2)  # the tip has only one
+        add(f"{level:.0%}", Marker.TRIANGLE_LIST, np.vstack(triangles), 1.0, *colour, opacity)
+    add("mean", Marker.LINE_STRIP, paths.mean, _LINE * wheelbase, 1.0, 1.0, 1.0, 1.0)
+    return MarkerArray(markers=markers)

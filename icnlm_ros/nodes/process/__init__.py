@@ -1,0 +1,1 @@
+"""Starting, configuring and ending the process of a node."""

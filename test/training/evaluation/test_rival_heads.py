@@ -1,0 +1,24 @@
+"""The study's other heads, on a stand-in network for a sensor that rests at 3 degrees."""
+
+import numpy as np
+import pytest
+import torch
+
+from icnlm_ros.camera.preprocessing import Sample
+from icnlm_ros.model.margin import Margin
+from icnlm_ros.training.evaluation.rivals import heads
+
+MARGIN = Margin(np.array([-10.0, 10.0]), np.array([0.1, 0.1]), -1.0, straight=3.0)
+SAMPLE = Sample(np.zeros((4, 4, 3), np.uint8), np.zeros(1))
+ANSWERS = torch.tensor([[8.0], [-2.0]])  # 5 degrees to the left, and as far to the right
+
+
+def test_the_ensemble_mirrors_about_the_sensors_zero():
+    predictor = heads._ensemble([lambda _: (ANSWERS / 10, torch.full((2, 1), -2.0))], MARGIN)
+    assert predictor(SAMPLE).mean == pytest.approx(8, abs=0.01)
+
+
+def test_the_mixture_mirrors_about_the_sensors_zero():
+    outputs = torch.cat([torch.zeros(2, 1), ANSWERS, torch.zeros(2, 1)], dim=1)
+    predictor = heads._mixture(lambda _: (outputs,), MARGIN, unit=1.0)
+    assert predictor(SAMPLE).mean == pytest.approx(8, abs=0.01)

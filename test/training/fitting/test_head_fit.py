@@ -1,0 +1,122 @@
+"""Updating the fleet's prior with drives whose labels follow a known rule."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from icnlm_ros.model.reading import Reader
+from icnlm_ros.model.regression_head import FEATURE_SPREAD, GAIN, OFFSET, SLOPES, Gaussian
+from icnlm_ros.settings import FitSettings
+from icnlm_ros.training.fitting import pace
+from icnlm_ros.training.fitting.evidence import HeldOut
+from icnlm_ros.training.fitting.head_fit import update_head
+from icnlm_ros.training.fitting.head_priors import starter_head
+from support.readings import MARGIN, angles, frames
+from support.timelines import seeds, timeline, wander
+
+RATE = 20
+STARTER = starter_head(np.ones(1), MARGIN, model_car=False)
+
+
+def drive(seconds, offset=0.0, gain=1.0, error=2.0, seed=0):
+    """A winding road. The network's errors, in degrees, last about a second."""
+    random, count = np.random.default_rng(seed), seconds * RATE
+    z = 1.7 * np.sin(np.arange(count) / RATE / 2.5)
+    labels = offset + gain * MARGIN.from_z(z)[0] + error * wander(random, count, 1.0)
+    folds, nothing = np.arange(count) * 2 // count, np.zeros(count)
+    return HeldOut(frames(z, seed), labels, timeline(count), folds, nothing, nothing)
+
+
+def update(held_out, head=STARTER, **options):
+    return update_head(head, MARGIN, held_out, FitSettings(**options), 0, other_labels=True)
+
+
+def predict(fitted, held_out):
+    return Reader(fitted.head, fitted.margin)(held_out.frames, held_out.timeline.stamps)
+
+
+@pytest.mark.parametrize(("offset", "gain"), [(5, 1.2), (-40, 1), (0, 3), (200, 0.4)])
+def test_a_sensor_that_is_off_is_found_from_one_minute_within_the_intervals(offset, gain):
+    head = update(drive(60, offset, gain, error=2 * gain)).head
+    mean, errors = head.posterior.mean, 1.96 * np.sqrt(np.diag(head.posterior.covariance))
+    assert abs(head.unit * mean[OFFSET] - offset) < head.unit * errors[OFFSET] < 2.5 * max(gain, 1)
+    assert abs(mean[GAIN] - np.log(gain)) < errors[GAIN] < 0.25
+
+
+def test_a_few_wild_labels_do_not_move_the_line():
+    held_out = drive(120)
+    held_out.angles[300:340] += 60
+    head = update(held_out).head
+    assert head.unit * head.posterior.mean[OFFSET] == pytest.approx(0, abs=0.6)
+
+
+def test_little_driving_gives_wide_intervals_and_much_driving_the_true_ones():
+    other = drive(300, seed=1)
+    widths = []
+    for seconds in (10, 60, 900):
+        fitted = update(drive(seconds))
+        location, scale = predict(fitted, other)
+        widths.append(np.sqrt(angles(location, scale, fitted.margin)[1].mean()))
+    assert widths[0] > 1.2 * widths[1] > 1.2 * widths[2]
+    inside = np.abs(fitted.margin.to_z(other.angles) - location) < 1.645 * scale
+    assert inside.mean() == pytest.approx(0.9, abs=0.04)
+
+
+def test_more_frames_of_the_same_driving_are_no_more_evidence():
+    whole = drive(120)
+    rows = np.arange(0, len(whole.angles), 4)
+    columns = whole.angles[rows], timeline(len(rows)), whole.folds[rows], rows, rows
+    few = HeldOut(whole.frames.take(rows), *columns)
+    few = replace(few, timeline=replace(few.timeline, stamps=whole.timeline.stamps[rows]))
+    dense, sparse = (
+        np.diag(update(each).head.posterior.covariance) ** 0.5 for each in (whole, few)
+    )
+    assert dense == pytest.approx(sparse, rel=0.2)
+
+
+def with_features(seconds, effect):
+    """A head with five further features, and a drive whose labels follow the first by degrees."""
+    held_out, random = drive(seconds), np.random.default_rng(3)
+    further = np.array([wander(random, len(held_out.angles), 3.0) for _ in range(5)]).T
+    features = np.hstack([held_out.frames.features, FEATURE_SPREAD * further])
+    weights = Gaussian(np.pad(STARTER.prior.mean, (0, 5)), np.pad(STARTER.prior.covariance, (0, 5)))
+    return replace(
+        held_out,
+        frames=held_out.frames._replace(features=features),
+        angles=held_out.angles + effect * further[:, 0],
+    ), replace(STARTER, directions=np.eye(6), posterior=weights)
+
+
+def test_a_feature_that_helps_is_used_and_the_horseshoe_shrinks_the_others_more_than_the_ridge():
+    unused = {}
+    for prior in ("ridge", "horseshoe"):
+        head = update(*with_features(400, effect=3.0), prior=prior).head
+        effects = head.unit * FEATURE_SPREAD * head.posterior.mean[SLOPES.stop :]
+        assert effects == pytest.approx([3, 0, 0, 0, 0], abs=0.5)
+        unused[prior] = np.diag(head.posterior.covariance)[SLOPES.stop + 1 :].sum()
+    assert unused["horseshoe"] < 0.8 * unused["ridge"]
+
+
+def test_hmc_and_vi_score_alike_and_each_reports_its_own_scores():
+    by_vi, by_hmc = (update(*with_features(120, 1.0), method=each) for each in ("vi", "hmc"))
+    assert [each.posterior.diagnostics["converged"] for each in (by_vi, by_hmc)] == [True, True]
+    assert by_vi.scores["crps"].mean() == pytest.approx(by_hmc.scores["crps"].mean(), rel=0.02)
+    assert not np.allclose(by_vi.scores["crps"], by_hmc.scores["crps"], rtol=1e-6)
+
+
+@settings(max_examples=10)
+@given(seeds, st.floats(0.4, 2.5))
+def test_the_time_in_which_steering_changes_is_found(seed, seconds):
+    z = wander(np.random.default_rng(seed), 60_000, seconds)
+    assert pace.change_time(z, timeline(len(z), 4)) == pytest.approx(seconds, rel=0.1)
+
+
+@settings(max_examples=10)
+@given(seeds, st.floats(0.5, 3))
+def test_the_time_that_is_worth_one_observation_is_found(seed, seconds):
+    errors = wander(np.random.default_rng(seed), 200_000, seconds)
+    found = pace.correlation_time(errors, timeline(len(errors)))
+    assert found == pytest.approx(2 * seconds, rel=0.25)

@@ -1,0 +1,1 @@
+"""The offline commands of ``icnlm``, each put together from the other subpackages."""

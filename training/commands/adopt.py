@@ -1,0 +1,221 @@
+"""From a frozen network and drives that are new to it, to a model folder."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
+from icnlm_ros.camera.image_statistics import IMAGE_GROUPS, READ
+from icnlm_ros.camera.preprocessing import Preprocessing
+from icnlm_ros.camera.region import WHOLE
+from icnlm_ros.common.names import readable
+from icnlm_ros.common.units import Array
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model.folder import NETWORK_INPUT, check_destination, save_model
+from icnlm_ros.model.margin import Margin
+from icnlm_ros.model.model import Backbone
+from icnlm_ros.model.provenance import ADOPTED, AdoptionRecord, Provenance
+from icnlm_ros.settings import Settings
+from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.data.frames.folds import choose_cheap_folds
+from icnlm_ros.training.data.frames.loading import (
+    choose_drives,
+    first_aspect_ratio,
+    load_labelled,
+    refuse_roi,
+    require_steering,
+)
+from icnlm_ros.training.data.frames.training_set import TrainingSet
+from icnlm_ros.training.data.label_check.verdicts import check_sample
+from icnlm_ros.training.data.survey.car import survey_car
+from icnlm_ros.training.fitting.assembly import assemble
+from icnlm_ros.training.fitting.checks_fit import checks_for_new_network
+from icnlm_ros.training.fitting.evidence import EVIDENCE_FILE, Evidence
+from icnlm_ros.training.fitting.head_fit import fit_head
+from icnlm_ros.training.fitting.margin_fit import fit_margin, sharper_roads
+from icnlm_ros.training.fitting.network_outputs import MOST_FRAMES, SeenFrames, run_graph
+from icnlm_ros.training.fitting.novelty_fit import cross_validated_distance
+from icnlm_ros.training.fitting.scoring import metrics
+from icnlm_ros.training.network.adoption.conversion.portable import make_portable
+from icnlm_ros.training.network.adoption.graph_file import read_graph
+from icnlm_ros.training.network.adoption.network import ForeignNetwork
+from icnlm_ros.training.network.adoption.readout import fit_readout, fit_scaling
+from icnlm_ros.training.network.adoption.steering import bins_by_labels
+from icnlm_ros.training.network.adoption.wrapper import scene_groups
+from icnlm_ros.training.recipes import choose_heading
+
+_SAMPLE = 5000  # frames that the readout is fitted on
+_MOST_CLASSES, _BIN_SAMPLE = 16, 300  # bins whose order is checked, and on so many frames
+_COMPARED = 32  # frames on which a converted graph must steer like the original
+_CLEAR_CORRELATION = 0.4
+_PREPROCESSING = "check --crop, --input-colour, --input-mean, --input-std and --steering-output"
+_log = logging.getLogger(__name__)
+
+
+def adopt_network(
+    network: Path, paths: Sequence[Path], out: Path, settings: Settings, cache: Path
+) -> dict[str, Any]:
+    """Save the model. Returns its diagnostics, where ``network_alone`` has the network's own."""
+    check_destination(out)
+    refuse_roi(settings)
+    try:
+        foreign = ForeignNetwork.of(read_graph(network), settings.adopt)
+    except IcnlmError as error:
+        raise IcnlmError(f"{network}: {error}") from error
+    image, steering, account = foreign.anatomy.image, foreign.anatomy.steering, Account()
+    drives = choose_drives(paths, settings, account)
+    require_steering(drives)
+    _log.info("input %s; %d features", image.describe(), foreign.anatomy.feature_count)
+    if steering.bins:
+        _log.info("its output is %s", steering.describe())
+    _log.info("the drives must be new to this network, or its intervals will be too narrow")
+    car = survey_car(settings, drives, cache, account)
+    top, bottom, left, right = settings.train.crop or WHOLE
+    preprocessing = Preprocessing(
+        (top, bottom, left, right),
+        image.width,
+        image.height,
+        first_aspect_ratio(drives),
+        shortcuts=True,
+        heading=choose_heading(car, top),
+    )
+    data = load_labelled(drives, preprocessing, settings.filters, cache, account)
+    data = data.thinned(MOST_FRAMES, account)
+    for warning in check_sample(drives, cache, data.drives):
+        account.warn(warning)
+    margin = fit_margin(data.angles, sharper_roads(data.angles))
+    folds = choose_cheap_folds(data, account)
+
+    rows = np.arange(len(data))
+    compared = np.linspace(0, len(data) - 1, _COMPARED).astype(int)
+    foreign, obstacles = make_portable(foreign, data.images(np.argsort(data.angles)[compared]))
+    some = rows[:: -(-len(data) // _SAMPLE)]
+    if len(settings.adopt.steering_bins) < len(steering.bins) <= _MOST_CLASSES:
+        foreign = _with_ordered_bins(foreign, data, some[:: -(-len(some) // _BIN_SAMPLE)], account)
+    sample = SeenFrames.of(foreign.wrapped(), data, some)
+    alone = _judge_alone(sample.features[:, 0], sample.angles, folds[some], network)
+    doubts = _doubts(alone) + obstacles
+    for doubt in doubts:
+        account.warn(doubt)
+    readout = fit_readout(
+        sample.features, sample.angles, _mirrored_values(foreign, data, some), folds[some], margin
+    )
+    if readout.both_ways:
+        _log.info("the network also steers well on the mirror image, so it runs twice a frame")
+        margin = Margin(margin.angles, margin.slope, margin.z[0], readout.straight)
+    graph = foreign.wrapped(replace(readout, errors=readout.errors[:, -1:]))
+    probes = _make_probes(graph, data.probe_images(), network)
+
+    frames = SeenFrames.of(foreign.wrapped(readout), data, rows)
+    log_errors = frames.log_error.reshape(len(rows), -1, readout.errors.shape[1]).mean(axis=1)
+    groups = (*IMAGE_GROUPS, *scene_groups(foreign.anatomy))
+    scene_distance, distances = cross_validated_distance(
+        frames.image_stats, frames.scene, folds, groups
+    )
+    evidence = Evidence(
+        angles=data.angles,
+        stamps=data.stamps,
+        drive_numbers=data.drive_numbers.astype(np.int32),
+        folds=folds,
+        features=frames.features,
+        fold_features=np.broadcast_to(frames.features, (folds.max() + 1, *frames.features.shape)),
+        held_out_log_error=log_errors[folds >= 0, folds[folds >= 0]],
+        held_out_distance=distances,
+        held_out_views=frames.image_stats[folds >= 0, READ],
+        both_ways=np.array(readout.both_ways),
+        answers=np.tile(readout.answer, (folds.max() + 2, 1)),
+    )
+    seed, budget = settings.train.seed, settings.train.false_alarms_per_hour
+    checks, evidence = checks_for_new_network(evidence, data, car, budget)
+    source = AdoptionRecord(
+        file=readable(network.name),
+        input=image.describe(),
+        alone=alone,
+        warnings=doubts,
+        settings=asdict(settings.adopt),
+    )
+    backbone = Backbone(
+        network=graph,
+        preprocessing=preprocessing,
+        scene_distance=scene_distance,
+        probes=probes,
+        steering_ratio=data.steering_ratio,
+        car=car,
+        checks=checks,
+        provenance=Provenance(
+            recipe=ADOPTED,
+            seed=seed,
+            false_alarms_per_hour=budget,
+            data=data.describe(account),
+            network=source,
+        ),
+    )
+    fitted = fit_head(evidence, margin, False, settings.fit, seed)
+    model = assemble(backbone, fitted, evidence.held_out())
+    save_model(model, out, {EVIDENCE_FILE: evidence.to_bytes()})
+    return {**model.diagnostics, "network_alone": alone}
+
+
+def _with_ordered_bins(
+    foreign: ForeignNetwork, data: TrainingSet, rows: Array, account: Account
+) -> ForeignNetwork:
+    """Classes such as left, right and forward are not in the order of their angles."""
+    bins = foreign.anatomy.steering.bins
+    alone = (foreign.with_bins(each.tolist()).wrapped() for each in np.eye(len(bins)))
+    shares = np.column_stack([SeenFrames.of(graph, data, rows).features[:, 0] for graph in alone])
+    if (learned := bins_by_labels(shares, bins, data.angles[rows])) is None:
+        return foreign
+    account.warn(
+        "the network's bins are not in the order of their angles, so each gets the mean of its "
+        f"labels, as with --steering-bins {' '.join(f'{each:g}' for each in learned)}"
+    )
+    return foreign.with_bins(learned)
+
+
+def _mirrored_values(foreign: ForeignNetwork, data: TrainingSet, rows: Array) -> Array:
+    images = (data.images(row)[0, :, ::-1] for row in rows[:, None])
+    return run_graph(OnnxRuntimeBackend(foreign.wrapped()), images)["features"]
+
+
+def _judge_alone(output: Array, angles: Array, folds: Array, network: Path) -> dict[str, float]:
+    """Its unit is unknown, so it is scaled to the labels, for each fold by the others."""
+    output = output.astype(np.float64)
+    if not output.std() > 1e-6 * np.abs(output).max():
+        raise IcnlmError(f"{network}: gives {output[0]:g} for every frame; {_PREPROCESSING}")
+    errors = []
+    for fold in np.unique(folds[folds >= 0]):
+        own = folds == fold
+        offset, gain = fit_scaling(output[~own], angles[~own])
+        errors.append(np.abs(offset + gain * output[own] - angles[own]))
+    offset, gain = fit_scaling(output, angles)
+    return {
+        "mae": float(np.concatenate(errors).mean()),
+        "correlation": metrics.correlation(output, angles),
+        "offset": offset,
+        "gain": gain,
+    }
+
+
+def _doubts(alone: dict[str, float]) -> list[str]:
+    if abs(alone["correlation"]) >= _CLEAR_CORRELATION:
+        return []
+    return [
+        f"the network's output hardly follows the labels (correlation {alone['correlation']:.2f}), "
+        f"which usually means wrong preprocessing; {_PREPROCESSING}. If those are right, the "
+        "network cannot drive these roads"
+    ]
+
+
+def _make_probes(graph: bytes, images: Array, network: Path) -> dict[str, Array]:
+    backend = OnnxRuntimeBackend(graph)
+    first, second = (run_graph(backend, images) for _ in range(2))
+    if not all(np.array_equal(first[name], second[name]) for name in first):
+        raise IcnlmError(
+            f"{network}: answers one frame in two ways; export it in evaluation mode, without "
+            "dropout or noise"
+        )
+    return {NETWORK_INPUT: images, **first}

@@ -1,0 +1,243 @@
+"""From a model and drives that are new to it, to the same network fitted to those drives."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.camera.preprocessing import Preprocessing
+from icnlm_ros.common.units import Array
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model.checks import Checks
+from icnlm_ros.model.folder import check_destination, load_model, read_attachments, save_model
+from icnlm_ros.model.forecast_head import ForecastHead
+from icnlm_ros.model.interpreter import Interpreter
+from icnlm_ros.model.model import Model
+from icnlm_ros.model.provenance import CalibrationRecord
+from icnlm_ros.model.reading import Frames
+from icnlm_ros.model.regression_head import GAIN, OFFSET, RegressionHead
+from icnlm_ros.settings import CarSettings, FilterSettings, Settings
+from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.data.frames.ahead import with_assumed
+from icnlm_ros.training.data.frames.folds import choose_cheap_folds
+from icnlm_ros.training.data.frames.loading import choose_drives, load_labelled, require_steering
+from icnlm_ros.training.data.frames.overlap import SeenDrives
+from icnlm_ros.training.data.frames.timeline import Timeline
+from icnlm_ros.training.data.frames.training_set import TrainingSet
+from icnlm_ros.training.data.survey.car import survey_car
+from icnlm_ros.training.data.survey.lenses import another_lens
+from icnlm_ros.training.data.synthetic.views import View
+from icnlm_ros.training.fitting.assembly import assemble
+from icnlm_ros.training.fitting.checks_fit import fit_checks
+from icnlm_ros.training.fitting.evidence import HeldOut
+from icnlm_ros.training.fitting.head_fit import update_head
+from icnlm_ros.training.fitting.head_priors import next_head
+from icnlm_ros.training.fitting.network_outputs import MOST_FRAMES, SeenFrames
+from icnlm_ros.training.fitting.scoring import metrics
+from icnlm_ros.training.fitting.scoring.scores import Scores, ScoreSheet
+from icnlm_ros.training.recipes import RECIPES, choose_heading
+
+_CLEAR_CORRELATION = 0.3
+_NOTABLE_GAINS = (0.7, 1.4)
+_LEAST_COVERAGE, _WORSE = 0.75, 1.1
+
+
+def calibrate_model(
+    folder: Path, paths: Sequence[Path], out: Path, settings: Settings, cache: Path
+) -> CalibrationRecord:
+    """Save the updated model, and return what has changed."""
+    check_destination(out)
+    original, attachments, account = load_model(folder), read_attachments(folder), Account()
+    drives = choose_drives(paths, settings, account)
+    require_steering(drives)
+    car = survey_car(settings, drives, cache, account, original)
+    preprocessing = _aimed(original, car, account)
+    filters = settings.filters.filled_from(
+        FilterSettings(steering_average=original.steering_average or None)
+    )
+    data = load_labelled(drives, preprocessing, filters, cache, account, original.steering_ratio)
+    data = _new_to(original, data, account).thinned(MOST_FRAMES, account)
+    folds, budget = choose_cheap_folds(data, account), settings.train.false_alarms_per_hour
+    rows, ratio = np.flatnonzero(folds >= 0), data.steering_ratio
+    seen, folds = SeenFrames.of(original.network, data, rows), folds[rows]
+    frames = seen.for_head(original)
+
+    factor = ratio / original.steering_ratio
+    head, margin = next_head(original, frames), original.margin.mapped(0.0, factor)
+    head = replace(head, unit=factor * head.unit)
+    centres = head.centre(head.observe(margin, *frames[:3])[0])
+    unrelated = _check_direction(centres, seen.angles, paths[0])
+    with threadpool_limits(1):
+        earlier = None if original.uncalibrated else original.checks  # a starter's know no road
+        checks, novelty = _fit_checks(seen, frames, folds, car, budget, earlier)
+        speeds = with_assumed(data.speeds, data.drive_numbers, car.assume_speed)[rows]
+        held_out = HeldOut(frames, seen.angles, seen.timeline, folds, novelty, speeds)
+        forecast, seed = _forecast_for(original, car), settings.train.seed
+        fitted = update_head(
+            head, margin, held_out, settings.fit, seed, forecast, other_labels=True
+        )
+        unchanged, earlier_novelty = _score(original, seen, ratio)
+    before, after = _summary(unchanged, earlier_novelty), _summary(fitted.scores, novelty)
+    new = _never_fitted_to(original, data)[seen.drive_numbers]
+    failure = _failure(after["coverage_90"], unchanged["crps"][new], fitted.scores["crps"][new])
+    offset, gain = _correction(cast(RegressionHead, fitted.head), account)
+    record = CalibrationRecord(
+        data=data.describe(account),
+        source=original.model_id,
+        offset=offset,
+        gain=gain,
+        before=before,
+        after=after,
+    )
+    backbone = replace(
+        original,
+        preprocessing=preprocessing,
+        steering_ratio=ratio,
+        car=car,
+        checks=checks,
+        provenance=original.provenance.calibrated(record, budget),
+    )
+    unfit = list(filter(None, [unrelated, failure]))
+    save_model(assemble(backbone, fitted, held_out, unfit), out, attachments)
+    return record
+
+
+def _aimed(model: Model, car: CarSettings, account: Account) -> Preprocessing:
+    """A starter's network knows only its fixed view, so that follows what is known of the camera.
+
+    Any other network has learned from frames as they were cut, and must go on seeing those.
+    """
+    own, geometry = model.preprocessing, Geometry.of(car)
+    heading = choose_heading(car, own.crop[0])
+    if model.provenance.starter and model.provenance.view and geometry is not None:
+        view = View(**model.provenance.view)
+        recipe = replace(RECIPES["default"], geometry=geometry, view=view, heading=heading)
+        return recipe.preprocessing(own.aspect_ratio)
+    if text := another_lens(car, model.car):
+        account.warn(f"{text}; `icnlm train --init` adapts the network to it")
+    return replace(own, heading=heading)
+
+
+def _forecast_for(model: Model, car: CarSettings) -> ForecastHead | None:
+    """The model's forecast. A higher camera shows the same rows of its view further away."""
+    if not (model.forecast and car.camera_height and model.car.camera_height):
+        return model.forecast
+    factor = car.camera_height / model.car.camera_height
+    return replace(model.forecast, distances=tuple(factor * d for d in model.forecast.distances))
+
+
+def _new_to(model: Model, data: TrainingSet, account: Account) -> TrainingSet:
+    """A network is far too right about its own training frames to be calibrated on them.
+
+    An adopted one has not learned from the model's drives; only its few head weights have.
+    """
+    if model.provenance.network:
+        return data
+    seen = SeenDrives(model.provenance.training_drives)
+    reasons = {
+        drive.name: f"{drive.name} is in the model's training data (as {source}), where its errors "
+        "are too small; calibrate on drives that are new to it"
+        for drive in data.drives
+        if (source := seen.source_of(drive.name, drive.angles))
+    }
+    new = np.array([drive.name not in reasons for drive in data.drives])[data.drive_numbers]
+    account.skip(reasons, int(new.sum()))
+    account.count("in the model's training drives", int((~new).sum()))
+    return data.only(new)
+
+
+def _check_direction(predicted: Array, angles: Array, path: Path) -> str | None:
+    """Refuses labels that run against the model. Returns a warning if it hardly follows them."""
+    if not np.ptp(angles) > 1e-6:
+        raise IcnlmError(f"{path}: every frame has the angle {angles[0]:g}; check the steering")
+    correlation = metrics.correlation(predicted, angles)
+    if correlation < -_CLEAR_CORRELATION:
+        raise IcnlmError(
+            f"{path}: the model steers against these labels (correlation {correlation:.2f}); "
+            "if their sign is reversed, correct --positive, and if the camera mirrors its image, "
+            "switch that off"
+        )
+    if correlation >= _CLEAR_CORRELATION:
+        return None
+    return (
+        f"the model hardly follows these labels (correlation {correlation:.2f}), so "
+        "calibrating mostly teaches it to steer straight; go on training with `train --init`"
+    )
+
+
+def _fit_checks(
+    seen: SeenFrames,
+    frames: Frames,
+    folds: Array,
+    car: CarSettings,
+    budget: float,
+    earlier: Checks | None,
+) -> tuple[Checks, Array]:
+    """The checks, and each frame's novelty by checks that were fitted on the other folds."""
+    columns = seen.image_stats, frames.distance, frames.log_error, seen.offset[:, 0]
+
+    def fit(rows: Array) -> Checks:
+        timeline = Timeline(seen.drive_numbers[rows], seen.stamps[rows])
+        image_stats, distance, log_error, offset = (each[rows] for each in columns)
+        return fit_checks(image_stats, distance, log_error, offset, timeline, car, budget, earlier)
+
+    novelty = np.empty(len(folds))
+    for own in (folds == fold for fold in np.unique(folds)):
+        novelty[own] = fit(~own)(*(each[own] for each in columns)).max(axis=1)
+    return fit(folds >= 0), novelty
+
+
+def _score(model: Model, seen: SeenFrames, steering_ratio: float) -> tuple[Scores, Array]:
+    """The model's scores and novelty as it is, in a car of this ratio."""
+    margin = model.margin.mapped(0.0, steering_ratio / model.steering_ratio)
+    sheet, novelty = ScoreSheet(margin), np.empty(len(seen.angles))
+    for rows in seen.timeline.stretches(seen.drive_numbers):
+        own = seen[rows]
+        location, scale, novelty[rows] = Interpreter(model)(own.image_stats, vars(own), own.stamps)[
+            :3
+        ]
+        sheet.add_copulas(margin, location, scale, own.angles)
+    return sheet.finish(seen.timeline), novelty
+
+
+def _summary(scores: Scores, novelty: Array) -> dict[str, Any]:
+    return metrics.summarize(scores) | {
+        "bias": float(np.median(scores["angle"] - scores["mean"])),
+        "novelty_handovers": scores.timeline.count(scores.timeline.handed_over(novelty > 1)),
+    }
+
+
+def _never_fitted_to(model: Model, data: TrainingSet) -> Array:
+    """Which drives are new to the model. On the others its scores are too good to compare with."""
+    seen = SeenDrives([drive for step in model.provenance.steps for drive in step.drives])
+    return np.array([not seen.source_of(drive.name, drive.angles) for drive in data.drives])
+
+
+def _failure(coverage: float, crps_before: Array, crps_after: Array) -> str | None:
+    """A short drive may be one long curve, which reads as an offset."""
+    if coverage >= _LEAST_COVERAGE and crps_after.sum() <= _WORSE * crps_before.sum():
+        return None
+    figures = f"90% intervals cover {coverage:.0%}"
+    if len(crps_after):
+        figures += f"; CRPS {crps_after.mean():.2f}, from {crps_before.mean():.2f}"
+    return (
+        f"the calibration does not hold on held-out stretches ({figures}); "
+        "keep the earlier model, and calibrate on longer and more varied drives"
+    )
+
+
+def _correction(head: RegressionHead, account: Account) -> tuple[float, float]:
+    """The offset and the gain from the old angle to the new, in the new car's wheel degrees."""
+    old, new = head.prior.mean, head.posterior.mean
+    gain = math.exp(new[GAIN] - old[GAIN])
+    if not _NOTABLE_GAINS[0] <= gain <= _NOTABLE_GAINS[1]:
+        account.warn(
+            f"the mean now steers {gain:.2f} times as much, also in bends and back to its lane; "
+            "check it with `icnlm simulate` before a planner follows it"
+        )
+    return float(head.unit * (new[OFFSET] - gain * old[OFFSET])), gain

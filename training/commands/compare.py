@@ -1,0 +1,119 @@
+"""The paper's benchmark study and a study of heads, with the same frames for all."""
+
+import itertools
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from icnlm_ros.camera.preprocessing import Sample
+from icnlm_ros.errors import IcnlmError, SetAsideError
+from icnlm_ros.pipeline import Pipeline
+from icnlm_ros.settings import Settings
+from icnlm_ros.training.commands.train import make_trainer, remove_checkpoints, train_model
+from icnlm_ros.training.common.progress import progress
+from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.data.frames.cache import CachedDrive
+from icnlm_ros.training.data.frames.loading import choose_drives, load_drives, require_steering
+from icnlm_ros.training.evaluation.evaluate import Evaluation, evaluate
+from icnlm_ros.training.evaluation.report import write_report
+from icnlm_ros.training.evaluation.rivals.heads import train_peers
+from icnlm_ros.training.evaluation.rivals.networks import Rival, train_rivals
+from icnlm_ros.training.evaluation.runs import steering_ratio
+from icnlm_ros.training.fitting.scoring.scores import Scores, ScoreSheet
+from icnlm_ros.training.network.cluster import join_cluster
+from icnlm_ros.training.network.trainer import Trainer
+from icnlm_ros.training.network.weights import read_network
+from icnlm_ros.training.recipes import RECIPES, Recipe
+
+OUR_NAME = "icnlm_ros default"
+_log = logging.getLogger(__name__)
+
+
+def compare(
+    train: Sequence[Path], test: Sequence[Path], out: Path, settings: Settings, cache: Path
+) -> dict[str, Any]:
+    """Write the report and ``model``, the default recipe's; return what metrics.json holds."""
+    settings = settings.updated(recipe="default")
+    # The filters choose the training frames; every model is tested on all labelled frames.
+    testing = Settings(source=settings.source).updated(exclude=settings.filters.exclude)
+    test_drives = choose_drives(test, testing, Account())
+    train_drives = choose_drives(train, settings, Account())
+    require_steering([*train_drives, *test_drives])
+    filters = RECIPES["default"].filters(settings.filters)
+    same_frames = replace(settings, filters=replace(filters, every=filters.every or 1))
+    epochs = settings.train.epochs or RECIPES["paper"].epochs
+    paper = replace(RECIPES["paper"], epochs=epochs, max_angle=RECIPES["default"].max_angle)
+    checkpoints = out / "rivals.checkpoints"
+    with join_cluster(settings.train.device) as cluster:
+        if cluster.processes > 1:
+            raise IcnlmError("icnlm compare runs in one process; start it without torchrun")
+
+        def trainer(recipe: Recipe) -> Trainer:
+            return make_trainer(
+                train_drives, same_frames, recipe, cluster, cache, checkpoints, Account()
+            )
+
+        papers = trainer(paper)
+        rivals, fits = train_rivals(papers)
+        model = out / "model"
+        try:
+            train_model(train, model, settings, cache)
+        except SetAsideError as error:  # the study is of the new one, however it came out
+            _log.warning("%s", error)
+            model = error.place
+        peers = train_peers(trainer(read_network(model)[1]), model, settings.fit)
+
+    pipeline = Pipeline(model, backend="onnxruntime")
+    evaluation = evaluate(pipeline, test, testing, cache, use="images")
+    scores, milliseconds = {}, {OUR_NAME: _own_cost(evaluation)}
+    for group, view in ((rivals, papers.data.preprocessing), (peers, pipeline.model.preprocessing)):
+        drives = {d.name: d for d in load_drives(test_drives, view, 1, cache, Account())}
+        for name, predictor in group.items():
+            scores[name], milliseconds[name] = _score(name, predictor, drives, evaluation)
+    for posterior in (each for pair in fits for each in pair):
+        if warning := posterior.diagnostics.get("warning"):
+            evaluation.account.warn(f"IC-NLM {posterior.diagnostics['prior']}: {warning}")
+    results = write_report(out, evaluation, OUR_NAME, scores, milliseconds, fits)
+    remove_checkpoints(checkpoints)
+    return results
+
+
+def _score(
+    name: str, predictor: Rival, drives: dict[str, CachedDrive], evaluation: Evaluation
+) -> tuple[Scores, float]:
+    """On the frames that the default has scored. Also returns the milliseconds for a frame."""
+    model, frames = evaluation.model, evaluation.frames[evaluation.good]
+    sheet, seconds = ScoreSheet(model.margin), []
+    with threadpool_limits(1):
+        for number, own in itertools.groupby(progress(frames, name, "frames"), itemgetter("run")):
+            run = evaluation.runs[number]
+            drive, factor = (
+                drives[run.labels.name],
+                steering_ratio(run, model) / model.steering_ratio,
+            )
+            image_stats = drive.image_stats
+            for frame in own:
+                # Where the paper's narrower crop is a bad frame, its last good one stands in.
+                row = max(drive.rows[frame["index"]], 0)
+                began = time.perf_counter()
+                predictive = predictor(Sample(drive.images[row], image_stats[row]))
+                seconds.append(time.perf_counter() - began)
+                sheet.add(predictive.scaled(factor), frame["angle"])
+    return sheet.finish(evaluation.scores.timeline), 1000 * float(np.median(seconds))
+
+
+def _own_cost(evaluation: Evaluation) -> float:
+    """Like the others', from the network's input to the distribution."""
+    number = evaluation.scores.timeline.drive_numbers[0]
+    began, seconds = time.perf_counter(), []
+    for _ in evaluation.runs[number].predictions():
+        seconds.append(time.perf_counter() - began)
+        began = time.perf_counter()
+    return 1000 * float(np.median(seconds))

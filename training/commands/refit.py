@@ -1,0 +1,94 @@
+"""``icnlm fit``: a new head for a model, or a posterior for any backbone's features."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from icnlm_ros.common.files import read_arrays, spare_name, write_arrays
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model.folder import load_model, read_attachments, save_model, unfit_error
+from icnlm_ros.model.provenance import ADOPTED
+from icnlm_ros.settings import FitSettings, Settings
+from icnlm_ros.training.fitting.assembly import assemble
+from icnlm_ros.training.fitting.evidence import read_evidence
+from icnlm_ros.training.fitting.head_fit import fit_head
+from icnlm_ros.training.fitting.posterior.fit import CopulaPosterior, fit_posterior
+from icnlm_ros.training.fitting.posterior.inference import Posterior
+from icnlm_ros.training.recipes import RECIPES
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A result that is not saved yet. ``fit_by`` gives its posterior for other settings."""
+
+    posterior: Posterior
+    fit_by: Callable[[FitSettings], Posterior]
+    save: Callable[[Path], None]
+
+    def by_both_methods(self, settings: FitSettings) -> tuple[Posterior, ...]:
+        """VI's posterior and HMC's, of which this is one."""
+        return tuple(
+            self.posterior
+            if method == settings.method
+            else self.fit_by(replace(settings, method=method))
+            for method in ("vi", "hmc")
+        )
+
+
+def refit_folder(folder: Path, settings: Settings) -> Fitted:
+    """A model with a new head. Its network, margin and checks stay as they are."""
+    model = load_model(folder)
+    if model.provenance.starter:
+        raise IcnlmError(
+            f"{folder}: a starter model keeps no frames to refit on; give --method to "
+            "`icnlm calibrate`"
+        )
+    evidence = read_evidence(folder)
+    if model.provenance.calibration:
+        raise IcnlmError(
+            f"{folder}: a new head would undo its calibration; refit the model that it was made "
+            "from, and calibrate that again"
+        )
+    if (recipe := model.provenance.recipe) not in (ADOPTED, *RECIPES):
+        raise IcnlmError(f"{folder}: its recipe {recipe!r} is unknown here; upgrade icnlm_ros")
+    paper = recipe != ADOPTED and not RECIPES[recipe].recalibrate
+    fit = partial(fit_head, evidence, model.margin, paper, seed=settings.train.seed)
+    attachments, fitted = read_attachments(folder), fit(settings.fit)
+    save = partial(
+        save_model, assemble(model, fitted, evidence.held_out()), attachments=attachments
+    )
+    return Fitted(
+        cast(Posterior, fitted.posterior), lambda other: cast(Posterior, fit(other).posterior), save
+    )
+
+
+def fit_features(path: Path, settings: Settings) -> Fitted:
+    """The posterior for the ``features`` and ``z`` of an .npz file."""
+    arrays = read_arrays(path)
+    if not {"features", "z"} <= arrays.keys():
+        raise IcnlmError(f"{path}: needs the arrays features and z, but has {list(arrays)}")
+    fit = partial(fit_posterior, arrays["features"], arrays["z"], seed=settings.train.seed)
+    try:
+        posterior = fit(settings.fit)
+    except IcnlmError as error:
+        raise IcnlmError(f"{path}: {error}") from error
+    return Fitted(posterior, fit, partial(_save_posterior, posterior))
+
+
+def _save_posterior(posterior: CopulaPosterior, out: Path) -> None:
+    """As with a model, one that has not converged replaces nothing."""
+    warning = posterior.diagnostics.get("warning")
+    place = spare_name(out, "unfit", ".npz") if warning and out.exists() else out
+    draws = {"beta": posterior.beta, "prior_variance": posterior.prior_variance}
+    write_arrays(place, {**draws, "converged": np.array(not warning)})
+    if place != out:
+        raise unfit_error(out, place, str(warning))
+    if warning:
+        _log.warning("%s", warning)

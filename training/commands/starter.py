@@ -1,0 +1,128 @@
+"""From a car and its camera to a model, with no recording at all."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from icnlm_ros.camera import image_statistics
+from icnlm_ros.camera.frame import MAX_PIXELS
+from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.common.names import all_readable
+from icnlm_ros.common.units import NANOSECONDS
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model.folder import check_destination, save_model
+from icnlm_ros.model.model import Backbone
+from icnlm_ros.model.novelty import network_distance
+from icnlm_ros.model.provenance import DataRecord
+from icnlm_ros.model.reading import Frames, Reader
+from icnlm_ros.settings import Settings
+from icnlm_ros.training.data.drives.signals.conversion import DEFAULT_STEERING_RATIO
+from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.data.frames.loading import refuse_roi
+from icnlm_ros.training.data.frames.timeline import Timeline
+from icnlm_ros.training.data.survey.lenses import with_lens
+from icnlm_ros.training.data.synthetic.views import View
+from icnlm_ros.training.fitting.assembly import assemble
+from icnlm_ros.training.fitting.checks_fit import checks_for_any_road
+from icnlm_ros.training.fitting.forecast_fit import unfitted_forecast
+from icnlm_ros.training.fitting.head_fit import FittedHead
+from icnlm_ros.training.fitting.head_priors import starter_head
+from icnlm_ros.training.fitting.novelty_fit import balance_groups, fit_scene_distance
+from icnlm_ros.training.fitting.scoring.scores import ScoreSheet
+from icnlm_ros.training.network import objectives
+from icnlm_ros.training.network.base.for_car import Base
+from icnlm_ros.training.network.cluster import join_cluster
+from icnlm_ros.training.network.export import export
+from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
+from icnlm_ros.training.recipes import Recipe, choose_recipe
+
+_FRAMES = 2000  # rendered ones, which the base has not trained on
+# A model car's driver aims so much further ahead than a base network does, since a bend is over
+# before the car is back in the middle.
+_MODEL_CAR_LOOK_AHEAD = 1.5
+_log = logging.getLogger(__name__)
+
+
+def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Path) -> None:
+    """Save a model for frames of this width and height. Its network is the base's."""
+    if size[0] * size[1] > MAX_PIXELS:
+        raise IcnlmError(
+            f"--frame-size is over the limit of {MAX_PIXELS:,} pixels, so perception would refuse "
+            "every frame; give the size at which the camera publishes"
+        )
+    check_destination(out)
+    refuse_roi(settings)
+    aspect_ratio = size[0] / size[1]
+    settings = replace(settings, car=with_lens(settings, [], aspect_ratio, Account()))
+    recipe, view, geometry = _choose_recipe(settings, aspect_ratio)
+    ratio = settings.source.steering_ratio or DEFAULT_STEERING_RATIO
+    look_ahead = view.look_ahead * geometry.camera_height
+    if view.model_car:
+        look_ahead *= _MODEL_CAR_LOOK_AHEAD
+    with join_cluster(settings.train.device) as cluster:
+        base = Base.for_car(view, geometry, ratio, look_ahead, _FRAMES, cache, cluster.device)
+    margin, objective = base.margin, objectives.copula(base.margin, recipe.robust_loss)
+    network = base.start(objectives.with_forecast(objective, len(base.distances)))
+
+    rows = np.flatnonzero(np.abs(base.angles) < margin.angles[-1])
+    outputs, angles = base.outputs(network, rows), base.angles[rows]
+    log_error = outputs["log_error"].mean(axis=1)
+    no_stats = np.zeros((len(rows), image_statistics.SCENE.stop))
+    groups = (*image_statistics.IMAGE_GROUPS, *network.scene_groups)
+    scene_distance = fit_scene_distance(no_stats, outputs["scene"], groups)
+    scene_distance, distances = balance_groups(
+        scene_distance, scene_distance(no_stats, outputs["scene"])
+    )
+    distance = network_distance(distances)
+
+    head = starter_head(network.answer_weights(), margin, view.model_car)
+    frames = Frames(
+        outputs["features"], log_error, distance, np.zeros((len(rows), image_statistics.READ.stop))
+    )
+    sheet = ScoreSheet(margin)
+    sheet.add_copulas(margin, *Reader(head, margin)(frames, None), angles)
+    numbers = np.arange(len(rows))  # each frame shows another road
+    scores = sheet.finish(Timeline(numbers, numbers * NANOSECONDS))
+
+    graph, probes = export(network, base.roads.images(rows[np.argsort(angles)[:: len(rows) // 4]]))
+    no_drives = DataRecord(
+        filters=all_readable(vars(settings.filters)),
+        steering_ratio_assumed=settings.source.steering_ratio is None,
+    )
+    provenance = replace(recipe, epochs=0).provenance(settings.train, no_drives)
+    backbone = Backbone(
+        network=graph,
+        preprocessing=recipe.preprocessing(aspect_ratio),
+        scene_distance=scene_distance,
+        probes=probes,
+        steering_ratio=ratio,
+        car=replace(settings.car, straight_ahead=geometry.straight_ahead),
+        checks=checks_for_any_road(geometry, distance, log_error),
+        provenance=replace(provenance, starter=True),
+    )
+    forecast = unfitted_forecast(head, base.distances.tolist(), network.output_weights()[:, 1:])
+    model = assemble(backbone, FittedHead(head, margin, None, scores, forecast), None)
+    for warning in model.warnings():
+        _log.warning("%s", warning)
+    save_model(model, out, {WEIGHTS_FILE: pack_weights(network, recipe)})
+
+
+def _choose_recipe(settings: Settings, aspect_ratio: float) -> tuple[Recipe, View, Geometry]:
+    if settings.train.recipe != "default":
+        raise IcnlmError(
+            f"the {settings.train.recipe} recipe learns from drives alone; name some, or leave "
+            "out --recipe"
+        )
+    recipe = choose_recipe(settings, [], aspect_ratio)
+    if recipe.geometry is None:
+        raise IcnlmError(
+            f"a starter model needs the car and its camera; add {Geometry.lacking(settings.car)}"
+        )
+    if recipe.view is None:
+        raise IcnlmError(
+            "the crop does not show the road from the horizon down, on both sides of straight "
+            "ahead; check --horizon, --focal-length and --straight-ahead, or widen --crop"
+        )
+    return recipe, recipe.view, recipe.geometry

@@ -1,0 +1,274 @@
+"""From drives to a model folder."""
+
+import logging
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.camera.image_statistics import IMAGE_GROUPS, READ, SCENE
+from icnlm_ros.common.destinations import check_folder
+from icnlm_ros.common.units import Array
+from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model.folder import OFFSET_OUTPUT, check_destination, save_model
+from icnlm_ros.model.model import Backbone
+from icnlm_ros.model.novelty import SceneDistance, network_distance
+from icnlm_ros.settings import CarSettings, Settings
+from icnlm_ros.training.data.drives.drive import Drive
+from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.data.frames.ahead import angles_ahead, with_assumed
+from icnlm_ros.training.data.frames.folds import choose_folds
+from icnlm_ros.training.data.frames.loading import (
+    choose_drives,
+    first_aspect_ratio,
+    load_labelled,
+    refuse_roi,
+    require_steering,
+)
+from icnlm_ros.training.data.frames.timeline import Timeline
+from icnlm_ros.training.data.label_check.verdicts import check_sample
+from icnlm_ros.training.data.survey.car import survey_car
+from icnlm_ros.training.fitting.assembly import assemble
+from icnlm_ros.training.fitting.checks_fit import checks_for_new_network
+from icnlm_ros.training.fitting.evidence import EVIDENCE_FILE, Evidence
+from icnlm_ros.training.fitting.head_fit import fit_head
+from icnlm_ros.training.fitting.margin_fit import fit_margin
+from icnlm_ros.training.fitting.novelty_fit import (
+    balance_groups,
+    distances_of,
+    fit_scene_distance,
+    sample_for_fitting,
+)
+from icnlm_ros.training.network import objectives
+from icnlm_ros.training.network.base.for_car import Base
+from icnlm_ros.training.network.cluster import Cluster, join_cluster
+from icnlm_ros.training.network.export import export, run_on_all
+from icnlm_ros.training.network.mixing import choose_mix
+from icnlm_ros.training.network.offset import fit_offset_weights
+from icnlm_ros.training.network.parent import Parent
+from icnlm_ros.training.network.pilotnet import PilotNet
+from icnlm_ros.training.network.recovery import usual_look_aheads
+from icnlm_ros.training.network.trainer import Trainer
+from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
+from icnlm_ros.training.recipes import Recipe, choose_recipe
+
+_RENDERED_USES = 1.5  # of each rendered frame by the final network, with other light each time
+_RENDERED_SCENES = 1000  # of those frames count as familiar
+_CHECKPOINT = re.compile(r"[0-9a-f]{16}\.npz|\.[0-9a-f]{16}\.npz\.\w+\.new")  # or half of one
+_log = logging.getLogger(__name__)
+
+
+def make_trainer(
+    drives: Sequence[Drive],
+    settings: Settings,
+    recipe: Recipe,
+    cluster: Cluster,
+    cache: Path,
+    checkpoints: Path,
+    account: Account,
+) -> Trainer:
+    """With the frames that this recipe trains on, and with its base if it has one."""
+    refuse_roi(settings)
+    preprocessing = recipe.preprocessing(first_aspect_ratio(drives))
+    filters = recipe.filters(settings.filters)
+    data = load_labelled(
+        drives, preprocessing, filters, cache, account, usual_angle=recipe.max_angle
+    )
+    base = ahead = None
+    if recipe.view and recipe.geometry:
+        look_ahead = float(usual_look_aheads(data, recipe.geometry)[data.drive_numbers].mean())
+        base = Base.for_car(
+            recipe.view,
+            recipe.geometry,
+            data.steering_ratio,
+            look_ahead,
+            round(recipe.rendered_share * recipe.steps(len(data), 1) / _RENDERED_USES),
+            cache,
+            cluster.device,
+        ).matched_to(data)
+        speeds = with_assumed(data.speeds, data.drive_numbers, settings.car.assume_speed)
+        timeline = Timeline(data.drive_numbers, data.stamps)
+        ahead = angles_ahead(timeline, data.angles, speeds, base.distances)
+    return Trainer(data, recipe, settings.train, cluster, checkpoints, base, ahead)
+
+
+def train_model(
+    paths: Sequence[Path], out: Path, settings: Settings, cache: Path, init: Path | None = None
+) -> bool:
+    """Train and save. False in torchrun's other processes, which only help with the networks."""
+    checkpoints = Path(f"{os.path.realpath(out)}.checkpoints")
+    if os.environ.get("RANK", "0") == "0":  # torchrun's other processes write neither
+        check_destination(out)
+        check_folder(checkpoints)
+    account, parent = Account(), None if init is None else Parent.read(init)
+    drives = choose_drives(paths, settings, account)
+    require_steering(drives)
+    car = survey_car(settings, drives, cache, account, parent.model if parent else None)
+    settings = replace(parent.passed_on(settings, drives, car) if parent else settings, car=car)
+    choose = choose_recipe if parent is None else parent.fine_tuning_recipe
+    recipe = choose(settings, drives, first_aspect_ratio(drives))
+    if warning := _forgone(settings, recipe, car, parent):
+        account.warn(warning)
+    with join_cluster(settings.train.device) as cluster:
+        trainer = make_trainer(drives, settings, recipe, cluster, cache, checkpoints, account)
+        data, base = trainer.data, trainer.base
+        if cluster.from_leader(len(data)) != len(data):
+            raise IcnlmError("the hosts see different data; give each the same drives")
+        for warning in check_sample(drives, cache, data.drives) if cluster.rank == 0 else []:
+            account.warn(warning)
+        margin = fit_margin(data.angles, base.margin if base else None)
+        new = None if parent is None else parent.new_rows(data, account)
+        folds = choose_folds(data, settings.train.folds, account, new)
+        start = None if parent is None else parent.network
+        objective = objectives.copula(margin, recipe.robust_loss)
+        if base is not None:
+            objective = objectives.with_forecast(objective, len(base.distances))
+        first, *names = (
+            f"trial network {fold + 1} of {folds.max() + 1}" for fold in range(folds.max() + 1)
+        )
+        _log.info("training on %s", cluster.device)
+        fold_start = None if new is None else start
+        trainer, network = choose_mix(trainer, first, folds == 0, objective, margin, fold_start)
+        fold_networks = [network] + [
+            trainer.train(name, np.flatnonzero(folds != fold), objective, fold_start)
+            for fold, name in enumerate(names, 1)
+        ]
+        network = trainer.train("final network", np.arange(len(data)), objective, start)
+    if cluster.rank > 0:
+        return False
+
+    recipe = trainer.recipe
+    weights = None
+    if recipe.geometry is not None:
+        weights = fit_offset_weights(network, data, recipe.geometry, folds, settings.train.seed)
+    evidence, scene_distance = _gather_evidence(trainer, folds, fold_networks, network, weights)
+    provenance = recipe.provenance(settings.train, data.describe(account))
+    checks, evidence = checks_for_new_network(evidence, data, car, provenance.false_alarms_per_hour)
+    graph, probes = export(
+        network, data.probe_images(), None if weights is None else weights[:, -1:]
+    )
+    backbone = Backbone(
+        network=graph,
+        preprocessing=data.preprocessing,
+        scene_distance=scene_distance,
+        probes=probes,
+        steering_ratio=data.steering_ratio,
+        car=car,
+        checks=checks,
+        provenance=provenance if parent is None else parent.noted_in(provenance),
+    )
+    fitted = fit_head(evidence, margin, not recipe.recalibrate, settings.fit, settings.train.seed)
+    save_model(
+        assemble(backbone, fitted, evidence.held_out()),
+        out,
+        {EVIDENCE_FILE: evidence.to_bytes(), WEIGHTS_FILE: pack_weights(network, recipe)},
+    )
+    remove_checkpoints(checkpoints)
+    return True
+
+
+def remove_checkpoints(folder: Path) -> None:
+    """No option names this folder, so whatever else lies in it is kept."""
+    with suppress(OSError):
+        for file in list(folder.iterdir()):
+            if _CHECKPOINT.fullmatch(file.name):
+                file.unlink()
+        folder.rmdir()
+
+
+def _forgone(settings: Settings, recipe: Recipe, car: CarSettings, parent: Parent | None) -> str:
+    """What the model loses by what the user has not stated, or nothing."""
+    name = settings.train.recipe
+    if name == "paper":
+        return ""
+    wants_base = name == "default" and (parent is None or parent.recipe.view is not None)
+    if recipe.geometry is None:
+        return (
+            (
+                f"without {Geometry.lacking(car)} the network does not learn to steer back to its "
+                "lane, and a planner that follows its mean will drift out of it"
+            )
+            + wants_base
+            * (
+                "; with them it would also start from rendered roads, train faster, and steer far "
+                "better on roads unlike these"
+            )
+            + "; add them to --config"
+        )
+    if wants_base and recipe.view is None:
+        return (
+            "the crop does not show the road from the horizon down, on both sides of straight "
+            "ahead, so the network cannot start from rendered roads; widen --crop"
+        )
+    return ""
+
+
+def _gather_evidence(
+    trainer: Trainer,
+    folds: Array,
+    fold_networks: list[PilotNet],
+    network: PilotNet,
+    offset_weights: Array | None,
+) -> tuple[Evidence, SceneDistance]:
+    """The networks' outputs, and the final network's scene distance."""
+    data, base = trainer.data, trainer.base
+    sampled = sample_for_fitting(len(data))
+    rendered = np.arange(_RENDERED_SCENES if trainer.recipe.rendered_share else 0)
+
+    def familiar(network: PilotNet, scenes: Array) -> Array:
+        """A network knows the rendered roads that it trained on too."""
+        if base is None or not len(rendered):
+            return scenes
+        return np.vstack([scenes, base.outputs(network, rendered)["scene"]])
+
+    fold_features, log_error = [], np.zeros(len(data), np.float32)
+    groups = (*IMAGE_GROUPS, *network.scene_groups)
+    distances = np.zeros((len(data), len(groups)))
+    for fold, fold_network in enumerate(fold_networks):
+        unseen = folds == fold
+        needed = unseen | sampled
+        outputs = run_on_all(fold_network, data, needed)
+        image_stats, scenes = data.image_stats(np.flatnonzero(needed)), outputs.pop("scene")
+        new = unseen[needed]
+        distance = fit_scene_distance(
+            image_stats[~new, SCENE], familiar(fold_network, scenes[~new]), groups
+        )
+        distances[unseen] = distances_of(distance, image_stats, scenes, new)
+        del image_stats, scenes
+        log_error[unseen] = outputs["log_error"][unseen].mean(axis=1)
+        fold_features.append(outputs["features"])
+    outputs = run_on_all(network, data, sampled, offset_weights)
+    offsets = outputs.get(OFFSET_OUTPUT, np.zeros((len(data), folds.max() + 1)))
+    distance = fit_scene_distance(
+        data.image_stats(np.flatnonzero(sampled))[:, SCENE],
+        familiar(network, outputs["scene"]),
+        groups,
+    )
+    distance, held_out = balance_groups(distance, distances[folds >= 0])
+    evidence = Evidence(
+        angles=data.angles,
+        stamps=data.stamps,
+        drive_numbers=data.drive_numbers.astype(np.int32),
+        folds=folds,
+        features=outputs["features"],
+        fold_features=np.array(fold_features),
+        held_out_log_error=log_error[folds >= 0],
+        held_out_distance=network_distance(held_out),
+        held_out_offset=offsets[folds >= 0, folds[folds >= 0]],
+        held_out_views=data.image_stats(np.flatnonzero(folds >= 0))[:, READ],
+        both_ways=np.array(network.both_ways),
+        answers=np.array(
+            [each.answer_weights() for each in (*fold_networks, network) if network.intercept]
+        ),
+    )
+    # With neither rendered frames nor a speed, nothing has kept the forecast's outputs right.
+    if base and (len(rendered) or np.isfinite(cast(Array, trainer.ahead)).any()):
+        ahead = np.array([each.output_weights()[:, 1:] for each in (*fold_networks, network)])
+        evidence = replace(evidence, answers_ahead=ahead, distances=base.distances)
+    return evidence, distance

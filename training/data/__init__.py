@@ -1,0 +1,1 @@
+"""Read recordings, and turn them into the frames and labels that a model learns from."""

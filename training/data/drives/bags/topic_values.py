@@ -1,0 +1,48 @@
+"""Numbers from a bag's topics, with one pass over each topic."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from icnlm_ros.common.fields import reader_for
+from icnlm_ros.common.units import Array
+from icnlm_ros.training.data.drives.bags.clocks import Times, stamp_of
+from icnlm_ros.training.data.drives.bags.storage import BagStorage
+
+
+class Field(NamedTuple):
+    topic: str
+    path: str
+
+
+def read_fields(
+    storage: BagStorage, wanted: Iterable[Field], note: Callable[[str], None]
+) -> dict[Field, tuple[Times, Array]]:
+    """Each field's times and values."""
+    readers = {
+        field: reader_for(
+            storage.topics[field.topic].type, f"{storage.path}: {field.topic}", field.path
+        )
+        for field in wanted
+    }
+    found = {}
+    for topic in dict.fromkeys(field.topic for field in readers):
+        own = [
+            (field, reader, list[tuple[int, int]](), list[float]())
+            for field, reader in readers.items()
+            if field.topic == topic
+        ]
+        for _, log_time, message in storage.messages([topic]):
+            if message is None:
+                note(f"partial: some messages on {topic} are damaged")
+                continue
+            row = log_time, stamp_of(message)
+            for _, reader, rows, values in own:
+                if (value := reader.read(message)) is not None:
+                    rows.append(row)
+                    values.append(value)
+        for field, reader, rows, values in own:
+            reader.finish()
+            found[field] = Times.of(topic, rows), np.array(values)
+    return found

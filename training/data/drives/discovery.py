@@ -1,0 +1,127 @@
+"""From the paths that a user names to drives. A new format is a module in READERS."""
+
+import fnmatch
+import logging
+import math
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from icnlm_ros.common.names import readable
+from icnlm_ros.errors import IcnlmError, MissingOptionError
+from icnlm_ros.settings import SourceSettings
+from icnlm_ros.training.common.text import counted, read_text, visible
+from icnlm_ros.training.data.drives import comma2k19, donkey
+from icnlm_ros.training.data.drives.bags import bag, side_by_side
+from icnlm_ros.training.data.drives.drive import WHOLE_DRIVE, Drive
+from icnlm_ros.training.data.drives.no_drive import why_no_drive
+from icnlm_ros.training.data.drives.spans import merged, read_spans
+from icnlm_ros.training.data.drives.tables import label_table, video_table
+
+READERS = (comma2k19.find, bag.find, donkey.find, video_table.find, label_table.find)
+_FILE_READERS = (comma2k19.find, bag.find, video_table.find_labelled)  # for files met in a search
+
+_log = logging.getLogger(__name__)
+
+
+def find_drives(paths: Sequence[Path], settings: SourceSettings) -> list[Drive]:
+    """Every drive at or below the paths, once, each under a name of its own.
+
+    Each reads only the stretches that the settings choose.
+    """
+    drives: list[Drive] = []
+    visited: set[Path] = set()
+    for path in paths:
+        if not path.exists():
+            raise IcnlmError(f"{path}: no such file or folder; name a drive or a folder of drives")
+        known = path.resolve() in visited
+        found = list(_search(path, settings, visited, named=True))
+        if (
+            not found
+            and not known
+            and not any(path.resolve() in d.path.resolve().parents for d in drives)
+        ):
+            raise IcnlmError(f"{path}: {why_no_drive(path)}")
+        drives += found
+    unique, names = [], Counter[str]()
+    for drive in side_by_side.joined(drives):
+        names[drive.name] += 1
+        if names[drive.name] > 1 and isinstance(drive, comma2k19.Segment) and drive.has_route:
+            _log.warning("%s is there twice; the copy in %s is left out", drive.name, drive.path)
+            continue
+        drive.name += f" ({names[drive.name]})" if names[drive.name] > 1 else ""
+        unique.append(drive)
+    return _with_stretches(unique, settings)
+
+
+def _search(
+    path: Path, settings: SourceSettings, visited: set[Path], named: bool
+) -> Iterator[Drive]:
+    """A text file counts only if it is ``named``, or has images beside it."""
+    if path.resolve() in visited:
+        return
+    visited.add(path.resolve())
+    for find in READERS if named or path.is_dir() else _FILE_READERS:
+        if drives := find(path, settings):
+            yield from drives
+            return
+    for entry in visible(path) if path.is_dir() else []:
+        if entry.exists():
+            try:
+                yield from _search(entry, settings, visited, named=False)
+            except MissingOptionError:
+                raise
+            except (IcnlmError, OSError) as error:
+                _log.warning("skipped %s", error)
+
+
+def split_excluded(drives: list[Drive], entries: Sequence[str]) -> tuple[list[Drive], list[Drive]]:
+    """The drives to use and those to leave out. A route's name stands for all its segments."""
+    patterns = []
+    for entry in entries:
+        listed = read_text(Path(entry)).split("\n") if os.path.isfile(entry) else [entry]
+        patterns += [name for line in listed if (name := line.split("#")[0].strip(" \t\"',;"))]
+    excluded: set[Drive] = set()
+    for pattern in patterns:
+        matches = _matching(drives, pattern)
+        if not matches:
+            _log.warning("--exclude %s matches no drive; `icnlm info DATA` lists them", pattern)
+        excluded |= matches
+    return [d for d in drives if d not in excluded], [d for d in drives if d in excluded]
+
+
+def _with_stretches(drives: list[Drive], settings: SourceSettings) -> list[Drive]:
+    """The drives, each told which stretches to read. Those that a spans file omits are left out."""
+    chosen = {drive: [] if settings.spans else [WHOLE_DRIVE] for drive in drives}
+    spans = read_spans(Path(settings.spans)) if settings.spans else []
+    by_name = {drive.name: {drive} for drive in drives}
+    named = {name: by_name.get(name) or _matching(drives, name) for name, _, _ in spans}
+    for name, start, end in spans:
+        for drive in named[name]:
+            chosen[drive].append((start, end))
+    for drive, own in chosen.items():
+        drive.stretches = merged(own, settings.start or 0.0, settings.end or math.inf)
+    if not (kept := [drive for drive in drives if drive.stretches]):
+        raise IcnlmError(
+            f"{settings.spans}: has no stretch of these drives, such as {drives[0].name}; check "
+            "its names, and --start and --end"
+        )
+    if unknown := [name for name, matches in named.items() if not matches]:
+        _log.warning("%s: no drive is called %s", settings.spans, " or ".join(unknown[:5]))
+    if len(kept) < len(drives):
+        _log.info(
+            "%s has no stretch of %s", settings.spans, counted(len(drives) - len(kept), "drive")
+        )
+    return kept
+
+
+def _matching(drives: list[Drive], pattern: str) -> set[Drive]:
+    parts = readable(pattern).replace("|", "_").replace("\\", "/").strip("/").split("/")
+    plain = "/".join(parts[-2:])
+    forms = (plain, f"{plain}/*", f"{plain.split('/')[-1]}/*")
+    return {
+        drive
+        for drive in drives
+        if any(fnmatch.fnmatchcase(drive.name.lower(), form.lower()) for form in forms)
+    }

@@ -1,0 +1,79 @@
+"""Taking out of a signal what cannot be right. Each step says what it found."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from icnlm_ros.common.units import NANOSECONDS, Array
+from icnlm_ros.errors import MissingOptionError
+from icnlm_ros.training.data.drives.signals.signal import LONGEST_GAP, Raw, Signal
+
+Note = Callable[[str], None]
+
+_MOST_GLITCHES = 0.2  # of the samples; with more, the unit is wrong
+_NOTABLE_GAPS = 0.1  # of the frames
+_QUICK = 0.15 * NANOSECONDS  # a value that is sent only when it changes stands longer
+_RETURN = 0.2  # of a jump; a signal that ends so near its start has come back
+_TAKING_TURNS, _ALTERNATING = 0.03, 0.25  # of the samples
+_FEWEST_TURNS = 10
+_SQUEEZED = 1.5  # usual steps from the sample before to the one after, for one that is extra
+
+
+def without_impossible(
+    signal: Signal, impossible: Array, what: str, remedy: str, note: Note
+) -> Signal:
+    """A few such samples are glitches. ``what`` names the signal."""
+    if not (count := np.count_nonzero(impossible)):
+        return signal
+    found = f"{count} values of {what} are impossible, such as {signal.values[impossible][0]:g}"
+    if count > _MOST_GLITCHES * np.isfinite(signal.values).sum() and remedy:
+        raise MissingOptionError(f"{found}; {remedy}")
+    note(f"{found}, and are left out")
+    return signal.with_values(np.where(impossible, np.nan, signal.values))
+
+
+def spikes(signal: Signal, least: float) -> tuple[Array, Array]:
+    """The samples that jump by so much and at once turn round, and those that also come back."""
+    steps, quick = np.diff(signal.values), np.diff(signal.stamps) < _QUICK
+    jump = np.minimum(np.abs(steps[:-1]), np.abs(steps[1:]))
+    turning, returning = np.zeros((2, len(signal.values)), bool)
+    turning[1:-1] = quick[:-1] & quick[1:] & (steps[:-1] * steps[1:] < 0) & (jump > least)
+    returning[1:-1] = turning[1:-1] & (np.abs(steps[:-1] + steps[1:]) < _RETURN * jump)
+    return turning, returning
+
+
+def without_second_source(raw: Raw, least: float, note: Note) -> Raw:
+    """Nothing tells which of two publishers the car obeyed, so neither labels a frame.
+
+    Noise turns round as often, but seldom comes back to where it was. A tapped key does, but its
+    samples keep the topic's pace. ``least`` is a jump that matters.
+    """
+    signal = raw.signal
+    turning, returning = spikes(signal, least)
+    if len(signal.stamps) > 2 and returning.mean() < _ALTERNATING:
+        pairs = signal.stamps[2:] - signal.stamps[:-2]
+        returning[1:-1] &= pairs < _SQUEEZED * np.median(np.diff(signal.stamps))
+    needed = max(_FEWEST_TURNS, _TAKING_TURNS * len(turning), turning.sum() / 2)
+    if not raw.published or returning.sum() < needed:
+        return raw
+    times = signal.stamps[returning]
+    first, last = (np.searchsorted(times, signal.stamps + s * LONGEST_GAP) for s in (-1, 1))
+    note(
+        f"{raw.source} jumps between two sources in {np.mean(last > first):.0%} of its messages, "
+        "so those are left out; name the topic that alone reaches the car as --steering"
+    )
+    return raw._replace(signal=signal.with_values(np.where(last > first, np.nan, signal.values)))
+
+
+def note_gaps(raw: Raw, remedy: str, note: Note) -> None:
+    """Frames that no sample is near to."""
+    stamps, moments = raw.signal.stamps, raw.frames if raw.moments is None else raw.moments
+    if moments is None or raw.signal.hold or not len(moments):
+        return
+    lost = np.isnan(Signal(stamps, np.zeros(len(stamps))).at(moments))
+    between = lost & (moments > stamps.min(initial=2**62)) & (moments < stamps.max(initial=0))
+    if between.mean() > _NOTABLE_GAPS:
+        note(
+            f"{between.sum()} of {len(moments)} frames lie in gaps of over "
+            f"{LONGEST_GAP / NANOSECONDS:g} s between the stamps of {raw.source}; {remedy}"
+        )

@@ -1,0 +1,172 @@
+"""From the signals that any reader has found to steering in degrees."""
+
+import math
+
+import numpy as np
+
+from icnlm_ros.common.steering import ANGLE_UNITS, CURVATURE, STEERING_UNITS, YAW_RATE, Convention
+from icnlm_ros.common.units import NANOSECONDS, Array
+from icnlm_ros.errors import MissingOptionError
+from icnlm_ros.settings import SourceSettings
+from icnlm_ros.training.data.drives.signals import cleaning
+from icnlm_ros.training.data.drives.signals.cleaning import Note
+from icnlm_ros.training.data.drives.signals.signal import Found, Log, Raw, Signal, Vehicle
+
+DEFAULT_STEERING_RATIO = 15.0  # a passenger car's; its use is always reported
+
+# The largest value and the smallest jump that matters, in degrees or else in the signal's unit.
+_TIRE, _WHEEL = (90.0, 0.3), (1200.0, 5.0)
+_OF_MOTION = {YAW_RATE: (12.0, 0.05), CURVATURE: (20.0, 0.002)}
+_WHEEL_SPIKE = 120.0  # [deg] no hand turns a wheel so far and back between two messages
+_FASTEST = 150.0  # [m/s]
+_MOST_SIDEWAYS = 40.0  # [m/s^2]
+_CRAWL = 0.4  # [wheelbases/s] below it, a yaw rate's noise would be a large angle
+_REVERSE = -0.1  # [m/s], or of full throttle
+_MOSTLY = 2 / 3
+_ONE_SIDED_SECONDS, _ONE_SIDED_SAMPLES = 120.0, 50
+_CHECK_UNIT = "check --steering, --angle-unit and --steering-zero"
+_REVERSED_TOO = (
+    "the yaw rate is taken as reversed with it, as in F1TENTH's odometry, which derives it from "
+    "that speed; if a gyroscope measured it, give the other side as --positive"
+)
+_HOLD = "if it is sent or stamped only when it changes, give --steering-hold"
+
+
+def make_log(found: Found, settings: SourceSettings, note: Note) -> Log:
+    """By the format's convention, or by the user's where they gave one."""
+    convention = _complete(found, settings, note)
+    steering = _clean_steering(found.steering, convention, settings, note)
+    steering = steering.earlier(settings.steering_lag)
+    speed = direction = None
+    if raw := found.speed or found.throttle:
+        shared = raw.source == found.steering.source  # it then stands and lags as the steering does
+        signal = Signal(raw.signal.stamps, raw.signal.values, steering.hold and shared)
+        direction = _clean_speed(raw._replace(signal=signal), note)
+        if _is_reversed(direction, note):
+            direction = direction.with_values(-direction.values)
+            if shared and convention.angle_unit == YAW_RATE:
+                note(_REVERSED_TOO)
+                steering = steering.with_values(-steering.values)
+        speed = direction if found.speed else None
+        direction = direction.earlier(settings.steering_lag * shared)
+        if steering.hold:  # a command that stands means something else at another speed
+            stamps = np.union1d(steering.stamps, direction.stamps)
+            steering = Signal(stamps, steering.at(stamps), hold=True)
+    speeds = direction.at(steering.stamps) if direction else np.full(len(steering.stamps), np.nan)
+    steering = _forwards(steering, speeds, note)
+    if found.engaged is not None:
+        steering = _by_a_person(steering, found.engaged, note)
+    if convention.angle_unit in ANGLE_UNITS:
+        degrees = steering.values * convention.degrees_left
+    else:
+        degrees = _from_motion(steering, speeds, convention, settings.wheelbase or math.nan, note)
+    vehicle = Vehicle(convention.measures_tire, convention.steering_ratio)
+    return Log(steering.with_values(degrees), vehicle, speed, convention)
+
+
+def _complete(found: Found, settings: SourceSettings, note: Note) -> Convention:
+    convention, source = found.stated.overridden_by(settings), found.steering.source
+    missing = convention.missing(STEERING_UNITS)
+    if convention.angle_unit in _OF_MOTION and not settings.wheelbase:
+        missing["wheelbase"] = f"in metres, to turn a {convention.angle_unit} into an angle"
+    if convention.angle_unit == YAW_RATE and found.speed is None:
+        missing["speed"] = "a topic or a column, since a yaw rate grows with it"
+    if missing:
+        options = (f"--{name.replace('_', '-')} ({hint})" for name, hint in missing.items())
+        raise MissingOptionError(
+            f"the format does not say what its steering values mean; give {' and '.join(options)}"
+        )
+    if found.stated.angle_unit == YAW_RATE != convention.angle_unit:
+        note(
+            f"{source} is read as {convention.angle_unit}, though that field is meant for a yaw "
+            "rate; if it holds one, leave out --angle-unit and give --wheelbase"
+        )
+    return convention
+
+
+def _clean_steering(
+    raw: Raw, convention: Convention, settings: SourceSettings, note: Note
+) -> Signal:
+    """Still in its own unit, but around zero and on the frames' clock."""
+    unit, logged = str(convention.angle_unit), raw.signal
+    limits = np.divide(_TIRE if convention.measures_tire else _WHEEL, abs(convention.degrees_left))
+    largest, least = _OF_MOTION.get(unit, limits)
+    impossible = np.abs(logged.values - settings.steering_zero) > largest
+    if raw.published and not convention.measures_tire:
+        impossible |= cleaning.spikes(logged, _WHEEL_SPIKE / abs(convention.degrees_left))[1]
+    what = f"{raw.source}, read as {unit},"
+    values = cleaning.without_impossible(logged, impossible, what, _CHECK_UNIT, note).values
+    signal = Signal(logged.stamps, values - settings.steering_zero, settings.steering_hold)
+    raw = cleaning.without_second_source(raw._replace(signal=signal), least, note)
+    cleaning.note_gaps(raw, _HOLD, note)
+    known = signal.values[np.isfinite(signal.values)]
+    if len(known) >= _ONE_SIDED_SAMPLES and (known.min() > 0 or known.max() < 0):
+        long = np.ptp(signal.stamps) > _ONE_SIDED_SECONDS * NANOSECONDS
+        if np.ptp(known) and (long or unit == "normalized"):
+            note(
+                f"{raw.source} stays on one side of zero; if straight ahead is another value, "
+                "give that as --steering-zero"
+            )
+    return raw.on_frame_clock()
+
+
+def _clean_speed(raw: Raw, note: Note) -> Signal:
+    impossible, what = np.abs(raw.signal.values) > _FASTEST, "the speed, read as m/s,"
+    signal = cleaning.without_impossible(raw.signal, impossible, what, "", note)
+    return raw._replace(signal=signal).on_frame_clock()
+
+
+def _is_reversed(direction: Signal, note: Note) -> bool:
+    """Nobody records a car that mostly backs up."""
+    back, ahead = (np.count_nonzero(sign * direction.values < _REVERSE) for sign in (1, -1))
+    if back <= _MOSTLY * (back + ahead):
+        return False
+    note(
+        f"the speed or throttle is below zero for {back / (back + ahead):.0%} of the driving, so "
+        "its sign is taken as reversed; if the car does back up that much, --exclude this drive"
+    )
+    return True
+
+
+def _forwards(steering: Signal, speeds: Array, note: Note) -> Signal:
+    """Without the times at which the car backs up, since a front camera does not see where to."""
+    if (backwards := speeds < _REVERSE).any():
+        steps = np.diff(steering.stamps, append=steering.stamps[-1:]) / NANOSECONDS
+        note(f"{steps[backwards].sum():.1f} s were driven in reverse, and have no labels")
+    return steering.with_values(np.where(backwards, np.nan, steering.values))
+
+
+def _by_a_person(steering: Signal, engaged: Raw, note: Note) -> Signal:
+    """The steering without the times at which it was a controller's, which only copies itself."""
+    flags = engaged.on_frame_clock()
+    if steering.hold:
+        stamps = np.union1d(steering.stamps, flags.stamps)
+        steering = Signal(stamps, steering.at(stamps), hold=True)
+    if (automatic := flags.at(steering.stamps) > 0).any():
+        steps = np.diff(steering.stamps, append=steering.stamps[-1:]) / NANOSECONDS
+        note(
+            f"by {engaged.source}, no person steered for {steps[automatic].sum():.1f} s, which "
+            "have no labels (--engaged)"
+        )
+    return steering.with_values(np.where(automatic, np.nan, steering.values))
+
+
+def _from_motion(
+    steering: Signal, speeds: Array, convention: Convention, wheelbase: float, note: Note
+) -> Array:
+    """A bicycle's tire angle is atan(wheelbase x curvature), and its curvature yaw rate / speed."""
+    curvatures = steering.values
+    if convention.angle_unit == YAW_RATE:
+        impossible = np.abs(steering.values * speeds) > _MOST_SIDEWAYS
+        remedy = "the yaw rate must be in rad/s, and the speed in m/s"
+        what = "the yaw rate, at the logged speed,"
+        rates = cleaning.without_impossible(steering, impossible, what, remedy, note).values
+        moving = speeds >= _CRAWL * wheelbase
+        curvatures = rates / np.where(moving, speeds, np.nan)
+        if lost := np.count_nonzero(~moving & np.isfinite(rates)):
+            note(
+                f"{lost} of {len(rates)} yaw rates give no label, since the speed is missing or "
+                f"under {_CRAWL * wheelbase:.2g} m/s"
+            )
+    sign = 1 if convention.positive == "left" else -1
+    return sign * np.degrees(np.arctan(wheelbase * curvatures))

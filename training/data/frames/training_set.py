@@ -1,0 +1,135 @@
+"""The frames that a model is fitted on."""
+
+import copy
+from collections import Counter
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from icnlm_ros.camera import image_statistics
+from icnlm_ros.common.names import all_readable
+from icnlm_ros.common.units import Array
+from icnlm_ros.model.provenance import DataRecord
+from icnlm_ros.prediction import FrameStatus, status_text
+from icnlm_ros.settings import FilterSettings
+from icnlm_ros.training.common.text import counted
+from icnlm_ros.training.data.drives.signals.conversion import DEFAULT_STEERING_RATIO
+from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.data.frames.cache import CachedDrive
+from icnlm_ros.training.data.frames.filters import USUAL_MAX_ANGLE, select_frames, with_usual_angle
+from icnlm_ros.training.data.frames.overlap import fingerprint
+from icnlm_ros.training.data.frames.stick import averaged, choose_average
+
+_PROBES = np.array([0.02, 0.35, 0.65, 0.98])  # quantiles of the angle; errors show most in bends
+_STRETCH = 1200  # frames
+
+
+class TrainingSet:
+    """The good, labelled frames of several drives, as one run of rows.
+
+    ``angles`` are wheel degrees at ``steering_ratio``, the ratio of the car with the most frames.
+    Other cars' angles are scaled to it, so that a tire angle has one label in all of them.
+    """
+
+    def __init__(
+        self,
+        drives: list[CachedDrive],
+        filters: FilterSettings,
+        account: Account,
+        usual_ratio: float = DEFAULT_STEERING_RATIO,
+        usual_angle: float = USUAL_MAX_ANGLE,
+    ) -> None:
+        self.drives = drives
+        self.preprocessing = drives[0].preprocessing
+        self.steering_ratio = _main_ratio(drives, usual_ratio, account)
+        wheels = [drive.angles * drive.vehicle.to_wheel(self.steering_ratio) for drive in drives]
+        seconds = choose_average(
+            filters.steering_average,
+            (
+                (each / self.steering_ratio, d.stamps)
+                for each, d in zip(wheels, drives, strict=True)
+            ),
+        )
+        wheels = [averaged(each, d.stamps, seconds) for each, d in zip(wheels, drives, strict=True)]
+        self._filters = filters = with_usual_angle(
+            replace(filters, steering_average=seconds), usual_angle, np.concatenate(wheels), account
+        )
+        parts = []
+        for number, (drive, wheel) in enumerate(zip(drives, wheels, strict=True)):
+            keep = select_frames(drive.name, wheel, drive.speeds, filters, account)
+            for status in np.unique(drive.status[drive.status > FrameStatus.OK]):
+                account.drop(keep, status_text(status), drive.status == status)
+            wheel *= self.steering_ratio / (drive.vehicle.steering_ratio or self.steering_ratio)
+            columns = (np.full(len(keep), number), drive.rows, drive.stamps, wheel, drive.speeds)
+            parts.append([each[keep] for each in columns])
+        self.drive_numbers, self._rows, self.stamps, self.angles, self.speeds = map(
+            np.concatenate, zip(*parts, strict=True)
+        )
+
+    def __len__(self) -> int:
+        return len(self.angles)
+
+    def only(self, rows: Array) -> "TrainingSet":
+        part = copy.copy(self)
+        for name in ("drive_numbers", "_rows", "stamps", "angles", "speeds"):
+            setattr(part, name, getattr(self, name)[rows])
+        return part
+
+    def thinned(self, most: int, account: Account) -> "TrainingSet":
+        """About so many frames at most, in unbroken stretches from all over the drives."""
+        if len(self) <= most:
+            return self
+        stretches = np.arange(len(self)) // _STRETCH
+        kept = stretches * most // len(self) != (stretches + 1) * most // len(self)
+        account.count(f"beyond the {most} that are enough", int((~kept).sum()))
+        return self.only(kept)
+
+    def images(self, indices: Array) -> Array:
+        """A copy of these rows' images, (n, height, width, 3)."""
+        places = zip(
+            self.drive_numbers[indices].tolist(), self._rows[indices].tolist(), strict=True
+        )
+        return np.array([self.drives[number].images[row] for number, row in places])
+
+    def image_stats(self, indices: Array) -> Array:
+        """The view statistics of rows given in increasing order."""
+        numbers, starts = np.unique(self.drive_numbers[indices], return_index=True)
+        image_stats = np.empty((len(indices), image_statistics.LENGTH), np.float32)
+        parts = (np.split(each, starts[1:]) for each in (self._rows[indices], image_stats))
+        for number, rows, part in zip(numbers, *parts, strict=True):
+            part[:] = self.drives[number].image_stats[rows]
+        return image_stats
+
+    def probe_images(self) -> Array:
+        """The few that a model keeps, to prove a backend with."""
+        return self.images(np.argsort(self.angles)[(_PROBES * len(self)).astype(int)])
+
+    def describe(self, account: Account) -> DataRecord:
+        """The record that a model keeps of these drives."""
+        counts = np.bincount(self.drive_numbers, minlength=len(self.drives)).tolist()
+        return DataRecord(
+            filters=all_readable(asdict(self._filters)),
+            frames=len(self),
+            rendered=any(drive.rendered for drive in self.drives),
+            steering_ratio_assumed=not any(d.vehicle.steering_ratio for d in self.drives),
+            **account.to_dict(),
+            drives=[
+                {"name": drive.name, "frames": count, **fingerprint(drive.angles, len(self))}
+                for drive, count in zip(self.drives, counts, strict=True)
+                if count
+            ],
+        )
+
+
+def _main_ratio(drives: list[CachedDrive], usual: float, account: Account) -> float:
+    frames: Counter[float] = Counter()
+    for drive in drives:
+        if drive.vehicle.steering_ratio:
+            frames[drive.vehicle.steering_ratio] += len(drive.stamps)
+    ratio = frames.most_common(1)[0][0] if frames else usual
+    if unknown := [drive.name for drive in drives if not drive.vehicle.steering_ratio]:
+        account.warn(
+            f"no steering ratio is stated for {counted(len(unknown), 'drive')} (first "
+            f"{unknown[0]}), so {ratio:g} is assumed; give the car's with --steering-ratio"
+        )
+    return ratio

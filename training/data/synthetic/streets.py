@@ -1,0 +1,245 @@
+"""A full-size car's world: highways, country roads, slip roads, town streets and race tracks.
+
+The numbers are metres, or ranges of what such roads look like. Variety matters, and realism does
+not. Traffic keeps to the right; training mirrors half of the frames.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from icnlm_ros.training.data.synthetic.canvas import Box, Canvas, Surface
+from icnlm_ros.training.data.synthetic.path import Path, Pose, Relief, winding
+
+
+class _Kind(NamedTuple):
+    share: float
+    spreads: tuple[float, ...]  # [1/m] of the curvature; one is drawn
+    stretch: float
+    lane_widths: tuple[float, float]
+    lanes_left: tuple[int, ...]
+    lanes_right: tuple[int, ...]
+    shoulder: float  # at most
+    unmarked: float  # share
+    traffic: float  # vehicles in sight, on average
+    is_town: bool = False
+
+
+_KINDS = (
+    _Kind(0.3, (0.0005, 0.001, 0.002, 0.003), 90, (3.3, 3.9), (0, 1, 2), (0, 1, 2), 3.0, 0, 1.8),
+    _Kind(0.37, (0.001, 0.003, 0.006, 0.011), 36, (2.9, 4.1), (1,), (0,), 2.0, 0.08, 0.7),
+    _Kind(0.08, (0.006, 0.012, 0.025), 70, (3.4, 5.0), (0, 0, 1), (0,), 2.0, 0.1, 0.5),
+    _Kind(
+        0.25, (0.001, 0.004, 0.01, 0.03), 28, (2.7, 3.6), (0, 1, 1), (0, 0, 1), 0.4, 0.55, 1, True
+    ),
+)  # highway, country road, slip road and town street
+# Also any wide road without lanes. A narrow view shows only its asphalt, and so gets none.
+_RACE_TRACK = _Kind(0.25, (0.004, 0.01, 0.02, 0.035), 32, (6, 14), (0,), (0,), 1.0, 0.3, 0.15)
+_RACE_TRACK_VIEWS = (0.18, 0.72)  # the half widths between which its share grows from nothing
+_USUAL_LANE = 3.5
+_STRAYING_SHARE = 0.65  # the others drive as a person does
+_OFFSET_SPREADS, _HEADING_SPREADS = (0.1, 0.55), (0.004, 0.025)
+_HILL_SPREADS = (1e-4, 3e-4, 8e-4)  # [1/m]
+_PARKING_WIDTH = 2.1
+
+
+def paint_street(canvas: Canvas, random: np.random.Generator) -> Path:
+    """Returns the lane that the car should keep to."""
+    kind = _KINDS[random.choice(len(_KINDS), p=[each.share for each in _KINDS])]
+    if random.random() < np.interp(
+        canvas.view.half_width, _RACE_TRACK_VIEWS, (0, _RACE_TRACK.share)
+    ):
+        kind = _RACE_TRACK
+    lane = random.uniform(*kind.lane_widths)
+    strays = int(random.random() < _STRAYING_SHARE)
+    height = random.uniform(1.15, 1.7) if random.random() < 0.88 else random.uniform(1.7, 2.8)
+    spreads = np.array([_OFFSET_SPREADS[strays], _HEADING_SPREADS[strays]])
+    offset, heading = random.normal(0, spreads * max(lane / _USUAL_LANE, 1))
+    path = winding(
+        random,
+        Pose(height, offset, heading),
+        length=random.uniform(70, 260),
+        stretch=kind.stretch,
+        spread=random.choice(kind.spreads),
+        sharpest=canvas.view.sharpest_bend / height,
+        relief=Relief(random.normal(0, random.choice(_HILL_SPREADS)), random.uniform(0, 9)),
+    )
+    _Street(canvas, path, kind, lane, random).paint()
+    return path
+
+
+class _Street:
+    def __init__(
+        self, canvas: Canvas, path: Path, kind: _Kind, lane: float, random: np.random.Generator
+    ):
+        self._canvas, self._path, self._kind, self._random = canvas, path, kind, random
+        self._asphalt = Surface(random.uniform(45, 130), ground=1.0)
+        self._lane = lane
+        self._lanes = {1: random.choice(kind.lanes_left), -1: random.choice(kind.lanes_right)}
+        self._parking = {side: kind.is_town and random.random() < 0.55 for side in (1, -1)}
+        self._edges = {  # by side: 1 is left and -1 right
+            side: side * ((lanes + 0.5) * self._lane + random.uniform(0.1, kind.shoulder))
+            + side * _PARKING_WIDTH * self._parking[side]
+            for side, lanes in self._lanes.items()
+        }
+        self._boxes: list[Box] = []
+
+    def paint(self) -> None:
+        random = self._random
+        self._canvas.backdrop(self._path, self._scenery(), self._land())
+        for side in (1, -1):
+            self._verge(side)
+        self._canvas.band(self._path, list(self._edges.values()), self._asphalt)
+        self._wear()
+        if random.random() >= self._kind.unmarked:
+            self._markings()
+        if self._kind is _RACE_TRACK:
+            self._striped_kerbs()
+        side_road = self._side_road()
+        for side in (1, -1):
+            self._roadside(side, side_road if side == -1 else math.inf)
+        for _ in range(random.poisson(self._kind.traffic)):
+            lane = random.integers(-self._lanes[-1], self._lanes[1] + 1)
+            station = random.uniform(4 if lane else 13, 100)
+            self._vehicle(station, lane * self._lane + random.normal(0, 0.3))
+        self._canvas.boxes(self._path, self._boxes, math.exp(random.normal(0, 0.4)))
+
+    def _level(self, spread: float) -> float:
+        return self._asphalt.level * math.exp(self._random.normal(0, spread))
+
+    def _scenery(self) -> Surface:
+        return Surface(self._level(0.7), 0.0, *self._random.random(2) ** (1, 3))
+
+    def _land(self) -> Surface:
+        return Surface(self._level(0.55), *self._random.random(2))
+
+    def _verge(self, side: int) -> None:
+        """Strips of grass, gravel or pavement, often with a ragged edge."""
+        random, edge = self._random, self._edges[side]
+        ragged = random.normal(0, random.uniform(0, 0.3), len(self._path.stations))
+        for width in (random.uniform(6, 30), random.uniform(0.3, 3) + ragged):
+            self._canvas.band(self._path, (edge, edge + side * width), self._land())
+        if random.random() < 0.25:  # a shoulder that is wider in places, as at a lay-by
+            swell = np.sin(self._path.stations / random.uniform(8, 30) + random.uniform(0, 7))
+            width = random.uniform(0.5, 4) * np.maximum(swell, 0)
+            self._canvas.band(self._path, (edge, edge + side * width), self._asphalt)
+
+    def _wear(self) -> None:
+        """Lanes of other paving, tyre tracks, tar seams and mended patches."""
+        random, canvas, path = self._random, self._canvas, self._path
+        left, right = self._edges.values()
+
+        def worn(spread: float) -> Surface:
+            return self._asphalt._replace(level=self._level(spread))
+
+        for side, edge in self._edges.items():
+            if random.random() < 0.3:
+                lanes = random.integers(self._lanes[side] + 1)
+                canvas.band(path, (side * (lanes + 0.5) * self._lane, edge), worn(0.25))
+        if random.random() < 0.5:
+            surface, width = worn(0.07), random.uniform(0.15, 0.4)
+            for middle in np.array([-0.85, 0.85]) + random.normal(0, 0.15):
+                canvas.band(path, (middle - width, middle + width), surface)
+        for _ in range(random.poisson(0.9)):
+            middle = random.uniform(right, left) + random.normal(0, 0.03, len(path.stations))
+            canvas.band(path, (middle, middle + random.uniform(0.02, 0.15)), worn(0.25))
+        if random.random() < 0.35:
+            starts, length, middle, width = random.uniform(
+                (5, 0.2, right, 0.3), (60, 6, left, 3), (3, 4)
+            ).T
+            canvas.patches(path, starts, length, middle, width, worn(0.25))
+
+    def _markings(self) -> None:
+        """Lines that are solid, dashed, dotted, double, faint or missing."""
+        random, canvas, path = self._random, self._canvas, self._path
+        brightness = random.uniform(0.25, 1.6)
+        for line in range(-self._lanes[-1] - 1, self._lanes[1] + 1):
+            is_outer = line in (-self._lanes[-1] - 1, self._lanes[1])
+            if random.random() < (0.15 + 0.4 * self._kind.is_town if is_outer else 0.04):
+                continue
+            paint = self._asphalt.times(1 + brightness * random.uniform(0.35, 1.2))
+            middle, width = (line + 0.5) * self._lane, random.uniform(0.07, 0.19)
+            is_dashed = random.random() < (0.08 if is_outer else 0.6)
+            for each in middle + np.array([-0.12, 0.12]) if random.random() < 0.22 else [middle]:
+                if is_dashed:
+                    period = random.uniform(6, 15) if random.random() < 0.85 else 1.5
+                    starts = np.arange(-random.uniform(0, period), 110, period)
+                    length = period * random.uniform(0.1, 0.55)
+                    canvas.patches(path, starts, length, each, width, paint)
+                else:
+                    gap = (random.uniform(0, 30), np.inf) if random.random() < 0.06 else (0, np.inf)
+                    canvas.band(path, (each - width / 2, each + width / 2), paint, gap)
+        if random.random() < 0.05 + 0.2 * self._kind.is_town:  # a crossing, an arrow or lettering
+            middles = np.arange(self._edges[-1], self._edges[1], random.uniform(0.8, 3))
+            starts = np.full(len(middles), random.uniform(6, 40))
+            paint = self._asphalt.times(1 + brightness)
+            canvas.patches(path, starts, random.uniform(0.4, 4), middles, 0.45, paint)
+
+    def _striped_kerbs(self) -> None:
+        random, canvas, path = self._random, self._canvas, self._path
+        for side, edge in self._edges.items():
+            if random.random() < 0.5:
+                width, period = side * random.uniform(0.4, 1.6), random.uniform(1, 4)
+                first, last = np.sort(random.uniform(-40, 90, 2))
+                canvas.band(path, (edge, edge + width), self._asphalt.times(1.8), (first, last))
+                starts, stripe = np.arange(first, last, period), self._land()
+                canvas.patches(path, starts, period / 2, edge + width / 2, width, stripe)
+
+    def _side_road(self) -> float:
+        """An exit or a junction on the right, at times. Returns where it begins, or infinity."""
+        random, canvas, path = self._random, self._canvas, self._path
+        if random.random() > 0.18:
+            return math.inf
+        start, edge = random.uniform(0, 45), self._edges[-1]
+        if self._kind.is_town:
+            across = (self._edges[1] + 25 * (random.random() < 0.5), edge - 25)
+            canvas.band(path, across, self._asphalt, (start, start + random.uniform(6, 14)))
+            return start
+        exit_path = path.branch(start, -random.uniform(0.002, 0.012))
+        line, onwards = -(self._lanes[-1] + 0.5) * self._lane, (start, math.inf)
+        beside = -np.clip((exit_path.stations - start) / 8, 0, self._lane)
+        canvas.band(exit_path, (line - 0.2, edge + beside), self._asphalt, onwards)
+        outer = line + beside
+        canvas.band(exit_path, (outer - 0.15, outer), self._asphalt.times(1.9), onwards)
+        return start
+
+    def _roadside(self, side: int, until: float) -> None:
+        """What stands beside the road, from the outside in. Walls end at ``until``."""
+        random, canvas, path = self._random, self._canvas, self._path
+        edge, is_town = self._edges[side], self._kind.is_town
+        between = (random.uniform(0, 50) * (random.random() < 0.25), until)
+        if random.random() < 0.55:  # a hedge, a slope, a wood or houses
+            tops = random.uniform(0.6, 6) * random.uniform(0.6, 1.4, len(path.stations))
+            place = edge + side * random.uniform(1.5 if is_town else 0.3, 6)
+            canvas.wall(path, place, (0, tops), self._scenery(), between)
+        if is_town or random.random() < 0.12:  # a kerb
+            kerb = self._asphalt._replace(level=self._level(0.5))
+            canvas.band(path, (edge, edge + side * 0.2), kerb.times(1.3), (0, until))
+            canvas.wall(path, edge, (0, random.uniform(0.06, 0.18)), kerb, (0, until))
+        elif random.random() < 0.35:  # a guard rail or a concrete barrier
+            is_rail, barrier = random.random() < 0.6, Surface(1.3 * self._level(0.5), built=0.3)
+            heights = (0.4 * is_rail, random.uniform(0.7, 1.0))
+            canvas.wall(path, edge + side * 0.2, heights, barrier, between)
+        for _ in range(random.poisson(2.5)):  # poles, trunks, bushes and signs
+            width, height = math.exp(random.normal(-0.7, 0.9)), random.uniform(0.6, 5)
+            left = edge + side * (width / 2 + random.exponential(2.5))
+            box = Box(random.uniform(5, 90), left, 0, width, width, height, self._scenery())
+            self._boxes.append(box)
+        if self._parking[side]:
+            taken = random.uniform(0.25, 0.95)
+            for station in np.arange(random.uniform(0, 6), min(until, 70), 6.0):
+                if random.random() < taken:
+                    self._vehicle(station, edge - side * random.normal(1.05, 0.15))
+
+    def _vehicle(self, station: float, left: float) -> None:
+        """Its shadow, its body and its windows; one in seven is a lorry."""
+        random, dark = self._random, Surface(0.2 * self._asphalt.level)
+        body = Surface(self._level(0.8), built=random.uniform(0.1, 0.7))
+        if random.random() < 0.15:
+            parts = [(0, 2.4, 0.7, dark), (0.7, 2.5, random.uniform(1.6, 3), body)]
+        else:
+            glass = body._replace(level=0.5 * self._level(0.6))
+            parts = [(0, 1.8, 0.35, dark), (0.95, 1.5, 0.55, glass), (0.3, 1.85, 0.7, body)]
+        for bottom, width, height, surface in parts:
+            self._boxes.append(Box(station, left, bottom, 4.4, width, height, surface))

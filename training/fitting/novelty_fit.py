@@ -1,0 +1,76 @@
+"""Fitting the scene distance."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from icnlm_ros.camera.image_statistics import SCENE
+from icnlm_ros.common.units import Array
+from icnlm_ros.model.novelty import SceneDistance, network_distance
+
+_SHRINKAGE = 0.01  # added to the correlation matrix's diagonal
+_MIN_SPREAD = 0.01
+_GROUP_QUANTILE = 0.99
+_MOST_ROWS = 50_000  # that a scene distance is fitted on
+_BATCH = 16_384
+
+
+def sample_for_fitting(frames: int) -> Array:
+    """Which of so many frames a scene distance is fitted on."""
+    return np.arange(frames) % -(-frames // _MOST_ROWS) == 0
+
+
+def fit_scene_distance(image_stats: Array, scenes: Array, groups: Sequence[int]) -> SceneDistance:
+    """One Gaussian for each group of statistics; ``groups`` holds their lengths.
+
+    ``scenes`` may have more rows than ``views``, since a rendered road is only the network's crop.
+    """
+    starts = np.cumsum([0, *groups[:-1]])
+    centres, blocks = [], []
+    for start, length in zip(starts, groups, strict=True):
+        rows, first = (
+            (image_stats, start)
+            if start < image_stats.shape[1]
+            else (scenes, start - image_stats.shape[1])
+        )
+        group = rows[:, first : first + length].astype(np.float64)
+        centres.append(group.mean(axis=0))
+        spread = np.maximum(group.std(axis=0), _MIN_SPREAD)
+        standard = (group - centres[-1]) / spread
+        correlation = standard.T @ standard / len(group) + _SHRINKAGE * np.eye(length)
+        blocks.append(np.linalg.inv(np.linalg.cholesky(correlation)).T / spread[:, None])
+    return SceneDistance(np.concatenate(centres), block_diag(*blocks), starts)
+
+
+def distances_of(distance: SceneDistance, image_stats: Array, scenes: Array, rows: Array) -> Array:
+    """Where ``rows`` is true, in batches: the statistics of hours of frames are gigabytes."""
+    batches = np.split(np.flatnonzero(rows), range(_BATCH, int(rows.sum()), _BATCH))
+    return np.concatenate([distance(image_stats[each, SCENE], scenes[each]) for each in batches])
+
+
+def balance_groups(distance: SceneDistance, held_out: Array) -> tuple[SceneDistance, Array]:
+    """Scale each group by what it reaches on unseen road; ``held_out`` is (n, groups).
+
+    Returns the scaled distance, and the held-out frames' distances on that scale.
+    """
+    usual = np.maximum(np.quantile(held_out, _GROUP_QUANTILE, axis=0), 1.0)
+    sizes = np.diff([*distance.starts, len(distance.centre)])
+    whitening = distance.whitening / np.repeat(usual, sizes)
+    return replace(distance, whitening=whitening), held_out / usual
+
+
+def cross_validated_distance(
+    image_stats: Array, scenes: Array, folds: Array, groups: Sequence[int]
+) -> tuple[SceneDistance, Array]:
+    """For one network: its scene distance, and each held-out frame's from the other folds."""
+    image_stats, sampled = image_stats[:, SCENE], sample_for_fitting(len(folds))
+    distances = np.zeros((len(folds), len(groups)))
+    for fold in range(folds.max() + 1):
+        own, others = folds == fold, sampled & (folds != fold)
+        distance = fit_scene_distance(image_stats[others], scenes[others], groups)
+        distances[own] = distances_of(distance, image_stats, scenes, own)
+    distance = fit_scene_distance(image_stats[sampled], scenes[sampled], groups)
+    distance, held_out = balance_groups(distance, distances[folds >= 0])
+    return distance, network_distance(held_out)

@@ -1,0 +1,42 @@
+"""A density's mode, and the Gaussian that has its curvature there."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.training.fitting.posterior.density import Density, Start
+
+_REFINEMENTS, _MOVE = 8, 4.0  # a climb has so many moves, each of at most this length
+_MAX_START_SPREAD = 2.5  # about a half-Cauchy's, for directions in which the mode is flat
+_BOUND = 40.0
+
+
+def climb_to_mode(target: Density, origin: Array) -> Array:
+    """A mode, in bounded moves: one long step could land where the density overflows."""
+
+    def objective(position: Array) -> tuple[float, Array]:
+        value, gradient = target.value_and_gradient(position[None])
+        return -float(value[0]), -gradient[0]
+
+    while not np.isfinite(target.log_density(origin[None])[0]) and origin.min() > -_BOUND:
+        origin = origin - 2.0
+    for _ in range(_REFINEMENTS):
+        bounds = np.column_stack([origin - _MOVE, origin + _MOVE])
+        options = {"maxiter": 200, "ftol": 1e-12, "gtol": 1e-3, "maxcor": 20}
+        found = minimize(
+            objective, origin, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        ).x
+        origin, moved = found, np.abs(found - origin).max()
+        if moved < _MOVE - 0.01:  # it has not stopped at a bound
+            break
+    return origin
+
+
+def laplace(target: Density, mode: Array) -> Start:
+    """The Gaussian at a mode. Its Hessian is taken by central differences of the gradient."""
+    step = 1e-3
+    offsets = step * np.eye(len(mode))
+    gradients = target.gradient(np.vstack([mode - offsets, mode + offsets]))
+    hessian = (gradients[: len(mode)] - gradients[len(mode) :]) / (2 * step)
+    curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+    return Start(mode, (axes / np.maximum(np.abs(curvature), _MAX_START_SPREAD**-2)) @ axes.T)

@@ -1,0 +1,76 @@
+"""The posterior of the prior's parameters, and the Gaussian at its mode."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.training.common.workers import count_workers, ordered_map
+from icnlm_ros.training.fitting.posterior.density import Start
+from icnlm_ros.training.fitting.posterior.laplace import climb_to_mode, laplace
+from icnlm_ros.training.fitting.posterior.likelihood import Likelihood
+from icnlm_ros.training.fitting.posterior.priors import Prior
+
+_SUBSAMPLE_ROWS = 4000  # with 1,000, real features took more than twice the draws
+_STARTS = 12
+_HOPS = 5
+_HOP_LENGTHS = np.array([-8.0, -4.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 15.0])
+
+
+@dataclass(frozen=True)
+class Target:
+    """A Density. ``guide`` is the likelihood, or a subsample of it, that gives gradients."""
+
+    prior: Prior
+    likelihood: Likelihood
+    guide: Likelihood
+
+    def log_density(self, positions: Array) -> Array:
+        value = self.likelihood.value(self.prior.log_variance(positions))
+        return value + self.prior.value_and_gradient(positions)[0]
+
+    def value_and_gradient(self, positions: Array) -> tuple[Array, Array]:
+        value, gradient = self.guide.value_and_gradient(self.prior.log_variance(positions))
+        log_prior, prior_gradient = self.prior.value_and_gradient(positions)
+        return value + log_prior, self.prior.pull_back(positions, gradient) + prior_gradient
+
+    def gradient(self, positions: Array) -> Array:
+        gradient = self.guide.gradient(self.prior.log_variance(positions))
+        prior_gradient = self.prior.value_and_gradient(positions)[1]
+        return self.prior.pull_back(positions, gradient) + prior_gradient
+
+    def guided_at(self, position: Array, random: np.random.Generator) -> "Target":
+        """The same target with gradients from a subsample that is exact at this position."""
+        around = self.prior.log_variance(position[None])[0]
+        return replace(self, guide=self.likelihood.subsample(around, _SUBSAMPLE_ROWS, random))
+
+
+def prepare(
+    features: Array, z: Array, prior: Prior, random: np.random.Generator
+) -> tuple[Target, Start]:
+    """The target and its Laplace approximation.
+
+    The horseshoe's posterior can have several modes, so the search starts from several points.
+    It runs on a part of the rows, and only its best distinct results go on to all of them.
+    """
+    likelihood = Likelihood(features, z)
+    exact = Target(prior, likelihood, likelihood)
+    rows = random.permutation(len(z))[: 2 * _SUBSAMPLE_ROWS]
+    part = Likelihood(features[rows], z[rows])
+    origins = random.normal(0.0, 3.0, (_STARTS, len(prior.names())))
+    origins[0] = 0.0
+    climb = partial(climb_to_mode, Target(prior, part, part))
+    found = np.array(list(ordered_map(climb, origins, count_workers(_STARTS))))
+    heights = exact.log_density(found)
+    distinct = np.unique(np.round(-heights), return_index=True)[1]
+    modes = np.array([climb_to_mode(exact, position) for position in found[distinct[:3]]])
+    mode = modes[np.argmax(exact.log_density(modes))]
+    for _ in range(_HOPS):
+        # A seldom active feature can have a mode of its own, at a far larger or smaller variance.
+        hops = mode + np.kron(np.eye(len(mode)), _HOP_LENGTHS[:, None])
+        heights = exact.log_density(hops)
+        if not heights.max() > exact.log_density(mode[None])[0]:
+            break
+        mode = climb_to_mode(exact, hops[np.argmax(heights)])
+    return exact.guided_at(mode, random), laplace(exact, mode)

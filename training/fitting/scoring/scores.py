@@ -1,0 +1,220 @@
+"""Per-frame scores of any kind of predictive distribution."""
+
+import math
+from array import array
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
+from icnlm_ros.model import distribution
+from icnlm_ros.model.distribution import Grid
+from icnlm_ros.model.margin import Margin
+from icnlm_ros.training.data.frames.timeline import Timeline
+
+_DENSITY_FLOOR = 1e-9  # [1/deg] so that one angle beyond the grid leaves the log score finite
+_NODES = np.linspace(-6.0, 6.0, 161)  # of (z - m) / s, for integrals over many frames at once
+_FEW_NODES = np.linspace(-2.5, 2.5, 11)
+_BATCH = 2048
+_FRAMES_FOR_THE_MEAN = 128  # of a batch
+_COLUMNS = (
+    "angle",
+    "mean",
+    "std",
+    "lower_90",
+    "upper_90",
+    "pit",
+    "crps",
+    "log_score",
+    "second_mode",
+)
+
+
+class Predictive(NamedTuple):
+    """One frame's predictive distribution. A point prediction has no grid."""
+
+    mean: float
+    std: float = math.nan
+    grid: Grid | None = None
+    interval_90: tuple[float, float] | None = None  # read off the grid if not given
+    second_mode: float = 0.0  # its mass
+
+    @classmethod
+    def from_copula(cls, margin: Margin, location: float, scale: float) -> "Predictive":
+        grid = distribution.tabulate(margin, location, scale)
+        mean, variance = distribution.moments(grid)
+        return cls(mean, math.sqrt(variance), grid)
+
+    @classmethod
+    def from_mixture(cls, weights: Array, means: Array, scales: Array) -> "Predictive":
+        """Of Gaussians. The grid follows each component that has weight."""
+        mean = float(weights @ means)
+        std = math.sqrt(weights @ (np.square(means - mean) + np.square(scales)))
+        even = np.linspace((means - 6 * scales).min(), (means + 6 * scales).max(), 200)
+        heaviest = np.argsort(weights)[-4:].tolist() if np.ptp(scales) else []
+        near = [means[each] + scales[each] * np.linspace(-4, 4, 41) for each in heaviest]
+        angles = np.unique(np.concatenate([even, *near, mean + std * np.linspace(-3, 3, 61)]))
+        standard = (angles[:, None] - means) / scales
+        density = np.exp(-0.5 * np.square(standard)) @ (weights / scales) / math.sqrt(2 * math.pi)
+        return cls(mean, std, Grid(angles, density, ndtr(standard) @ weights))
+
+    @classmethod
+    def from_message(cls, message: Any, steering_ratio: float) -> "Predictive":
+        """Of a SteeringDistribution or a Prediction, in wheel degrees of a car of this ratio."""
+        grid = Grid(message.angles, message.density, message.cdf)
+        intervals = {each.level: (each.lower, each.upper) for each in message.intervals}
+        second = message.modes[1].mass if len(message.modes) > 1 else 0.0
+        predictive = cls(
+            message.mean, math.sqrt(message.variance), grid, intervals.get(0.9), second
+        )
+        return predictive.scaled(1 / tire_radians_per_wheel_degree(steering_ratio))
+
+    def scaled(self, factor: float) -> "Predictive":
+        """The distribution of the angle times this factor."""
+        mean, std, grid, interval, second_mode = self
+        if grid is not None:
+            grid = Grid(grid.angles * factor, grid.density / factor, grid.cdf)
+        if interval is not None:
+            interval = (interval[0] * factor, interval[1] * factor)
+        return Predictive(mean * factor, std * factor, grid, interval, second_mode)
+
+
+def crps(grid: Grid, angle: float) -> float:
+    """The integral of (F(y) - [y >= angle])^2, with F linear between the grid's points."""
+    angles, _, cdf = grid
+    split = np.searchsorted(angles, angle)
+    at = np.interp(angle, angles, cdf, left=0.0, right=1.0)
+
+    def integral(x: Array, f: Array) -> float:
+        return float(np.diff(x) @ (f[:-1] ** 2 + f[:-1] * f[1:] + f[1:] ** 2) / 3)
+
+    below = integral(np.append(angles[:split], angle), np.append(cdf[:split], at))
+    return below + integral(np.append(angle, angles[split:]), 1 - np.append(at, cdf[split:]))
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Columns with one item a frame, and the mean prediction at the margin's knots."""
+
+    columns: dict[str, Array]
+    timeline: Timeline
+    margin: Margin
+    mean_density: Array
+    mean_cdf: Array
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[name]
+
+    @property
+    def errors(self) -> Array:
+        return np.abs(self["angle"] - self["mean"])
+
+    @property
+    def is_probabilistic(self) -> bool:
+        return bool(np.isfinite(self["std"]).all())
+
+
+class ScoreSheet:
+    """Collects scores frame by frame, keeping no distribution."""
+
+    def __init__(self, margin: Margin) -> None:
+        self._margin = margin
+        self._rows = array("d")
+        self._density, self._cdf = np.zeros((2, len(margin.angles)))
+
+    def add(self, predictive: Predictive, angle: float) -> None:
+        mean, std, grid, interval, second_mode = predictive
+        if grid is None:  # the CRPS of a point is its absolute error
+            rest = [math.nan] * 3 + [abs(angle - mean), math.nan]
+        else:
+            lower, upper = interval or np.interp([0.05, 0.95], grid.cdf, grid.angles)
+            pit = float(np.interp(angle, grid.angles, grid.cdf, left=0.0, right=1.0))
+            density = float(np.interp(angle, grid.angles, grid.density, left=0.0, right=0.0))
+            rest = [lower, upper, pit, crps(grid, angle), math.log(max(density, _DENSITY_FLOOR))]
+            knots = self._margin.angles
+            self._density += np.interp(knots, grid.angles, grid.density, left=0.0, right=0.0)
+            self._cdf += np.interp(knots, grid.angles, grid.cdf, left=0.0, right=1.0)
+        self._rows.extend([angle, mean, std, *rest, second_mode])
+
+    def add_points(self, means: Array, angles: Array) -> None:
+        """As ``add`` for each frame's point prediction."""
+        rows = np.full((len(angles), len(_COLUMNS)), np.nan)
+        known = {"angle": angles, "mean": means, "crps": abs(angles - means), "second_mode": 0}
+        for name, values in known.items():
+            rows[:, _COLUMNS.index(name)] = values
+        self._rows.frombytes(rows.data.cast("B"))
+
+    def add_copulas(self, margin: Margin, location: Array, scale: Array, angles: Array) -> None:
+        """As ``add`` for each frame, to about 1%, and many times faster."""
+        weights = _weights(_NODES)
+        for start in range(0, len(angles), _BATCH):
+            m, s, y = (each[start : start + _BATCH, None] for each in (location, scale, angles))
+            quantiles = margin.from_z(m + s * _NODES)[0]
+            mean = quantiles @ weights
+            std = np.sqrt(np.square(quantiles - mean[:, None]) @ weights)
+            interval = margin.from_z(m + s * ndtri([0.05, 0.95]))[0]
+            pit, density = _cdf_and_density(margin, m, s, y)
+            log_score = np.log(np.maximum(density, _DENSITY_FLOOR))
+            columns = [
+                y,
+                mean,
+                std,
+                interval,
+                pit,
+                _pinball(quantiles, y, _NODES),
+                log_score,
+                0 * y,
+            ]
+            self._rows.frombytes(np.column_stack(columns).tobytes())
+            some = slice(None, None, -(-len(y) // _FRAMES_FOR_THE_MEAN))
+            cdfs, densities = _cdf_and_density(margin, m[some], s[some], self._margin.angles)
+            self._cdf += len(y) * cdfs.mean(axis=0)
+            self._density += len(y) * densities.mean(axis=0)
+
+    def extend(self, other: "ScoreSheet") -> None:
+        """With the frames of another sheet of the same margin."""
+        self._rows += other._rows
+        self._density += other._density
+        self._cdf += other._cdf
+
+    def finish(self, timeline: Timeline) -> Scores:
+        """``timeline`` is that of the frames which were added. No more can follow."""
+        rows = np.frombuffer(self._rows).reshape(-1, len(_COLUMNS))
+        columns = dict(zip(_COLUMNS, rows.T, strict=True))
+        count = len(rows)
+        return Scores(columns, timeline, self._margin, self._density / count, self._cdf / count)
+
+
+def copula_crps(margin: Margin, location: Array, scale: Array, angles: Array) -> Array:
+    """Each frame's CRPS, roughly, and quickly enough to be minimised."""
+    quantiles = margin.from_z(location[:, None] + scale[:, None] * _FEW_NODES)[0]
+    return _pinball(quantiles, angles[:, None], _FEW_NODES)
+
+
+def margin_crps(margin: Margin, angles: Array) -> Array:
+    """The CRPS of the margin alone for each angle y, as E|X - y| - E|X - X'| / 2."""
+    quantiles, weights = margin.from_z(_NODES)[0], _weights(_NODES)
+    distances = np.abs(quantiles[:, None] - quantiles) @ weights
+    beyond = np.abs(angles - np.clip(angles, quantiles[0], quantiles[-1]))
+    return np.interp(angles, quantiles, distances) + beyond - weights @ distances / 2
+
+
+def _weights(nodes: Array) -> Array:
+    weights = np.exp(-0.5 * np.square(nodes))
+    return weights / weights.sum()
+
+
+def _pinball(quantiles: Array, angles: Array, nodes: Array) -> Array:
+    """The CRPS is twice the mean pinball loss of the quantiles."""
+    return 2 * ((angles - quantiles) * (ndtr(nodes) - (angles < quantiles))) @ _weights(nodes)
+
+
+def _cdf_and_density(
+    margin: Margin, location: Array, scale: Array, angles: Array
+) -> tuple[Array, Array]:
+    z = margin.to_z(angles)
+    standard = (z - location) / scale
+    height = margin.from_z(z)[1] / (scale * math.sqrt(2 * math.pi))
+    return ndtr(standard), height * np.exp(-0.5 * np.square(standard))

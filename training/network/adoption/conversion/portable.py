@@ -1,0 +1,82 @@
+"""The conversions in their order, each kept only if the network still steers as it did."""
+
+import logging
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import onnx
+
+from icnlm_ros.backends.constant_folding import fold_constants
+from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
+from icnlm_ros.common.units import Array
+from icnlm_ros.errors import IcnlmError, one_line
+from icnlm_ros.training.fitting.network_outputs import run_graph
+from icnlm_ros.training.network.adoption.conversion import obstacles
+from icnlm_ros.training.network.adoption.conversion.opset import lower_opset
+from icnlm_ros.training.network.adoption.conversion.quantisation import dequantise, is_quantised
+from icnlm_ros.training.network.adoption.conversion.uint8 import has_uint8, uint8_to_float
+from icnlm_ros.training.network.adoption.editing import make_model
+from icnlm_ros.training.network.adoption.graph_file import MAX_BYTES, opset_of
+from icnlm_ros.training.network.adoption.network import ForeignNetwork
+
+_SAME = 0.01  # of the steering's spread over the frames, as a root mean square
+_SAME_BUT_FOR_ROUNDING = 0.25
+_log = logging.getLogger(__name__)
+
+
+class _Conversion(NamedTuple):
+    what: str
+    is_needed: Callable[[onnx.ModelProto], object]
+    convert: Callable[[onnx.ModelProto], onnx.ModelProto]
+    tolerance: float = _SAME
+
+
+_CONVERSIONS = (
+    _Conversion("its quantised layers to floats", is_quantised, dequantise, _SAME_BUT_FOR_ROUNDING),
+    _Conversion("its uint8 tensors to floats", has_uint8, uint8_to_float),
+    _Conversion(f"it to opset {obstacles.NEWEST_OPSET}", obstacles.is_too_new, lower_opset),
+    _Conversion("its constant parts to weights", obstacles.is_worth_folding, fold_constants),
+)
+
+
+def make_portable(network: ForeignNetwork, images: Array) -> tuple[ForeignNetwork, list[str]]:
+    """As far as it can be converted, with a warning for each backend that will still refuse it."""
+    network = network.with_model(_only_steering(network))
+    before = _steering(network, images)
+    for what, is_needed, convert, tolerance in _CONVERSIONS:
+        if not is_needed(network.model):
+            continue
+        try:
+            if (model := convert(network.model)).ByteSize() > MAX_BYTES:
+                raise IcnlmError("it would be too large")
+            converted = network.with_model(model)
+            after = _steering(converted, images)
+            if (change := _change(before, after)) > tolerance:
+                raise IcnlmError(f"its steering would change by {change:.0%} of its spread")
+        except IcnlmError as error:
+            _log.info("could not convert %s: %s", what, one_line(error))
+        else:
+            _log.info(
+                "converted %s; its steering changed by %.2f%% of its spread", what, 100 * change
+            )
+            network, before = converted, after
+    return network, obstacles.warnings(network.model)
+
+
+def _only_steering(network: ForeignNetwork) -> onnx.ModelProto:
+    """What only its other outputs need is no obstacle."""
+    graph, anatomy = network.model.graph, network.anatomy
+    outputs = dict.fromkeys([anatomy.steering.output, *filter(None, [network.named_features])])
+    opset = opset_of(network.model)
+    return make_model(graph.node, graph.input[0], list(outputs), graph.initializer, opset)
+
+
+def _steering(network: ForeignNetwork, images: Array) -> Array:
+    backend = OnnxRuntimeBackend(network.wrapped())
+    return run_graph(backend, images)["features"][:, 0].astype(float)
+
+
+def _change(before: Array, after: Array) -> float:
+    spread = max(before.std(), 1e-3 * np.abs(before).max(), 1e-30)
+    return float(np.sqrt(np.mean((after - before) ** 2)) / spread)

@@ -1,0 +1,238 @@
+"""What TensorRT 10.3 rejects, by the operator table and the parser of onnx-tensorrt.
+
+A graph within these limits may still fail to build; only `icnlm engine` shows that.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import onnx
+from onnx import TensorProto, numpy_helper
+
+from icnlm_ros.backends.onnx_graph import all_nodes, subgraphs
+from icnlm_ros.common.units import Array
+from icnlm_ros.training.network.adoption.editing import (
+    attributes,
+    is_in_opset,
+    stored_tensors,
+    tensor_types,
+)
+
+_OPSET = 20
+_UNSUPPORTED = (
+    "AffineGrid Bernoulli BitShift BitwiseAnd BitwiseNot BitwiseOr BitwiseXor BlackmanWindow "
+    "CenterCropPad Col2Im Compress ConcatFromSequence ConvInteger DFT Det DynamicQuantizeLinear "
+    "HammingWindow HannWindow ImageDecoder MatMulInteger MaxRoiPool MaxUnpool MelWeightMatrix "
+    "Multinomial NegativeLogLikelihoodLoss Optional OptionalGetElement OptionalHasElement "
+    "QLinearConv QLinearMatMul RegexFullMatch STFT SequenceAt SequenceConstruct SequenceEmpty "
+    "SequenceErase SequenceInsert SequenceLength SequenceMap SoftmaxCrossEntropyLoss "
+    "SplitToSequence StringConcat StringNormalizer StringSplit TfIdfVectorizer Unique"
+)
+_TYPES = "float double float16 bfloat16 float8e4m3fn int4 int8 int32 int64 bool undefined"
+_REFUSED_TYPES = {  # of any input, beside those that no operator takes
+    **dict.fromkeys(("Einsum", "Gemm", "MatMul", "Pow", "PRelu"), ("int32", "int64")),
+    **dict.fromkeys(("DepthToSpace", "GridSample", "Resize", "SpaceToDepth"), ("bool",)),
+    **dict.fromkeys(("ReduceMax", "ReduceMin"), ("bool",)),
+    "Relu": ("int32",),
+}
+_MOST_AXES = 8
+_RANKS = {  # of the first input
+    **dict.fromkeys(("AveragePool", "Conv", "ConvTranspose", "LpPool", "MaxPool"), (3, 4, 5)),
+    "DeformConv": (3, 4),
+    "GridSample": (4,),
+}
+_TRANSFORMATIONS = (
+    b"half_pixel",
+    b"pytorch_half_pixel",
+    b"tf_half_pixel_for_nn",
+    b"asymmetric",
+    b"align_corners",
+)
+_ALLOWED_VALUES: dict[tuple[str, str], tuple[object, ...]] = {
+    ("BatchNormalization", "training_mode"): (0,),
+    ("LSTM", "input_forget"): (0,),
+    ("LSTM", "layout"): (0,),
+    ("LpPool", "p"): (1, 2),
+    ("Resize", "antialias"): (0,),
+    ("Resize", "coordinate_transformation_mode"): _TRANSFORMATIONS,
+    ("Resize", "keep_aspect_ratio_policy"): (b"stretch",),
+    ("ScatterND", "reduction"): (),  # not even "none"
+    ("TopK", "sorted"): (1,),
+}
+_ONE_OUTPUT = ("MaxPool", "LayerNormalization")
+_STORED_INPUT = {  # and every Reduce's axes
+    "CumSum": (1, "axes"),
+    "Dropout": (2, "training_mode"),
+    "OneHot": (1, "depth"),
+    "Pad": (3, "axes"),
+    "Squeeze": (1, "axes"),
+    "Unsqueeze": (1, "axes"),
+}
+_TOO_LARGE_K = 3840
+_RESIZED_AXES = {b"linear": 3, b"cubic": 2}  # counted from the last
+
+
+def rejected(model: onnx.ModelProto) -> list[str]:
+    """Each as an operator, and what is wrong with it."""
+    types, stored = tensor_types(model), stored_tensors(model)
+    computed = {
+        name
+        for node in all_nodes(model.graph)
+        if node.op_type != "Constant"
+        for name in node.output
+    }
+    found = set()
+    for proto in all_nodes(model.graph):
+        operator, node = proto.op_type, _Node(proto, types, stored)
+        if operator in _UNSUPPORTED.split() or not is_in_opset(operator, _OPSET):
+            found.add(operator)
+            continue
+        faults = [*_tensors(node), *_attributes(node), *_computed_inputs(node, computed)]
+        if rule := _RULES.get(operator):
+            faults += rule(node)
+        found.update(f"{operator} {fault}" for fault in faults)
+    return sorted(found)
+
+
+class _Node:
+    """A node, and what is known of its tensors before the graph runs."""
+
+    def __init__(
+        self,
+        proto: onnx.NodeProto,
+        types: dict[str, onnx.TypeProto],
+        stored: dict[str, onnx.TensorProto],
+    ) -> None:
+        self.proto, self._types, self._stored = proto, types, stored
+        self.operator: str = proto.op_type
+        self.attributes: dict[str, Any] = attributes(proto)
+
+    def input(self, place: int) -> str:
+        """Empty if it is absent."""
+        return "".join(self.proto.input[place : place + 1])
+
+    def value(self, place: int) -> Array | None:
+        stored = self._stored.get(self.input(place))
+        return None if stored is None else numpy_helper.to_array(stored)
+
+    def kind(self, name: str) -> str:
+        tensor = self._types.get(name, onnx.TypeProto()).tensor_type
+        return str(TensorProto.DataType.Name(tensor.elem_type)).lower()
+
+    def shape(self, name: str) -> list[int] | None:
+        """With 0 for a length that is unknown."""
+        tensor = self._types.get(name, onnx.TypeProto()).tensor_type
+        return [axis.dim_value for axis in tensor.shape.dim] if tensor.HasField("shape") else None
+
+
+def _tensors(node: _Node) -> Iterator[str]:
+    for name in (*node.proto.input, *node.proto.output):
+        kind = node.kind(name)
+        if kind not in _TYPES.split() or kind in _REFUSED_TYPES.get(node.operator, ()):
+            yield f"on {kind}"
+        if (rank := len(node.shape(name) or ())) > _MOST_AXES:
+            yield f"on {rank} axes"
+    first = node.shape(node.input(0))
+    if first and node.operator in _RANKS and len(first) not in _RANKS[node.operator]:
+        yield f"on {len(first)} axes"
+    if node.operator in _ONE_OUTPUT and any(node.proto.output[1:]):
+        yield "with several outputs"
+
+
+def _attributes(node: _Node) -> Iterator[str]:
+    for name, value in node.attributes.items():
+        is_dilated = name == "dilations" and node.operator.endswith("Pool") and set(value) - {1}
+        if is_dilated or value not in _ALLOWED_VALUES.get((node.operator, name), (value,)):
+            yield f"with this {name}"
+
+
+def _computed_inputs(node: _Node, computed: set[str]) -> Iterator[str]:
+    is_reduction = node.operator.startswith("Reduce")
+    if stored := (1, "axes") if is_reduction else _STORED_INPUT.get(node.operator):
+        place, what = stored
+        if (name := node.input(place)) and name in computed:
+            yield f"with computed {what}"
+
+
+def _branches(node: _Node) -> Iterator[str]:
+    if node.value(0) is not None:  # the parser then reads only one
+        return
+    for pair in zip(*(graph.output for graph in subgraphs(node.proto)), strict=True):
+        declared = [each.type.tensor_type for each in pair]
+        shapes = [
+            each.shape.dim if each.HasField("shape") else node.shape(output.name)
+            for each, output in zip(declared, pair, strict=True)
+        ]
+        if len({len(shape) for shape in shapes if shape is not None}) > 1:
+            yield "with branches of different rank"
+
+
+def _deformable(node: _Node) -> Iterator[str]:
+    if not _has_equal_halves(node.attributes.get("pads", [])):
+        yield "with uneven pads"
+
+
+def _einsum(node: _Node) -> Iterator[str]:
+    equation = node.attributes["equation"].decode()
+    if equation != equation.lower():
+        yield "with capital letters"
+    for operand in equation.partition("->")[0].split(","):
+        letters = list(filter(str.isalpha, operand))
+        if len(set(letters)) < len(letters):
+            yield "with a diagonal"
+
+
+def _quantisation(node: _Node) -> Iterator[str]:
+    if (zero := node.value(2)) is not None and zero.any():
+        yield "with a zero point"
+
+
+def _recurrent(node: _Node) -> Iterator[str]:
+    if node.attributes.get("direction") == b"bidirectional":
+        lists = (each for name, each in node.attributes.items() if name.startswith("activation"))
+        if not all(map(_has_equal_halves, lists)):
+            yield "with other activations in each direction"
+
+
+def _resize(node: _Node) -> Iterator[str]:
+    given, mode = node.attributes.get, node.attributes.get("mode")
+    is_legacy = given("coordinate_transformation_mode") == b"tf_half_pixel_for_nn"
+    if is_legacy and given("nearest_mode") not in (None, b"round_prefer_floor"):
+        yield "with this nearest_mode"
+    before, after = (node.shape(name) or [] for name in (node.input(0), node.proto.output[0]))
+    if mode in _RESIZED_AXES:
+        lengths = list(zip(before, after, strict=False))[: -_RESIZED_AXES[mode]]
+        if any(old and new and old != new for old, new in lengths):
+            yield f"in {mode.decode()} mode beyond the last {_RESIZED_AXES[mode]} axes"
+
+
+def _slice(node: _Node) -> Iterator[str]:
+    """Without axes the parser wants a bound for every axis, unless all are stored as int32."""
+    if node.input(3) or not node.input(1):
+        return
+    data, starts = node.shape(node.input(0)), node.shape(node.input(1))
+    is_short = data and starts and 0 < starts[0] < len(data)
+    if node.input(4) or (is_short and node.kind(node.input(1)) != "int32"):
+        yield "without axes"
+
+
+def _top_k(node: _Node) -> Iterator[str]:
+    k = node.attributes.get("k", node.value(1))
+    if k is not None and k >= _TOO_LARGE_K:
+        yield f"with a K of {_TOO_LARGE_K} or more"
+
+
+def _has_equal_halves(values: list[object]) -> bool:
+    return values[: len(values) // 2] == values[len(values) // 2 :]
+
+
+_RULES: dict[str, Callable[[_Node], Iterator[str]]] = {
+    **dict.fromkeys(("DequantizeLinear", "QuantizeLinear"), _quantisation),
+    **dict.fromkeys(("GRU", "LSTM", "RNN"), _recurrent),
+    **dict.fromkeys(("Resize", "Upsample"), _resize),
+    "DeformConv": _deformable,
+    "Einsum": _einsum,
+    "If": _branches,
+    "Slice": _slice,
+    "TopK": _top_k,
+}

@@ -1,0 +1,120 @@
+"""Running and rewriting the parts of a foreign graph."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import onnx
+from onnx import TensorProto, defs, helper, numpy_helper, shape_inference
+
+from icnlm_ros.backends.onnx_graph import all_graphs, all_nodes, evaluate, rebuilt
+from icnlm_ros.common.units import Array
+from icnlm_ros.training.network.adoption.graph_file import check_tensor_sizes, opset_of
+
+_OLDEST_IR = 4  # the first in which weights need not be inputs
+
+
+class Builder:
+    """Collects nodes and weights. The names that it makes up start with ``prefix``."""
+
+    def __init__(self, prefix: str) -> None:
+        self.prefix = prefix
+        self.nodes: list[onnx.NodeProto] = []
+        self.weights: list[onnx.TensorProto] = []
+
+    def __call__(self, operator: str, *inputs: Any, name: str = "", **attributes: Any) -> str:
+        """An input is a tensor's name, or a constant."""
+        names = [each if isinstance(each, str) else self.constant(each) for each in inputs]
+        name = name or f"{self.prefix}{operator}_{len(self.nodes)}"
+        self.nodes.append(helper.make_node(operator, names, [name], f"{name}_node", **attributes))
+        return name
+
+    def row(self, tensor: str) -> str:
+        """As float32 (1, n)."""
+        return self("Reshape", self("Cast", tensor, to=TensorProto.FLOAT), [1, -1])
+
+    def constant(self, values: Any) -> str:
+        """As int64 or float32."""
+        array = np.asarray(values)
+        return self.weight(array.astype(np.int64 if array.dtype.kind == "i" else np.float32))
+
+    def weight(self, array: Array, name: str = "") -> str:
+        """In the type that it has."""
+        name = name or f"{self.prefix}constant_{len(self.weights)}"
+        self.weights.append(numpy_helper.from_array(array, name))
+        return name
+
+    def replacing(self, model: onnx.ModelProto) -> onnx.ModelProto:
+        """That model with these nodes for its own, and these weights beside its own."""
+        graph = model.graph
+        weights = [*graph.initializer, *self.weights]
+        return make_model(self.nodes, graph.input[0], output_names(model), weights, opset_of(model))
+
+
+def make_model(
+    nodes: Sequence[onnx.NodeProto],
+    image: onnx.ValueInfoProto,
+    outputs: Sequence[str],
+    weights: Iterable[onnx.TensorProto],
+    opset: int,
+) -> onnx.ModelProto:
+    """Of what the outputs need, in the oldest file format that has this opset.
+
+    Only the input is declared, so that no stated type or shape can outlive a rewrite.
+    """
+    opsets = [helper.make_opsetid("", opset)]
+    empty = helper.make_model(
+        helper.make_graph([], "adopted", [image], []),
+        opset_imports=opsets,
+        ir_version=max(helper.find_min_ir_version_for(opsets), _OLDEST_IR),
+    )
+    declared = [helper.make_empty_tensor_value_info(name) for name in outputs]
+    return rebuilt(empty, nodes, weights, declared)
+
+
+def output_names(model: onnx.ModelProto) -> list[str]:
+    return [each.name for each in model.graph.output]
+
+
+def compute(model: onnx.ModelProto, names: Iterable[str], image: Array) -> dict[str, Array]:
+    """These tensors for this value of the model's first input, which may be of any shape."""
+    if not (names := list(dict.fromkeys(names))):
+        return {}
+    graph, kind = model.graph, helper.np_dtype_to_tensor_dtype(image.dtype)
+    declared = helper.make_tensor_value_info(graph.input[0].name, kind, image.shape)
+    probe = make_model(graph.node, declared, names, graph.initializer, opset_of(model))
+    check_tensor_sizes(probe)
+    return evaluate(probe, image)
+
+
+def stored_tensors(model: onnx.ModelProto) -> dict[str, onnx.TensorProto]:
+    """The weights, and the values of Constant nodes, also in inner graphs."""
+    stored = {each.name: each for graph in all_graphs(model.graph) for each in graph.initializer}
+    for node in (each for each in all_nodes(model.graph) if each.op_type == "Constant"):
+        if (value := node.attribute[0]).HasField("t"):
+            stored[node.output[0]] = value.t
+        elif value.name == "value_ints":
+            stored[node.output[0]] = numpy_helper.from_array(np.array(value.ints, np.int64))
+    return stored
+
+
+def tensor_types(model: onnx.ModelProto) -> dict[str, onnx.TypeProto]:
+    """Of the tensors whose type can be inferred, also in inner graphs."""
+    types: dict[str, onnx.TypeProto] = {}
+    for graph in all_graphs(shape_inference.infer_shapes(model).graph):
+        types |= {each.name: each.type for each in (*graph.input, *graph.output, *graph.value_info)}
+        for weight in graph.initializer:
+            types[weight.name] = helper.make_tensor_type_proto(weight.data_type, weight.dims)
+    return types
+
+
+def attributes(node: onnx.NodeProto) -> dict[str, Any]:
+    return {each.name: helper.get_attribute_value(each) for each in node.attribute}
+
+
+def is_in_opset(operator: str, opset: int) -> bool:
+    try:
+        defs.get_schema(operator, opset)
+    except defs.SchemaError:
+        return False
+    return True

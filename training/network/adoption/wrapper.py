@@ -1,0 +1,158 @@
+"""A foreign graph inside one that has the model folder's input and outputs.
+
+What is added uses only operators that mean the same in every opset from 9 on.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import onnx
+from onnx import TensorProto, helper
+
+from icnlm_ros.backends.onnx_graph import rename
+from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS
+from icnlm_ros.training.network.adoption.anatomy import Anatomy
+from icnlm_ros.training.network.adoption.editing import Builder, make_model
+from icnlm_ros.training.network.adoption.graph_file import opset_of
+from icnlm_ros.training.network.adoption.image_input import ImageInput, InputScaling
+from icnlm_ros.training.network.adoption.readout import Readout
+from icnlm_ros.training.network.adoption.steering import Steering
+from icnlm_ros.training.recipes import INTERCEPT
+
+_THEIRS, _MIRRORED, _OURS = "network/", "mirrored/", "icnlm/"  # so that no two names collide
+_LUMA = np.array([0.299, 0.587, 0.114])
+_COLOURS = {  # from RGB, as OpenCV converts: a matrix and an offset
+    "rgb": (np.eye(3), np.zeros(3)),
+    "bgr": (np.eye(3)[::-1], np.zeros(3)),
+    "yuv": (
+        np.array([_LUMA, 0.492 * (np.eye(3)[2] - _LUMA), 0.877 * (np.eye(3)[0] - _LUMA)]),
+        np.array([0.0, 128.0, 128.0]),
+    ),
+    "gray": (np.tile(_LUMA, (3, 1)), np.zeros(3)),
+}
+_MOST_SCENE_VALUES = 64  # in each of its two groups
+# The error's estimate is only relative. It stays within 1 of this, far from what counts as blind.
+_USUAL_LOG_ERROR = -2.0
+
+
+def scene_groups(anatomy: Anatomy) -> list[int]:
+    """The lengths of the two parts of the ``scene`` output."""
+    return [min(size, _MOST_SCENE_VALUES) for _, size in _scene_sources(anatomy)]
+
+
+def wrap(
+    foreign: onnx.ModelProto, anatomy: Anatomy, scaling: InputScaling, readout: Readout | None
+) -> bytes:
+    """Without a readout, ``features`` is the network's output and then its whole layer."""
+    build = Builder(_OURS)
+    build.weights += _renamed(foreign.graph, _THEIRS).initializer
+
+    def run(pixels: str, prefix: str) -> tuple[str, str, str]:
+        """A copy of the network: its output, its layer, and the two joined."""
+        _feed(build, pixels, anatomy.image, scaling, prefix)
+        build.nodes += _renamed(foreign.graph, prefix).node
+        output = _steer(build, anatomy.steering, prefix)
+        layer = build("Concat", *(build.row(prefix + name) for name in anatomy.features), axis=1)
+        return output, layer, build("Concat", output, layer, axis=1)
+
+    output, layer, values = run(NETWORK_INPUT, _THEIRS)
+    _describe_scene(build, anatomy, layer)
+    if readout is None:
+        copies, count, errors = [(values, build("Mul", output, 0.0))], 1 + anatomy.feature_count, 1
+    else:
+        copies = [_read_out(build, output, values, readout)]
+        count, errors = readout.projection.shape[1] + 2, readout.errors.shape[1]
+        if readout.both_ways:
+            mirrored = build("Gather", NETWORK_INPUT, np.arange(anatomy.image.width)[::-1], axis=3)
+            output, _, values = run(mirrored, _MIRRORED)
+            copies.append(_read_out(build, output, values, readout))
+    for name, parts in zip(("features", "log_error"), zip(*copies, strict=True), strict=True):
+        build("Concat", *parts, axis=1, name=name)
+
+    def declared(name: str, *shape: int) -> onnx.ValueInfoProto:
+        return helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, *shape])
+
+    sizes = (len(copies) * count, sum(scene_groups(anatomy)), len(copies) * errors)
+    image = declared(NETWORK_INPUT, 3, anatomy.image.height, anatomy.image.width)
+    model = make_model(build.nodes, image, NETWORK_OUTPUTS, build.weights, opset_of(foreign))
+    for each, size in zip(model.graph.output, sizes, strict=True):
+        each.CopyFrom(declared(each.name, size))
+    return bytes(model.SerializeToString())
+
+
+def _renamed(original: onnx.GraphProto, prefix: str) -> onnx.GraphProto:
+    """All copies share the weights of the outermost graph."""
+    graph, shared = onnx.GraphProto(), {weight.name for weight in original.initializer}
+    graph.CopyFrom(original)
+    rename(graph, lambda name: (_THEIRS if name in shared else prefix) + name, prefix)
+    return graph
+
+
+def _feed(
+    build: Builder, pixels: str, image: ImageInput, scaling: InputScaling, prefix: str
+) -> None:
+    """From RGB planes to the tensor that the foreign graph reads."""
+    channels = image.channels
+    if scaling.colour != "rgb":
+        matrix, offset = (each[:channels] for each in _COLOURS[scaling.colour])
+        mixed = build("MatMul", matrix, build("Reshape", pixels, [3, -1]))
+        pixels = build("Min", build("Relu", build("Add", mixed, offset[:, None])), [255.0])
+        pixels = build("Reshape", pixels, [1, channels, image.height, image.width])
+    pixels = build("Sub", pixels, scaling.mean.reshape(1, -1, 1, 1).astype(float))
+    pixels = build("Mul", pixels, 1 / scaling.std.reshape(1, -1, 1, 1))
+    if image.channels_last:
+        pixels = build("Transpose", pixels, perm=[0, 2, 3, 1])
+    if scaling.whole_numbers:
+        pixels = build("Floor", build("Add", pixels, 0.5))
+    build("Cast", pixels, to=image.element_type, name=prefix + image.name)
+
+
+def _steer(build: Builder, steering: Steering, prefix: str) -> str:
+    """As (1, 1). Bins give their mean angle."""
+    values = build("Gather", build.row(prefix + steering.output), steering.places, axis=1)
+    if not steering.bins:
+        return values
+    if steering.are_logits:
+        values = build("Softmax", values, axis=1)
+    return build("MatMul", values, np.array(steering.bins, float)[:, None])
+
+
+def _read_out(build: Builder, output: str, values: str, readout: Readout) -> tuple[str, str]:
+    """The head's features, and the log of the error to expect."""
+    centred, constant = (
+        build("Sub", values, readout.centre),
+        build("Add", build("Mul", output, 0.0), INTERCEPT),
+    )
+    parts = _curve(build, output, readout), build("MatMul", centred, readout.projection), constant
+    estimate = build("Tanh", build("MatMul", centred, readout.errors))
+    return build("Concat", *parts, axis=1), build("Add", estimate, _USUAL_LOG_ERROR)
+
+
+def _curve(build: Builder, output: str, readout: Readout) -> str:
+    """Linear between the knots, as a sum of ramps that each rise from one knot to the next."""
+    widths = np.diff(readout.knots)
+    along = build("Div", build("Sub", output, readout.knots[:-1]), widths)
+    ramps = build("Min", build("Relu", along), [1.0])
+    rise = build("MatMul", ramps, np.diff(readout.heights)[:, None])
+    return build("Add", rise, readout.heights[0])
+
+
+def _scene_sources(anatomy: Anatomy) -> Sequence[tuple[str | None, int]]:
+    """An early and the last convolution with their channels, or without any the layer twice."""
+    if not (names := anatomy.convolutions):
+        return 2 * [(None, anatomy.feature_count)]
+    return [(name, anatomy.shapes[name][1]) for name in (names[len(names) // 4], names[-1])]
+
+
+def _describe_scene(build: Builder, anatomy: Anatomy, layer: str) -> None:
+    """As for our own network: the root of each filter's mean response."""
+    groups = []
+    for name, size in _scene_sources(anatomy):
+        if name is None:
+            values = build("Abs", layer)
+        else:
+            maps = build("Relu", build("Cast", _THEIRS + name, to=TensorProto.FLOAT))
+            values = build.row(build("GlobalAveragePool", maps))
+        chosen = np.linspace(0, size - 1, min(size, _MOST_SCENE_VALUES)).round().astype(int)
+        groups.append(build("Gather", values, chosen, axis=1))
+    build("Sqrt", build("Add", build("Concat", *groups, axis=1), 0.01), name="scene")

@@ -1,0 +1,116 @@
+"""A base network and rendered frames, both put into one car's wheel degrees."""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.common.units import Array
+from icnlm_ros.model.margin import Margin
+from icnlm_ros.training.data.frames.timeline import Timeline
+from icnlm_ros.training.data.frames.training_set import TrainingSet
+from icnlm_ros.training.data.synthetic.render import RenderedRoads
+from icnlm_ros.training.data.synthetic.views import View
+from icnlm_ros.training.network.base.agreement import find_agreement
+from icnlm_ros.training.network.base.pretraining import SPREAD
+from icnlm_ros.training.network.base.store import load_base, load_roads
+from icnlm_ros.training.network.batches import RenderedFrames
+from icnlm_ros.training.network.export import own_angles, run_network
+from icnlm_ros.training.network.objectives import Objective, copula
+from icnlm_ros.training.network.pilotnet import PilotNet
+from icnlm_ros.training.recipes import RECIPES
+
+_MARGIN_KNOTS = 201
+_REFIT_FRAMES, _MATCHED_FRAMES, _BATCH = 512, 2000, 64
+_RIDGE = 1e-2  # for each frame; some features are nearly copies of others
+
+
+@dataclass(frozen=True, eq=False)
+class Base:
+    """``angles`` are the rendered frames' labels. ``margin`` is how any road's are spread."""
+
+    network: PilotNet
+    roads: RenderedRoads
+    angles: Array
+    ahead: Array  # their labels at each of the distances
+    distances: Array  # [m]
+    margin: Margin
+    foreign: bool = False  # whether it has failed to follow the recorded drives
+
+    @classmethod
+    def for_car(
+        cls,
+        view: View,
+        geometry: Geometry,
+        steering_ratio: float,
+        look_ahead: float,
+        frames: int,
+        cache: Path,
+        device: torch.device,
+    ) -> "Base":
+        """``look_ahead`` is in metres, to the point of the lane's centre that the car aims at."""
+
+        def wheel_degrees(curvatures: Array) -> Array:
+            tire = np.arctan(geometry.wheelbase * curvatures / geometry.camera_height)
+            return np.degrees(tire) * steering_ratio
+
+        roads = load_roads(view, frames, cache)
+        offset_share = RECIPES["default"].offset_share
+        angles = wheel_degrees(roads.curvatures(look_ahead / geometry.camera_height, offset_share))
+        reach = math.asinh(view.sharpest_bend / view.gentle_bend)
+        compressed = np.linspace(-reach, reach, _MARGIN_KNOTS)
+        knots, z = wheel_degrees(view.gentle_bend * np.sinh(compressed)), compressed / SPREAD
+        slope = np.gradient(z, knots)
+        margin = Margin(knots, slope, -Margin(knots, slope, 0.0).z[_MARGIN_KNOTS // 2])
+        ahead = wheel_degrees(roads.ahead), view.forecast_distances * geometry.camera_height
+        return cls(load_base(view, cache, device), roads, angles, *ahead, margin)
+
+    def matched_to(self, data: TrainingSet) -> "Base":
+        """With its angles moved and scaled to agree with the recorded ones."""
+        rows = np.arange(len(data))[:: -(-len(data) // _MATCHED_FRAMES)]
+        steered = own_angles(self.start(copula(self.margin, True)), data, rows, self.margin)
+        seconds = 3600 * Timeline(data.drive_numbers, data.stamps).hours
+        usual_angle = float(self.margin.from_z(0.5)[0])
+        straight, gain, foreign = find_agreement(steered, data.angles[rows], seconds, usual_angle)
+        angles, ahead = straight + gain * self.angles, straight + gain * self.ahead
+        margin = self.margin.mapped(straight, gain)
+        return replace(self, angles=angles, ahead=ahead, margin=margin, foreign=foreign)
+
+    def labels(self, objective: Objective) -> Array:
+        """The rendered frames' angles, and those ahead if the objective has a forecast."""
+        return np.c_[self.angles, self.ahead] if objective.forecasts else self.angles
+
+    def frames(self, count: int, objective: Objective) -> RenderedFrames:
+        return RenderedFrames(self.roads, self.labels(objective), count)
+
+    def start(self, objective: Objective, network: PilotNet | None = None) -> PilotNet:
+        """A copy of the network, or else of the base's, with an output layer for this objective.
+
+        The layer of a point prediction is fitted at once, since the errors of a random one would
+        undo what the other layers have learned.
+        """
+        network = copy.deepcopy(network or self.network).cpu().eval()
+        count = network.output.in_features
+        torch.manual_seed(0)
+        network.output = torch.nn.Linear(count, objective.outputs)
+        if objective.outputs == 1 + objective.forecasts:
+            rows = np.arange(min(_REFIT_FRAMES, len(self.roads)))
+            features = self.outputs(network, rows)["features"][:, :count].astype(np.float64)
+            targets = objective.target(self.labels(objective)[rows]).reshape(len(rows), -1)
+            centre = features.mean(axis=0)
+            spread = np.cov(features.T) + _RIDGE * features.var(axis=0).mean() * np.eye(count)
+            weights = np.linalg.solve(spread, (features - centre).T @ targets / len(rows))
+            bias = targets.mean(axis=0) - centre @ weights
+            layer = {"weight": torch.from_numpy(weights.T), "bias": torch.from_numpy(bias)}
+            network.output.load_state_dict(layer)
+        return network
+
+    def outputs(self, network: PilotNet, rows: Array) -> dict[str, Array]:
+        """A network's deployed outputs for these rendered frames."""
+        batches = np.split(rows, range(_BATCH, len(rows), _BATCH))
+        parts = [run_network(network, self.roads.images(each)) for each in batches]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -1,0 +1,68 @@
+"""Training a base network on rendered roads.
+
+It gives a view's curvature for several look-aheads at once. Its features then tell the bend, the
+offset and the heading apart, and a car of any size and speed finds its own mix of them. It
+also gives the lane's curvature at a few distances ahead.
+"""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.training.data.synthetic.render import RenderedRoads, render_roads
+from icnlm_ros.training.data.synthetic.views import FORECASTS, View
+from icnlm_ros.training.network import objectives
+from icnlm_ros.training.network.batches import Batches, RenderedFrames
+from icnlm_ros.training.network.cluster import Cluster
+from icnlm_ros.training.network.descent import Descent
+from icnlm_ros.training.network.pilotnet import PilotNet
+from icnlm_ros.training.recipes import RECIPES, Recipe
+
+LOOK_AHEADS = (1.0, 0.7, 1.5, math.inf)  # of the view's own; the last asks for the bend alone
+OUTPUTS = len(LOOK_AHEADS) + FORECASTS
+SPREAD = 1.5  # of the compressed curvatures; the targets' is then about 1, as that of z is
+_BATCH_SIZE = 32
+_STREAM = 0  # of the renderer's seeds; models draw their frames from others
+
+
+class Effort(NamedTuple):
+    frames: int
+    steps: int
+    learning_rate: float
+
+
+def base_recipe(view: View) -> Recipe:
+    """With fresh frames in plenty, it needs less weight decay than a model does."""
+    return replace(RECIPES["default"], view=view, weight_decay=0.05)
+
+
+def base_labels(roads: RenderedRoads, view: View) -> Array:
+    """(n, OUTPUTS), compressed so that gentle bends count beside sharp ones."""
+    steering = [roads.curvatures(view.look_ahead * k) for k in LOOK_AHEADS]
+    return np.arcsinh(np.column_stack([*steering, roads.ahead]) / view.gentle_bend) / SPREAD
+
+
+def pretrain(
+    view: View,
+    effort: Effort,
+    start: PilotNet | None,
+    seed: int,
+    cluster: Cluster,
+    checkpoint: Path,
+) -> PilotNet:
+    roads = render_roads(view, effort.frames, (_STREAM, seed))
+    frames = RenderedFrames(roads, base_labels(roads, view), _BATCH_SIZE)
+    recipe = replace(base_recipe(view), learning_rate=effort.learning_rate)
+    objective = objectives.with_forecast(
+        objectives.regression(np.asarray, recipe.robust_loss, len(LOOK_AHEADS)), FORECASTS
+    )
+    descent = Descent(
+        "base network", Batches([frames], recipe, seed), objective, effort.steps, checkpoint
+    )
+    network = descent.run(start, cluster, None)
+    checkpoint.unlink()
+    return network.cpu()

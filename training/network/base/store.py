@@ -1,0 +1,105 @@
+"""Where base networks and rendered frames come from: the package, or else the cache."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from icnlm_ros.common.files import read_arrays, write_arrays
+from icnlm_ros.common.units import Array
+from icnlm_ros.training.common.progress import progress
+from icnlm_ros.training.data.frames.cache_entry import filled
+from icnlm_ros.training.data.synthetic import render
+from icnlm_ros.training.data.synthetic.views import SHIPPED, View
+from icnlm_ros.training.network.base.pretraining import OUTPUTS, Effort, base_recipe, pretrain
+from icnlm_ros.training.network.cluster import Cluster
+from icnlm_ros.training.network.pilotnet import PilotNet
+
+SHIPPED_FOLDER = Path(__file__).with_name("weights")
+# In this order, each from the one before it.
+_SHIPPED_EFFORTS = {
+    "narrow": Effort(64_000, 24_000, 4e-3),
+    "wide": Effort(36_000, 9_000, 2e-3),
+    "normal": Effort(20_000, 4_000, 1e-3),
+    "model_car": Effort(28_000, 7_000, 2e-3),
+}
+_OWN_EFFORT = Effort(16_000, 3_000, 1e-3)
+_ROADS_STREAM = 1  # of seeds; the bases have another, so that these frames are new to them
+_PART, _MOST_PARTS = 2000, 16  # frames are cached in parts, so that a longer run adds to them
+_log = logging.getLogger(__name__)
+
+
+def load_base(view: View, cache: Path, device: torch.device) -> PilotNet:
+    """Another view's base goes on from the narrowest shipped one of its world, once."""
+    for name, shipped in SHIPPED.items():
+        if view == shipped:
+            return _network(read_arrays(SHIPPED_FOLDER / f"{name}.npz"), view)
+    nearest = next(name for name, each in SHIPPED.items() if each.model_car == view.model_car)
+    source = SHIPPED_FOLDER / f"{nearest}.npz"
+    place = cache / "bases" / _name(view, _OWN_EFFORT, hashlib.sha256(source.read_bytes()).digest())
+
+    def train() -> dict[str, Array]:
+        _log.info(
+            "this camera sees less than the shipped base networks do, so one is trained for it; "
+            "that takes a few minutes, and it is kept in %s",
+            place,
+        )
+        return _train(
+            view, _OWN_EFFORT, _network(read_arrays(source), view), 0, Cluster(device), place
+        )
+
+    return _network(_cached(place, train), view)
+
+
+def load_roads(view: View, count: int, cache: Path) -> render.RenderedRoads:
+    """About so many of the frames that every model with this view mixes with its recorded ones."""
+
+    def part(number: int) -> dict[str, Array]:
+        seed = (_ROADS_STREAM, number)
+        place = cache / "roads" / _name(view, _PART, seed)
+        return _cached(place, lambda: vars(render.render_roads(view, _PART, seed)))
+
+    numbers = range(min(max(count // _PART, 1), _MOST_PARTS))
+    parts = [part(number) for number in progress(numbers, "rendering roads", "parts")]
+    return render.RenderedRoads(**{n: np.concatenate([p[n] for p in parts]) for n in parts[0]})
+
+
+def _name(*key: object) -> str:
+    return hashlib.sha256(repr((key, render.VERSION)).encode()).hexdigest()[:20]
+
+
+def _cached(folder: Path, make: Callable[[], dict[str, Array]]) -> dict[str, Array]:
+    """What ``make`` gives. It is called only if the folder does not hold that intact."""
+    entry = filled(folder / "entry", lambda new: write_arrays(new / "arrays.npz", make()))
+    return read_arrays(entry / "arrays.npz")
+
+
+def build_shipped(folder: Path, seed: int, cluster: Cluster) -> None:
+    """Write the package's base networks."""
+    start = None
+    for name, effort in _SHIPPED_EFFORTS.items():
+        view, path = SHIPPED[name], folder / f"{name}.npz"
+        write_arrays(path, _train(view, effort, start, seed, cluster, path))
+        start = _network(read_arrays(path), view)
+
+
+def _train(
+    view: View, effort: Effort, start: PilotNet | None, seed: int, cluster: Cluster, path: Path
+) -> dict[str, Array]:
+    """Matrices come in half precision, which changes the answers far less than a seed.
+
+    The checkpoint lies beside ``path``.
+    """
+    checkpoint = path.with_suffix(f".checkpoint-{seed}")
+    weights = pretrain(view, effort, start, seed, cluster, checkpoint).state_dict()
+    arrays = {name: value.numpy() for name, value in weights.items()}
+    return {n: a.astype(np.float16) if a.ndim > 1 else a for n, a in arrays.items()}
+
+
+def _network(arrays: dict[str, Array], view: View) -> PilotNet:
+    network = PilotNet(base_recipe(view), OUTPUTS)
+    network.load_state_dict({n: torch.from_numpy(a) for n, a in arrays.items()})
+    return network.eval()

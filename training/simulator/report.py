@@ -1,0 +1,67 @@
+"""What a simulation leaves behind: report.html and metrics.json."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from icnlm_ros.model.model import Model
+from icnlm_ros.training.common.text import counted
+from icnlm_ros.training.evaluation import figures, pages
+from icnlm_ros.training.evaluation.figures import BLUE, GREY, RED
+from icnlm_ros.training.simulator.loop import MODEL
+from icnlm_ros.training.simulator.tally import TAKEOVER_TIME, Tally
+
+_AMBER = "#e08214"
+
+
+def write_report(
+    out: Path, results: dict[str, Any], tallies: list[Tally], model: Model
+) -> dict[str, Any]:
+    """Returns the results."""
+    limit = results["departure_distance"]
+    paths = [figures.embed(_path, tally, limit) for tally in tallies if tally.trace]
+    context = {"model": model, "name": MODEL, "paths": paths, "takeover_time": TAKEOVER_TIME}
+    pages.write(out, "simulator/report.html", results, context)
+    return results
+
+
+def headline(results: dict[str, Any]) -> str:
+    """One line for each driver."""
+    lines = []
+    for name, row in results["drivers"].items():
+        low, high = row["error_bars"]["departures"]
+        lines.append(
+            f"{name}: {counted(row['departures'], 'lane departure')} "
+            f"(95% sure: {low:.1f} to {high:.1f}), "
+            f"on average {row['mean_offset']:.2f} m from the recorded path"
+        )
+    return "\n".join(lines)
+
+
+def _path(tally: Tally, limit: float) -> Figure:
+    """The drive from above, and the offset over time."""
+    figure = Figure(figsize=(10.5, 2.8), layout="constrained")
+    above, over_time = figure.subplots(1, 2, width_ratios=[1, 3])
+    time, x, y, offset, straight, handover = np.array(tally.trace).T
+    above.plot(x, y, color=BLUE, linewidth=1.2)
+    above.plot(np.where(handover, x, np.nan), y, color=_AMBER, linewidth=5, alpha=0.6)
+    above.plot(x[0], y[0], "o", color=BLUE, markersize=4)
+    above.set_aspect("equal", "datalim")
+    above.set(xlabel="metres from the start")
+    over_time.plot(time, straight, color=GREY, linewidth=0.6, alpha=0.6, label="always straight")
+    over_time.plot(time, offset, color=BLUE, linewidth=1.4, label=MODEL)
+    over_time.axhline(0, color="black", linewidth=0.8, label="the recorded driver")
+    shade = {"color": _AMBER, "alpha": 0.2, "lw": 0, "transform": over_time.get_xaxis_transform()}
+    over_time.fill_between(time, 0, 1, where=handover > 0, label="handover", **shade)
+    for edge in (-limit, limit):
+        over_time.axhline(edge, color=RED, linewidth=0.8, linestyle="--")
+    points = [departure.point for departure in tally.departures]
+    above.plot([p.x for p in points], [p.y for p in points], "X", color=RED)
+    times, offsets = [p.time for p in points], [p.offset for p in points]
+    over_time.plot(times, offsets, "X", color=RED, label="departure")
+    over_time.set(xlabel="seconds", ylabel="metres to the left", ylim=(-1.25 * limit, 1.25 * limit))
+    over_time.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=5)
+    above.set_title(tally.name[-36:], loc="left")
+    return figure

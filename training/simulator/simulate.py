@@ -1,0 +1,199 @@
+"""A model at the wheel along recorded drives, for ``icnlm simulate``."""
+
+from array import array
+from collections.abc import Generator, Sequence
+from contextlib import closing, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.common.units import Array
+from icnlm_ros.errors import IcnlmError, MissingOptionError
+from icnlm_ros.pipeline import Pipeline
+from icnlm_ros.settings import Settings
+from icnlm_ros.training.common.progress import progress
+from icnlm_ros.training.common.workers import count_workers, one_opencv_thread, ordered_map
+from icnlm_ros.training.data.drives.drive import Drive
+from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.data.frames.loading import choose_drives, require_steering
+from icnlm_ros.training.data.frames.overlap import OverlapWarner
+from icnlm_ros.training.data.replay.playback import Shot, prefetched, shots
+from icnlm_ros.training.data.survey.lenses import car_of
+from icnlm_ros.training.evaluation.parameter_file import VehicleParameters, use_speed_topic
+from icnlm_ros.training.evaluation.video import OverlayVideo
+from icnlm_ros.training.simulator import loop
+from icnlm_ros.training.simulator.course import check_course, recorded_moments
+from icnlm_ros.training.simulator.report import write_report
+from icnlm_ros.training.simulator.tally import Tally, summarize
+
+_MOST_DRIVES_DRAWN = 8
+_MOST_LABELS = 20_000  # of a drive, that are searched for a training drive
+
+
+class _Outcome(NamedTuple):
+    tally: Tally
+    labels: Array
+    account: Account
+    damage: str  # why the drive could not be read to its end
+
+
+def simulate(
+    pipeline: Pipeline,
+    paths: Sequence[Path],
+    settings: Settings,
+    out: Path,
+    video: OverlayVideo | None = None,
+    parameters: VehicleParameters | None = None,
+) -> dict[str, Any]:
+    """Write the report; return what metrics.json holds."""
+    model, account = pipeline.model, Account()
+    drives = choose_drives(paths, settings, account)
+    use_speed_topic(drives, parameters)
+    require_steering(drives)
+    cars = {drive: car_of(drive, settings, model, account) for drive in drives}
+    geometries = {drive: check_course(drive, car) for drive, car in cars.items()}
+    shortest = min(geometry.wheelbase for geometry in geometries.values())
+    settings = settings.updated(departure_distance=settings.simulation.departure_for(shortest))
+    workers = count_workers(len(drives)) if pipeline.on_cpu and video is None else 0
+
+    def drive_along(number: int) -> _Outcome:
+        drive = drives[number]
+        speed = cars[drive].assume_speed
+        return _drive(
+            drive, geometries[drive], speed, pipeline, settings, video, parameters, bool(workers)
+        )
+
+    tallies, skipped = list[Tally](), dict[str, str]()
+    overlap = OverlapWarner(model.provenance, account)
+    with (
+        threadpool_limits(1),
+        one_opencv_thread(),
+        closing(ordered_map(drive_along, range(len(drives)), workers)) as outcomes,
+    ):
+        counted = progress(outcomes, "driving", "drives", total=len(drives))
+        for tally, labels, own, damage in counted:
+            account.merge(own)
+            overlap.check(tally.name, labels)
+            if damage:
+                skipped[tally.name] = damage
+            if tally.frames:
+                tallies.append(tally)
+                _forget_best_trace(tallies)
+    account.skip(skipped, len(drives) - len(skipped))
+    return write_report(out, _results(tallies, pipeline, drives, settings, account), tallies, model)
+
+
+def _drive(
+    drive: Drive,
+    geometry: Geometry,
+    assumed_speed: float | None,
+    pipeline: Pipeline,
+    settings: Settings,
+    video: OverlayVideo | None,
+    parameters: VehicleParameters | None,
+    in_worker: bool,
+) -> _Outcome:
+    """Where the other cores have no drives of their own, one of them decodes."""
+    tally, labels, account = Tally(drive.name, geometry.wheelbase), array("f"), Account()
+    damage = ""
+
+    def read() -> Generator[Shot, None, None]:
+        nonlocal damage
+        try:
+            for shot in shots([drive], account):
+                if len(labels) < _MOST_LABELS:
+                    labels.append(shot.wheel_angle)
+                yield shot
+        except MissingOptionError:
+            raise
+        except IcnlmError as error:
+            damage = str(error)
+
+    speed = None
+    with suppress(IcnlmError):  # reading the drive names the damage
+        speed = None if drive.log().has_speed else assumed_speed
+    if speed is not None:
+        account.warn(
+            f"{drive.name}: has no speed log, so {speed:g} m/s is assumed; "
+            "if that is wrong, give --assume-speed"
+        )
+    with closing(read() if in_worker else prefetched(read())) as stream:
+        counted = stream if in_worker else progress(stream, drive.name, "frames", leave=False)
+        ratio = pipeline.model.steering_ratio
+        course = recorded_moments(counted, geometry, speed, ratio, settings.filters, account)
+        may_pause = drive.may_pause or len(drive.stretches) > 1
+        steps = loop.drive(
+            course, pipeline, geometry.wheelbase, settings.simulation, 0.0, may_pause, parameters
+        )
+        for step in steps:
+            tally.add(step)
+            if video is not None:
+                _film(video, step, geometry, len(tally.departures))
+    return _Outcome(tally, np.array(labels, float), account, damage)
+
+
+def _film(video: OverlayVideo, step: loop.Step, geometry: Geometry, departures: int) -> None:
+    note = f"{step.offsets[0]:+.2f} m from the path, {departures} departures"
+    video.add(
+        step.moment.stamp,
+        step.rgb,
+        step.prediction,
+        step.decision,
+        step.moment.tire_angle,
+        note,
+        geometry,
+    )
+
+
+def _forget_best_trace(tallies: list[Tally]) -> None:
+    """Only the drives with the most departures are drawn."""
+    drawn = [tally for tally in tallies if tally.trace]
+    if len(drawn) > _MOST_DRIVES_DRAWN:
+        min(drawn, key=lambda each: (len(each.departures), each.largest_offsets[0])).trace.clear()
+
+
+def _results(
+    tallies: list[Tally],
+    pipeline: Pipeline,
+    drives: list[Drive],
+    settings: Settings,
+    account: Account,
+) -> dict[str, Any]:
+    if not any(tally.blocks for tally in tallies):
+        raise IcnlmError(
+            f"{drives[0].path}: there is no stretch to drive along ({account.summary()}); "
+            "loosen --min-speed and --max-angle, or name other drives"
+        )
+    results = summarize(tallies)
+    if sum(results["bad_frames"].values()) >= sum(tally.frames for tally in tallies):
+        raise IcnlmError(
+            f"{drives[0].path}: no frame has a distribution to steer by "
+            f"({', '.join(results['bad_frames'])}); use drives of the model's camera"
+        )
+    return {
+        "units": "metres and seconds",
+        "model_id": pipeline.model.model_id,
+        "rendered": any(drive.rendered for drive in drives),
+        **asdict(settings.simulation),
+        **results,
+        "drives": [_describe(tally) for tally in tallies],
+        **account.to_dict(),
+    }
+
+
+def _describe(tally: Tally) -> dict[str, Any]:
+    departures = [
+        {"time": point.time, "side": "left" if point.offset > 0 else "right", "warning": warning}
+        for point, warning in tally.departures
+    ]
+    return {
+        "name": tally.name,
+        "seconds": tally.seconds,
+        "max_offset": float(tally.largest_offsets[0]),
+        "handovers": tally.handovers,
+        "departures": departures,
+    }
