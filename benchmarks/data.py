@@ -22,7 +22,6 @@ from icnlm_ros import cli
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.common.workers import count_cores
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.cache import fill_cache
 from icnlm_ros.training.data.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.fitting.margin_fit import fit_margin
@@ -70,7 +69,7 @@ def cache_ratio(folder):
         bare += bare_decoding(folder)
         with tempfile.TemporaryDirectory() as cache:
             began = time.perf_counter()
-            drives = choose_drives([folder], SETTINGS, Account())
+            drives = choose_drives([folder], SETTINGS)
             fill_cache(drives, RECIPE.preprocessing(4 / 3), 1, Path(cache))
             filling += time.perf_counter() - began
     return bare / filling
@@ -92,8 +91,8 @@ def workers_ratio(folder):
     """With the warps, as for a GPU that takes each batch at once."""
     recipe, seconds = replace(RECIPE, geometry=Geometry(2.65, 1.22, 0.44, 0.78)), {1: 0, 2: 0}
     with tempfile.TemporaryDirectory() as cache:
-        drives, view = choose_drives([folder], SETTINGS, Account()), recipe.preprocessing(4 / 3)
-        data = load_labelled(drives, view, SETTINGS.filters, Path(cache), Account())
+        drives, view = choose_drives([folder], SETTINGS), recipe.preprocessing(4 / 3)
+        data = load_labelled(drives, view, SETTINGS.filters, Path(cache))
         batches = Batches([RecordedFrames(data, np.arange(len(data)), recipe, 32, 0)], recipe, 0)
         for workers in 3 * list(seconds):
             began = time.perf_counter()
@@ -116,9 +115,9 @@ def ours(folder):
     memory = watch_memory()
     with tempfile.TemporaryDirectory() as scratch, join_cluster("cpu") as cluster:
         began = time.perf_counter()
-        drives = choose_drives([folder], SETTINGS, Account())
+        drives = choose_drives([folder], SETTINGS)
         folders = Path(scratch), Path(scratch)
-        trainer = make_trainer(drives, SETTINGS, RECIPE, cluster, *folders, Account())
+        trainer = make_trainer(drives, SETTINGS, RECIPE, cluster, *folders)
         data, filling = trainer.data, time.perf_counter() - began
 
         objective = objectives.copula(fit_margin(data.angles), RECIPE.robust_loss)

@@ -35,7 +35,6 @@ from icnlm_ros.training.common.settings_file import read_config
 from icnlm_ros.training.common.workers import count_cores
 from icnlm_ros.training.data.drives.discovery import find_drives
 from icnlm_ros.training.data.drives.video.file import is_video_name
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.cache import default_cache
 from icnlm_ros.training.data.frames.filters import USUAL_MAX_ANGLE
 from icnlm_ros.training.data.frames.loading import choose_drives, load_labelled
@@ -106,18 +105,16 @@ class Vehicle:
 
     def seen_by_starter(self):
         """The starter, and its network's outputs for the labelled frames under train/."""
-        model, settings, account = (
+        model, settings = (
             load_model(self.model("starter")),
             self._without_parking(),
-            Account(),
         )
-        drives = choose_drives([self._folder / "train"], settings, account)
+        drives = choose_drives([self._folder / "train"], settings)
         data = load_labelled(
             drives,
             model.preprocessing,
             settings.filters,
             default_cache(),
-            account,
             model.steering_ratio,
         )
         return model, SeenFrames.of(model.network, data, np.arange(len(data)))

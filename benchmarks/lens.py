@@ -27,7 +27,6 @@ from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings, SimulationSettings, SourceSettings
 from icnlm_ros.training.data.drives.bags.writer import BagWriter
 from icnlm_ros.training.data.drives.discovery import find_drives
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.replay.playback import shots
 from icnlm_ros.training.data.survey.car import survey_car
 from icnlm_ros.training.simulator import loop
@@ -69,7 +68,7 @@ def degrees(car, lens):
 
 def survey(path, focal_length):
     drives = find_drives([path], SourceSettings())
-    return survey_car(Settings().updated(focal_length=focal_length), drives, None, Account())
+    return survey_car(Settings().updated(focal_length=focal_length), drives, None)
 
 
 def crop(out, drives):

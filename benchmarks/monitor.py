@@ -14,7 +14,6 @@ from icnlm_ros import FrameStatus, Predictor, SteeringDensity
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.monitor.verdict import LEVEL, Comparison, Finding, Monitor, MonitorSettings
 from icnlm_ros.settings import Settings
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.loading import choose_drives
 from icnlm_ros.training.data.replay.playback import shots
 
@@ -28,7 +27,7 @@ CASES = {  # mirrored, the sensor's offset in wheel degrees, and what should be 
 
 def predict(model, paths, mirrored):
     with Predictor(model, backend="onnxruntime") as predictor:
-        for shot in shots(choose_drives(paths, Settings(), Account())):
+        for shot in shots(choose_drives(paths, Settings())):
             time, rgb = shot.stamp / NANOSECONDS, shot.rgb[:, :: -1 if mirrored else 1]
             prediction = predictor.predict(np.ascontiguousarray(rgb), time)
             if prediction.status == FrameStatus.OK and math.isfinite(shot.wheel_angle):

@@ -25,7 +25,6 @@ from icnlm_ros.settings import Settings
 from icnlm_ros.training.data.drives import comma2k19
 from icnlm_ros.training.data.drives.segment_writer import write_array
 from icnlm_ros.training.data.frames import loading
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.cache import fill_cache
 from icnlm_ros.training.simulator.sample_drive import render_drive
 from support.fixtures import MODEL
@@ -89,7 +88,7 @@ def command(*arguments):
 
 
 def discover(scratch):
-    drives = loading.choose_drives([scratch / "set"], Settings(), Account())
+    drives = loading.choose_drives([scratch / "set"], Settings())
     assert sum(drive.frame_count() for drive in drives) == SEGMENTS * FRAMES
     assert all(drive.log().has_speed for drive in drives)
 

@@ -20,7 +20,7 @@ from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.model import Backbone
 from icnlm_ros.model.provenance import ADOPTED, AdoptionRecord, Provenance
 from icnlm_ros.settings import Settings
-from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.frames.folds import choose_cheap_folds
 from icnlm_ros.training.data.frames.loading import (
     choose_drives,
@@ -56,6 +56,7 @@ _PREPROCESSING = "check --crop, --input-colour, --input-mean, --input-std and --
 _log = logging.getLogger(__name__)
 
 
+@notes.collect()
 def adopt_network(
     network: Path, paths: Sequence[Path], out: Path, settings: Settings, cache: Path
 ) -> dict[str, Any]:
@@ -66,14 +67,14 @@ def adopt_network(
         foreign = ForeignNetwork.of(read_graph(network), settings.adopt)
     except IcnlmError as error:
         raise IcnlmError(f"{network}: {error}") from error
-    image, steering, account = foreign.anatomy.image, foreign.anatomy.steering, Account()
-    drives = choose_drives(paths, settings, account)
+    image, steering = foreign.anatomy.image, foreign.anatomy.steering
+    drives = choose_drives(paths, settings)
     require_steering(drives)
     _log.info("input %s; %d features", image.describe(), foreign.anatomy.feature_count)
     if steering.bins:
         _log.info("its output is %s", steering.describe())
     _log.info("the drives must be new to this network, or its intervals will be too narrow")
-    car = survey_car(settings, drives, cache, account)
+    car = survey_car(settings, drives, cache)
     top, bottom, left, right = settings.train.crop or WHOLE
     preprocessing = Preprocessing(
         (top, bottom, left, right),
@@ -83,24 +84,24 @@ def adopt_network(
         shortcuts=True,
         heading=choose_heading(car, top),
     )
-    data = load_labelled(drives, preprocessing, settings.filters, cache, account)
-    data = data.thinned(MOST_FRAMES, account)
+    data = load_labelled(drives, preprocessing, settings.filters, cache)
+    data = data.thinned(MOST_FRAMES)
     for warning in check_sample(drives, cache, data.drives):
-        account.warn(warning)
+        notes.warn(warning)
     margin = fit_margin(data.angles, sharper_roads(data.angles))
-    folds = choose_cheap_folds(data, account)
+    folds = choose_cheap_folds(data)
 
     rows = np.arange(len(data))
     compared = np.linspace(0, len(data) - 1, _COMPARED).astype(int)
     foreign, obstacles = make_portable(foreign, data.images(np.argsort(data.angles)[compared]))
     some = rows[:: -(-len(data) // _SAMPLE)]
     if len(settings.adopt.steering_bins) < len(steering.bins) <= _MOST_CLASSES:
-        foreign = _with_ordered_bins(foreign, data, some[:: -(-len(some) // _BIN_SAMPLE)], account)
+        foreign = _with_ordered_bins(foreign, data, some[:: -(-len(some) // _BIN_SAMPLE)])
     sample = SeenFrames.of(foreign.wrapped(), data, some)
     alone = _judge_alone(sample.features[:, 0], sample.angles, folds[some], network)
     doubts = _doubts(alone) + obstacles
     for doubt in doubts:
-        account.warn(doubt)
+        notes.warn(doubt)
     readout = fit_readout(
         sample.features, sample.angles, _mirrored_values(foreign, data, some), folds[some], margin
     )
@@ -150,7 +151,7 @@ def adopt_network(
             recipe=ADOPTED,
             seed=seed,
             false_alarms_per_hour=budget,
-            data=data.describe(account),
+            data=data.describe(),
             network=source,
         ),
     )
@@ -160,16 +161,14 @@ def adopt_network(
     return {**model.diagnostics, "network_alone": alone}
 
 
-def _with_ordered_bins(
-    foreign: ForeignNetwork, data: TrainingSet, rows: Array, account: Account
-) -> ForeignNetwork:
+def _with_ordered_bins(foreign: ForeignNetwork, data: TrainingSet, rows: Array) -> ForeignNetwork:
     """Classes such as left, right and forward are not in the order of their angles."""
     bins = foreign.anatomy.steering.bins
     alone = (foreign.with_bins(each.tolist()).wrapped() for each in np.eye(len(bins)))
     shares = np.column_stack([SeenFrames.of(graph, data, rows).features[:, 0] for graph in alone])
     if (learned := bins_by_labels(shares, bins, data.angles[rows])) is None:
         return foreign
-    account.warn(
+    notes.warn(
         "the network's bins are not in the order of their angles, so each gets the mean of its "
         f"labels, as with --steering-bins {' '.join(f'{each:g}' for each in learned)}"
     )

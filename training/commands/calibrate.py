@@ -22,7 +22,7 @@ from icnlm_ros.model.provenance import CalibrationRecord
 from icnlm_ros.model.reading import Frames
 from icnlm_ros.model.regression_head import GAIN, OFFSET, RegressionHead
 from icnlm_ros.settings import CarSettings, FilterSettings, Settings
-from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.frames.ahead import with_assumed
 from icnlm_ros.training.data.frames.folds import choose_cheap_folds
 from icnlm_ros.training.data.frames.loading import choose_drives, load_labelled, require_steering
@@ -47,22 +47,23 @@ _NOTABLE_GAINS = (0.7, 1.4)
 _LEAST_COVERAGE, _WORSE = 0.75, 1.1
 
 
+@notes.collect()
 def calibrate_model(
     folder: Path, paths: Sequence[Path], out: Path, settings: Settings, cache: Path
 ) -> CalibrationRecord:
     """Save the updated model, and return what has changed."""
     check_destination(out)
-    original, attachments, account = load_model(folder), read_attachments(folder), Account()
-    drives = choose_drives(paths, settings, account)
+    original, attachments = load_model(folder), read_attachments(folder)
+    drives = choose_drives(paths, settings)
     require_steering(drives)
-    car = survey_car(settings, drives, cache, account, original)
-    preprocessing = _aimed(original, car, account)
+    car = survey_car(settings, drives, cache, original)
+    preprocessing = _aimed(original, car)
     filters = settings.filters.filled_from(
         FilterSettings(steering_average=original.steering_average or None)
     )
-    data = load_labelled(drives, preprocessing, filters, cache, account, original.steering_ratio)
-    data = _new_to(original, data, account).thinned(MOST_FRAMES, account)
-    folds, budget = choose_cheap_folds(data, account), settings.train.false_alarms_per_hour
+    data = load_labelled(drives, preprocessing, filters, cache, original.steering_ratio)
+    data = _new_to(original, data).thinned(MOST_FRAMES)
+    folds, budget = choose_cheap_folds(data), settings.train.false_alarms_per_hour
     rows, ratio = np.flatnonzero(folds >= 0), data.steering_ratio
     seen, folds = SeenFrames.of(original.network, data, rows), folds[rows]
     frames = seen.for_head(original)
@@ -85,9 +86,9 @@ def calibrate_model(
     before, after = _summary(unchanged, earlier_novelty), _summary(fitted.scores, novelty)
     new = _never_fitted_to(original, data)[seen.drive_numbers]
     failure = _failure(after["coverage_90"], unchanged["crps"][new], fitted.scores["crps"][new])
-    offset, gain = _correction(cast(RegressionHead, fitted.head), account)
+    offset, gain = _correction(cast(RegressionHead, fitted.head))
     record = CalibrationRecord(
-        data=data.describe(account),
+        data=data.describe(),
         source=original.model_id,
         offset=offset,
         gain=gain,
@@ -107,7 +108,7 @@ def calibrate_model(
     return record
 
 
-def _aimed(model: Model, car: CarSettings, account: Account) -> Preprocessing:
+def _aimed(model: Model, car: CarSettings) -> Preprocessing:
     """A starter's network knows only its fixed view, so that follows what is known of the camera.
 
     Any other network has learned from frames as they were cut, and must go on seeing those.
@@ -119,7 +120,7 @@ def _aimed(model: Model, car: CarSettings, account: Account) -> Preprocessing:
         recipe = replace(RECIPES["default"], geometry=geometry, view=view, heading=heading)
         return recipe.preprocessing(own.aspect_ratio)
     if text := another_lens(car, model.car):
-        account.warn(f"{text}; `icnlm train --init` adapts the network to it")
+        notes.warn(f"{text}; `icnlm train --init` adapts the network to it")
     return replace(own, heading=heading)
 
 
@@ -131,7 +132,7 @@ def _forecast_for(model: Model, car: CarSettings) -> ForecastHead | None:
     return replace(model.forecast, distances=tuple(factor * d for d in model.forecast.distances))
 
 
-def _new_to(model: Model, data: TrainingSet, account: Account) -> TrainingSet:
+def _new_to(model: Model, data: TrainingSet) -> TrainingSet:
     """A network is far too right about its own training frames to be calibrated on them.
 
     An adopted one has not learned from the model's drives; only its few head weights have.
@@ -146,8 +147,8 @@ def _new_to(model: Model, data: TrainingSet, account: Account) -> TrainingSet:
         if (source := seen.source_of(drive.name, drive.angles))
     }
     new = np.array([drive.name not in reasons for drive in data.drives])[data.drive_numbers]
-    account.skip(reasons, int(new.sum()))
-    account.count("in the model's training drives", int((~new).sum()))
+    notes.skip_drives(reasons, int(new.sum()))
+    notes.drop_frames("in the model's training drives", int((~new).sum()))
     return data.only(new)
 
 
@@ -231,12 +232,12 @@ def _failure(coverage: float, crps_before: Array, crps_after: Array) -> str | No
     )
 
 
-def _correction(head: RegressionHead, account: Account) -> tuple[float, float]:
+def _correction(head: RegressionHead) -> tuple[float, float]:
     """The offset and the gain from the old angle to the new, in the new car's wheel degrees."""
     old, new = head.prior.mean, head.posterior.mean
     gain = math.exp(new[GAIN] - old[GAIN])
     if not _NOTABLE_GAINS[0] <= gain <= _NOTABLE_GAINS[1]:
-        account.warn(
+        notes.warn(
             f"the mean now steers {gain:.2f} times as much, also in bends and back to its lane; "
             "check it with `icnlm simulate` before a planner follows it"
         )

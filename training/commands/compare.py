@@ -17,8 +17,8 @@ from icnlm_ros.errors import IcnlmError, SetAsideError
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.commands.train import make_trainer, remove_checkpoints, train_model
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.common.progress import progress
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.cache import CachedDrive
 from icnlm_ros.training.data.frames.loading import choose_drives, load_drives, require_steering
 from icnlm_ros.training.evaluation.evaluate import Evaluation, evaluate
@@ -43,8 +43,8 @@ def compare(
     settings = settings.updated(recipe="default")
     # The filters choose the training frames; every model is tested on all labelled frames.
     testing = Settings(source=settings.source).updated(exclude=settings.filters.exclude)
-    test_drives = choose_drives(test, testing, Account())
-    train_drives = choose_drives(train, settings, Account())
+    test_drives = choose_drives(test, testing)
+    train_drives = choose_drives(train, settings)
     require_steering([*train_drives, *test_drives])
     filters = RECIPES["default"].filters(settings.filters)
     same_frames = replace(settings, filters=replace(filters, every=filters.every or 1))
@@ -55,10 +55,9 @@ def compare(
         if cluster.processes > 1:
             raise IcnlmError("icnlm compare runs in one process; start it without torchrun")
 
+        @notes.collect()
         def trainer(recipe: Recipe) -> Trainer:
-            return make_trainer(
-                train_drives, same_frames, recipe, cluster, cache, checkpoints, Account()
-            )
+            return make_trainer(train_drives, same_frames, recipe, cluster, cache, checkpoints)
 
         papers = trainer(paper)
         rivals, fits = train_rivals(papers)
@@ -74,12 +73,13 @@ def compare(
     evaluation = evaluate(pipeline, test, testing, cache, use="images")
     scores, milliseconds = {}, {OUR_NAME: _own_cost(evaluation)}
     for group, view in ((rivals, papers.data.preprocessing), (peers, pipeline.model.preprocessing)):
-        drives = {d.name: d for d in load_drives(test_drives, view, 1, cache, Account())}
+        drives = {d.name: d for d in load_drives(test_drives, view, 1, cache)}
         for name, predictor in group.items():
             scores[name], milliseconds[name] = _score(name, predictor, drives, evaluation)
     for posterior in (each for pair in fits for each in pair):
         if warning := posterior.diagnostics.get("warning"):
-            evaluation.account.warn(f"IC-NLM {posterior.diagnostics['prior']}: {warning}")
+            evaluation.notes.warnings.append(f"IC-NLM {posterior.diagnostics['prior']}: {warning}")
+            _log.warning("%s", evaluation.notes.warnings[-1])
     results = write_report(out, evaluation, OUR_NAME, scores, milliseconds, fits)
     remove_checkpoints(checkpoints)
     return results

@@ -34,9 +34,9 @@ def run_evaluate(arguments: Namespace, settings: Settings, cache: Path) -> int:
     if other:
         alike = settings.updated(steering_average=evaluation.steering_average)
         theirs = evaluate(other, arguments.data, alike, cache, use, parameters)
-        for text in theirs.account.warnings:
-            if text not in evaluation.account.warnings:
-                evaluation.account.warnings.append(f"for the other model: {text}")
+        for text in theirs.notes.warnings:
+            if text not in evaluation.notes.warnings:
+                evaluation.notes.warnings.append(f"for the other model: {text}")
         findings["against"] = against.compare_models(evaluation, theirs)
     if arguments.faults:
         drives = [run.source for run in evaluation.runs]
@@ -83,4 +83,4 @@ def _in_words(evaluation: Evaluation, results: Mapping[str, Any]) -> Iterator[st
     if (more := len(results["handovers"]) - _MOST_HANDOVERS_TOLD) > 0:
         yield f"  and {more} more, in handovers.csv"
     yield f"frames too bad to predict: {by_reason(results['bad_frames'])}"
-    yield evaluation.account.summary()
+    yield evaluation.notes.summary()

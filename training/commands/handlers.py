@@ -16,6 +16,7 @@ from icnlm_ros.model.regression_head import LEVEL
 from icnlm_ros.model.weights_in_words import weights_in_words
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SETTINGS, Settings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.common.settings_file import read_config
 from icnlm_ros.training.common.text import handovers_in_words
 from icnlm_ros.training.evaluation.verdict import verdict
@@ -208,13 +209,12 @@ def compare(arguments: Namespace) -> None:
 
 
 def to_bag(arguments: Namespace) -> None:
-    from icnlm_ros.training.data.frames.account import Account
     from icnlm_ros.training.data.frames.loading import choose_drives
     from icnlm_ros.training.data.replay.to_bag import write_bag
     from icnlm_ros.training.data.survey.lenses import known_lens
 
     settings = _settings(arguments)
-    drives = choose_drives(arguments.data, settings, Account())
+    drives = choose_drives(arguments.data, settings)
     frames = write_bag(drives, arguments.out, arguments.image_format, known_lens(settings, drives))
     print(f"bag: {arguments.out} ({frames} frames)")
 
@@ -222,14 +222,13 @@ def to_bag(arguments: Namespace) -> None:
 def info(arguments: Namespace) -> None:
     from icnlm_ros.errors import MissingOptionError
     from icnlm_ros.training.data.drives.describe import describe_drive, describe_recordings
-    from icnlm_ros.training.data.frames.account import Account
     from icnlm_ros.training.data.frames.loading import choose_drives
     from icnlm_ros.training.data.label_check import turning, verdicts
     from icnlm_ros.training.data.survey.car import pairs_wanted, survey_car
     from icnlm_ros.training.data.survey.pairs import Pairs, track
 
     settings = _settings(arguments)
-    drives = choose_drives([arguments.path], settings, Account())
+    drives = choose_drives([arguments.path], settings)
     damaged, checked, wanted = {}, [], pairs_wanted(drives)
     tracked: dict[Drive, Pairs] = {}
     spans: dict[Drive, tuple[int, int]] = {}
@@ -252,7 +251,7 @@ def info(arguments: Namespace) -> None:
     for line in describe_recordings(spans) if spans else []:
         print(line)
     if arguments.check and (whole := [drive for drive in drives if drive.name not in damaged]):
-        survey_car(settings, whole, None, Account(), tell=print, tracked=tracked)
+        survey_car(settings, whole, None, tell=print, tracked=tracked)
     for warning in verdicts.warnings(checked):
         _log.warning("%s", warning)
-    Account().skip(damaged, len(drives) - len(damaged))
+    notes.skip_drives(damaged, len(drives) - len(damaged))

@@ -19,7 +19,6 @@ from icnlm_ros.model.provenance import DataRecord
 from icnlm_ros.model.reading import Frames, Reader
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.data.drives.signals.conversion import DEFAULT_STEERING_RATIO
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.loading import refuse_roi
 from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.data.survey.lenses import with_lens
@@ -55,7 +54,7 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
     check_destination(out)
     refuse_roi(settings)
     aspect_ratio = size[0] / size[1]
-    settings = replace(settings, car=with_lens(settings, [], aspect_ratio, Account()))
+    settings = replace(settings, car=with_lens(settings, [], aspect_ratio))
     recipe, view, geometry = _choose_recipe(settings, aspect_ratio)
     ratio = settings.source.steering_ratio or DEFAULT_STEERING_RATIO
     look_ahead = view.look_ahead * geometry.camera_height

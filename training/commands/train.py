@@ -20,8 +20,8 @@ from icnlm_ros.model.folder import OFFSET_OUTPUT, check_destination, save_model
 from icnlm_ros.model.model import Backbone
 from icnlm_ros.model.novelty import SceneDistance, network_distance
 from icnlm_ros.settings import CarSettings, Settings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.drives.drive import Drive
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.ahead import angles_ahead, with_assumed
 from icnlm_ros.training.data.frames.folds import choose_folds
 from icnlm_ros.training.data.frames.loading import (
@@ -71,15 +71,12 @@ def make_trainer(
     cluster: Cluster,
     cache: Path,
     checkpoints: Path,
-    account: Account,
 ) -> Trainer:
     """With the frames that this recipe trains on, and with its base if it has one."""
     refuse_roi(settings)
     preprocessing = recipe.preprocessing(first_aspect_ratio(drives))
     filters = recipe.filters(settings.filters)
-    data = load_labelled(
-        drives, preprocessing, filters, cache, account, usual_angle=recipe.max_angle
-    )
+    data = load_labelled(drives, preprocessing, filters, cache, usual_angle=recipe.max_angle)
     base = ahead = None
     if recipe.view and recipe.geometry:
         look_ahead = float(usual_look_aheads(data, recipe.geometry)[data.drive_numbers].mean())
@@ -98,6 +95,7 @@ def make_trainer(
     return Trainer(data, recipe, settings.train, cluster, checkpoints, base, ahead)
 
 
+@notes.collect()
 def train_model(
     paths: Sequence[Path], out: Path, settings: Settings, cache: Path, init: Path | None = None
 ) -> bool:
@@ -106,25 +104,25 @@ def train_model(
     if os.environ.get("RANK", "0") == "0":  # torchrun's other processes write neither
         check_destination(out)
         check_folder(checkpoints)
-    account, parent = Account(), None if init is None else Parent.read(init)
-    drives = choose_drives(paths, settings, account)
+    parent = None if init is None else Parent.read(init)
+    drives = choose_drives(paths, settings)
     require_steering(drives)
-    car = survey_car(settings, drives, cache, account, parent.model if parent else None)
+    car = survey_car(settings, drives, cache, parent.model if parent else None)
     settings = replace(parent.passed_on(settings, drives, car) if parent else settings, car=car)
     choose = choose_recipe if parent is None else parent.fine_tuning_recipe
     recipe = choose(settings, drives, first_aspect_ratio(drives))
     if warning := _forgone(settings, recipe, car, parent):
-        account.warn(warning)
+        notes.warn(warning)
     with join_cluster(settings.train.device) as cluster:
-        trainer = make_trainer(drives, settings, recipe, cluster, cache, checkpoints, account)
+        trainer = make_trainer(drives, settings, recipe, cluster, cache, checkpoints)
         data, base = trainer.data, trainer.base
         if cluster.from_leader(len(data)) != len(data):
             raise IcnlmError("the hosts see different data; give each the same drives")
         for warning in check_sample(drives, cache, data.drives) if cluster.rank == 0 else []:
-            account.warn(warning)
+            notes.warn(warning)
         margin = fit_margin(data.angles, base.margin if base else None)
-        new = None if parent is None else parent.new_rows(data, account)
-        folds = choose_folds(data, settings.train.folds, account, new)
+        new = None if parent is None else parent.new_rows(data)
+        folds = choose_folds(data, settings.train.folds, new)
         start = None if parent is None else parent.network
         objective = objectives.copula(margin, recipe.robust_loss)
         if base is not None:
@@ -148,7 +146,7 @@ def train_model(
     if recipe.geometry is not None:
         weights = fit_offset_weights(network, data, recipe.geometry, folds, settings.train.seed)
     evidence, scene_distance = _gather_evidence(trainer, folds, fold_networks, network, weights)
-    provenance = recipe.provenance(settings.train, data.describe(account))
+    provenance = recipe.provenance(settings.train, data.describe())
     checks, evidence = checks_for_new_network(evidence, data, car, provenance.false_alarms_per_hour)
     graph, probes = export(
         network, data.probe_images(), None if weights is None else weights[:, -1:]

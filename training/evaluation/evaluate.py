@@ -16,11 +16,12 @@ from icnlm_ros.model.model import Model
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.prediction import USUAL_WHEELBASE, FrameStatus
 from icnlm_ros.settings import CarSettings, Settings
+from icnlm_ros.training.common import notes
+from icnlm_ros.training.common.notes import Notes
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.common.workers import count_workers, ordered_map
 from icnlm_ros.training.data.drives.bags.bag import Bag
 from icnlm_ros.training.data.drives.drive import Drive
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.filters import select_frames
 from icnlm_ros.training.data.frames.loading import choose_drives, load_drives
 from icnlm_ros.training.data.frames.overlap import OverlapWarner
@@ -58,7 +59,7 @@ class Evaluation:
     runs: list[Run]
     frames: Array
     scores: Scores
-    account: Account
+    notes: Notes
     cars: list[CarSettings]  # one for each run
     steering_average: float  # [s] between each ``raw_angle`` and the ``angle`` that is scored
     raw_scores: Scores | None  # against the former, if they differ
@@ -165,6 +166,7 @@ def _wheelbase(car: CarSettings) -> float:
     return car.wheelbase or USUAL_WHEELBASE
 
 
+@notes.collect()
 def evaluate(
     pipeline: Pipeline,
     paths: Sequence[Path],
@@ -177,18 +179,18 @@ def evaluate(
 
     With the vehicle's ``parameters``, the handovers are worked out even if the bag has its own.
     """
-    model, account = pipeline.model, Account()
-    drives = choose_drives(paths, settings, account)
+    model = pipeline.model
+    drives = choose_drives(paths, settings)
     use_speed_topic(drives, parameters)
-    runs = _open_runs(pipeline, drives, settings, cache, use, account)
+    runs = _open_runs(pipeline, drives, settings, cache, use)
     has_steering, every = any(run.has_steering for run in runs), settings.filters.every or 1
-    seconds, targets = _choose_targets(runs, model, settings, account)
-    cars = [car_of(run.source, settings, model, account) for run in runs]
+    seconds, targets = _choose_targets(runs, model, settings)
+    cars = [car_of(run.source, settings, model) for run in runs]
     if any(run.has_speed and not car.wheelbase for run, car in zip(runs, cars, strict=True)):
         assumed = USUAL_WHEELBASE
         _log.info("a wheelbase of %g m is assumed; give the car's as --wheelbase", assumed)
     supervisions = [
-        _supervision(run, car, model, every, use, parameters, account)
+        _supervision(run, car, model, every, use, parameters)
         for run, car in zip(runs, cars, strict=True)
     ]
     sheets, parts = [ScoreSheet(model.margin) for _ in targets[0].angles], []
@@ -199,16 +201,17 @@ def evaluate(
             sheet.extend(more)
     frames = np.concatenate([part.frames for part in parts])
     if not len(good := frames[_are_scored(frames, has_steering)]):
-        causes = "; ".join([f"{len(frames)} bad frames", account.summary(), *account.warnings[:2]])
+        noted = notes.current()
+        causes = "; ".join([f"{len(frames)} bad frames", noted.summary(), *noted.warnings[:2]])
         raise IcnlmError(f"{paths[0]}: no labelled frame has a distribution to score ({causes})")
     scores, *raw_scores = (sheet.finish(Timeline(good["run"], good["stamp"])) for sheet in sheets)
-    _warn_of_offsets(runs, model, scores, account)
+    _warn_of_offsets(runs, model, scores)
     return Evaluation(
         model=model,
         runs=runs,
         frames=frames,
         scores=scores,
-        account=account,
+        notes=notes.current(),
         cars=cars,
         steering_average=seconds,
         raw_scores=next(iter(raw_scores), None),
@@ -222,10 +225,10 @@ def evaluate(
 
 
 def _choose_targets(
-    runs: list[Run], model: Model, settings: Settings, account: Account
+    runs: list[Run], model: Model, settings: Settings
 ) -> tuple[float, list[Targets]]:
     """The seconds over which the labels are averaged, and each run's targets."""
-    overlap, seconds = OverlapWarner(model.provenance, account), settings.filters.steering_average
+    overlap, seconds = OverlapWarner(model.provenance), settings.filters.steering_average
     if seconds is None:
         seconds = choose_average(
             model.steering_average or None,
@@ -237,10 +240,11 @@ def _choose_targets(
         overlap.check(labels.name, labels.angles)
         angles = averaged(raw, labels.stamps, seconds)
         filtered = angles if has_steering else np.zeros(len(angles))
-        scored = select_frames(labels.name, filtered, labels.speeds, settings.filters, account)
-        keep = select_frames(
-            labels.name, np.nan_to_num(angles), labels.speeds, settings.filters, Account()
-        )
+        scored = select_frames(labels.name, filtered, labels.speeds, settings.filters)
+        with notes.collect():  # these frames were counted above
+            keep = select_frames(
+                labels.name, np.nan_to_num(angles), labels.speeds, settings.filters
+            )
         targets.append(Targets(keep, scored, [angles, raw] if seconds else [raw]))
     return seconds, targets
 
@@ -252,7 +256,6 @@ def _supervision(
     every: int,
     use: str,
     parameters: VehicleParameters | None,
-    account: Account,
 ) -> Supervision:
     """The vehicle's own decisions count unless the user asks what else would have happened."""
     recorded, source, name = run.recorded_decisions(), run.source, run.labels.name
@@ -263,7 +266,7 @@ def _supervision(
         _log.info("%s: its handovers are worked out anew, in the place of those it recorded", name)
     knows_speed = run.has_speed and (parameters is None or bool(parameters.speed_topic))
     if parameters and parameters.speed_topic and not run.has_speed:
-        account.warn(
+        notes.warn(
             f"{name}: has no speed, so its handovers are those of a supervisor with no "
             "speed_topic; name the speed with --speed"
         )
@@ -272,11 +275,11 @@ def _supervision(
     return Supervision(supervisor, recorded, knows_speed)
 
 
-def _warn_of_offsets(runs: list[Run], model: Model, scores: Scores, account: Account) -> None:
+def _warn_of_offsets(runs: list[Run], model: Model, scores: Scores) -> None:
     by_run = scores.timeline.by_drive(scores["angle"] - scores["mean"], len(runs))
     for run, residuals in zip(runs, by_run, strict=True):
         if len(residuals) > 100 and abs(bias := np.median(residuals)) > _OFFSET_DEGREES:
-            account.warn(
+            notes.warn(
                 f"{run.labels.name}: the true angle lies {bias:+.1f} "
                 f"{degrees_of(steering_ratio(run, model))} from "
                 "the prediction (median); the sensor may be off zero, or the camera turned, so "
@@ -302,7 +305,6 @@ def _open_runs(
     settings: Settings,
     cache: Path,
     use: str,
-    account: Account,
 ) -> list[Run]:
     model = pipeline.model
     runs: list[Run] = []
@@ -313,12 +315,12 @@ def _open_runs(
                 runs.append(run := RecordedRun(drive, model))
                 _log.info("%s: scoring the distributions that perception has published", drive.name)
                 if others := run.model_ids - {model.model_id}:
-                    account.warn(
+                    notes.warn(
                         f"{drive.name}: recorded by another model, {', '.join(others)}; "
                         "give --use images to score this one"
                     )
                 for note in drive.notes:
-                    account.warn(f"{drive.name}: {note}")
+                    notes.warn(f"{drive.name}: {note}")
             elif use == "recorded":
                 raise MissingOptionError(f"{drive.path}: only a bag holds recorded distributions")
             else:
@@ -327,8 +329,8 @@ def _open_runs(
             raise
         except IcnlmError as error:
             skipped[drive.name] = drive.explain(error)
-    account.skip(skipped, len(runs) + len(to_predict))
-    cached = load_drives(to_predict, model.preprocessing, settings.filters.every, cache, account)
+    notes.skip_drives(skipped, len(runs) + len(to_predict))
+    cached = load_drives(to_predict, model.preprocessing, settings.filters.every, cache)
     sources = {drive.name: drive for drive in to_predict}
     return runs + [ModelRun(drive, pipeline, sources[drive.name]) for drive in cached]
 

@@ -70,7 +70,7 @@ def write_report(
         "models": table,
         "cross_validation": model.diagnostics.get("cross_validation"),
         "drives": _drives(evaluation),
-        **evaluation.account.to_dict(),
+        **evaluation.notes.to_dict(),
         **(findings or {}),
     }
     context = {
@@ -99,7 +99,7 @@ def write_unlabelled_report(
         "width_90": float(np.mean(scores["upper_90"] - scores["lower_90"])),
         **_supervision(evaluation),
         "drives": [{key: row[key] for key in ("name", "frames")} for row in _drives(evaluation)],
-        **evaluation.account.to_dict(),
+        **evaluation.notes.to_dict(),
         **(findings or {}),
     }
     context = {"model": evaluation.model, "timelines": _timelines(evaluation, results["drives"])}

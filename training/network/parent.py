@@ -12,8 +12,8 @@ from icnlm_ros.model.folder import load_model
 from icnlm_ros.model.model import Model
 from icnlm_ros.model.provenance import Provenance
 from icnlm_ros.settings import CarSettings, Settings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.drives.drive import Drive
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.loading import first_aspect_ratio
 from icnlm_ros.training.data.frames.overlap import SeenDrives
 from icnlm_ros.training.data.frames.training_set import TrainingSet
@@ -74,7 +74,7 @@ class Parent:
             recipe = replace(recipe, learning_rate=_LEARNING_RATE_SHARE * recipe.learning_rate)
         return replace(self.recipe, **{name: getattr(recipe, name) for name in _RENEWED})
 
-    def new_rows(self, data: TrainingSet, account: Account) -> Array | None:
+    def new_rows(self, data: TrainingSet) -> Array | None:
         """The rows that it has never seen, or None if they are too few to calibrate on.
 
         Its weights remember the others, so their errors would be too small even when held out.
@@ -85,7 +85,7 @@ class Parent:
         if not known.any():
             return new
         enough = new.sum() >= _FEWEST_NEW_FRAMES
-        account.warn(
+        notes.warn(
             f"the model of --init has seen {known.sum()} of these {len(known)} drives, so "
             + (
                 "only the others are held out to set the intervals and limits"

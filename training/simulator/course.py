@@ -10,8 +10,8 @@ from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.settings import CarSettings, FilterSettings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.drives.drive import Drive
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.warp import warp_frame
 from icnlm_ros.training.data.replay.playback import Shot
 
@@ -47,14 +47,13 @@ def recorded_moments(
     assumed_speed: float | None,
     steering_ratio: float,
     filters: FilterSettings,
-    account: Account,
 ) -> Iterator[Moment]:
     """One drive's frames, each warped on demand. ``assumed_speed`` replaces a missing log."""
     for shot in shots:
         speed = shot.speed if assumed_speed is None else assumed_speed
         tire_angle = math.radians(shot.wheel_angle / (shot.steering_ratio or steering_ratio))
         if reason := _why_left_to_the_driver(shot.wheel_angle, speed, filters):
-            account.count(reason, 1)
+            notes.drop_frames(reason, 1)
             tire_angle = math.nan
         yield Moment(
             shot.stamp,

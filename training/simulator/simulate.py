@@ -15,10 +15,10 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.common.workers import count_workers, one_opencv_thread, ordered_map
 from icnlm_ros.training.data.drives.drive import Drive
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.loading import choose_drives, require_steering
 from icnlm_ros.training.data.frames.overlap import OverlapWarner
 from icnlm_ros.training.data.replay.playback import Shot, prefetched, shots
@@ -37,10 +37,11 @@ _MOST_LABELS = 20_000  # of a drive, that are searched for a training drive
 class _Outcome(NamedTuple):
     tally: Tally
     labels: Array
-    account: Account
+    noted: notes.Notes
     damage: str  # why the drive could not be read to its end
 
 
+@notes.collect()
 def simulate(
     pipeline: Pipeline,
     paths: Sequence[Path],
@@ -50,11 +51,11 @@ def simulate(
     parameters: VehicleParameters | None = None,
 ) -> dict[str, Any]:
     """Write the report; return what metrics.json holds."""
-    model, account = pipeline.model, Account()
-    drives = choose_drives(paths, settings, account)
+    model = pipeline.model
+    drives = choose_drives(paths, settings)
     use_speed_topic(drives, parameters)
     require_steering(drives)
-    cars = {drive: car_of(drive, settings, model, account) for drive in drives}
+    cars = {drive: car_of(drive, settings, model) for drive in drives}
     geometries = {drive: check_course(drive, car) for drive, car in cars.items()}
     shortest = min(geometry.wheelbase for geometry in geometries.values())
     settings = settings.updated(departure_distance=settings.simulation.departure_for(shortest))
@@ -68,7 +69,7 @@ def simulate(
         )
 
     tallies, skipped = list[Tally](), dict[str, str]()
-    overlap = OverlapWarner(model.provenance, account)
+    overlap = OverlapWarner(model.provenance)
     with (
         threadpool_limits(1),
         one_opencv_thread(),
@@ -76,17 +77,19 @@ def simulate(
     ):
         counted = progress(outcomes, "driving", "drives", total=len(drives))
         for tally, labels, own, damage in counted:
-            account.merge(own)
+            notes.current().dropped_frames.update(own.dropped_frames)
+            notes.current().warnings.extend(own.warnings)
             overlap.check(tally.name, labels)
             if damage:
                 skipped[tally.name] = damage
             if tally.frames:
                 tallies.append(tally)
                 _forget_best_trace(tallies)
-    account.skip(skipped, len(drives) - len(skipped))
-    return write_report(out, _results(tallies, pipeline, drives, settings, account), tallies, model)
+    notes.skip_drives(skipped, len(drives) - len(skipped))
+    return write_report(out, _results(tallies, pipeline, drives, settings), tallies, model)
 
 
+@notes.collect()  # a worker process cannot add to its parent's notes
 def _drive(
     drive: Drive,
     geometry: Geometry,
@@ -98,13 +101,12 @@ def _drive(
     in_worker: bool,
 ) -> _Outcome:
     """Where the other cores have no drives of their own, one of them decodes."""
-    tally, labels, account = Tally(drive.name, geometry.wheelbase), array("f"), Account()
-    damage = ""
+    tally, labels, damage = Tally(drive.name, geometry.wheelbase), array("f"), ""
 
     def read() -> Generator[Shot, None, None]:
         nonlocal damage
         try:
-            for shot in shots([drive], account):
+            for shot in shots([drive]):
                 if len(labels) < _MOST_LABELS:
                     labels.append(shot.wheel_angle)
                 yield shot
@@ -117,14 +119,14 @@ def _drive(
     with suppress(IcnlmError):  # reading the drive names the damage
         speed = None if drive.log().has_speed else assumed_speed
     if speed is not None:
-        account.warn(
+        notes.warn(
             f"{drive.name}: has no speed log, so {speed:g} m/s is assumed; "
             "if that is wrong, give --assume-speed"
         )
     with closing(read() if in_worker else prefetched(read())) as stream:
         counted = stream if in_worker else progress(stream, drive.name, "frames", leave=False)
         ratio = pipeline.model.steering_ratio
-        course = recorded_moments(counted, geometry, speed, ratio, settings.filters, account)
+        course = recorded_moments(counted, geometry, speed, ratio, settings.filters)
         may_pause = drive.may_pause or len(drive.stretches) > 1
         steps = loop.drive(
             course, pipeline, geometry.wheelbase, settings.simulation, 0.0, may_pause, parameters
@@ -133,7 +135,7 @@ def _drive(
             tally.add(step)
             if video is not None:
                 _film(video, step, geometry, len(tally.departures))
-    return _Outcome(tally, np.array(labels, float), account, damage)
+    return _Outcome(tally, np.array(labels, float), notes.current(), damage)
 
 
 def _film(video: OverlayVideo, step: loop.Step, geometry: Geometry, departures: int) -> None:
@@ -161,11 +163,10 @@ def _results(
     pipeline: Pipeline,
     drives: list[Drive],
     settings: Settings,
-    account: Account,
 ) -> dict[str, Any]:
     if not any(tally.blocks for tally in tallies):
         raise IcnlmError(
-            f"{drives[0].path}: there is no stretch to drive along ({account.summary()}); "
+            f"{drives[0].path}: there is no stretch to drive along ({notes.current().summary()}); "
             "loosen --min-speed and --max-angle, or name other drives"
         )
     results = summarize(tallies)
@@ -181,7 +182,7 @@ def _results(
         **asdict(settings.simulation),
         **results,
         "drives": [_describe(tally) for tally in tallies],
-        **account.to_dict(),
+        **notes.current().to_dict(),
     }
 
 

@@ -14,7 +14,6 @@ from icnlm_ros.model.regression_head import GAIN, OFFSET
 from icnlm_ros.settings import FilterSettings, Settings
 from icnlm_ros.training.commands.calibrate import calibrate_model
 from icnlm_ros.training.data.drives.segment_writer import write_array
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.fitting.network_outputs import SeenFrames
 from icnlm_ros.training.fitting.scoring.scores import Predictive, ScoreSheet
@@ -44,9 +43,9 @@ def relabelled(source, target, offset, gain):
 
 
 def seen(folder, data, cache):
-    model, account = load_model(folder), Account()
-    drives = choose_drives([data], Settings(), account)
-    labelled = load_labelled(drives, model.preprocessing, FilterSettings(), cache, account)
+    model = load_model(folder)
+    drives = choose_drives([data], Settings())
+    labelled = load_labelled(drives, model.preprocessing, FilterSettings(), cache)
     return model, SeenFrames.of(model.network, labelled, np.arange(len(labelled)))
 
 

@@ -7,42 +7,44 @@ import numpy as np
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.settings import FilterSettings
-from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.common import notes
 
 USUAL_MAX_ANGLE = 90.0  # [wheel degrees]
 _NOTABLE_SHARE, _MOST_DROPPED = 0.05, 0.25  # of the labelled frames
 
 
-def select_frames(
-    name: str, angles: Array, speeds: Array, filters: FilterSettings, account: Account
-) -> Array:
+def select_frames(name: str, angles: Array, speeds: Array, filters: FilterSettings) -> Array:
     """Which of a drive's frames are labelled and pass the filters. Angles are wheel degrees."""
     keep = np.ones(len(angles), bool)
     if filters.every is not None:
         skipped = np.arange(len(keep)) % filters.every > 0
-        account.drop(keep, f"skipped by --every {filters.every}", skipped)
-    account.drop(keep, "unlabelled", np.isnan(angles))
+        drop(keep, f"skipped by --every {filters.every}", skipped)
+    drop(keep, "unlabelled", np.isnan(angles))
     if filters.max_angle is not None:
-        account.drop(keep, f"beyond {filters.max_angle:g} degrees", abs(angles) > filters.max_angle)
+        drop(keep, f"beyond {filters.max_angle:g} degrees", abs(angles) > filters.max_angle)
     if filters.min_speed is not None:
         if np.isnan(speeds).all():
             raise IcnlmError(f"{name} has no speed; leave out --min-speed, or name it with --speed")
-        account.drop(keep, "without a speed", np.isnan(speeds))
-        account.drop(keep, f"below {filters.min_speed:g} m/s", speeds < filters.min_speed)
+        drop(keep, "without a speed", np.isnan(speeds))
+        drop(keep, f"below {filters.min_speed:g} m/s", speeds < filters.min_speed)
     return keep
 
 
-def with_usual_angle(
-    given: FilterSettings, usual: float, angles: Array, account: Account
-) -> FilterSettings:
+def drop(keep: Array, reason: str, faulty: Array) -> None:
+    """Clear ``keep`` where ``faulty`` is true. A frame is counted under its first reason only."""
+    notes.drop_frames(reason, int(np.count_nonzero(keep & faulty)))
+    keep &= ~faulty
+
+
+def with_usual_angle(given: FilterSettings, usual: float, angles: Array) -> FilterSettings:
     """The usual limit leaves out parking, and gives way where it would take the bends."""
     if given.max_angle is not None or not len(angles := angles[np.isfinite(angles)]):
         return given
     share = float(np.mean(np.abs(angles) > usual))
     beyond = f"{share:.0%} of the frames lie over the usual --max-angle of {usual:g} degrees"
     if share > _MOST_DROPPED:
-        account.warn(f"{beyond}, so all are kept; for a model car, give --steering-ratio 1")
+        notes.warn(f"{beyond}, so all are kept; for a model car, give --steering-ratio 1")
         return given
     if share > _NOTABLE_SHARE:
-        account.warn(f"{beyond}, and are left out; give a larger one to keep them")
+        notes.warn(f"{beyond}, and are left out; give a larger one to keep them")
     return replace(given, max_angle=usual)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from icnlm_ros.common.units import NANOSECONDS, Array
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.drives.recordings import recordings
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.training_set import TrainingSet
 
 _LONGEST_SEGMENT = 90.0  # [s] a longer drive is cut; comma2k19's minutes stay whole
@@ -15,7 +15,7 @@ _ENOUGH_HELD_OUT = 200_000  # frames; further folds of a large data set are not 
 
 
 def choose_folds(
-    data: TrainingSet, count: int, account: Account, eligible: Array | None = None, fewest: int = 0
+    data: TrainingSet, count: int, eligible: Array | None = None, fewest: int = 0
 ) -> Array:
     """Each row's fold, by routes where there are enough. Only ``eligible`` rows are held out.
 
@@ -32,7 +32,7 @@ def choose_folds(
     lack = f"it takes {least} recordings to hold out whole ones, and only {found} can be used"
     if found >= least:
         lack = f"one recording has over {_LARGEST_ROUTE_SHARE:.0%} of the frames"
-    account.warn(
+    notes.warn(
         f"{lack}. The intervals and limits are therefore set on parts of the same drives, "
         "and may be too tight for a new one; record more drives of about the same length"
     )
@@ -40,8 +40,8 @@ def choose_folds(
     return folds
 
 
-def choose_cheap_folds(data: TrainingSet, account: Account) -> Array:
-    return choose_folds(data, count_cheap_folds(data), account, fewest=_FEWEST_CHEAP_FOLDS)
+def choose_cheap_folds(data: TrainingSet) -> Array:
+    return choose_folds(data, count_cheap_folds(data), fewest=_FEWEST_CHEAP_FOLDS)
 
 
 def count_cheap_folds(data: TrainingSet) -> int:

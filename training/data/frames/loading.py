@@ -9,11 +9,11 @@ from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.errors import DamageError, IcnlmError, MissingOptionError
 from icnlm_ros.settings import FilterSettings, Settings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.common.text import counted
 from icnlm_ros.training.data.drives.discovery import find_drives, split_excluded
 from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.drives.signals.conversion import DEFAULT_STEERING_RATIO
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.cache import CachedDrive, fill_cache
 from icnlm_ros.training.data.frames.filters import USUAL_MAX_ANGLE
 from icnlm_ros.training.data.frames.training_set import TrainingSet
@@ -22,13 +22,13 @@ _FEWEST_FRAMES = 30
 _log = logging.getLogger(__name__)
 
 
-def choose_drives(paths: Sequence[Path], settings: Settings, account: Account) -> list[Drive]:
+def choose_drives(paths: Sequence[Path], settings: Settings) -> list[Drive]:
     """The drives at the paths, less those that the user excludes."""
     drives, excluded = split_excluded(find_drives(paths, settings.source), settings.filters.exclude)
     if not drives:
         raise IcnlmError("--exclude leaves no drive; exclude fewer, or name more drives")
-    account.skipped_drives |= {drive.name: "excluded" for drive in excluded}
-    account.count("in excluded drives", sum(drive.frame_count() for drive in excluded))
+    notes.current().skipped_drives.update({drive.name: "excluded" for drive in excluded})
+    notes.drop_frames("in excluded drives", sum(drive.frame_count() for drive in excluded))
     if excluded:
         _log.info("excluded %d drives", len(excluded))
     return drives
@@ -55,16 +55,17 @@ def load_drives(
     preprocessing: Preprocessing,
     every: int | None,
     cache: Path,
-    account: Account,
 ) -> list[CachedDrive]:
-    """The drives from the cache, with what was amiss in them entered in the account."""
+    """Load the drives from the cache, and note their damage and their missing frames."""
     cached, skipped = fill_cache(drives, preprocessing, every or 1, cache)
-    account.skip(skipped, len(cached))
-    account.count("in damaged drives", sum(d.frame_count() for d in drives if d.name in skipped))
+    notes.skip_drives(skipped, len(cached))
+    notes.drop_frames(
+        "in damaged drives", sum(d.frame_count() for d in drives if d.name in skipped)
+    )
     for drive in cached:
         for note in drive.notes:
-            account.warn(f"{drive.name}: {note}")
-        account.count("missing from the recording", drive.missing_frames)
+            notes.warn(f"{drive.name}: {note}")
+        notes.drop_frames("missing from the recording", drive.missing_frames)
     if any(drive.notes for drive in cached):
         _log.info("the drives named above are used all the same; --exclude NAME leaves one out")
     return cached
@@ -75,22 +76,27 @@ def load_labelled(
     preprocessing: Preprocessing,
     filters: FilterSettings,
     cache: Path,
-    account: Account,
     usual_ratio: float = DEFAULT_STEERING_RATIO,
     usual_angle: float = USUAL_MAX_ANGLE,
 ) -> TrainingSet:
     """The frames to fit something on. ``usual_ratio`` is for drives that state no ratio."""
-    cached = load_drives(drives, preprocessing, filters.every, cache, account)
-    data = TrainingSet(cached, filters, account, usual_ratio, usual_angle)
+    cached = load_drives(drives, preprocessing, filters.every, cache)
+    data = TrainingSet(cached, filters, usual_ratio, usual_angle)
     if len(data) < _FEWEST_FRAMES:
-        causes = "; ".join([account.summary(), *(note for d in cached[:1] for note in d.notes[:1])])
+        causes = "; ".join(
+            [notes.current().summary(), *(note for d in cached[:1] for note in d.notes[:1])]
+        )
         raise IcnlmError(
             f"{drives[0].path}: {len(data)} usable frames, and fitting needs {_FEWEST_FRAMES} "
             f"({causes}); add drives or loosen the filters"
         )
     kind = "rendered frames" if any(drive.rendered for drive in cached) else "frames"
     _log.info(
-        "%d %s from %s; %s", len(data), kind, counted(len(cached), "drive"), account.summary()
+        "%d %s from %s; %s",
+        len(data),
+        kind,
+        counted(len(cached), "drive"),
+        notes.current().summary(),
     )
     return data
 

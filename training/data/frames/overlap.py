@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.provenance import Provenance
-from icnlm_ros.training.data.frames.account import Account
+from icnlm_ros.training.common import notes
 
 _TOLERANCE = 2e-3
 # A run with fewer distinct labels, or a smoother one, could occur in any drive.
@@ -71,16 +71,15 @@ class SeenDrives:
 class OverlapWarner:
     """For the commands that judge a model."""
 
-    def __init__(self, provenance: Provenance, account: Account) -> None:
+    def __init__(self, provenance: Provenance) -> None:
         self._seen = {"training": SeenDrives(provenance.training_drives)}
         if provenance.calibration:
             self._seen["calibration"] = SeenDrives(provenance.calibration.data.drives)
-        self._account = account
 
     def check(self, name: str, angles: Array) -> None:
         for kind, seen in self._seen.items():
             if source := seen.source_of(name, angles):
-                self._account.warn(
+                notes.warn(
                     f"{name} is in the {kind} data too (as {source}), so these figures flatter "
                     "the model; use other drives"
                 )

@@ -12,11 +12,16 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.model.provenance import DataRecord
 from icnlm_ros.prediction import FrameStatus, status_text
 from icnlm_ros.settings import FilterSettings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.common.text import counted
 from icnlm_ros.training.data.drives.signals.conversion import DEFAULT_STEERING_RATIO
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.cache import CachedDrive
-from icnlm_ros.training.data.frames.filters import USUAL_MAX_ANGLE, select_frames, with_usual_angle
+from icnlm_ros.training.data.frames.filters import (
+    USUAL_MAX_ANGLE,
+    drop,
+    select_frames,
+    with_usual_angle,
+)
 from icnlm_ros.training.data.frames.overlap import fingerprint
 from icnlm_ros.training.data.frames.stick import averaged, choose_average
 
@@ -35,13 +40,12 @@ class TrainingSet:
         self,
         drives: list[CachedDrive],
         filters: FilterSettings,
-        account: Account,
         usual_ratio: float = DEFAULT_STEERING_RATIO,
         usual_angle: float = USUAL_MAX_ANGLE,
     ) -> None:
         self.drives = drives
         self.preprocessing = drives[0].preprocessing
-        self.steering_ratio = _main_ratio(drives, usual_ratio, account)
+        self.steering_ratio = _main_ratio(drives, usual_ratio)
         wheels = [drive.angles * drive.vehicle.to_wheel(self.steering_ratio) for drive in drives]
         seconds = choose_average(
             filters.steering_average,
@@ -52,13 +56,13 @@ class TrainingSet:
         )
         wheels = [averaged(each, d.stamps, seconds) for each, d in zip(wheels, drives, strict=True)]
         self._filters = filters = with_usual_angle(
-            replace(filters, steering_average=seconds), usual_angle, np.concatenate(wheels), account
+            replace(filters, steering_average=seconds), usual_angle, np.concatenate(wheels)
         )
         parts = []
         for number, (drive, wheel) in enumerate(zip(drives, wheels, strict=True)):
-            keep = select_frames(drive.name, wheel, drive.speeds, filters, account)
+            keep = select_frames(drive.name, wheel, drive.speeds, filters)
             for status in np.unique(drive.status[drive.status > FrameStatus.OK]):
-                account.drop(keep, status_text(status), drive.status == status)
+                drop(keep, status_text(status), drive.status == status)
             wheel *= self.steering_ratio / (drive.vehicle.steering_ratio or self.steering_ratio)
             columns = (np.full(len(keep), number), drive.rows, drive.stamps, wheel, drive.speeds)
             parts.append([each[keep] for each in columns])
@@ -75,13 +79,13 @@ class TrainingSet:
             setattr(part, name, getattr(self, name)[rows])
         return part
 
-    def thinned(self, most: int, account: Account) -> "TrainingSet":
+    def thinned(self, most: int) -> "TrainingSet":
         """About so many frames at most, in unbroken stretches from all over the drives."""
         if len(self) <= most:
             return self
         stretches = np.arange(len(self)) // _STRETCH
         kept = stretches * most // len(self) != (stretches + 1) * most // len(self)
-        account.count(f"beyond the {most} that are enough", int((~kept).sum()))
+        notes.drop_frames(f"beyond the {most} that are enough", int((~kept).sum()))
         return self.only(kept)
 
     def images(self, indices: Array) -> Array:
@@ -104,7 +108,7 @@ class TrainingSet:
         """The few that a model keeps, to prove a backend with."""
         return self.images(np.argsort(self.angles)[(_PROBES * len(self)).astype(int)])
 
-    def describe(self, account: Account) -> DataRecord:
+    def describe(self) -> DataRecord:
         """The record that a model keeps of these drives."""
         counts = np.bincount(self.drive_numbers, minlength=len(self.drives)).tolist()
         return DataRecord(
@@ -112,7 +116,7 @@ class TrainingSet:
             frames=len(self),
             rendered=any(drive.rendered for drive in self.drives),
             steering_ratio_assumed=not any(d.vehicle.steering_ratio for d in self.drives),
-            **account.to_dict(),
+            **notes.current().to_dict(),
             drives=[
                 {"name": drive.name, "frames": count, **fingerprint(drive.angles, len(self))}
                 for drive, count in zip(self.drives, counts, strict=True)
@@ -121,14 +125,14 @@ class TrainingSet:
         )
 
 
-def _main_ratio(drives: list[CachedDrive], usual: float, account: Account) -> float:
+def _main_ratio(drives: list[CachedDrive], usual: float) -> float:
     frames: Counter[float] = Counter()
     for drive in drives:
         if drive.vehicle.steering_ratio:
             frames[drive.vehicle.steering_ratio] += len(drive.stamps)
     ratio = frames.most_common(1)[0][0] if frames else usual
     if unknown := [drive.name for drive in drives if not drive.vehicle.steering_ratio]:
-        account.warn(
+        notes.warn(
             f"no steering ratio is stated for {counted(len(unknown), 'drive')} (first "
             f"{unknown[0]}), so {ratio:g} is assumed; give the car's with --steering-ratio"
         )

@@ -14,11 +14,11 @@ from icnlm_ros.camera.lens import Lens
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError, one_line
 from icnlm_ros.settings import Settings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.common.settings_file import read_config
 from icnlm_ros.training.data.drives.bags.writer import steering_joints
 from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.drives.signals.conversion import DEFAULT_STEERING_RATIO
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.loading import choose_drives
 from icnlm_ros.training.data.survey.lenses import known_lens
 
@@ -44,9 +44,8 @@ class Shot(NamedTuple):
         return steering_joints(self.wheel_angle, self.steering_ratio)
 
 
-def shots(drives: Sequence[Drive], account: Account | None = None) -> Iterator[Shot]:
+def shots(drives: Sequence[Drive]) -> Iterator[Shot]:
     """Every frame of every drive. A damaged drive is named and skipped."""
-    account = account or Account()
     skipped = {}
     for drive in drives:
         try:
@@ -56,8 +55,8 @@ def shots(drives: Sequence[Drive], account: Account | None = None) -> Iterator[S
         except IcnlmError as error:
             skipped[drive.name] = drive.explain(error)
         for note in drive.notes:
-            account.warn(f"{drive.name}: {note}")
-    account.skip(skipped, len(drives) - len(skipped))
+            notes.warn(f"{drive.name}: {note}")
+    notes.skip_drives(skipped, len(drives) - len(skipped))
 
 
 def _shots_of(drive: Drive) -> Iterator[Shot]:
@@ -85,7 +84,7 @@ def _shots_of(drive: Drive) -> Iterator[Shot]:
 def read_ahead(data: Path, config: str, loop: bool) -> Generator[Shot, None, None]:
     """The player's shots. Opening the next drive does not stall its camera."""
     settings = Settings().updated(**(read_config(Path(config)) if config else {}))
-    drives = choose_drives([data], settings, Account())
+    drives = choose_drives([data], settings)
     laps = itertools.repeat(drives) if loop else [drives]
     lens = known_lens(settings, drives)
     return prefetched(shot._replace(lens=lens) for lap in laps for shot in shots(lap))

@@ -14,9 +14,9 @@ from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.model import Model
 from icnlm_ros.settings import SETTINGS, CarSettings, Settings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.data.drives.drive import Drive
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.cache_entry import entry_of, filled
 from icnlm_ros.training.data.frames.loading import first_aspect_ratio
 from icnlm_ros.training.data.survey.aim import SPAN, Aim, estimate_aim
@@ -44,7 +44,6 @@ def survey_car(
     settings: Settings,
     drives: Sequence[Drive],
     cache: Path | None,
-    account: Account,
     earlier: Model | None = None,
     tell: Callable[[str], None] = _log.info,
     tracked: Mapping[Drive, Pairs] | None = None,
@@ -55,7 +54,7 @@ def survey_car(
     were only given for a starter. ``tracked`` has pairs that were made as ``pairs_wanted`` says.
     """
     aspect_ratio = first_aspect_ratio(drives)
-    given = with_lens(settings, drives, aspect_ratio, account)
+    given = with_lens(settings, drives, aspect_ratio)
     car, kept = choose_car(replace(settings, car=given), drives), CarSettings()
     if earlier is not None and earlier.preprocessing.takes(aspect_ratio):
         car = car.filled_from(earlier.car)
@@ -77,12 +76,12 @@ def survey_car(
         room = aim.error[index] + _HARMLESS * lens.focal_lengths[index]
         value, before = getattr(given, name), getattr(kept, name)
         if value is not None and abs(value - found) > room:
-            account.warn(
+            notes.warn(
                 f"{option} is {value:g}, but the drives show {found:.3f}; a wrong value means "
                 "wrong steering, so leave it out to use the estimate"
             )
         elif value is None and before is not None and abs(before - found) > room:
-            account.warn(
+            notes.warn(
                 f"the model was made for {option} {before:g}, but the drives show {found:.3f}; "
                 "the camera seems to have moved, and only `icnlm train --init` adapts "
                 "a network to that"

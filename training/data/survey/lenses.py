@@ -13,15 +13,13 @@ from icnlm_ros.common.names import readable
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.model import Model
 from icnlm_ros.settings import CarSettings, Settings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.drives.drive import Drive
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.loading import first_aspect_ratio
 from icnlm_ros.training.data.survey.lens_file import read_camera_info
 
 
-def with_lens(
-    settings: Settings, drives: Sequence[Drive], aspect_ratio: float, account: Account
-) -> CarSettings:
+def with_lens(settings: Settings, drives: Sequence[Drive], aspect_ratio: float) -> CarSettings:
     """The user's settings, with the lens of --camera-info or else the one that most drives have.
 
     A driver may publish a default calibration, so a stated focal length overrules a recording's.
@@ -30,16 +28,16 @@ def with_lens(
     if car.camera_info:
         lens, source = _of_file(Path(car.camera_info), settings, drives, aspect_ratio)
         if not replace(car, lens=lens).agrees:
-            account.warn(
+            notes.warn(
                 f"--focal-length {car.focal_length:g} is ignored: {source} gives {lens}; "
                 "leave one of them out"
             )
         return _holding(car, lens, source)
-    if not (found := _of_drives(drives, aspect_ratio, account)):
+    if not (found := _of_drives(drives, aspect_ratio)):
         return car
     lens, source = found
     if not replace(car, lens=lens).agrees:
-        account.warn(
+        notes.warn(
             f"{source} gives {lens}, and is ignored because --focal-length is "
             f"{car.focal_length:g}; leave that out if the camera is calibrated"
         )
@@ -53,14 +51,14 @@ def known_lens(settings: Settings, drives: Sequence[Drive]) -> Lens | None:
     with suppress(IcnlmError):  # reading the frames names the damage
         if settings.car.camera_info or any(drive.lens() for drive in drives):
             aspect_ratio = first_aspect_ratio(drives)
-    return with_lens(settings, drives, aspect_ratio, Account()).lens if aspect_ratio else None
+    return with_lens(settings, drives, aspect_ratio).lens if aspect_ratio else None
 
 
-def car_of(drive: Drive, settings: Settings, model: Model, account: Account) -> CarSettings:
+def car_of(drive: Drive, settings: Settings, model: Model) -> CarSettings:
     """For running a model on one drive. What nobody states is as the model has it."""
-    car = with_lens(settings, [drive], model.preprocessing.aspect_ratio, account)
+    car = with_lens(settings, [drive], model.preprocessing.aspect_ratio)
     if text := another_lens(car, model.car):
-        account.warn(f"{drive.name}: {text}; on the vehicle, that is a camera fault")
+        notes.warn(f"{drive.name}: {text}; on the vehicle, that is a camera fault")
     return car.filled_from(drive.car).filled_from(model.car)
 
 
@@ -100,9 +98,7 @@ def _of_file(
     return lens, readable(path.name)
 
 
-def _of_drives(
-    drives: Sequence[Drive], aspect_ratio: float, account: Account
-) -> tuple[Lens, str] | None:
+def _of_drives(drives: Sequence[Drive], aspect_ratio: float) -> tuple[Lens, str] | None:
     found: dict[Drive, tuple[Lens, str]] = {}
     for drive in drives:
         with suppress(IcnlmError):  # reading its frames names the damage
@@ -112,11 +108,9 @@ def _of_drives(
     usual = counts.most_common(1)[0][0] if counts else None
     for drive, (lens, topic) in found.items():
         if usual is None:
-            account.warn(f"{drive.name}: {topic} is ignored: it {_misfit(lens, aspect_ratio)}")
+            notes.warn(f"{drive.name}: {topic} is ignored: it {_misfit(lens, aspect_ratio)}")
         elif text := contradiction(lens, usual[0], None, "the commonest camera"):
-            account.warn(
-                f"{drive.name}: {text}; a model serves one camera, so --exclude this drive"
-            )
+            notes.warn(f"{drive.name}: {text}; a model serves one camera, so --exclude this drive")
     return usual
 
 

@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 from icnlm_ros import IcnlmError
 from icnlm_ros.camera.shortcut import settle
 from icnlm_ros.settings import Settings, SourceSettings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.drives import comma2k19
 from icnlm_ros.training.data.drives.comma2k19 import FRAME_TIMES, SPEED, STEERING, VIDEO
 from icnlm_ros.training.data.drives.discovery import find_drives
 from icnlm_ros.training.data.drives.signals.signal import Signal
 from icnlm_ros.training.data.drives.video.raw_hevc import decode_hevc
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.loading import choose_drives, load_drives
 from icnlm_ros.training.data.frames.training_set import TrainingSet
 from icnlm_ros.training.data.synthetic.views import SHIPPED
@@ -46,12 +46,13 @@ def names(*paths):
     return [drive.name for drive in find_drives(paths, SourceSettings())]
 
 
+@notes.collect()
 def training_set(path, cache, **options):
-    settings, account = Settings().updated(**options), Account()
-    drives = choose_drives([path], settings, account)
+    settings = Settings().updated(**options)
+    drives = choose_drives([path], settings)
     view = RECIPES["default"].preprocessing(4 / 3)
-    cached = load_drives(drives, view, settings.filters.every, cache, account)
-    return TrainingSet(cached, settings.filters, account), account
+    cached = load_drives(drives, view, settings.filters.every, cache)
+    return TrainingSet(cached, settings.filters), notes.current()
 
 
 def test_the_set_a_chunk_a_route_a_segment_and_the_zips(whole_set):
@@ -80,9 +81,9 @@ def test_every_dropped_frame_is_counted_under_its_reason(whole_set, tmp_path):
     save(first / f"{SPEED}/value", np.where(np.arange(60) < 20, 1.0, 20.0)[:, None])
     (listed := tmp_path / "skip.txt").write_text(f"\ufeff# lane changes\r\n{RAV4}/10\r\n")
     options = {"every": 2, "min_speed": 5.0, "max_angle": 9.0, "exclude": (str(listed),)}
-    data, account = training_set(whole_set, tmp_path / "cache", **options)
-    dropped = account.dropped_frames
-    assert account.skipped_drives == {NAMES[1]: "excluded"}
+    data, noted = training_set(whole_set, tmp_path / "cache", **options)
+    dropped = noted.dropped_frames
+    assert noted.skipped_drives == {NAMES[1]: "excluded"}
     assert (dropped["unlabelled"], dropped["skipped by --every 2"]) == (1, 60)
     assert min(dropped["below 5 m/s"], dropped["beyond 9 degrees"]) > 0
     assert len(data) + dropped.total() == 180
@@ -155,8 +156,8 @@ def test_one_damaged_segment_among_many_is_named_and_skipped(whole_set, tmp_path
         (broken / f"{STEERING}/value").write_bytes(pickle.dumps(np.zeros(60)))
     else:
         save(broken / f"{STEERING}/value", np.zeros(59))
-    data, account = training_set(whole_set, tmp_path / "cache")
-    assert (len(data), list(account.skipped_drives)) == (120, NAMES[2:])
+    data, noted = training_set(whole_set, tmp_path / "cache")
+    assert (len(data), list(noted.skipped_drives)) == (120, NAMES[2:])
     line = refused("evaluate", MODEL, broken, "--out", tmp_path / "report")
     assert str(broken) in line
     assert line.endswith("; copy the recording again from its source, or leave it out")

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from icnlm_ros import IcnlmError
 from icnlm_ros.common.steering import Convention
 from icnlm_ros.settings import FilterSettings, SourceSettings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.drives.discovery import find_drives
 from icnlm_ros.training.data.drives.signals.conversion import make_log
 from icnlm_ros.training.data.drives.signals.signal import Found, Raw, Signal
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.filters import with_usual_angle
 from support.bag_builder import header, make, picture, report, twist, write_mcap
 from support.recordings import read, read_log, write_table
@@ -227,9 +227,10 @@ def test_a_real_drives_yaw_rate_gives_its_angles_back(real_data, tmp_path):
     [(0.02, 90, ""), (0.1, 90, "are left out"), (0.7, None, "all are kept")],
 )
 def test_the_usual_largest_angle_never_drops_much_in_silence(share, limit, words):
-    angles, account = np.where(np.arange(100) < 100 * share, 200.0, 5.0), Account()
-    assert with_usual_angle(FilterSettings(), 90, angles, account).max_angle == limit
-    assert with_usual_angle(FilterSettings(max_angle=50), 90, angles, account).max_angle == 50
-    assert [words in text and "--max-angle" in text for text in account.warnings] == [True] * bool(
+    angles = np.where(np.arange(100) < 100 * share, 200.0, 5.0)
+    with notes.collect() as noted:
+        assert with_usual_angle(FilterSettings(), 90, angles).max_angle == limit
+        assert with_usual_angle(FilterSettings(max_angle=50), 90, angles).max_angle == 50
+    assert [words in text and "--max-angle" in text for text in noted.warnings] == [True] * bool(
         words
     )

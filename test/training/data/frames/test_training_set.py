@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from icnlm_ros.settings import FilterSettings, Settings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.frames import training_set
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.network.batches import Batches, RecordedFrames
 from icnlm_ros.training.recipes import RECIPES
@@ -17,10 +17,10 @@ RECIPE = replace(RECIPES["scratch"], geometry=GEOMETRY)
 @pytest.fixture(scope="module")
 def data(rendered, tmp_path_factory):
     drives, cache = (
-        choose_drives([rendered], Settings(), Account()),
+        choose_drives([rendered], Settings()),
         tmp_path_factory.mktemp("cache"),
     )
-    return load_labelled(drives, RECIPE.preprocessing(4 / 3), FilterSettings(), cache, Account())
+    return load_labelled(drives, RECIPE.preprocessing(4 / 3), FilterSettings(), cache)
 
 
 def test_batches_are_the_same_for_any_number_of_workers(data):
@@ -36,10 +36,10 @@ def test_batches_are_the_same_for_any_number_of_workers(data):
 
 def test_thinning_keeps_whole_stretches_of_every_drive_and_counts_the_rest(data, monkeypatch):
     monkeypatch.setattr(training_set, "_STRETCH", 10)
-    account = Account()
-    assert data.thinned(180, account) is data
-    thin = data.thinned(60, account)
+    with notes.collect() as noted:
+        assert data.thinned(180) is data
+        thin = data.thinned(60)
     assert np.bincount(thin.drive_numbers).tolist() == [20, 20, 20]
     assert np.array_equal(thin.stamps[:10], data.stamps[20:30])
     assert np.array_equal(thin.image_stats(np.arange(10)), data.image_stats(np.arange(20, 30)))
-    assert sum(account.dropped_frames.values()) == 120
+    assert sum(noted.dropped_frames.values()) == 120

@@ -9,8 +9,8 @@ import pytest
 from icnlm_ros import Predictor
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.settings import Settings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.drives.discovery import find_drives
-from icnlm_ros.training.data.frames.account import Account
 from icnlm_ros.training.data.survey.car import survey_car
 from icnlm_ros.training.data.survey.lenses import with_lens
 from icnlm_ros.training.simulator.rendered_road.track import GEOMETRY, SPEED, Track
@@ -46,10 +46,11 @@ def bag(tmp_path_factory):
     return write_mcap(tmp_path_factory.mktemp("askew") / "drive.mcap", messages())
 
 
+@notes.collect()
 def surveyed(path, earlier=None, **options):
-    settings, account = Settings().updated(**options), Account()
+    settings = Settings().updated(**options)
     drives = find_drives([path], settings.source)
-    return survey_car(settings, drives, path.with_name("cache"), account, earlier), account.warnings
+    return survey_car(settings, drives, path.with_name("cache"), earlier), notes.current().warnings
 
 
 def test_a_tape_measure_is_enough_and_the_model_steers_as_for_a_plain_camera(bag, icnlm, tmp_path):
@@ -96,12 +97,13 @@ def test_an_earlier_model_keeps_its_values_unless_the_camera_has_moved(bag):
     assert "was made for --straight-ahead 0.5," in warning
 
 
+@notes.collect()
 def lens_of(tmp_path, topics, **options):
     first = [(name, 0, each) for name, each in topics.items()]
-    settings, account = Settings().updated(**options), Account()
+    settings = Settings().updated(**options)
     drives = find_drives([write_mcap(tmp_path / "drive.mcap", first)], settings.source)
-    car = with_lens(settings, drives, 4 / 3, account)
-    return car, " ".join([*account.warnings, *drives[0].notes])
+    car = with_lens(settings, drives, 4 / 3)
+    return car, " ".join([*notes.current().warnings, *drives[0].notes])
 
 
 def test_each_camera_of_a_bag_gets_its_own_description(tmp_path):
