@@ -19,11 +19,11 @@ from icnlm_ros.camera.shortcut import Source
 from icnlm_ros.common.units import stamp_to_nanoseconds, tire_radians_per_wheel_degree
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.model import distribution
-from icnlm_ros.model.checks import OFF_CENTRE, ROLLED, TURNED
+from icnlm_ros.model.checks import OFF_CENTRE, TURNED
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.model.forecaster import Forecaster
+from icnlm_ros.model.head import Covariates
 from icnlm_ros.model.interpreter import Interpreter
-from icnlm_ros.model.regression_head import Covariates
 from icnlm_ros.prediction import (
     NEVER_TRUSTED,
     BadFrameError,
@@ -83,12 +83,11 @@ class Pipeline:
 
     def restart(self) -> None:
         """Forget the frames so far, as for another drive."""
-        checks = self.model.checks.ranges if self.model.checks else {}
+        checks = self.model.checks.ranges
         self._intake = FrameIntake(
             self.model.preprocessing,
             FROZEN_REPEATS if self._frozen_repeats is None else self._frozen_repeats,
             watch_mount=TURNED in checks or OFF_CENTRE in checks,
-            watch_roll=ROLLED in checks,
             refuse_unstamped=self._frozen_repeats is not None,
         )
         self._interpret = Interpreter(self.model)
@@ -158,13 +157,7 @@ class Pipeline:
             intervals=tuple(map(Interval, self._levels, bounds[::2], bounds[1::2])),
             modes=tuple(Mode(angle * unit, mass) for angle, mass in distribution.modes(grid)),
             novelty=read.novelty.item(),
-            checks=dict(
-                zip(
-                    model.checks.ranges if model.checks else (),
-                    read.scores[0].tolist(),
-                    strict=True,
-                )
-            ),
+            checks=dict(zip(model.checks.ranges, read.scores[0].tolist(), strict=True)),
             still_time=sample.still_time,
             repeated=sample.repeated,
             **self._common_fields(FrameStatus.OK, mean, read.covariates),

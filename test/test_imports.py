@@ -94,7 +94,6 @@ def test_who_may_import_what(modules):
         "model/kalman",
         "model/forecast_head",
         "model/regression_head",
-        "model/reading",
         "model/earlier_formats/format_3",
         "model/earlier_formats/format_3_memory",
         "model/earlier_formats/formats_1_and_2",

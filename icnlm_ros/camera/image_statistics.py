@@ -22,8 +22,7 @@ HALVES = slice(SCENE.stop, SCENE.stop + 4)
 READ = slice(0, HALVES.stop)  # what tells how far a frame can be trusted; the rest is for checks
 SHAPES = slice(HALVES.stop, HALVES.stop + 4 * _SHAPE_GRID[0] * _SHAPE_GRID[1])
 FOCUS = slice(SHAPES.stop, SHAPES.stop + 2)
-ROLL = FOCUS.stop
-LENGTH = ROLL + 1
+LENGTH = FOCUS.stop
 
 _LOG_LEVELS = np.log(np.arange(256, dtype=np.float32) + 8)  # so that exposure is only an offset
 _PATCHES = (THUMBNAIL_SIZE[0] // _PATCH, THUMBNAIL_SIZE[1] // _PATCH)
@@ -41,7 +40,7 @@ _SCENE_ROWS, _SHAPE_ROWS = (
 )
 
 
-def describe_image(grey: Array, mount: tuple[float, float, float]) -> Array:
+def describe_image(grey: Array, mount: tuple[float, float]) -> Array:
     """The view of a grey thumbnail. ``mount`` is from mount.py, and gives FOCUS and ROLL.
 
     SCENE is the sharpness, then each cell's texture, edge direction and brightness, all as logs.
@@ -77,7 +76,7 @@ def describe_image(grey: Array, mount: tuple[float, float, float]) -> Array:
     image_stats[SHAPES] = np.concatenate(
         [np.log(edges), 2 * upright / edges, 4 * slanted / edges, level - brightness]
     )
-    image_stats[FOCUS.start :] = mount
+    image_stats[FOCUS] = mount
     return image_stats
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame
-from icnlm_ros.camera.roll import RollFinder
 from icnlm_ros.common.sequence import JITTER, SequenceClock
 from icnlm_ros.common.units import Array
 
@@ -18,22 +17,18 @@ class Mount(NamedTuple):
 
     leftmost: float = motion.ANYWHERE[0]  # column that the car may be heading for, as a share
     rightmost: float = motion.ANYWHERE[1]
-    roll: float = 0.0  # the evidence for one
 
 
 class MountWatcher:
     """Follows one camera's frames. ``heading`` holds the arguments of FocusFinder."""
 
-    def __init__(
-        self, heading: tuple[float, ...], aspect_ratio: float, watch_roll: bool = True
-    ) -> None:
-        self._watch_roll = watch_roll
-        self._heading, self._stretch = heading, aspect_ratio * motion.HEIGHT / motion.WIDTH
+    def __init__(self, heading: tuple[float, ...]) -> None:
+        self._heading = heading
         self._clock = SequenceClock()
         self._forget()
 
     def _forget(self) -> None:
-        self._focus, self._roll = motion.FocusFinder(*self._heading), RollFinder()
+        self._focus = motion.FocusFinder(*self._heading)
         self._first: Array | None = None
         self._first_time = -math.inf
 
@@ -44,7 +39,7 @@ class MountWatcher:
         """
         if not self._clock.has_passed(stamp):
             self._follow(self._clock.advance(stamp), frame)
-        return Mount(*self._focus.columns, self._roll.evidence)
+        return Mount(*self._focus.columns)
 
     def _follow(self, time: float, frame: Callable[[], Frame]) -> None:
         if not time:
@@ -55,8 +50,6 @@ class MountWatcher:
                 if np.array_equal(second := motion.detail(frame()), self._first):
                     return  # the first again, with a new stamp
                 self._focus.add(self._first, second, span)
-            if self._watch_roll:
-                self._roll.add(self._first_time, self._first, self._stretch)
             self._first = None
         if span >= motion.PERIOD - JITTER:
             self._first, self._first_time = motion.detail(frame()), time

@@ -136,7 +136,6 @@ class FrameIntake:
         preprocessing: Preprocessing,
         frozen_repeats: int = FROZEN_REPEATS,
         watch_mount: bool = True,
-        watch_roll: bool = True,
         refuse_unstamped: bool = True,
     ) -> None:
         """``frozen_repeats`` is 0 for images that are not a sequence.
@@ -148,8 +147,7 @@ class FrameIntake:
         self._repeats, self._stamp = RepeatCounter(), 0
         self._stillness = StillnessWatcher()
         heading = preprocessing.heading or (0.5, preprocessing.crop[0])
-        watcher = MountWatcher(heading, preprocessing.aspect_ratio, watch_roll)
-        self._mount = watcher if watch_mount else None
+        self._mount = MountWatcher(heading) if watch_mount else None
 
     def accept(self, frame: Source, stamp: int | None = None) -> Sample:
         """The frame's sample, or BadFrameError. Without a stamp, it is a single image."""

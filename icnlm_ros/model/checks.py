@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from icnlm_ros.camera import image_statistics
 from icnlm_ros.camera.geometry import Geometry, is_model_car
 from icnlm_ros.common.units import Array
+from icnlm_ros.model.novelty import network_distance
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 
 OFF_CENTRE, TURNED, UPSIDE_DOWN = "off centre", "turned", "upside down"
-# Scenery can fake these two, so only models of formats 2 and 3 blame the camera for them.
-ROLLED, TILTED = "rolled", "tilted"
 ROUGH_FOCUS = 0.08  # of the width; formats 2 and 3 do not store it
 # For weights from the camera's geometry alone: the scale at which a usual road gives about 1, and
 # limits well above what healthy cameras reach. A model car also sees its track from the side.
@@ -44,27 +44,36 @@ def measure(
     Unfamiliar scenery counts together with the error that the network expects, so that it asks
     for a handover only where it is likely to do harm.
     """
-    sharpness, (left, right) = (
-        image_stats[..., image_statistics.SHARPNESS],
-        image_stats[..., image_statistics.FOCUS].T,
-    )
+    sharpness = image_stats[..., image_statistics.SHARPNESS]
+    left, right = image_stats[..., image_statistics.FOCUS].T
     return {
         "blurred": -sharpness,
         "noisy": sharpness,
         "streaked": -_mean(image_stats[..., image_statistics.EDGE_DIRECTIONS]),
-        TILTED: _mean(image_stats[..., image_statistics.GROUND_DIRECTIONS]),
         "covered": -image_stats[..., image_statistics.HALVES].min(axis=-1),
         UPSIDE_DOWN: -image_stats[..., image_statistics.SHAPES] @ upright,
         TURNED: np.maximum(np.maximum(left - focus, focus - right), 0.0),
-        ROLLED: image_stats[..., image_statistics.ROLL],
         OFF_CENTRE: np.abs(offset),
         UNFAMILIAR_SCENE: np.log(distance) + log_error,
     }
 
 
+def upright_edges(image_stats: Array) -> Array:
+    """Return how much upright edges outweigh level ones in the lower half of each frame."""
+    return _mean(image_stats[..., image_statistics.GROUND_DIRECTIONS])
+
+
 def _mean(values: Array) -> Array:
     """For a few values, a third of the time of NumPy's own."""
     return values.sum(axis=-1) / values.shape[-1]
+
+
+class Assessment(NamedTuple):
+    """What the checks find. Each array has one row for each frame."""
+
+    distance: Array  # from the training scenes, as the head takes it
+    scores: Array  # one column for each check
+    novelty: Array  # the largest score
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +110,16 @@ class Checks:
         if self.ground is not None:
             scene = scores[:, list(self.ranges).index(UNFAMILIAR_SCENE)]
             lowest, highest = self.ground
-            np.maximum(scene, (values[TILTED] - lowest) / (highest - lowest), out=scene)
+            np.maximum(scene, (upright_edges(image_stats) - lowest) / (highest - lowest), out=scene)
         return np.maximum(scores, 0)
+
+    def assess(
+        self, image_stats: Array, distances: Array, log_error: Array, offset: Array
+    ) -> Assessment:
+        """Score frames, given their scene distance in each group of statistics."""
+        distance = network_distance(distances)
+        scores = self(image_stats, distance, log_error, offset)
+        return Assessment(distance, scores, scores.max(axis=1))
 
     def with_upside_down(self, geometry: Geometry | None) -> "Checks":
         """Add a check for a picture that is upside down, unless there is one already.

@@ -30,10 +30,10 @@ from icnlm_ros.common.files import (
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, SetAsideError, one_line
 from icnlm_ros.model.checks import Checks
-from icnlm_ros.model.earlier_formats import EarlierHead, read_earlier_head
+from icnlm_ros.model.earlier_formats import SceneLimit, completed, read_earlier_head
 from icnlm_ros.model.file_sizes import has_right_size
 from icnlm_ros.model.forecast_head import ForecastHead
-from icnlm_ros.model.head import CopulaHead
+from icnlm_ros.model.head import CopulaHead, Head
 from icnlm_ros.model.kalman import FilterConstants
 from icnlm_ros.model.manifest_shape import IDENTIFYING, check_manifest
 from icnlm_ros.model.margin import Margin
@@ -42,7 +42,6 @@ from icnlm_ros.model.novelty import SceneDistance
 from icnlm_ros.model.provenance import Provenance
 from icnlm_ros.model.regression_head import Gaussian, RegressionHead
 from icnlm_ros.model.variance_limit import VarianceLimit
-from icnlm_ros.prediction import USUAL_LATERAL_LIMIT
 from icnlm_ros.settings import CarSettings
 
 FORMAT_VERSION = 4
@@ -68,8 +67,8 @@ def load_model(folder: Path) -> Model:
         for name in _ARRAY_FILES:
             read_checked(folder, name, manifest)
         margin, posterior, novelty, probes = (read_arrays(folder / name) for name in _ARRAY_FILES)
-        limits = manifest["limits"]
-        checks, car = manifest.get("checks"), CarSettings(**stored_fields(manifest.get("car", {})))
+        manifest = completed(manifest)
+        limits, car = manifest["limits"], CarSettings(**stored_fields(manifest["car"]))
         return Model(
             network=network,
             preprocessing=Preprocessing(**stored_fields(manifest["preprocessing"])),
@@ -80,8 +79,8 @@ def load_model(folder: Path) -> Model:
                 float(margin.get("straight", 0.0)),
             ),
             head=_read_head(manifest, posterior),
-            forecast=_read_forecast(manifest.get("forecast"), posterior),
-            checks=checks and _read_checks(checks, manifest["car"]),
+            forecast=_read_forecast(manifest["forecast"], posterior),
+            checks=_read_checks(manifest, car),
             scene_distance=SceneDistance(
                 novelty["centre"], novelty["whitening"], novelty["starts"]
             ),
@@ -90,12 +89,11 @@ def load_model(folder: Path) -> Model:
             car=car,
             variance_limit=VarianceLimit(
                 limits["variance_deg2"],
-                limits.get("variance_growth", 0.0),
-                limits.get("highest_variance_deg2"),
-                limits.get("lateral_m_s2", USUAL_LATERAL_LIMIT),
+                limits["variance_growth"],
+                limits["highest_variance_deg2"],
+                limits["lateral_m_s2"],
             ),
-            usual_speed=limits.get("usual_speed_m_s", car.assume_speed or 0.0),
-            distance_limit=_positive(limits, "scene_distance"),
+            usual_speed=limits["usual_speed_m_s"],
             provenance=Provenance.from_json(manifest["training"]),
             diagnostics=manifest["diagnostics"],
             model_id=manifest["model_id"],
@@ -113,15 +111,15 @@ def stored_fields(stored: Mapping[str, Any], **converted: Any) -> dict[str, Any]
     return fields | converted
 
 
-def _read_checks(stored: Mapping[str, Any], car: Mapping[str, Any]) -> Checks:
+def _read_checks(manifest: Mapping[str, Any], car: CarSettings) -> Checks | SceneLimit:
     """Read the checks, and give an earlier starter the one for a picture that is upside down."""
+    if (stored := manifest["checks"]) is None:
+        return SceneLimit(_positive(manifest["limits"], "scene_distance"))
     checks = Checks(**stored_fields(stored, upright=np.array(stored["upright"])))
-    return checks.with_upside_down(Geometry.of(CarSettings(**stored_fields(car))))
+    return checks.with_upside_down(Geometry.of(car))
 
 
-def _read_head(
-    manifest: Mapping[str, Any], posterior: Mapping[str, Array]
-) -> RegressionHead | CopulaHead | EarlierHead:
+def _read_head(manifest: Mapping[str, Any], posterior: Mapping[str, Array]) -> Head:
     if manifest["format_version"] < FORMAT_VERSION:
         return read_earlier_head(manifest, posterior)
     if (stored := manifest["head"]) is None:
@@ -145,7 +143,7 @@ def _read_forecast(
 
 def _stored_head(model: Model) -> tuple[dict[str, Array], dict[str, Any] | None]:
     """The head's arrays, and its section of the manifest."""
-    if isinstance(model.head, EarlierHead):
+    if not isinstance(model.head, RegressionHead | CopulaHead):
         raise IcnlmError("a head of an earlier format cannot be written; run `icnlm fit` on it")
     fields = asdict(model.head)
     if isinstance(model.head, CopulaHead):
@@ -292,7 +290,14 @@ def _write(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> None
 
 
 def _manifest(model: Model, heads: Mapping[str, Any], staging: Path) -> dict[str, Any]:
-    files, checks, limit = sorted(staging.iterdir()), model.checks, model.variance_limit
+    files, limit = sorted(staging.iterdir()), model.variance_limit
+    if isinstance(model.checks, Checks):
+        checks, scene_limit = (
+            {**asdict(model.checks), "upright": model.checks.upright.tolist()},
+            1.0,
+        )
+    else:
+        checks, scene_limit = None, model.checks.limit
     manifest = {
         "format": _FORMAT,
         "format_version": FORMAT_VERSION,
@@ -304,14 +309,14 @@ def _manifest(model: Model, heads: Mapping[str, Any], staging: Path) -> dict[str
         },
         "car": asdict(model.car),
         **heads,
-        "checks": checks and {**asdict(checks), "upright": checks.upright.tolist()},
+        "checks": checks,
         "limits": {
             "variance_deg2": limit.straight,
             "variance_growth": limit.growth,
             "highest_variance_deg2": limit.highest,
             "lateral_m_s2": limit.lateral,
             "usual_speed_m_s": model.usual_speed,
-            "scene_distance": model.distance_limit,
+            "scene_distance": scene_limit,
         },
         "checksums": {file.name: hashlib.sha256(file.read_bytes()).hexdigest() for file in files},
         "diagnostics": model.diagnostics,

@@ -10,12 +10,12 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from icnlm_ros.common.units import Array
+from icnlm_ros.model.head import Covariates
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.regression_head import (
     GAIN,
     OF_IMAGE,
     SLOPES,
-    Covariates,
     Gaussian,
     RegressionHead,
 )

@@ -5,8 +5,9 @@ from typing import cast
 import numpy as np
 
 from icnlm_ros.model.forecast_head import LEVEL, ForecastHead, summarize
+from icnlm_ros.model.head import Covariates
 from icnlm_ros.model.model import Model
-from icnlm_ros.model.regression_head import Covariates, RegressionHead
+from icnlm_ros.model.regression_head import RegressionHead
 from icnlm_ros.prediction import USUAL_WHEELBASE, Forecast, FrameStatus
 
 

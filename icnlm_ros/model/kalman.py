@@ -50,16 +50,14 @@ class FilterConstants:
     def blankness(self, image_stats: Array) -> float:
         """0 for a picture with detail and sharpness, and 1 for one that wholly lacks either."""
         return max(
-            _ramp(float(image_stats[image_statistics.HALVES].max()), self.blind_details),
-            _ramp(float(image_stats[image_statistics.SHARPNESS]), self.blind_sharpnesses),
+            ramp(float(image_stats[image_statistics.HALVES].max()), self.blind_details),
+            ramp(float(image_stats[image_statistics.SHARPNESS]), self.blind_sharpnesses),
         )
 
     def clarity(self, image_stats: Array, log_error: float, z: float) -> float:
         """A frame's own clarity. In a sharp bend, a large error is still better than a guess."""
         harder = 0.5 * math.log1p((z / self.blind_error) ** 2)
-        return 1 - max(
-            _ramp(log_error - harder, self.blind_log_errors), self.blankness(image_stats)
-        )
+        return 1 - max(ramp(log_error - harder, self.blind_log_errors), self.blankness(image_stats))
 
 
 class KalmanFilter:
@@ -115,17 +113,17 @@ class OutlierGate:
         if self._usual.correlation[0]:
             usual_change, usual_jump = self._usual.state.tolist()
             surprise = change - usual_change + max(rise, 0.0) + max(jump - usual_jump, 0.0)
-            doubt = _ramp(surprise, constants.surprises)
+            doubt = ramp(surprise, constants.surprises)
         # By the age alone, frames that are let in by half could keep the gate half shut for long.
         surprised = self._surprised + (step if doubt else -step)
         self._surprised = min(max(surprised, 0.0), constants.patience[1])
-        clarity *= 1 - doubt * (1 - _ramp(max(waited, self._surprised), constants.patience))
+        clarity *= 1 - doubt * (1 - ramp(max(waited, self._surprised), constants.patience))
         self._age = (1 - clarity) * waited
         self._picture += clarity * difference
         self._usual.update(step, np.array([change, jump]), clarity)
         return clarity
 
 
-def _ramp(value: float, ends: Ramp) -> float:
+def ramp(value: float, ends: Ramp) -> float:
     """0 up to the first end, 1 from the second on, and straight between. Either may be lower."""
     return min(max((value - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)

@@ -8,13 +8,12 @@ from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
 from icnlm_ros.model import distribution
 from icnlm_ros.model.checks import Checks
-from icnlm_ros.model.earlier_formats import EarlierHead
+from icnlm_ros.model.earlier_formats import SceneLimit
 from icnlm_ros.model.forecast_head import ForecastHead
-from icnlm_ros.model.head import CopulaHead
+from icnlm_ros.model.head import Head
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.novelty import SceneDistance
 from icnlm_ros.model.provenance import Provenance
-from icnlm_ros.model.regression_head import RegressionHead
 from icnlm_ros.model.variance_limit import VarianceLimit
 from icnlm_ros.prediction import Limits
 from icnlm_ros.settings import CarSettings
@@ -43,8 +42,7 @@ class Backbone:
     probes: Mapping[str, Array]  # input images, and the network's outputs for them
     steering_ratio: float
     car: CarSettings  # as far as training was told
-    checks: Checks | None  # a network from format 1 has only the next limit
-    distance_limit: float = 1.0  # the scene distance that is a novelty of 1, where it has no checks
+    checks: Checks | SceneLimit
     provenance: Provenance
 
 
@@ -53,7 +51,7 @@ class Model(Backbone):
     """``diagnostics`` is the manifest's section of that name."""
 
     margin: Margin
-    head: RegressionHead | CopulaHead | EarlierHead
+    head: Head
     forecast: ForecastHead | None = None
     variance_limit: VarianceLimit
     usual_speed: float = 0.0  # [m/s] in the drives that set its limits; 0 if that is unknown

@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from icnlm_ros.common.sequence import SequenceClock
 from icnlm_ros.common.units import Array
-from icnlm_ros.model.kalman import FilterConstants
+from icnlm_ros.model.head import Covariates, Estimate, Frames
+from icnlm_ros.model.kalman import FilterConstants, KalmanFilter, OutlierGate
 from icnlm_ros.model.margin import Margin
 
 # The places of the weights and their covariates. The gain and the slopes are held as logs.
@@ -37,18 +39,6 @@ class Gaussian(NamedTuple):
     covariance: Array
 
 
-class Covariates(NamedTuple):
-    """The filter's state at each frame, and its correlation with the present."""
-
-    rows: Array
-    correlation: Array
-    ahead: Array | None = None  # the network's z further on, as in Frames
-
-    def take(self, frames: Array | slice) -> "Covariates":
-        ahead = None if self.ahead is None else self.ahead[frames]
-        return Covariates(self.rows[frames], self.correlation[frames], ahead)
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RegressionHead:
     """``prior`` has no place for features that were still under the paper's prior.
@@ -70,6 +60,9 @@ class RegressionHead:
         shapes = self.posterior.mean.shape[-1:], self.posterior.covariance.shape[-2:]
         if shapes != ((count,), (count, count)) or len(self.usual) != SLOPES.stop - SLOPES.start:
             raise ValueError("the head's weights do not match its covariates")
+
+    def tracker(self, margin: Margin) -> "RegressionTracker":
+        return RegressionTracker(self, margin)
 
     def observe(
         self, margin: Margin, features: Array, log_error: Array, distance: Array
@@ -115,9 +108,53 @@ class RegressionHead:
     def _linearised(self) -> tuple[Array, Array]:
         """The mean and the covariance of each regression's coefficients."""
         values, derivatives = coefficients(self.posterior.mean)
-        return values, derivatives[..., None] * self.posterior.covariance * derivatives[
-            ..., None, :
-        ]
+        rows, columns = derivatives[..., None], derivatives[..., None, :]
+        return values, rows * self.posterior.covariance * columns
+
+
+class RegressionTracker:
+    """Holds one camera's past. The filter's state is the covariates, the z ahead, and the z now."""
+
+    def __init__(self, head: RegressionHead, margin: Margin) -> None:
+        self._head, self._margin = head, margin
+        self._clock, self._time = SequenceClock(), 0.0
+
+    def __call__(self, frames: Frames, stamps: Array | None) -> Estimate:
+        covariates = self.covariates(frames, stamps)
+        return Estimate(*self._head.predict(self._margin, covariates), covariates)
+
+    def covariates(self, frames: Frames, stamps: Array | None) -> Covariates:
+        """The filter's state after each frame. It does not depend on the head's weights."""
+        rows, z = self._head.observe(self._margin, *frames[:3])
+        own = map(
+            self._head.filter.clarity, frames.image_stats, frames.log_error.tolist(), z.tolist()
+        )
+        if stamps is None:
+            return Covariates(rows, np.array(list(own)), frames.ahead)
+        ahead = [] if frames.ahead is None else [frames.ahead.reshape(len(z), -1)]
+        states, correlation = np.concatenate([rows, *ahead, z[:, None]], axis=1), np.empty(len(z))
+        for row, (stamp, clarity) in enumerate(zip(stamps.tolist(), own, strict=True)):
+            self._update(stamp, states[row].copy(), frames.image_stats[row], clarity)
+            states[row], correlation[row] = self._filter.state, self._filter.correlation[GAIN]
+        rows, rest = states[:, : rows.shape[1]], states[:, rows.shape[1] : -1]
+        filtered_ahead = None if frames.ahead is None else rest.reshape(frames.ahead.shape)
+        return Covariates(rows, correlation, filtered_ahead)
+
+    def _update(self, stamp: int, observation: Array, image_stats: Array, clarity: float) -> None:
+        """Filter one frame. A sequence's first gives what a single image does."""
+        constants, time = self._head.filter, self._clock.advance(stamp)
+        step, self._time = time - self._time, time
+        if not time:
+            clear_times = np.full(len(observation), constants.location_time)
+            clear_times[SCALE] = constants.scale_time
+            self._filter = KalmanFilter(clear_times, constants.change_time, observation, clarity)
+            self._gate = OutlierGate(constants, image_stats)
+            return
+        innovation = (observation - self._filter.state).tolist()
+        jump, rise = abs(innovation[-1]), innovation[SLOPES.start]
+        self._filter.update(
+            step, observation, self._gate.update(step, image_stats, jump, rise, clarity)
+        )
 
 
 def coefficients(weights: Array) -> tuple[Array, Array]:

@@ -3,15 +3,12 @@
 import cv2
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.image_statistics import FOCUS
 from icnlm_ros.camera.mount import Mount, MountWatcher
 from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
-from icnlm_ros.camera.roll import edge_directions
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.recipes import choose_heading
 from icnlm_ros.training.simulator.rendered_road.track import Track
@@ -19,34 +16,12 @@ from icnlm_ros.training.simulator.rendered_road.track import Track
 TRACK, SIZE = Track(80, 20), (motion.WIDTH, motion.HEIGHT)
 
 
-def rolled(image, degrees):
-    size = image.shape[1::-1]
-    turn = cv2.getRotationMatrix2D((size[0] / 2, size[1] / 2), degrees, 1)
-    return cv2.warpAffine(image, turn, size, borderMode=cv2.BORDER_REFLECT)
-
-
 def watch(seconds, rate, view):
-    watcher = MountWatcher((0.5, 0.45), 4 / 3)
+    watcher = MountWatcher((0.5, 0.45))
     return [
         watcher.update(round(1e9 * time), lambda t=time: Frame(cv2.resize(view(t), SIZE)))
         for time in np.arange(round(seconds * rate)) / rate
     ]
-
-
-@settings(max_examples=15)
-@given(st.integers(-40, 40), st.sampled_from([1.0, 4 / 3]))
-def test_an_edges_direction_is_found_whatever_the_pixels_shape(degrees, stretch):
-    rows, columns = np.mgrid[:96, :128]
-    along = stretch * columns * np.cos(np.radians(degrees)) + rows * np.sin(np.radians(degrees))
-    stripes = (128 + 100 * np.sin(along / 3)).astype(np.uint8)
-    assert (edge_directions(stripes, stretch).argmax() - degrees + 1) % 180 <= 2
-
-
-@pytest.mark.parametrize("degrees", [-10, 0, 10, 25])
-def test_a_roll_shows_after_two_seconds_and_a_level_camera_shows_none(degrees):
-    evidence = [each.roll for each in watch(3, 5, lambda time: rolled(TRACK.view(time), degrees))]
-    assert not any(evidence[:11])
-    assert min(evidence[11:]) > 0.45 if degrees else max(evidence) < 0.1
 
 
 def test_a_turned_camera_is_not_named_before_there_is_evidence():
@@ -64,7 +39,7 @@ ORDERS = {  # for each frame sent, the number of its stamp and that of its pictu
 
 @pytest.mark.parametrize("order", ORDERS)
 def test_frames_that_repeat_or_swap_do_not_hide_a_turned_camera(order):
-    watcher = MountWatcher((0.5, 0.45), 4 / 3)
+    watcher = MountWatcher((0.5, 0.45))
     for stamp, picture in ORDERS[order]:
         mount = watcher.update(
             stamp * 50_000_000,

@@ -29,8 +29,7 @@ def stored(name):
     if name != "every_weight":
         return load_model(FIXTURES / name)
     model = stored("model_v3")
-    calibration = replace(model.head.calibration, weights=(0.3,) * 7, gain=1.1, change_time=1.0)
-    return replace(model, head=replace(model.head, calibration=calibration))
+    return replace(model, head=replace(model.head, weights=(0.3,) * 7, gain=1.1, change_time=1.0))
 
 
 def is_as_released(name):

@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from icnlm_ros import FrameStatus, Predictor
 from icnlm_ros.camera import image_statistics
 from icnlm_ros.model.forecast_head import summarize
-from icnlm_ros.model.reading import Reader
 from icnlm_ros.model.regression_head import OFFSET, Gaussian
 from support.fixtures import FIXTURES, FORMAT_3_MODEL, MODEL, road
 from support.readings import FORECAST, HEAD, MARGIN, angles, frames, stamps_at, with_ahead
@@ -23,7 +22,7 @@ Z = st.floats(-2, 2)
 
 def foretold(seen, head=HEAD):
     """The mean, the variance and the interval after the last frame."""
-    present = Reader(head, MARGIN).covariates(seen, stamps_at(20, len(seen.distance)))
+    present = head.tracker(MARGIN).covariates(seen, stamps_at(20, len(seen.distance)))
     ahead = FORECAST.on(head)
     return summarize(MARGIN, *ahead.predict(MARGIN, FORECAST.covariates(ahead, MARGIN, present)))[
         :, -1
@@ -33,7 +32,7 @@ def foretold(seen, head=HEAD):
 @given(st.lists(Z, min_size=3, max_size=3), Z)
 def test_each_distance_gets_the_distribution_that_the_present_would(z, now):
     mean, variance, lower, upper = foretold(with_ahead(frames([now]), [z]))
-    location, scale = Reader(HEAD, MARGIN)(frames(z), None)
+    location, scale = HEAD.tracker(MARGIN)(frames(z), None)[:2]
     expected = angles(location, scale)
     assert mean == pytest.approx(expected[0], abs=0.01)
     assert variance == pytest.approx(expected[1], rel=0.01)
@@ -46,7 +45,7 @@ def test_each_distance_gets_the_distribution_that_the_present_would(z, now):
 def test_the_forecast_never_feeds_the_present(z):
     seen, stamps = frames(np.linspace(-1, 1, 30)), stamps_at(20, 30)
     plain, other = (
-        Reader(HEAD, MARGIN)(each, stamps) for each in (seen, with_ahead(seen, [z] * 30))
+        HEAD.tracker(MARGIN)(each, stamps)[:2] for each in (seen, with_ahead(seen, [z] * 30))
     )
     assert np.array_equal(plain, other)
 

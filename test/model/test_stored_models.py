@@ -21,6 +21,11 @@ from support.fixtures import (
 )
 
 
+def kept(checks):
+    """Leave out the two checks of formats 2 and 3 that blamed a healthy camera."""
+    return {name: score for name, score in checks.items() if name not in ("rolled", "tilted")}
+
+
 def test_a_model_of_format_1_gives_the_predictions_that_it_was_released_with():
     expected = json.loads((FIXTURES / "model_v1_predictions.json").read_text())
     with Predictor(MODEL, backend="onnxruntime") as predictor:
@@ -45,7 +50,7 @@ def test_a_model_of_format_2_gives_its_stored_predictions_for_a_sequence():
             assert found.model_id == stored["model_id"]
             assert found.mean == pytest.approx(stored["mean"], abs=1e-4)
             assert found.variance == pytest.approx(stored["variance"], rel=0.03)
-            assert found.checks == pytest.approx(stored["checks"], abs=0.03)
+            assert found.checks == pytest.approx(kept(stored["checks"]), abs=0.03)
 
 
 def stored_model(version, kind, scratch):
@@ -83,7 +88,7 @@ def test_a_later_model_gives_its_stored_predictions_for_a_sequence(version, kind
         assert found.mean == pytest.approx(stored["mean"], abs=0.05 * np.sqrt(stored["variance"]))
         assert found.variance == pytest.approx(stored["variance"], rel=0.03)
         assert found.variance_limit == pytest.approx(stored["variance_limit"], rel=0.01)
-        assert found.checks == pytest.approx(stored["checks"], abs=0.03, rel=0.03)
+        assert found.checks == pytest.approx(kept(stored["checks"]), abs=0.03, rel=0.03)
         for name, values in stored.get("forecast", {}).items():
             assert getattr(found.forecast, name) == pytest.approx(values, rel=0.02, abs=1e-4)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from icnlm_ros.camera import image_statistics
+from icnlm_ros.model.earlier_formats import SceneLimit
 from icnlm_ros.model.interpreter import Interpreter
 
 
@@ -35,7 +36,9 @@ def read_hard_drive(model):
     )
     stamps = np.round(1e9 * np.cumsum(steps)).astype(np.int64)
     outputs = {"features": features, "log_error": log_error, "scene": distance}
-    interpret = Interpreter(replace(model, scene_distance=lambda _, given: given, checks=None))
+    interpret = Interpreter(
+        replace(model, scene_distance=lambda _, given: given, checks=SceneLimit(1.0))
+    )
     sequence, single = (
         np.array(interpret(image_stats, outputs, each)[:2]) for each in (stamps, None)
     )

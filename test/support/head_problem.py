@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from icnlm_ros.model.regression_head import Covariates, Gaussian
+from icnlm_ros.model.head import Covariates
+from icnlm_ros.model.regression_head import Gaussian
 from icnlm_ros.training.fitting.head_priors import FLEET
 from icnlm_ros.training.fitting.posterior.regression import Likelihood
 from support.readings import MARGIN

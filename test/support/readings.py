@@ -6,7 +6,7 @@ import numpy as np
 
 from icnlm_ros.camera import image_statistics
 from icnlm_ros.model.forecast_head import ForecastHead
-from icnlm_ros.model.reading import Frames, Reader
+from icnlm_ros.model.head import Frames
 from icnlm_ros.model.regression_head import LEVEL, SLOPES, Gaussian, RegressionHead
 from icnlm_ros.training.fitting.margin_fit import fit_margin
 
@@ -55,7 +55,7 @@ def stamps_at(rate, count):
 
 
 def read(seen, rate=20, head=HEAD):
-    return Reader(head, MARGIN)(seen, stamps_at(rate, len(seen.distance)))
+    return head.tracker(MARGIN)(seen, stamps_at(rate, len(seen.distance)))[:2]
 
 
 def angles(location, scale, margin=MARGIN):

@@ -16,10 +16,10 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.checks import Checks
 from icnlm_ros.model.folder import check_destination, load_model, read_attachments, save_model
 from icnlm_ros.model.forecast_head import ForecastHead
+from icnlm_ros.model.head import Frames
 from icnlm_ros.model.interpreter import Interpreter
 from icnlm_ros.model.model import Model
 from icnlm_ros.model.provenance import CalibrationRecord
-from icnlm_ros.model.reading import Frames
 from icnlm_ros.model.regression_head import GAIN, OFFSET, RegressionHead
 from icnlm_ros.settings import CarSettings, FilterSettings, Settings
 from icnlm_ros.training.common import notes
@@ -74,7 +74,9 @@ def calibrate_model(
     centres = head.centre(head.observe(margin, *frames[:3])[0])
     unrelated = _check_direction(centres, seen.angles, paths[0])
     with threadpool_limits(1):
-        earlier = None if original.uncalibrated else original.checks  # a starter's know no road
+        # A starter's checks know no road, and format 1 has none.
+        has_checks = isinstance(original.checks, Checks) and not original.uncalibrated
+        earlier = cast(Checks, original.checks) if has_checks else None
         checks, novelty = _fit_checks(seen, frames, folds, car, budget, earlier)
         speeds = with_assumed(data.speeds, data.drive_numbers, car.assume_speed)[rows]
         held_out = HeldOut(frames, seen.angles, seen.timeline, folds, novelty, speeds)

@@ -13,10 +13,10 @@ from icnlm_ros.common.names import all_readable
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import check_destination, save_model
+from icnlm_ros.model.head import Frames
 from icnlm_ros.model.model import Backbone
 from icnlm_ros.model.novelty import network_distance
 from icnlm_ros.model.provenance import DataRecord
-from icnlm_ros.model.reading import Frames, Reader
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.data.drives.signals.conversion import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.data.frames.loading import refuse_roi
@@ -81,7 +81,7 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
         outputs["features"], log_error, distance, np.zeros((len(rows), image_statistics.READ.stop))
     )
     sheet = ScoreSheet(margin)
-    sheet.add_copulas(margin, *Reader(head, margin)(frames, None), angles)
+    sheet.add_copulas(margin, *head.tracker(margin)(frames, None)[:2], angles)
     numbers = np.arange(len(rows))  # each frame shows another road
     scores = sheet.finish(Timeline(numbers, numbers * NANOSECONDS))
 

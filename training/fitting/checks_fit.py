@@ -13,12 +13,12 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.model.checks import (
     OFF_CENTRE,
     ROUGH_FOCUS,
-    TILTED,
     TURNED,
     UPSIDE_DOWN,
     Checks,
     add_turn,
     measure,
+    upright_edges,
 )
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 from icnlm_ros.settings import CarSettings
@@ -97,7 +97,7 @@ def fit_checks(
         ranges[OFF_CENTRE] = (0.0, limit)
     ground = None  # a model car swerves, and so sees its track from every side
     if not is_model_car(car.wheelbase):
-        ground = ordinary_range(values[TILTED], timeline, _GROUND_ROOM)
+        ground = ordinary_range(upright_edges(image_stats), timeline, _GROUND_ROOM)
     return Checks(upright, focus, ranges, reach, ground)
 
 

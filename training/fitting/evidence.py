@@ -11,7 +11,7 @@ from icnlm_ros.common.files import read_arrays
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import read_checked, read_manifest
-from icnlm_ros.model.reading import Frames
+from icnlm_ros.model.head import Frames
 from icnlm_ros.training.data.frames.timeline import Timeline
 
 EVIDENCE_FILE = "refit.npz"

@@ -11,8 +11,9 @@ from icnlm_ros.common import paths
 from icnlm_ros.common.units import Array
 from icnlm_ros.model import forecast_head
 from icnlm_ros.model.forecast_head import VARIATION, ForecastHead, summarize
+from icnlm_ros.model.head import Covariates
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.model.regression_head import LEVEL, SLOPES, Covariates, Gaussian, RegressionHead
+from icnlm_ros.model.regression_head import LEVEL, SLOPES, Gaussian, RegressionHead
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.common.workers import count_workers, ordered_map
 from icnlm_ros.training.data.frames.ahead import angles_ahead

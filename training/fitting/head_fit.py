@@ -6,10 +6,9 @@ import numpy as np
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.forecast_head import ForecastHead
-from icnlm_ros.model.head import CopulaHead
+from icnlm_ros.model.head import CopulaHead, Covariates
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.model.reading import Reader
-from icnlm_ros.model.regression_head import Covariates, Gaussian, RegressionHead
+from icnlm_ros.model.regression_head import Gaussian, RegressionHead
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.fitting import pace
 from icnlm_ros.training.fitting.evidence import Evidence, HeldOut
@@ -90,7 +89,7 @@ def filtered(head: RegressionHead, margin: Margin, held_out: HeldOut) -> Covaria
     """The covariates that the vehicle would hold at each frame."""
     timeline, frames = held_out.timeline, held_out.frames
     stretches = [
-        Reader(head, margin).covariates(frames.take(rows), timeline.stamps[rows])
+        head.tracker(margin).covariates(frames.take(rows), timeline.stamps[rows])
         for rows in timeline.stretches(held_out.folds)
     ]
     columns = zip(*stretches, strict=True)

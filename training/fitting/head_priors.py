@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.model.earlier_formats import EarlierHead
-from icnlm_ros.model.head import CopulaHead
+from icnlm_ros.model.earlier_formats import answer_weights
+from icnlm_ros.model.head import Frames
 from icnlm_ros.model.kalman import FilterConstants
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.model import Model
-from icnlm_ros.model.reading import Frames
 from icnlm_ros.model.regression_head import (
     FEATURE_SPREAD,
     LEVEL,
@@ -69,7 +68,7 @@ def next_head(model: Model, frames: Frames) -> RegressionHead:
     """The prior for other drives: the model's posterior, with room for a new camera or sensor."""
     head = model.head
     if not isinstance(head, RegressionHead):
-        answer = _answer_of(head, frames.features)
+        answer = answer_weights(head, frames.features)
         head = _centred(_head(answer[:, None], model.margin, OWN_DRIVES), model.margin, frames)
     return replace(head, prior=loosened(head.posterior))
 
@@ -115,17 +114,6 @@ def _centred(head: RegressionHead, margin: Margin, frames: Frames) -> Regression
     """The head with its level at the mean of these frames' covariates."""
     rows = head.observe(margin, *frames[:3])[0]
     return replace(head, usual=tuple(rows[:, SLOPES].mean(axis=0).tolist()))
-
-
-def _answer_of(head: CopulaHead | EarlierHead, features: Array) -> Array:
-    """The weights that give the network's z, or else those that come nearest to the head's m."""
-    if isinstance(head, EarlierHead):
-        if head.head.directions is not None:
-            return head.head.directions[:, 0]
-        head = head.head.copula
-    beta = head.beta.mean(axis=0)
-    features = features[:, : len(beta)]
-    return beta * _regress(features @ beta[:, None], head.location_and_scale(features)[0])
 
 
 def _odd(sides: Array) -> Array:

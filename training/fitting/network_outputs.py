@@ -11,9 +11,9 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import OFFSET_OUTPUT
 from icnlm_ros.model.forecast_head import answers_ahead
+from icnlm_ros.model.head import Frames
 from icnlm_ros.model.model import Model
 from icnlm_ros.model.novelty import network_distance
-from icnlm_ros.model.reading import Frames
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.common.workers import thread_pool
 from icnlm_ros.training.data.frames.timeline import Timeline

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from icnlm_ros.common.units import Array
+from icnlm_ros.model.head import Covariates
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.model.regression_head import GAIN, LEVEL, OFFSET, Covariates, Gaussian
+from icnlm_ros.model.regression_head import GAIN, LEVEL, OFFSET, Gaussian
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.fitting import pace

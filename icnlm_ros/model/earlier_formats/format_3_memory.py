@@ -11,6 +11,7 @@ import numpy as np
 
 from icnlm_ros.common.sequence import SequenceClock
 from icnlm_ros.common.units import Array
+from icnlm_ros.model.kalman import ramp
 
 _LONGEST_CHANGE_TIME = 3.0  # so that a blind camera is over the variance limit by then
 # For steering of that pace. Where it changes faster, both shrink with the root of its time, as a
@@ -29,9 +30,7 @@ class Observation(NamedTuple):
     """What one frame says by itself."""
 
     centre: float  # on the z scale
-    covariates: (
-        Array  # logs that tell how far off that may be; the first is the network's own estimate
-    )
+    covariates: Array  # logs that predict its error; the first is the network's own estimate
     picture: Array  # statistics that change little from one ordinary frame to the next
     blindness: float  # 0 where it shows a road, and 1 where it shows nothing to steer by
 
@@ -85,9 +84,7 @@ class Memory:
                 + max(float(seen.covariates[0] - self._covariates[0]), 0.0)
                 + max(abs(miss) - self._jump, 0.0)
             )
-            trust *= 1 - ramp(surprise, *_SURPRISES) * (
-                1 - ramp(self._age / self._pace, *_PATIENCE)
-            )
+            trust *= 1 - ramp(surprise, _SURPRISES) * (1 - ramp(self._age / self._pace, _PATIENCE))
 
         centre_time = self._pace * _CENTRE_TIME
         gain = -math.expm1(-waited / centre_time)
@@ -103,8 +100,3 @@ class Memory:
             self._covariates = self._covariates + share * (seen.covariates - self._covariates)
             self._jump += share * (jump - self._jump)
             self._log_change += share * (log_change - self._log_change)
-
-
-def ramp(value: float, start: float, end: float) -> float:
-    """0 up to the start, 1 from the end on, and straight between. The end may be the lower."""
-    return min(max((value - start) / (end - start), 0.0), 1.0)

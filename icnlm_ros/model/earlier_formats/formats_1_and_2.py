@@ -2,7 +2,9 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,8 +12,8 @@ from icnlm_ros.camera import image_statistics
 from icnlm_ros.common.sequence import JITTER, SequenceClock
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.earlier_formats.head import MirroredHead
+from icnlm_ros.model.head import Estimate, Frames, Tracker
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.model.reading import Frames
 
 _LOCATION_TIME, _COVARIATE_TIME, _JUMP_LAG, _WARM_UP = 0.1, 0.6, 0.2, 0.4  # [s]
 _SMALLEST_JUMP, _SMALLEST_DISAGREEMENT = 0.02, 0.05  # on the z scale
@@ -26,49 +28,45 @@ class Recalibration:
 
     gain: float
     log_offset: float
-    weights: tuple[float, ...]
+    weights: Sequence[float]
 
     def apply(self, location: float, covariates: Array) -> Array:
         log_scale = np.clip(self.log_offset + np.dot(self.weights, covariates), *_LOG_SCALE_RANGE)
         return np.array([self.gain * location, np.exp(log_scale)])
 
 
-@dataclass(frozen=True)
-class Recalibrations:
-    """Of a single image, and from format 2 on of a frame with a history."""
+@dataclass(frozen=True, eq=False)
+class RecalibratedHead:
+    """The head with its corrections for a single image and, from format 2 on, for a sequence."""
 
+    head: MirroredHead
     single: Recalibration
     sequence: Recalibration | None
 
+    def tracker(self, margin: Margin) -> Tracker:
+        return partial(self._estimate, margin, _History())
 
-class Reader:
-    """Holds one camera's past."""
-
-    def __init__(self, head: MirroredHead, margin: Margin, recalibrations: Recalibrations) -> None:
-        self._head, self._margin, self._history = head, margin, _History()
-        self._single, self._sequence = recalibrations.single, recalibrations.sequence
-
-    def __call__(self, frames: Frames, stamps: Array | None) -> tuple[Array, Array]:
-        location, scale, disagreement = self._head.both_ways(self._margin, frames.features)
-        lower, upper = self._margin.from_z(np.add.outer([-0.5, 0.5], location))[0]
+    def _estimate(
+        self, margin: Margin, history: "_History", frames: Frames, stamps: Array | None
+    ) -> Estimate:
+        location, scale, disagreement = self.head.both_ways(margin, frames.features)
+        lower, upper = margin.from_z(np.add.outer([-0.5, 0.5], location))[0]
         distance = np.maximum(frames.distance, _LEAST_DISTANCE)
         columns = [np.log(scale), frames.log_error, np.log(distance), -np.log(upper - lower)]
-        if frames.features.shape[1] != self._head.feature_count:
+        if frames.features.shape[1] != self.head.feature_count:
             columns.append(np.log(disagreement + _SMALLEST_DISAGREEMENT))
         read = np.empty((len(location), 2))
         for row, covariates in enumerate(np.transpose(columns)):
-            read[row] = self._single.apply(location[row], covariates)
-            if self._sequence is not None and stamps is not None:
-                centre, past, weight = self._history.update(
-                    int(stamps[row]), location[row], covariates
-                )
-                read[row] += weight * (self._sequence.apply(centre, past) - read[row])
-        if self._sequence is None:
-            return read[:, 0], read[:, 1]
+            read[row] = self.single.apply(location[row], covariates)
+            if self.sequence is not None and stamps is not None:
+                centre, past, weight = history.update(int(stamps[row]), location[row], covariates)
+                read[row] += weight * (self.sequence.apply(centre, past) - read[row])
+        if self.sequence is None:
+            return Estimate(*read.T)
         return _toward_margin(read[:, 0], read[:, 1], frames)
 
 
-def _toward_margin(location: Array, scale: Array, frames: Frames) -> tuple[Array, Array]:
+def _toward_margin(location: Array, scale: Array, frames: Frames) -> Estimate:
     """A frame that shows nothing gives m = 0 and s = 1. In a sharp bend, s widens first."""
     bare = np.interp(
         frames.image_stats[:, image_statistics.HALVES].max(axis=1), _BLIND_DETAILS, (1, 0)
@@ -76,7 +74,7 @@ def _toward_margin(location: Array, scale: Array, frames: Frames) -> tuple[Array
     harder = 0.5 * np.log1p(np.square(location / _BLIND_ERROR))
     errors = [frames.log_error, frames.log_error - harder]
     widening, centring = np.maximum(np.interp(errors, _BLIND_LOG_ERRORS, (0, 1)), bare)
-    return (1 - centring) * location, np.sqrt((1 - widening) * scale * scale + widening)
+    return Estimate((1 - centring) * location, np.sqrt((1 - widening) * scale * scale + widening))
 
 
 class _History:
@@ -91,12 +89,8 @@ class _History:
         time = self._clock.advance(stamp)
         if not time:
             self._past.clear()
-            self._location, self._covariates, self._jump, self._jump_time = (
-                location,
-                covariates,
-                0.0,
-                0.0,
-            )
+            self._location, self._covariates = location, covariates
+            self._jump = self._jump_time = 0.0
         else:
             step = time - self._past[-1][0]
             self._location += _share(step, _LOCATION_TIME, time) * (location - self._location)

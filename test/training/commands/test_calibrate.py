@@ -63,7 +63,7 @@ def test_an_offset_and_a_gain_are_found_and_the_network_is_kept(folder, drives, 
     assert 0.75 < found.after["coverage_90"] <= 1
     assert f"{found.before['crps']:8.2f}{found.after['crps']:8.2f}" in printed
     assert (new.network, new.preprocessing) == (old.network, old.preprocessing)
-    assert new.checks is not None
+    assert new.checks.ranges
     assert {each.name for each in out.iterdir()} == {each.name for each in folder.iterdir()}
     assert Predictor(out).model_id == new.model_id != old.model_id
     assert f"calibrated on {found.data.frames} rendered frames" in icnlm("info", out)[1]

@@ -8,7 +8,7 @@ import pytest
 from icnlm_ros.camera import image_statistics
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
-from icnlm_ros.model.folder import load_model
+from icnlm_ros.model.folder import load_model, read_manifest
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 from icnlm_ros.settings import CarSettings, Settings, SourceSettings
 from icnlm_ros.training.common.settings_file import read_config
@@ -42,10 +42,11 @@ def test_a_dull_drive_makes_no_check_of_the_picture_stricter_than_a_starters(dul
         assert fitted[name][1] >= starter[name][1]
 
 
-def test_calibrating_drops_the_checks_that_scenery_can_fake(dull_road):
-    earlier = load_model(FIXTURES / "model_v3").checks
-    dropped = earlier.ranges.keys() - fit(dull_road, earlier=earlier).ranges.keys()
-    assert dropped == {"rolled", "tilted"}
+@pytest.mark.parametrize("stored", ["model_v2", "model_v3"])
+def test_the_checks_that_scenery_can_fake_are_dropped_at_load(stored):
+    written = read_manifest(FIXTURES / stored)["checks"]["ranges"].keys()
+    assert "tilted" in written
+    assert load_model(FIXTURES / stored).checks.ranges.keys() == written - {"rolled", "tilted"}
 
 
 def test_upright_edges_on_the_ground_are_an_unfamiliar_scene_and_no_fault(dull_road):

@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from icnlm_ros.model.reading import Reader
 from icnlm_ros.model.regression_head import FEATURE_SPREAD, GAIN, OFFSET, SLOPES, Gaussian
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.fitting import pace
@@ -35,7 +34,7 @@ def update(held_out, head=STARTER, **options):
 
 
 def predict(fitted, held_out):
-    return Reader(fitted.head, fitted.margin)(held_out.frames, held_out.timeline.stamps)
+    return fitted.head.tracker(fitted.margin)(held_out.frames, held_out.timeline.stamps)[:2]
 
 
 @pytest.mark.parametrize(("offset", "gain"), [(5, 1.2), (-40, 1), (0, 3), (200, 0.4)])

@@ -23,7 +23,7 @@ from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.drives.signals.signal import Vehicle
 from icnlm_ros.training.data.frames.cache_entry import entry_of, filled
 
-_VERSION = 18  # of the entries; raise it when their content would change
+_VERSION = 19  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:

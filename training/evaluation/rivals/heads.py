@@ -16,7 +16,6 @@ from icnlm_ros.backends.base import network_input
 from icnlm_ros.camera.preprocessing import Sample
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.model.reading import Reader
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.evaluation.rivals.networks import DROPOUT_MASKS, Rival
@@ -40,7 +39,7 @@ def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, R
     margin, seed, rows = model.margin, trainer.settings.seed, np.arange(len(trainer.data))
 
     head, held_out = trained_head(evidence, margin)
-    alone = Reader(head, margin).covariates(held_out.frames, None)
+    alone = head.tracker(margin).covariates(held_out.frames, None)
     centres, angles = head.centre(alone.rows), held_out.angles
     constant, growing = (_fit_width(centres, angles, growing) for growing in (False, True))
 

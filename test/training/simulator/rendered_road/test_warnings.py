@@ -38,7 +38,6 @@ FAULTS = {
     "streaked": lambda rgb: rgb * (np.arange(240) // 10 % 2).astype(np.uint8)[:, None, None],
     "covered": covered,
     "upside down": lambda rgb: cv2.flip(rgb, -1),
-    "tilted": lambda rgb: cv2.resize(np.rot90(rgb[:, 70:250]).copy(), (320, 240)),
 }
 
 
@@ -47,6 +46,13 @@ def test_each_fault_fires_its_own_check(predictor, name):
     for time in (0.0, 7.0, 14.0):
         clean, faulty = (predictor.predict(f(TRACK.view(time))) for f in (np.copy, FAULTS[name]))
         assert clean.novelty == max(clean.checks.values()) < 1 < faulty.checks[name]
+
+
+@pytest.mark.parametrize("turns", [1, 3])
+def test_a_camera_on_its_side_is_over_a_limit(predictor, turns):
+    for time in (0.0, 7.0, 14.0):
+        frame = cv2.resize(np.rot90(TRACK.view(time)[:, 70:250], turns).copy(), (320, 240))
+        assert predictor.predict(frame).novelty > 1
 
 
 @pytest.mark.parametrize("heading", [0.0, -0.05, 0.05])

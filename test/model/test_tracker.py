@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from icnlm_ros.camera import image_statistics
-from icnlm_ros.model.reading import Reader
 from icnlm_ros.model.regression_head import GAIN, LEVEL, OFFSET, SLOPES, Gaussian, location_for_mean
 from icnlm_ros.training.fitting.margin_fit import fit_margin
 from icnlm_ros.training.fitting.variance_fit import loosest_limit
@@ -105,7 +104,7 @@ def test_a_change_that_lasts_is_believed_within_a_second(bend, rate):
 @pytest.mark.parametrize("fault", [glare, blur, guess])
 def test_a_single_image_that_shows_nothing_gives_the_margin(fault):
     fault(seen := frames([0.1]), 0)
-    found = Reader(HEAD, MARGIN)(seen, None)
+    found = HEAD.tracker(MARGIN)(seen, None)[:2]
     assert np.ravel(found) == pytest.approx([0, 1], abs=1e-3)
 
 
@@ -116,12 +115,14 @@ def test_a_hard_bend_is_not_taken_for_a_guess():
 
 @given(st.sampled_from([-100.0, -0.05, 0.0, 0.51, 1e4]), seeds)
 def test_a_gap_a_repeat_or_a_jump_back_forgets_everything(step, seed):
-    reader, stamps = Reader(HEAD, MARGIN), np.arange(20) * 50_000_000
-    reader(frames(np.linspace(2, 1, 20)), stamps)
+    tracker, stamps = HEAD.tracker(MARGIN), np.arange(20) * 50_000_000
+    tracker(frames(np.linspace(2, 1, 20)), stamps)
     later = frames(np.random.default_rng(seed).normal(0, 0.2, 20), seed)
-    found = reader.covariates(later, stamps[-1] + round(1e9 * step) + stamps)
-    fresh = Reader(HEAD, MARGIN).covariates(later, stamps)
-    for own, expected, alone in zip(found[:2], fresh, reader.covariates(later, None), strict=False):
+    found = tracker.covariates(later, stamps[-1] + round(1e9 * step) + stamps)
+    fresh = HEAD.tracker(MARGIN).covariates(later, stamps)
+    for own, expected, alone in zip(
+        found[:2], fresh, tracker.covariates(later, None), strict=False
+    ):
         assert np.array_equal(own, expected)
         assert np.array_equal(own[0], alone[0])
 
@@ -135,7 +136,7 @@ def test_the_frame_rate_does_not_change_how_sure_it_is_of_a_view_that_stays_the_
         )
         return seen
 
-    single = np.ravel(Reader(HEAD, MARGIN)(faint(1), None))
+    single = np.ravel(HEAD.tracker(MARGIN)(faint(1), None)[:2])
     assert single[1] > 0.4
     for rate in (5, 20, 60):
         assert np.array(read(faint(3 * rate), rate))[:, -1] == pytest.approx(single, abs=0.01)
@@ -156,7 +157,7 @@ def test_a_picture_that_begins_to_change_fast_does_not_stay_shut_out(rate, noise
     seen = frames([0.0] * 2 * rate + [1.0] * 3 * rate)
     scene = seen.image_stats[2 * rate :, 1 : image_statistics.SCENE.stop]
     scene += np.random.default_rng(0).normal(0, noise, scene.shape)
-    state = Reader(HEAD, MARGIN).covariates(seen, stamps_at(rate, 5 * rate))
+    state = HEAD.tracker(MARGIN).covariates(seen, stamps_at(rate, 5 * rate))
     assert state.correlation[-round(1.5 * rate) :].min() > 0.95
 
 
