@@ -31,7 +31,6 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, SetAsideError, one_line
 from icnlm_ros.model.checks import Checks
 from icnlm_ros.model.earlier_formats import SceneLimit, completed, read_earlier_head
-from icnlm_ros.model.file_sizes import has_right_size
 from icnlm_ros.model.forecast_head import ForecastHead
 from icnlm_ros.model.head import CopulaHead, Head
 from icnlm_ros.model.kalman import FilterConstants
@@ -54,6 +53,8 @@ _FORMAT = "icnlm_ros model"
 _NETWORK = "network.onnx"
 _ARRAY_FILES = ("margin.npz", "posterior.npz", "novelty.npz", "probes.npz")
 _FORECAST_ARRAYS = ("directions", "shifts", "covariance")
+# A larger file is refused unread. The manifest of a model of 2,000 drives has about 2 MB.
+_LARGEST_MANIFEST, _LARGEST_FILE = 2**28, 2**32  # [bytes]
 _REMEDY = "copy the model folder again, or make one with `icnlm train`"
 
 
@@ -191,15 +192,12 @@ def read_checked(folder: Path, name: str, manifest: Mapping[str, Any]) -> bytes:
 
 @contextmanager
 def _open_part(path: Path) -> Iterator[IO[bytes]]:
-    """A file of the wrong size is refused unread: it may be larger than the memory."""
     try:
         if not stat.S_ISREG((status := path.stat()).st_mode):
             raise IcnlmError(f"{path}: not a plain file; {_REMEDY}")
+        if status.st_size > (_LARGEST_MANIFEST if path.name == MANIFEST else _LARGEST_FILE):
+            raise IcnlmError(f"{path}: damaged, {status.st_size:,} bytes is too large; {_REMEDY}")
         with path.open("rb") as stream:
-            if not has_right_size(path.name, stream):
-                raise IcnlmError(
-                    f"{path}: damaged, {status.st_size:,} bytes is the wrong size; {_REMEDY}"
-                )
             yield stream
     except OSError as error:
         raise IcnlmError(f"{path}: {error.strerror}; {_REMEDY}") from error

@@ -56,16 +56,19 @@ def test_a_damaged_model_is_one_line_that_names_the_file(copy, refused, name, da
 
 @pytest.mark.parametrize("change", [-20, 1, 2**20, 6 * 2**30])
 @pytest.mark.parametrize("source", [MODEL, TRACK_MODEL, FORMAT_3_MODEL], ids=["1", "2", "3"])
-def test_a_file_of_the_wrong_size_is_refused_unread(source, change, tmp_path, monkeypatch):
+def test_a_file_of_the_wrong_size_is_refused_and_a_huge_one_unread(
+    source, change, tmp_path, monkeypatch
+):
     copy = shutil.copytree(source, tmp_path / "model")
     manifest = read_manifest(copy)
-    monkeypatch.setattr("icnlm_ros.model.folder.read_if_intact", pytest.fail)
-    monkeypatch.setattr("json.load", pytest.fail)
+    if change > 2**30:
+        monkeypatch.setattr("icnlm_ros.model.folder.read_if_intact", pytest.fail)
+        monkeypatch.setattr("json.load", pytest.fail)
     for path in copy.iterdir():
         os.truncate(path, path.stat().st_size + change)  # sparse, so it takes no room
-        with pytest.raises(IcnlmError, match=f"{path.name}: damaged, .* is the wrong size"):
+        with pytest.raises(IcnlmError, match=f"{path.name}: damaged, "):
             read_checked(copy, path.name, manifest)
-    with pytest.raises(IcnlmError, match=r"manifest\.json: damaged, .* is the wrong size"):
+    with pytest.raises(IcnlmError, match=r"manifest\.json: (damaged|cannot be read)"):
         load_model(copy)
 
 
