@@ -82,7 +82,7 @@ class Provenance:
         """All that the network has learned from."""
         return [*self.data.drives, *self.earlier_drives]
 
-    def calibrated(self, record: CalibrationRecord, false_alarms_per_hour: float) -> "Provenance":
+    def calibrated(self, record: CalibrationRecord) -> "Provenance":
         """The provenance after this calibration. A ratio that it was told is no longer assumed."""
         data = replace(
             self.data,
@@ -90,9 +90,7 @@ class Provenance:
             steering_ratio_assumed=self.data.steering_ratio_assumed
             and record.data.steering_ratio_assumed,
         )
-        return replace(
-            self, data=data, calibration=record, false_alarms_per_hour=false_alarms_per_hour
-        )
+        return replace(self, data=data, calibration=record)
 
     def origin(self) -> str:
         """Where the network comes from, in words."""

@@ -15,27 +15,21 @@ from icnlm_ros.camera.region import WHOLE
 from icnlm_ros.common.names import readable
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import NETWORK_INPUT, check_destination, save_model
+from icnlm_ros.model.folder import NETWORK_INPUT, check_destination
 from icnlm_ros.model.margin import Margin
-from icnlm_ros.model.model import Backbone
 from icnlm_ros.model.provenance import ADOPTED, AdoptionRecord, Provenance
 from icnlm_ros.settings import Settings
+from icnlm_ros.training.commands.steps import NewNetwork, survey_drives
 from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.frames.folds import choose_cheap_folds
 from icnlm_ros.training.data.frames.loading import (
-    choose_drives,
     first_aspect_ratio,
     load_labelled,
     refuse_roi,
-    require_steering,
 )
 from icnlm_ros.training.data.frames.training_set import TrainingSet
 from icnlm_ros.training.data.label_check.verdicts import check_sample
-from icnlm_ros.training.data.survey.car import survey_car
-from icnlm_ros.training.fitting.assembly import assemble
-from icnlm_ros.training.fitting.checks_fit import checks_for_new_network
-from icnlm_ros.training.fitting.evidence import EVIDENCE_FILE, Evidence
-from icnlm_ros.training.fitting.head_fit import fit_head
+from icnlm_ros.training.fitting.evidence import Evidence
 from icnlm_ros.training.fitting.margin_fit import fit_margin, sharper_roads
 from icnlm_ros.training.fitting.network_outputs import MOST_FRAMES, SeenFrames, run_graph
 from icnlm_ros.training.fitting.novelty_fit import cross_validated_distance
@@ -68,13 +62,11 @@ def adopt_network(
     except IcnlmError as error:
         raise IcnlmError(f"{network}: {error}") from error
     image, steering = foreign.anatomy.image, foreign.anatomy.steering
-    drives = choose_drives(paths, settings)
-    require_steering(drives)
     _log.info("input %s; %d features", image.describe(), foreign.anatomy.feature_count)
     if steering.bins:
         _log.info("its output is %s", steering.describe())
     _log.info("the drives must be new to this network, or its intervals will be too narrow")
-    car = survey_car(settings, drives, cache)
+    drives, car = survey_drives(paths, settings, cache)
     top, bottom, left, right = settings.train.crop or WHOLE
     preprocessing = Preprocessing(
         (top, bottom, left, right),
@@ -130,8 +122,6 @@ def adopt_network(
         both_ways=np.array(readout.both_ways),
         answers=np.tile(readout.answer, (folds.max() + 2, 1)),
     )
-    seed, budget = settings.train.seed, settings.train.false_alarms_per_hour
-    checks, evidence = checks_for_new_network(evidence, data, car, budget)
     source = AdoptionRecord(
         file=readable(network.name),
         input=image.describe(),
@@ -139,25 +129,15 @@ def adopt_network(
         warnings=doubts,
         settings=asdict(settings.adopt),
     )
-    backbone = Backbone(
-        network=graph,
-        preprocessing=preprocessing,
-        scene_distance=scene_distance,
-        probes=probes,
-        steering_ratio=data.steering_ratio,
-        car=car,
-        checks=checks,
-        provenance=Provenance(
-            recipe=ADOPTED,
-            seed=seed,
-            false_alarms_per_hour=budget,
-            data=data.describe(),
-            network=source,
-        ),
+    provenance = Provenance(
+        recipe=ADOPTED,
+        seed=settings.train.seed,
+        false_alarms_per_hour=settings.train.false_alarms_per_hour,
+        data=data.describe(),
+        network=source,
     )
-    fitted = fit_head(evidence, margin, False, settings.fit, seed)
-    model = assemble(backbone, fitted, evidence.held_out())
-    save_model(model, out, {EVIDENCE_FILE: evidence.to_bytes()})
+    adopted = NewNetwork(graph, probes, scene_distance, margin, evidence, provenance)
+    model = adopted.publish(data, car, settings, out, {})
     return {**model.diagnostics, "network_alone": alone}
 
 

@@ -14,7 +14,7 @@ from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.checks import Checks
-from icnlm_ros.model.folder import check_destination, load_model, read_attachments, save_model
+from icnlm_ros.model.folder import check_destination, load_model, read_attachments
 from icnlm_ros.model.forecast_head import ForecastHead
 from icnlm_ros.model.head import Frames
 from icnlm_ros.model.interpreter import Interpreter
@@ -22,20 +22,20 @@ from icnlm_ros.model.model import Model
 from icnlm_ros.model.provenance import CalibrationRecord
 from icnlm_ros.model.regression_head import GAIN, OFFSET, RegressionHead
 from icnlm_ros.settings import CarSettings, FilterSettings, Settings
+from icnlm_ros.training.commands.steps import survey_drives
 from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.frames.ahead import with_assumed
 from icnlm_ros.training.data.frames.folds import choose_cheap_folds
-from icnlm_ros.training.data.frames.loading import choose_drives, load_labelled, require_steering
+from icnlm_ros.training.data.frames.loading import load_labelled
 from icnlm_ros.training.data.frames.overlap import SeenDrives
 from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.data.frames.training_set import TrainingSet
-from icnlm_ros.training.data.survey.car import survey_car
 from icnlm_ros.training.data.survey.lenses import another_lens
 from icnlm_ros.training.data.synthetic.views import View
-from icnlm_ros.training.fitting.assembly import assemble
+from icnlm_ros.training.fitting.assembly import fit_model, publish
 from icnlm_ros.training.fitting.checks_fit import fit_checks
 from icnlm_ros.training.fitting.evidence import HeldOut
-from icnlm_ros.training.fitting.head_fit import update_head
+from icnlm_ros.training.fitting.head_fit import HeadPrior
 from icnlm_ros.training.fitting.head_priors import next_head
 from icnlm_ros.training.fitting.network_outputs import MOST_FRAMES, SeenFrames
 from icnlm_ros.training.fitting.scoring import metrics
@@ -54,9 +54,7 @@ def calibrate_model(
     """Save the updated model, and return what has changed."""
     check_destination(out)
     original, attachments = load_model(folder), read_attachments(folder)
-    drives = choose_drives(paths, settings)
-    require_steering(drives)
-    car = survey_car(settings, drives, cache, original)
+    drives, car = survey_drives(paths, settings, cache, original)
     preprocessing = _aimed(original, car)
     filters = settings.filters.filled_from(
         FilterSettings(steering_average=original.steering_average or None)
@@ -80,10 +78,16 @@ def calibrate_model(
         checks, novelty = _fit_checks(seen, frames, folds, car, budget, earlier)
         speeds = with_assumed(data.speeds, data.drive_numbers, car.assume_speed)[rows]
         held_out = HeldOut(frames, seen.angles, seen.timeline, folds, novelty, speeds)
-        forecast, seed = _forecast_for(original, car), settings.train.seed
-        fitted = update_head(
-            head, margin, held_out, settings.fit, seed, forecast, other_labels=True
+        backbone = replace(
+            original,
+            preprocessing=preprocessing,
+            steering_ratio=ratio,
+            car=car,
+            checks=checks,
+            provenance=replace(original.provenance, false_alarms_per_hour=budget),
         )
+        prior = HeadPrior(head, margin, _forecast_for(original, car), other_labels=True)
+        model, fitted = fit_model(backbone, prior, held_out, settings)
         unchanged, earlier_novelty = _score(original, seen, ratio)
     before, after = _summary(unchanged, earlier_novelty), _summary(fitted.scores, novelty)
     new = _never_fitted_to(original, data)[seen.drive_numbers]
@@ -97,16 +101,10 @@ def calibrate_model(
         before=before,
         after=after,
     )
-    backbone = replace(
-        original,
-        preprocessing=preprocessing,
-        steering_ratio=ratio,
-        car=car,
-        checks=checks,
-        provenance=original.provenance.calibrated(record, budget),
-    )
     unfit = list(filter(None, [unrelated, failure]))
-    save_model(assemble(backbone, fitted, held_out, unfit), out, attachments)
+    findings = {key: [*unfit, *model.diagnostics[key]] for key in ("warnings", "unfit")}
+    provenance, diagnostics = model.provenance.calibrated(record), {**model.diagnostics, **findings}
+    publish(replace(model, provenance=provenance, diagnostics=diagnostics), out, attachments)
     return record
 
 

@@ -10,7 +10,7 @@ from icnlm_ros.camera.preprocessing import FROZEN_REPEATS
 from icnlm_ros.common.destinations import check_folder
 from icnlm_ros.common.files import atomic_file
 from icnlm_ros.common.units import degrees_of
-from icnlm_ros.errors import IcnlmError, SetAsideError
+from icnlm_ros.errors import IcnlmError, SetAsideError, needs_extra
 from icnlm_ros.model.folder import is_model, load_model
 from icnlm_ros.model.regression_head import LEVEL
 from icnlm_ros.model.weights_in_words import weights_in_words
@@ -123,13 +123,21 @@ def calibrate(arguments: Namespace) -> None:
 
 def fit(arguments: Namespace) -> None:
     from icnlm_ros.training.commands.refit import fit_features, refit_folder
+    from icnlm_ros.training.data.frames.cache import default_cache
 
-    settings, source, out, plot = (
-        _settings(arguments),
-        arguments.source,
-        arguments.out,
-        arguments.plot,
-    )
+    settings, source = _settings(arguments), arguments.source
+    out, plot = arguments.out, arguments.plot
+    if source.is_dir() and (model := load_model(source)).uncalibrated:
+        if plot or settings.fit != Settings().fit:
+            raise IcnlmError(
+                f"{source}: a starter model keeps no frames to fit a posterior on; leave out the "
+                "options, or give them to `icnlm calibrate`"
+            )
+        with needs_extra("training", "renewing a starter model"):
+            from icnlm_ros.training.commands.starter import renew_starter
+        renew_starter(model, out, default_cache())
+        _announce(out)
+        return
     if source.is_dir():
         fitted = refit_folder(source, settings)
     else:

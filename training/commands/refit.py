@@ -11,12 +11,12 @@ import numpy as np
 
 from icnlm_ros.common.files import read_arrays, spare_name, write_arrays
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import load_model, read_attachments, save_model, unfit_error
+from icnlm_ros.model.folder import load_model, read_attachments, unfit_error
 from icnlm_ros.model.provenance import ADOPTED
 from icnlm_ros.settings import FitSettings, Settings
-from icnlm_ros.training.fitting.assembly import assemble
+from icnlm_ros.training.fitting.assembly import fit_model, publish
 from icnlm_ros.training.fitting.evidence import read_evidence
-from icnlm_ros.training.fitting.head_fit import fit_head
+from icnlm_ros.training.fitting.head_fit import prior_from
 from icnlm_ros.training.fitting.posterior.fit import CopulaPosterior, fit_posterior
 from icnlm_ros.training.fitting.posterior.inference import Posterior
 from icnlm_ros.training.recipes import RECIPES
@@ -45,28 +45,24 @@ class Fitted:
 def refit_folder(folder: Path, settings: Settings) -> Fitted:
     """A model with a new head. Its network, margin and checks stay as they are."""
     model = load_model(folder)
-    if model.provenance.starter:
-        raise IcnlmError(
-            f"{folder}: a starter model keeps no frames to refit on; give --method to "
-            "`icnlm calibrate`"
-        )
-    evidence = read_evidence(folder)
     if model.provenance.calibration:
         raise IcnlmError(
-            f"{folder}: a new head would undo its calibration; refit the model that it was made "
-            "from, and calibrate that again"
+            f"{folder}: a new head would undo its calibration, whose frames it does not keep; run "
+            f"`icnlm calibrate {folder} DRIVE --out NEW`, which also takes --prior and --method"
         )
     if (recipe := model.provenance.recipe) not in (ADOPTED, *RECIPES):
         raise IcnlmError(f"{folder}: its recipe {recipe!r} is unknown here; upgrade icnlm_ros")
-    paper = recipe != ADOPTED and not RECIPES[recipe].recalibrate
-    fit = partial(fit_head, evidence, model.margin, paper, seed=settings.train.seed)
-    attachments, fitted = read_attachments(folder), fit(settings.fit)
-    save = partial(
-        save_model, assemble(model, fitted, evidence.held_out()), attachments=attachments
+    prior, held_out = prior_from(read_evidence(folder), model.margin, recipe)
+    attachments, (refitted, fitted) = (
+        read_attachments(folder),
+        fit_model(model, prior, held_out, settings),
     )
-    return Fitted(
-        cast(Posterior, fitted.posterior), lambda other: cast(Posterior, fit(other).posterior), save
-    )
+
+    def fit_by(other: FitSettings) -> Posterior:
+        return cast(Posterior, prior.fit(held_out, other, settings.train.seed).posterior)
+
+    save = partial(publish, refitted, attachments=attachments)
+    return Fitted(cast(Posterior, fitted.posterior), fit_by, save)
 
 
 def fit_features(path: Path, settings: Settings) -> Fitted:

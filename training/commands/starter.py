@@ -1,6 +1,5 @@
 """From a car and its camera to a model, with no recording at all."""
 
-import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,9 +11,9 @@ from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.names import all_readable
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import check_destination, save_model
+from icnlm_ros.model.folder import check_destination
 from icnlm_ros.model.head import Frames
-from icnlm_ros.model.model import Backbone
+from icnlm_ros.model.model import Backbone, Model
 from icnlm_ros.model.novelty import network_distance
 from icnlm_ros.model.provenance import DataRecord
 from icnlm_ros.settings import Settings
@@ -23,13 +22,13 @@ from icnlm_ros.training.data.frames.loading import refuse_roi
 from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.data.survey.lenses import with_lens
 from icnlm_ros.training.data.synthetic.views import View
-from icnlm_ros.training.fitting.assembly import assemble
+from icnlm_ros.training.fitting.assembly import fit_model, publish
 from icnlm_ros.training.fitting.checks_fit import checks_for_any_road
+from icnlm_ros.training.fitting.evidence import HeldOut
 from icnlm_ros.training.fitting.forecast_fit import unfitted_forecast
-from icnlm_ros.training.fitting.head_fit import FittedHead
+from icnlm_ros.training.fitting.head_fit import StarterPrior
 from icnlm_ros.training.fitting.head_priors import starter_head
 from icnlm_ros.training.fitting.novelty_fit import balance_groups, fit_scene_distance
-from icnlm_ros.training.fitting.scoring.scores import ScoreSheet
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.base.for_car import Base
 from icnlm_ros.training.network.cluster import join_cluster
@@ -41,7 +40,6 @@ _FRAMES = 2000  # rendered ones, which the base has not trained on
 # A model car's driver aims so much further ahead than a base network does, since a bend is over
 # before the car is back in the middle.
 _MODEL_CAR_LOOK_AHEAD = 1.5
-_log = logging.getLogger(__name__)
 
 
 def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Path) -> None:
@@ -54,7 +52,21 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
     check_destination(out)
     refuse_roi(settings)
     aspect_ratio = size[0] / size[1]
-    settings = replace(settings, car=with_lens(settings, [], aspect_ratio))
+    _build(aspect_ratio, out, replace(settings, car=with_lens(settings, [], aspect_ratio)), cache)
+
+
+def renew_starter(earlier: Model, out: Path, cache: Path) -> None:
+    """Save the present starter for the car and the camera of an earlier one."""
+    provenance = earlier.provenance
+    settings = Settings(car=earlier.car).updated(
+        steering_ratio=None if provenance.data.steering_ratio_assumed else earlier.steering_ratio,
+        crop=tuple(provenance.settings["crop"]),
+        false_alarms_per_hour=provenance.false_alarms_per_hour,
+    )
+    _build(earlier.preprocessing.aspect_ratio, out, settings, cache)
+
+
+def _build(aspect_ratio: float, out: Path, settings: Settings, cache: Path) -> None:
     recipe, view, geometry = _choose_recipe(settings, aspect_ratio)
     ratio = settings.source.steering_ratio or DEFAULT_STEERING_RATIO
     look_ahead = view.look_ahead * geometry.camera_height
@@ -68,22 +80,19 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
     rows = np.flatnonzero(np.abs(base.angles) < margin.angles[-1])
     outputs, angles = base.outputs(network, rows), base.angles[rows]
     log_error = outputs["log_error"].mean(axis=1)
-    no_stats = np.zeros((len(rows), image_statistics.SCENE.stop))
+    no_stats = np.zeros((len(rows), image_statistics.READ.stop))
     groups = (*image_statistics.IMAGE_GROUPS, *network.scene_groups)
-    scene_distance = fit_scene_distance(no_stats, outputs["scene"], groups)
-    scene_distance, distances = balance_groups(
-        scene_distance, scene_distance(no_stats, outputs["scene"])
-    )
+    scenes = no_stats[:, image_statistics.SCENE], outputs["scene"]
+    scene_distance = fit_scene_distance(*scenes, groups)
+    scene_distance, distances = balance_groups(scene_distance, scene_distance(*scenes))
     distance = network_distance(distances)
 
     head = starter_head(network.answer_weights(), margin, view.model_car)
-    frames = Frames(
-        outputs["features"], log_error, distance, np.zeros((len(rows), image_statistics.READ.stop))
-    )
-    sheet = ScoreSheet(margin)
-    sheet.add_copulas(margin, *head.tracker(margin)(frames, None)[:2], angles)
-    numbers = np.arange(len(rows))  # each frame shows another road
-    scores = sheet.finish(Timeline(numbers, numbers * NANOSECONDS))
+    forecast = unfitted_forecast(head, base.distances.tolist(), network.output_weights()[:, 1:])
+    numbers, unknown = np.arange(len(rows)), np.full(len(rows), np.nan)
+    frames = Frames(outputs["features"], log_error, distance, no_stats)
+    timeline = Timeline(numbers, numbers * NANOSECONDS)  # each frame shows another road
+    held_out = HeldOut(frames, angles, timeline, numbers, novelty=unknown, speeds=unknown)
 
     graph, probes = export(network, base.roads.images(rows[np.argsort(angles)[:: len(rows) // 4]]))
     no_drives = DataRecord(
@@ -101,11 +110,8 @@ def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Pa
         checks=checks_for_any_road(geometry, distance, log_error),
         provenance=replace(provenance, starter=True),
     )
-    forecast = unfitted_forecast(head, base.distances.tolist(), network.output_weights()[:, 1:])
-    model = assemble(backbone, FittedHead(head, margin, None, scores, forecast), None)
-    for warning in model.warnings():
-        _log.warning("%s", warning)
-    save_model(model, out, {WEIGHTS_FILE: pack_weights(network, recipe)})
+    model = fit_model(backbone, StarterPrior(head, margin, forecast), held_out, settings).model
+    publish(model, out, {WEIGHTS_FILE: pack_weights(network, recipe)})
 
 
 def _choose_recipe(settings: Settings, aspect_ratio: float) -> tuple[Recipe, View, Geometry]:

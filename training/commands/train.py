@@ -16,28 +16,22 @@ from icnlm_ros.camera.image_statistics import IMAGE_GROUPS, READ, SCENE
 from icnlm_ros.common.destinations import check_folder
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.model.folder import OFFSET_OUTPUT, check_destination, save_model
-from icnlm_ros.model.model import Backbone
+from icnlm_ros.model.folder import OFFSET_OUTPUT, check_destination
 from icnlm_ros.model.novelty import SceneDistance, network_distance
 from icnlm_ros.settings import CarSettings, Settings
+from icnlm_ros.training.commands.steps import NewNetwork, survey_drives
 from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.frames.ahead import angles_ahead, with_assumed
 from icnlm_ros.training.data.frames.folds import choose_folds
 from icnlm_ros.training.data.frames.loading import (
-    choose_drives,
     first_aspect_ratio,
     load_labelled,
     refuse_roi,
-    require_steering,
 )
 from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.data.label_check.verdicts import check_sample
-from icnlm_ros.training.data.survey.car import survey_car
-from icnlm_ros.training.fitting.assembly import assemble
-from icnlm_ros.training.fitting.checks_fit import checks_for_new_network
-from icnlm_ros.training.fitting.evidence import EVIDENCE_FILE, Evidence
-from icnlm_ros.training.fitting.head_fit import fit_head
+from icnlm_ros.training.fitting.evidence import Evidence
 from icnlm_ros.training.fitting.margin_fit import fit_margin
 from icnlm_ros.training.fitting.novelty_fit import (
     balance_groups,
@@ -105,9 +99,7 @@ def train_model(
         check_destination(out)
         check_folder(checkpoints)
     parent = None if init is None else Parent.read(init)
-    drives = choose_drives(paths, settings)
-    require_steering(drives)
-    car = survey_car(settings, drives, cache, parent.model if parent else None)
+    drives, car = survey_drives(paths, settings, cache, parent.model if parent else None)
     settings = replace(parent.passed_on(settings, drives, car) if parent else settings, car=car)
     choose = choose_recipe if parent is None else parent.fine_tuning_recipe
     recipe = choose(settings, drives, first_aspect_ratio(drives))
@@ -147,26 +139,12 @@ def train_model(
         weights = fit_offset_weights(network, data, recipe.geometry, folds, settings.train.seed)
     evidence, scene_distance = _gather_evidence(trainer, folds, fold_networks, network, weights)
     provenance = recipe.provenance(settings.train, data.describe())
-    checks, evidence = checks_for_new_network(evidence, data, car, provenance.false_alarms_per_hour)
+    provenance = provenance if parent is None else parent.noted_in(provenance)
     graph, probes = export(
         network, data.probe_images(), None if weights is None else weights[:, -1:]
     )
-    backbone = Backbone(
-        network=graph,
-        preprocessing=data.preprocessing,
-        scene_distance=scene_distance,
-        probes=probes,
-        steering_ratio=data.steering_ratio,
-        car=car,
-        checks=checks,
-        provenance=provenance if parent is None else parent.noted_in(provenance),
-    )
-    fitted = fit_head(evidence, margin, not recipe.recalibrate, settings.fit, settings.train.seed)
-    save_model(
-        assemble(backbone, fitted, evidence.held_out()),
-        out,
-        {EVIDENCE_FILE: evidence.to_bytes(), WEIGHTS_FILE: pack_weights(network, recipe)},
-    )
+    trained = NewNetwork(graph, probes, scene_distance, margin, evidence, provenance)
+    trained.publish(data, car, settings, out, {WEIGHTS_FILE: pack_weights(network, recipe)})
     remove_checkpoints(checkpoints)
     return True
 

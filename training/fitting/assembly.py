@@ -1,18 +1,26 @@
-"""The last step of every command that makes a model: its limits, and what is known of it."""
+"""The one way to a model, which ``train``, the starter, ``adopt``, ``calibrate`` and ``fit`` take.
+
+Each command supplies a backbone, a prior for the head, and frames that the network has not trained
+on. ``fit_model`` fits the head and the handover limits, and ``publish`` writes the folder.
+"""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from icnlm_ros.common.units import Array, degrees_of
 from icnlm_ros.handover.speed import STANDSTILL
+from icnlm_ros.model.folder import save_model
 from icnlm_ros.model.model import Backbone, Model
 from icnlm_ros.model.regression_head import RegressionHead
+from icnlm_ros.model.variance_limit import VarianceLimit
+from icnlm_ros.settings import Settings
 from icnlm_ros.training.fitting.evidence import HeldOut
-from icnlm_ros.training.fitting.head_fit import FittedHead
+from icnlm_ros.training.fitting.head_fit import FittedHead, HeadPrior, PapersPrior
 from icnlm_ros.training.fitting.limits import budget_warning
 from icnlm_ros.training.fitting.scoring import metrics
 from icnlm_ros.training.fitting.variance_fit import (
@@ -28,48 +36,67 @@ _MOST_FRAMES = 4000
 _log = logging.getLogger(__name__)
 
 
-def assemble(
-    backbone: Backbone, fitted: FittedHead, held_out: HeldOut | None, unfit: Sequence[str] = ()
-) -> Model:
-    """The whole model. A starter has no ``held_out`` frames, and ``unfit`` adds to its reasons."""
-    scores, ratio, car = fitted.scores, backbone.steering_ratio, backbone.car
-    diagnostics: dict[str, Any] = {
-        "posterior": fitted.posterior.diagnostics if fitted.posterior else _NO_FIT,
-        "cross_validation": metrics.summarize(scores),
-        "warnings": [],
-    }
-    speed = car.assume_speed or 0.0
-    if held_out is None:
+class Fit(NamedTuple):
+    """A model that is not saved yet, with its head's posterior and held-out scores."""
+
+    model: Model
+    head: FittedHead
+
+
+def fit_model(
+    backbone: Backbone, prior: HeadPrior | PapersPrior, held_out: HeldOut, settings: Settings
+) -> Fit:
+    ratio, car = backbone.steering_ratio, backbone.car
+    speed, findings = car.assume_speed or 0.0, dict[str, list[str]](warnings=[])
+    fitted = prior.fit(held_out, settings.fit, settings.train.seed)
+    if fitted.posterior is None:
         limit = starter_limit(fitted.margin, ratio, car)
     else:
-        budget, no_better = backbone.provenance.false_alarms_per_hour, no_skill(scores)
+        budget = backbone.provenance.false_alarms_per_hour
         limit = fit_variance_limit(
-            scores, fitted.margin, budget, ratio, car, held_out.novelty, held_out.speeds
+            fitted.scores, fitted.margin, budget, ratio, car, held_out.novelty, held_out.speeds
         )
+        findings = _findings(fitted, limit, held_out, budget)
         if (moving := held_out.speeds[held_out.speeds >= STANDSTILL]).size:
             speed = float(np.median(moving))
-        warnings = [
-            diagnostics["posterior"].get("warning"),
-            _blank_warning(fitted, held_out.frames.image_stats),
-            budget_warning(held_out.timeline, budget),
-            *unfit,
-            no_better or tight_limit(scores, limit),
-        ]
-        diagnostics["warnings"] = list(filter(None, warnings))
-        diagnostics["unfit"] = list(filter(None, [*unfit, no_better]))
-        headline = metrics.headline(diagnostics["cross_validation"], degrees_of(ratio))
-        _log.info("on held-out driving: %s", headline)
-        for warning in diagnostics["warnings"]:
-            _log.warning("%s", warning)
-    return Model(
+    model = Model(
         **{each.name: getattr(backbone, each.name) for each in fields(Backbone)},
         margin=fitted.margin,
         head=fitted.head,
         forecast=fitted.forecast,
         variance_limit=limit,
         usual_speed=speed,
-        diagnostics=diagnostics,
+        diagnostics={
+            "posterior": fitted.posterior.diagnostics if fitted.posterior else _NO_FIT,
+            "cross_validation": metrics.summarize(fitted.scores),
+            **findings,
+        },
     )
+    return Fit(model, fitted)
+
+
+def publish(model: Model, out: Path, attachments: Mapping[str, bytes]) -> None:
+    """Log the model's scores and warnings, and save it."""
+    if not model.uncalibrated:
+        scores, unit = model.diagnostics["cross_validation"], degrees_of(model.steering_ratio)
+        _log.info("on held-out driving: %s", metrics.headline(scores, unit))
+    for warning in model.warnings() if model.uncalibrated else model.diagnostics["warnings"]:
+        _log.warning("%s", warning)
+    save_model(model, out, attachments)
+
+
+def _findings(
+    fitted: FittedHead, limit: VarianceLimit, held_out: HeldOut, budget: float
+) -> dict[str, list[str]]:
+    """Return the warnings about a fit, and those of them that make the model unfit."""
+    no_better = no_skill(fitted.scores)
+    warnings = [
+        fitted.posterior.diagnostics.get("warning") if fitted.posterior else None,
+        _blank_warning(fitted, held_out.frames.image_stats),
+        budget_warning(held_out.timeline, budget),
+        no_better or tight_limit(fitted.scores, limit),
+    ]
+    return {"warnings": list(filter(None, warnings)), "unfit": [no_better] if no_better else []}
 
 
 def _blank_warning(fitted: FittedHead, image_stats: Array) -> str | None:
@@ -77,9 +104,8 @@ def _blank_warning(fitted: FittedHead, image_stats: Array) -> str | None:
     if not isinstance(fitted.head, RegressionHead):
         return None
     some = image_stats[:: -(-len(image_stats) // _MOST_FRAMES)]
-    if (
-        share := np.mean([fitted.head.filter.blankness(each) > 0 for each in some])
-    ) < _NOTABLY_BLANK:
+    share = np.mean([fitted.head.filter.blankness(each) > 0 for each in some])
+    if share < _NOTABLY_BLANK:
         return None
     return (
         f"{share:.0%} of the frames have so little detail or sharpness that the model takes the "

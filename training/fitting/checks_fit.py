@@ -1,7 +1,6 @@
 """Fitting the checks of the camera and the scene. No faulty frame is needed."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -22,10 +21,7 @@ from icnlm_ros.model.checks import (
 )
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 from icnlm_ros.settings import CarSettings
-from icnlm_ros.training.data.frames.ahead import with_assumed
 from icnlm_ros.training.data.frames.timeline import Timeline
-from icnlm_ros.training.data.frames.training_set import TrainingSet
-from icnlm_ros.training.fitting.evidence import Evidence
 from icnlm_ros.training.fitting.limits import find_limit
 
 # A sound camera's usual value, and a limit beyond what a night or rain reach. A few minutes of one
@@ -99,23 +95,6 @@ def fit_checks(
     if not is_model_car(car.wheelbase):
         ground = ordinary_range(upright_edges(image_stats), timeline, _GROUND_ROOM)
     return Checks(upright, focus, ranges, reach, ground)
-
-
-def checks_for_new_network(
-    evidence: Evidence, data: TrainingSet, car: CarSettings, alarms_per_hour: float
-) -> tuple[Checks, Evidence]:
-    """The checks, and the evidence with what a refit needs to know of them and of the speed."""
-    rows = np.flatnonzero(evidence.folds >= 0)
-    seen = (
-        data.image_stats(rows),
-        evidence.held_out_distance,
-        evidence.held_out_log_error,
-        evidence.held_out_offset,
-    )
-    checks = fit_checks(*seen, evidence.held_out().timeline, car, alarms_per_hour)
-    novelty = checks(*seen).max(axis=1)
-    speeds = with_assumed(data.speeds, data.drive_numbers, car.assume_speed)[rows]
-    return checks, replace(evidence, held_out_novelty=novelty, held_out_speeds=speeds)
 
 
 def checks_for_any_road(geometry: Geometry, distances: Array, log_errors: Array) -> Checks:

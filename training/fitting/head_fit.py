@@ -8,6 +8,7 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.model.forecast_head import ForecastHead
 from icnlm_ros.model.head import CopulaHead, Covariates
 from icnlm_ros.model.margin import Margin
+from icnlm_ros.model.provenance import ADOPTED
 from icnlm_ros.model.regression_head import Gaussian, RegressionHead
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.fitting import pace
@@ -18,6 +19,7 @@ from icnlm_ros.training.fitting.posterior.fit import fit_posterior
 from icnlm_ros.training.fitting.posterior.inference import Posterior
 from icnlm_ros.training.fitting.scoring.scores import Scores, ScoreSheet
 from icnlm_ros.training.fitting.update import Update
+from icnlm_ros.training.recipes import RECIPES
 
 _MOST_PARTS = 3  # that are each scored by a posterior of the others
 
@@ -33,56 +35,83 @@ class FittedHead:
     forecast: ForecastHead | None = None
 
 
-def fit_head(
-    evidence: Evidence, margin: Margin, paper: bool, settings: FitSettings, seed: int
-) -> FittedHead:
-    """The head for a network that was trained or adopted, or else the paper's."""
-    if paper:
-        return _fit_papers_head(evidence, margin, settings, seed)
+@dataclass(frozen=True, eq=False)
+class HeadPrior:
+    """A regression head and its forecast, before they see the held-out frames."""
+
+    head: RegressionHead
+    margin: Margin
+    forecast: ForecastHead | None = None
+    other_labels: bool = False  # whether the margin was fitted to other drives than those
+
+    def fit(self, held_out: HeldOut, settings: FitSettings, seed: int) -> FittedHead:
+        """Fit the posteriors of the head and its forecast, and score the head on each fold."""
+        head, margin = self.head, self.margin
+        angles, timeline = held_out.angles, held_out.timeline
+        change_time = pace.change_time(margin.to_z(angles), timeline)
+        head = replace(head, filter=head.filter.paced(change_time))
+        covariates = filtered(head, margin, held_out)
+        update = Update.of(
+            head.prior, margin, head.unit, covariates, angles, timeline, settings, self.other_labels
+        )
+        margin = update.likelihood.margin
+
+        def fit_on(rows: Array) -> tuple[RegressionHead, Posterior]:
+            posterior = update.posterior(rows, seed)
+            moments = Gaussian(posterior.beta.mean(axis=0), np.cov(posterior.beta.T))
+            return replace(head, posterior=moments), posterior
+
+        parts, predicted = held_out.folds % _MOST_PARTS, np.empty((2, len(angles)))
+        for part in np.unique(parts):
+            own, others = parts == part, np.flatnonzero(parts != part)
+            without = fit_on(others)[0] if len(others) else head
+            predicted[:, own] = without.predict(margin, covariates.take(own))
+        fitted, posterior = fit_on(np.arange(len(angles)))
+        forecast = self.forecast and update_forecast(
+            self.forecast, fitted, margin, covariates, held_out, settings, seed
+        )
+        return FittedHead(fitted, margin, posterior, _score(margin, predicted, held_out), forecast)
+
+
+class StarterPrior(HeadPrior):
+    """The fleet's prior. It is only scored, since rendered frames tell nothing of a real car."""
+
+    def fit(self, held_out: HeldOut, settings: FitSettings, seed: int) -> FittedHead:
+        estimate = self.head.tracker(self.margin)(held_out.frames, None)
+        scores = _score(self.margin, np.array(estimate[:2]), held_out)
+        return FittedHead(self.head, self.margin, None, scores, self.forecast)
+
+
+@dataclass(frozen=True, eq=False)
+class PapersPrior:
+    """The paper's head, which is fitted on the network's own training frames."""
+
+    evidence: Evidence
+    margin: Margin
+
+    def fit(self, held_out: HeldOut, settings: FitSettings, seed: int) -> FittedHead:
+        """Fit the final network's head. Each fold is scored by a head on its own trial network."""
+        evidence, margin = self.evidence, self.margin
+        z, predicted = margin.to_z(evidence.angles), np.empty((2, len(held_out.angles)))
+        for fold, features in enumerate(evidence.fold_features):
+            trained, own = evidence.folds != fold, held_out.folds == fold
+            head = fit_posterior(features[trained], z[trained], settings, seed).head
+            predicted[:, own] = head.location_and_scale(held_out.frames.features[own])
+        posterior = fit_posterior(evidence.features, z, settings, seed)
+        return FittedHead(posterior.head, margin, posterior, _score(margin, predicted, held_out))
+
+
+def prior_from(
+    evidence: Evidence, margin: Margin, recipe: str
+) -> tuple[HeadPrior | PapersPrior, HeldOut]:
+    """Return the prior and the held-out frames of a network that was trained or adopted."""
+    if recipe != ADOPTED and not RECIPES[recipe].recalibrate:
+        return PapersPrior(evidence, margin), evidence.held_out()
     head, held_out = trained_head(evidence, margin)
     forecast = None
     if len(evidence.distances):
         forecast = unfitted_forecast(head, evidence.distances.tolist(), evidence.answers_ahead[-1])
-    return update_head(head, margin, held_out, settings, seed, forecast)
-
-
-def update_head(
-    head: RegressionHead,
-    margin: Margin,
-    held_out: HeldOut,
-    settings: FitSettings,
-    seed: int,
-    forecast: ForecastHead | None = None,
-    other_labels: bool = False,
-) -> FittedHead:
-    """The head and its forecast with the posterior of their prior and these frames.
-
-    A margin that was fitted to ``other_labels`` is first moved to where these ones lie.
-    """
-    angles, timeline = held_out.angles, held_out.timeline
-    change_time = pace.change_time(margin.to_z(angles), timeline)
-    head = replace(head, filter=head.filter.paced(change_time))
-    covariates = filtered(head, margin, held_out)
-    update = Update.of(
-        head.prior, margin, head.unit, covariates, angles, timeline, settings, other_labels
-    )
-    margin = update.likelihood.margin
-
-    def fit(rows: Array) -> tuple[RegressionHead, Posterior]:
-        posterior = update.posterior(rows, seed)
-        moments = Gaussian(posterior.beta.mean(axis=0), np.cov(posterior.beta.T))
-        return replace(head, posterior=moments), posterior
-
-    parts, predicted = held_out.folds % _MOST_PARTS, np.empty((2, len(angles)))
-    for part in np.unique(parts):
-        own, others = parts == part, np.flatnonzero(parts != part)
-        without = fit(others)[0] if len(others) else head
-        predicted[:, own] = without.predict(margin, covariates.take(own))
-    fitted, posterior = fit(np.arange(len(angles)))
-    forecast = forecast and update_forecast(
-        forecast, fitted, margin, covariates, held_out, settings, seed
-    )
-    return FittedHead(fitted, margin, posterior, _score(margin, predicted, held_out), forecast)
+    return HeadPrior(head, margin, forecast), held_out
 
 
 def filtered(head: RegressionHead, margin: Margin, held_out: HeldOut) -> Covariates:
@@ -94,20 +123,6 @@ def filtered(head: RegressionHead, margin: Margin, held_out: HeldOut) -> Covaria
     ]
     columns = zip(*stretches, strict=True)
     return Covariates._make(None if each[0] is None else np.concatenate(each) for each in columns)
-
-
-def _fit_papers_head(
-    evidence: Evidence, margin: Margin, settings: FitSettings, seed: int
-) -> FittedHead:
-    """The head on the network's own training frames. Each trial network gets one too."""
-    z, held_out = margin.to_z(evidence.angles), evidence.held_out()
-    predicted = np.empty((2, len(held_out.angles)))
-    for fold, features in enumerate(evidence.fold_features):
-        trained, own = evidence.folds != fold, held_out.folds == fold
-        head = fit_posterior(features[trained], z[trained], settings, seed).head
-        predicted[:, own] = head.location_and_scale(held_out.frames.features[own])
-    posterior = fit_posterior(evidence.features, z, settings, seed)
-    return FittedHead(posterior.head, margin, posterior, _score(margin, predicted, held_out))
 
 
 def _score(margin: Margin, predicted: Array, held_out: HeldOut) -> Scores:

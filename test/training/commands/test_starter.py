@@ -96,7 +96,13 @@ def test_what_cannot_give_a_starter_is_named(refused, tmp_path, options, words):
 
 
 def test_it_has_no_frames_to_refit_on(refused, tmp_path):
-    assert "keeps no frames" in refused("fit", starter.model(), "--out", tmp_path / "model")
+    line = refused("fit", starter.model(), "--method", "hmc", "--out", tmp_path / "model")
+    assert "keeps no frames" in line
+
+
+def test_fit_renews_it_for_the_same_car_and_camera(icnlm, tmp_path):
+    assert icnlm("fit", starter.model(), "--out", tmp_path / "model")[0] == 0
+    assert load_model(tmp_path / "model").model_id == load_model(starter.model()).model_id
 
 
 def test_it_foretells_a_rendered_road_and_evaluate_scores_each_distance(icnlm, tmp_path):

@@ -10,7 +10,7 @@ from icnlm_ros.model.forecast_head import summarize
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.fitting.evidence import HeldOut
 from icnlm_ros.training.fitting.forecast_fit import unfitted_forecast
-from icnlm_ros.training.fitting.head_fit import filtered, update_head
+from icnlm_ros.training.fitting.head_fit import HeadPrior, filtered
 from icnlm_ros.training.fitting.head_priors import starter_head
 from support.readings import MARGIN, frames, with_ahead
 from support.timelines import timeline, wander
@@ -34,7 +34,7 @@ def drive(seed, together, count=8000):
 
 
 def fit(held_out, forecast=PRIOR):
-    return update_head(HEAD, MARGIN, held_out, FitSettings(), 0, forecast)
+    return HeadPrior(HEAD, MARGIN, forecast).fit(held_out, FitSettings(), 0)
 
 
 def test_the_intervals_and_the_band_hold_however_the_distances_err_together():

@@ -11,7 +11,7 @@ from icnlm_ros.model.regression_head import FEATURE_SPREAD, GAIN, OFFSET, SLOPES
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.fitting import pace
 from icnlm_ros.training.fitting.evidence import HeldOut
-from icnlm_ros.training.fitting.head_fit import update_head
+from icnlm_ros.training.fitting.head_fit import HeadPrior
 from icnlm_ros.training.fitting.head_priors import starter_head
 from support.readings import MARGIN, angles, frames
 from support.timelines import seeds, timeline, wander
@@ -30,7 +30,7 @@ def drive(seconds, offset=0.0, gain=1.0, error=2.0, seed=0):
 
 
 def update(held_out, head=STARTER, **options):
-    return update_head(head, MARGIN, held_out, FitSettings(**options), 0, other_labels=True)
+    return HeadPrior(head, MARGIN, other_labels=True).fit(held_out, FitSettings(**options), 0)
 
 
 def predict(fitted, held_out):

@@ -1,0 +1,81 @@
+"""The steps that the commands which make a model from drives have in common."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from icnlm_ros.common.units import Array
+from icnlm_ros.model.margin import Margin
+from icnlm_ros.model.model import Backbone, Model
+from icnlm_ros.model.novelty import SceneDistance
+from icnlm_ros.model.provenance import Provenance
+from icnlm_ros.settings import CarSettings, Settings
+from icnlm_ros.training.data.drives.drive import Drive
+from icnlm_ros.training.data.frames.ahead import with_assumed
+from icnlm_ros.training.data.frames.loading import choose_drives, require_steering
+from icnlm_ros.training.data.frames.training_set import TrainingSet
+from icnlm_ros.training.data.survey.car import survey_car
+from icnlm_ros.training.fitting.assembly import fit_model, publish
+from icnlm_ros.training.fitting.checks_fit import fit_checks
+from icnlm_ros.training.fitting.evidence import EVIDENCE_FILE, Evidence
+from icnlm_ros.training.fitting.head_fit import prior_from
+
+
+def survey_drives(
+    paths: Sequence[Path], settings: Settings, cache: Path, earlier: Model | None = None
+) -> tuple[list[Drive], CarSettings]:
+    """Find the labelled drives, and work out the car and the camera that recorded them."""
+    drives = choose_drives(paths, settings)
+    require_steering(drives)
+    return drives, survey_car(settings, drives, cache, earlier)
+
+
+@dataclass(frozen=True, eq=False)
+class NewNetwork:
+    """A network that was just trained or adopted, with its outputs on held-out frames."""
+
+    graph: bytes
+    probes: Mapping[str, Array]
+    scene_distance: SceneDistance
+    margin: Margin
+    evidence: Evidence
+    provenance: Provenance
+
+    def publish(
+        self,
+        data: TrainingSet,
+        car: CarSettings,
+        settings: Settings,
+        out: Path,
+        attachments: Mapping[str, bytes],
+    ) -> Model:
+        """Fit the checks, the head and the limits for this network, and save the model."""
+        evidence, rows = self.evidence, np.flatnonzero(self.evidence.folds >= 0)
+        seen = (
+            data.image_stats(rows),
+            evidence.held_out_distance,
+            evidence.held_out_log_error,
+            evidence.held_out_offset,
+        )
+        budget = self.provenance.false_alarms_per_hour
+        checks = fit_checks(*seen, evidence.held_out().timeline, car, budget)
+        speeds = with_assumed(data.speeds, data.drive_numbers, car.assume_speed)[rows]
+        evidence = replace(
+            evidence, held_out_novelty=checks(*seen).max(axis=1), held_out_speeds=speeds
+        )
+        backbone = Backbone(
+            network=self.graph,
+            preprocessing=data.preprocessing,
+            scene_distance=self.scene_distance,
+            probes=self.probes,
+            steering_ratio=data.steering_ratio,
+            car=car,
+            checks=checks,
+            provenance=self.provenance,
+        )
+        prior, held_out = prior_from(evidence, self.margin, self.provenance.recipe)
+        model = fit_model(backbone, prior, held_out, settings).model
+        publish(model, out, {EVIDENCE_FILE: evidence.to_bytes(), **attachments})
+        return model
