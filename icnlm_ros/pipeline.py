@@ -1,4 +1,4 @@
-"""From a frame to its steering distribution: intake, network, head, margin."""
+"""The path from a frame to its steering distribution: preprocessing, network, head and margin."""
 
 import copy
 import os
@@ -39,7 +39,7 @@ _RATIOS = (1e-6, 1e6)  # far beyond any vehicle's; the variance overflows or van
 
 
 class Pipeline:
-    """A loaded model on a proven backend. The node, evaluation and Predictor all run this."""
+    """A loaded model on a verified backend. The node, the evaluation and Predictor all run it."""
 
     def __init__(
         self,
@@ -78,7 +78,7 @@ class Pipeline:
 
     @property
     def on_cpu(self) -> bool:
-        """Only then can a forked process use it."""
+        """Whether the network runs on the CPU. A forked process cannot use a GPU backend."""
         return self.backend.name == "onnxruntime"
 
     def restart(self) -> None:
@@ -94,13 +94,13 @@ class Pipeline:
         self._last: tuple[int, Sample, Prediction] | None = None
 
     def another(self) -> "Pipeline":
-        """One with a past of its own, on the same backend."""
+        """Return a pipeline that shares this one's backend, but has seen no frame yet."""
         other = copy.copy(self)
         other.restart()
         return other
 
     def predict(self, image: Any, stamp: int | None = None) -> Prediction:
-        """The distribution for anything that Predictor.predict takes, or for a Frame.
+        """Predict the distribution for a Frame, or for anything that Predictor.predict takes.
 
         ``stamp`` is in nanoseconds, and takes the place of a message's own.
         """
@@ -114,13 +114,13 @@ class Pipeline:
             return self.refuse(FrameStatus.UNDECODABLE, one_line(error))
 
     def frame(self, image: Any) -> Source:
-        """The part of the image that the model is given, or BadFrameError."""
+        """Return the part of the image that the model is given, or raise BadFrameError."""
         return cut_out(_as_frame(image, self._encoding), self._roi)
 
     def infer(self, sample: Sample, stamp: int | None = None) -> Prediction:
-        """The distribution for a frame that the intake has accepted.
+        """Predict the distribution for a preprocessed frame.
 
-        A frame that comes twice with its stamp gets the same answer, and the sequence goes on.
+        A frame that comes twice with the same stamp gets the same answer, and the sequence goes on.
         """
         if stamp is None:
             return self._infer(sample, None)
@@ -164,7 +164,7 @@ class Pipeline:
         )
 
     def refuse(self, status: FrameStatus, detail: str) -> Prediction:
-        """The answer to a frame that has no distribution."""
+        """Return the prediction for a frame that gets no distribution."""
         return Prediction(detail=detail, **self._common_fields(status))
 
     def _common_fields(

@@ -1,4 +1,4 @@
-"""What the predictor says of one frame: SteeringDistribution without ROS."""
+"""The predictor's result for one frame, which is SteeringDistribution without ROS."""
 
 import itertools
 import math
@@ -13,12 +13,10 @@ import numpy as np
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 
-UNFAMILIAR_SCENE = "unfamiliar scene"  # the one check that is not of the camera
-NEVER_TRUSTED = (
-    1e-15  # [rad^2] the variance limit of a model that is no better than steering straight
-)
+UNFAMILIAR_SCENE = "unfamiliar scene"  # the one check that does not blame the camera
+NEVER_TRUSTED = 1e-15  # [rad^2] the variance limit of a model no better than steering straight
 
-# The most that a variance may be of a blind network's: straight ahead, and in any bend.
+# The highest variance limits, as shares of a blind network's variance: straight, and in a bend.
 BLIND_SHARES = (0.65, 0.95)
 USUAL_LATERAL_LIMIT = 1.0  # [m/s^2] standard deviation; so large an error drifts 1 m in 1.4 s
 USUAL_WHEELBASE = 2.7  # [m]
@@ -40,7 +38,7 @@ class FrameStatus(IntEnum):
 
 
 def status_text(status: int) -> str:
-    """A status in words, also one that a later release added."""
+    """Return a status in words, even if it is one that a later release added."""
     try:
         return FrameStatus(status).name.lower().replace("_", " ")
     except ValueError:
@@ -79,7 +77,7 @@ class Limits(NamedTuple):
 
     @classmethod
     def of(cls, message: Any) -> "Limits":
-        """A value that cannot be right counts as unknown."""
+        """Read the limits from a message. An impossible value counts as unknown."""
         values = (getattr(message, name) for name in cls._fields)
         return cls(*(value if 0 < value < math.inf else 0.0 for value in values))
 
@@ -104,17 +102,17 @@ class Forecast:
     sideways_factor: float
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as strict JSON values."""
+        """Return the fields as strict JSON values."""
         return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
 
 
 def is_tire_angle(angle: float) -> bool:
-    """Tell whether a tire can have this angle in radians. NaN is none."""
+    """Tell whether a tire can have this angle in radians. NaN gives False."""
     return abs(angle) < math.pi / 2
 
 
 def is_whole_forecast(forecast: Any) -> bool:
-    """Whether this is a Forecast or a SteeringForecast whose numbers can be right."""
+    """Tell whether a Forecast or a SteeringForecast is complete and has plausible numbers."""
     if forecast is None or forecast.status != FrameStatus.OK:
         return False
     distances, mean, variance = forecast.distances, forecast.mean, forecast.variance
@@ -165,7 +163,7 @@ class Prediction:
         return self._forecaster() if self._forecaster else None
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as strict JSON values, with None for NaN."""
+        """Return the fields as strict JSON values, with None for NaN."""
         values = {name: value for name, value in vars(self).items() if name != "_forecaster"}
         values["forecast"] = self.forecast and self.forecast.to_dict()
         values["checks"] = dict(self.checks)

@@ -23,7 +23,7 @@ class Predictor:
         precision: ``fp32`` or ``fp16``; only TensorRT has the choice.
         levels: The levels of the intervals.
         steering_ratio: Overrides the model's.
-        frozen_repeats: So many exact repeats of earlier frames are a frozen camera; 0 is never.
+        frozen_repeats: The camera counts as frozen after so many exact repeats; 0 means never.
             The default is the node's, but a single image then keeps its distribution, and is only
             marked as ``repeated``.
         roi: The part of each image to use: top, bottom, left and right, as shares.
@@ -57,16 +57,16 @@ class Predictor:
 
     @property
     def backend(self) -> str:
-        """``tensorrt`` or ``onnxruntime``."""
+        """The backend that runs the network: ``tensorrt`` or ``onnxruntime``."""
         return self._pipeline.backend.name
 
     @property
     def backend_reason(self) -> str:
-        """Why that backend runs."""
+        """The reason for which that backend was chosen."""
         return self._pipeline.backend_reason
 
     def predict(self, image: Any, stamp: float | None = None) -> Prediction:
-        """The distribution for one image. A bad image gives a status, not an exception.
+        """Predict the distribution for one image. A bad image gives a status, not an exception.
 
         ``image`` is an RGB ``uint8`` array, the path of a JPEG, PNG or TIFF file, or a
         ``sensor_msgs`` Image or CompressedImage.

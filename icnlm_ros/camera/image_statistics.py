@@ -12,14 +12,14 @@ _CELLS = 4  # a side
 _SHAPE_GRID = (6, _CELLS)  # rows and columns
 _PATCH = 4  # [px] a side
 
-# The parts of a view. Sharpness and layout make up SCENE, whose distance has these two groups.
+# The parts of the vector. SCENE is the sharpness and the layout, each with a distance of its own.
 IMAGE_GROUPS = (1, 3 * _CELLS**2)
 SHARPNESS = 0
 EDGE_DIRECTIONS = slice(1 + _CELLS**2, 1 + 2 * _CELLS**2)
 GROUND_DIRECTIONS = slice(EDGE_DIRECTIONS.stop - _CELLS**2 // 2, EDGE_DIRECTIONS.stop)
 SCENE = slice(0, sum(IMAGE_GROUPS))
 HALVES = slice(SCENE.stop, SCENE.stop + 4)
-READ = slice(0, HALVES.stop)  # what tells how far a frame can be trusted; the rest is for checks
+READ = slice(0, HALVES.stop)  # the part that the head reads; the rest is for the checks
 SHAPES = slice(HALVES.stop, HALVES.stop + 4 * _SHAPE_GRID[0] * _SHAPE_GRID[1])
 FOCUS = slice(SHAPES.stop, SHAPES.stop + 2)
 LENGTH = FOCUS.stop
@@ -30,7 +30,7 @@ _FLOORS = np.array([[5e-4], [1e-3], [1e-3]], np.float32)  # of texture, and of e
 
 
 def _averaging(cells: int, size: int) -> Array:
-    """The matrix that averages a line of pixels into cells."""
+    """Return the matrix that averages a line of pixels into cells."""
     return np.repeat(np.eye(cells, dtype=np.float32) * cells / size, size // cells, axis=1)
 
 
@@ -41,7 +41,7 @@ _SCENE_ROWS, _SHAPE_ROWS = (
 
 
 def describe_image(grey: Array, mount: tuple[float, float]) -> Array:
-    """The view of a grey thumbnail. ``mount`` is from mount.py, and gives FOCUS and ROLL.
+    """Return the statistics of a grey thumbnail. ``mount`` is from mount.py, and becomes FOCUS.
 
     SCENE is the sharpness, then each cell's texture, edge direction and brightness, all as logs.
     SHAPES is each cell's edges (log strength, how upright, how slanted), and its brightness.
@@ -81,7 +81,7 @@ def describe_image(grey: Array, mount: tuple[float, float]) -> Array:
 
 
 def _halves(smooth: Array) -> list[float]:
-    """The log of the strongest detail in each half: top, bottom, left and right.
+    """Return the log of the strongest detail in each half: top, bottom, left and right.
 
     A strip along the middle is left out, since a cover's own edge would show there.
     """
@@ -95,7 +95,7 @@ def _halves(smooth: Array) -> list[float]:
 
 
 def flipped_shapes(shapes: Array, vertically: bool) -> Array:
-    """The SHAPES (n, length) that these frames would have when mirrored."""
+    """Return the SHAPES (n, length) that these frames would have when mirrored."""
     cells = np.flip(shapes.reshape(len(shapes), 4, *_SHAPE_GRID), axis=2 if vertically else 3)
     return (cells * np.array([1, 1, -1, 1])[:, None, None]).reshape(shapes.shape)
 

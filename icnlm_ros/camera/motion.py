@@ -1,7 +1,7 @@
-"""Where in the image the car is heading, from the way the scene streams away from that point.
+"""Finding the focus of expansion: the point in the image that the car is heading for.
 
-That point, the focus, stays put on any road, and moves when the camera's mount does. It never
-feeds the steering angle: motion tells what the car does, not what it should do.
+The focus stays put on any road, and moves when the camera's mount does. It never feeds the steering
+angle, since motion tells what the car does, and not what it should do.
 """
 
 import math
@@ -14,17 +14,16 @@ from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.image_statistics import THUMBNAIL_SIZE
 from icnlm_ros.common.units import Array
 
-WIDTH, HEIGHT = (
-    2 * size for size in THUMBNAIL_SIZE
-)  # of its frames; lengths below are their pixels
+# The size of the frames that are tracked. Lengths in this file are in their pixels.
+WIDTH, HEIGHT = (2 * size for size in THUMBNAIL_SIZE)
 PERIOD = 0.2  # [s] from one pair of frames to the next
 SPAN, LONGEST_SPAN = 0.05, 0.12  # [s] between a pair's frames
 
 ANYWHERE = (0.0, 1.0)
 _MEMORY = 2.0  # [s] of straight driving
-# Of straight driving before it says anything, and before it is settled. Until then a column must
-# fit much worse to be ruled out, and a focus at the end of the search is not believed: a bend, or
-# traffic in a dark picture, can pass for one.
+# The straight driving that a first result and a settled one need. Until it is settled, a column
+# must fit much worse to be ruled out, and a focus at the edge of the search is ignored, since a
+# bend, or traffic in a dark picture, can imitate one.
 _FEWEST_SECONDS, _SETTLED_SECONDS = 0.5, 3.0
 CORNERS, FEWEST_CORNERS = 100, 8
 _WEAKEST_CORNER = 0.003  # in OpenCV's measure; a weaker one slides along its edge
@@ -48,7 +47,7 @@ _LOG_LEVELS = np.round(255 * np.log1p(np.arange(256) / 8) / math.log1p(255 / 8))
 
 
 class FocusFinder:
-    """Gathers the evidence of one sequence, around this place. All arguments are shares."""
+    """Searches one sequence for the focus, around the given place. All arguments are shares."""
 
     def __init__(self, column: float, row: float, focal_length: float = 0.0) -> None:
         self._straight = _STRAIGHT_RATE * SPAN * WIDTH * focal_length or STRAIGHT
@@ -60,9 +59,10 @@ class FocusFinder:
         self.columns = ANYWHERE
 
     def add(self, first: Array, second: Array, span: float) -> None:
-        """Two images of ``detail``, so many seconds apart.
+        """Add two images from ``detail`` that are ``span`` seconds apart.
 
-        Corners that stand still would hide a curve's turn, which then reads as a shift.
+        Corners that stand still are left out. They would hide a bend's rotation, which would then
+        look like a shifted focus.
         """
         places, flow = track(first, second)
         moving = np.hypot(*flow.T) > STILL * span / SPAN
@@ -94,14 +94,14 @@ class FocusFinder:
 
 
 def detail(frame: Frame) -> Array:
-    """Log brightness less its local mean, which holds still when the exposure changes."""
+    """Return the log brightness minus its local mean, which does not depend on the exposure."""
     grey = cv2.cvtColor(frame.rgb(), cv2.COLOR_RGB2GRAY)
     level = cv2.LUT(cv2.GaussianBlur(grey, (3, 3), 0), _LOG_LEVELS)
     return cv2.addWeighted(level, 2, cv2.blur(level, (15, 15)), -2, 128)
 
 
 def track(first: Array, second: Array) -> tuple[Array, Array]:
-    """Corners halfway between the two images, and how far each has moved. Both are (n, 2)."""
+    """Track corners. Return their places halfway between the images and their flow, each (n, 2)."""
     half = cv2.resize(
         first, (first.shape[1] // 2, first.shape[0] // 2), interpolation=cv2.INTER_AREA
     )
@@ -130,10 +130,10 @@ def track(first: Array, second: Array) -> tuple[Array, Array]:
 
 
 def focus_costs(places: Array, flow: Array, columns: Array, rows: Array) -> tuple[Array, float]:
-    """How badly each candidate focus explains the flow, and the best one's sideways turn.
+    """Return each candidate focus's cost, and the sideways rotation that fits the best one.
 
-    Less the camera's turn, which shifts every corner alike, the flow has no part across the
-    line from the focus. The turn is fitted by reweighted least squares with a Cauchy loss.
+    The camera's rotation shifts every corner alike. Without it, the flow runs along the line from
+    the focus. The rotation is fitted by reweighted least squares with a Cauchy loss.
     """
     right, down = np.broadcast_arrays(
         places[:, 0] - columns[:, None, None], places[:, 1] - rows[:, None]

@@ -13,9 +13,9 @@ from icnlm_ros.common.units import Array
 
 
 class Mount(NamedTuple):
-    """What a sequence has shown of the mount. The defaults say nothing."""
+    """The range of columns that the car may be heading for. The default is the whole width."""
 
-    leftmost: float = motion.ANYWHERE[0]  # column that the car may be heading for, as a share
+    leftmost: float = motion.ANYWHERE[0]  # as a share of the width
     rightmost: float = motion.ANYWHERE[1]
 
 
@@ -33,9 +33,9 @@ class MountWatcher:
         self._first_time = -math.inf
 
     def update(self, stamp: int, frame: Callable[[], Frame]) -> Mount:
-        """``frame`` gives the size that motion.py works on. It is called only if it is needed.
+        """Add a frame. The function ``frame`` gives it at motion.py's size, if it is needed.
 
-        A frame that comes twice, or out of turn, leaves the evidence as it is.
+        A frame that comes twice, or out of order, changes nothing.
         """
         if not self._clock.has_passed(stamp):
             self._follow(self._clock.advance(stamp), frame)

@@ -1,4 +1,4 @@
-"""From a frame to the network's input: the one path of training, evaluation and the node."""
+"""Turning a frame into the network's input, for training, the evaluation and the node alike."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -30,7 +30,7 @@ _WHITE_LEVEL, _WHITE_SHARE = 233, 0.95  # and white at 235
 
 @dataclass(frozen=True)
 class Preprocessing:
-    """Which part of which view the network sees, and at what size."""
+    """The part of the frame that the network sees, and its size."""
 
     crop: tuple[float, float, float, float]  # top, bottom, left, right, as shares of the frame
     width: int
@@ -52,20 +52,20 @@ class Preprocessing:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """Of the network's input image."""
+        """The shape of the network's input image."""
         return self.height, self.width, 3
 
     def places(self) -> Array:
-        """The matrix from a pixel of the input to its ideal place in the frame, as shares.
+        """Return the matrix from an input pixel to its undistorted place in the frame, as shares.
 
-        With a foveation, it takes the pixels of the pinhole view.
+        With a foveation, the matrix takes the pixels of the pinhole view.
         """
         if self.homography is None:
             return pixel_places(self.width, self.height, self.crop)
         return np.reshape(self.homography, (3, 3)) @ pixel_places(self.width, self.height)
 
     def input_image(self, frame: Frame | Planes) -> Array:
-        """The network's input, from a resizable frame."""
+        """Return the network's input for a frame that ``resizable`` has prepared."""
         if self.homography is None:
             return shrink(frame.part(self.crop), self.width, self.height)
         view = Warp(self.homography, self.lens, self.foveation)
@@ -85,7 +85,7 @@ class Preprocessing:
             )
 
     def resizable(self, frame: Source) -> Frame | Planes:
-        """In its cheapest form that has all the detail which the intake samples."""
+        """Decode the frame into the cheapest form that has all the detail which is sampled."""
         if self.shortcuts and isinstance(frame, Deferred) and frame.width >= _LEAST_SHORTCUT_WIDTH:
             top, bottom, left, right = self.crop
             width = max(
@@ -106,16 +106,16 @@ class Sample(NamedTuple):
 
 
 def shrink(frame: Frame | Planes, width: int, height: int) -> Array:
-    """A resizable frame as 8-bit RGB of this size. Colours are converted last, when it is small.
+    """Resize a frame to 8-bit RGB of this size. Colours are converted last, when it is small.
 
-    Sampling at twice the size and averaging takes 16 pixels for each one: most of the smoothing
-    of an area resize, for a small part of its time at an uneven scale.
+    Sampling at twice the size and averaging takes 16 pixels for each one. That gives most of the
+    smoothing of an area resize, in a small part of its time at an uneven scale.
     """
     return _halve(frame.sampled(2 * width, 2 * height))
 
 
 def thumbnail(source: Source) -> Array:
-    """In grey, and just large enough to tell two cameras apart."""
+    """Return a grey image that is just large enough to tell two cameras apart."""
     width, height = _THUMBNAIL
     spare = min(source.width / width, source.height / height)
     pixels = source.reduced(spare) if isinstance(source, Deferred) else source.resizable()
@@ -129,7 +129,7 @@ def _halve(frame: Frame) -> Array:
 
 
 class FrameIntake:
-    """Preprocesses one camera's frames in order and turns away those that show a fault."""
+    """Preprocesses one camera's frames in order, and refuses those that show a fault."""
 
     def __init__(
         self,
@@ -138,7 +138,7 @@ class FrameIntake:
         watch_mount: bool = True,
         refuse_unstamped: bool = True,
     ) -> None:
-        """``frozen_repeats`` is 0 for images that are not a sequence.
+        """Set ``frozen_repeats`` to 0 for images that are not a sequence.
 
         Without ``refuse_unstamped``, a frozen frame that has no stamp is only marked as repeated.
         """
@@ -150,7 +150,7 @@ class FrameIntake:
         self._mount = MountWatcher(heading) if watch_mount else None
 
     def accept(self, frame: Source, stamp: int | None = None) -> Sample:
-        """The frame's sample, or BadFrameError. Without a stamp, it is a single image."""
+        """Preprocess a frame, or raise BadFrameError. Without a stamp, it is a single image."""
         preprocessing = self._preprocessing
         preprocessing.check_aspect_ratio(frame)
         pixels = preprocessing.resizable(frame)
@@ -169,7 +169,7 @@ class FrameIntake:
         return Sample(image, describe_image(small, mount), still_time, repeated)
 
     def pass_over(self, frame: Source, stamp: int) -> None:
-        """For a frame that gets no sample. The mount is watched as if it did."""
+        """Skip a frame, but still use it to watch the mount."""
         preprocessing, size = self._preprocessing, (motion.WIDTH, motion.HEIGHT)
         if self._mount is None:
             return
@@ -201,7 +201,7 @@ def _check_exposure(image: Array) -> None:
 
 
 def _shows_something(grey: Array) -> bool:
-    """Whether 1% of the image stands out from its surroundings by more than the noise does."""
+    """Tell whether 1% of the image stands out from its surroundings by more than the noise."""
     level = grey.astype(np.float32)
     smooth = cv2.blur(level, (3, 3))
     detail = np.abs(smooth - cv2.blur(smooth, (15, 15)))

@@ -1,4 +1,4 @@
-"""Running a command. The vehicle's commands are here, and the others load on demand."""
+"""The entry point of ``icnlm``. It runs the vehicle's commands, and loads the others on demand."""
 
 import errno
 import json
@@ -40,7 +40,7 @@ _CAR_UNITS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command; returns the exit code."""
+    """Run a command, and return its exit code."""
     print_any_name()
     arguments = make_parser().parse_args(argv)
     log, handler = logging.getLogger("icnlm_ros"), logging.StreamHandler()
@@ -75,7 +75,6 @@ class _Formatter(logging.Formatter):
 
 
 def _run(arguments: Namespace) -> int | None:
-    """The exit code, if a command has one of its own."""
     if arguments.command == "predict":
         _predict(arguments)
     elif arguments.command == "engine":
@@ -97,7 +96,7 @@ def _run(arguments: Namespace) -> int | None:
 
 
 def _predict(arguments: Namespace) -> None:
-    """Every image gets its line. One that cannot be read also makes the command fail."""
+    """Print a line for every image, and then fail if any image could not be read."""
     unreadable = []
     with Predictor(
         arguments.model,

@@ -22,10 +22,11 @@ _PATTERN_LIMIT, _MODEL_CAR_PATTERN_LIMIT = 1.2, 1.4
 
 
 def add_turn(offset: Array, image_stats: Array, focus: float, reach: float, rough: float) -> Array:
-    """A camera that has turned left moves the focus to the right, and the car too.
+    """Add the evidence of a turned camera to the network's estimate of the lane offset.
 
-    Either sign alone is weak at first, and their errors are independent. ``reach`` turns a share of
-    the width into metres, and a focus that is only known to within ``rough`` counts half.
+    A camera that has turned left moves both the focus and the car to the right. Either sign alone
+    is weak at first, and their errors are independent. ``reach`` converts a share of the width to
+    metres, and a focus that is only known to within ``rough`` counts half.
     """
     left, right = image_stats[..., image_statistics.FOCUS].T
     return offset - reach * ((left + right) / 2 - focus) / (1 + np.square((right - left) / rough))
@@ -39,10 +40,10 @@ def measure(
     log_error: Array,
     offset: Array,
 ) -> dict[str, Array]:
-    """Each check's value, which grows with its fault. The arrays have one row a frame.
+    """Return each check's value for each frame. A value grows with its fault.
 
-    Unfamiliar scenery counts together with the error that the network expects, so that it asks
-    for a handover only where it is likely to do harm.
+    Unfamiliar scenery is weighted by the error that the network expects, so that it asks for a
+    handover only where it is likely to do harm.
     """
     sharpness = image_stats[..., image_statistics.SHARPNESS]
     left, right = image_stats[..., image_statistics.FOCUS].T
@@ -64,7 +65,7 @@ def upright_edges(image_stats: Array) -> Array:
 
 
 def _mean(values: Array) -> Array:
-    """For a few values, a third of the time of NumPy's own."""
+    """Average the last axis. For a few values, this takes a third of the time of np.mean."""
     return values.sum(axis=-1) / values.shape[-1]
 
 
@@ -78,9 +79,9 @@ class Assessment(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Checks:
-    """``ranges`` holds each check's usual value on ordinary road, and its limit."""
+    """A model's checks. ``ranges`` holds each one's usual value and its limit."""
 
-    upright: Array  # weights on the view's shapes that give 1 for an upright frame
+    upright: Array  # weights on the SHAPES statistics that give 1 for an upright frame
     focus: float  # the column that the car heads for, as a share of the width
     ranges: Mapping[str, tuple[float, float]]
     reach: float = 0.0  # for add_turn
@@ -102,7 +103,7 @@ class Checks:
     def __call__(
         self, image_stats: Array, distance: Array, log_error: Array, offset: Array
     ) -> Array:
-        """The scores (frames, checks): 0 up to the usual value, and 1 at the limit."""
+        """Return the scores (frames, checks): 0 up to the usual value, and 1 at the limit."""
         offset = add_turn(offset, image_stats, self.focus, self.reach, self.rough_focus)
         values = measure(image_stats, self.upright, self.focus, distance, log_error, offset)
         usual, limit = self._ends

@@ -17,7 +17,7 @@ _MAX_VALLEY = 0.75  # of the lower peak; a shallower dip does not part two modes
 
 
 class Grid(NamedTuple):
-    """A distribution at strictly increasing angles."""
+    """A distribution, tabulated at strictly increasing angles."""
 
     angles: Array
     density: Array
@@ -25,10 +25,10 @@ class Grid(NamedTuple):
 
 
 def tabulate(margin: Margin, location: float, scale: float) -> Grid:
-    """density(y) = z'(y) phi((z(y) - m) / s) / s and cdf(y) = Phi((z(y) - m) / s).
+    """Tabulate density(y) = z'(y) phi((z(y) - m) / s) / s and cdf(y) = Phi((z(y) - m) / s).
 
-    The grid joins even steps in (z - m) / s, which follow a sharp prediction, and the margin's
-    knots, which follow the margin's own peaks under a wide one.
+    The grid joins even steps in (z - m) / s, which resolve a sharp prediction, and the margin's
+    knots, which resolve the margin's own peaks under a wide prediction.
     """
     steps = location + scale * _STANDARD_GRID
     first, last = margin.z.searchsorted(steps[:: len(steps) - 1]).tolist()
@@ -44,15 +44,15 @@ def tabulate(margin: Margin, location: float, scale: float) -> Grid:
 
 
 def quantiles(margin: Margin, location: float, scale: float, probabilities: Array) -> Array:
-    """quantile(a) = F^-1(Phi(m + s Phi^-1(a)))."""
+    """Return F^-1(Phi(m + s Phi^-1(a))) for each probability a."""
     return margin.from_z(location + scale * ndtri(probabilities))[0]
 
 
 def moments(grid: Grid) -> tuple[float, float]:
-    """Mean and variance, as integrals of the CDF by the cubic Hermite rule.
+    """Return the mean and the variance, as integrals of the CDF by the cubic Hermite rule.
 
-    The rule has the exact value and derivative at both ends of every cell and the CDF is smooth
-    inside it, so the result is the model's own and does not depend on the grid.
+    The rule has the exact value and derivative at both ends of every cell, and the CDF is smooth
+    inside it, so the result does not depend on the grid.
     """
     centre = grid.angles[min(int(grid.cdf.searchsorted(0.5)), len(grid.cdf) - 1)]
     y, widths = grid.angles - centre, grid.angles[1:] - grid.angles[:-1]
@@ -68,7 +68,7 @@ def moments(grid: Grid) -> tuple[float, float]:
 
 
 def modes(grid: Grid) -> list[Mode]:
-    """The peaks that a clear valley parts and that hold real mass, heaviest first."""
+    """Return the peaks that a clear valley separates and that hold enough mass, heaviest first."""
     rising = np.concatenate([[True], grid.density[1:] > grid.density[:-1], [False]])
     turns = (rising[:-1] != rising[1:]).nonzero()[0]  # peak, valley, peak, ..., peak
     heights, cdf = grid.density[turns].tolist(), grid.cdf[turns].tolist()
@@ -89,5 +89,5 @@ def modes(grid: Grid) -> list[Mode]:
 
 
 def blind_variance(margin: Margin) -> float:
-    """The margin's own variance, which a network that sees nothing publishes."""
+    """Return the margin's own variance, which is what a network that sees nothing publishes."""
     return moments(tabulate(margin, 0.0, 1.0))[1]

@@ -105,7 +105,7 @@ def load_model(folder: Path) -> Model:
 
 
 def stored_fields(stored: Mapping[str, Any], **converted: Any) -> dict[str, Any]:
-    """The fields of a dataclass that was written as JSON, with its tuples and its lens."""
+    """Convert a dataclass's fields back from JSON, which has no tuples and no Lens."""
     fields = {n: tuple(v) if isinstance(v, list) else v for n, v in dict(stored).items()}
     if fields.get("lens") is not None:
         fields["lens"] = Lens(**stored_fields(stored["lens"]))
@@ -143,7 +143,7 @@ def _read_forecast(
 
 
 def _stored_head(model: Model) -> tuple[dict[str, Array], dict[str, Any] | None]:
-    """The head's arrays, and its section of the manifest."""
+    """Split the head into its arrays and its section of the manifest."""
     if not isinstance(model.head, RegressionHead | CopulaHead):
         raise IcnlmError("a head of an earlier format cannot be written; run `icnlm fit` on it")
     fields = asdict(model.head)
@@ -155,7 +155,7 @@ def _stored_head(model: Model) -> tuple[dict[str, Array], dict[str, Any] | None]
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    """The manifest of a model that this release can read."""
+    """Read and validate the manifest. A newer format is refused."""
     path = folder / MANIFEST
     if not path.is_file():
         cause = f"not a model folder, it has no {MANIFEST}" if folder.exists() else "no such model"
@@ -181,7 +181,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def read_checked(folder: Path, name: str, manifest: Mapping[str, Any]) -> bytes:
-    """One file of the model, held against its checksum."""
+    """Read one file of the model, and verify its checksum."""
     path = folder / name
     with _open_part(path) as stream:
         content = read_if_intact(stream, manifest["checksums"].get(name, ""))
@@ -204,14 +204,14 @@ def _open_part(path: Path) -> Iterator[IO[bytes]]:
 
 
 def read_attachments(folder: Path) -> dict[str, bytes]:
-    """The model's files that the vehicle does not need, as far as they are there."""
+    """Read those of the model's files that the vehicle does not need, if they are present."""
     manifest = read_manifest(folder)
     names = (manifest["checksums"].keys() & os.listdir(folder)) - {_NETWORK, *_ARRAY_FILES}
     return {name: read_checked(folder, name, manifest) for name in sorted(names)}
 
 
 def is_model(folder: Path) -> bool:
-    """Whether the folder is meant to be a model, be it whole or damaged."""
+    """Tell whether the folder is a model, even a damaged one."""
     return sum((folder / name).is_file() for name in (MANIFEST, _NETWORK, *_ARRAY_FILES)) >= 3
 
 
@@ -223,7 +223,7 @@ def check_destination(folder: Path) -> None:
 
 
 def is_part_of_model(path: Path) -> bool:
-    """Whether a file at this path would damage a model."""
+    """Tell whether writing a file at this path would damage a model."""
     return is_model(path.parent) and path.name in (
         MANIFEST,
         *read_manifest(path.parent)["checksums"],
@@ -245,7 +245,7 @@ def save_model(model: Model, folder: Path, attachments: Mapping[str, bytes]) -> 
 
 
 def unfit_error(kept: Path, spare: Path, reason: str) -> SetAsideError:
-    """For a result that was written to ``spare``, so as not to replace ``kept``."""
+    """Return the error for a result that was written to ``spare`` so as not to replace ``kept``."""
     return SetAsideError(
         f"{kept}: left as it was, and the new result is at {spare}, because {reason}", spare
     )
@@ -324,7 +324,7 @@ def _manifest(model: Model, heads: Mapping[str, Any], staging: Path) -> dict[str
 
 
 def _identify(manifest: Mapping[str, Any]) -> str:
-    """A digest of all that bears on a prediction, which makes it the manifest's checksum too."""
+    """Return the model's id, which is a digest of everything that affects a prediction."""
     content = [manifest[key] for key in IDENTIFYING[manifest["format_version"]]]
     content += [manifest["checksums"][name] for name in (_NETWORK, *_ARRAY_FILES)]
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

@@ -1,7 +1,7 @@
-"""The head's regression again, for the angle that the road will ask for at each distance ahead.
+"""The head's regression, repeated for the angle that the road will need at each distance ahead.
 
-Nothing here feeds the present angle. Steering by what earlier frames foretold is more accurate on
-recorded frames, and loses the lane more often.
+Nothing here feeds the present angle. Steering by what earlier frames predicted is more accurate on
+recorded frames, but loses the lane more often.
 """
 
 from dataclasses import dataclass, replace
@@ -29,14 +29,14 @@ _NODES_AND_ENDS = np.append(_NODES, ndtri([(1 - LEVEL) / 2, (1 + LEVEL) / 2]))
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ForecastHead:
-    """What each distance adds to the present head. It uses none of the further features."""
+    """Each distance's difference from the present head. It uses none of the further features."""
 
     distances: tuple[float, ...]  # [m] along the path
     directions: Array  # (p, distances): from the network's features to its z at each
     shifts: Array  # (distances, weights): the posterior mean, less the present head's
     covariance: Array  # (distances, weights, weights)
-    sideways_factor: float  # of the path's spread, against that of errors which all go one way
-    calibrated: bool  # on drives with a speed
+    sideways_factor: float  # the path's spread, relative to that for fully correlated errors
+    calibrated: bool  # whether it was fitted on drives with a speed
     # The least and the usual variation of the angles along the path, in spreads of the margin.
     variations: tuple[float, float] = (0.05, 0.2)
 
@@ -47,15 +47,15 @@ class ForecastHead:
             raise ValueError("the forecast's weights do not match its distances")
 
     def on(self, head: RegressionHead) -> RegressionHead:
-        """The head with a row of weights for each distance, whose one feature is the z there."""
+        """Return a head with a row of weights for each distance, whose feature is the z there."""
         mean = head.posterior.mean[: SLOPES.stop] + self.shifts
         return replace(head, directions=np.ones((1, 1)), posterior=Gaussian(mean, self.covariance))
 
     def covariates(self, head: RegressionHead, margin: Margin, present: Covariates) -> Covariates:
-        """The rows as (frames, distances, weights), for the head that ``on`` has made.
+        """Return the covariates (frames, distances, weights) for the head that ``on`` has made.
 
-        How much the angles vary along the path takes the place of the mirror's disagreement,
-        since a winding road is harder to foretell.
+        The variation of the angles along the path replaces the disagreement with the mirror image,
+        since a winding road is harder to predict.
         """
         assert present.ahead is not None
         frames, distances, sides = present.ahead.shape
@@ -68,12 +68,12 @@ class ForecastHead:
 
 
 def answers_ahead(features: Array, directions: Array) -> Array:
-    """The network's z, (frames, distances, sides). The mirror image is the second side."""
+    """Return the network's z as (frames, distances, sides). The second side is the mirror image."""
     return (features.reshape(len(features), -1, len(directions)) @ directions).swapaxes(1, 2)
 
 
 def summarize(margin: Margin, location: Array, scale: Array) -> Array:
-    """The mean, the variance and the interval's two ends, along a new first axis."""
+    """Return the mean, the variance and the interval's two ends, along a new first axis."""
     angles = margin.from_z(location[..., None] + scale[..., None] * _NODES_AND_ENDS)[0]
     mean = angles[..., :-2] @ _NODE_WEIGHTS
     variance = np.square(angles[..., :-2] - mean[..., None]) @ _NODE_WEIGHTS

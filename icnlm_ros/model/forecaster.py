@@ -1,4 +1,4 @@
-"""From the filter's state to the forecast that is published."""
+"""Turning the filter's state into the published forecast."""
 
 from typing import cast
 
@@ -12,7 +12,7 @@ from icnlm_ros.prediction import USUAL_WHEELBASE, Forecast, FrameStatus
 
 
 class Forecaster:
-    """For a model that has a forecast. ``unit`` is the tire radians of a steering-wheel degree.
+    """Computes a model's forecasts. ``unit`` is the tire radians of one steering-wheel degree.
 
     It keeps no network, so that a Prediction which refers to it stays small when it is pickled.
     """
@@ -24,7 +24,7 @@ class Forecaster:
         self._wheelbase = float(model.car.wheelbase or USUAL_WHEELBASE)
 
     def __call__(self, status: FrameStatus, present: Covariates | None) -> Forecast:
-        """The forecast for one frame's covariates, of which a bad frame has none."""
+        """Return the forecast for one frame's covariates, or an empty one for a bad frame."""
         distances, found = np.empty(0), np.empty((4, 0))
         if present is not None:
             covariates = self._forecast.covariates(self._head, self._margin, present)

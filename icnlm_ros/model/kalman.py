@@ -1,7 +1,7 @@
-"""The past, as a Kalman filter in which a poor frame is a noisy observation.
+"""A Kalman filter over the frames, in which a poor frame is a noisy observation.
 
-A frame's clarity is how well it correlates with what a clear frame would say: 1 for a plain view,
-and 0 for one that shows nothing. All times are in seconds.
+A frame's clarity is its correlation with what a clear frame would give: 1 for a clear view, and 0
+for one that shows nothing. All times are in seconds.
 """
 
 import math
@@ -12,14 +12,14 @@ import numpy as np
 from icnlm_ros.camera import image_statistics
 from icnlm_ros.common.units import Array
 
-Ramp = tuple[float, float]  # from where something begins to count, to where it counts in full
+Ramp = tuple[float, float]  # the values at which a weight is 0 and 1; either may be the lower
 
 
 @dataclass(frozen=True)
 class FilterConstants:
-    """The defaults are for a new model of a road vehicle. A model stores its own."""
+    """A model stores its own constants. The defaults are for a new model of a road vehicle."""
 
-    # In which the steering loses 63% of its correlation. No model's is longer, so that a blind
+    # The steering loses 63% of its correlation in this time. No model's is longer, so that a blind
     # camera is over the variance limit by then.
     change_time: float = 3.0
     location_time: float = 0.1  # over which clear frames are averaged; it delays the steering
@@ -38,7 +38,7 @@ class FilterConstants:
             raise ValueError("a time of the filter is not positive")
 
     def paced(self, change_time: float) -> "FilterConstants":
-        """The constants for steering of another pace. The best times go with its root."""
+        """Adapt the constants to another change time. The best times scale with its square root."""
         factor, (early, late) = math.sqrt(change_time / self.change_time), self.patience
         return replace(
             self,
@@ -48,14 +48,14 @@ class FilterConstants:
         )
 
     def blankness(self, image_stats: Array) -> float:
-        """0 for a picture with detail and sharpness, and 1 for one that wholly lacks either."""
+        """Return 0 for a picture with detail and sharpness, and 1 for one that lacks either."""
         return max(
             ramp(float(image_stats[image_statistics.HALVES].max()), self.blind_details),
             ramp(float(image_stats[image_statistics.SHARPNESS]), self.blind_sharpnesses),
         )
 
     def clarity(self, image_stats: Array, log_error: float, z: float) -> float:
-        """A frame's own clarity. In a sharp bend, a large error is still better than a guess."""
+        """Return a single frame's clarity. A larger expected error is allowed in a sharp bend."""
         harder = 0.5 * math.log1p((z / self.blind_error) ** 2)
         return 1 - max(ramp(log_error - harder, self.blind_log_errors), self.blankness(image_stats))
 
@@ -72,10 +72,11 @@ class KalmanFilter:
         self.correlation = np.full(len(first), clarity)  # of the state with the present
 
     def update(self, step: float, observation: Array, clarity: float) -> None:
-        """Let the past decay, and give the observation its place.
+        """Let the state's correlation decay for ``step`` seconds, and add the observation.
 
         The correlation tends to the clarity. So a view that stays the same is as certain as one
-        image of it, at any frame rate, and without a view the state ages as the steering changes.
+        image of it at any frame rate, and without a view the state ages as fast as steering
+        changes.
         """
         noise = (1 - clarity * clarity) / (1 + clarity * clarity)
         decay = np.exp(-step / ((1 - noise) * self._clear_time + noise * self._change_time))
@@ -101,9 +102,9 @@ class OutlierGate:
     def update(
         self, step: float, image_stats: Array, jump: float, rise: float, clarity: float
     ) -> float:
-        """The clarity that is left to a frame, whose z has jumped and whose log error has risen.
+        """Return the frame's remaining clarity, given the jump in z and the rise in log error.
 
-        The picture's change is divided by the root of its time, so that it suits any frame rate.
+        The picture's change is divided by the square root of its time, to suit any frame rate.
         """
         constants, waited = self._constants, self._age + step
         difference = image_stats[image_statistics.SCENE] * self._weights - self._picture
@@ -125,5 +126,5 @@ class OutlierGate:
 
 
 def ramp(value: float, ends: Ramp) -> float:
-    """0 up to the first end, 1 from the second on, and straight between. Either may be lower."""
+    """Return 0 up to the first end, 1 from the second on, and a straight line between them."""
     return min(max((value - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)

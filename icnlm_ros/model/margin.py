@@ -37,11 +37,11 @@ class Margin:
         return float(np.ptp(self.from_z([-1.0, 1.0])[0])) / 2
 
     def to_z(self, angles: ArrayLike) -> Array:
-        """z(y) = Phi^-1(F(y))."""
+        """Return z(y) = Phi^-1(F(y))."""
         return self.z_and_slope(angles)[0]
 
     def z_and_slope(self, angles: ArrayLike) -> tuple[Array, Array]:
-        """z(y), and the slope dz/dy there."""
+        """Return z(y) and the slope dz/dy."""
         cell = self.angles.searchsorted(angles, side="right")
         knot = np.maximum(cell - 1, 0)
         offset, start = angles - self.angles[knot], self.slope[knot]
@@ -49,7 +49,7 @@ class Margin:
         return self.z[knot] + offset * (start + change / 2), start + change
 
     def from_z(self, z: ArrayLike) -> tuple[Array, Array]:
-        """y = F^-1(Phi(z)), and the slope dz/dy = p(y) / phi(z) there."""
+        """Return y = F^-1(Phi(z)), and the slope dz/dy = p(y) / phi(z) there."""
         cell = self.z.searchsorted(z, side="right")
         knot = np.maximum(cell - 1, 0)
         rise, start = z - self.z[knot], self.slope[knot]
@@ -57,19 +57,19 @@ class Margin:
         return self.angles[knot] + 2 * rise / (start + slope), slope
 
     def opposite(self, angles: Array) -> Array:
-        """The angles of the mirror image."""
+        """Return the angles that belong to the mirror image."""
         return 2 * self.straight - angles
 
     def both_ways(self, z: Array) -> Array:
-        """The mean angle, where the last axis holds a frame's z and its mirror image's."""
+        """Return the mean angle of a frame's z and its mirror image's, which are the last axis."""
         angles = self.from_z(z)[0]
         return (angles[..., 0] + self.opposite(angles[..., 1])) / 2
 
     def mirrored(self, z: ArrayLike) -> Array:
-        """The z of the opposite angle."""
+        """Return the z of the opposite angle."""
         return self.to_z(self.opposite(self.from_z(z)[0]))
 
     def mapped(self, offset: float, gain: float) -> "Margin":
-        """The margin of offset + gain y, for a positive gain."""
+        """Return the margin of offset + gain y, for a positive gain."""
         straight = offset + gain * self.straight
         return Margin(offset + gain * self.angles, self.slope / gain, self.z[0], straight)

@@ -48,7 +48,7 @@ class Backbone:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(Backbone):
-    """``diagnostics`` is the manifest's section of that name."""
+    """A complete model. ``diagnostics`` is the manifest's section of that name."""
 
     margin: Margin
     head: Head
@@ -60,7 +60,7 @@ class Model(Backbone):
 
     @property
     def largest_tire_angle(self) -> float:
-        """[rad] to either side, at the ends of the margin."""
+        """The largest tire angle in the margin, to either side, in radians."""
         widest = float(abs(self.margin.angles[[0, -1]]).max())
         return widest * tire_radians_per_wheel_degree(self.steering_ratio)
 
@@ -71,19 +71,19 @@ class Model(Backbone):
 
     @property
     def steering_average(self) -> float:
-        """The seconds over which the labels that it was last fitted to were averaged."""
+        """The seconds over which the labels of the last fit were averaged."""
         return float(self.provenance.steps[-1].filters.get("steering_average") or 0)
 
     def limits(self, steering_ratio: float) -> Limits:
-        """The limits for a supervisor, in a car of this ratio."""
+        """Return the supervisor's limits for a car of this steering ratio."""
         unit = tire_radians_per_wheel_degree(steering_ratio)
         blind = distribution.blind_variance(self.margin) * unit * unit
         return Limits(blind, float(self.variance_limit.lateral), float(self.car.wheelbase or 0))
 
     def unfit(self) -> list[str]:
-        """Why it must not take another model's place. Each reason ends in its remedy.
+        """Return the reasons why this model must not replace another, each with its remedy.
 
-        Those of the provenance are about the network, and outlast a refit and a calibration.
+        The provenance's reasons concern the network, and so outlast a refit or a calibration.
         """
         adopted = self.provenance.network
         reasons = [
@@ -95,7 +95,7 @@ class Model(Backbone):
         return list(filter(None, reasons))
 
     def warnings(self) -> list[str]:
-        """What training found doubtful about this model, and all that makes it unfit."""
+        """Return the warnings from training, and the reasons that make the model unfit."""
         warnings = list(dict.fromkeys([*self.diagnostics["warnings"], *self.unfit()]))
         if self.uncalibrated:
             warnings.append(UNCALIBRATED)

@@ -30,17 +30,17 @@ class SceneDistance:
             raise ValueError("the scene's centre and whitening do not match")
 
     def __call__(self, image_stats: Array, scene: Array) -> Array:
-        """|(x - centre) whitening| within each group, for x = (view, scene)."""
+        """Return |(x - centre) whitening| within each group, for x = (image_stats, scene)."""
         centre, whitening = self._single_precision
         white = (np.concatenate([image_stats, scene], axis=-1) - centre) @ whitening
         return np.sqrt(np.add.reduceat(np.square(white), self.starts, axis=-1), dtype=np.float64)
 
     @cached_property
     def _single_precision(self) -> tuple[Array, Array]:
-        """Half as much to fetch from memory in each frame."""
+        """The arrays in float32, which halves the memory that each frame reads."""
         return self.centre.astype(np.float32), self.whitening.astype(np.float32)
 
 
 def network_distance(distances: Array) -> Array:
-    """The geometric mean of the distances in the early and the last convolution."""
+    """Return the geometric mean of the distances in the early and the last convolution."""
     return np.maximum(np.sqrt(distances[..., -2] * distances[..., -1]), 1e-3)

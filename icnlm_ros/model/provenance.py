@@ -28,7 +28,7 @@ class DataRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class CalibrationRecord:
-    """The last `icnlm calibrate`: new angle = offset + gain x old, and the scores of both."""
+    """The last calibration: new angle = offset + gain x old, and the scores before and after."""
 
     data: DataRecord
     source: str  # the model's id before
@@ -40,7 +40,7 @@ class CalibrationRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class AdoptionRecord:
-    """The foreign network. Its warnings make the model unfit."""
+    """An adopted network. Any warning about it makes the model unfit."""
 
     file: str
     input: str
@@ -51,7 +51,7 @@ class AdoptionRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class Provenance:
-    """``settings`` holds the other options, which are only for people to read."""
+    """How a model was made. ``settings`` holds the options that have no field of their own."""
 
     recipe: str
     seed: int
@@ -79,11 +79,11 @@ class Provenance:
 
     @property
     def training_drives(self) -> list[Json]:
-        """All that the network has learned from."""
+        """Every drive that the network has trained on."""
         return [*self.data.drives, *self.earlier_drives]
 
     def calibrated(self, record: CalibrationRecord) -> "Provenance":
-        """The provenance after this calibration. A ratio that it was told is no longer assumed."""
+        """Add a calibration. A steering ratio that was given for it is no longer assumed."""
         data = replace(
             self.data,
             rendered=self.data.rendered or record.data.rendered,
@@ -93,7 +93,7 @@ class Provenance:
         return replace(self, data=data, calibration=record)
 
     def origin(self) -> str:
-        """Where the network comes from, in words."""
+        """Say in words where the network comes from."""
         if self.starter:
             return "a starter model, from rendered roads alone"
         if self.network:
@@ -102,7 +102,7 @@ class Provenance:
         return f"trained on {self.data}{base if self.view else ''}"
 
     def to_json(self) -> dict[str, Any]:
-        """The section, without the parts that do not apply."""
+        """Return the manifest's section, without the parts that do not apply."""
         stored = asdict(self)
         if self.calibration:
             stored["calibration"]["from"] = stored["calibration"].pop("source")
@@ -113,7 +113,7 @@ class Provenance:
 
     @classmethod
     def from_json(cls, stored: Json) -> "Provenance":
-        """The provenance in a section of any format."""
+        """Read the section from a manifest of any format."""
         data, rest = _split(DataRecord, stored)
         own, settings = _split(cls, rest)
         if found := own.get("calibration"):
@@ -129,6 +129,6 @@ class Provenance:
 
 
 def _split(record: Any, stored: Json) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The items that are fields of this dataclass, and the others."""
+    """Split the items into those that are fields of this dataclass, and the others."""
     own = {each.name: stored[each.name] for each in fields(record) if each.name in stored}
     return own, {key: value for key, value in stored.items() if key not in own}

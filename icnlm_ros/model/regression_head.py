@@ -27,13 +27,13 @@ FEATURE_SPREAD = 0.03  # of the largest further feature, in units; no prediction
 _ON_LOGS = [GAIN, *range(SLOPES.start, SLOPES.stop)]
 
 _AROUND = np.array([-1.0, 0.0, 1.0])
-# Both in units of s: where a mean is summed up, and how far m may lie from the centre.
+# The quadrature nodes of a mean, and the candidates for m - centre. Both are in units of s.
 _NODES, _SHIFTS = np.linspace(-4.2, 4.2, 29), np.linspace(-0.9, 0.9, 7)
 _NODE_WEIGHTS = softmax(-0.5 * np.square(_NODES[:, None] - _SHIFTS), axis=0)
 
 
 class Gaussian(NamedTuple):
-    """What is known of the weights."""
+    """A normal distribution of the weights."""
 
     mean: Array
     covariance: Array
@@ -41,9 +41,10 @@ class Gaussian(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RegressionHead:
-    """``prior`` has no place for features that were still under the paper's prior.
+    """The weights and constants of both regressions.
 
-    For a forecast, the posterior and the covariates have one more axis, before the weights'.
+    ``prior`` leaves out the weights of further features that still had the paper's shrinkage prior.
+    For a forecast, the posterior and the covariates have one more axis, before that of the weights.
     """
 
     directions: Array  # (p, 1 + k): from the network's features to its z, and to k further ones
@@ -67,10 +68,11 @@ class RegressionHead:
     def observe(
         self, margin: Margin, features: Array, log_error: Array, distance: Array
     ) -> tuple[Array, Array]:
-        """Each frame's own covariates, and the network's z. Moving the margin changes neither.
+        """Return each frame's unfiltered covariates, and the network's z.
 
-        Twice as many features as the head takes are those of the frame and its mirror image. The
-        margin's steepness counts since it turns an error in degrees into one in z.
+        Shifting or scaling the margin changes neither. If there are twice as many features as the
+        head takes, the second half is the mirror image's. The margin's steepness is a covariate
+        because it converts an error in degrees to an error in z.
         """
         sides = features.reshape(len(features), -1, len(self.directions)) @ self.directions
         around = margin.from_z(sides[..., :1] + _AROUND / 2)[0]
@@ -86,11 +88,11 @@ class RegressionHead:
         return rows, averaged[:, 1]
 
     def centre(self, rows: Array) -> Array:
-        """The posterior's angle in degrees, for rows of covariates."""
+        """Return the posterior mean angle in degrees, for rows of covariates."""
         return self.unit * (rows @ self._linearised[0][0])
 
     def predict(self, margin: Margin, covariates: Covariates) -> tuple[Array, Array]:
-        """m and s of the posterior predictive distribution, which holds the weights' own spread."""
+        """Return m and s of the posterior predictive, which includes the weights' uncertainty."""
         means, covariances = self._linearised
         rows = covariates.rows
         centre, log_scale = np.einsum("k...w,n...w->kn...", means, rows)
@@ -113,7 +115,7 @@ class RegressionHead:
 
 
 class RegressionTracker:
-    """Holds one camera's past. The filter's state is the covariates, the z ahead, and the z now."""
+    """Runs the head behind a Kalman filter, whose state is the covariates, z ahead and z now."""
 
     def __init__(self, head: RegressionHead, margin: Margin) -> None:
         self._head, self._margin = head, margin
@@ -124,7 +126,7 @@ class RegressionTracker:
         return Estimate(*self._head.predict(self._margin, covariates), covariates)
 
     def covariates(self, frames: Frames, stamps: Array | None) -> Covariates:
-        """The filter's state after each frame. It does not depend on the head's weights."""
+        """Return the filter's state after each frame. It does not depend on the head's weights."""
         rows, z = self._head.observe(self._margin, *frames[:3])
         own = map(
             self._head.filter.clarity, frames.image_stats, frames.log_error.tolist(), z.tolist()
@@ -141,7 +143,7 @@ class RegressionTracker:
         return Covariates(rows, correlation, filtered_ahead)
 
     def _update(self, stamp: int, observation: Array, image_stats: Array, clarity: float) -> None:
-        """Filter one frame. A sequence's first gives what a single image does."""
+        """Filter one frame. The first frame of a sequence is treated like a single image."""
         constants, time = self._head.filter, self._clock.advance(stamp)
         step, self._time = time - self._time, time
         if not time:
@@ -158,9 +160,9 @@ class RegressionTracker:
 
 
 def coefficients(weights: Array) -> tuple[Array, Array]:
-    """What multiplies the covariates, and its derivative by each weight.
+    """Return the regressions' coefficients, and their derivatives by the weights.
 
-    Both have a new first axis: for the location, and for the log of the scale.
+    Both have a new first axis, with one entry for the location and one for the log of the scale.
     """
     values, derivatives = weights.copy(), np.ones(weights.shape)
     values[..., _ON_LOGS] = derivatives[..., _ON_LOGS] = np.exp(weights[..., _ON_LOGS])
@@ -171,15 +173,15 @@ def coefficients(weights: Array) -> tuple[Array, Array]:
 
 
 def toward_margin(location: Array, scale: Array, correlation: Array) -> tuple[Array, Array]:
-    """m and s of a z that only correlates with one of this location and scale."""
+    """Shrink N(m, s^2) towards N(0, 1): m' = r m and s'^2 = 1 - r^2 (1 - s^2) at correlation r."""
     return correlation * location, np.sqrt(1 - correlation * correlation * (1 - scale * scale))
 
 
 def location_for_mean(margin: Margin, centre: Array, scale: Array) -> Array:
-    """The m at which the mean angle is that of z = centre.
+    """Return the m for which the mean angle equals the angle at z = centre.
 
-    The margin is flatter outwards, so with m = centre a wider distribution would steer harder.
-    m is interpolated between a few candidates, since Newton's method fails at a margin's gaps.
+    The margin is flatter outwards, so with m = centre a wider distribution would steer harder. m is
+    interpolated between a few candidates, since Newton's method fails at a margin's gaps.
     """
     angles = margin.from_z(centre[..., None] + scale[..., None] * _NODES)[0]
     means = (angles - angles[..., len(_NODES) // 2, None]) @ _NODE_WEIGHTS

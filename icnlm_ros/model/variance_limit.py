@@ -11,7 +11,7 @@ from icnlm_ros.prediction import USUAL_LATERAL_LIMIT
 
 @dataclass(frozen=True)
 class VarianceLimit:
-    """In wheel degrees. A bend is harder than a straight road, so the limit grows with the mean."""
+    """The limit in steering-wheel degrees. It grows with the mean, since a bend is harder."""
 
     straight: float  # [deg^2] at a mean of zero; 0 for a model that is never to be trusted
     growth: float = 0.0  # for each squared degree of the mean
@@ -28,7 +28,6 @@ class VarianceLimit:
         return np.minimum(self.straight + self.growth * np.square(mean), self.highest or math.inf)
 
     def describe(self, unit: str) -> str:
-        """In words, for a person."""
         if not self.straight:
             return "zero, so it always asks for a handover"
         text = f"a standard deviation of {math.sqrt(self.straight):.1f} {unit}"

@@ -27,7 +27,7 @@ _DOUBLED = (  # in the order of the slopes
 
 
 class Weight(NamedTuple):
-    """``sentence`` has a place for either figure. ``before`` is the prior's."""
+    """A sentence about one weight, with its figure in the prior and in the posterior."""
 
     sentence: str
     before: str
@@ -39,7 +39,7 @@ class Weight(NamedTuple):
 
 
 def weights_in_words(model: Model) -> list[Weight]:
-    """Each weight before and after the last fit. Only a head of format 4 has such weights."""
+    """Describe each weight before and after the last fit. Only a regression head has any."""
     head, degrees = model.head, degrees_of(model.steering_ratio)
     if not isinstance(head, RegressionHead):
         return []

@@ -91,7 +91,7 @@ _NOTABLE_LOSS = 0.2  # of the recent frames
 
 
 class Perception(LifecycleNode):
-    """Configuring loads the model; activating subscribes to the camera."""
+    """A lifecycle node that loads the model on configure, and subscribes on activate."""
 
     def __init__(self) -> None:
         super().__init__("perception")
@@ -221,7 +221,7 @@ class Perception(LifecycleNode):
             self.get_logger().warning(text, throttle_duration_sec=5.0)
 
     def _find_rivals(self, now: float, image: Any, origin: Origin, pipeline: Pipeline) -> str:
-        """Name the cameras if several take turns. A second publisher may be idle or dead."""
+        """Name the cameras if several take turns on the topic. An idle publisher does not count."""
         if (camera := self._camera) is None:
             return ""
         clues, anonymous = None, 0 if origin.is_known else len(camera.publishers)

@@ -1,4 +1,4 @@
-"""From a frozen network and drives that are new to it, to a model folder."""
+"""``icnlm adopt``: a model around a foreign network, fitted on drives that are new to it."""
 
 import logging
 from collections.abc import Sequence
@@ -54,7 +54,7 @@ _log = logging.getLogger(__name__)
 def adopt_network(
     network: Path, paths: Sequence[Path], out: Path, settings: Settings, cache: Path
 ) -> dict[str, Any]:
-    """Save the model. Returns its diagnostics, where ``network_alone`` has the network's own."""
+    """Save the model, and return its diagnostics with the network's own as ``network_alone``."""
     check_destination(out)
     refuse_roi(settings)
     try:
@@ -118,7 +118,7 @@ def adopt_network(
         fold_features=np.broadcast_to(frames.features, (folds.max() + 1, *frames.features.shape)),
         held_out_log_error=log_errors[folds >= 0, folds[folds >= 0]],
         held_out_distance=distances,
-        held_out_views=frames.image_stats[folds >= 0, READ],
+        held_out_image_stats=frames.image_stats[folds >= 0, READ],
         both_ways=np.array(readout.both_ways),
         answers=np.tile(readout.answer, (folds.max() + 2, 1)),
     )
@@ -142,7 +142,7 @@ def adopt_network(
 
 
 def _with_ordered_bins(foreign: ForeignNetwork, data: TrainingSet, rows: Array) -> ForeignNetwork:
-    """Classes such as left, right and forward are not in the order of their angles."""
+    """Give each class its mean label, if the classes are not in the order of their angles."""
     bins = foreign.anatomy.steering.bins
     alone = (foreign.with_bins(each.tolist()).wrapped() for each in np.eye(len(bins)))
     shares = np.column_stack([SeenFrames.of(graph, data, rows).features[:, 0] for graph in alone])
@@ -161,7 +161,7 @@ def _mirrored_values(foreign: ForeignNetwork, data: TrainingSet, rows: Array) ->
 
 
 def _judge_alone(output: Array, angles: Array, folds: Array, network: Path) -> dict[str, float]:
-    """Its unit is unknown, so it is scaled to the labels, for each fold by the others."""
+    """Score the network's own output, after scaling it to the labels of the other folds."""
     output = output.astype(np.float64)
     if not output.std() > 1e-6 * np.abs(output).max():
         raise IcnlmError(f"{network}: gives {output[0]:g} for every frame; {_PREPROCESSING}")

@@ -1,4 +1,4 @@
-"""From a model and drives that are new to it, to the same network fitted to those drives."""
+"""``icnlm calibrate``: fitting a model's head, checks and limits to drives that are new to it."""
 
 import math
 from collections.abc import Sequence
@@ -109,7 +109,7 @@ def calibrate_model(
 
 
 def _aimed(model: Model, car: CarSettings) -> Preprocessing:
-    """A starter's network knows only its fixed view, so that follows what is known of the camera.
+    """Return the preprocessing, with a starter's fixed view aimed for what is now known.
 
     Any other network has learned from frames as they were cut, and must go on seeing those.
     """
@@ -125,7 +125,7 @@ def _aimed(model: Model, car: CarSettings) -> Preprocessing:
 
 
 def _forecast_for(model: Model, car: CarSettings) -> ForecastHead | None:
-    """The model's forecast. A higher camera shows the same rows of its view further away."""
+    """Scale the forecast's distances, since a higher camera sees the same rows further away."""
     if not (model.forecast and car.camera_height and model.car.camera_height):
         return model.forecast
     factor = car.camera_height / model.car.camera_height
@@ -133,9 +133,9 @@ def _forecast_for(model: Model, car: CarSettings) -> ForecastHead | None:
 
 
 def _new_to(model: Model, data: TrainingSet) -> TrainingSet:
-    """A network is far too right about its own training frames to be calibrated on them.
+    """Leave out the drives that the network trained on, where its errors are too small.
 
-    An adopted one has not learned from the model's drives; only its few head weights have.
+    An adopted network has not trained on the model's drives; only the few weights of its head have.
     """
     if model.provenance.network:
         return data
@@ -153,7 +153,7 @@ def _new_to(model: Model, data: TrainingSet) -> TrainingSet:
 
 
 def _check_direction(predicted: Array, angles: Array, path: Path) -> str | None:
-    """Refuses labels that run against the model. Returns a warning if it hardly follows them."""
+    """Refuse labels that run against the model, and warn if it hardly follows them."""
     if not np.ptp(angles) > 1e-6:
         raise IcnlmError(f"{path}: every frame has the angle {angles[0]:g}; check the steering")
     correlation = metrics.correlation(predicted, angles)
@@ -179,7 +179,7 @@ def _fit_checks(
     budget: float,
     earlier: Checks | None,
 ) -> tuple[Checks, Array]:
-    """The checks, and each frame's novelty by checks that were fitted on the other folds."""
+    """Fit the checks, and return them with each frame's out-of-fold novelty."""
     columns = seen.image_stats, frames.distance, frames.log_error, seen.offset[:, 0]
 
     def fit(rows: Array) -> Checks:
@@ -194,7 +194,7 @@ def _fit_checks(
 
 
 def _score(model: Model, seen: SeenFrames, steering_ratio: float) -> tuple[Scores, Array]:
-    """The model's scores and novelty as it is, in a car of this ratio."""
+    """Return the unchanged model's scores and novelty, in a car of this steering ratio."""
     margin = model.margin.mapped(0.0, steering_ratio / model.steering_ratio)
     sheet, novelty = ScoreSheet(margin), np.empty(len(seen.angles))
     for rows in seen.timeline.stretches(seen.drive_numbers):
@@ -214,13 +214,13 @@ def _summary(scores: Scores, novelty: Array) -> dict[str, Any]:
 
 
 def _never_fitted_to(model: Model, data: TrainingSet) -> Array:
-    """Which drives are new to the model. On the others its scores are too good to compare with."""
+    """Tell which drives are new to the model. Only those give fair scores to compare with."""
     seen = SeenDrives([drive for step in model.provenance.steps for drive in step.drives])
     return np.array([not seen.source_of(drive.name, drive.angles) for drive in data.drives])
 
 
 def _failure(coverage: float, crps_before: Array, crps_after: Array) -> str | None:
-    """A short drive may be one long curve, which reads as an offset."""
+    """Warn if the calibration does not hold, as when one long bend passes for an offset."""
     if coverage >= _LEAST_COVERAGE and crps_after.sum() <= _WORSE * crps_before.sum():
         return None
     figures = f"90% intervals cover {coverage:.0%}"
@@ -233,7 +233,7 @@ def _failure(coverage: float, crps_before: Array, crps_after: Array) -> str | No
 
 
 def _correction(head: RegressionHead) -> tuple[float, float]:
-    """The offset and the gain from the old angle to the new, in the new car's wheel degrees."""
+    """Return the offset and the gain from the old angle to the new, in the new wheel degrees."""
     old, new = head.prior.mean, head.posterior.mean
     gain = math.exp(new[GAIN] - old[GAIN])
     if not _NOTABLE_GAINS[0] <= gain <= _NOTABLE_GAINS[1]:

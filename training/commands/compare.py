@@ -1,4 +1,4 @@
-"""The paper's benchmark study and a study of heads, with the same frames for all."""
+"""``icnlm compare``: the paper's study and a study of heads, all on the same frames."""
 
 import itertools
 import logging
@@ -39,7 +39,7 @@ _log = logging.getLogger(__name__)
 def compare(
     train: Sequence[Path], test: Sequence[Path], out: Path, settings: Settings, cache: Path
 ) -> dict[str, Any]:
-    """Write the report and ``model``, the default recipe's; return what metrics.json holds."""
+    """Write the report and the default recipe's model, and return what metrics.json holds."""
     settings = settings.updated(recipe="default")
     # The filters choose the training frames; every model is tested on all labelled frames.
     testing = Settings(source=settings.source).updated(exclude=settings.filters.exclude)
@@ -88,16 +88,14 @@ def compare(
 def _score(
     name: str, predictor: Rival, drives: dict[str, CachedDrive], evaluation: Evaluation
 ) -> tuple[Scores, float]:
-    """On the frames that the default has scored. Also returns the milliseconds for a frame."""
+    """Score a rival on the default's frames. Return the scores and its milliseconds per frame."""
     model, frames = evaluation.model, evaluation.frames[evaluation.good]
     sheet, seconds = ScoreSheet(model.margin), []
     with threadpool_limits(1):
         for number, own in itertools.groupby(progress(frames, name, "frames"), itemgetter("run")):
             run = evaluation.runs[number]
-            drive, factor = (
-                drives[run.labels.name],
-                steering_ratio(run, model) / model.steering_ratio,
-            )
+            drive = drives[run.labels.name]
+            factor = steering_ratio(run, model) / model.steering_ratio
             image_stats = drive.image_stats
             for frame in own:
                 # Where the paper's narrower crop is a bad frame, its last good one stands in.
@@ -110,7 +108,7 @@ def _score(
 
 
 def _own_cost(evaluation: Evaluation) -> float:
-    """Like the others', from the network's input to the distribution."""
+    """Time the default model like the rivals, from the network's input to the distribution."""
     number = evaluation.scores.timeline.drive_numbers[0]
     began, seconds = time.perf_counter(), []
     for _ in evaluation.runs[number].predictions():

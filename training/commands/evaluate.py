@@ -21,7 +21,7 @@ _MOST_HANDOVERS_TOLD = 5
 
 
 def run_evaluate(arguments: Namespace, settings: Settings, cache: Path) -> int:
-    """Write the report and print its gist. Returns the exit code."""
+    """Write the report, print its summary, and return the exit code."""
     parameters, use = arguments.params and read_parameters(arguments.params), arguments.use
     backend = {"backend": arguments.backend, "precision": arguments.precision}
     pipeline = Pipeline(arguments.model, **backend)

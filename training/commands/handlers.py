@@ -1,4 +1,4 @@
-"""The offline commands. Each imports what it needs, so that none waits for torch without use."""
+"""A function for each offline command. Each imports only what it needs, since torch is slow."""
 
 import logging
 import os
@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 
 
 def _settings(arguments: Namespace) -> Settings:
-    """The defaults, then the file, then the command line."""
+    """Merge the defaults, the settings file and the command line, in rising priority."""
     values = read_config(arguments.config) if arguments.config else {}
     for name, value in vars(arguments).items():
         if name in SETTINGS and value is not None:
@@ -46,7 +46,7 @@ def _cache(arguments: Namespace) -> Path:
 
 
 def _cache_beside_model(arguments: Namespace) -> Path:
-    """A cache inside a new model's folder would be in the way when the model is saved."""
+    """Return the cache, and refuse one inside the new model's folder."""
     cache, out = _cache(arguments), Path(os.path.realpath(arguments.out))
     if cache.resolve().is_relative_to(out) and not is_model(out):
         raise IcnlmError(f"{cache}: lies in the model's folder; choose another --cache")

@@ -33,7 +33,7 @@ class Fitted:
     save: Callable[[Path], None]
 
     def by_both_methods(self, settings: FitSettings) -> tuple[Posterior, ...]:
-        """VI's posterior and HMC's, of which this is one."""
+        """Return the posteriors by VI and by HMC, and fit only the one that is missing."""
         return tuple(
             self.posterior
             if method == settings.method
@@ -43,7 +43,7 @@ class Fitted:
 
 
 def refit_folder(folder: Path, settings: Settings) -> Fitted:
-    """A model with a new head. Its network, margin and checks stay as they are."""
+    """Fit a new head and new limits. The network, the margin and the checks stay as they are."""
     model = load_model(folder)
     if model.provenance.calibration:
         raise IcnlmError(
@@ -66,7 +66,7 @@ def refit_folder(folder: Path, settings: Settings) -> Fitted:
 
 
 def fit_features(path: Path, settings: Settings) -> Fitted:
-    """The posterior for the ``features`` and ``z`` of an .npz file."""
+    """Fit the paper's head to the ``features`` and ``z`` of an .npz file."""
     arrays = read_arrays(path)
     if not {"features", "z"} <= arrays.keys():
         raise IcnlmError(f"{path}: needs the arrays features and z, but has {list(arrays)}")
@@ -79,7 +79,7 @@ def fit_features(path: Path, settings: Settings) -> Fitted:
 
 
 def _save_posterior(posterior: CopulaPosterior, out: Path) -> None:
-    """As with a model, one that has not converged replaces nothing."""
+    """Save a posterior. One that has not converged replaces no file."""
     warning = posterior.diagnostics.get("warning")
     place = spare_name(out, "unfit", ".npz") if warning and out.exists() else out
     draws = {"beta": posterior.beta, "prior_variance": posterior.prior_variance}

@@ -1,4 +1,4 @@
-"""From a car and its camera to a model, with no recording at all."""
+"""``icnlm train --frame-size``: a starter model for a car and its camera, with no recording."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -43,7 +43,7 @@ _MODEL_CAR_LOOK_AHEAD = 1.5
 
 
 def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Path) -> None:
-    """Save a model for frames of this width and height. Its network is the base's."""
+    """Save a model for frames of this width and height, with a base network as its network."""
     if size[0] * size[1] > MAX_PIXELS:
         raise IcnlmError(
             f"--frame-size is over the limit of {MAX_PIXELS:,} pixels, so perception would refuse "

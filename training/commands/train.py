@@ -1,4 +1,4 @@
-"""From drives to a model folder."""
+"""``icnlm train``: training a network on drives."""
 
 import logging
 import os
@@ -66,7 +66,7 @@ def make_trainer(
     cache: Path,
     checkpoints: Path,
 ) -> Trainer:
-    """With the frames that this recipe trains on, and with its base if it has one."""
+    """Load the frames that this recipe trains on, and its base network if it has one."""
     refuse_roi(settings)
     preprocessing = recipe.preprocessing(first_aspect_ratio(drives))
     filters = recipe.filters(settings.filters)
@@ -93,7 +93,7 @@ def make_trainer(
 def train_model(
     paths: Sequence[Path], out: Path, settings: Settings, cache: Path, init: Path | None = None
 ) -> bool:
-    """Train and save. False in torchrun's other processes, which only help with the networks."""
+    """Train and save a model. Return False in torchrun's other processes, which only train."""
     checkpoints = Path(f"{os.path.realpath(out)}.checkpoints")
     if os.environ.get("RANK", "0") == "0":  # torchrun's other processes write neither
         check_destination(out)
@@ -150,7 +150,7 @@ def train_model(
 
 
 def remove_checkpoints(folder: Path) -> None:
-    """No option names this folder, so whatever else lies in it is kept."""
+    """Delete the checkpoints, and keep any other file, since no option named this folder."""
     with suppress(OSError):
         for file in list(folder.iterdir()):
             if _CHECKPOINT.fullmatch(file.name):
@@ -159,7 +159,7 @@ def remove_checkpoints(folder: Path) -> None:
 
 
 def _forgone(settings: Settings, recipe: Recipe, car: CarSettings, parent: Parent | None) -> str:
-    """What the model loses by what the user has not stated, or nothing."""
+    """Return a warning about what the model loses for lack of the car's geometry, or ""."""
     name = settings.train.recipe
     if name == "paper":
         return ""
@@ -192,13 +192,13 @@ def _gather_evidence(
     network: PilotNet,
     offset_weights: Array | None,
 ) -> tuple[Evidence, SceneDistance]:
-    """The networks' outputs, and the final network's scene distance."""
+    """Run the trial networks and the final one, and fit the final one's scene distance."""
     data, base = trainer.data, trainer.base
     sampled = sample_for_fitting(len(data))
     rendered = np.arange(_RENDERED_SCENES if trainer.recipe.rendered_share else 0)
 
     def familiar(network: PilotNet, scenes: Array) -> Array:
-        """A network knows the rendered roads that it trained on too."""
+        """Add the scenes of the rendered roads, on which the network has trained too."""
         if base is None or not len(rendered):
             return scenes
         return np.vstack([scenes, base.outputs(network, rendered)["scene"]])
@@ -237,7 +237,7 @@ def _gather_evidence(
         held_out_log_error=log_error[folds >= 0],
         held_out_distance=network_distance(held_out),
         held_out_offset=offsets[folds >= 0, folds[folds >= 0]],
-        held_out_views=data.image_stats(np.flatnonzero(folds >= 0))[:, READ],
+        held_out_image_stats=data.image_stats(np.flatnonzero(folds >= 0))[:, READ],
         both_ways=np.array(network.both_ways),
         answers=np.array(
             [each.answer_weights() for each in (*fold_networks, network) if network.intercept]

@@ -1,4 +1,4 @@
-"""A model against drives: every frame scored, and the handovers that it would bring."""
+"""Evaluating a model on drives: each frame's scores, and the handovers that it would ask for."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -49,10 +49,10 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """``frames`` has a record for each frame that the filters let through.
+    """An evaluation's results. ``frames`` has a record for each frame that passes the filters.
 
-    ``scores`` has those that have a distribution and a label, or all with a distribution if no
-    drive has any steering.
+    ``scores`` covers those with a distribution and a label, or all with a distribution if no drive
+    has any steering.
     """
 
     model: Model
@@ -83,17 +83,17 @@ class Evaluation:
 
     @cached_property
     def good(self) -> Array:
-        """The frames that are in ``scores``."""
+        """A mask of the frames that are in ``scores``."""
         return _are_scored(self.frames, self.has_steering)
 
     @cached_property
     def seconds(self) -> Array:
-        """From its drive's beginning to each frame."""
+        """Each frame's time since the beginning of its drive."""
         began = np.array([run.labels.began for run in self.runs])[self.frames["run"]]
         return (self.frames["stamp"] - began) / NANOSECONDS
 
     def unseen_seconds(self, number: int) -> float:
-        """The time of a run's handovers in which no frame came at all."""
+        """Return the seconds of a run's handovers during which no frame came at all."""
         run, handovers = self.runs[number], self.handovers[number]
         stamps, period = np.sort(run.labels.stamps), round(run.period * NANOSECONDS)
         gaps = np.flatnonzero((np.diff(stamps) >= 3 * period) & (not run.source.may_pause)).tolist()
@@ -111,7 +111,7 @@ class Evaluation:
         return Timeline(self.frames["run"], self.frames["stamp"])
 
     def column(self, name: str) -> Array:
-        """A score for each frame, NaN where there is none."""
+        """Return one score for each frame, with NaN where there is none."""
         values = np.full(len(self.frames), np.nan)
         values[self.good] = self.scores[name]
         return values
@@ -175,7 +175,7 @@ def evaluate(
     use: str = "auto",
     parameters: VehicleParameters | None = None,
 ) -> Evaluation:
-    """``use`` chooses between what a bag has ``recorded`` and its ``images``.
+    """Evaluate a model. ``use`` chooses a bag's ``recorded`` distributions or its ``images``.
 
     With the vehicle's ``parameters``, the handovers are worked out even if the bag has its own.
     """
@@ -227,7 +227,7 @@ def evaluate(
 def _choose_targets(
     runs: list[Run], model: Model, settings: Settings
 ) -> tuple[float, list[Targets]]:
-    """The seconds over which the labels are averaged, and each run's targets."""
+    """Return the seconds over which the labels are averaged, and each run's targets."""
     overlap, seconds = OverlapWarner(model.provenance), settings.filters.steering_average
     if seconds is None:
         seconds = choose_average(
@@ -257,7 +257,7 @@ def _supervision(
     use: str,
     parameters: VehicleParameters | None,
 ) -> Supervision:
-    """The vehicle's own decisions count unless the user asks what else would have happened."""
+    """Use the vehicle's recorded decisions, unless the user asks what else would have happened."""
     recorded, source, name = run.recorded_decisions(), run.source, run.labels.name
     if recorded and isinstance(source, Bag):
         is_own = isinstance(run, RecordedRun) or recorded_model(source) in (None, model.model_id)
@@ -288,7 +288,7 @@ def _warn_of_offsets(runs: list[Run], model: Model, scores: Scores) -> None:
 
 
 def film(evaluation: Evaluation, video: OverlayVideo) -> None:
-    """Go through the drives again, with their whole frames."""
+    """Read the drives again, and add their whole frames to the video."""
     runs = progress(evaluation.runs, "filming", "drives")
     for run, car, decisions in zip(runs, evaluation.cars, evaluation.decisions, strict=True):
         labels, ratio = run.labels, steering_ratio(run, evaluation.model)
@@ -336,7 +336,7 @@ def _open_runs(
 
 
 def _prefers_recorded(bag: Bag, model: Model, use: str) -> bool:
-    """By default, where this model made the distributions or there are no images to run it on."""
+    """Tell whether to score a bag's own distributions: by default this model's, or all it has."""
     if use != "auto":
         return use == "recorded"
     recorded = recorded_model(bag)
@@ -346,7 +346,7 @@ def _prefers_recorded(bag: Bag, model: Model, use: str) -> bool:
 def _follow_all(
     pipeline: Pipeline, runs: list[Run], targets: list[Targets], supervisions: list[Supervision]
 ) -> Iterator[Followed]:
-    """A drive to each core. Neither a GPU nor an open bag can be shared with a fork."""
+    """Run one drive on each core, unless a GPU or an open bag rules out forking."""
 
     def one(number: int) -> Followed:
         return follow(number, runs[number], pipeline.model, targets[number], supervisions[number])

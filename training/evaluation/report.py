@@ -1,4 +1,4 @@
-"""What an evaluation leaves behind: report.html, metrics.json and predictions.csv."""
+"""The files of an evaluation: report.html, metrics.json and the CSV tables."""
 
 import functools
 import math
@@ -91,7 +91,7 @@ def write_report(
 def write_unlabelled_report(
     out: Path, evaluation: Evaluation, findings: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
-    """The same files for drives without steering: handovers, and no accuracy."""
+    """Write the report for drives without steering, which has handovers but no accuracy."""
     scores = evaluation.scores
     results = {
         **_heading(evaluation),
@@ -166,12 +166,12 @@ def _causes(bits: int) -> list[str]:
 
 def _supervision(evaluation: Evaluation) -> dict[str, Any]:
     frames, handovers = evaluation.frames, incidents.list_handovers(evaluation)
-    sound = frames["status"] == FrameStatus.OK
+    valid = frames["status"] == FrameStatus.OK
     return {
         "minutes": 60 * evaluation.timeline.hours,
-        "bad_frames": dict(Counter(map(status_text, frames["status"][~sound].tolist()))),
-        "novel_share": float(np.mean(frames["novelty"][sound] > 1)),
-        "refused_share": float(np.mean(~sound)),
+        "bad_frames": dict(Counter(map(status_text, frames["status"][~valid].tolist()))),
+        "novel_share": float(np.mean(frames["novelty"][valid] > 1)),
+        "refused_share": float(np.mean(~valid)),
         "supervisor": incidents.summarize(evaluation, handovers),
         "handovers": handovers,
         "moments": moments.rank_moments(evaluation),
@@ -193,7 +193,7 @@ def _drives(evaluation: Evaluation) -> list[dict[str, Any]]:
 
 
 def _timelines(evaluation: Evaluation, drives: list[dict[str, Any]]) -> list[str]:
-    """Of the drives with the largest errors."""
+    """Draw the drives with the largest errors."""
     frames = evaluation.frames
     names = ("mean", "lower_90", "upper_90", "angle", "novelty", "handover")
     columns = {key: frames[key] for key in names}

@@ -39,7 +39,7 @@ _PICTURE_WIDTH = 320  # [px]
 
 
 class Labels(Protocol):
-    """One item for each frame."""
+    """A drive's labels. The arrays have one item for each frame."""
 
     @property
     def name(self) -> str: ...
@@ -58,7 +58,7 @@ class Labels(Protocol):
 
 
 class Run(ABC):
-    """Frames are named by their index in the labels."""
+    """A drive with predictions. Frames are named by their index in the labels."""
 
     labels: Labels
     source: Drive
@@ -77,7 +77,7 @@ class Run(ABC):
         return usual_period(self.labels.stamps)
 
     def stretches(self) -> Iterator[tuple[int, int]]:
-        """The first stamp of each stretch that was read, and that of a frame after its last."""
+        """Yield the start and the end of each stretch that was read, as stamps."""
         seconds = np.round((self.labels.stamps - self.labels.began) / NANOSECONDS, 6).clip(0)
         for start, end in self.source.stretches:
             if len(own := self.labels.stamps[(start <= seconds) & (seconds < end)]):
@@ -85,27 +85,27 @@ class Run(ABC):
 
     @abstractmethod
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
-        """A Prediction or a SteeringDistribution for each frame, or for those wanted."""
+        """Yield each wanted frame's index with its Prediction or SteeringDistribution."""
 
     @abstractmethod
     def pictures(self, wanted: Collection[int]) -> dict[int, Array]:
-        """RGB images of those frames that have one, as quickly as can be."""
+        """Return the cheapest RGB image of each wanted frame that has one."""
 
     def whole_pictures(self, wanted: Collection[int]) -> dict[int, Array]:
-        """The same with all that the camera saw."""
+        """Return the camera's whole picture for each wanted frame that has one."""
         return self.pictures(wanted)
 
     @abstractmethod
     def with_frames(self) -> Iterator[tuple[int, Any, Array | None]]:
-        """Each prediction with the camera's whole RGB frame, where there is one."""
+        """Yield each index and prediction with the camera's whole RGB frame, if there is one."""
 
     @abstractmethod
     def recorded_decisions(self) -> Decisions | None:
-        """Those of the vehicle's supervisor, if the drive has them."""
+        """Return the decisions of the vehicle's supervisor, if the drive has them."""
 
 
 def steering_ratio(run: Run, model: Model) -> float:
-    """Of the car that drove, where that is known."""
+    """Return the steering ratio of the recorded car, or else the model's."""
     return run.labels.vehicle.steering_ratio or model.steering_ratio
 
 
@@ -159,7 +159,7 @@ class ModelRun(Run):
 
 
 class RecordedRun(Run):
-    """The distributions in a bag. Those that the model made get its limits."""
+    """The distributions in a bag. Those that this model made are judged by its limits."""
 
     def __init__(self, bag: Bag, model: Model) -> None:
         self._bag = self.source = bag
@@ -237,7 +237,7 @@ class RecordedRun(Run):
         return found
 
     def with_frames(self) -> Iterator[tuple[int, Any, Array | None]]:
-        """Both topics are read side by side, and an image is matched by its stamp."""
+        """Read both topics side by side, and match each image by its stamp."""
         images = (message for _, _, message in self._bag.storage.messages(self._cameras()[:1]))
         image = next(images, None)
         for index, prediction in self.predictions():
@@ -249,7 +249,7 @@ class RecordedRun(Run):
             yield index, prediction, frame.rgb() if isinstance(frame, Frame) else None
 
     def _beside(self, name: str, kind: str) -> Iterator[Any]:
-        """The messages of another topic of the same perception node."""
+        """Yield the messages of another topic of the same perception node."""
         wanted = f"{self._topic.rpartition('/')[0]}/{name}"
         topics = [topic for topic in self._bag.topics_of(kind) if topic == wanted]
         return (each for _, _, each in self._bag.storage.messages(topics) if each is not None)
@@ -266,7 +266,7 @@ def _small(frame: Frame) -> Array:
 
 
 def _as_forecast(message: Any, model: Model) -> Any:
-    """The message as a Forecast, or None unless this model has made it and it is whole."""
+    """Return the message as a Forecast, or None unless this model made it and it is whole."""
     if not model.forecast or message.model_id != model.model_id:
         return None
     arrays = message.distances, message.mean, message.variance, message.lower, message.upper
@@ -277,6 +277,6 @@ def _as_forecast(message: Any, model: Model) -> Any:
 
 
 def recorded_model(bag: Bag) -> str | None:
-    """The id of the model whose distributions the bag holds, if it holds any."""
+    """Return the id of the model whose distributions the bag holds, if it holds any."""
     messages = bag.storage.messages(bag.topics_of(DISTRIBUTION_TYPE))
     return next((message.model_id for _, _, message in messages if message is not None), None)

@@ -1,1 +1,1 @@
-"""What is fitted around the network: the margin, the head, novelty and the limits."""
+"""Fitting all that surrounds the network: the margin, the head, the checks and the limits."""

@@ -100,7 +100,7 @@ def _findings(
 
 
 def _blank_warning(fitted: FittedHead, image_stats: Array) -> str | None:
-    """A warning if the view often counts as hidden. The model is then worse than its network."""
+    """Warn if the view often counts as hidden, since the model is then worse than its network."""
     if not isinstance(fitted.head, RegressionHead):
         return None
     some = image_stats[:: -(-len(image_stats) // _MOST_FRAMES)]

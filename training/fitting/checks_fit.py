@@ -24,7 +24,7 @@ from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.fitting.limits import find_limit
 
-# A sound camera's usual value, and a limit beyond what a night or rain reach. A few minutes of one
+# A healthy camera's usual value, and a limit beyond what night or rain reach. A few minutes of one
 # road can raise these limits, but never lower them.
 _ANY_CAMERA = {
     "blurred": (0.8, 1.8),
@@ -34,17 +34,17 @@ _ANY_CAMERA = {
 }
 _ANY_MODEL_CAR = _ANY_CAMERA | {"covered": (1.5, 5.5)}  # bare floor may fill half of its frame
 _UPSIDE_DOWN = (-1.0, 0.5)  # a flipped frame gives 1, and a bright road under dark trees 0.35
-_UNFAMILIAR_ROOM, _GROUND_ROOM = 0.9, 0.5
+_UNFAMILIAR_ROOM, _GROUND_ROOM = 0.9, 0.5  # the least distances from the usual value to the limit
 _LEAST_TURN = 0.018  # [rad] a car drifts sideways by less in a long or banked bend
 _ANY_TURN = 0.036  # [rad] where straight ahead is only the user's word
 # In wheelbases, the lowest limit for the offset after one minute of driving, and after any number.
 # The second leaves room for the network at the wheel, which wanders more than a recording shows.
 _OFFSET_AFTER_A_MINUTE, _LEAST_OFFSET = 0.65, 0.14
 _REACH = 3.0  # [wheelbases] a turn of the camera counts as the offset that it makes so far ahead
-_ANY_SCENE = 2.0  # a starter's room for an unfamiliar scene
+_ANY_SCENE = 2.0  # that distance for a starter's unfamiliar scene
 _STRETCH_SECONDS = 10.0
-_STRETCH_QUANTILE = 0.99  # of its frames is what a stretch reaches
-_ORDINARY_STRETCHES = 0.75  # the rest cannot loosen a limit
+_STRETCH_QUANTILE = 0.99
+_ORDINARY_STRETCHES = 0.75  # the quantile above which stretches cannot loosen a limit
 _SAFETY_FACTOR = 1.5
 _WEIGHT_DECAY = 0.01
 _MOST_ROWS = 20_000  # that the upright weights are fitted on
@@ -61,9 +61,10 @@ def fit_checks(
     alarms_per_hour: float,
     earlier: Checks | None = None,
 ) -> Checks:
-    """The arrays are of held-out frames. A network that tells no offset has them all zero.
+    """Fit the checks on held-out frames. The offsets are zero if the network estimates none.
 
-    ``earlier`` checks know other roads, so none of the camera's gets a lower limit than it had.
+    ``earlier`` checks were fitted on other roads, so no camera check gets a lower limit than
+    theirs.
     """
     upright = fit_upright(image_stats[:: -(-len(image_stats) // _MOST_ROWS)])
     focus, focus_error = _usual_focus(image_stats)
@@ -98,9 +99,9 @@ def fit_checks(
 
 
 def checks_for_any_road(geometry: Geometry, distances: Array, log_errors: Array) -> Checks:
-    """For a camera of which no frame is known. The arrays are of rendered roads.
+    """Return checks that notice only gross faults, for a camera of which no frame is known.
 
-    They notice only gross faults.
+    The arrays are the network's outputs on rendered roads.
     """
     unfamiliar = np.log(distances) + log_errors
     usual = float(np.median(unfamiliar))
@@ -116,7 +117,7 @@ def _any_camera(wheelbase: float | None) -> dict[str, tuple[float, float]]:
 
 
 def _least_turn(car: CarSettings, is_measured: bool) -> float | None:
-    """As a share of the width, or None for no such check.
+    """Return the lowest limit for a turned camera as a share of the width, or None for no check.
 
     A model car swerves by far more all the time, so the check would misfire, and a few degrees do
     it no harm. A slow recording measures no focus, but a faster camera on the vehicle would.
@@ -129,7 +130,10 @@ def _least_turn(car: CarSettings, is_measured: bool) -> float | None:
 
 
 def ordinary_range(values: Array, timeline: Timeline, least_room: float) -> tuple[float, float]:
-    """The usual value, and a limit well beyond what three stretches in four reach."""
+    """Return the median, and limit = median + max(1.5 (q - median), least_room).
+
+    q is the upper quartile of the 99th percentiles of the 10 s stretches.
+    """
     usual = float(np.median(values))
     starts = np.flatnonzero(np.diff(np.cumsum(timeline.durations) // _STRETCH_SECONDS)) + 1
     reached = [np.quantile(stretch, _STRETCH_QUANTILE) for stretch in np.split(values, starts)]
@@ -138,13 +142,13 @@ def ordinary_range(values: Array, timeline: Timeline, least_room: float) -> tupl
 
 
 def _offset_limit(offsets: Array, timeline: Timeline, wheelbase: float, budget: float) -> float:
-    """Drivers do leave the centre. So the budget sets it, and it is loose after little driving."""
+    """Fit the offset's limit to the false-alarm budget, since drivers do leave the centre."""
     least = max(_OFFSET_AFTER_A_MINUTE / math.sqrt(60 * timeline.hours), _LEAST_OFFSET)
     return max(find_limit(offsets, timeline, budget), least * wheelbase)
 
 
 def fit_upright(image_stats: Array) -> Array:
-    """Logistic regression of the frames and their mirror images against the same upside down."""
+    """Fit a logistic regression that tells these frames from the same frames upside down."""
     shapes = image_stats[:, image_statistics.SHAPES].astype(np.float64)
     both = np.vstack([shapes, image_statistics.flipped_shapes(shapes, vertically=False)])
     change = (both - image_statistics.flipped_shapes(both, vertically=True)) / 2

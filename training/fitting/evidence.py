@@ -15,6 +15,7 @@ from icnlm_ros.model.head import Frames
 from icnlm_ros.training.data.frames.timeline import Timeline
 
 EVIDENCE_FILE = "refit.npz"
+_KEYS = {"held_out_image_stats": "held_out_views"}  # in the file, where they are not the names
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class HeldOut:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """One item for each training frame, or for each held-out one where the name says so."""
+    """Each array has one row for each training frame, or each held-out one if its name says so."""
 
     angles: Array
     stamps: Array
@@ -42,7 +43,7 @@ class Evidence:
     held_out_log_error: Array
     held_out_distance: Array
     held_out_offset: Array = field(default_factory=lambda: np.zeros(1))  # [m] beside the path
-    held_out_views: Array | None = None  # as far as the reading takes them; not before format 3
+    held_out_image_stats: Array | None = None  # the READ part; not before format 3
     # Not before format 4: the largest of the checks' scores, and the speed in m/s or NaN.
     held_out_novelty: Array = field(default_factory=lambda: np.zeros(1))
     held_out_speeds: Array = field(default_factory=lambda: np.full(1, np.nan))
@@ -55,12 +56,12 @@ class Evidence:
     distances: Array = field(default_factory=lambda: np.zeros(0))
 
     def sides(self, features: Array) -> Array:
-        """The features as (frames, 1, p), or with those of the mirror images as (frames, 2, p)."""
+        """Reshape features to (frames, 1, p), or to (frames, 2, p) with the mirror images."""
         return features.reshape(len(features), 1 + bool(self.both_ways), -1).astype(np.float64)
 
     def held_out(self) -> HeldOut:
-        """The held-out frames, each as its own fold's network saw it."""
-        rows, image_stats = np.flatnonzero(self.folds >= 0), self.held_out_views
+        """Return the held-out frames, each with the outputs of its own fold's network."""
+        rows, image_stats = np.flatnonzero(self.folds >= 0), self.held_out_image_stats
         if image_stats is None:
             image_stats = np.zeros((len(rows), image_statistics.READ.stop), np.float32)
         features = self.fold_features[self.folds[rows], rows]
@@ -79,13 +80,14 @@ class Evidence:
 
     def to_bytes(self) -> bytes:
         stream = io.BytesIO()
-        np.savez_compressed(stream, **vars(self))
+        np.savez_compressed(stream, **{_KEYS.get(n, n): each for n, each in vars(self).items()})
         return stream.getvalue()
 
 
 def read_evidence(folder: Path) -> Evidence:
-    """The evidence that a model keeps."""
     if not (folder / EVIDENCE_FILE).exists():
         raise IcnlmError(f"{folder}: has no {EVIDENCE_FILE}; refit the copy that training wrote")
     read_checked(folder, EVIDENCE_FILE, read_manifest(folder))
-    return Evidence(**read_arrays(folder / EVIDENCE_FILE))
+    names = {key: name for name, key in _KEYS.items()}
+    arrays = read_arrays(folder / EVIDENCE_FILE)
+    return Evidence(**{names.get(key, key): each for key, each in arrays.items()})

@@ -1,4 +1,4 @@
-"""Updating the forecast's posterior with what the driver steered on getting to each distance."""
+"""Fitting the forecast to the angle that the driver steered on reaching each distance."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -33,7 +33,7 @@ _FEWEST_FRAMES, _MOST_FRAMES = 30, 20_000
 def unfitted_forecast(
     head: RegressionHead, distances: Sequence[float], directions: Array
 ) -> ForecastHead:
-    """The present head's posterior at every distance, a little wider further on."""
+    """Return a forecast that repeats the head's posterior, a little wider at each distance."""
     shifts = np.zeros((len(distances), SLOPES.stop))
     shifts[:, LEVEL] = np.linspace(*_LEVEL_SHIFTS, len(distances))
     slopes = np.linspace(*_VARIATION_SLOPES, len(distances))
@@ -57,9 +57,9 @@ def update_forecast(
     settings: FitSettings,
     seed: int,
 ) -> ForecastHead:
-    """The forecast for a head that these frames have just updated. It changes nothing in the head.
+    """Fit the forecast of a head that was just fitted to the same frames.
 
-    Each distance's prior is the head's posterior, with the shifts so far.
+    Each distance's prior is the head's posterior plus that distance's earlier shift.
     """
     timeline, prior = held_out.timeline, _prior(head)
     labels = angles_ahead(timeline, held_out.angles, held_out.speeds, np.array(forecast.distances))
@@ -105,7 +105,7 @@ def _sideways_factor(
     present: Covariates,
     held_out: HeldOut,
 ) -> float:
-    """The factor at which the band holds its share of the driver's paths, in their far half."""
+    """Return the factor at which the band covers 90% of the far half of the driver's paths."""
     distances = paths.subdivided([0, *forecast.distances])
     driven = angles_ahead(held_out.timeline, held_out.angles, held_out.speeds, distances)
     rows = np.flatnonzero(np.isfinite(driven).all(axis=1))

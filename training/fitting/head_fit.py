@@ -1,4 +1,4 @@
-"""Updating a head with frames that its network did not train on, and scoring the result."""
+"""Fitting a head to frames that its network did not train on, and scoring the result."""
 
 from dataclasses import dataclass, replace
 
@@ -26,7 +26,7 @@ _MOST_PARTS = 3  # that are each scored by a posterior of the others
 
 @dataclass(frozen=True, eq=False)
 class FittedHead:
-    """``scores`` are of held-out frames, each by a head that was fitted without them."""
+    """A fitted head. Each frame in ``scores`` was scored by a head that was fitted without it."""
 
     head: RegressionHead | CopulaHead
     margin: Margin
@@ -115,7 +115,7 @@ def prior_from(
 
 
 def filtered(head: RegressionHead, margin: Margin, held_out: HeldOut) -> Covariates:
-    """The covariates that the vehicle would hold at each frame."""
+    """Return the filtered covariates that the vehicle would have at each frame."""
     timeline, frames = held_out.timeline, held_out.frames
     stretches = [
         head.tracker(margin).covariates(frames.take(rows), timeline.stamps[rows])

@@ -1,4 +1,4 @@
-"""What a head knows before it sees held-out frames: from the fleet, or from its own past."""
+"""The head's priors: from the fleet, for a new network, or from a model's earlier posterior."""
 
 from dataclasses import replace
 
@@ -36,17 +36,17 @@ _MODEL_CAR_CHANGE_TIME = 0.6  # [s]
 
 
 def starter_head(answer: Array, margin: Margin, model_car: bool) -> RegressionHead:
-    """The fleet's prior, for a base network. ``answer`` gives its z from its features."""
+    """Return the fleet's prior for a base network, whose z is ``features @ answer``."""
     head = _head(answer[:, None], margin, FLEET)
     constants = FilterConstants().paced(_MODEL_CAR_CHANGE_TIME) if model_car else head.filter
     return replace(head, usual=FLEET_USUAL, filter=constants)
 
 
 def trained_head(evidence: Evidence, margin: Margin) -> tuple[RegressionHead, HeldOut]:
-    """The prior for the final network, and the held-out frames in that network's features.
+    """Return the final network's prior, and the held-out frames in that network's features.
 
-    Each trial network has features of its own. Its own answer stays, and its further features are
-    those that come nearest to the final network's on the frames that both have trained on.
+    Each trial network has features of its own. Its z is kept, and its further features are the
+    linear combinations closest to the final network's on the frames that both have trained on.
     """
     z, held_out = margin.to_z(evidence.angles), evidence.held_out()
     networks = list(map(evidence.sides, (*evidence.fold_features, evidence.features)))
@@ -65,7 +65,7 @@ def trained_head(evidence: Evidence, margin: Margin) -> tuple[RegressionHead, He
 
 
 def next_head(model: Model, frames: Frames) -> RegressionHead:
-    """The prior for other drives: the model's posterior, with room for a new camera or sensor."""
+    """Return the prior for a calibration: the model's posterior, widened for a new sensor."""
     head = model.head
     if not isinstance(head, RegressionHead):
         answer = answer_weights(head, frames.features)
@@ -74,14 +74,14 @@ def next_head(model: Model, frames: Frames) -> RegressionHead:
 
 
 def loosened(weights: Gaussian) -> Gaussian:
-    """The weights, with the offset, the gain and the level no surer than in the fleet."""
+    """Widen the variances of the offset, the gain and the level to at least the fleet's."""
     covariance, sensor = weights.covariance.copy(), np.arange(LEVEL + 1)
     covariance[sensor, sensor] = np.maximum(covariance[sensor, sensor], FLEET[sensor, 1] ** 2)
     return Gaussian(weights.mean, covariance)
 
 
 def feature_directions(sides: Array, answer: Array) -> Array:
-    """The answer's weights, and then the principal axes of what it leaves of the features.
+    """Return the weights of z, and the principal axes of the features that z does not explain.
 
     ``sides`` is (frames, 1 or 2, p), and its last feature is a constant.
     """
@@ -98,7 +98,7 @@ def feature_directions(sides: Array, answer: Array) -> Array:
 
 
 def _head(directions: Array, margin: Margin, table: Array) -> RegressionHead:
-    """A head whose posterior is still its prior, with no weight on any further feature."""
+    """Return a head whose posterior is still its prior, with no weight on any further feature."""
     mean, variances, further = table[:, 0].copy(), table[:, 1] ** 2, (0, directions.shape[1] - 1)
     mean[OFFSET] += margin.straight / margin.spread
     return RegressionHead(
@@ -111,13 +111,13 @@ def _head(directions: Array, margin: Margin, table: Array) -> RegressionHead:
 
 
 def _centred(head: RegressionHead, margin: Margin, frames: Frames) -> RegressionHead:
-    """The head with its level at the mean of these frames' covariates."""
+    """Centre the head's scale covariates on their mean in these frames."""
     rows = head.observe(margin, *frames[:3])[0]
     return replace(head, usual=tuple(rows[:, SLOPES].mean(axis=0).tolist()))
 
 
 def _odd(sides: Array) -> Array:
-    """What a mirror reverses of the features, where the network looks both ways."""
+    """Return the part of the features that changes sign in a mirror, if both sides are given."""
     return sides[:, 0] if sides.shape[1] == 1 else (sides[:, 0] - sides[:, 1]) / 2
 
 

@@ -1,4 +1,4 @@
-"""Handover limits from a budget of false alarms, by the supervisor's own debouncing."""
+"""Handover limits for a budget of false alarms, counted with the supervisor's own debouncing."""
 
 import bisect
 import math
@@ -22,7 +22,7 @@ def find_limit(
     harmful: Array | None = None,
     doubted: Array | bool = False,
 ) -> float:
-    """The lowest limit at which these frames bring no more false handovers than the budget.
+    """Return the lowest limit at which these frames bring no more false handovers than allowed.
 
     A handover is not false if it holds one of the ``harmful`` frames. The ``doubted`` frames are
     over some other limit, and draw on the same budget. If they use it up, this limit adds nothing.
@@ -40,7 +40,7 @@ def find_limit(
 
 
 def budget_warning(timeline: Timeline, alarms_per_hour: float) -> str | None:
-    """The rule of three: no event in T hours bounds the rate at 3 / T, with 95% confidence."""
+    """Warn if the drives are too short: no event in T hours bounds the rate at 3 / T (95%)."""
     minutes, needed = 60 * timeline.hours, 180 / alarms_per_hour
     if minutes >= 0.98 * needed:  # a recording of just that length loses a few frames
         return None
@@ -52,6 +52,6 @@ def budget_warning(timeline: Timeline, alarms_per_hour: float) -> str | None:
 
 
 def first_within_tolerance(errors: Sequence[float], minutes: float) -> int:
-    """A later error must be clearly lower: the more so, the fewer minutes it was measured on."""
+    """Return the index of the first error that is close to the lowest, given so little data."""
     gain = np.clip(_GAIN_ON_A_MINUTE / np.sqrt(minutes + 1e-6), _LEAST_GAIN, 2 * _GAIN_ON_A_MINUTE)
     return next(n for n, error in enumerate(errors) if (1 - gain) * error <= min(errors))

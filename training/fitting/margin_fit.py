@@ -18,7 +18,7 @@ _PRIOR_LABELS = 200  # ten seconds at 20 Hz
 
 
 def bandwidth(angles: Array) -> float:
-    """Silverman's rule, but no narrower than the labels' steps, which would show as a comb."""
+    """Apply Silverman's rule, but stay as wide as the labels' steps, which would show as a comb."""
     lower, upper = np.percentile(angles, [25, 75])
     spread = min(angles.std(), (upper - lower) / 1.34) or angles.std()
     # Interpolated labels lie between the steps too, so only values that recur tell the step.
@@ -33,13 +33,13 @@ def bandwidth(angles: Array) -> float:
 
 
 def sharper_roads(angles: Array) -> Margin:
-    """A prior for a car of which nothing else is known: normal, and far wider than these labels."""
+    """Return a normal prior that is far wider than these labels, for an otherwise unknown car."""
     centre, deviation = float(np.median(angles)), _SHARPER * float(angles.std()) or 1.0
     return Margin(centre + deviation * np.array([-3.0, 3.0]), np.full(2, 1 / deviation), -3.0)
 
 
 def fit_margin(angles: Array, prior: Margin | None = None) -> Margin:
-    """F(y) = mean Phi((y - y_i) / h), tabulated as the slope of z(y) = Phi^-1(F(y)).
+    """Fit F(y) = mean Phi((y - y_i) / h), tabulated as the slope of z(y) = Phi^-1(F(y)).
 
     A ``prior`` counts as some further labels. No prediction reaches far beyond the margin, so
     without one a short, straight drive would rule out every bend.
@@ -66,9 +66,7 @@ def fit_margin(angles: Array, prior: Margin | None = None) -> Margin:
         below, above = weights @ ndtr(distance), weights @ ndtr(-distance)
         z[index] = ndtri(below) if below < above else -ndtri(above)
         density[index] = weights @ np.exp(-0.5 * distance**2) / width
-    slope = np.maximum(
-        density * np.exp(0.5 * z**2), 1e-3 / (high - low)
-    )  # positive across gaps too
+    slope = np.maximum(density * np.exp(0.5 * z**2), 1e-3 / (high - low))  # positive in gaps too
     unanchored = Margin(knots, slope, 0.0)
     middle = np.argmin(np.abs(z))
     straight = 0.0 if prior is None else prior.straight

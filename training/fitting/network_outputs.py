@@ -25,7 +25,7 @@ _BATCH = 64
 
 @dataclass(frozen=True, eq=False)
 class SeenFrames:
-    """Labelled frames as a network saw them. Each array has one row a frame."""
+    """Labelled frames with a network's outputs. Each array has one row for each frame."""
 
     angles: Array
     stamps: Array
@@ -38,7 +38,7 @@ class SeenFrames:
 
     @classmethod
     def of(cls, graph: bytes, data: TrainingSet, rows: Array) -> "SeenFrames":
-        """``rows`` are in increasing order."""
+        """Run the graph on these rows, which must be in increasing order."""
         backend = OnnxRuntimeBackend(graph)
         first = run_graph(backend, data.images(rows[:1]))
         outputs = {
@@ -63,7 +63,7 @@ class SeenFrames:
         return SeenFrames(**{name: values[rows] for name, values in vars(self).items()})
 
     def for_head(self, model: Model) -> Frames:
-        """The frames as this model gives them to its head."""
+        """Return the frames as the input of this model's head."""
         distance = network_distance(model.scene_distance(self.image_stats[:, SCENE], self.scene))
         ahead = answers_ahead(self.features, model.forecast.directions) if model.forecast else None
         return Frames(self.features, self.log_error.mean(axis=1), distance, self.image_stats, ahead)
@@ -74,7 +74,7 @@ class SeenFrames:
 
 
 def run_graph(backend: OnnxRuntimeBackend, images: Iterable[Array]) -> dict[str, Array]:
-    """The outputs for images that are each (height, width, 3)."""
+    """Run the graph on images of shape (height, width, 3), and stack the outputs."""
     results = [backend.run(image) for image in images]
     outputs = {name: np.concatenate([each[name] for each in results]) for name in results[0]}
     if not all(np.isfinite(values).all() for values in outputs.values()):

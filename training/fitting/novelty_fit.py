@@ -18,23 +18,20 @@ _BATCH = 16_384
 
 
 def sample_for_fitting(frames: int) -> Array:
-    """Which of so many frames a scene distance is fitted on."""
+    """Return a mask of the frames that a scene distance is fitted on."""
     return np.arange(frames) % -(-frames // _MOST_ROWS) == 0
 
 
 def fit_scene_distance(image_stats: Array, scenes: Array, groups: Sequence[int]) -> SceneDistance:
-    """One Gaussian for each group of statistics; ``groups`` holds their lengths.
+    """Fit one Gaussian to each group of statistics. ``groups`` holds their lengths.
 
-    ``scenes`` may have more rows than ``views``, since a rendered road is only the network's crop.
+    ``scenes`` may have more rows than ``image_stats``, since a rendered road is no whole frame.
     """
     starts = np.cumsum([0, *groups[:-1]])
     centres, blocks = [], []
     for start, length in zip(starts, groups, strict=True):
-        rows, first = (
-            (image_stats, start)
-            if start < image_stats.shape[1]
-            else (scenes, start - image_stats.shape[1])
-        )
+        own = image_stats.shape[1]
+        rows, first = (image_stats, start) if start < own else (scenes, start - own)
         group = rows[:, first : first + length].astype(np.float64)
         centres.append(group.mean(axis=0))
         spread = np.maximum(group.std(axis=0), _MIN_SPREAD)
@@ -45,15 +42,15 @@ def fit_scene_distance(image_stats: Array, scenes: Array, groups: Sequence[int])
 
 
 def distances_of(distance: SceneDistance, image_stats: Array, scenes: Array, rows: Array) -> Array:
-    """Where ``rows`` is true, in batches: the statistics of hours of frames are gigabytes."""
+    """Return the distances of the masked rows, in batches, since hours of frames are gigabytes."""
     batches = np.split(np.flatnonzero(rows), range(_BATCH, int(rows.sum()), _BATCH))
     return np.concatenate([distance(image_stats[each, SCENE], scenes[each]) for each in batches])
 
 
 def balance_groups(distance: SceneDistance, held_out: Array) -> tuple[SceneDistance, Array]:
-    """Scale each group by what it reaches on unseen road; ``held_out`` is (n, groups).
+    """Divide each group's distance by its 99th percentile in ``held_out``, which is (n, groups).
 
-    Returns the scaled distance, and the held-out frames' distances on that scale.
+    Return the scaled distance, and the held-out frames' distances on that scale.
     """
     usual = np.maximum(np.quantile(held_out, _GROUP_QUANTILE, axis=0), 1.0)
     sizes = np.diff([*distance.starts, len(distance.centre)])
@@ -64,7 +61,7 @@ def balance_groups(distance: SceneDistance, held_out: Array) -> tuple[SceneDista
 def cross_validated_distance(
     image_stats: Array, scenes: Array, folds: Array, groups: Sequence[int]
 ) -> tuple[SceneDistance, Array]:
-    """For one network: its scene distance, and each held-out frame's from the other folds."""
+    """Fit one network's scene distance, and return it with the frames' out-of-fold distances."""
     image_stats, sampled = image_stats[:, SCENE], sample_for_fitting(len(folds))
     distances = np.zeros((len(folds), len(groups)))
     for fold in range(folds.max() + 1):

@@ -10,12 +10,12 @@ from icnlm_ros.model.kalman import FilterConstants
 from icnlm_ros.training.data.frames.timeline import Timeline
 
 USUAL_CORRELATION_TIME = 3.0  # [s]
-_SECONDS_OF_USUAL = 10.0  # that it counts for beside the measured one
+_SECONDS_OF_USUAL = 10.0  # the weight of that time, as seconds of measured driving
 _CHANGE_LAG, _SHORTEST_CHANGE_TIME = 0.5, 0.2  # [s]
 
 
 def correlation_time(errors: Array, timeline: Timeline) -> float:
-    """The seconds of driving that are worth one independent observation."""
+    """Return the seconds of driving that are worth one independent observation."""
     seconds = 3600 * timeline.hours
     with np.errstate(all="ignore"):  # errors that are all the same have no variance
         effective = float(array_stats.ess(errors[None], method="bulk"))
@@ -25,11 +25,9 @@ def correlation_time(errors: Array, timeline: Timeline) -> float:
 
 
 def change_time(z: Array, timeline: Timeline) -> float:
-    """The seconds in which the steering loses 63% of its correlation, from its changes in a lag."""
-    lag, longest = (
-        max(round(_CHANGE_LAG / np.median(timeline.durations)), 1),
-        FilterConstants.change_time,
-    )
+    """Estimate the seconds in which the steering loses 63% of its correlation."""
+    lag = max(round(_CHANGE_LAG / np.median(timeline.durations)), 1)
+    longest = FilterConstants.change_time
     seconds = (timeline.stamps[lag:] - timeline.stamps[:-lag]) / NANOSECONDS
     same = timeline.drive_numbers[lag:] == timeline.drive_numbers[:-lag]
     near = same & (seconds > 0) & (seconds < 2 * _CHANGE_LAG)

@@ -24,7 +24,7 @@ _SCATTER = np.array([0.15, 0.1, 0.3])
 
 @dataclass(frozen=True, eq=False)
 class Update:
-    """A prior and labelled frames, with all that the posterior takes as given."""
+    """A prior and labelled frames, with the estimates that the posterior takes as given."""
 
     prior: Gaussian
     likelihood: Likelihood
@@ -45,9 +45,9 @@ class Update:
         settings: FitSettings,
         other_labels: bool = False,
     ) -> "Update":
-        """The update after a first pass, which finds the weights that suit these very frames.
+        """Estimate the correlation time and the scatter from a first fit to these frames.
 
-        A margin that was fitted to ``other_labels`` is moved to where these ones lie.
+        A margin that was fitted to ``other_labels`` is moved to where these labels lie.
         """
         whole = Likelihood(margin, unit, covariates, margin.to_z(angles), 1.0)
         usual = pace.USUAL_CORRELATION_TIME
@@ -64,7 +64,7 @@ class Update:
         return replace(update, likelihood=whole.for_mean(own))
 
     def posterior(self, rows: Array, seed: int) -> Posterior:
-        """The posterior after these frames."""
+        """Fit the posterior to these rows."""
         posterior = fit_regression(self._tempered(rows), self.prior, self.settings, seed)
         posterior.diagnostics["correlation_time_s"] = self.correlation_time
         return posterior
@@ -74,7 +74,7 @@ class Update:
         return find_mode(everything, self.prior, self.settings.prior)
 
     def _tempered(self, rows: Array) -> Likelihood:
-        """The likelihood of these frames, of which each is only its share of an observation."""
+        """Return the likelihood of these rows, tempered to their effective sample size."""
         whole, seconds = self.likelihood, float(self.durations[rows].sum())
         observations = float(np.minimum(self.durations[rows] / self.correlation_time, 1).sum())
         wanted = np.clip(_FRAMES_AN_OBSERVATION * observations, _FEWEST_FRAMES, _MOST_FRAMES)
@@ -85,6 +85,6 @@ class Update:
 
 
 def _moved(margin: Margin, unit: float, weights: Array) -> Margin:
-    """The margin at this offset and gain. Noise lowers a gain too, so that never narrows it."""
+    """Move the margin by the fitted offset and gain. Noise lowers a gain, so it never narrows."""
     stretch = max(math.exp(weights[GAIN]), 1.0) * unit / margin.spread
     return margin.mapped(unit * weights[OFFSET] - stretch * margin.straight, stretch)

@@ -23,13 +23,13 @@ LEAST_SKILL = 0.95  # of the CRPS of a prediction that never looks at the road
 
 
 def loosest_limit(margin: Margin) -> VarianceLimit:
-    """That still fires for a network which sees nothing."""
+    """Return the highest limit that a blind network still exceeds."""
     straight, highest = (share * distribution.blind_variance(margin) for share in BLIND_SHARES)
     return VarianceLimit(straight, _BEND_DEVIATION**2, highest)
 
 
 def starter_limit(margin: Margin, steering_ratio: float, car: CarSettings) -> VarianceLimit:
-    """The loosest. Up to the assumed speed, knowing the speed does not make it stricter."""
+    """Return the loosest limit, which a known speed does not tighten up to the assumed speed."""
     limit = loosest_limit(margin)
     gain = _lateral_gains(np.array(math.nan), steering_ratio, car)
     return replace(limit, lateral=max(float(gain * limit.straight**0.5), USUAL_LATERAL_LIMIT))
@@ -44,9 +44,9 @@ def fit_variance_limit(
     novelty: Array,
     speeds: Array,
 ) -> VarianceLimit:
-    """The limits that keep a supervisor to the budget, both without the speed and with it.
+    """Fit the limits that keep a supervisor to the budget, both without the speed and with it.
 
-    The arrays are of the held-out frames that were scored. A speed that is not logged is NaN.
+    The arrays belong to the held-out frames that were scored. A speed that is not logged is NaN.
     """
     if no_skill(scores):
         return VarianceLimit(0.0)
@@ -64,14 +64,14 @@ def fit_variance_limit(
 
 
 def _lateral_gains(speeds: Array, steering_ratio: float, car: CarSettings) -> Array:
-    """The m/s^2 sideways for a wheel degree. 0 where the speed or the wheelbase is unknown."""
+    """Return the lateral m/s^2 per wheel degree, or 0 if the speed or the wheelbase is unknown."""
     speeds = np.where(np.isnan(speeds), car.assume_speed or 0.0, speeds)
     unit = tire_radians_per_wheel_degree(steering_ratio)
     return np.square(speeds) * unit / (car.wheelbase or math.inf)
 
 
 def tight_limit(scores: Scores, limit: VarianceLimit) -> str | None:
-    """A warning for a model with so little skill that no limit can keep to the budget."""
+    """Warn if the model has so little skill that no limit can keep to the budget."""
     timeline = scores.timeline
     over = timeline.handed_over(np.square(scores["std"]) > limit.at(scores["mean"]))
     share = handover_costs(timeline, over, scores.errors > LARGE_ERROR)["time_handed_over"]
@@ -84,9 +84,9 @@ def tight_limit(scores: Scores, limit: VarianceLimit) -> str | None:
 
 
 def no_skill(scores: Scores) -> str | None:
-    """A warning, unless the model clearly beats every fixed distribution on these held-out frames.
+    """Warn unless the model's CRPS clearly beats that of the held-out angles' own distribution.
 
-    The best of those is the angles' own. By the MAE, a stick's many zeros could not be beaten.
+    That is the best fixed distribution. By the MAE, a joystick's many zeros could not be beaten.
     """
     angles, crps = np.sort(scores["angle"]), scores["crps"].mean()
     blind = np.linspace(-1, 1, 2 * len(angles) + 1)[1::2] @ angles / len(angles)  # E|X - X'| / 2

@@ -1,4 +1,4 @@
-"""The model that ``icnlm train --init`` goes on from."""
+"""The model from which ``icnlm train --init`` continues."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -44,13 +44,13 @@ class Parent:
 
     @classmethod
     def read(cls, folder: Path) -> "Parent":
-        """The parent. A forecast's outputs are fitted anew, if the new model is to have any."""
+        """Read the model without its forecast's outputs, which are trained anew if needed."""
         model, (network, recipe) = load_model(folder), read_network(folder)
         network.drop_forecast()
         return cls(model, network, recipe)
 
     def passed_on(self, settings: Settings, drives: Sequence[Drive], car: CarSettings) -> Settings:
-        """With its recipe, and its crop while that suits the camera and the user sets none."""
+        """Add the parent's recipe to the settings, and its crop while that suits the camera."""
         name = self.model.provenance.recipe
         if settings.train.recipe not in ("default", name):
             raise IcnlmError(f"--init names a model of the {name} recipe; leave out --recipe")
@@ -66,7 +66,7 @@ class Parent:
     def fine_tuning_recipe(
         self, settings: Settings, drives: Sequence[Drive], aspect_ratio: float
     ) -> Recipe:
-        """Its own layers, with these drives' camera. One that has no base goes on without."""
+        """Keep the parent's layers, and its lack of a base network, but take the new camera."""
         if settings.train.recipe == "default" and self.recipe.view is None:
             settings = settings.updated(recipe="scratch")
         recipe = choose_recipe(settings, drives, aspect_ratio, self.recipe.view)
@@ -75,9 +75,9 @@ class Parent:
         return replace(self.recipe, **{name: getattr(recipe, name) for name in _RENEWED})
 
     def new_rows(self, data: TrainingSet) -> Array | None:
-        """The rows that it has never seen, or None if they are too few to calibrate on.
+        """Return a mask of the rows that the parent has not seen, or None if they are too few.
 
-        Its weights remember the others, so their errors would be too small even when held out.
+        Its weights remember the other rows, so their errors would be too small even when held out.
         """
         seen = SeenDrives(self.model.provenance.training_drives)
         known = np.array([bool(seen.source_of(each.name, each.angles)) for each in data.drives])
@@ -97,7 +97,7 @@ class Parent:
         return new if enough else None
 
     def noted_in(self, child: Provenance) -> Provenance:
-        """The new model's provenance, with what it has learned through this one."""
+        """Add the parent's id and its training drives to the new model's provenance."""
         own = self.model.provenance
         rendered = child.data.rendered or own.data.rendered
         return replace(

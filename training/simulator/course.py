@@ -17,7 +17,7 @@ from icnlm_ros.training.data.replay.playback import Shot
 
 
 class Moment(NamedTuple):
-    """One frame's time on the path. Where the tire angle is NaN, the driver keeps the wheel."""
+    """One frame on the path. Where the tire angle is NaN, the driver keeps the wheel."""
 
     stamp: int
     speed: float  # [m/s]
@@ -27,7 +27,7 @@ class Moment(NamedTuple):
 
 
 def check_course(drive: Drive, car: CarSettings) -> Geometry:
-    """The geometry, or an error that names all that is lacking to drive along this recording."""
+    """Return the geometry, or raise an error that names all that a simulation lacks."""
     lacking = [Geometry.lacking(car)]
     with suppress(IcnlmError):  # playing the drive reports it
         if car.assume_speed is None and not drive.log().has_speed:
@@ -48,7 +48,7 @@ def recorded_moments(
     steering_ratio: float,
     filters: FilterSettings,
 ) -> Iterator[Moment]:
-    """One drive's frames, each warped on demand. ``assumed_speed`` replaces a missing log."""
+    """Yield one drive's frames, warped on demand. ``assumed_speed`` replaces a missing log."""
     for shot in shots:
         speed = shot.speed if assumed_speed is None else assumed_speed
         tire_angle = math.radians(shot.wheel_angle / (shot.steering_ratio or steering_ratio))

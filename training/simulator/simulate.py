@@ -1,4 +1,4 @@
-"""A model at the wheel along recorded drives, for ``icnlm simulate``."""
+"""``icnlm simulate``: a model steers a simulated car along recorded drives."""
 
 from array import array
 from collections.abc import Generator, Sequence
@@ -50,7 +50,7 @@ def simulate(
     video: OverlayVideo | None = None,
     parameters: VehicleParameters | None = None,
 ) -> dict[str, Any]:
-    """Write the report; return what metrics.json holds."""
+    """Write the report, and return what metrics.json holds."""
     model = pipeline.model
     drives = choose_drives(paths, settings)
     use_speed_topic(drives, parameters)
@@ -100,7 +100,7 @@ def _drive(
     parameters: VehicleParameters | None,
     in_worker: bool,
 ) -> _Outcome:
-    """Where the other cores have no drives of their own, one of them decodes."""
+    """Drive along one recording. Outside of a worker, another thread decodes its frames."""
     tally, labels, damage = Tally(drive.name, geometry.wheelbase), array("f"), ""
 
     def read() -> Generator[Shot, None, None]:
@@ -152,7 +152,7 @@ def _film(video: OverlayVideo, step: loop.Step, geometry: Geometry, departures: 
 
 
 def _forget_best_trace(tallies: list[Tally]) -> None:
-    """Only the drives with the most departures are drawn."""
+    """Free the trace of the best drive, since only those with the most departures are drawn."""
     drawn = [tally for tally in tallies if tally.trace]
     if len(drawn) > _MOST_DRIVES_DRAWN:
         min(drawn, key=lambda each: (len(each.departures), each.largest_offsets[0])).trace.clear()

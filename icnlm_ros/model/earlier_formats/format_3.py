@@ -1,4 +1,4 @@
-"""How a model of format 3 reads a frame."""
+"""The head of format 3."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,7 @@
-"""Format 3's use of the past. Every length of time is in seconds.
+"""Format 3's filter over the frames. Every length of time is in seconds.
 
-Each frame gets a trust from 0 to 1. With full trust the centre is a short moving average. With
-none it stays where it was and grows older, and the distribution widens with its age.
+Each frame gets a trust from 0 to 1. With full trust the centre is a short moving average. With none
+it stays where it was and grows older, and the distribution widens with its age.
 """
 
 import math
@@ -27,7 +27,7 @@ _OLDEST = 10.0  # in times that the steering takes to change; nothing is left of
 
 
 class Observation(NamedTuple):
-    """What one frame says by itself."""
+    """The input from one frame."""
 
     centre: float  # on the z scale
     covariates: Array  # logs that predict its error; the first is the network's own estimate
@@ -36,7 +36,7 @@ class Observation(NamedTuple):
 
 
 class State(NamedTuple):
-    """The arrays may also hold many frames, one in each row."""
+    """The filter's state after one frame."""
 
     centre: Array
     covariates: Array  # averaged; then the log of the centre's recent jumps, and the lack of a past
@@ -44,7 +44,7 @@ class State(NamedTuple):
 
 
 class Memory:
-    """Follows one camera's stamps. In ``change_time``, steering loses 63% of its correlation."""
+    """Filters one camera's frames. In ``change_time``, steering loses 63% of its correlation."""
 
     def __init__(self, change_time: float) -> None:
         self._change_time, self._clock = change_time, SequenceClock()
@@ -54,7 +54,7 @@ class Memory:
         self._jump = self._log_change = 0.0  # what is usual of late, for the centre and the picture
 
     def update(self, stamp: int, seen: Observation) -> State:
-        """A sequence's first frame gives what a single image does."""
+        """Filter one frame. The first frame of a sequence is treated like a single image."""
         if time := self._clock.advance(stamp):
             self._follow(time - self._time, seen)
         else:
@@ -72,7 +72,7 @@ class Memory:
         self._age = -self._change_time * math.log(max(1 - seen.blindness, math.exp(-_OLDEST)))
 
     def _follow(self, step: float, seen: Observation) -> None:
-        """Changes are divided by the root of their time, so that they suit any frame rate."""
+        """Update the state. Changes are divided by the root of their time, to suit any rate."""
         waited = self._age + step
         difference, miss = seen.picture - self._picture, seen.centre - self._centre
         change = math.sqrt(float(difference @ difference) / (waited + _CENTRE_TIME / 2))

@@ -1,4 +1,4 @@
-"""How models of formats 1 and 2 read a frame."""
+"""The head of formats 1 and 2."""
 
 import math
 from collections import deque
@@ -24,7 +24,7 @@ _BLIND_ERROR, _BLIND_LOG_ERRORS, _BLIND_DETAILS = 0.8, (-0.5, -0.2), (-4.0, -3.3
 
 @dataclass(frozen=True)
 class Recalibration:
-    """m' = gain m, and log s' = log_offset + weights . covariates."""
+    """The correction m' = gain m, and log s' = log_offset + weights . covariates."""
 
     gain: float
     log_offset: float
@@ -67,7 +67,7 @@ class RecalibratedHead:
 
 
 def _toward_margin(location: Array, scale: Array, frames: Frames) -> Estimate:
-    """A frame that shows nothing gives m = 0 and s = 1. In a sharp bend, s widens first."""
+    """Move a frame that shows nothing to m = 0 and s = 1. In a sharp bend, s widens first."""
     bare = np.interp(
         frames.image_stats[:, image_statistics.HALVES].max(axis=1), _BLIND_DETAILS, (1, 0)
     )
@@ -78,14 +78,14 @@ def _toward_margin(location: Array, scale: Array, frames: Frames) -> Estimate:
 
 
 class _History:
-    """Exponential averages that follow the stamps."""
+    """Exponential moving averages over the frames' stamps."""
 
     def __init__(self) -> None:
         self._clock = SequenceClock()
         self._past: deque[tuple[float, float]] = deque()  # time and m
 
     def update(self, stamp: int, location: float, covariates: Array) -> tuple[float, Array, float]:
-        """m and the covariates averaged, with the log of m's jumps, and how far these count yet."""
+        """Return the averaged m, the averaged covariates with m's jumps, and their weight."""
         time = self._clock.advance(stamp)
         if not time:
             self._past.clear()
@@ -103,7 +103,7 @@ class _History:
         return self._location, covariates, min(self._jump_time / _WARM_UP, 1.0)
 
     def _note_jump(self, time: float, step: float, location: float) -> None:
-        """Against the newest frame that is at least the lag older."""
+        """Average the change of m since the newest frame that is at least _JUMP_LAG older."""
         then = time - _JUMP_LAG + JITTER
         while len(self._past) > 1 and self._past[1][0] <= then:
             self._past.popleft()
@@ -114,5 +114,5 @@ class _History:
 
 
 def _share(step: float, time_constant: float, elapsed: float) -> float:
-    """A new value's weight in an average that began ``elapsed`` before it."""
+    """Return a new value's weight in an average that began ``elapsed`` seconds earlier."""
     return math.expm1(-step / time_constant) / math.expm1(-(elapsed + step) / time_constant)

@@ -1,4 +1,4 @@
-"""The head of formats 1 to 3: the paper's, on a frame and its mirror image."""
+"""The paper's head on a frame and its mirror image, which formats 1 to 3 then correct."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ _BEND = 1.0  # on the z scale
 
 @dataclass(frozen=True, eq=False)
 class MirroredHead:
-    """Only format 3 has the last two."""
+    """The paper's head. Only format 3 has ``directions`` and ``restoring``."""
 
     copula: CopulaHead
     directions: Array | None  # psi = the network's features @ these; the first gives its answer
@@ -27,13 +27,13 @@ class MirroredHead:
 
     @property
     def feature_count(self) -> int:
-        """The number that it takes from the network, for one image."""
+        """The number of the network's features for one image."""
         return self.copula.beta.shape[1] if self.directions is None else len(self.directions)
 
     def both_ways(self, margin: Margin, features: Array) -> tuple[Array, Array, Array]:
-        """m, s, and how far the frame and its mirror image disagree. One row is one frame.
+        """Return m, s and the disagreement with the mirror image, for each row of features.
 
-        Twice as many features as the head takes are those of both. Their answers are averaged.
+        A row of twice ``feature_count`` holds the mirror image's too, and the results are averaged.
         """
         psi = features.reshape(len(features), -1, self.feature_count).astype(np.float64)
         locations, scales = self.copula.location_and_scale(

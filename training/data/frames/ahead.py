@@ -1,4 +1,4 @@
-"""What the driver steered on getting to places further along the road."""
+"""The forecast's labels: what the driver steered on reaching places further along the road."""
 
 import numpy as np
 
@@ -10,13 +10,13 @@ _REVERSING = -0.1  # [m/s] a standing car's speed may be a little below zero
 
 
 def with_assumed(speeds: Array, drive_numbers: Array, assumed: float | None) -> Array:
-    """The speeds, with the assumed one in the drives that log none."""
+    """Fill in the assumed speed for the drives that log none."""
     logs = np.bincount(drive_numbers, np.isfinite(speeds)) > 0
     return np.where(logs[drive_numbers], speeds, assumed or np.nan)
 
 
 def angles_ahead(timeline: Timeline, angles: Array, speeds: Array, distances: Array) -> Array:
-    """(frames, distances). NaN where the frames or the speed break off before that distance."""
+    """Return the angles as (frames, distances), or NaN where the frames or the speed break off."""
     seconds = np.diff(timeline.stamps) / NANOSECONDS
     metres = seconds * (speeds[1:] + speeds[:-1]) / 2
     joined = (seconds > 0) & (seconds <= LONGEST_GAP) & (metres >= _REVERSING * seconds)

@@ -27,14 +27,14 @@ _VERSION = 19  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:
-    """``$ICNLM_CACHE``, or ``icnlm_ros`` in the user's cache folder."""
+    """Return ``$ICNLM_CACHE``, or ``icnlm_ros`` in the user's cache folder."""
     base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     return Path(os.environ.get("ICNLM_CACHE") or base / "icnlm_ros")
 
 
 @dataclass(frozen=True, eq=False)
 class CachedDrive:
-    """The arrays have one item for each frame. A frame that ``every`` skips has status UNKNOWN."""
+    """A decoded drive, with one item for each frame. One that ``every`` skips is UNKNOWN."""
 
     name: str
     route: str
@@ -50,7 +50,7 @@ class CachedDrive:
     angles: Array  # degrees, of the wheel or the tire as ``vehicle`` says; NaN without a label
     speeds: Array
     still_times: Array  # as in a Sample
-    rows: Array  # into images and views, where the status is OK
+    rows: Array  # into images and image_stats, where the status is OK
 
     @property
     def images(self) -> Array:
@@ -58,11 +58,13 @@ class CachedDrive:
 
     @property
     def image_stats(self) -> Array:
-        return np.fromfile(self.folder / "views", np.float32).reshape(-1, image_statistics.LENGTH)
+        return np.fromfile(self.folder / "views", np.float32).reshape(
+            -1, image_statistics.LENGTH
+        )
 
 
 def _most_open_maps() -> int:
-    """Each map holds a file descriptor, and all of comma2k19 has more segments than 1,024."""
+    """Raise the limit on open files, since each map holds one, and comma2k19 has 2,019 drives."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 < soft < 8192:
         soft = 8192 if hard == resource.RLIM_INFINITY else min(hard, 8192)
@@ -78,7 +80,7 @@ def _mapped(path: Path, dtype: str, shape: tuple[int, ...]) -> Array:
 def fill_cache(
     drives: Sequence[Drive], preprocessing: Preprocessing, every: int, cache: Path
 ) -> tuple[list[CachedDrive], dict[str, str]]:
-    """The drives that could be read, and for each other one the reason."""
+    """Cache the drives. Return those that could be read, and the reason for each other one."""
     cache.mkdir(parents=True, exist_ok=True)
     cached, skipped = [], {}
     stop = threading.Event()
@@ -115,7 +117,10 @@ def _decode(
 ) -> None:
     log = drive.log_if_any()
     stamps, statuses, still_times = [], [], []
-    with (folder / "images").open("wb") as images, (folder / "views").open("wb") as image_stats:
+    with (
+        (folder / "images").open("wb") as images,
+        (folder / "views").open("wb") as image_stats,
+    ):
         for index, (stamp, picture) in enumerate(drive.unread_frames()):
             if stop.is_set():
                 raise InterruptedError

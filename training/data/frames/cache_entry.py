@@ -25,14 +25,14 @@ _log = logging.getLogger(__name__)
 
 
 def entry_of(drive: Drive, cache: Path, version: int, *recipe: object) -> Path:
-    """The place for what ``recipe`` makes of this drive as it is now."""
+    """Return the path of the entry that ``recipe`` makes from this drive's present files."""
     settings = asdict(drive.settings) | {"spans": drive.stretches}
     key = [str(drive.path.resolve()), drive.name, version, settings, *recipe]
     return cache / _digest(map(json.dumps, key)) / _digest(map(_state, drive.sources()))
 
 
 def filled(entry: Path, write: Callable[[Path], None]) -> Path:
-    """The entry. Unless it is there and intact, ``write`` first gets a folder to fill for it."""
+    """Return the entry, after letting ``write`` fill its folder if it is missing or damaged."""
     entry.parent.mkdir(parents=True, exist_ok=True)
     with (entry.parent / _LOCK).open("w") as lock:  # torchrun's processes share the cache
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -56,7 +56,7 @@ def _is_intact(entry: Path) -> bool:
 
 
 def _checksums(folder: Path, entry: Path) -> bytes:
-    """With the entry's name, so that a whole entry in the wrong place is damage too."""
+    """List the files' checksums with the entry's name, so that a misplaced entry is damage too."""
     files = {
         file.name: [file.stat().st_size, _crc32(file)]
         for file in visible(folder)
@@ -66,7 +66,7 @@ def _checksums(folder: Path, entry: Path) -> bytes:
 
 
 def _crc32(file: Path) -> int:
-    """It guards against accidents, and is several times as fast as SHA-256."""
+    """Return the CRC-32, which suffices against accidents and is much faster than SHA-256."""
     checksum = 0
     with file.open("rb", buffering=0) as stream:
         while chunk := stream.read(_CHUNK):

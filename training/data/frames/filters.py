@@ -14,7 +14,7 @@ _NOTABLE_SHARE, _MOST_DROPPED = 0.05, 0.25  # of the labelled frames
 
 
 def select_frames(name: str, angles: Array, speeds: Array, filters: FilterSettings) -> Array:
-    """Which of a drive's frames are labelled and pass the filters. Angles are wheel degrees."""
+    """Return a mask of the labelled frames that pass the filters. Angles are wheel degrees."""
     keep = np.ones(len(angles), bool)
     if filters.every is not None:
         skipped = np.arange(len(keep)) % filters.every > 0
@@ -37,7 +37,7 @@ def drop(keep: Array, reason: str, faulty: Array) -> None:
 
 
 def with_usual_angle(given: FilterSettings, usual: float, angles: Array) -> FilterSettings:
-    """The usual limit leaves out parking, and gives way where it would take the bends."""
+    """Apply the default --max-angle, which leaves out parking, unless it would drop the bends."""
     if given.max_angle is not None or not len(angles := angles[np.isfinite(angles)]):
         return given
     share = float(np.mean(np.abs(angles) > usual))

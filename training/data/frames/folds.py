@@ -17,9 +17,9 @@ _ENOUGH_HELD_OUT = 200_000  # frames; further folds of a large data set are not 
 def choose_folds(
     data: TrainingSet, count: int, eligible: Array | None = None, fewest: int = 0
 ) -> Array:
-    """Each row's fold, by routes where there are enough. Only ``eligible`` rows are held out.
+    """Assign each row to a fold, by whole routes if possible. Only ``eligible`` rows get one.
 
-    ``fewest`` routes would have done, if that is less than ``count``.
+    ``fewest`` is the number of routes that the warning asks for, if that is less than ``count``.
     """
     rows = np.arange(len(data)) if eligible is None else np.flatnonzero(eligible)
     numbers, angles = data.drive_numbers[rows], data.angles[rows]
@@ -45,13 +45,13 @@ def choose_cheap_folds(data: TrainingSet) -> Array:
 
 
 def count_cheap_folds(data: TrainingSet) -> int:
-    """Where no network is trained for a fold. Fewer folds of whole routes go before more."""
+    """Count folds that need no training. Fewer folds of whole routes go before more of parts."""
     routes, counts = _routes(data), range(_MOST_CHEAP_FOLDS, _FEWEST_CHEAP_FOLDS - 1, -1)
     return next((count for count in counts if enough_routes(routes, count)), _MOST_CHEAP_FOLDS)
 
 
 def _routes(data: TrainingSet) -> Array:
-    """Each row's recording. Drives that follow on are one, and a long pause begins another."""
+    """Return each row's recording. Consecutive drives are one, and a long pause starts another."""
     pieces, names, spans = np.zeros(len(data), int), list[str](), list[tuple[int, int]]()
     ends = np.searchsorted(data.drive_numbers, np.arange(len(data.drives) + 1))
     for drive, own in zip(data.drives, map(slice, ends, ends[1:]), strict=True):
@@ -69,7 +69,7 @@ def _routes(data: TrainingSet) -> Array:
 
 
 def assign_folds(drive_numbers: Array, stamps: Array, angles: Array, folds: int) -> Array:
-    """Each row's fold, or -1 if it is never held out."""
+    """Return each row's fold by segments of its drive, or -1 if it is never held out."""
     drives = np.split(np.arange(len(angles)), np.flatnonzero(np.diff(drive_numbers)) + 1)
     pieces = -(-folds // len(drives))
     segments = []
@@ -81,19 +81,19 @@ def assign_folds(drive_numbers: Array, stamps: Array, angles: Array, folds: int)
 
 
 def enough_routes(routes: Array, folds: int) -> bool:
-    """Whether whole routes can be held out, and leave each fold's network enough to learn from."""
+    """Tell whether holding out whole routes leaves each fold's network enough to train on."""
     frames = np.unique(routes, return_counts=True)[1]
     return len(frames) >= folds and bool(frames.max() <= _LARGEST_ROUTE_SHARE * len(routes))
 
 
 def assign_route_folds(routes: Array, angles: Array, folds: int) -> Array:
-    """As assign_folds, but no route is split. ``routes`` has each row's route number."""
+    """Return each row's fold without splitting a route. ``routes`` has each row's route number."""
     order = np.argsort(routes, kind="stable")
     return _deal(np.split(order, np.flatnonzero(np.diff(routes[order])) + 1), angles, folds)
 
 
 def _deal(segments: list[Array], angles: Array, folds: int) -> Array:
-    """By how much steering they hold, so that every fold has curves and straights."""
+    """Deal out the segments by their mean absolute angle, so that every fold has bends."""
     segments.sort(key=lambda rows: -np.abs(angles[rows]).mean())
     assignment = np.empty(len(angles), np.int8)
     for position, rows in enumerate(segments):

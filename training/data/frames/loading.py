@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 
 def choose_drives(paths: Sequence[Path], settings: Settings) -> list[Drive]:
-    """The drives at the paths, less those that the user excludes."""
+    """Find the drives at the paths, except those that the user excludes."""
     drives, excluded = split_excluded(find_drives(paths, settings.source), settings.filters.exclude)
     if not drives:
         raise IcnlmError("--exclude leaves no drive; exclude fewer, or name more drives")
@@ -35,7 +35,7 @@ def choose_drives(paths: Sequence[Path], settings: Settings) -> list[Drive]:
 
 
 def require_steering(drives: Sequence[Drive]) -> None:
-    """Before any decoding, for the commands that are of no use without labels."""
+    """Refuse drives without steering labels, before any time is spent on decoding."""
     for drive in drives:
         reason = ""
         with suppress(IcnlmError):  # a damaged drive is named when it is read
@@ -45,7 +45,7 @@ def require_steering(drives: Sequence[Drive]) -> None:
 
 
 def refuse_roi(settings: Settings) -> None:
-    """A new model would not know of it, and the vehicle would see more."""
+    """Refuse --roi for a new model, which would not store it, so the vehicle would see more."""
     if settings.source.roi:
         raise IcnlmError("--roi fits another camera to a trained model; in training, use --crop")
 
@@ -79,7 +79,7 @@ def load_labelled(
     usual_ratio: float = DEFAULT_STEERING_RATIO,
     usual_angle: float = USUAL_MAX_ANGLE,
 ) -> TrainingSet:
-    """The frames to fit something on. ``usual_ratio`` is for drives that state no ratio."""
+    """Load the frames to fit on. ``usual_ratio`` applies to drives that state no steering ratio."""
     cached = load_drives(drives, preprocessing, filters.every, cache)
     data = TrainingSet(cached, filters, usual_ratio, usual_angle)
     if len(data) < _FEWEST_FRAMES:
@@ -102,7 +102,7 @@ def load_labelled(
 
 
 def first_aspect_ratio(drives: Sequence[Drive]) -> float:
-    """That of the first frame which can be decoded."""
+    """Return the aspect ratio of the first frame that can be decoded."""
     reasons = {}
     for drive in drives:
         try:

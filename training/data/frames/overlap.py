@@ -20,10 +20,10 @@ _MARK_SPACING, _MOST_MARKS = 100, 2000  # [frames], and for all drives together
 
 
 def fingerprint(angles: Array, all_frames: int) -> dict[str, Any]:
-    """What the manifest keeps of one drive, among drives of so many frames.
+    """Return what the manifest keeps to recognise one drive, out of ``all_frames`` in total.
 
-    ``signature`` is its liveliest run of labels, and ``marks`` are irregular runs from all along
-    it. They are scaled so that they are the same in any unit.
+    ``signature`` is the run of labels that changes most, and ``marks`` are irregular runs from all
+    along the drive. Both are scaled to be the same in any unit.
     """
     spacing = max(_MARK_SPACING, all_frames // _MOST_MARKS)
     marks = (_mark(angles[start : start + spacing]) for start in range(0, len(angles), spacing))
@@ -35,7 +35,7 @@ def fingerprint(angles: Array, all_frames: int) -> dict[str, Any]:
 
 
 class SeenDrives:
-    """``entries`` each hold a ``name`` and a fingerprint, of which format 1 has the signature."""
+    """An index of named fingerprints. Those of format 1 have only a signature."""
 
     def __init__(self, entries: Sequence[Mapping[str, Any]]) -> None:
         self._digests = {each["digest"]: each["name"] for each in entries if each.get("digest")}
@@ -51,7 +51,7 @@ class SeenDrives:
         ]
 
     def source_of(self, name: str, angles: Array) -> str | None:
-        """The name of a seen drive that has frames in common with this one, or with its mirror."""
+        """Name a seen drive that shares frames with this one, or with its mirror image."""
         forms = angles, 0 - angles, -angles  # a zero has two signs
         return next(filter(None, (self._source_of(name, each) for each in forms)), None)
 
@@ -69,7 +69,7 @@ class SeenDrives:
 
 
 class OverlapWarner:
-    """For the commands that judge a model."""
+    """Warns if a model is being judged on drives that it was trained or calibrated on."""
 
     def __init__(self, provenance: Provenance) -> None:
         self._seen = {"training": SeenDrives(provenance.training_drives)}
@@ -107,7 +107,7 @@ def _mark(angles: Array) -> list[float]:
 
 
 def _runs(angles: Array, length: int) -> Array:
-    """Every run of that length, from 0 and with a range of 1; NaN where the labels stand still."""
+    """Return every run of that length, scaled to start at 0 and span 1. A constant run is NaN."""
     if len(angles) < length:
         return np.empty((0, length))
     runs = sliding_window_view(angles, length)
@@ -116,12 +116,12 @@ def _runs(angles: Array, length: int) -> Array:
 
 
 def _roughness(runs: Array) -> Array:
-    """The size of the fourth differences, which are nil for ramps and smooth bends."""
+    """Return the median absolute fourth difference, which is 0 for ramps and smooth bends."""
     return np.median(np.abs(np.diff(runs, 4)), axis=-1)
 
 
 def _digest(angles: Array) -> str:
-    """Empty for labels so plain that another drive could have the same."""
+    """Hash the labels, or return "" if they are so plain that another drive could match."""
     known = np.asarray(angles[np.isfinite(angles)], np.float32)
     varied = np.count_nonzero(np.diff(known)) >= _SIGNATURE_VALUES
     return hashlib.sha256(known.tobytes()).hexdigest()[:16] if varied else ""

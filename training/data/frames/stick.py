@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 
 
 def averaged(angles: Array, stamps: Array, seconds: float) -> Array:
-    """One drive's labels under a Gaussian. It reaches across no gap, and NaN stays NaN."""
+    """Smooth one drive's labels with a Gaussian that reaches across no gap. NaN stays NaN."""
     if not seconds:
         return angles
     result = angles.copy()
@@ -36,7 +36,7 @@ def averaged(angles: Array, stamps: Array, seconds: float) -> Array:
 
 
 def _runs(angles: Array, stamps: Array) -> Iterator[tuple[Array, float]]:
-    """The rows of each unbroken run of several labels, and the seconds between them."""
+    """Yield the rows of each unbroken run of several labels, and their period in seconds."""
     known = np.flatnonzero(np.isfinite(angles))
     steps = np.diff(stamps[known])
     for rows in np.split(known, np.flatnonzero((steps < 0) | (steps > LONGEST_GAP)) + 1):
@@ -45,7 +45,7 @@ def _runs(angles: Array, stamps: Array) -> Iterator[tuple[Array, float]]:
 
 
 def is_stick(drives: Iterable[tuple[Array, Array]]) -> bool:
-    """Whether these drives' tire degrees, each with its stamps, are of that kind."""
+    """Tell whether these drives, as pairs of tire degrees and stamps, were steered with a stick."""
     pairs = [(angles, averaged(angles, stamps, USUAL_AVERAGE)) for angles, stamps in drives]
     raw, smooth = np.concatenate(pairs, axis=1)
     raw, smooth = raw[np.isfinite(raw)], smooth[np.isfinite(raw)]
@@ -61,7 +61,7 @@ def is_stick(drives: Iterable[tuple[Array, Array]]) -> bool:
 
 
 def choose_average(given: float | None, drives: Iterable[tuple[Array, Array]]) -> float:
-    """The seconds to average the labels over: those given, or else what the drives call for."""
+    """Return the seconds to average the labels over: those given, or the default for a stick."""
     seconds = USUAL_AVERAGE * is_stick(drives) if given is None else given
     if seconds:
         reason = "the labels flick like a joystick's or a key's, so " if given is None else ""

@@ -31,22 +31,22 @@ class Timeline:
 
     @cached_property
     def firsts(self) -> Array:
-        """Where a drive begins."""
+        """A mask of each drive's first frame."""
         return np.diff(self.drive_numbers, prepend=-1) != 0
 
     def by_drive(self, values: Array, drives: int) -> list[Array]:
-        """Each of so many drives' values, as views. Drive numbers never decrease."""
+        """Split the values by drive, without a copy. Drive numbers must never decrease."""
         return np.split(values, np.searchsorted(self.drive_numbers, np.arange(1, drives)))
 
     def stretches(self, labels: Array) -> list[Array]:
-        """The rows of each run of frames that share a drive and a label."""
+        """Return the rows of each run of frames that share a drive and a label."""
         starts = np.flatnonzero(self.firsts | (np.diff(labels, prepend=-1) != 0))
         return np.split(np.arange(len(labels)), starts[1:])
 
     def handed_over(self, doubtful: Array) -> Array:
-        """Where a supervisor that releases by itself would be asking for a handover.
+        """Return a mask of the frames at which a supervisor with no latch asks for a handover.
 
-        Its timer for the frames with any doubt runs out no later than those of single causes.
+        One timer for all doubts suffices, since it runs out no later than that of any single cause.
         """
         settings = PolicySettings()
         active = []
@@ -59,13 +59,13 @@ class Timeline:
         return np.array(active, bool)
 
     def count(self, handed_over: Array) -> int:
-        """The number of separate handovers."""
+        """Count the separate handovers."""
         return int(np.count_nonzero(self.starts(handed_over)))
 
     def count_holding(self, handed_over: Array, marked: Array) -> int:
-        """The number of handovers that hold a marked frame."""
+        """Count the handovers that contain a marked frame."""
         return len(np.unique(np.cumsum(self.starts(handed_over))[handed_over & marked]))
 
     def starts(self, active: Array) -> Array:
-        """Where a run of active frames begins."""
+        """Return a mask of the first frame in each run of active frames."""
         return active & (self.firsts | ~np.roll(active, 1))

@@ -80,7 +80,7 @@ class TrainingSet:
         return part
 
     def thinned(self, most: int) -> "TrainingSet":
-        """About so many frames at most, in unbroken stretches from all over the drives."""
+        """Keep about ``most`` frames, in unbroken stretches from all over the drives."""
         if len(self) <= most:
             return self
         stretches = np.arange(len(self)) // _STRETCH
@@ -89,14 +89,14 @@ class TrainingSet:
         return self.only(kept)
 
     def images(self, indices: Array) -> Array:
-        """A copy of these rows' images, (n, height, width, 3)."""
+        """Return a copy of these rows' images, as (n, height, width, 3)."""
         places = zip(
             self.drive_numbers[indices].tolist(), self._rows[indices].tolist(), strict=True
         )
         return np.array([self.drives[number].images[row] for number, row in places])
 
     def image_stats(self, indices: Array) -> Array:
-        """The view statistics of rows given in increasing order."""
+        """Return the image statistics of these rows, which must be in increasing order."""
         numbers, starts = np.unique(self.drive_numbers[indices], return_index=True)
         image_stats = np.empty((len(indices), image_statistics.LENGTH), np.float32)
         parts = (np.split(each, starts[1:]) for each in (self._rows[indices], image_stats))
@@ -105,11 +105,11 @@ class TrainingSet:
         return image_stats
 
     def probe_images(self) -> Array:
-        """The few that a model keeps, to prove a backend with."""
+        """Return the few images that a model stores to verify a backend with."""
         return self.images(np.argsort(self.angles)[(_PROBES * len(self)).astype(int)])
 
     def describe(self) -> DataRecord:
-        """The record that a model keeps of these drives."""
+        """Return the model's record of these drives, with the notes that were collected so far."""
         counts = np.bincount(self.drive_numbers, minlength=len(self.drives)).tolist()
         return DataRecord(
             filters=all_readable(asdict(self._filters)),

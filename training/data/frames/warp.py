@@ -15,12 +15,12 @@ _NET = 8  # [px] between the points at which a distorted frame's warp is worked 
 
 
 def pursuit_curvature(offset: Array, heading: Array, distance: Array) -> Array:
-    """The curvature to add for an arc that meets the path ``distance`` ahead (pure pursuit)."""
+    """Return the added curvature that meets the path ``distance`` ahead (pure pursuit)."""
     return -2 * (offset / distance + heading) / distance
 
 
 def warp_frame(rgb: Array, geometry: Geometry, offset: float, heading: float) -> Array:
-    """The whole frame from another pose. All below the horizon is taken as ground."""
+    """Warp the whole frame to another pose. Everything below the horizon is taken as ground."""
     if offset == heading == 0:
         return rgb
     if geometry.lens and geometry.lens.distortion:
@@ -72,7 +72,7 @@ def resample(image: Array, matrix: Array, warped: Array) -> None:
 
 
 def border_widths(matrix: Array, width: int, height: int) -> Array:
-    """For each row, the pixels at its worse end that lie beside the source, up to half the row."""
+    """Count each row's pixels beyond the source at its worse end, up to half of the row."""
     last = width - 1
     # The source's left and right edge as lines in the warped image, positive on their inner side.
     edges = np.array([[1, 0, 0], [-1, 0, last]]) @ matrix
@@ -83,7 +83,7 @@ def border_widths(matrix: Array, width: int, height: int) -> Array:
 
 
 def resample_foveated(image: Array, matrix: Array, foveation: float) -> Array:
-    """As ``resample``, for a matrix between the pixels of the pinhole view."""
+    """Warp like ``resample``, for a matrix between the pixels of the pinhole view."""
     height, width, _ = image.shape
     moved = cv2.perspectiveTransform(_pinhole_pixels(width, height, foveation), matrix)
     moved[..., 0] = width * from_pinhole((moved[..., 0] + 0.5) / width, foveation) - 0.5
@@ -103,7 +103,7 @@ def _pinhole_pixels(width: int, height: int, foveation: float) -> Array:
 
 
 def _smear_borders(image: Array, borders: Array) -> None:
-    """In place, so many pixels at both ends of each row."""
+    """Overwrite ``borders`` pixels at both ends of each row with the next pixel inwards."""
     if widest := int(borders.max(initial=0)):
         columns = np.arange(widest + 1, dtype=np.int16)
         _take_columns(image[:, : widest + 1], np.maximum(columns, borders))
@@ -111,7 +111,7 @@ def _smear_borders(image: Array, borders: Array) -> None:
 
 
 def _take_columns(strip: Array, columns: Array) -> None:
-    """In place, give each pixel the value of that column in its row."""
+    """Give each pixel, in place, the value of the named column in its row."""
     sources = np.empty((*columns.shape, 2), np.int16)
     sources[..., 0], sources[..., 1] = columns, np.arange(len(columns))[:, None]
     strip[:] = cv2.remap(strip, sources, None, cv2.INTER_NEAREST)  # type: ignore[call-overload]

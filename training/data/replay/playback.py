@@ -45,7 +45,7 @@ class Shot(NamedTuple):
 
 
 def shots(drives: Sequence[Drive]) -> Iterator[Shot]:
-    """Every frame of every drive. A damaged drive is named and skipped."""
+    """Yield every frame of every drive. A damaged drive is named and skipped."""
     skipped = {}
     for drive in drives:
         try:
@@ -82,7 +82,7 @@ def _shots_of(drive: Drive) -> Iterator[Shot]:
 
 
 def read_ahead(data: Path, config: str, loop: bool) -> Generator[Shot, None, None]:
-    """The player's shots. Opening the next drive does not stall its camera."""
+    """Return the player's shots, prefetched so that opening a drive does not stall the camera."""
     settings = Settings().updated(**(read_config(Path(config)) if config else {}))
     drives = choose_drives([data], settings)
     laps = itertools.repeat(drives) if loop else [drives]
@@ -91,7 +91,7 @@ def read_ahead(data: Path, config: str, loop: bool) -> Generator[Shot, None, Non
 
 
 def prefetched(source: Iterator[Shot]) -> Generator[Shot, None, None]:
-    """The same shots, decoded on a thread that stays a few ahead."""
+    """Yield the same shots, decoded on a thread that stays a few ahead."""
     ready: queue.Queue[Shot | Exception | None] = queue.Queue(_READ_AHEAD)
     stop = threading.Event()
 

@@ -33,7 +33,7 @@ _log = logging.getLogger(__name__)
 
 
 def choose_car(settings: Settings, drives: Sequence[Drive]) -> CarSettings:
-    """The user's settings, and where they set none, those of the car with the most drives."""
+    """Return the user's settings, completed by those of the car that has the most drives."""
     if not drives:
         return settings.car
     ((commonest, _),) = Counter(drive.car for drive in drives).most_common(1)
@@ -48,7 +48,7 @@ def survey_car(
     tell: Callable[[str], None] = _log.info,
     tracked: Mapping[Drive, Pairs] | None = None,
 ) -> CarSettings:
-    """What the user gives always stands. Then comes the estimate, and last a format's own values.
+    """Combine the user's values, the estimate and the data format's own, in falling priority.
 
     An ``earlier`` model of the same camera keeps its values, unless the estimate disagrees or they
     were only given for a starter. ``tracked`` has pairs that were made as ``pairs_wanted`` says.
@@ -101,7 +101,7 @@ def _describe(aim: Aim) -> str:
 
 
 def pairs_wanted(drives: Sequence[Drive]) -> dict[Drive, tuple[float, int]]:
-    """The span and the number of the pairs that a survey first reads from each of some drives."""
+    """Return the span and the number of the frame pairs that a survey first reads, by drive."""
     chosen = sample_drives(drives)
     return dict.fromkeys(chosen, (SPAN, _PAIRS[0] // len(chosen)))
 
@@ -122,7 +122,7 @@ def _find_aim(
 
 
 def _estimate(tracked: list[Pairs], lens: Lens, first: Drive, cache: Path | None) -> Aim | None:
-    """With a cache, only once for the same pairs and lens."""
+    """Estimate the aim, or take it from the cache for the same pairs and lens."""
     if cache is None or not tracked:
         return estimate_aim(tracked, lens)
 

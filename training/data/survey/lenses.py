@@ -20,7 +20,7 @@ from icnlm_ros.training.data.survey.lens_file import read_camera_info
 
 
 def with_lens(settings: Settings, drives: Sequence[Drive], aspect_ratio: float) -> CarSettings:
-    """The user's settings, with the lens of --camera-info or else the one that most drives have.
+    """Add the lens of --camera-info to the user's settings, or else that of most drives.
 
     A driver may publish a default calibration, so a stated focal length overrules a recording's.
     """
@@ -46,7 +46,7 @@ def with_lens(settings: Settings, drives: Sequence[Drive], aspect_ratio: float) 
 
 
 def known_lens(settings: Settings, drives: Sequence[Drive]) -> Lens | None:
-    """For passing these drives on as a camera would."""
+    """Return the lens to publish with these drives' frames, if one is known."""
     aspect_ratio = None
     with suppress(IcnlmError):  # reading the frames names the damage
         if settings.car.camera_info or any(drive.lens() for drive in drives):
@@ -55,7 +55,7 @@ def known_lens(settings: Settings, drives: Sequence[Drive]) -> Lens | None:
 
 
 def car_of(drive: Drive, settings: Settings, model: Model) -> CarSettings:
-    """For running a model on one drive. What nobody states is as the model has it."""
+    """Return the car for running a model on one drive. Unstated values are the model's."""
     car = with_lens(settings, [drive], model.preprocessing.aspect_ratio)
     if text := another_lens(car, model.car):
         notes.warn(f"{drive.name}: {text}; on the vehicle, that is a camera fault")
@@ -63,7 +63,7 @@ def car_of(drive: Drive, settings: Settings, model: Model) -> CarSettings:
 
 
 def another_lens(car: CarSettings, models: CarSettings) -> str:
-    """Both lenses in words, if they contradict each other."""
+    """Describe both lenses if they contradict each other, or else return ""."""
     return (
         contradiction(car.lens, models.lens, models.focal_length, "the model") if car.lens else ""
     )

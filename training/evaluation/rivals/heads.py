@@ -33,7 +33,7 @@ _DEVIATION_PER_ERROR = 1.25  # of a Gaussian: standard deviation / mean absolute
 
 
 def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, Rival]:
-    """``folder`` is the default model, which was trained on the trainer's data."""
+    """Train the rival heads. ``folder`` is the default model for the trainer's data."""
     pipeline, (network, recipe) = Pipeline(folder, backend="onnxruntime"), read_network(folder)
     model, evidence = pipeline.model, read_evidence(folder)
     margin, seed, rows = model.margin, trainer.settings.seed, np.arange(len(trainer.data))
@@ -79,7 +79,7 @@ def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, R
 
 
 def _fit_width(centres: Array, angles: Array, growing: bool) -> Array:
-    """a and b of the standard deviation a + b |mean| with the lowest CRPS on held-out frames."""
+    """Fit the standard deviation a + b |mean| with the lowest CRPS, and return (a, b)."""
 
     def loss(width: Array) -> float:
         return float(_gaussian_crps(centres, width[0] + width[1] * np.abs(centres), angles).mean())
@@ -105,7 +105,7 @@ def _both_ways(sample: Sample) -> Tensor:
 
 
 def _dropout(network: PilotNet, margin: Margin, noise: float) -> Rival:
-    """A Gaussian of the held-out errors' size around each mask's prediction."""
+    """Predict by MC dropout, with a Gaussian of the held-out errors' size around each sample."""
 
     @torch.inference_mode()
     def predictive(sample: Sample) -> Predictive:
@@ -118,7 +118,7 @@ def _dropout(network: PilotNet, margin: Margin, noise: float) -> Rival:
 
 
 def _mixture(network: PilotNet, margin: Margin, unit: float) -> Rival:
-    """Both views' components, each moved so that its view's mean is the mean of the two."""
+    """Pool the mixtures of a frame and its mirror image, after moving both to their joint mean."""
 
     @torch.inference_mode()
     def predictive(sample: Sample) -> Predictive:
@@ -134,7 +134,7 @@ def _mixture(network: PilotNet, margin: Margin, unit: float) -> Rival:
 
 
 def _ensemble(networks: list[PilotNet], margin: Margin) -> Rival:
-    """One Gaussian for each network, as wide as its own estimate of its error."""
+    """Predict one Gaussian for each network, as wide as that network's estimate of its error."""
 
     @torch.inference_mode()
     def predictive(sample: Sample) -> Predictive:
