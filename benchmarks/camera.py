@@ -1,6 +1,6 @@
-"""From a 1920x1440 message to the whole distribution, by the camera's encoding.
+"""Time the prediction for a 1920x1440 message in each camera encoding.
 
-usage: camera.py [MODEL IMAGE]    Without them, rendered frames with a sensor's noise.
+usage: camera.py [MODEL IMAGE]    The default is rendered frames with sensor noise.
 """
 
 import itertools
@@ -34,7 +34,7 @@ def predict(message):
 
 
 def decode(message):
-    """At a quarter of the size. It must still read every coefficient."""
+    """Decode a JPEG at a quarter of its size, which still reads every coefficient."""
     cv2.imdecode(np.frombuffer(message.data, np.uint8), cv2.IMREAD_REDUCED_COLOR_4)
 
 

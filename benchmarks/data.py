@@ -1,4 +1,4 @@
-"""The cache and evaluation beside bare PyAV, batches by workers, and an epoch beside the network.
+"""Time the cache and evaluation against bare PyAV, batch workers, and an epoch's overhead.
 
 usage: data.py [SEGMENT]    A comma2k19 segment to copy; without it, a rendered one at 1164x874.
 """
@@ -34,7 +34,7 @@ RECIPE, SETTINGS = replace(RECIPES["scratch"], epochs=1), Settings().updated(dev
 
 
 def rendered_segment(folder):
-    """At comma2k19's size, and near its 5 Mbit/s."""
+    """Render a segment at comma2k19's frame size and near its bit rate of 5 Mbit/s."""
     render_drive(folder, segments=1, frames=400, seed=0)
     (video,) = folder.rglob("video.hevc")
     with av.open(video) as source:
@@ -63,7 +63,7 @@ def bare_decoding(folder):
 
 
 def cache_ratio(folder):
-    """In turns, so that both meet the same disturbances."""
+    """Return decoding time / cache filling time. The two alternate, to share the same load."""
     bare = filling = 0.0
     for _ in range(4):
         bare += bare_decoding(folder)
@@ -76,7 +76,7 @@ def cache_ratio(folder):
 
 
 def evaluation_ratio(folder):
-    """The whole command from an empty cache, between two runs of the baseline."""
+    """Return the time of `evaluate` from an empty cache / the mean of two bare decodings."""
     bare = bare_decoding(folder)
     with tempfile.TemporaryDirectory() as out, contextlib.redirect_stdout(io.StringIO()):
         began = time.perf_counter()
@@ -88,7 +88,7 @@ def evaluation_ratio(folder):
 
 
 def workers_ratio(folder):
-    """With the warps, as for a GPU that takes each batch at once."""
+    """Return the speed-up of two workers over one, making warped batches for an idle consumer."""
     recipe, seconds = replace(RECIPE, geometry=Geometry(2.65, 1.22, 0.44, 0.78)), {1: 0, 2: 0}
     with tempfile.TemporaryDirectory() as cache:
         drives, view = choose_drives([folder], SETTINGS), recipe.preprocessing(4 / 3)
@@ -104,7 +104,7 @@ def workers_ratio(folder):
 
 
 def ours(folder):
-    """Frames, seconds to fill the cache, for an epoch and for its bare steps, and peak memory."""
+    """Return frames, seconds (to fill the cache, for an epoch, for its bare steps) and peak MB."""
     import torch
 
     from icnlm_ros.training.commands.train import make_trainer

@@ -1,4 +1,4 @@
-"""Raw 1164x874 frames over DDS, best effort: perception beside a node that echoes the header."""
+"""Time raw 1164x874 frames over best-effort DDS: perception against a node that only echoes."""
 
 import itertools
 import os
@@ -49,7 +49,7 @@ class Camera:
         self._arrivals[message.header.stamp.sec, message.header.stamp.nanosec] = time.perf_counter()
 
     def run(self, frames, period):
-        """Milliseconds from publishing to the answer; NaN for none. Period 0 waits for each."""
+        """Return each frame's latency in ms, or NaN if lost. A period of 0 waits for each reply."""
         sent, start = {}, time.perf_counter()
         self._arrivals.clear()
         for index in range(frames):
@@ -64,7 +64,7 @@ class Camera:
 
 def main():
     os.environ.update(ros_environment.isolated() | {"ROS_PYTHON_CHECK_FIELDS": "0"})
-    # Else glibc returns each frame's memory to the system, which slows the echo most of all.
+    # Otherwise glibc returns each frame's memory to the system, which slows the echo most of all.
     os.environ.update(MALLOC_MMAP_THRESHOLD_=str(2**25), MALLOC_TRIM_THRESHOLD_=str(2**26))
     with Graph("/ours", listening=False) as ours, Graph("/echo", listening=False) as baseline:
         pid = ours.start("perception", model=LATEST_MODEL).popen.pid

@@ -1,10 +1,10 @@
-"""The controller at the wheel of the simulator's car. All frames are rendered.
+"""Test the controller on the simulator's car. All frames are rendered.
 
 usage: driving.py keep|stop|slow MODEL [FAULT...]
 
-keep: five minutes through the real nodes.
-stop: twenty runs through the real nodes for each fault.
-slow: 25 m/s with and without the speed limit, on the same logic with no ROS.
+keep: drive for five minutes through the real nodes.
+stop: inject each fault into twenty runs through the real nodes.
+slow: drive at 25 m/s with and without the speed limit, using the nodes' logic without ROS.
 """
 
 import math
@@ -29,7 +29,7 @@ from support.driving import engage, start_loop
 from support.ros_graph import PERIOD, Graph
 
 TOWN_SPEED, FAST = 14.0, 25.0  # [m/s]
-RUNS, ONSET = 20, 2.5  # the second is in seconds after engaging
+RUNS, ONSET = 20, 2.5  # ONSET is the time from engaging to the fault [s]
 FAULTS = {  # the simulator's parameters, and the node that is killed
     "fog": ({"fault": "fog", "fault_growth": 6.0}, None),
     "covered": ({"fault": "dirt", "fault_growth": 0.0}, None),
@@ -40,7 +40,7 @@ FAULTS = {  # the simulator's parameters, and the node that is killed
 
 
 def start(graph, model, **simulator):
-    """The nodes once they drive, and the lists of the lane offsets and the odometry."""
+    """Start and engage the nodes. Return them, and live lists of lane offsets and odometry."""
     nodes = start_loop(graph, model, initial_speed=TOWN_SPEED, **simulator)
     graph.listen(Float64, "simulator/lane_offset")
     graph.listen(Odometry, "odom")
@@ -66,7 +66,7 @@ def speed_of(odometry):
 
 
 def one_stop(model, seed, parameters, victim):
-    """The largest offset, and the seconds from the fault until it brakes for good."""
+    """Return the largest lane offset, and the seconds from the fault until the final braking."""
     with Graph() as graph:
         nodes, offsets, odometry = start(graph, model, seed=seed, fault_onset=ONSET, **parameters)
         graph.spin(ONSET)
@@ -94,7 +94,7 @@ def stop(model, *faults):
 
 
 def fast_drive(predictor, seed, obeys):
-    """Each frame's handover, speed and offset. The mean steers on during a handover."""
+    """Yield each frame's handover flag, speed and offset. Steering goes on during a handover."""
     car, supervisor = Vehicle(Track(seed, 200), FAST, 0.1), Supervisor(latch=False)
     settings = ControlSettings(max_lateral_acceleration=10)
     angle, cruise = 0.0, Cruise(settings, FAST)

@@ -1,4 +1,4 @@
-"""The drill of `icnlm evaluate --faults`, with more trials, for a supervisor that has no speed.
+"""Run the drill of `icnlm evaluate --faults` with more trials, and with the speed unknown.
 
 usage: faults.py MODEL DATA... [--indoors TUB]
 
@@ -19,7 +19,7 @@ from icnlm_ros.training.data.drives.discovery import find_drives
 from icnlm_ros.training.data.replay.playback import shots
 from icnlm_ros.training.evaluation.faults import Drill, covered, usual_faults
 
-HALVES = {"right": 0, "left": 40, "top": 80, "bottom": 120}  # with the cover's level
+HALVES = {"right": 0, "left": 40, "top": 80, "bottom": 120}  # the cover's grey level
 
 
 def main():

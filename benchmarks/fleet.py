@@ -1,8 +1,8 @@
-"""The starter, the calibrated and the trained model of each vehicle, scored on its test drives.
+"""Score each vehicle's starter, calibrated and trained model on its test drives.
 
 usage: fleet.py FOLDER... [--out DIR] [--only NAME...] [--models KIND...] [--keep-models]
 
-Each FOLDER holds a folder for each vehicle. That has a car.yaml for --config and drives under
+Each FOLDER holds one folder per vehicle, with a car.yaml for --config and drives under
 test/, which may lack steering. With drives under train/ too, the starter is calibrated on their
 first minute, and a model is trained on them all.
 
@@ -44,7 +44,7 @@ from icnlm_ros.training.fitting.network_outputs import SeenFrames
 
 KINDS = ("starter", "calibrated", "trained")
 MINUTE = 60.0  # [s]
-COLUMNS = {  # the title, and the key in metrics.json with its format
+COLUMNS = {  # column title: (key in metrics.json, number format)
     "CRPS": ("crps", ".2f"),
     "margin alone": ("margin_crps", ".2f"),
     "correlation": ("correlation", ".2f"),
@@ -57,7 +57,7 @@ def digest(parts):
 
 
 def files_in(folder):
-    """Links to folders are followed, since a fleet is often put together from them."""
+    """List the files recursively, following symlinks, since a fleet is often made of them."""
     walk = os.walk(folder, followlinks=True)
     return sorted(Path(place, name) for place, _, names in walk for name in names)
 
@@ -69,7 +69,7 @@ def code_state():
 
 
 class Vehicle:
-    """Makes and scores one vehicle's models, unless `out` holds them from the same inputs."""
+    """A vehicle whose models and scores are cached in `out` until their inputs change."""
 
     def __init__(self, folder, given, code):
         self._folder, self._out, self._code = folder, given.out / folder.name, code
@@ -84,7 +84,7 @@ class Vehicle:
         self._inputs, self._keep_models = digest([given.seed, *states]), given.keep_models
 
     def score(self, kind):
-        """The content of metrics.json."""
+        """Evaluate one kind of model, and return its metrics.json with an `unfit` flag."""
         model, report = self.model(kind), self._out / f"{kind}-report"
         with self._unless_kept(report, [self._code, load_model(model).model_id]) as needed:
             if needed:
@@ -104,7 +104,7 @@ class Vehicle:
         return path
 
     def seen_by_starter(self):
-        """The starter, and its network's outputs for the labelled frames under train/."""
+        """Return the starter and its network's outputs for the labelled frames under train/."""
         model, settings = (
             load_model(self.model("starter")),
             self._without_parking(),
@@ -127,7 +127,7 @@ class Vehicle:
         make_starter((frame.width, frame.height), path, self._settings, default_cache())
 
     def _make_calibrated(self, path):
-        """On the first drives that make a minute, and on no more than a minute of each."""
+        """Calibrate the starter on the first drives that total a minute, each cut to a minute."""
         paths, seconds = [], 0.0
         for drive in find_drives([self._folder / "train"], self._settings.source):
             if seconds < 0.98 * MINUTE:
@@ -142,14 +142,14 @@ class Vehicle:
         train_model([self._folder / "train"], path, self._settings, default_cache())
 
     def _without_parking(self):
-        """Within the usual --max-angle, since no camera knows a junction's turn."""
+        """Return settings with the usual --max-angle: no camera can predict a junction turn."""
         if self._settings.filters.max_angle or is_model_car(self._settings.car.wheelbase):
             return self._settings
         return self._settings.updated(max_angle=USUAL_MAX_ANGLE)
 
     @contextlib.contextmanager
     def _unless_kept(self, path, makers, any_maker=False):
-        """Yields whether the result must be made, and afterwards notes what it was made from."""
+        """Yield whether the result must be rebuilt, and afterwards record its inputs."""
         note = path.with_suffix(".inputs")
         noted, wanted = note.read_text().split() if note.exists() else [], digest(makers)
         kept = (
@@ -164,7 +164,7 @@ class Vehicle:
 
 
 def measure(folder, given, code):
-    """Each kind's figures, or the words of its error. What the commands say goes to a log."""
+    """Return each model kind's metrics or error message. The commands' output goes to log.txt."""
     (out := given.out / folder.name).mkdir(parents=True, exist_ok=True)
     kinds = [kind for kind in given.models if kind == "starter" or (folder / "train").exists()]
     results = {}

@@ -1,9 +1,9 @@
-"""The figures behind the starter's prior, from the train/ drives of a fleet.
+"""Estimate the starter's prior from the train/ drives of a fleet.
 
 usage: fleet_prior.py FOLDER... [--out DIR]
 
-FOLDER is as for fleet.py. All vehicles count alike. They share the level and the slopes, and each
-has its own offset and gain. A vehicle's coverage is by a level and slopes fitted without it.
+FOLDER is as for fleet.py. Vehicles have equal weight. They share the level and the slopes, and each
+has its own offset and gain. Coverage is computed leave-one-vehicle-out.
 """
 
 import argparse
@@ -20,11 +20,11 @@ from icnlm_ros.training.fitting.head_fit import filtered
 from icnlm_ros.training.fitting.posterior.regression import Likelihood, find_mode
 
 SHARED = SCALE.stop - SCALE.start
-PULL = 0.01  # of the slopes' logs toward -1, since a slope near zero has no best log
+PULL = 0.01  # shrinks the log slopes toward -1, since a slope of zero has no finite log
 
 
 def likelihood_of(model, seen):
-    """All of a vehicle's frames together count as one observation."""
+    """Return a vehicle's likelihood, tempered so that all its frames count as one observation."""
     frames, folds = seen.for_head(model), np.zeros(len(seen.angles), int)
     held_out = HeldOut(frames, seen.angles, seen.timeline, folds, folds, folds)
     covariates, z = filtered(model.head, model.margin, held_out), model.margin.to_z(seen.angles)
@@ -32,7 +32,7 @@ def likelihood_of(model, seen):
 
 
 def pooled(likelihoods):
-    """A row of weights for each vehicle."""
+    """Fit all vehicles jointly, and return one row of weights for each."""
 
     def weights(values):
         lines = values[SHARED:].reshape(-1, LEVEL)

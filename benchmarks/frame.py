@@ -1,6 +1,6 @@
-"""From a decoded 1164x874 frame to the whole distribution, beside a point-only PilotNet.
+"""Time the prediction for a decoded 1164x874 frame against a point-only PilotNet.
 
-The frames are a sequence at 20 Hz, so every fourth one also looks for the camera's motion.
+The frames are a sequence at 20 Hz, so every fourth one also estimates the camera's motion.
 
 usage: frame.py [MODEL IMAGE]
 """
@@ -35,7 +35,7 @@ predictor = Predictor(model, backend="onnxruntime", frozen_repeats=ENDLESS)
 
 
 class PointOnly(PilotNet):
-    """The authors' network."""
+    """The network of the paper's authors, which predicts an angle and no distribution."""
 
     def forward(self, images):
         return self.output(self.features(self.hidden(self.convolve(images)[1])))

@@ -1,4 +1,4 @@
-"""The regression head's posterior beside NumPyro's NUTS, on five simulated minutes at 20 Hz."""
+"""Time the regression head's fit against NumPyro's NUTS, on five simulated minutes at 20 Hz."""
 
 import time
 
@@ -16,7 +16,7 @@ FRAMES, SHARE = 6000, 0.025  # a correlation time of 2 s
 
 
 def sample(method):
-    """The seconds, and the smallest bulk ESS of a weight. NumPyro's one chain counts as two."""
+    """Return the seconds and the weights' smallest bulk ESS. NumPyro's chain is split in two."""
     given, began = problem(np.random.default_rng(0), FRAMES, SHARE), time.perf_counter()
     if method == "NumPyro":
         frames = given.margin, given.unit, *given.covariates[:2], given.z, given.share

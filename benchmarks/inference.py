@@ -1,4 +1,4 @@
-"""The horseshoe posterior: effective samples a second beside NumPyro's NUTS, and cost against n.
+"""Measure the horseshoe sampler's ESS per second against NumPyro's NUTS, and its cost against n.
 
 usage: inference.py [FEATURES.npz]    Real features, whose rows are resampled to each n.
 
@@ -21,7 +21,7 @@ CLEANED, RAW = 43_736, 355_543  # the paper's two training sets
 
 
 def problem(n, source):
-    """Without a source, ten ReLU features that follow z, some of them seldom active."""
+    """Return features and z: resampled from `source`, or ten simulated ReLUs, some sparse."""
     random = np.random.default_rng(0)
     if source:
         arrays = np.load(source)
@@ -34,7 +34,7 @@ def problem(n, source):
 
 
 def smallest_ess(beta, variance):
-    """Bulk ESS over beta and log v, each (chains, draws, p)."""
+    """Return the smallest bulk ESS over beta and log v, each of shape (chains, draws, p)."""
     return mixing_statistics(np.concatenate([beta, np.log(variance)], axis=2))["ess_bulk"]
 
 
@@ -48,7 +48,7 @@ def ours(n, method, source):
 
 
 def nuts(n, source):
-    """Two chains on two cores, with a dense mass matrix, in float64. Compiling is warm-up."""
+    """Time two NUTS chains on two cores (dense mass matrix, float64), including compilation."""
     import numpyro
 
     numpyro.set_host_device_count(2)
@@ -72,18 +72,18 @@ def nuts(n, source):
     run.run(jax.random.PRNGKey(0))
     draws = {name: np.array(each) for name, each in run.get_samples(group_by_chain=True).items()}
     seconds, beta, variance = time.perf_counter() - began, draws["beta"], draws["local"] ** 2
-    best = max(  # of a chain by itself, as two halves
+    best = max(  # the ESS of a single chain, split into two halves
         smallest_ess(*(each[chain].reshape(2, 500, -1) for each in (beta, variance)))
         for chain in range(2)
     )
-    if (ess := smallest_ess(beta, variance)) < best:  # that would flatter us without end
+    if (ess := smallest_ess(beta, variance)) < best:  # a stuck chain would inflate our lead
         print(f"a chain of NumPyro's is stuck (ESS {ess:.0f}), so its better one counts twice")
         ess = 2 * best
     return seconds, ess
 
 
 def measure(n, method, source):
-    """Seconds, which are endless unless it converges, ESS and memory."""
+    """Return the seconds (infinite if the fit did not converge), the ESS and the peak MB."""
     seconds, ess, memory, diagnostics = in_new_process(ours, n, method, source)
     mixing = f", ESS {ess:.0f}, R-hat {diagnostics['r_hat']:.4f}" if method == "hmc" else ""
     verdict = "converged" if diagnostics["converged"] else "NOT converged"

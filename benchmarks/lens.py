@@ -1,9 +1,9 @@
-"""What the camera's description and the estimate of its aim give.
+"""Measure the effect of the camera's intrinsics, and the accuracy of its estimated orientation.
 
-usage: lens.py crop OUT DRIVES          Bags of an off-centre part of the frames, with CameraInfo.
-       lens.py barrel OUT TRAIN TEST    The same frames with and without a strong distortion.
-       lens.py askew OUT                A rendered camera, 3 degrees askew and 2 degrees down.
-       lens.py time MODEL IMAGE         A frame's time with and without a distortion to undo.
+usage: lens.py crop OUT DRIVES          Train on an off-centre crop of the frames, with CameraInfo.
+       lens.py barrel OUT TRAIN TEST    Train with and without a strong barrel distortion.
+       lens.py askew OUT                Render a camera with 3 degrees of yaw and 2 of pitch.
+       lens.py time MODEL IMAGE         Time a frame with and without undistortion.
 
 The real drives are those of docs/results.md, whose car is stated below.
 """
@@ -56,13 +56,13 @@ def write_bags(drives, folder, lens, change):
 
 
 def through(lens, size):
-    """The function that shows a frame of the plain lens as this one would."""
+    """Return a function that applies this lens's distortion to an undistorted frame."""
     sources = (lens.undistort(place_grid(*size)) * size - 0.5).astype(np.float32)
     return lambda rgb: cv2.remap(rgb, sources, None, cv2.INTER_LINEAR)
 
 
 def degrees(car, lens):
-    """To the right and down from the lens's axis."""
+    """Return the driving direction, in degrees to the right of and below the optical axis."""
     return np.degrees(np.arctan(lens.slopes((car.straight_ahead, car.horizon))))
 
 
@@ -100,7 +100,7 @@ def barrel(out, train, test):
 
 
 def askew(out):
-    """The estimate on eight roads, and a model that was trained on the last at the wheel."""
+    """Estimate the orientation on eight roads, then drive with a model trained on the last."""
     lens, misses = GEOMETRY.optics(4 / 3), []
     lower = degrees(GEOMETRY, lens)[1] - 2
     for seed in range(300, 308):

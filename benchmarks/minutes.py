@@ -1,8 +1,8 @@
-"""The error against the minutes of real driving that a model has had, with and without the base.
+"""Plot the error against the minutes of real training data, with and without the base network.
 
 usage: minutes.py CAR.yaml OUT FOLDER...    Each FOLDER holds drives under train/ and test/.
 
-It goes on from the models that OUT already holds, and draws OUT/minutes.png.
+Models that OUT already holds are reused. The plot is saved as OUT/minutes.png.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.data.drives.discovery import find_drives
 from icnlm_ros.training.data.drives.segment_writer import RATE
 
-MINUTES = (0, 1, 3, None)  # None is all
+MINUTES = (0, 1, 3, None)  # None means all drives
 RECIPES = {"default": "from the base (default)", "scratch": "from nothing (--recipe scratch)"}
 FRAMES_A_MINUTE = 60 * RATE
 
@@ -29,7 +29,7 @@ def icnlm(*arguments):
 
 
 def spread_over(drives, minutes):
-    """Whole drives that make about so many minutes, evenly spaced among all."""
+    """Return evenly spaced whole drives that total about this many minutes."""
     if minutes is None:
         return drives
     usual = np.mean([drive.frame_count() for drive in drives])
@@ -38,7 +38,7 @@ def spread_over(drives, minutes):
 
 
 def measure(recipe, chosen, size, given):
-    """Each test folder's figures."""
+    """Train a model on the chosen drives, and yield its metrics for each test folder."""
     model = given.out / f"{recipe}-{len(chosen)}"
     if not model.exists():
         data = [drive.path for drive in chosen] or ["--frame-size", *size]

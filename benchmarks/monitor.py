@@ -1,4 +1,4 @@
-"""How soon the monitor names a fault on recorded drives, and whether it is quiet on clean ones.
+"""Measure the monitor's detection time on faulty drives, and its false alarms on clean ones.
 
 usage: monitor.py MODEL DATA...    The drives are joined into one, in their order.
 """
@@ -17,7 +17,7 @@ from icnlm_ros.settings import Settings
 from icnlm_ros.training.data.frames.loading import choose_drives
 from icnlm_ros.training.data.replay.playback import shots
 
-CASES = {  # mirrored, the sensor's offset in wheel degrees, and what should be found
+CASES = {  # (mirrored, the sensor's offset in wheel degrees, the expected finding)
     "clean": (False, 0, None),
     "5 degrees left": (False, 5, Finding.BIASED),
     "5 degrees right": (False, -5, Finding.BIASED),
@@ -35,7 +35,7 @@ def predict(model, paths, mirrored):
 
 
 def watch(rows, offset):
-    """The seconds of driving after which each finding first shows."""
+    """Return the seconds of driving until each finding first appears."""
     monitor, first = Monitor(MonitorSettings()), {}
     for index, (time, wheel_angle, prediction) in enumerate(rows):
         angle = math.radians((wheel_angle + offset) / prediction.steering_ratio)

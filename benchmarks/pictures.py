@@ -1,16 +1,16 @@
-"""The frames that are timed. They move, since a still picture leaves the checks less to do."""
+"""Frames for the timing benchmarks. They move, since the checks do less work on a still picture."""
 
 import cv2
 import numpy as np
 
 from icnlm_ros.training.simulator.rendered_road.track import Track
 
-COUNT = 40  # a loop of 32 or fewer is a still picture
-ENDLESS = 10**9  # as frozen_repeats, so that the loop's repeats are counted but never refused
+COUNT = 40  # a loop of 32 frames or fewer counts as a still picture
+ENDLESS = 10**9  # for frozen_repeats: the loop's repeats are counted but never rejected
 
 
 def moving_pictures(size, image=None):
-    """RGB at 20 Hz: the rendered road, or the picture in this file as it comes nearer."""
+    """Return RGB frames at 20 Hz: the rendered road, or a slow zoom into the `image` file."""
     if image is None:
         track = Track(0, COUNT / 20)
         return [cv2.resize(track.view(index / 20), size) for index in range(COUNT)]
@@ -21,7 +21,7 @@ def moving_pictures(size, image=None):
 
 
 def renewed(image, number):
-    """Colours a patch of the road in an Image by this number, so that it is no exact repeat."""
+    """Encode `number` in a patch of the Image's road, so that no frame is an exact repeat."""
     rgb = np.frombuffer(image.data, np.uint8).reshape(image.height, image.width, 3)
     row, column = 2 * image.height // 3, image.width // 2
     rgb[row : row + 24, column : column + 24] = [

@@ -1,4 +1,4 @@
-"""How a trained model reads real drives: beside its bare network, and when its view is hidden.
+"""Compare a model with its bare network on real drives, and test it with an obscured view.
 
 usage: reading.py MODEL DATA...
 
@@ -22,7 +22,7 @@ from icnlm_ros.training.data.drives.discovery import find_drives
 from icnlm_ros.training.data.replay.playback import shots
 
 BEND = 15  # [deg]
-BRIEF, LONG, EVERY = 4, 60, 5  # frames at 20 Hz: 0.2 s, 3 s, and between two trials
+BRIEF, LONG, EVERY = 4, 60, 5  # [frames at 20 Hz] 0.2 s, 3 s, and the spacing of brief trials
 
 
 def glare(rgb, _):
@@ -35,7 +35,7 @@ def blur(rgb, _):
 
 
 def wiper(rgb, step):
-    """A blade that is an eighth of the width thick sweeps across in four frames."""
+    """Draw a wiper blade, 1/8 of the frame's width thick, that sweeps across in four frames."""
     height, width, _ = rgb.shape
     pivot, angle = np.array([0.5 * width, 1.15 * height]), math.radians(35 + 30 * step)
     tip = pivot + 2 * width * np.array([math.cos(angle), -math.sin(angle)])
@@ -43,7 +43,7 @@ def wiper(rgb, step):
 
 
 def hidden(pipeline, drive, fault):
-    """The predictions for these frames under the fault. The pipeline keeps its own past."""
+    """Predict these frames with the fault applied, leaving the pipeline's state unchanged."""
     branch = copy.copy(pipeline)
     branch._intake = copy.deepcopy(pipeline._intake)
     branch._interpret = copy.deepcopy(pipeline._interpret, {id(pipeline.model): pipeline.model})
@@ -78,7 +78,7 @@ def main(model, *data):
                     results.append(last.variance > last.variance_limit)
             clear.append(pipeline.predict(shot.rgb, shot.stamp))
         for fault, index, answers in trials:
-            # Of the mean before the fault, or of the clear view's where the bend ends meanwhile.
+            # The bend may end meanwhile, so compare with the smallest mean of the clear view.
             means = (clear[index - 1].mean, *(own.mean for own in clear[index : index + BRIEF]))
             least = min(means, key=abs)
             kept[fault].append(min(own.mean / least for own in answers))

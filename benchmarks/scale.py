@@ -1,9 +1,9 @@
-"""The commands on comma2k19's shape: 2,019 segments in routes of two cars, and 2.4 million frames.
+"""Time the commands at comma2k19's scale: 2,019 segments of two cars, with 2.4 million frames.
 
-The labels are synthetic. What takes hours for each frame's pixels has a stand-in: decoding,
-training, and running the network in train and evaluate. Everything else is the commands' own.
+The labels are synthetic. The work on pixels would take hours, so it is stubbed out: decoding,
+training, and running the network in train and evaluate. All other code runs unchanged.
 
-usage: scale.py [STEP...]    Of discover, train, calibrate and evaluate.
+usage: scale.py [STEP...]    A STEP is discover, train, calibrate or evaluate.
 """
 
 import contextlib
@@ -33,7 +33,7 @@ SEGMENTS, FRAMES, ROUTE_LENGTHS = 2019, 1189, (3, 8, 11, 16, 22)
 
 
 def write_set(scratch):
-    """Each segment has labels of its own at 100 Hz, and one rendered minute's video."""
+    """Write the segments. Each has its own labels at 100 Hz, and all share one rendered video."""
     render_drive(scratch / "source", segments=1, frames=FRAMES, seed=0)
     (video,) = (scratch / "source").rglob(comma2k19.VIDEO)
     times, road = (
@@ -70,7 +70,7 @@ def decode_only_one(drives, preprocessing, every, cache):
 
 
 def synthetic_outputs(network, data, scene_rows, _offset_weights=None):
-    """ReLU features that follow the labels, for each frame and its mirror image."""
+    """Simulate ReLU features that correlate with the labels, for each frame and its mirror."""
     random, count = np.random.default_rng(len(scene_rows)), len(data)
     signal = data.angles / data.angles.std() + random.normal(0, 0.3, count)
     features = np.full((count, 22), 16, np.float32)
@@ -119,7 +119,7 @@ def evaluate(scratch):
     real_follow, first = evaluation.follow, []
 
     def follow(number, run, model, targets, supervision):
-        """The first drive's records, with each drive's own labels and noisy predictions."""
+        """Reuse the first drive's records, with this drive's labels and noisy predictions."""
         if not first:
             first.append(real_follow(number, run, model, targets, supervision))
         frames, random = first[0].frames.copy(), np.random.default_rng(number)

@@ -1,4 +1,4 @@
-"""Both nodes at 20 Hz beside a busy core, while other nodes join and leave."""
+"""Run perception and the supervisor at 20 Hz beside a busy core while other nodes come and go."""
 
 import argparse
 import itertools
@@ -23,12 +23,12 @@ from support.ros_graph import PERIOD, Graph
 
 VISITOR = Path(__file__).with_name("visitor.py")
 VISIT = 4.0  # [s]
-DELAYS = (0.0, 1.5)  # [s] until it subscribes; RViz and recorders do so late, which invites a pause
+DELAYS = (0.0, 1.5)  # [s] until a visitor subscribes; a late one, like RViz, can stall DDS
 SETTLING = 60.0  # [s] before memory is first measured
 
 
 def receive_visitors(namespace, ending, stop):
-    """One after another, on stock settings."""
+    """Run visitor nodes one after another, with the middleware's default settings."""
     environment = {name: value for name, value in os.environ.items() if "PROFILES" not in name}
     delays = itertools.cycle(DELAYS)
     while not stop.is_set():
@@ -47,7 +47,7 @@ def receive_visitors(namespace, ending, stop):
 
 
 class Watch:
-    """Keeps times and no messages, so that this process has nothing to stall over."""
+    """A log of arrival times. It keeps no messages, so that they cannot stall this process."""
 
     def __init__(self, graph):
         self.times = {"camera": [], "perception": [], "supervisor": []}

@@ -1,4 +1,4 @@
-"""Training with the default threads beside one busy core, against one thread beside the same."""
+"""Time training with the default threads against one thread, while another process loads a core."""
 
 import os
 import subprocess
@@ -15,7 +15,7 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 
 def train(scratch, **threads):
-    """Seconds for the whole command."""
+    """Return the seconds that the whole `train` command takes."""
     environment = {
         name: value for name, value in os.environ.items() if name not in THREAD_VARIABLES
     }

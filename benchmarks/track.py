@@ -1,8 +1,8 @@
-"""A model that was trained on centred rendered drives, at the wheel on the truly rendered road.
+"""Test a model in closed loop on the rendered road, after training on centred drives only.
 
-usage: track.py record FOLDER    Writes the training drives, and car.yaml for --config.
-       track.py keep MODEL       Ten minutes of unseen road, and returns from off centre.
-       track.py warn MODEL       Faults that grow until the car departs, and 30 clean minutes.
+usage: track.py record FOLDER    Write the training drives, and car.yaml for --config.
+       track.py keep MODEL       Drive ten minutes of unseen road, and recover from off centre.
+       track.py warn MODEL       Grow faults until the car departs, and drive 30 clean minutes.
 """
 
 from pathlib import Path
@@ -19,9 +19,9 @@ from icnlm_ros.training.simulator.rendered_road.faults import KINDS, Fault
 from icnlm_ros.training.simulator.rendered_road.track import GEOMETRY, Track, record_track
 from icnlm_ros.training.simulator.tally import Tally, summarize
 
-TRAINING_SEEDS = range(200, 260)  # every other seed is a road that the model has not seen
-ONSET = 3.0  # [s] of a fault
-BACK = 0.2  # [m] from the centre
+TRAINING_SEEDS = range(200, 260)  # any other seed gives a road that the model has not seen
+ONSET = 3.0  # [s] when a fault begins
+BACK = 0.2  # [m] a car this close to the lane centre has recovered
 
 
 def steps(pipeline, track, offset=0.0):
@@ -58,7 +58,10 @@ def keep(model):
 
 
 def faulty_run(pipeline, seed, seconds_to_worst, worst):
-    """When the first handover came, when the one at the departure began, and when that was."""
+    """Return the fault's kind, and the times of three events, each None if it did not happen.
+
+    The events are the first handover, the start of the one active at departure, and the departure.
+    """
     fault = Fault(KINDS[seed % len(KINDS)], ONSET, seconds_to_worst, seed, worst)
     first = standing = None
     for index, step in enumerate(steps(pipeline, Track(seed, ONSET + seconds_to_worst + 8, fault))):
@@ -71,7 +74,7 @@ def faulty_run(pipeline, seed, seconds_to_worst, worst):
 
 
 def warn(model):
-    """Half of the faults grow to their worst, and the others stop on the way."""
+    """Measure how early handovers precede departures. Half of the faults reach full severity."""
     pipeline, random, runs = Pipeline(model), np.random.default_rng(0), []
     for seed in range(2000, 2100):
         worst = 1.0 if seed % 4 < 2 else random.uniform(0.1, 1.0)

@@ -1,4 +1,4 @@
-"""Printing figures beside their floors and goals, and measuring in a fresh process."""
+"""Helpers that measure time and memory, and print each figure beside its floor and its goal."""
 
 import inspect
 import itertools
@@ -20,8 +20,8 @@ _failed = []
 def check(name, value, *, at_most=None, at_least=None, floor=None):
     """Print a figure beside its goal, which is ``at_most`` or ``at_least``, and its floor.
 
-    The floor is the worst that a release may be, and only a figure beyond it fails. It leaves
-    room for a noisy machine. Without one, the goal is the floor.
+    The floor is the worst value that a release may have, and only a figure beyond it fails. It
+    allows for a noisy machine, and defaults to the goal.
     """
     goal, sign, side = (at_most, 1, "most") if at_least is None else (at_least, -1, "least")
     floor = goal if floor is None else floor
@@ -54,9 +54,9 @@ def run_part(usage, *parts, convert=str):
 
 
 def median_times(cases, calls):
-    """Each case is a function and its inputs. They take turns, to meet the same disturbances."""
+    """Return the median ms of each (function, inputs) case. Cases alternate, to share the load."""
     times = {name: [] for name in cases}
-    # Each goes on where it stopped, or its frames would come again too soon.
+    # Each case resumes where it stopped, so that its frames do not repeat too soon.
     loops = {name: itertools.cycle(inputs) for name, (_, inputs) in cases.items()}
     for _, (name, (function, _)) in itertools.product(range(20), cases.items()):
         for each in itertools.islice(loops[name], calls):
@@ -70,13 +70,13 @@ def median_times(cases, calls):
 
 
 def megabytes(field, pid="self"):
-    """VmRSS now, VmHWM at its peak, or RssAnon, which leaves out the page cache."""
+    """Return a process's MB: VmRSS (current), VmHWM (peak) or RssAnon (without the page cache)."""
     status = Path(f"/proc/{pid}/status").read_text()
     return int(re.search(rf"{field}:\s+(\d+)", status)[1]) * 1024 / 1e6
 
 
 def watch_memory():
-    """A list that gains this process's megabytes outside the page cache, twenty times a second."""
+    """Return a list to which a thread appends this process's RssAnon in MB, at 20 Hz."""
     seen = []
 
     def watch():

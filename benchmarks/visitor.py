@@ -20,7 +20,7 @@ def visitor():
     node.create_subscription(SteeringDistribution, "steering_distribution", lambda _: None, 10)
     node.create_subscription(HandoverRequest, "handover_request", lambda _: None, 10)
     node.create_subscription(DiagnosticArray, "/diagnostics", lambda _: None, 10)
-    node.create_subscription(Log, "/rosout", lambda _: None, 10)  # which the camera has too
+    node.create_subscription(Log, "/rosout", lambda _: None, 10)  # the camera publishes it too
     return node
 
 

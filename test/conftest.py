@@ -35,7 +35,7 @@ def real_data():
 
 @pytest.fixture(scope="session")
 def current_model(tmp_path_factory):
-    """A model's folder in the format that is written. Copy it before changing it."""
+    """Return a model folder in the current format. Copy it before changing it."""
     from support.fixtures import foveated_model
 
     return foveated_model(tmp_path_factory.mktemp("current") / "model")
@@ -43,7 +43,7 @@ def current_model(tmp_path_factory):
 
 @pytest.fixture
 def icnlm(capsys):
-    """Runs the command; gives its exit code, standard output and standard error."""
+    """Return a function that runs `icnlm` and returns its exit code, stdout and stderr."""
     from icnlm_ros import cli
 
     def run(*arguments):
@@ -59,7 +59,7 @@ def icnlm(capsys):
 
 @pytest.fixture
 def refused(icnlm):
-    """Runs a command that must fail with one line; gives that line."""
+    """Return a function that runs `icnlm`, expects a one-line error, and returns that line."""
 
     def run(*arguments):
         code, _, error = icnlm(*arguments)

@@ -1,4 +1,4 @@
-"""Only a broken floor fails a benchmark, and a missed goal stays in sight."""
+"""Only a broken floor fails a benchmark. A missed goal is still printed."""
 
 import math
 import runpy

@@ -1,4 +1,4 @@
-"""Imports point one way."""
+"""Tests of which modules may import which."""
 
 import ast
 import subprocess
@@ -23,7 +23,7 @@ ROS = (
     "diagnostic_msgs",
 )
 OFFLINE = ("torch", "av", "rosbags", "matplotlib", "arviz_stats", "tqdm", "jinja2", "mcap")
-# What may be imported only by the files that begin with one of these paths.
+# Each key's modules may be imported only by files whose path starts with one of its values.
 RULES = {
     ROS: ("icnlm_ros/nodes/",),
     OFFLINE: ("training/",),
@@ -49,7 +49,7 @@ LAYERS = {
     "nodes": ("common", "camera", "model", "backends", "handover", "monitor", "control"),
     "cli": ("common", "camera", "model", "backends"),
 }
-# From the bottom up. A folder or file of training/ may use only those before it.
+# A folder or file of training/ may import only those that are listed before it.
 TRAINING_LAYERS = (
     "common",
     "data",

@@ -1,4 +1,4 @@
-"""What a sequence shows of the camera's mount."""
+"""Tests of estimating the camera's orientation from a sequence of frames."""
 
 import cv2
 import numpy as np
@@ -24,13 +24,13 @@ def watch(seconds, rate, view):
     ]
 
 
-def test_a_turned_camera_is_not_named_before_there_is_evidence():
+def test_a_turned_camera_is_not_reported_before_there_is_evidence():
     seen = watch(8, 20, lambda time: TRACK.view(time, 0, 0.05))
     assert set(seen[:9]) == {Mount()}
     assert 0.51 < seen[-1].leftmost <= 0.5 + 0.05 * 1.1 <= seen[-1].rightmost
 
 
-ORDERS = {  # for each frame sent, the number of its stamp and that of its picture, at 20 Hz
+ORDERS = {  # (stamp index, picture index) of each frame sent, at 20 Hz
     "every second twice": [(k, k) for k in range(160) for _ in range(1 + k % 2)],
     "every third out of turn": [(k + step,) * 2 for k in range(0, 159, 3) for step in (0, 2, 1)],
     "each twice, with a new stamp": [(k, k - k % 2) for k in range(160)],
@@ -49,7 +49,7 @@ def test_frames_that_repeat_or_swap_do_not_hide_a_turned_camera(order):
 
 
 @pytest.mark.parametrize("crop", [(0.0, 1.0, 0.0, 1.0), (0.45, 1.0, 0.0, 1.0)])
-def test_the_mount_is_watched_alike_whatever_the_crop_and_however_few_frames_are_kept(crop):
+def test_the_mount_estimate_does_not_depend_on_the_crop_or_on_skipped_frames(crop):
     preprocessing = Preprocessing(
         crop, 80, 60, 4 / 3, heading=choose_heading(CarSettings(), crop[0])
     )
@@ -70,7 +70,7 @@ ONE_DEGREE = 0.018 * WIDE
 
 @pytest.fixture
 def drive(monkeypatch):
-    """Give the focus's columns after a drive down a street, with exact flow in place of images."""
+    """Return a function that finds the focus of expansion from a street's simulated flow."""
     monkeypatch.setattr(motion, "track", lambda places, flow: (places, flow))
 
     def columns(speeds, curvature=0.0, turned=0.0, drift=0.0):

@@ -63,7 +63,7 @@ def roads(request):
 
 
 @pytest.mark.parametrize("axes", [0, -1], ids=["flipped", "rotated"])
-def test_a_starter_names_a_road_that_is_upside_down(roads, axes):
+def test_a_starter_flags_a_road_that_is_upside_down(roads, axes):
     images, geometry = roads
     scores = upside_down_scores([cv2.flip(each, axes) for each in images], geometry)
     assert np.mean(scores > 1) >= 0.1
@@ -71,7 +71,7 @@ def test_a_starter_names_a_road_that_is_upside_down(roads, axes):
 
 
 @pytest.mark.parametrize(("sky", "ground"), [(1, 1), (0.05, 1), (1, 0.05), (0, 0)])
-def test_a_starter_blames_no_upright_road_whichever_half_is_dark(roads, sky, ground):
+def test_a_starter_flags_no_upright_road_whichever_half_is_dark(roads, sky, ground):
     images, geometry = roads
     rows = np.linspace(0, 1, len(images[0]))[:, None]
     light = np.where(rows < geometry.horizon, sky, ground)

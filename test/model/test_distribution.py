@@ -15,7 +15,7 @@ scales = st.floats(-9, 1).map(np.exp)
 
 @st.composite
 def margins(draw):
-    """Smooth slopes that vary as widely as those of a peaked margin with long tails."""
+    """Draw a margin whose smooth slope varies as much as that of a peaked, long-tailed one."""
     random = np.random.default_rng(draw(st.integers(0, 10**6)))
     angles = np.linspace(-50, 60, draw(st.integers(200, 900)))
     waves = np.sin(angles[:, None] / random.uniform(2, 15, 4) + random.uniform(0, 7, 4))

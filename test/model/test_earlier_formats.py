@@ -1,4 +1,4 @@
-"""Formats 1 to 3 read a frame as the release of format 3 did. Its code made the fixture."""
+"""Formats 1 to 3 predict as they did in the release of format 3, which generated the fixture."""
 
 import functools
 from dataclasses import replace
@@ -19,7 +19,7 @@ CONSTANTS = [
     for module in (format_3, format_3_memory, formats_1_and_2, head, sequence)
     for name, value in vars(module).items()
     if name.isupper() and isinstance(value, float | tuple | np.ndarray)
-    if (module, name) != (sequence, "JITTER")  # the reader has its own copy
+    if (module, name) != (sequence, "JITTER")  # patched in formats_1_and_2, which imports it
     for index in (range(len(value)) if isinstance(value, tuple) else [None])
 ]
 
@@ -37,12 +37,12 @@ def is_as_released(name):
 
 
 @pytest.mark.parametrize("name", RELEASED)
-def test_a_stored_model_reads_a_hard_drive_as_it_did(name):
+def test_a_stored_model_predicts_a_difficult_sequence_as_it_did_on_release(name):
     assert is_as_released(name)
 
 
 @pytest.mark.parametrize(("module", "name", "index"), CONSTANTS)
-def test_that_test_notices_a_change_of_any_constant(module, name, index, monkeypatch):
+def test_the_fixture_detects_a_change_of_any_constant(module, name, index, monkeypatch):
     value = getattr(module, name)
     if index is not None:
         value = (*value[:index], 0.95 * value[index], *value[index + 1 :])
@@ -52,6 +52,6 @@ def test_that_test_notices_a_change_of_any_constant(module, name, index, monkeyp
     assert not all(map(is_as_released, reversed(RELEASED)))
 
 
-def test_an_earlier_head_is_never_written_as_todays(tmp_path):
+def test_an_earlier_head_is_never_saved_in_the_current_format(tmp_path):
     with pytest.raises(IcnlmError, match="icnlm fit"):
         save_model(load_model(MODEL), tmp_path / "model", {})

@@ -65,7 +65,7 @@ def test_a_file_of_the_wrong_size_is_refused_and_a_huge_one_unread(
         monkeypatch.setattr("icnlm_ros.model.folder.read_if_intact", pytest.fail)
         monkeypatch.setattr("json.load", pytest.fail)
     for path in copy.iterdir():
-        os.truncate(path, path.stat().st_size + change)  # sparse, so it takes no room
+        os.truncate(path, path.stat().st_size + change)  # sparse, so it takes no disk space
         with pytest.raises(IcnlmError, match=f"{path.name}: damaged, "):
             read_checked(copy, path.name, manifest)
     with pytest.raises(IcnlmError, match=r"manifest\.json: (damaged|cannot be read)"):

@@ -1,4 +1,4 @@
-"""The head's regression for the road ahead."""
+"""Tests of the steering forecast for the road ahead."""
 
 import json
 import math
@@ -21,7 +21,7 @@ Z = st.floats(-2, 2)
 
 
 def foretold(seen, head=HEAD):
-    """The mean, the variance and the interval after the last frame."""
+    """Return the forecast's mean, variance and interval bounds after the last frame."""
     present = head.tracker(MARGIN).covariates(seen, stamps_at(20, len(seen.distance)))
     ahead = FORECAST.on(head)
     return summarize(MARGIN, *ahead.predict(MARGIN, FORECAST.covariates(ahead, MARGIN, present)))[
@@ -30,7 +30,7 @@ def foretold(seen, head=HEAD):
 
 
 @given(st.lists(Z, min_size=3, max_size=3), Z)
-def test_each_distance_gets_the_distribution_that_the_present_would(z, now):
+def test_each_distance_gets_the_same_distribution_as_a_present_frame_with_its_features(z, now):
     mean, variance, lower, upper = foretold(with_ahead(frames([now]), [z]))
     location, scale = HEAD.tracker(MARGIN)(frames(z), None)[:2]
     expected = angles(location, scale)
@@ -42,7 +42,7 @@ def test_each_distance_gets_the_distribution_that_the_present_would(z, now):
 
 
 @given(st.lists(Z, min_size=3, max_size=3))
-def test_the_forecast_never_feeds_the_present(z):
+def test_the_forecast_never_affects_the_present_prediction(z):
     seen, stamps = frames(np.linspace(-1, 1, 30)), stamps_at(20, 30)
     plain, other = (
         HEAD.tracker(MARGIN)(each, stamps)[:2] for each in (seen, with_ahead(seen, [z] * 30))
@@ -57,7 +57,7 @@ def test_the_present_posterior_moves_the_forecast():
     assert moved[0] == pytest.approx(foretold(seen)[0] + 3, abs=0.1)
 
 
-def test_a_hidden_view_widens_it_until_it_is_the_margin():
+def test_a_hidden_view_widens_the_forecast_until_it_equals_the_margin():
     variances = []
     for hidden in (0, 4, 20, 400):
         seen = with_ahead(frames([0.0] * (1 + hidden)), [[0.2, 0.4, 0.6]] * (1 + hidden))
@@ -67,7 +67,7 @@ def test_a_hidden_view_widens_it_until_it_is_the_margin():
     assert variances[-1] == pytest.approx(angles(np.zeros(1), np.ones(1))[1].item(), rel=0.02)
 
 
-def test_a_prediction_has_it_in_tire_radians_and_a_bad_frame_has_an_empty_one(current_model):
+def test_the_forecast_is_in_tire_radians_and_is_empty_for_a_bad_frame(current_model):
     predictor = Predictor(current_model)
     prediction, bad = predictor.predict(road()), predictor.predict(0 * road()).forecast
     usual, direct = (
@@ -91,6 +91,6 @@ def test_a_prediction_has_it_in_tire_radians_and_a_bad_frame_has_an_empty_one(cu
 
 
 @pytest.mark.parametrize("folder", [MODEL, FORMAT_3_MODEL, FIXTURES / "model_v3_adopted"])
-def test_earlier_and_adopted_models_have_none_and_say_so(folder, icnlm):
+def test_earlier_and_adopted_models_have_no_forecast_and_say_so(folder, icnlm):
     assert Predictor(folder).predict(road()).forecast is None
     assert icnlm("info", folder)[1].count("has no forecast") == 1

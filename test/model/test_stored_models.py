@@ -1,4 +1,4 @@
-"""Never renew a fixture to make one of these pass: users have such folders."""
+"""Stored models keep their predictions. Users have such models, so never regenerate a fixture."""
 
 import json
 import shutil
@@ -22,7 +22,7 @@ from support.fixtures import (
 
 
 def kept(checks):
-    """Leave out the two checks of formats 2 and 3 that blamed a healthy camera."""
+    """Leave out the two checks of formats 2 and 3 that fired on a healthy camera."""
     return {name: score for name, score in checks.items() if name not in ("rolled", "tilted")}
 
 
@@ -54,7 +54,7 @@ def test_a_model_of_format_2_gives_its_stored_predictions_for_a_sequence():
 
 
 def stored_model(version, kind, scratch):
-    """The one with a lens differs from the trained model of format 3 only in its manifest."""
+    """Return a stored model's folder. "lens" is the format 3 model with another manifest."""
     if kind == "foveated":
         return foveated_model(scratch / "model")
     if kind != "lens":
@@ -65,7 +65,7 @@ def stored_model(version, kind, scratch):
 
 
 def approach(folder):
-    """Every fifth answer to a picture that comes nearer for 3 s, and is then blurred for 1 s."""
+    """Return every fifth prediction for a picture that zooms in for 3 s, then blurs for 1 s."""
     picture, answers = cv2.imread(str(IMAGES[1]))[..., ::-1], []
     with Predictor(folder, backend="onnxruntime", frozen_repeats=0) as predictor:
         for index in range(80):

@@ -1,4 +1,4 @@
-"""From the network's outputs and the past to a distribution."""
+"""Tests of the tracker, which filters the network's outputs over time into a distribution."""
 
 from dataclasses import replace
 
@@ -31,12 +31,12 @@ def guess(seen, rows):
 
 
 def wiper(seen, rows):
-    """It hides a few cells, and the network does not notice."""
+    """Darken a few cells of the image, leaving the network's predicted error unchanged."""
     seen.image_stats[rows, 40:44] -= 1
 
 
 def hidden(fault, bend, seconds, rate, after=0):
-    """Two seconds in a bend, and then frames in which the network sees a straight road."""
+    """Track 2 s of a bend, and then faulty frames in which the network sees a straight road."""
     seen = frames([bend] * round((2 + seconds + after) * rate))
     rows = slice(2 * rate, round((2 + seconds) * rate))
     seen.features[rows] = 0
@@ -87,7 +87,7 @@ def test_a_brief_fault_leaves_the_mean_in_its_bend_and_widens_the_intervals(faul
 
 
 @given(st.sampled_from([glare, blur, guess]), st.floats(-2.8, 2.8), RATES)
-def test_without_a_view_it_is_over_the_limit_in_3_s_and_ends_at_the_margin(fault, bend, rate):
+def test_without_a_view_the_limit_is_passed_in_3_s_and_the_margin_is_reached(fault, bend, rate):
     location, scale = hidden(fault, bend, 20, rate)
     mean, variance = angles(location, scale)
     assert np.all(np.diff(scale[2 * rate :]) > 0)
@@ -96,7 +96,7 @@ def test_without_a_view_it_is_over_the_limit_in_3_s_and_ends_at_the_margin(fault
 
 
 @given(BENDS, RATES)
-def test_a_change_that_lasts_is_believed_within_a_second(bend, rate):
+def test_a_lasting_change_is_accepted_within_a_second(bend, rate):
     location, scale = hidden(wiper, bend, 1, rate)
     assert (location[-1], scale[-1]) == pytest.approx((0, 0.3), abs=0.06)
 
@@ -108,13 +108,13 @@ def test_a_single_image_that_shows_nothing_gives_the_margin(fault):
     assert np.ravel(found) == pytest.approx([0, 1], abs=1e-3)
 
 
-def test_a_hard_bend_is_not_taken_for_a_guess():
+def test_a_large_predicted_error_in_a_sharp_bend_does_not_shrink_the_mean():
     guess(seen := frames([2.2] * 100), slice(None))
     assert angles(*read(seen))[0] == pytest.approx(MARGIN.from_z(2.2)[0], rel=0.01)
 
 
 @given(st.sampled_from([-100.0, -0.05, 0.0, 0.51, 1e4]), seeds)
-def test_a_gap_a_repeat_or_a_jump_back_forgets_everything(step, seed):
+def test_a_gap_a_repeat_or_a_jump_back_resets_the_tracker(step, seed):
     tracker, stamps = HEAD.tracker(MARGIN), np.arange(20) * 50_000_000
     tracker(frames(np.linspace(2, 1, 20)), stamps)
     later = frames(np.random.default_rng(seed).normal(0, 0.2, 20), seed)
@@ -128,7 +128,7 @@ def test_a_gap_a_repeat_or_a_jump_back_forgets_everything(step, seed):
 
 
 @given(st.floats(0.05, 0.95), st.floats(-2, 2))
-def test_the_frame_rate_does_not_change_how_sure_it_is_of_a_view_that_stays_the_same(poor, z):
+def test_the_uncertainty_of_a_constant_view_does_not_depend_on_the_frame_rate(poor, z):
     def faint(count):
         seen = frames([z] * count)
         seen.image_stats[:, image_statistics.HALVES] = np.interp(
@@ -153,7 +153,7 @@ def test_a_view_that_turns_poor_widens_the_intervals_at_one_pace_at_any_frame_ra
 
 
 @given(RATES, st.floats(0.02, 0.5))
-def test_a_picture_that_begins_to_change_fast_does_not_stay_shut_out(rate, noise):
+def test_a_picture_that_begins_to_change_fast_is_soon_trusted_again(rate, noise):
     seen = frames([0.0] * 2 * rate + [1.0] * 3 * rate)
     scene = seen.image_stats[2 * rate :, 1 : image_statistics.SCENE.stop]
     scene += np.random.default_rng(0).normal(0, noise, scene.shape)
@@ -162,7 +162,7 @@ def test_a_picture_that_begins_to_change_fast_does_not_stay_shut_out(rate, noise
 
 
 def published(mean=0.0, deviation=0.0, weight=OFFSET):
-    """The mean angle and its standard deviation in a bend, with one weight changed."""
+    """Return the mean angle and its standard deviation in a bend, with one weight changed."""
     weights, covariance = (each.copy() for each in HEAD.posterior)
     weights[weight] += mean
     covariance[weight, weight] = deviation**2
@@ -177,12 +177,12 @@ def test_the_posteriors_weights_move_the_published_mean_and_width():
     assert published(np.log(1.2), weight=GAIN)[0] == pytest.approx(1.2 * mean, abs=0.1)
     wider = published(np.log(1.5), weight=LEVEL)
     assert wider == (pytest.approx(mean, abs=0.1), pytest.approx(1.5 * width, rel=0.05))
-    # With a slope of 1, s takes on the frame's expected error as a factor.
+    # With a slope of 1, the scale s is multiplied by the frame's predicted error.
     narrower = published(40, weight=SLOPES.start)
     assert narrower[1] == pytest.approx(np.exp(-1.4) * width, rel=0.05)
 
 
-def test_the_published_width_holds_the_posteriors_own():
+def test_the_published_width_includes_the_posteriors_uncertainty():
     mean, width = published()
     assert published(deviation=2 / HEAD.unit)[1] == pytest.approx(np.hypot(width, 2), rel=0.05)
     by_gain = published(deviation=0.3, weight=GAIN)[1]

@@ -1,4 +1,4 @@
-"""The controller with its inputs at 20 Hz, and a simple car for it to drive."""
+"""A test bench that feeds the controller at 20 Hz, and a simple car for it to drive."""
 
 import collections
 import random
@@ -13,13 +13,13 @@ USUAL = ControlSettings(speed=10, wheelbase=2.7, max_acceleration=5)
 
 
 class Bench:
-    """Keeps each command with its time, and with the mode that it was given in."""
+    """A controller with simulated inputs. `commands` records each (time, mode, command)."""
 
     novelty, wanted, measured, streams_override = 0.0, 10, None, False
 
     def __init__(self, given=USUAL):
         self.controller, self.now, self.commands = Controller(given), 100.0, []
-        self.ages = collections.defaultdict(float)  # of each input, by its method's name
+        self.ages = collections.defaultdict(float)  # [s] each input's age, by method name
 
     def play(self, events):
         for name, *values in events:
@@ -89,8 +89,8 @@ class Bench:
 class Car:
     """A car with a lag, on a slope in m/s^2 (downhill positive), whose motor may be held.
 
-    It follows the commanded speed, times its ``gain``, or else the acceleration behind Autoware's
-    limit on the jerk. Its last command stays in force, and its brakes hold it at a speed of 0.
+    The car follows ``gain`` times the commanded speed, or the acceleration subject to Autoware's
+    jerk limit. Its last command stays in force, and its brakes hold it at a speed of 0.
     """
 
     def __init__(self, settings, lag=0.3, slope=0.0, gain=1.0, noise=0.0):
@@ -101,7 +101,7 @@ class Car:
         self.drive(PERIOD)
 
     def drive(self, seconds, state=State.NOMINAL, without=""):
-        """Returns the speed after each frame."""
+        """Drive for this many seconds, and return the speed after each frame."""
         speeds = []
         for _ in range(round(seconds / PERIOD)):
             reading = self.speed + self._random.uniform(-self.noise, self.noise)

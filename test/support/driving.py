@@ -1,4 +1,4 @@
-"""The simulator's car, driven through the real nodes."""
+"""Helpers that drive the simulator's car through the real nodes."""
 
 from std_srvs.srv import Trigger
 

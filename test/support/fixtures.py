@@ -1,4 +1,4 @@
-"""The stored models, and rendered frames that the one of format version 1 knows."""
+"""The stored models, and rendered frames that are familiar to the model of format 1."""
 
 import shutil
 from array import array
@@ -21,13 +21,13 @@ IMAGES = sorted(FIXTURES.glob("frame_*.jpg"))
 
 
 def foveated_model(folder):
-    """Writes a model of format 4 with a foveated view. Its large files are those of format 3."""
+    """Write a format 4 model with a foveated view, reusing the large files of format 3."""
     shutil.copytree(FORMAT_3_MODEL, folder)
     return shutil.copytree(FIXTURES / "model_v4_parts", folder, dirs_exist_ok=True)
 
 
 def road(index=0):
-    """An RGB frame. A little noise makes each index another image, as from a live sensor."""
+    """Return an RGB road frame. Slight noise makes each index unique, as with a live sensor."""
     rgb = cv2.imread(str(IMAGES[index % len(IMAGES)]))[..., ::-1]
     noise = np.random.default_rng(index).integers(0, 2, rgb.shape, np.uint8)
     return cv2.add(np.ascontiguousarray(rgb), noise)
@@ -38,7 +38,7 @@ def noise(index=0):
 
 
 def raw_fields(pixels, encoding="rgb8", padding=0):
-    """The fields of a sensor_msgs/Image."""
+    """Return the fields of a sensor_msgs/Image that holds these pixels."""
     rows = np.ascontiguousarray(pixels).reshape(len(pixels), -1).view(np.uint8)
     rows = np.pad(rows, ((0, 0), (0, padding)), constant_values=99)
     return {
@@ -56,7 +56,7 @@ def raw(pixels, encoding="rgb8", padding=0, **changes):
 
 
 def encoded(rgb, encoding, padding=0):
-    """The picture as a camera of that encoding sends it."""
+    """Return a stand-in for the message that a camera with this encoding would send."""
     if encoding == "jpeg":
         data = cv2.imencode(".jpg", rgb[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 90])[1]
         return SimpleNamespace(format="jpeg", data=array("B", data.tobytes()))

@@ -1,4 +1,4 @@
-"""Network outputs that reach every ramp and limit of a reader. No random numbers are used."""
+"""A deterministic sequence of network outputs that reaches every ramp and limit of a tracker."""
 
 from dataclasses import replace
 
@@ -14,9 +14,9 @@ def wave(frames, period, columns=1):
 
 
 def read_hard_drive(model):
-    """m and s of every third frame of a sequence, and then of those frames as single images."""
+    """Return the location and scale of every third frame, in sequence and as single images."""
     frames, probes = np.arange(420), model.probes["features"].astype(float)
-    # The weights add up to 1, which keeps a constant feature as it is.
+    # The probes' weights sum to 1, so a constant feature stays constant.
     features = probes[0] + 1.2 * wave(frames, 15, 3) @ (probes[1:] - probes[0])
     features[100:104] = probes[2]
     image_stats = 0.05 * wave(frames, 1.3, image_statistics.LENGTH)
@@ -29,7 +29,7 @@ def read_hard_drive(model):
     log_error[250:280, 0] = np.linspace(-0.6, 0.4, 30)
     distance[300:330], distance[330:345] = 1e-12, 1e12
     log_error[300:330] = -40
-    image_stats[380, image_statistics.HALVES] = -5  # a sequence begins blind
+    image_stats[380, image_statistics.HALVES] = -5  # a new sequence starts with no detail
     # Four steps take about as long as the lag over which format 2 measures its jumps.
     steps = np.where(
         frames == 380, 0.55, np.where(frames == 60, 0.45, 0.048 + 0.001 * np.sin(frames / 9))

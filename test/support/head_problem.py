@@ -1,4 +1,4 @@
-"""Simulated frames for the regression head to be fitted to."""
+"""A simulated likelihood for fitting the regression head."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ SCATTER = np.array([0.05, 0.1, 0.2])
 
 
 def problem(random, count=150, share=0.4):
-    """Frames with two further features, of which one matters. Some frames are poor."""
+    """Simulate frames with two extra features, of which one matters. Some have a poor view."""
     rows = random.normal(0, [0, 1, 0, 0.4, 0.4, 0.4, 0.4, 0.1, 0.1], (count, 9))
     rows[:, [0, 2]] = 1
     centres = MARGIN.to_z(MARGIN.spread * (0.1 + 1.1 * rows[:, 1] + 2 * rows[:, 7]))

@@ -1,4 +1,4 @@
-"""An installed launch file as a launch test's description."""
+"""A helper that includes an installed launch file in a launch test."""
 
 import os
 from pathlib import Path

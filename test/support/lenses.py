@@ -1,4 +1,4 @@
-"""Cameras with a distortion, by the textbook's formulas and not by the code under test."""
+"""Cameras with lens distortion, computed from textbook formulas and not by the code under test."""
 
 from types import SimpleNamespace
 
@@ -9,7 +9,7 @@ BARREL = (-0.45, 0.18, 0.0, 0.0, 0.0)
 
 
 def info_fields(width=320, height=240, f=352.0, centre=None, d=(), model="plumb_bob", **more):
-    """Of a sensor_msgs/CameraInfo. The defaults are the rendered road's camera."""
+    """Return the fields of a sensor_msgs/CameraInfo, by default for the rendered road's camera."""
     cx, cy = centre or ((width - 1) / 2, (height - 1) / 2)
     k = [f, 0.0, cx, 0.0, f, cy, 0.0, 0.0, 1.0]
     p = [f, 0.0, cx, 0.0, 0.0, f, cy, 0.0, 0.0, 0.0, 1.0, 0.0]
@@ -25,7 +25,7 @@ def info(roi=(0, 0, 0, 0), **options):
 
 
 def calibration_file(path, **options):
-    """As camera_calibration writes it."""
+    """Write a YAML file in the format of ROS's camera_calibration, and return its path."""
     fields = info_fields(**options)
 
     def matrix(name, rows, values):

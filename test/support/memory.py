@@ -1,10 +1,10 @@
-"""How much memory a call takes."""
+"""A helper that measures the peak memory of a call."""
 
 import tracemalloc
 
 
 def peak_bytes(call):
-    """The lower of two peaks. Python can enlarge its table of names, by megabytes, in either."""
+    """Return the lower peak of two calls, as Python's interned strings can add megabytes to one."""
     peaks = []
     for _ in range(2):
         tracemalloc.start()

@@ -1,6 +1,6 @@
 """Small steering networks as other teams would export them, written without torch.
 
-Each has random early layers and a last linear layer on the tensor `features`. `fitted` trains that.
+Each has random early layers, and a last linear layer on the tensor `features` that `fitted` trains.
 """
 
 import cv2
@@ -14,7 +14,7 @@ node = helper.make_node
 
 
 def graph(nodes, inputs, outputs, weights, opset=17):
-    """`inputs` and `outputs` hold names, types and shapes."""
+    """Build an ONNX model. `inputs` and `outputs` are lists of (name, type, shape)."""
     declared = [[helper.make_tensor_value_info(*each) for each in end] for end in (inputs, outputs)]
     arrays = [numpy_helper.from_array(np.float32(each), name) for name, each in weights.items()]
     return helper.make_model(
@@ -29,7 +29,7 @@ def _random(*shape):
 
 
 def planar(shape=("batch", 3, 32, 64)):
-    """As from torch: NCHW with a free batch, RGB / 255, two convolutions and one output."""
+    """Build a torch-style network: NCHW, dynamic batch, RGB / 255, two convolutions, one output."""
     nodes = [
         node("Conv", ["image", "first"], ["a"], strides=[2, 2], pads=[1] * 4),
         node("Relu", ["a"], ["b"]),
@@ -46,7 +46,7 @@ def planar(shape=("batch", 3, 32, 64)):
 
 
 def interleaved():
-    """As from Keras: NHWC, uint8 BGR, 576 features, and steering beside throttle."""
+    """Build a Keras-style network: NHWC, uint8 BGR, 576 features, throttle and steering outputs."""
     nodes = [
         node("Transpose", ["img_in:0"], ["planes"], perm=[0, 3, 1, 2]),
         node("Cast", ["planes"], ["floats"], to=FLOAT),
@@ -65,7 +65,7 @@ def interleaved():
 
 
 def dense():
-    """No convolution: standardised grey in half precision, and two values in one output."""
+    """Build a dense network: standardised float16 grey input, and one output with two values."""
     nodes = [
         node("Cast", ["x"], ["floats"], to=FLOAT),
         node("Flatten", ["floats"], ["a"]),
@@ -85,7 +85,7 @@ def _road(rgb, width, height):
     return cv2.resize(rgb[len(rgb) // 2 :], (width, height), interpolation=cv2.INTER_AREA)
 
 
-# Each network, how its own training prepared a frame, and the options that say the same.
+# Each kind has a builder, the preprocessing it was trained with, and the matching `adopt` options.
 KINDS = {
     "planar": (
         planar,
@@ -108,7 +108,7 @@ KINDS = {
 
 
 def run(model, tensor, inputs):
-    """That tensor for each input, as rows."""
+    """Return the named tensor's values, with one row for each input."""
     copy = onnx.load_from_string(model.SerializeToString())
     del copy.graph.output[:]
     copy.graph.output.append(helper.make_empty_tensor_value_info(tensor))
@@ -117,7 +117,7 @@ def run(model, tensor, inputs):
 
 
 def fitted(kind, frames, angles):
-    """By ridge regression on the angles, in hundreds of degrees."""
+    """Build a network and fit its last layer to degrees / 100 by ridge regression."""
     build, prepare, _ = KINDS[kind]
     model = build()
     features = run(model, "features", map(prepare, frames)).astype(float)

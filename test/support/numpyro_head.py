@@ -1,10 +1,10 @@
-"""The regression head of docs/method.md, written anew for NumPyro, with the ridge prior."""
+"""An independent NumPyro version of docs/method.md's regression head, with the ridge prior."""
 
 import numpy as np
 
 
 def numpyro_draws(margin, unit, rows, correlation, z, share, scatter, mean, deviations, count=5000):
-    """Draws of the weights by NUTS. Call it in a process of its own, since JAX starts threads."""
+    """Sample the weights with NUTS. Call this in a separate process, since JAX starts threads."""
     import jax
     import jax.numpy as jnp
     import numpyro

@@ -1,4 +1,4 @@
-"""RGB pictures as sensors deliver them."""
+"""Conversions from RGB to the Bayer and YUV layouts that cameras deliver."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ def mosaic(rgb, pattern):
 
 
 def yuv(rgb):
-    """Three planes of BT.601 in limited range, by the standard's own matrix."""
+    """Return the Y, U and V planes in limited-range BT.601, using the standard's matrix."""
     matrix = np.array([[65.481, 128.553, 24.966], [-37.797, -74.203, 112], [112, -93.786, -18.214]])
     return np.moveaxis(rgb / 255 @ matrix.T + [16, 128, 128], 2, 0)
 
@@ -24,7 +24,7 @@ def yuv422(rgb, luma_first):
 
 
 def planar_bytes(rgb, encoding):
-    """As rows of the picture's width."""
+    """Return a planar or semi-planar YUV buffer, in rows as wide as the picture."""
     y, u, v = yuv(rgb).round().astype(np.uint8)
     steps = {"nv16": np.s_[:, ::2], "nv24": np.s_[:]}.get(encoding, np.s_[::2, ::2])
     colours = [v[steps], u[steps]] if encoding == "nv21" else [u[steps], v[steps]]

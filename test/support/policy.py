@@ -1,4 +1,4 @@
-"""Frames at 20 Hz for the handover policy."""
+"""A helper that feeds the handover policy with frames at 20 Hz."""
 
 from icnlm_ros.handover.doubts import Observation, PolicySettings
 from icnlm_ros.handover.policy import HandoverPolicy
@@ -10,7 +10,7 @@ GOOD = Observation(0.0, FrameStatus.OK, 0.0, variance=0.5, variance_limit=1.0, n
 
 class Drive:
     def __init__(self, speed=1.0, **settings):
-        """`speed` is that of the replay."""
+        """Create the policy. `speed` is the replay rate, not the car's speed."""
         self.policy, self.stamp = HandoverPolicy(PolicySettings(**settings)), 100.0
         self.now, self._speed = 0.0, speed
         self.speeds = SpeedEstimator(0.0, PolicySettings(**settings).fallback_speed)

@@ -1,4 +1,4 @@
-"""A head that answers with its first feature, and frames that say what a test wants."""
+"""A regression head that predicts its first feature, and synthetic frames to feed it."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ MARGIN = fit_margin(np.clip(np.random.default_rng(0).laplace(0, 7, 20_000), -60,
 
 
 def sure_head(scale=0.3, **changes):
-    """Its weights are known exactly, and its s does not depend on the frame."""
+    """Return a head with no posterior uncertainty, and the same scale for every frame."""
     weights = np.zeros(SLOPES.stop)
     weights[LEVEL], weights[SLOPES] = np.log(scale), -40
     known = Gaussian(weights, np.zeros((len(weights), len(weights))))
@@ -36,7 +36,7 @@ FORECAST = ForecastHead(
 
 
 def frames(centres, seed=0):
-    """Of a clear view, whose picture changes a little all the time."""
+    """Return frames of a clear view with these latent means, and slightly varying statistics."""
     count = len(centres)
     image_stats = np.random.default_rng(seed).normal(0, 0.04, (count, image_statistics.READ.stop))
     image_stats[:, image_statistics.SHARPNESS] = -0.7
@@ -46,7 +46,7 @@ def frames(centres, seed=0):
 
 
 def with_ahead(seen, z):
-    """`z` has a row for each frame, and a column for each distance."""
+    """Add forecast features. `z` has a row for each frame, and a column for each distance."""
     return seen._replace(ahead=np.array(z, float)[..., None])
 
 
@@ -59,7 +59,7 @@ def read(seen, rate=20, head=HEAD):
 
 
 def angles(location, scale, margin=MARGIN):
-    """The mean and the variance of each distribution."""
+    """Return the mean and the variance of the angle under each distribution."""
     nodes = np.linspace(-6, 6, 241)
     weights = np.exp(-0.5 * nodes**2) / np.exp(-0.5 * nodes**2).sum()
     values = margin.from_z(location[:, None] + scale[:, None] * nodes)[0]

@@ -35,7 +35,7 @@ RATIO = 15.0
 
 
 def read(path, **options):
-    """The one drive at this path: itself, and its stamps, pictures and wheel degrees."""
+    """Return the only drive at this path, with its stamps, pictures and wheel angles in degrees."""
     (drive,) = find_drives([path], SourceSettings(**options))
     log, frames = drive.log(), list(drive.frames())
     stamps = [stamp for stamp, _ in frames]
@@ -44,7 +44,7 @@ def read(path, **options):
 
 
 def samples(path, count=None):
-    """Stamp, RGB image and wheel degrees of each frame."""
+    """Return (stamp, RGB image, wheel angle in degrees) for each frame."""
     _, stamps, pictures, angles = read(path)
     return list(zip(stamps, (picture.rgb() for picture in pictures), angles, strict=True))[:count]
 
@@ -66,7 +66,7 @@ def write_udacity_csv(folder, frames):
 
 
 def write_bag(path, frames, storage="mcap", steering="dbw", cameras=("/cam",), compression=None):
-    """`storage` is mcap, sqlite3 or ros1. A camera that ends in /compressed sends JPEG."""
+    """Write a bag as mcap, sqlite3 or ros1. A camera topic that ends in /compressed sends JPEG."""
     ros1 = storage == "ros1"
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
     for name, definition in DEFINITIONS.items():
@@ -126,7 +126,7 @@ def write_bag(path, frames, storage="mcap", steering="dbw", cameras=("/cam",), c
 
 
 def save(path, values):
-    """An array as comma2k19 keeps it, in a file with no extension."""
+    """Save an array as comma2k19 does, in a file with no extension."""
     with path.open("wb") as file:
         np.save(file, values)
 
@@ -142,7 +142,7 @@ def write_images(folder, names):
 
 
 def write_table(folder, columns):
-    """With tiny images, named 0.jpg and so on unless there is a column `image`."""
+    """Write labels.csv and tiny images, named 0.jpg and so on unless a column `image` is given."""
     count = len(next(iter(columns.values())))
     columns = {"image": [f"{index}.jpg" for index in range(count)]} | columns
     write_images(folder, columns["image"])

@@ -12,7 +12,7 @@ from support.fixtures import IMAGES, raw_fields, road
 
 
 def one_view(index, view=0):
-    """Frames of one scene. Those of `road` take turns among several, as two cameras' would."""
+    """Return a frame of one scene. `road` cycles through scenes, which looks like two cameras."""
     return road(len(IMAGES) * index + view)
 
 

@@ -7,7 +7,7 @@ from icnlm_ros.nodes.process.launching import environment_for
 from icnlm_ros.transport import profile_environment
 
 CONFIG = Path(__file__).parents[2] / "config"
-# As docs/middleware.md advises. Cyclone DDS's stock buffer is smaller than one full-size frame.
+# Cyclone DDS's default buffer is smaller than one full-size frame; see docs/middleware.md.
 CYCLONE_BUFFER = (
     '<CycloneDDS><Domain><Internal><SocketReceiveBufferSize max="10MB"/>'
     "</Internal></Domain></CycloneDDS>"
@@ -27,6 +27,6 @@ def isolated():
 
 
 def as_launched(executable):
-    """This process's environment, with the profile that the launch files give that node."""
+    """Return this process's environment, with the DDS profile that launch files give that node."""
     stock = {name: value for name, value in os.environ.items() if "PROFILES" not in name}
     return stock | environment_for(executable, CONFIG, stock)

@@ -1,4 +1,4 @@
-"""The installed nodes as real processes, and a node of the test's own that talks to them."""
+"""Helpers that run the installed nodes as real processes, and talk to them from a probe node."""
 
 import itertools
 import signal
@@ -30,7 +30,7 @@ _NUMBERS = itertools.count()
 
 class Process:
     def __init__(self, executable, namespace, files=("vehicle.yaml",), remaps=(), **parameters):
-        """`executable` is one of the package's, or a whole command as a list."""
+        """Start `executable`, which is the name of one of the nodes or a command as a list."""
         command = executable if isinstance(executable, list) else [EXECUTABLES / executable]
         command = [*command, "--ros-args", "-r", f"__ns:={namespace}"]
         for name in files:
@@ -61,7 +61,7 @@ class Process:
 
 
 class Graph:
-    """Everything lives in a namespace of its own. `heard` keeps each topic's messages."""
+    """A probe and the nodes under test in one namespace. `heard` keeps each topic's messages."""
 
     def __init__(self, namespace=None, listening=True):
         self.namespace = namespace or f"/test_{next(_NUMBERS)}"
@@ -87,7 +87,7 @@ class Graph:
             process.stop()
         name = self.namespace.replace("/", ".")
         for record in Path("/dev/shm").glob(f"icnlm_ros_*_{self._context.get_domain_id()}{name}.*"):
-            record.unlink()  # or the next supervisor of this name would take up the request
+            record.unlink()  # otherwise the next supervisor of this name would resume the request
         self.node.destroy_node()
         self._context.shutdown()
 
@@ -111,7 +111,7 @@ class Graph:
             self._executor.spin_once(timeout_sec=left)
 
     def until(self, condition, each=None, timeout=20.0):
-        """Spin until the condition holds, doing `each` at 20 Hz. Returns the seconds it took."""
+        """Spin until the condition holds, calling `each` at 20 Hz. Return the seconds it took."""
         began = due = time.monotonic()
         while not condition():
             logs = "\n".join(process.output for process in self._processes)
@@ -123,7 +123,7 @@ class Graph:
         return time.monotonic() - began
 
     def call(self, kind, name, request, each=None):
-        for _ in range(10):  # a request can outrun the discovery of the way back
+        for _ in range(10):  # a reply is lost if the server has not yet discovered the client
             client = self.node.create_client(kind, name)
             self.until(client.service_is_ready, each)
             future, end = client.call_async(request), time.monotonic() + 3
@@ -141,7 +141,7 @@ class Graph:
         return parameter_value_to_python(answer.values[0])
 
     def send(self, message=None, stamp=None, make=road, frame_id="front"):
-        """Publish a message, or the next frame that `make` draws. Returns what was sent."""
+        """Publish and return `message`, or else the next frame that `make` draws."""
         message = message or Image(**raw_fields(make(next(self._frames))))
         stamp = time.time_ns() if stamp is None else stamp
         message.header.stamp, message.header.frame_id = Time(nanoseconds=stamp).to_msg(), frame_id
@@ -149,7 +149,7 @@ class Graph:
         return message
 
     def ask(self, message):
-        """The distribution that answers this image."""
+        """Publish an image, and return the distribution that answers it."""
         answers, stamp = self.heard["steering_distribution"], self.send(message).header.stamp
         self.until(lambda: answers and answers[-1].header.stamp == stamp, timeout=10)
         return answers[-1]
@@ -159,7 +159,7 @@ class Graph:
         return (self.heard["handover_request"] or [HandoverRequest()])[-1]
 
     def drive_until_nominal(self, make=road):
-        """And until a distribution is heard: the supervisor may find perception before we do."""
+        """Send frames until the state is nominal and the probe, too, has heard a distribution."""
         self.heard["handover_request"].clear()
         answers = self.heard["steering_distribution"]
         self.until(
@@ -168,7 +168,7 @@ class Graph:
         )
 
     def status(self, node):
-        """A node's newest diagnostic status, or None."""
+        """Return a node's newest diagnostic status, or None."""
         statuses = (array.status[0] for array in reversed(self.heard["/diagnostics"]))
         return next((s for s in statuses if s.hardware_id == f"{self.namespace}/{node}"), None)
 

@@ -1,4 +1,4 @@
-"""The forms in which editors and spreadsheets save a text."""
+"""The encodings and layouts in which editors and spreadsheets save text files."""
 
 SAVED = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),

@@ -1,4 +1,4 @@
-"""A starter model for the camera of the drivable rendered road, which no base has seen."""
+"""A starter model for the camera of the drivable rendered road, which no base network has seen."""
 
 import functools
 import tempfile

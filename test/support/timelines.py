@@ -1,4 +1,4 @@
-"""Frames at 20 Hz, and seeds for property tests."""
+"""Timelines and random series at 20 Hz, and seeds for property tests."""
 
 import numpy as np
 from hypothesis import strategies as st
@@ -14,6 +14,6 @@ def timeline(frames, drives=1):
 
 
 def wander(random, count, seconds):
-    """A standard normal series that loses 63% of its correlation in this time."""
+    """Return a standard normal AR(1) series at 20 Hz, with correlation exp(-lag / seconds)."""
     decay, noise = np.exp(-0.05 / seconds), random.standard_normal(count + 1)
     return lfilter([np.sqrt(1 - decay**2)], [1, -decay], noise[1:], zi=[decay * noise[0]])[0]

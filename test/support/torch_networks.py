@@ -19,7 +19,7 @@ class Pilot(nn.Module):
 
 
 class Transformer(nn.Module):
-    """Its class token is repeated for each frame, and its heads share an axis with the batch."""
+    """A transformer whose class token is repeated per frame, with its heads on the batch axis."""
 
     def __init__(self):
         super().__init__()
@@ -34,7 +34,7 @@ class Transformer(nn.Module):
 
 
 class Recurrent(nn.Module):
-    """Its first state has the batch as its second axis."""
+    """An LSTM whose initial state has the batch as its second axis."""
 
     def __init__(self):
         super().__init__()
@@ -46,12 +46,12 @@ class Recurrent(nn.Module):
 
 
 def exported(kind, batch, opset):
-    """The graph, and a function that gives torch's own steering for NCHW frames."""
+    """Return the ONNX model, and a function that computes torch's steering for NCHW frames."""
     torch.manual_seed(0)
     network, stream = kind().eval(), io.BytesIO()
     example = (torch.zeros(batch, 3, 32, 64),)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of the tracing exporter
+        warnings.simplefilter("ignore")  # the tracing exporter warns
         torch.onnx.export(network, example, stream, dynamo=False, opset_version=opset)
 
     def steer(frames):

@@ -5,7 +5,7 @@ from icnlm_ros.training.simulator.sample_drive import render_drive
 
 @pytest.fixture(scope="session")
 def rendered(tmp_path_factory):
-    """Three short segments of a rendered route. Copy them before changing them."""
+    """Return a folder with three short rendered segments. Copy it before changing it."""
     folder = tmp_path_factory.mktemp("rendered")
     render_drive(folder, segments=3, frames=60, seed=5)
     return folder

@@ -1,4 +1,4 @@
-"""benchmarks/fleet.py on a fleet of one rendered vehicle."""
+"""Tests of benchmarks/fleet.py on a fleet of one rendered vehicle."""
 
 import subprocess
 import sys

@@ -1,4 +1,4 @@
-"""`icnlm adopt`, on rendered drives."""
+"""Tests of `icnlm adopt` on rendered drives."""
 
 import json
 import shutil
@@ -16,7 +16,7 @@ from support.recordings import write_udacity_csv
 
 
 @pytest.mark.parametrize("kind", networks.KINDS)
-def test_the_model_is_about_as_right_as_its_network_and_its_intervals_hold(kind, icnlm, tmp_path):
+def test_the_model_keeps_its_networks_accuracy_and_its_intervals_cover(kind, icnlm, tmp_path):
     folder = adopted.model(kind)
     assert icnlm("evaluate", folder, adopted.drive(63), "--out", tmp_path)[0] == 0
     results = json.loads((tmp_path / "metrics.json").read_text())
@@ -28,14 +28,14 @@ def test_the_model_is_about_as_right_as_its_network_and_its_intervals_hold(kind,
 
 
 def means(folder):
-    """In wheel degrees, for frames of a drive that the model has not seen."""
+    """Return the predicted means in wheel degrees, for a drive that the model has not seen."""
     unit = tire_radians_per_wheel_degree(load_model(folder).steering_ratio)
     with Predictor(folder) as predictor:
         frames = adopted.frames_and_angles(63)[0][::7]
         return np.array([predictor.predict(frame).mean for frame in frames]) / unit
 
 
-def test_a_refit_gives_it_another_head_on_the_same_network(icnlm, tmp_path):
+def test_a_refit_gives_an_adopted_model_another_head_on_the_same_network(icnlm, tmp_path):
     folder = adopted.model("planar")
     assert icnlm("fit", folder, "--prior", "horseshoe", "--out", tmp_path)[0] == 0
     before, after = load_model(folder), load_model(tmp_path)
@@ -46,7 +46,7 @@ def test_a_refit_gives_it_another_head_on_the_same_network(icnlm, tmp_path):
     assert np.abs(refitted - angles).mean() < 0.7 * np.abs(angles).mean()
 
 
-def test_a_calibration_teaches_it_another_cars_offset(icnlm, tmp_path):
+def test_calibrating_an_adopted_model_finds_another_cars_offset(icnlm, tmp_path):
     folder, new = adopted.model("planar"), tmp_path / "drive"
     shutil.copytree(adopted.drive(63), new)
     for file in new.rglob("steering_angle/value"):
@@ -60,7 +60,7 @@ def test_a_calibration_teaches_it_another_cars_offset(icnlm, tmp_path):
     assert icnlm("simulate", tmp_path / "calibrated", new, *car, "--out", tmp_path / "run")[0] == 0
 
 
-def test_info_describes_it_and_training_cannot_go_on_from_it(icnlm, refused, tmp_path):
+def test_info_describes_an_adopted_model_and_train_cannot_start_from_it(icnlm, refused, tmp_path):
     folder, new = adopted.model("planar"), adopted.drive(63)
     assert "adopted on 280 rendered frames of 4 drives" in icnlm("info", folder)[1]
     assert "being adopted" in refused("train", new, "--init", folder, "--out", tmp_path / "never")
@@ -88,7 +88,7 @@ def test_a_wrong_crop_brings_a_warning_that_the_model_keeps(icnlm, tmp_path):
 
 
 def test_frames_with_hardly_any_detail_bring_a_warning(icnlm, tmp_path):
-    """Such frames count as a hidden view, so the model is worse than the network alone."""
+    """Low-detail frames count as a hidden view, so the model is worse than the network alone."""
     assert not any("detail" in each for each in load_model(adopted.model("planar")).warnings())
     frames = [
         (index * 50_000_000, rgb // 30 + 120 if index % 2 else rgb, angle)
@@ -119,7 +119,7 @@ def test_a_network_from_torch_with_a_squeeze_and_its_weights_beside_it(icnlm, tm
     torch.manual_seed(0)
     path, free = tmp_path / "net.onnx", {"input_names": ["x"], "dynamic_axes": {"x": {0: "n"}}}
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of the tracing exporter
+        warnings.simplefilter("ignore")  # the tracing exporter warns
         torch.onnx.export(
             Network().eval(), (torch.zeros(2, 3, 32, 64),), path, dynamo=False, **free
         )

@@ -1,4 +1,4 @@
-"""`icnlm calibrate`, on rendered drives whose labels are off by a known line."""
+"""Tests of `icnlm calibrate` on rendered drives whose labels have a known offset and gain."""
 
 import shutil
 
@@ -25,7 +25,7 @@ from support.timelines import seeds, timeline
 
 @pytest.fixture(scope="module")
 def drives(tmp_path_factory):
-    """For each stored model, drives of its kind that are new to it."""
+    """Return, for each stored model, unseen drives from the renderer that it was trained on."""
     folder = tmp_path_factory.mktemp("new_drives")
     render_drive(folder / "v1", segments=3, frames=120, seed=41)
     for seed in (901, 902, 903):
@@ -97,7 +97,7 @@ def with_labels(source, target, make):
     return target
 
 
-def test_the_intervals_hold_where_the_mean_tells_nothing(drives, icnlm, tmp_path):
+def test_the_intervals_cover_even_if_the_mean_is_uninformative(drives, icnlm, tmp_path):
     data = with_labels(drives[MODEL], tmp_path / "data", lambda _, noise: 20 * noise)
     assert "hardly follows" in icnlm("calibrate", MODEL, data, "--out", tmp_path / "out")[2]
     after = load_model(tmp_path / "out").provenance.calibration.after
@@ -106,7 +106,7 @@ def test_the_intervals_hold_where_the_mean_tells_nothing(drives, icnlm, tmp_path
     found = Predictor(tmp_path / "out").predict(IMAGES[0])
     deviation, limit = 15 * np.degrees(np.sqrt([found.variance, found.variance_limit]))
     assert deviation == pytest.approx(20, rel=0.25)
-    assert limit < deviation  # it knows nothing, and so hands over
+    assert limit < deviation  # the model has no skill, and so hands over
 
 
 def test_a_calibration_that_does_not_hold_says_so_in_the_model(drives, icnlm, tmp_path):
@@ -156,7 +156,7 @@ def test_reversed_labels_and_the_models_own_drives_are_refused(drives, icnlm, tm
 
 @pytest.mark.parametrize("today", [False, True], ids=["as stored", "calibrated"])
 @pytest.mark.parametrize("folder", [MODEL, TRACK_MODEL], ids=["format 1", "format 2"])
-def test_a_stretch_is_read_as_on_the_vehicle(folder, today, drives, tmp_path):
+def test_a_batch_gives_the_same_results_as_frame_by_frame(folder, today, drives, tmp_path):
     model, frames = seen(folder, drives[folder], tmp_path)
     if today:
         calibrate_model(folder, [drives[folder]], tmp_path / "out", Settings(), tmp_path)

@@ -1,4 +1,4 @@
-"""Numbers that the arithmetic or the memory cannot hold."""
+"""Tests of option values that would overflow the arithmetic or exhaust the memory."""
 
 import numpy as np
 import pytest

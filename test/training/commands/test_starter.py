@@ -22,7 +22,7 @@ def drives(tmp_path_factory):
     return folder
 
 
-def test_it_keeps_its_lane_on_a_road_of_the_other_renderer():
+def test_a_starter_keeps_its_lane_on_a_road_of_the_other_renderer():
     pipeline, course = Pipeline(starter.model()), Track(80, 15).moments()
     steps = list(loop.drive(course, pipeline, GEOMETRY.wheelbase, SimulationSettings(), 0.5))
     model, straight, _ = np.sum([step.departed for step in steps], axis=0)
@@ -30,13 +30,13 @@ def test_it_keeps_its_lane_on_a_road_of_the_other_renderer():
     assert not any(step.decision.requested for step in steps[40:])
 
 
-def test_thick_fog_brings_it_over_its_limit():
+def test_thick_fog_brings_a_starter_over_its_variance_limit():
     fog = np.random.default_rng(0).integers(120, 123, (240, 320, 3), np.uint8)
     answer = Predictor(starter.model()).predict(fog)
     assert answer.variance > answer.variance_limit
 
 
-def test_one_that_was_stored_without_the_check_names_a_picture_that_is_upside_down(tmp_path):
+def test_a_starter_stored_without_the_upside_down_check_gains_it_at_load(tmp_path):
     model = load_model(starter.model())
     ranges = {name: ends for name, ends in model.checks.ranges.items() if name != "upside down"}
     earlier = replace(model.checks, upright=0 * model.checks.upright, ranges=ranges)
@@ -59,7 +59,7 @@ def test_a_large_frame_in_any_encoding_gives_the_same_view(encoding):
 
 
 @pytest.mark.parametrize("command", ["calibrate", "train"])
-def test_it_is_uncalibrated_until_it_has_seen_a_drive(icnlm, drives, tmp_path, command):
+def test_a_starter_is_uncalibrated_until_it_has_seen_a_drive(icnlm, drives, tmp_path, command):
     def says_so(model):
         assert icnlm("evaluate", model, drives, "--out", tmp_path / "report")[0] == 0
         texts = icnlm("info", model)[1], (tmp_path / "report/report.html").read_text()
@@ -91,21 +91,21 @@ def test_it_is_uncalibrated_until_it_has_seen_a_drive(icnlm, drives, tmp_path, c
         ((*starter.OPTIONS, "--crop", 0.6, 1, 0, 1), "does not show the road from the horizon"),
     ],
 )
-def test_what_cannot_give_a_starter_is_named(refused, tmp_path, options, words):
+def test_options_that_cannot_give_a_starter_are_refused(refused, tmp_path, options, words):
     assert words in refused("train", *options, "--out", tmp_path / "model")
 
 
-def test_it_has_no_frames_to_refit_on(refused, tmp_path):
+def test_a_starter_has_no_frames_to_refit_on(refused, tmp_path):
     line = refused("fit", starter.model(), "--method", "hmc", "--out", tmp_path / "model")
     assert "keeps no frames" in line
 
 
-def test_fit_renews_it_for_the_same_car_and_camera(icnlm, tmp_path):
+def test_fit_rebuilds_a_starter_for_the_same_car_and_camera(icnlm, tmp_path):
     assert icnlm("fit", starter.model(), "--out", tmp_path / "model")[0] == 0
     assert load_model(tmp_path / "model").model_id == load_model(starter.model()).model_id
 
 
-def test_it_foretells_a_rendered_road_and_evaluate_scores_each_distance(icnlm, tmp_path):
+def test_a_starter_forecasts_a_rendered_road_and_evaluate_scores_each_distance(icnlm, tmp_path):
     record_track(tmp_path / "drive", Track(77, seconds=25))
     code, printed, error = icnlm("evaluate", starter.model(), tmp_path / "drive", "--out", tmp_path)
     assert code == 0, error

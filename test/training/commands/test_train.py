@@ -47,7 +47,7 @@ def manifest(folder):
 
 
 def follows(folder, data):
-    """The correlation of a model's mean with the labels of these drives."""
+    """Return the correlation of a model's mean with the labels of these drives."""
     report = folder.with_name(f"{folder.name}-report")
     assert cli.main(["evaluate", str(folder), str(data), "--out", str(report)]) == 0
     with (report / "predictions.csv").open() as file:
@@ -56,7 +56,7 @@ def follows(folder, data):
 
 
 def kill_when(command, condition, **options):
-    """Kills the command and its children as soon as the condition holds."""
+    """Run the command, and kill it and its children as soon as the condition holds."""
     with subprocess.Popen(command, start_new_session=True, **options) as process:
         while not condition():
             assert process.poll() is None
@@ -160,7 +160,7 @@ def test_compare_runs_the_whole_study(rendered, segment, tmp_path, icnlm):
     for row in others:
         assert row["frames"] == 60
         assert np.isfinite([row["crps"], row["log_score"], row["milliseconds_per_frame"]]).all()
-    # The width by the mean's size may come out as the constant one.
+    # The rival whose width depends on the mean may equal the one with a constant width.
     assert len({row["crps"] for row in others}) >= len(others) - 1
     assert "in the training data too" in results["warnings"][0]
     assert "VI against HMC" in (tmp_path / "report.html").read_text()
@@ -168,7 +168,7 @@ def test_compare_runs_the_whole_study(rendered, segment, tmp_path, icnlm):
 
 @pytest.fixture(scope="module")
 def two_tracks(tmp_path_factory):
-    """A model of the first by the default recipe, and the folder of both."""
+    """Return a folder with drives `old` and `new`, and a model `parent` trained on `old`."""
     folder = tmp_path_factory.mktemp("tracks")
     for name, seed, seconds in (("old", 0, 4), ("new", 1, 11)):
         record_track(folder / name, Track(seed, seconds=seconds))
@@ -184,7 +184,7 @@ def test_from_the_base_four_seconds_are_enough_for_another_road(two_tracks):
     assert stored["diagnostics"]["cross_validation"]["frames"] == stored["training"]["frames"] == 80
 
 
-def test_the_network_tells_its_offset_and_the_model_checks_it(two_tracks):
+def test_the_network_predicts_the_lane_offset_and_the_model_checks_it(two_tracks):
     model, track = load_model(two_tracks / "parent"), Track(75, 4)
     assert "off centre" in model.checks.ranges
     backend = OnnxRuntimeBackend(model.network)
@@ -196,13 +196,13 @@ def test_the_network_tells_its_offset_and_the_model_checks_it(two_tracks):
 
     assert seen(0.8) - seen(0.0) > 0.25
     assert seen(0.0) - seen(-0.8) > 0.25
-    assert model.checks.ranges["off centre"][1] > 5  # four seconds do not show what is ordinary
+    assert model.checks.ranges["off centre"][1] > 5  # four seconds give only a loose limit
 
 
-def test_a_world_that_the_base_does_not_know_is_learned_without_rendered_roads(
+def test_labels_that_contradict_the_base_are_learned_without_rendered_roads(
     rendered, tmp_path, icnlm
 ):
-    """These labels steer to the left in every bend."""
+    """The labels steer to the left in every bend, which contradicts the rendered roads."""
     data = shutil.copytree(rendered, tmp_path / "data")
     for path in data.rglob(f"{STEERING}/value"):
         save(path, np.abs(np.load(path)))
@@ -219,7 +219,7 @@ def test_a_world_that_the_base_does_not_know_is_learned_without_rendered_roads(
     assert f"training goes on with {chosen}% rendered roads" in error
 
 
-def test_the_car_is_kept_and_the_weights_give_the_network_back(two_tracks, icnlm, tmp_path):
+def test_a_refit_keeps_the_car_and_the_weights_reproduce_the_network(two_tracks, icnlm, tmp_path):
     parent, out = load_model(two_tracks / "parent"), tmp_path / "refitted"
     assert icnlm("fit", two_tracks / "parent", "--out", out, "--prior", "ridge")[0] == 0
     assert load_model(out).model_id == parent.model_id
@@ -258,12 +258,12 @@ def go_on(icnlm, folder, out, *drives, parent=None):
 
 
 def distance(first, second):
-    """Between two models' first dense layers, as a share of the first one's size."""
+    """Return |W1 - W2| / |W1| for the weights of two models' first dense layers."""
     one, other = (read_network(each)[0].hidden[1][1].weight.detach() for each in (first, second))
     return float((one - other).norm() / one.norm())
 
 
-def test_going_on_changes_the_weights_keeps_the_car_and_holds_out_only_new_drives(
+def test_fine_tuning_changes_the_weights_keeps_the_car_and_holds_out_only_new_drives(
     two_tracks, icnlm, tmp_path
 ):
     error, evidence = go_on(icnlm, two_tracks, tmp_path / "child", "old", "new")
@@ -279,7 +279,7 @@ def test_going_on_changes_the_weights_keeps_the_car_and_holds_out_only_new_drive
 def test_with_no_new_drive_only_the_final_network_starts_from_the_parent(
     two_tracks, icnlm, tmp_path
 ):
-    """At this rate no weight moves, so each network shows where it began."""
+    """The learning rate is so low that each network keeps its initial weights."""
     options = ("--init", two_tracks / "parent", "--epochs", 1, "--learning-rate", 1e-7, *QUICK)
     error = icnlm("train", two_tracks / "old", *options, "--out", tmp_path)[2]
     assert "the intervals are set without its weights" in error
@@ -289,7 +289,7 @@ def test_with_no_new_drive_only_the_final_network_starts_from_the_parent(
         assert np.abs(features - evidence.features).max() > 0.05
 
 
-def test_a_model_of_format_2_goes_on_with_its_own_crop(two_tracks, icnlm, tmp_path):
+def test_a_model_of_format_2_is_fine_tuned_with_its_own_crop(two_tracks, icnlm, tmp_path):
     go_on(icnlm, two_tracks, tmp_path / "child", "new", parent=TRACK_MODEL)
     assert load_model(tmp_path / "child").preprocessing == load_model(TRACK_MODEL).preprocessing
     assert 1e-3 < distance(TRACK_MODEL, tmp_path / "child") < 0.5
@@ -302,7 +302,7 @@ def test_a_stored_model_of_format_3_is_refitted_and_keeps_its_weights(icnlm, tmp
     stored, refitted = (
         load_model(f).diagnostics["cross_validation"] for f in (FORMAT_3_MODEL, tmp_path)
     )
-    # The stored scores are of the very frames that their width was fitted to.
+    # The stored scores are in-sample: the width was fitted to the same frames.
     assert refitted["mae"] < 1.05 * stored["mae"]
     assert 0.87 < refitted["coverage_90"] < 0.98
     assert distance(FORMAT_3_MODEL, tmp_path) == 0

@@ -18,7 +18,7 @@ from support.recordings import samples, write_bag, write_udacity_csv
 
 @pytest.fixture
 def evaluate(icnlm, tmp_path):
-    """Gives metrics.json and the rows of predictions.csv."""
+    """Return a function that runs `evaluate` and returns its metrics and prediction rows."""
 
     def run(*arguments, model=MODEL):
         code, _, error = icnlm("evaluate", model, *arguments, "--out", tmp_path / "report")
@@ -88,7 +88,7 @@ def test_a_training_drive_is_recognised_under_another_name(evaluate, icnlm, tmp_
     assert "holiday is in the training data too (as rendered_seed-0/0)" in warning
 
 
-def test_names_stay_text(evaluate, segment, tmp_path):
+def test_drive_names_are_escaped_in_the_csv_and_the_html(evaluate, segment, tmp_path):
     shutil.copytree(segment, tmp_path / "data" / '=1+1,"<script>$\\x$ {{7}}' / "0")
     _, rows = evaluate(tmp_path / "data")
     page = (tmp_path / "report/report.html").read_text()
@@ -98,7 +98,7 @@ def test_names_stay_text(evaluate, segment, tmp_path):
 
 
 def test_calibration_on_a_rendered_drive_with_a_known_distribution(evaluate, tmp_path):
-    """Coverage under the true conditional distribution, so the labels add no noise to it."""
+    """Coverage is computed under the true conditional distribution, so it has no label noise."""
     from scipy.special import ndtr
 
     render_drive(tmp_path / "drive", segments=8, frames=300, seed=2)

@@ -1,4 +1,4 @@
-"""The study's other heads, on a stand-in network for a sensor that rests at 3 degrees."""
+"""Tests of the rival heads, with a stub network and a sensor that reads 3 degrees when straight."""
 
 import numpy as np
 import pytest

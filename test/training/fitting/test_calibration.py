@@ -1,4 +1,4 @@
-"""The margin, the checks and the limits."""
+"""Tests of fitting the margin, the checks' ranges and the limits."""
 
 import numpy as np
 import pytest
@@ -36,7 +36,7 @@ def test_a_prior_counts_as_200_labels(seed, count):
     assert beyond == pytest.approx(200 / (200 + count) * ndtr(-prior.to_z([10.0, 30.0])), rel=0.1)
 
 
-def test_labels_in_steps_do_not_make_a_comb():
+def test_quantised_labels_give_a_margin_with_one_mode():
     margin = fit_margin(np.round(np.random.default_rng(0).normal(0, 0.3, 300_000), 1))
     assert len(distribution.modes(distribution.tabulate(margin, 0.0, 1.0))) == 1
     with pytest.raises(IcnlmError, match="every frame has the angle 0"):
@@ -58,7 +58,7 @@ def test_too_little_driving_for_the_budget_is_reported():
     assert budget_warning(timeline(40_000), 6.0) is None
 
 
-def test_a_handover_that_holds_a_large_error_does_not_raise_the_limit():
+def test_a_handover_that_contains_a_large_error_does_not_raise_the_limit():
     values, harmful = np.random.default_rng(0).random(6000), np.zeros(6000, bool)
     values[3000:3030], harmful[3020] = 50, True
     assert find_limit(values, timeline(6000), 6.0) == 50

@@ -1,4 +1,4 @@
-"""Which checks a model gets, and how low their limits may be."""
+"""Tests of which checks a model gets, and of how low their limits may be."""
 
 from dataclasses import replace
 
@@ -43,7 +43,7 @@ def test_a_dull_drive_makes_no_check_of_the_picture_stricter_than_a_starters(dul
 
 
 @pytest.mark.parametrize("stored", ["model_v2", "model_v3"])
-def test_the_checks_that_scenery_can_fake_are_dropped_at_load(stored):
+def test_the_checks_that_scenery_can_trigger_are_dropped_at_load(stored):
     written = read_manifest(FIXTURES / stored)["checks"]["ranges"].keys()
     assert "tilted" in written
     assert load_model(FIXTURES / stored).checks.ranges.keys() == written - {"rolled", "tilted"}
@@ -70,7 +70,7 @@ def test_a_vague_focus_is_not_taken_for_turned_once_it_is_seen_more_clearly(dull
     checks = fit(dull_road, wide)
     limit = checks.ranges["turned"][1] - 0.018 * 0.45
     assert (checks.focus - limit, checks.focus + limit) == pytest.approx((0.475, 0.5))
-    dull_road[:, image_statistics.FOCUS] = 0.45, 0.55  # as vague, but it bears out the stated one
+    dull_road[:, image_statistics.FOCUS] = 0.45, 0.55  # as vague, but centred on the stated focus
     assert fit(dull_road, wide).ranges["turned"][1] == pytest.approx(0.018 * 0.45)
 
 
@@ -97,6 +97,6 @@ def test_a_slow_turn_at_a_junction_does_not_fire_a_starters_check_behind_a_wide_
     left, right = image_stats[:, image_statistics.FOCUS].T
     assert (
         max(left.max() - 0.49, 0.49 - right.min()) < 0.036 * settings.car.focal_length
-    )  # a starter's
+    )  # a starter's limit
     assert max(left.max() - 0.49, 0.49 - right.min()) < 0.018 * settings.car.focal_length
     assert right[-1] - left[-1] < 0.1

@@ -1,4 +1,4 @@
-"""What is chosen on held-out frames."""
+"""Tests of the choices that are made on held-out frames."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ minutes = st.floats(0, 1000)
 
 
 @given(st.lists(st.floats(0.1, 20), min_size=1, max_size=3), minutes, minutes)
-def test_more_driving_never_counts_for_less(errors, some, more):
+def test_more_driving_never_raises_the_gain_that_a_later_candidate_needs(errors, some, more):
     early, late = first_within_tolerance(errors, some), first_within_tolerance(errors, some + more)
     assert early <= late
     assert 0.7 * errors[early] <= min(errors)
@@ -26,13 +26,13 @@ def test_a_small_gain_needs_long_evidence_and_a_large_one_does_not():
 
 
 def network(random):
-    """Features of unequal spread with a constant, and the weights of its answer."""
+    """Return features of unequal spread plus a constant, and the output layer's weights."""
     features = np.column_stack([random.normal(1, 0.7 ** np.arange(10), (900, 10)), [16] * 900])
     return features, random.normal(0, 1, 11)
 
 
 @given(seeds)
-def test_further_features_hold_nothing_of_the_answer_or_of_each_other(seed):
+def test_further_features_are_uncorrelated_with_the_output_and_with_each_other(seed):
     features, answer = network(np.random.default_rng(seed))
     psi = features @ feature_directions(features[:, None], answer)
     assert psi[:, 0] == pytest.approx(features @ answer)

@@ -1,4 +1,4 @@
-"""Fitting the forecast to a road whose errors follow a known rule."""
+"""Tests of fitting the forecast to drives whose errors follow a known rule."""
 
 from dataclasses import replace
 
@@ -16,13 +16,13 @@ from support.readings import MARGIN, frames, with_ahead
 from support.timelines import timeline, wander
 
 DISTANCES, SPEED = (5.0, 10.0, 20.0), 10.0
-LAGS = [0, 10, 20, 40]  # frames, until the car is there
+LAGS = [0, 10, 20, 40]  # [frames] until the car reaches 0 m and each distance
 HEAD = starter_head(np.ones(1), MARGIN, model_car=False)
 PRIOR = unfitted_forecast(HEAD, DISTANCES, np.ones((1, 3)))
 
 
 def drive(seed, together, count=8000):
-    """The errors grow with the distance. They are the same at all, or else independent."""
+    """Simulate errors that grow with distance: fully correlated if `together`, else independent."""
     random = np.random.default_rng(seed)
     angles = 9 * np.sin(np.arange(count + LAGS[-1]) / 90)
     noise = np.array([wander(random, count, 0.5) for _ in LAGS]).T
@@ -37,7 +37,7 @@ def fit(held_out, forecast=PRIOR):
     return HeadPrior(HEAD, MARGIN, forecast).fit(held_out, FitSettings(), 0)
 
 
-def test_the_intervals_and_the_band_hold_however_the_distances_err_together():
+def test_the_intervals_and_the_band_cover_with_correlated_or_independent_errors():
     factors = []
     for together in (True, False):
         fitted, (other, truth) = fit(drive(0, together, 24000)[0]), drive(1, together)
@@ -60,7 +60,7 @@ def test_the_intervals_and_the_band_hold_however_the_distances_err_together():
     assert factors[1] < 0.75 * factors[0]
 
 
-def test_without_a_speed_it_stays_as_it_was_and_with_one_the_present_head_is_the_same():
+def test_without_a_speed_the_forecast_keeps_its_prior_and_the_present_head_is_unaffected():
     held_out = drive(0, True, 600)[0]
     unlabelled = fit(replace(held_out, speeds=np.full(600, np.nan)))
     assert not unlabelled.forecast.calibrated

@@ -1,4 +1,4 @@
-"""Updating the fleet's prior with drives whose labels follow a known rule."""
+"""Tests of updating the fleet's prior with drives whose labels follow a known rule."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ STARTER = starter_head(np.ones(1), MARGIN, model_car=False)
 
 
 def drive(seconds, offset=0.0, gain=1.0, error=2.0, seed=0):
-    """A winding road. The network's errors, in degrees, last about a second."""
+    """Simulate a winding road. The errors, in degrees, are correlated for about a second."""
     random, count = np.random.default_rng(seed), seconds * RATE
     z = 1.7 * np.sin(np.arange(count) / RATE / 2.5)
     labels = offset + gain * MARGIN.from_z(z)[0] + error * wander(random, count, 1.0)
@@ -38,14 +38,14 @@ def predict(fitted, held_out):
 
 
 @pytest.mark.parametrize(("offset", "gain"), [(5, 1.2), (-40, 1), (0, 3), (200, 0.4)])
-def test_a_sensor_that_is_off_is_found_from_one_minute_within_the_intervals(offset, gain):
+def test_one_minute_recovers_a_sensors_offset_and_gain_within_their_intervals(offset, gain):
     head = update(drive(60, offset, gain, error=2 * gain)).head
     mean, errors = head.posterior.mean, 1.96 * np.sqrt(np.diag(head.posterior.covariance))
     assert abs(head.unit * mean[OFFSET] - offset) < head.unit * errors[OFFSET] < 2.5 * max(gain, 1)
     assert abs(mean[GAIN] - np.log(gain)) < errors[GAIN] < 0.25
 
 
-def test_a_few_wild_labels_do_not_move_the_line():
+def test_a_few_outliers_do_not_move_the_offset():
     held_out = drive(120)
     held_out.angles[300:340] += 60
     head = update(held_out).head
@@ -77,7 +77,7 @@ def test_more_frames_of_the_same_driving_are_no_more_evidence():
 
 
 def with_features(seconds, effect):
-    """A head with five further features, and a drive whose labels follow the first by degrees."""
+    """Return a drive and a head with five extra features. The first adds `effect` deg per SD."""
     held_out, random = drive(seconds), np.random.default_rng(3)
     further = np.array([wander(random, len(held_out.angles), 3.0) for _ in range(5)]).T
     features = np.hstack([held_out.frames.features, FEATURE_SPREAD * further])
@@ -108,14 +108,14 @@ def test_hmc_and_vi_score_alike_and_each_reports_its_own_scores():
 
 @settings(max_examples=10)
 @given(seeds, st.floats(0.4, 2.5))
-def test_the_time_in_which_steering_changes_is_found(seed, seconds):
+def test_the_steerings_time_constant_is_recovered(seed, seconds):
     z = wander(np.random.default_rng(seed), 60_000, seconds)
     assert pace.change_time(z, timeline(len(z), 4)) == pytest.approx(seconds, rel=0.1)
 
 
 @settings(max_examples=10)
 @given(seeds, st.floats(0.5, 3))
-def test_the_time_that_is_worth_one_observation_is_found(seed, seconds):
+def test_the_errors_integrated_autocorrelation_time_is_recovered(seed, seconds):
     errors = wander(np.random.default_rng(seed), 200_000, seconds)
     found = pace.correlation_time(errors, timeline(len(errors)))
     assert found == pytest.approx(2 * seconds, rel=0.25)

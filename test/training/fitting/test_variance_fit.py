@@ -1,4 +1,4 @@
-"""The limits for the variance, held against the supervisor's own policy."""
+"""Tests of the fitted variance limits, checked against the supervisor's real policy."""
 
 import numpy as np
 import pytest
@@ -80,7 +80,7 @@ def test_the_lateral_limit_is_the_usual_one_for_a_good_model_or_without_a_speed(
     assert fit(scored(0, 0.5), 1.0, MODEL_CAR).lateral > 1
 
 
-def test_a_starters_lateral_limit_equals_its_own_at_the_assumed_speed():
+def test_a_starters_lateral_limit_matches_its_variance_limit_at_the_assumed_speed():
     limit = starter_limit(MARGIN, 1.0, MODEL_CAR)
     assert limit.lateral == pytest.approx(2.0**2 * np.radians(limit.straight**0.5) / 0.2)
     assert starter_limit(MARGIN, 15.0, CAR).lateral == 1
@@ -88,7 +88,7 @@ def test_a_starters_lateral_limit_equals_its_own_at_the_assumed_speed():
 
 @settings(max_examples=15)
 @given(seeds, st.floats(0.02, 1), st.floats(1, 30))
-def test_the_limit_is_always_below_the_variance_of_knowing_nothing(seed, scale, ratio):
+def test_the_limit_is_always_below_the_margins_variance(seed, scale, ratio):
     limit = fit(scored(seed, scale), ratio)
     assert limit.at(np.linspace(-500, 500, 101)).max() < angles(np.zeros(1), np.ones(1))[1]
 

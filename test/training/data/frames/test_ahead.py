@@ -1,4 +1,4 @@
-"""Labels for the road ahead."""
+"""Tests of the steering labels for the road ahead."""
 
 import numpy as np
 import pytest

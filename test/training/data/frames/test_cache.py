@@ -1,4 +1,4 @@
-"""Whatever happens to the cache, it gives what an empty one would."""
+"""A damaged cache gives the same results as an empty one."""
 
 import io
 import os
@@ -28,7 +28,7 @@ def flipped(content, place):
 
 
 def rewritten(change):
-    """As a failing disk does it, with no change to the file's times."""
+    """Return a function that corrupts a file but keeps its timestamps, as a failing disk does."""
 
     def damage(path):
         before = path.stat()
@@ -90,7 +90,7 @@ def test_any_damaged_file_is_made_again(load, damage, drive, tmp_path, monkeypat
         assert file.is_file()
 
 
-def test_an_entry_is_made_once_and_serves_only_its_own_place(tmp_path):
+def test_an_entry_is_made_once_and_is_valid_only_at_its_own_path(tmp_path):
     made = []
 
     def read(name):
@@ -116,7 +116,7 @@ def test_a_large_entry_is_checked_in_little_memory(tmp_path):
 
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
 def test_a_changed_byte_in_an_npz_file_is_refused_or_changes_nothing(save, tmp_path):
-    """Checkpoints have no other guard."""
+    """Checkpoints have no other protection against corruption."""
     arrays = {"weights": np.arange(1300.0) % 3, "step": np.array(7)}
     save(stream := io.BytesIO(), **arrays)
     content, refusals = stream.getvalue(), 0

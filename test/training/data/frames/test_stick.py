@@ -14,13 +14,13 @@ STAMPS = np.arange(1200) * 50_000_000
 
 
 def wanted(seed):
-    """Smooth steering, with a standard deviation of 1."""
+    """Return smooth steering with a standard deviation of 1."""
     slow = gaussian_filter1d(np.random.default_rng(seed).standard_normal(len(STAMPS)), 20)
     return slow / slow.std()
 
 
 def tapped(seed):
-    """A key that is held for the share of each half second which gives that steering."""
+    """Return `wanted` as key presses, by pulse-width modulation with a period of 0.5 s."""
     steering = wanted(seed)
     return 25.0 * np.sign(steering) * (np.arange(len(STAMPS)) % 10 < 4 * np.abs(steering))
 

@@ -56,7 +56,7 @@ def test_the_warp_agrees_with_the_rendered_view_of_flat_ground(
 
 @given(st.sampled_from(CAMERAS), offsets, headings)
 def test_the_homography_is_exact_out_to_the_frames_corners(geometry, offset, heading):
-    """Against a pinhole camera that is moved in space."""
+    """The reference is a pinhole camera that is moved in 3D."""
     pitch = math.atan((0.5 - geometry.horizon) * HEIGHT / (geometry.focal_length * WIDTH))
 
     def seen(ground, offset, heading):
@@ -76,7 +76,7 @@ def test_the_homography_is_exact_out_to_the_frames_corners(geometry, offset, hea
 @given(offsets, headings)
 @example(-1.0, 0.05)
 @example(1.0, -0.05)
-def test_the_border_does_not_tell_the_direction(offset, heading):
+def test_the_border_does_not_reveal_the_direction_of_the_warp(offset, heading):
     noise = np.random.default_rng(0).integers(0, 256, (HEIGHT, WIDTH, 3), np.uint8)
     warped = warp_frame(noise, CAMERAS[0], offset, heading)
     left, right = (

@@ -1,4 +1,4 @@
-"""From what the user, a file and the recordings say, to the model's car."""
+"""Tests of how options, a calibration file and the recordings determine the model's car."""
 
 import json
 from dataclasses import replace
@@ -34,7 +34,7 @@ def camera_info(seconds, **options):
 
 @pytest.fixture(scope="module")
 def bag(tmp_path_factory):
-    """An askew camera with a barrel distortion, at 7 Hz."""
+    """Record a bag at 7 Hz from a misaligned camera with barrel distortion."""
 
     def messages():
         for time in np.arange(0, TRACK.seconds, 0.15):
@@ -53,7 +53,7 @@ def surveyed(path, earlier=None, **options):
     return survey_car(settings, drives, path.with_name("cache"), earlier), notes.current().warnings
 
 
-def test_a_tape_measure_is_enough_and_the_model_steers_as_for_a_plain_camera(bag, icnlm, tmp_path):
+def test_the_cars_dimensions_suffice_for_a_misaligned_distorted_camera(bag, icnlm, tmp_path):
     quick = ("--epochs", 1, "--folds", 2, "--prior", "ridge")
     code, _, said = icnlm("train", bag, *TAPE, *quick, "--out", tmp_path)
     assert code == 0, said
@@ -70,7 +70,7 @@ def test_a_tape_measure_is_enough_and_the_model_steers_as_for_a_plain_camera(bag
     assert np.abs(means - true).mean() < 0.5 * np.abs(true).mean()
 
 
-def test_calibrating_a_starter_aims_it_anew_and_it_keeps_its_lane(bag, icnlm, tmp_path):
+def test_calibrating_a_starter_corrects_its_orientation_and_it_keeps_its_lane(bag, icnlm, tmp_path):
     model, report = tmp_path / "model", tmp_path / "report"
     code, _, said = icnlm("calibrate", starter.model(), bag, *TAPE, "--out", model)
     assert code == 0, said
@@ -80,7 +80,7 @@ def test_calibrating_a_starter_aims_it_anew_and_it_keeps_its_lane(bag, icnlm, tm
     assert json.loads((report / "metrics.json").read_text())["departures"] == 0
 
 
-def test_a_given_value_stands_and_a_wrong_one_is_warned_of(bag):
+def test_a_given_value_is_kept_and_a_wrong_one_brings_a_warning(bag):
     car, warnings = surveyed(bag, horizon=0.5, straight_ahead=0.558)
     assert (car.horizon, car.straight_ahead) == (0.5, 0.558)
     assert [text.partition(" show 0.4")[0] for text in warnings] == [
@@ -136,7 +136,7 @@ def test_a_description_that_does_not_fit_is_left_out(tmp_path, described, option
     assert words in said
 
 
-def test_a_file_beats_the_bag_and_must_fit_the_frames(tmp_path, refused):
+def test_a_calibration_file_overrides_the_bag_and_must_fit_the_frames(tmp_path, refused):
     file = calibration_file(tmp_path / "ost.yaml", f=480.0)
     topics = {"/image": picture(0), "/camera_info": camera_info(0)}
     car, said = lens_of(tmp_path, topics, camera_info=str(file), focal_length=1.0)
