@@ -56,12 +56,12 @@ def test_the_mount_estimate_does_not_depend_on_the_crop_or_on_skipped_frames(cro
     every, some = FrameIntake(preprocessing), FrameIntake(preprocessing)
     for index in range(121):
         frame, stamp = Frame(TRACK.view(index / 20, 0, 0.05)), (1 + index) * 50_000_000
-        view = every.accept(frame, stamp).image_stats
+        stats = every.accept(frame, stamp).image_stats
         if index % 5:
             some.pass_over(frame, stamp)
         else:
-            assert some.accept(frame, stamp).image_stats == pytest.approx(view, abs=1e-5)
-    assert 0.51 < view[FOCUS][0] <= 0.5 + 0.05 * 1.1 <= view[FOCUS][1]
+            assert some.accept(frame, stamp).image_stats == pytest.approx(stats, abs=1e-5)
+    assert 0.51 < stats[FOCUS][0] <= 0.5 + 0.05 * 1.1 <= stats[FOCUS][1]
 
 
 WIDE, LEVER = 0.6, 1.8  # a focal length, and the metres from the rear axle to the camera

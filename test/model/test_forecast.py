@@ -20,7 +20,7 @@ from support.readings import FORECAST, HEAD, MARGIN, angles, frames, stamps_at, 
 Z = st.floats(-2, 2)
 
 
-def foretold(seen, head=HEAD):
+def forecast_of(seen, head=HEAD):
     """Return the forecast's mean, variance and interval bounds after the last frame."""
     present = head.tracker(MARGIN).covariates(seen, stamps_at(20, len(seen.distance)))
     ahead = FORECAST.on(head)
@@ -31,7 +31,7 @@ def foretold(seen, head=HEAD):
 
 @given(st.lists(Z, min_size=3, max_size=3), Z)
 def test_each_distance_gets_the_same_distribution_as_a_present_frame_with_its_features(z, now):
-    mean, variance, lower, upper = foretold(with_ahead(frames([now]), [z]))
+    mean, variance, lower, upper = forecast_of(with_ahead(frames([now]), [z]))
     location, scale = HEAD.tracker(MARGIN)(frames(z), None)[:2]
     expected = angles(location, scale)
     assert mean == pytest.approx(expected[0], abs=0.01)
@@ -53,8 +53,8 @@ def test_the_forecast_never_affects_the_present_prediction(z):
 def test_the_present_posterior_moves_the_forecast():
     seen, weights = with_ahead(frames([0.0]), [[0.5, 1.0, 1.5]]), HEAD.posterior.mean.copy()
     weights[OFFSET] += 3 / HEAD.unit
-    moved = foretold(seen, replace(HEAD, posterior=Gaussian(weights, HEAD.posterior.covariance)))
-    assert moved[0] == pytest.approx(foretold(seen)[0] + 3, abs=0.1)
+    moved = forecast_of(seen, replace(HEAD, posterior=Gaussian(weights, HEAD.posterior.covariance)))
+    assert moved[0] == pytest.approx(forecast_of(seen)[0] + 3, abs=0.1)
 
 
 def test_a_hidden_view_widens_the_forecast_until_it_equals_the_margin():
@@ -62,7 +62,7 @@ def test_a_hidden_view_widens_the_forecast_until_it_equals_the_margin():
     for hidden in (0, 4, 20, 400):
         seen = with_ahead(frames([0.0] * (1 + hidden)), [[0.2, 0.4, 0.6]] * (1 + hidden))
         seen.image_stats[1:, image_statistics.HALVES] = -4.5
-        variances.append(foretold(seen)[1])
+        variances.append(forecast_of(seen)[1])
     assert np.all(np.diff(variances, axis=0) > 0)
     assert variances[-1] == pytest.approx(angles(np.zeros(1), np.ones(1))[1].item(), rel=0.02)
 
