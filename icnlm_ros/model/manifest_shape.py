@@ -1,28 +1,47 @@
-"""What a manifest must hold. A key that is optional here is one that some release did not write.
+"""The keys that a manifest must have, and the types of their values.
 
-What bears on a prediction only has to be there, since ``model_id`` guards its content.
+A shape is a ``_Kind``, a list of one shape, or a dict of shapes. In a dict, a key that ends in
+``?`` is optional because some release did not write it, and ``*`` stands for all other keys.
+The sections that affect a prediction only have to exist, since ``model_id`` guards their content.
 """
 
-from collections.abc import Mapping
-from typing import Any
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
-from icnlm_ros.common.json_shape import (
-    ANYTHING,
-    COUNT,
-    FLAG,
-    NUMBER,
-    POSITIVE,
-    TEXT,
-    check_shape,
-    numbers,
-)
+
+class _Kind(NamedTuple):
+    name: str
+    fits: Callable[[Any], bool]
+
+    def or_null(self) -> "_Kind":
+        return _Kind(f"{self.name} or null", lambda value: value is None or self.fits(value))
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) <= sys.float_info.max
+
+
+def _numbers(*lengths: int) -> _Kind:
+    def fits(value: Any) -> bool:
+        return isinstance(value, list) and len(value) in lengths and all(map(_is_number, value))
+
+    return _Kind(f"a list of {max(lengths)} numbers", fits)
+
+
+TEXT = _Kind("text", lambda value: isinstance(value, str))
+FLAG = _Kind("true or false", lambda value: isinstance(value, bool))
+COUNT = _Kind("a whole number", lambda value: type(value) is int and value >= 0)
+NUMBER = _Kind("a number", _is_number)
+POSITIVE = _Kind("a positive number", lambda value: _is_number(value) and value > 0)
+ANYTHING = _Kind("anything", lambda _: True)
 
 _DRIVE = {
     "name": TEXT,
     "frames": COUNT,
-    "signature": numbers(0, 12),
+    "signature": _numbers(0, 12),
     "digest?": TEXT,
-    "marks?": [numbers(24)],
+    "marks?": [_numbers(24)],
 }
 _DATA = {
     "filters": {
@@ -48,7 +67,7 @@ _SCORES = {
     **dict.fromkeys(("coverage_50", "coverage_90", "coverage_95", "coverage_99"), NUMBER),
     **dict.fromkeys(("mse", "log_score", "width_90", "margin_gap"), NUMBER.or_null()),
     **dict.fromkeys(("mae_ratio", "error_auroc", "caught_at_5_percent?"), NUMBER.or_null()),
-    "error_bars": {"*": numbers(2)},
+    "error_bars": {"*": _numbers(2)},
 }
 _POSTERIOR = {
     "prior": TEXT,
@@ -81,14 +100,14 @@ _TRAINED = {
     "batch_size": COUNT,
     "learning_rate": NUMBER,
     "folds": COUNT,
-    "crop": numbers(4),
+    "crop": _numbers(4),
     "device": TEXT,
     "rendered_share?": NUMBER,
     "starter?": FLAG,
 }
 _ADOPTED = {"network": {"file": TEXT, "input": TEXT, "alone": {}, "warnings": [TEXT]}}
 _FORMAT_1 = ("preprocessing", "units", "recalibration", "limits")
-# For each format, the keys that bear on a prediction, in the order that gives ``model_id``.
+# For each format, the keys that affect a prediction, in the order that is hashed into ``model_id``.
 IDENTIFYING = {
     1: _FORMAT_1,
     2: (*_FORMAT_1, "car", "sequence", "checks"),
@@ -110,8 +129,25 @@ _ANY_FORMAT = {
 
 
 def check_manifest(manifest: Mapping[str, Any]) -> None:
-    """Raises a ValueError that names the part which is missing or of the wrong type."""
-    check_shape(manifest, dict.fromkeys(IDENTIFYING[manifest["format_version"]], ANYTHING))
-    check_shape(manifest, _ANY_FORMAT)
+    """Raise a ValueError that names the first part which is missing or of the wrong type."""
+    _check(manifest, dict.fromkeys(IDENTIFYING[manifest["format_version"]], ANYTHING) | _ANY_FORMAT)
     training = manifest["training"]
-    check_shape(training, _ADOPTED if "network" in training else _TRAINED, "training")
+    _check(training, _ADOPTED if "network" in training else _TRAINED, "training")
+
+
+def _check(value: Any, shape: Any, place: str = "") -> None:
+    if isinstance(shape, _Kind):
+        if not shape.fits(value):
+            raise ValueError(f"{place} is not {shape.name}")
+    elif not isinstance(value, type(shape)):
+        raise ValueError(f"{place} is not a {'list' if isinstance(shape, list) else 'section'}")
+    elif isinstance(shape, list):
+        for index, item in enumerate(value):
+            _check(item, shape[0], f"{place}[{index}]")
+    else:
+        prefix, others = place and f"{place}.", shape.get("*", ANYTHING)
+        for key in shape:
+            if not key.endswith(("?", "*")) and key not in value:
+                raise ValueError(f"{prefix}{key} is missing")
+        for key, item in value.items():
+            _check(item, shape.get(key, shape.get(f"{key}?", others)), prefix + ascii(key)[1:-1])
