@@ -1,10 +1,10 @@
 """Reading arrays without pickle, and writing so that a kill never leaves half a result."""
 
 import ctypes
+import glob
 import hashlib
 import itertools
 import os
-import re
 import secrets
 import shutil
 import zipfile
@@ -135,15 +135,11 @@ def _staging(path: Path, create: Callable[[Path], None]) -> Iterator[Path]:
 
 
 def _remove_abandoned(path: Path) -> None:
-    """What killed runs have left in place of this result."""
-    staged = re.compile(rf"\.{re.escape(path.name)}\.([0-9a-f]+\.)?new")
-    names: list[str] = []
-    with suppress(PermissionError):  # a folder can be writable and yet not readable
-        names = os.listdir(path.parent)
-    for name in filter(staged.fullmatch, names):
-        with suppress(OSError), locked(path.with_name(name)) as unused:
+    """Remove the staging files and folders that killed runs have left for this result."""
+    for staging in path.parent.glob(f".{glob.escape(path.name)}.{8 * '[0-9a-f]'}.new"):
+        with suppress(OSError), locked(staging) as unused:
             if unused:
-                remove(path.with_name(name))
+                remove(staging)
 
 
 def spare_name(path: Path, label: str, suffix: str = "") -> Path:
