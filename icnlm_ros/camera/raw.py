@@ -3,14 +3,12 @@
 import re
 from typing import Any
 
-import cv2
 import numpy as np
 
 from icnlm_ros.camera import compressed, jpeg, planar
 from icnlm_ros.camera.frame import LAYOUTS, Frame, check_size, undecodable, unsupported
 from icnlm_ros.camera.shortcut import Source, defer
 from icnlm_ros.common.units import Array
-from icnlm_ros.errors import one_line
 from icnlm_ros.prediction import BadFrameError, FrameStatus
 
 _YUV = ("uyvy", "yuyv")
@@ -58,8 +56,13 @@ def read(message: Any, label: str) -> Source:
         raise undecodable(f"{data.size} bytes of image data for {height} rows of {step}")
     if encoding in planar.ENCODINGS:
         return planar.read(data, encoding, width, height, step)
+    if re.fullmatch(r"\d+[usf]c\d*", encoding):
+        raise unsupported(
+            f"encoding {label!r} names a type and no colours, as a depth image does; {_REMEDY}, "
+            "or say what it holds with image_encoding"
+        )
     if encoding not in _PACKED:
-        return _from_cv_bridge(message)
+        raise unsupported(f"encoding {label!r} is unsupported; {_REMEDY}")
     layout, bits = _PACKED[encoding]
     channels, size = LAYOUTS[layout].channels, 1 if bits == 8 else 2
     if step < width * channels * size:
@@ -98,21 +101,3 @@ def _check_depth(pixels: Array, layout: str, bits: int) -> None:
             "the frame is black, or the camera fills only the low bits of 16; if so, set "
             f"image_encoding to {layout}12 or {layout}10",
         )
-
-
-def _from_cv_bridge(message: Any) -> Frame:
-    """Today's cv_bridge converts nothing more than this module does, but a later one may."""
-    name = message.encoding
-    if re.fullmatch(r"\d+[USF]C\d*", name):
-        raise unsupported(
-            f"encoding {name!r} names a type and no colours, as a depth image does; {_REMEDY}, "
-            "or say what it holds with image_encoding"
-        )
-    try:
-        from cv_bridge import CvBridge
-
-        rgb = CvBridge().imgmsg_to_cv2(message, desired_encoding="rgb8")
-        return Frame(cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR), "bgr")  # fails unless it is a picture
-    except Exception as error:  # cv_bridge passes on whatever NumPy, OpenCV or Boost raise
-        cause = f"encoding {name!r} is unsupported (cv_bridge: {one_line(error)})"
-        raise unsupported(f"{cause}; {_REMEDY}") from error
