@@ -1,3 +1,4 @@
+import re
 import struct
 from types import SimpleNamespace
 
@@ -79,6 +80,16 @@ def test_a_whole_jpeg_passes_even_if_it_ends_in_grey_and_padding(kind, size, cap
         assert (rgb[-1] == 128).all()
         assert distance(rgb[..., 1], picture[..., 1]) < 2
     assert not capfd.readouterr().err
+
+
+def test_padding_before_markers_is_accepted_and_hides_no_tear():
+    """Some USB cameras pad every frame. libjpeg warns of the padding, and of nothing after it."""
+    data = re.sub(rb"(?=\xff[\xd0-\xd7\xd9])", bytes(9), encode(BGR, options=KINDS["restarts"]))
+    assert distance(read(data)) < 2
+    half = len(data) // 2
+    for rest in (data[-2:], data[half + 2048 :]):
+        with pytest.raises(BadFrameError, match="broken"):
+            read(data[:half] + rest)
 
 
 @pytest.mark.parametrize(("orientation", "turns"), [(1, 0), (3, 2), (6, 1), (8, 3)])
