@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import onnx
-from onnx import TensorProto, defs, helper, numpy_helper, shape_inference
+from onnx import TensorProto, helper, numpy_helper, shape_inference
 
 from icnlm_ros.backends.onnx_graph import all_graphs, all_nodes, evaluate, rebuilt
 from icnlm_ros.common.units import Array
@@ -110,11 +110,3 @@ def tensor_types(model: onnx.ModelProto) -> dict[str, onnx.TypeProto]:
 
 def attributes(node: onnx.NodeProto) -> dict[str, Any]:
     return {each.name: helper.get_attribute_value(each) for each in node.attribute}
-
-
-def is_in_opset(operator: str, opset: int) -> bool:
-    try:
-        defs.get_schema(operator, opset)
-    except defs.SchemaError:
-        return False
-    return True

@@ -8,12 +8,7 @@ from onnx import checker, defs, helper, inliner, shape_inference, version_conver
 from icnlm_ros.backends.constant_folding import fold_constants
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.training.network.adoption.conversion.obstacles import NEWEST_OPSET
-from icnlm_ros.training.network.adoption.editing import (
-    is_in_opset,
-    make_model,
-    output_names,
-    tensor_types,
-)
+from icnlm_ros.training.network.adoption.editing import make_model, output_names, tensor_types
 from icnlm_ros.training.network.adoption.graph_file import opset_of
 
 _DOMAIN = "icnlm.definitions"
@@ -55,7 +50,7 @@ def _spelt_out(original: onnx.ModelProto) -> onnx.ModelProto:
 def _is_too_new(node: onnx.NodeProto, opset: int) -> bool:
     if node.op_type in _REDEFINED:
         return opset >= _REDEFINED[node.op_type]
-    return not is_in_opset(node.op_type, NEWEST_OPSET)
+    return not defs.has(node.op_type, NEWEST_OPSET)
 
 
 def _definition(

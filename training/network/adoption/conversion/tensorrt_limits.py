@@ -7,16 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import onnx
-from onnx import TensorProto, numpy_helper
+from onnx import TensorProto, defs, numpy_helper
 
 from icnlm_ros.backends.onnx_graph import all_nodes, subgraphs
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.network.adoption.editing import (
-    attributes,
-    is_in_opset,
-    stored_tensors,
-    tensor_types,
-)
+from icnlm_ros.training.network.adoption.editing import attributes, stored_tensors, tensor_types
 
 _OPSET = 20
 _UNSUPPORTED = (
@@ -84,7 +79,7 @@ def rejected(model: onnx.ModelProto) -> list[str]:
     found = set()
     for proto in all_nodes(model.graph):
         operator, node = proto.op_type, _Node(proto, types, stored)
-        if operator in _UNSUPPORTED.split() or not is_in_opset(operator, _OPSET):
+        if operator in _UNSUPPORTED.split() or not defs.has(operator, _OPSET):
             found.add(operator)
             continue
         faults = [*_tensors(node), *_attributes(node), *_computed_inputs(node, computed)]
