@@ -16,17 +16,11 @@ from icnlm_ros.model.model import Model
 
 
 class Tolerance(NamedTuple):
-    published: float  # of the standard deviation for the mean; of themselves for the others
-    raw: float  # of the largest value in an output that is not a constant
+    published: float  # share of the standard deviation, or for the novelty of its own value
+    raw: float  # share of an output's largest value that is not a constant
 
 
 TOLERANCES = {"fp32": Tolerance(5e-3, 1e-3), "fp16": Tolerance(5e-2, 2e-2)}
-
-
-class _Published(NamedTuple):
-    mean: float
-    spread: float
-    novelty: float  # the part of it that the network gives, before any limit
 
 
 def prove(backend: Backend, model: Model, precision: str) -> None:
@@ -62,24 +56,18 @@ def _errors(
         yield name, float(error), tolerance.raw * float(np.abs(varying).max(initial=1.0))
     share, unit = tolerance.published, degrees_of(model.steering_ratio)
     for probe in range(len(model.probes[NETWORK_INPUT])):
-        right, given = (_publish(model, outputs, probe) for outputs in (model.probes, found))
-        yield (
-            f"the mean, in {unit},",
-            abs(given.mean - right.mean),
-            share * right.spread,
-        )
-        yield (
-            f"the spread, in {unit},",
-            abs(given.spread - right.spread),
-            share * right.spread,
-        )
-        yield "the novelty, as a share,", abs(given.novelty / right.novelty - 1), share
+        mean, spread, novelty = _published(model, model.probes, probe)
+        new_mean, new_spread, new_novelty = _published(model, found, probe)
+        yield f"the mean, in {unit},", abs(new_mean - mean), share * spread
+        yield f"the spread, in {unit},", abs(new_spread - spread), share * spread
+        yield "the novelty, as a share,", abs(new_novelty / novelty - 1), share
 
 
-def _publish(model: Model, outputs: Mapping[str, Array], probe: int) -> _Published:
+def _published(model: Model, outputs: Mapping[str, Array], probe: int) -> tuple[float, ...]:
+    """Return a probe's mean, its standard deviation, and the network's part of its novelty."""
     own = {name: outputs[name][probe : probe + 1] for name in outputs}
     location, scale, novelty = (
         each.item() for each in Interpreter(model).of_network_alone(own)[:3]
     )
     mean, variance = distribution.moments(distribution.tabulate(model.margin, location, scale))
-    return _Published(mean, math.sqrt(variance), novelty)
+    return mean, math.sqrt(variance), novelty

@@ -73,11 +73,10 @@ class CameraInfo:
         model = self.distortion_model.strip().lower() or MODELS[0]
         fisheye = not rectified and model in ("equidistant", "fisheye")
         distortion = self.d if any(self.d) and not rectified else ()
-        if fisheye:  # it bends rays even when all are zero, and some drivers add a fifth zero
-            distortion = (
-                distortion if any(distortion[4:]) else (*distortion, 0.0, 0.0, 0.0, 0.0)[:4]
-            )
-        elif distortion and model not in MODELS:
+        # A fisheye bends rays even if its coefficients are zero. Some drivers add a fifth zero.
+        if fisheye and not any(distortion[4:]):
+            distortion = (*distortion, 0.0, 0.0, 0.0, 0.0)[:4]
+        if distortion and not fisheye and model not in MODELS:
             raise IcnlmError(f"its distortion model is {model}, and not {' or '.join(MODELS)}")
         try:
             whole = Lens(

@@ -19,25 +19,23 @@ _PACKED = {layout: (layout, 8) for layout in _YUV} | {
     if layout not in _YUV
     for bits in (8, 10, 12, 14, 16)
 }
-_ALIASES = (
-    {
-        "yuv422": "uyvy",
-        "yuv422_yuy2": "yuyv",
-        "yuy2": "yuyv",
-        "yuv420": "i420",
-        # cv_bridge's passthrough labels an array by its type. OpenCV's arrays are in BGR order.
-        "8uc1": "mono8",
-        "8uc3": "bgr8",
-        "8uc4": "bgra8",
-        "16uc3": "bgr16",
-        "16uc4": "bgra16",
-    }
-    | {  # GenICam's names
-        f"bayer{pattern[:2]}{bits}": f"bayer_{pattern}{bits}"
-        for pattern in ("rggb", "bggr", "gbrg", "grbg")
-        for bits in (8, 10, 12, 14, 16)
-    }
-)
+_ALIASES = {
+    "yuv422": "uyvy",
+    "yuv422_yuy2": "yuyv",
+    "yuy2": "yuyv",
+    "yuv420": "i420",
+    # cv_bridge's passthrough labels an array by its type. OpenCV's arrays are in BGR order.
+    "8uc1": "mono8",
+    "8uc3": "bgr8",
+    "8uc4": "bgra8",
+    "16uc3": "bgr16",
+    "16uc4": "bgra16",
+}
+_ALIASES |= {  # GenICam's names
+    f"bayer{pattern[:2]}{bits}": f"bayer_{pattern}{bits}"
+    for pattern in ("rggb", "bggr", "gbrg", "grbg")
+    for bits in (8, 10, 12, 14, 16)
+}
 _REMEDY = "set the camera to rgb8, bgr8, mono8, yuyv, nv12 or a Bayer encoding"
 _LONGEST_JPEG_HEADER = 2**16  # [bytes]
 

@@ -45,9 +45,8 @@ class Planes:
             gain, *others, offset = (_GREY @ self.matrix).tolist()
             if max(map(abs, others)) < _NEGLIGIBLE:
                 luma = cv2.resize(self.arrays[0], (width, height))
-                return Frame(
-                    cv2.addWeighted(luma, gain, luma, 0, offset + 128 * sum(others)), "mono"
-                )
+                grey = cv2.addWeighted(luma, gain, luma, 0, offset + 128 * sum(others))
+                return Frame(grey, "mono")
         return self.sampled(width, height)
 
 

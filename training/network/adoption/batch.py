@@ -5,7 +5,6 @@ The batch axis of a tensor is therefore found by changing one frame and seeing w
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 import onnx
@@ -111,10 +110,9 @@ def _has_shape(node: onnx.NodeProto) -> bool:
     return len(node.input) > _SHAPE_INPUT.get(node.op_type, math.inf) and bool(node.input[-1])
 
 
-def _may_repeat(node: onnx.NodeProto) -> Iterator[tuple[int, str]]:
-    for place in range(_REPEATED_FROM.get(node.op_type, len(node.input)), len(node.input)):
-        if node.input[place]:
-            yield place, node.input[place]
+def _may_repeat(node: onnx.NodeProto) -> list[tuple[int, str]]:
+    first = _REPEATED_FROM.get(node.op_type, math.inf)
+    return [(place, name) for place, name in enumerate(node.input) if name and place >= first]
 
 
 def _of_first_frame(before: Array, after: Array, batch: int) -> Array:

@@ -32,9 +32,8 @@ def with_fixed_inputs(exported: onnx.ModelProto, given: Sequence[str]) -> onnx.M
             values = list(map(parse_number, text.split(",")))
             if len(values) not in (1, size) or np.prod(shape, dtype=float) > MAX_TENSOR_VALUES:
                 raise ValueError(f"it takes {size:.0f} values, or one for all")
-            array = np.resize(values, shape).astype(
-                helper.tensor_dtype_to_np_dtype(tensor.elem_type)
-            )
+            dtype = helper.tensor_dtype_to_np_dtype(tensor.elem_type)
+            array = np.resize(values, shape).astype(dtype)
         except (ValueError, KeyError) as error:
             raise IcnlmError(f"--fixed-input {name}: {error}") from error
         model.graph.initializer.append(numpy_helper.from_array(array, name))

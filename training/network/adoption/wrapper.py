@@ -119,10 +119,8 @@ def _steer(build: Builder, steering: Steering, prefix: str) -> str:
 
 def _read_out(build: Builder, output: str, values: str, readout: Readout) -> tuple[str, str]:
     """The head's features, and the log of the error to expect."""
-    centred, constant = (
-        build("Sub", values, readout.centre),
-        build("Add", build("Mul", output, 0.0), INTERCEPT),
-    )
+    centred = build("Sub", values, readout.centre)
+    constant = build("Add", build("Mul", output, 0.0), INTERCEPT)
     parts = _curve(build, output, readout), build("MatMul", centred, readout.projection), constant
     estimate = build("Tanh", build("MatMul", centred, readout.errors))
     return build("Concat", *parts, axis=1), build("Add", estimate, _USUAL_LOG_ERROR)

@@ -15,7 +15,7 @@ from icnlm_ros.training.fitting.network_outputs import run_graph
 from icnlm_ros.training.network.adoption.conversion import obstacles
 from icnlm_ros.training.network.adoption.conversion.opset import lower_opset
 from icnlm_ros.training.network.adoption.conversion.quantisation import dequantise, is_quantised
-from icnlm_ros.training.network.adoption.conversion.uint8 import has_uint8, uint8_to_float
+from icnlm_ros.training.network.adoption.conversion.uint8 import uint8_tensors, uint8_to_float
 from icnlm_ros.training.network.adoption.editing import make_model
 from icnlm_ros.training.network.adoption.graph_file import MAX_BYTES, opset_of
 from icnlm_ros.training.network.adoption.network import ForeignNetwork
@@ -34,7 +34,7 @@ class _Conversion(NamedTuple):
 
 _CONVERSIONS = (
     _Conversion("its quantised layers to floats", is_quantised, dequantise, _SAME_BUT_FOR_ROUNDING),
-    _Conversion("its uint8 tensors to floats", has_uint8, uint8_to_float),
+    _Conversion("its uint8 tensors to floats", uint8_tensors, uint8_to_float),
     _Conversion(f"it to opset {obstacles.NEWEST_OPSET}", obstacles.is_too_new, lower_opset),
     _Conversion("its constant parts to weights", obstacles.is_worth_folding, fold_constants),
 )

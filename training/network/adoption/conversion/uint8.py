@@ -17,13 +17,9 @@ _MOVING = (
 _TRUNCATING = ("Cast", "Resize")
 
 
-def has_uint8(model: onnx.ModelProto) -> bool:
-    return bool(_uint8_tensors(model))
-
-
 def uint8_to_float(model: onnx.ModelProto) -> onnx.ModelProto:
     model = fold_constants(model)
-    tensors, build = _uint8_tensors(model), Builder("icnlm.uint8/")
+    tensors, build = uint8_tensors(model), Builder("icnlm.uint8/")
     for weight in model.graph.initializer:
         if weight.name in tensors:
             values = numpy_helper.to_array(weight).astype(np.float32)
@@ -44,6 +40,6 @@ def uint8_to_float(model: onnx.ModelProto) -> onnx.ModelProto:
     return build.replacing(model)
 
 
-def _uint8_tensors(model: onnx.ModelProto) -> set[str]:
+def uint8_tensors(model: onnx.ModelProto) -> set[str]:
     types = tensor_types(model).items()
     return {name for name, kind in types if kind.tensor_type.elem_type == TensorProto.UINT8}
