@@ -1,13 +1,14 @@
-"""The messages of a rosbag2 or ROS 1 recording, split or compressed, whole or not."""
+"""The messages of a rosbag2 or ROS 1 recording, which may be split, compressed or damaged."""
 
 import itertools
 import shutil
 from collections import Counter
 from collections.abc import Callable, Collection, Generator, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from types import ModuleType
 from typing import Any
 
 import yaml
@@ -17,10 +18,9 @@ from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import DamageError, IcnlmError, one_line
 from icnlm_ros.training.common.text import visible
 from icnlm_ros.training.common.yaml_file import read_yaml
-from icnlm_ros.training.data.drives.bags.indexed import WholeFile, open_whole
+from icnlm_ros.training.data.drives.bags import mcap_file, ros1_file, sqlite_file
 from icnlm_ros.training.data.drives.bags.message_types import decoder
 from icnlm_ros.training.data.drives.bags.records import MAX_RECORD_BYTES, Record, Topic
-from icnlm_ros.training.data.drives.bags.salvage import salvage
 
 ROS1_SUFFIXES = (".bag", ".bag.active")
 ROS2_SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
@@ -30,7 +30,7 @@ _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
 def storage_files(path: Path) -> list[Path]:
-    """The files of the bag at this path, in the order of recording."""
+    """Return the bag's files in the order of recording."""
     if path.is_file():
         return [path]
     files = visible(path, lambda name: name.endswith(ROS2_SUFFIXES))
@@ -39,7 +39,7 @@ def storage_files(path: Path) -> list[Path]:
 
 
 def is_one_recording(folder: Path) -> bool:
-    """Whether the metadata vouches for the folder's files, or else each follows the one before."""
+    """Return whether the metadata lists as many files as there are, or they follow on in time."""
     files = storage_files(folder)
     if len(files) <= max(BagStorage(folder, lambda _: None).listed_files or 0, 1):
         return True
@@ -49,12 +49,13 @@ def is_one_recording(folder: Path) -> bool:
 
 
 class BagStorage:
-    """Goes file by file and needs no metadata, so that one lost file loses no other."""
+    """A bag that is read file by file and without its metadata, so a lost file costs no other."""
 
     def __init__(self, path: Path, note: Callable[[str], None]) -> None:
         self.path = path
         self._note = note
         self._others: list[Path] = []
+        self._unfinished: set[Path] = set()
 
     @property
     def files(self) -> list[Path]:
@@ -68,17 +69,17 @@ class BagStorage:
 
     @cached_property
     def span(self) -> tuple[int, int]:
-        """The first and the last log time."""
+        """The first and the last log time, in nanoseconds."""
         times = [
-            record.log_time
+            log_time
             for file in storage_files(self.path)
-            for record in self._records(file, self._counts.keys(), by_time=False)
+            for _, log_time, _ in self._records(file, self._counts.keys(), by_time=False)
         ]
         return min(times, default=0), max(times, default=0)
 
     @cached_property
     def topics(self) -> dict[str, Topic]:
-        """The topics that have messages. Of several types under one name, ROS's commonest."""
+        """The topics with messages. If a name has several types, the commonest ROS type wins."""
         ranked = sorted(self._counts, key=lambda topic: (topic.is_ros, self._counts[topic]))
         found = {topic.name: topic for topic in ranked}
         if not found:
@@ -89,18 +90,17 @@ class BagStorage:
 
     @cached_property
     def custom_data(self) -> dict[str, str]:
-        """What the writer added to the metadata."""
+        """The keys and values that the writer added to the metadata."""
         node = self._metadata.get("custom_data")
         return {key: str(value.value) for key, value in _mapping(node).items()}
 
     def count(self, name: str) -> int:
-        """The number of messages on a topic."""
         return self._counts[self.topics[name]]
 
     def messages(
         self, names: Collection[str], by_time: bool = False
     ) -> Generator[tuple[str, int, Any], None, None]:
-        """Topic, log time and message, as they were written; None for one that is damaged."""
+        """Yield topic, log time and message (None if damaged), as written or by log time."""
         kinds = {(name, self.topics[name].type, self.topics[name].encoding) for name in names}
         decoders = {t: decoder(t) for t in self._counts if (t.name, t.type, t.encoding) in kinds}
         for file in self.files if decoders else []:
@@ -115,50 +115,42 @@ class BagStorage:
 
     @cached_property
     def _counts(self) -> Counter[Topic]:
-        counts = Counter[Topic]()
-        for file in self.files:
-            with self._open(file) as (plain, whole):
-                if whole is not None:
-                    with suppress(Exception):  # one without an index shows its damage only now
-                        counts += whole.counts()
-                        continue
-                counts += Counter(record.topic for record in self._salvage(plain))
-        return counts
+        return sum(map(self._count_file, self.files), Counter())
+
+    def _count_file(self, file: Path) -> Counter[Topic]:
+        with self._unpacked(file) as plain:
+            counts = Counter[Topic]()
+            with suppress(Exception):  # each library and decompressor has errors of its own
+                for topic, number in _format(plain).count(plain):
+                    counts[topic] += number
+                return counts
+            self._note(f"partial: {plain.name} was not closed properly; what is intact is read")
+            self._unfinished.add(file)
+            return Counter(topic for topic, _, _ in _salvage(plain))
 
     def _records(self, file: Path, topics: Collection[Topic], by_time: bool) -> Iterator[Record]:
-        with self._open(file) as (plain, whole):
-            if whole is None:
-                yield from (each for each in self._salvage(plain) if each.topic in topics)
+        with self._unpacked(file) as plain, self._until_damage(file):
+            if file in self._unfinished:
+                yield from (record for record in _salvage(plain) if record[0] in topics)
             else:
-                with self._until_damage(file):
-                    yield from whole.read(topics, by_time)
+                yield from _format(plain).read(plain, topics.__contains__, by_time)
 
     @contextmanager
-    def _open(self, file: Path) -> Iterator[tuple[Path, WholeFile | None]]:
-        """The uncompressed file and its reader, which is None if the file needs salvaging."""
-        with ExitStack() as stack:
-            if file.suffix == ".zstd":
-                plain = Path(stack.enter_context(TemporaryDirectory()), file.stem)
-                with self._until_damage(file), plain.open("wb") as target:
-                    shutil.copyfileobj(stack.enter_context(zstandard.open(file, "rb")), target)
-                file = plain
-            reader = None
-            journals = [file.with_name(file.name + suffix) for suffix in ("-wal", "-journal")]
-            if not any(journal.exists() and journal.stat().st_size for journal in journals):
-                with suppress(Exception):  # whatever the damage, salvaging comes next
-                    reader = open_whole(file, stack)
-            yield file, reader
-
-    def _salvage(self, file: Path) -> Iterator[Record]:
-        self._note(f"partial: {file.name} was not closed properly; what is intact is read")
-        with suppress(Exception):
-            yield from salvage(file)
+    def _unpacked(self, file: Path) -> Iterator[Path]:
+        if file.suffix != ".zstd":
+            yield file
+            return
+        with TemporaryDirectory() as folder:
+            plain = Path(folder, file.stem)
+            with self._until_damage(file), plain.open("wb") as target, zstandard.open(file) as data:
+                shutil.copyfileobj(data, target)
+            yield plain
 
     @contextmanager
     def _until_damage(self, file: Path) -> Iterator[None]:
         try:
             yield
-        except Exception as error:  # of the reader, of SQLite or of a decompressor
+        except Exception as error:
             self._note(f"partial: {file.name} is read up to its damage ({one_line(error)})")
 
     @cached_property
@@ -170,7 +162,7 @@ class BagStorage:
 
     @property
     def listed_files(self) -> int | None:
-        """The number that the metadata gives."""
+        """The number of files that the metadata lists, or None if it cannot be read."""
         listed = self._metadata.get("relative_file_paths")
         return len(listed.value) if isinstance(listed, yaml.SequenceNode) else None
 
@@ -181,8 +173,23 @@ class BagStorage:
             self._note(f"partial: {lost} of the files that {METADATA} lists are missing")
 
 
+def _format(file: Path) -> ModuleType:
+    """Return the module that reads this file.
+
+    Its ``count`` yields topics with their message counts, and raises unless the file is finished.
+    Its ``read`` yields records up to the first damage, and then raises.
+    """
+    return {".mcap": mcap_file, ".db3": sqlite_file}.get(file.suffix, ros1_file)
+
+
+def _salvage(file: Path) -> Iterator[Record]:
+    """Read all topics up to the damage. With a filter, SQLite would drop the last intact match."""
+    with suppress(Exception):
+        yield from _format(file).read(file, lambda _: True, False)
+
+
 def _decompress(data: bytes) -> bytes:
-    """One message of a bag that was compressed message by message."""
+    """Decompress one message of a bag that was compressed per message."""
     if zstandard.frame_content_size(data) > MAX_RECORD_BYTES:
         raise ValueError("the message is too large")
     return zstandard.decompress(data, MAX_RECORD_BYTES)

@@ -98,7 +98,9 @@ def test_a_recording_killed_mid_write_is_read_as_far_as_it_is_intact(frames, tmp
     file.write_bytes(content[: len(content) * 2 // 3])
     count = len(read(path)[1])
     assert 10 <= count < 17
-    assert assert_holds(path, frames[:count]).notes[0].startswith("partial")
+    drive = assert_holds(path, frames[:count])
+    assert drive.notes[0].startswith("partial")
+    assert drive.storage.count("/cam") == count
 
 
 def test_messages_that_are_only_in_sqlites_write_ahead_log(frames, tmp_path):
