@@ -1,4 +1,4 @@
-"""Progress bars: live on a terminal, an occasional line in a log."""
+"""Progress bars that update live on a terminal, and only occasionally in a log."""
 
 import os
 import sys
@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 
 def progress(items: Iterable[Any] | None, title: str, unit: str, **options: Any) -> "tqdm[Any]":
-    """Nothing shows for a step that is over at once, nor in torchrun's other processes."""
+    """Return a progress bar that stays hidden for short steps, and on torchrun's other ranks."""
     pause = 0.3 if sys.stderr.isatty() else 15.0
     quiet = os.environ.get("RANK", "0") != "0"
     options |= {"mininterval": pause, "maxinterval": 4 * pause, "delay": pause, "disable": quiet}

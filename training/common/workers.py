@@ -1,4 +1,4 @@
-"""Work shared among processes, where Python's lock would hold threads to one core."""
+"""Pools of threads, and of forked processes for work that holds the GIL."""
 
 import gc
 import itertools
@@ -26,24 +26,24 @@ from icnlm_ros.errors import IcnlmError
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_AHEAD = 3  # items for each worker
+_AHEAD = 3  # items that are submitted in advance, per worker
 _task: Callable[[Any], Any]
 
 
 def count_cores() -> int:
-    """That this process may use."""
+    """Return the number of CPU cores that this process may use."""
     return len(os.sched_getaffinity(0))
 
 
 def count_workers(items: int) -> int:
-    """One to a core, or none where one process would do."""
+    """Return one worker per core or item, or 0 if that would be a single worker."""
     workers = min(count_cores(), items)
     return workers if workers > 1 else 0
 
 
 @contextmanager
 def one_opencv_thread() -> Iterator[None]:
-    """For work that is shared out by drive or by batch already."""
+    """Turn off OpenCV's own threads, for work that is already parallel by drive or batch."""
     threads = cv2.getNumThreads()
     cv2.setNumThreads(1)
     try:
@@ -54,17 +54,17 @@ def one_opencv_thread() -> Iterator[None]:
 
 @contextmanager
 def thread_pool() -> Iterator[ThreadPoolExecutor]:
-    """A thread for each core. Afterwards they are wholly gone, so that it is safe to fork.
+    """Provide one thread per core, and wait on exit until they have ended, so that a fork is safe.
 
-    Python's join returns while a thread still frees its libraries' data. OpenCV does that under a
-    lock, and a fork that is made just then waits for the lock for ever.
+    Python's join returns while a thread still frees its native data. OpenCV holds a lock for that,
+    and a process that is forked at that moment deadlocks.
     """
     tasks: list[Path] = []
 
-    def note() -> None:
+    def register() -> None:
         tasks.append(Path(f"/proc/self/task/{threading.get_native_id()}"))
 
-    with ThreadPoolExecutor(count_cores(), initializer=note) as pool:
+    with ThreadPoolExecutor(count_cores(), initializer=register) as pool:
         yield pool
     while any(task.exists() for task in tasks):
         time.sleep(0.001)
@@ -73,21 +73,26 @@ def thread_pool() -> Iterator[ThreadPoolExecutor]:
 def ordered_map(
     task: Callable[[_Item], _Result], items: Iterable[_Item], workers: int
 ) -> Generator[_Result, None, None]:
-    """As ``map``, a few items ahead. With no workers, it runs in this process.
+    """Map in order, a few items ahead, in forked workers; or in this process if there are none.
 
-    The workers are forks, so ``task`` may hold any data, but must not use a GPU. Only items and
-    results are copied. Threads that came before must be those of ``thread_pool``.
+    Only items and results are pickled, so ``task`` may hold any data, but it must not use a GPU.
+    Any earlier threads must have come from ``thread_pool``.
     """
     if not workers:
         yield from map(task, items)
         return
     items, context = iter(items), multiprocessing.get_context("fork")
-    with one_opencv_thread():  # a fork does not take OpenCV's own threads along
+    with one_opencv_thread():  # a fork does not inherit OpenCV's threads
         pool = ProcessPoolExecutor(workers, context, _start_worker, (task,))
         try:
             jobs = (pool.submit(_run, item) for item in items)
-            with _garbage_kept():  # the first job makes the forks
+            # The first job forks the workers, which must never collect the objects they inherit:
+            # freeing one, such as a video's scaler, may wait for threads that a fork lacks.
+            gc.freeze()
+            try:
                 waiting = deque(itertools.islice(jobs, _AHEAD * workers))
+            finally:
+                gc.unfreeze()
             while waiting:
                 result = waiting.popleft().result()
                 waiting.extend(itertools.islice(jobs, 1))
@@ -101,26 +106,13 @@ def ordered_map(
             pool.shutdown(cancel_futures=True)
 
 
-@contextmanager
-def _garbage_kept() -> Iterator[None]:
-    """A fork that is made meanwhile never collects the objects that it inherits.
-
-    Freeing one, such as a video's scaler, may wait for ever for threads that the fork lacks.
-    """
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()
-
-
 def ordered_images(
     task: Callable[[int, Array], _Result], steps: range, workers: int, shape: tuple[int, ...]
 ) -> Generator[tuple[Array, _Result], None, None]:
-    """As ``ordered_map``, for a task that also fills the bytes that it is given.
+    """Map like ``ordered_map``, for a task that also fills the uint8 array that it is passed.
 
-    They lie in shared memory, since a pipe would take half as long again as making them. Each
-    array is the caller's only until it asks for the next.
+    The arrays are in shared memory, since a pipe would add 50% to the time of making them. Each one
+    is valid only until the caller asks for the next.
     """
     count = _AHEAD * workers + 1
     slots = np.ndarray((count, *shape), np.uint8, mmap.mmap(-1, count * math.prod(shape)))
@@ -136,7 +128,7 @@ def ordered_images(
 def _start_worker(task: Callable[[Any], Any]) -> None:
     global _task
     _task = task
-    for number in (signal.SIGINT, signal.SIGTERM):  # the parent does the reporting
+    for number in (signal.SIGINT, signal.SIGTERM):  # die silently; the parent reports it
         signal.signal(number, signal.SIG_DFL)
     threadpool_limits(1, "blas")
     threading.Thread(target=_end_with_parent, daemon=True).start()
