@@ -1,1 +1,1 @@
-"""What runs the network: ONNX Runtime on the CPU, or TensorRT on a GPU."""
+"""The backends that run the network: ONNX Runtime on the CPU, or TensorRT on a GPU."""

@@ -1,4 +1,4 @@
-"""What a backend is."""
+"""The interface that every backend implements."""
 
 from typing import Protocol
 
@@ -8,17 +8,17 @@ from icnlm_ros.common.units import Array
 
 
 class Backend(Protocol):
-    """The network, ready to run. Every failure is an IcnlmError."""
+    """A loaded network. Every failure raises an IcnlmError."""
 
     name: str
 
     def run(self, image: Array) -> dict[str, Array]:
-        """Outputs of shape (1, n) for one preprocessed image."""
+        """Run the network on one preprocessed image. Each output has the shape (1, n)."""
 
     def close(self) -> None:
-        """Free what it holds."""
+        """Free the backend's resources."""
 
 
 def network_input(image: Array) -> Array:
-    """An RGB image (height, width, 3) as the graph takes it: float32 (1, 3, height, width)."""
+    """Convert an RGB image (height, width, 3) to the graph's float32 (1, 3, height, width)."""
     return np.ascontiguousarray(image.transpose(2, 0, 1)[None], np.float32)

@@ -1,7 +1,7 @@
-"""What a graph computes without looking at the pixels, stored as weights.
+"""Constant folding: tensors that do not depend on the pixels are stored as weights.
 
-The input's size is fixed, so nearly all shapes count as constants too. TensorRT then has no shape
-to work out, and gets as weights the inputs that its parser takes in no other form.
+The input's size is fixed, so nearly all shapes are constants too. TensorRT then has no shape to
+infer, and gets as weights the inputs that its parser accepts in no other form.
 """
 
 import numpy as np
@@ -17,16 +17,16 @@ _MOST_BYTES = 2**30  # of new weights; an ONNX file holds twice that in all
 
 
 def has_constant_parts(model: onnx.ModelProto) -> bool:
-    """Whether the graph computes anything, or chooses a branch, alike for every frame."""
+    """Return whether the graph computes a tensor or picks a branch alike for every frame."""
     varying = varying_tensors(model)
     return any(
-        _is_decided(node, varying) or (varying.isdisjoint(node.output) and not _is_weight(node))
+        _is_constant_if(node, varying) or (varying.isdisjoint(node.output) and not _is_weight(node))
         for node in model.graph.node
     )
 
 
 def fold_constants(model: onnx.ModelProto) -> onnx.ModelProto:
-    """A new model with the same input and outputs."""
+    """Return a copy of the model with constants as weights, and with constant Ifs inlined."""
     graph, varying = model.graph, varying_tensors(model)
     nodes = [node for node in graph.node if varying.intersection(node.output)]
     read = {name for node in nodes for name in reads(node)} | {each.name for each in graph.output}
@@ -34,11 +34,11 @@ def fold_constants(model: onnx.ModelProto) -> onnx.ModelProto:
     values = _values(model, [name for node in graph.node for name in node.output if name in read])
     weights = {weight.name: weight for weight in graph.initializer}
     weights |= {name: numpy_helper.from_array(each, name) for name, each in values.items()}
-    if not any(_is_decided(node, varying) for node in nodes):
+    if not any(_is_constant_if(node, varying) for node in nodes):
         return rebuilt(model, nodes, weights.values(), graph.output)
     inlined: list[onnx.NodeProto] = []
     for node in nodes:
-        if _is_decided(node, varying):
+        if _is_constant_if(node, varying):
             branch = _branch(node, bool(numpy_helper.to_array(weights[node.input[0]]).item()))
             inlined += branch.node
             weights |= {weight.name: weight for weight in branch.initializer}
@@ -51,7 +51,7 @@ def _is_weight(node: onnx.NodeProto) -> bool:
     return node.op_type == "Constant" and node.attribute[0].HasField("t")
 
 
-def _is_decided(node: onnx.NodeProto, varying: set[str]) -> bool:
+def _is_constant_if(node: onnx.NodeProto, varying: set[str]) -> bool:
     return node.op_type == "If" and node.input[0] not in varying
 
 
@@ -72,7 +72,7 @@ def _values(model: onnx.ModelProto, names: list[str]) -> dict[str, Array]:
 
 
 def _branch(choice: onnx.NodeProto, condition: bool) -> onnx.GraphProto:
-    """The one that this If takes, under names of its own, and leading to the If's outputs."""
+    """Return the branch that an If takes, with unique tensor names and the If's own outputs."""
     branch, wanted = onnx.GraphProto(), "then_branch" if condition else "else_branch"
     branch.CopyFrom(next(each.g for each in choice.attribute if each.name == wanted))
     own = {weight.name for weight in branch.initializer}

@@ -21,7 +21,7 @@ _DRIVER_STATUSES = ("cudaErrorInsufficientDriver", "cudaErrorCallRequiresNewerDr
 
 
 def _call(function: Callable[..., tuple[Any, ...]], *arguments: object) -> Any:
-    """The result of a call that returns its status first."""
+    """Call a CUDA function and return its result. A failed status raises an IcnlmError."""
     try:
         status, *results = function(*arguments)
     except RuntimeError as error:  # the bindings load the driver on first use
@@ -33,7 +33,7 @@ def _call(function: Callable[..., tuple[Any, ...]], *arguments: object) -> Any:
 
 
 def describe_gpu() -> str:
-    """The current GPU's name and compute capability."""
+    """Return the current GPU's name and compute capability."""
     if _call(cudart.cudaGetDeviceCount) < 1:
         raise IcnlmError("CUDA finds no GPU")
     properties = _call(cudart.cudaGetDeviceProperties, _call(cudart.cudaGetDevice))
@@ -42,7 +42,7 @@ def describe_gpu() -> str:
 
 
 class Stream:
-    """A stream that does not wait for the default one. ``cleanup`` destroys it."""
+    """A CUDA stream that does not wait for the default stream. ``cleanup`` destroys it."""
 
     def __init__(self, cleanup: ExitStack) -> None:
         self.handle = _call(cudart.cudaStreamCreateWithFlags, cudart.cudaStreamNonBlocking)
@@ -53,7 +53,7 @@ class Stream:
 
 
 class Buffer:
-    """A float32 tensor in pinned host memory, and its twin on the GPU. ``cleanup`` frees both."""
+    """A float32 tensor in pinned host memory, and its copy on the GPU. ``cleanup`` frees both."""
 
     def __init__(self, shape: tuple[int, ...], cleanup: ExitStack) -> None:
         count = math.prod(shape)

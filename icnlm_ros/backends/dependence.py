@@ -1,4 +1,4 @@
-"""Which of a graph's tensors, and which of their shapes, can change from frame to frame."""
+"""Finding which of a graph's tensors, and which of their shapes, can change between frames."""
 
 import functools
 from collections.abc import Iterator
@@ -8,9 +8,9 @@ from onnx import shape_inference
 
 from icnlm_ros.backends.onnx_graph import all_nodes, reads, subgraphs
 
-OF_THE_SHAPE_ALONE = ("Shape", "Size")
-_RANDOM = ("Random", "Bernoulli", "Multinomial")  # as their names begin
-# From which input to which an operator's result takes its shape from their values.
+SHAPE_OPERATORS = ("Shape", "Size")
+_RANDOM = ("Random", "Bernoulli", "Multinomial")  # prefixes of operator names
+# For each operator, the inputs whose values decide the shape of its output.
 _SIZING_INPUTS = {
     **dict.fromkeys(("ConstantOfShape", "NonMaxSuppression", "NonZero"), slice(None)),
     **dict.fromkeys(("Range", "Unique"), slice(None)),
@@ -23,30 +23,30 @@ _SIZING_INPUTS = {
 
 
 def varying_tensors(model: onnx.ModelProto) -> set[str]:
-    """Those that depend on the pixels of the model's first input, or on chance."""
+    """Return the names of the tensors that depend on the pixels or on random numbers."""
     return {model.graph.input[0].name}.union(*(node.output for node, _ in _varying(model))) - {""}
 
 
 def sized_by_the_image(model: onnx.ModelProto) -> set[str]:
-    """The operators whose results have a shape that the pixels decide."""
+    """Return the operators whose output shape depends on the pixels."""
     return {node.op_type for node, is_sized in _varying(model) if is_sized}
 
 
 def _varying(model: onnx.ModelProto) -> Iterator[tuple[onnx.NodeProto, bool]]:
-    """Each node whose results vary, and whether it gives them a shape that varies."""
-    varying, unsteady = {model.graph.input[0].name}, set[str]()
+    """Yield each node whose outputs vary, and whether that node makes their shape vary."""
+    varying, dynamic = {model.graph.input[0].name}, set[str]()
     static = functools.cache(lambda: _of_static_shape(model))
     for node in model.graph.node:
-        sources = unsteady if node.op_type in OF_THE_SHAPE_ALONE else varying
+        sources = dynamic if node.op_type in SHAPE_OPERATORS else varying
         if sources.isdisjoint(reads(node)) and not _is_random(node):
             continue
         outputs = set(filter(None, node.output))
         is_sized = not varying.isdisjoint(_sizing_inputs(node))
-        # What an inner graph does to a shape is known only as far as inference finds it out.
-        if is_sized or any(subgraphs(node)) or unsteady.intersection(node.input):
-            unsteady |= outputs - static()
+        # A subgraph's output shapes count as varying unless shape inference shows them static.
+        if is_sized or any(subgraphs(node)) or dynamic.intersection(node.input):
+            dynamic |= outputs - static()
         varying |= outputs
-        yield node, is_sized and not unsteady.isdisjoint(outputs)
+        yield node, is_sized and not dynamic.isdisjoint(outputs)
 
 
 def _sizing_inputs(node: onnx.NodeProto) -> list[str]:

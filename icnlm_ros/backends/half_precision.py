@@ -1,6 +1,6 @@
-"""The ONNX graph with its convolutions and dense layers in FP16.
+"""Converting an ONNX graph's convolutions and dense layers to FP16.
 
-The input, the outputs and the statistics over whole images stay in FP32, where sums of squared
+The input, the outputs and the statistics over whole images stay in FP32, since sums of squared
 pixel values would overflow half precision.
 """
 
@@ -14,13 +14,13 @@ _FOLLOW_INPUT = {"Relu", "Flatten"}
 
 
 def to_half_precision(onnx_graph: bytes) -> bytes:
-    """The same network, with a cast wherever a tensor passes between the two precisions."""
+    """Convert the layers, and add a cast wherever a tensor passes between the two precisions."""
     model = onnx.load_from_string(onnx_graph)
     graph = model.graph
     weights = {weight.name: weight for weight in graph.initializer}
     singles = {name for name, each in weights.items() if each.data_type == TensorProto.FLOAT}
     nodes: list[onnx.NodeProto] = []
-    halves: set[str] = set()  # tensors whose FP16 twin exists, named by _twin
+    halves: set[str] = set()  # the tensors that already have an FP16 copy
 
     for node in graph.node:
         # An adopted graph may have layers of another type, or weights that it computes.
@@ -29,14 +29,14 @@ def to_half_precision(onnx_graph: bytes) -> bytes:
             for name in sorted(set(filter(None, node.input)) - halves):
                 if name in weights:
                     half = numpy_helper.to_array(weights[name]).astype("float16")
-                    graph.initializer.append(numpy_helper.from_array(half, _twin(name)))
+                    graph.initializer.append(numpy_helper.from_array(half, _fp16(name)))
                 else:
-                    nodes.append(_cast(name, _twin(name), TensorProto.FLOAT16))
+                    nodes.append(_cast(name, _fp16(name), TensorProto.FLOAT16))
             (output,) = node.output
             halves.update([*node.input, output])
-            node.input[:] = [name and _twin(name) for name in node.input]
-            node.output[:] = [_twin(output)]
-            nodes += [node, _cast(_twin(output), output, TensorProto.FLOAT)]
+            node.input[:] = [name and _fp16(name) for name in node.input]
+            node.output[:] = [_fp16(output)]
+            nodes += [node, _cast(_fp16(output), output, TensorProto.FLOAT)]
         else:
             nodes.append(node)
 
@@ -45,7 +45,7 @@ def to_half_precision(onnx_graph: bytes) -> bytes:
     return bytes(rebuilt(model, nodes, by_name, graph.output).SerializeToString())
 
 
-def _twin(name: str) -> str:
+def _fp16(name: str) -> str:
     return f"{name}.fp16"
 
 

@@ -1,4 +1,4 @@
-"""Walking, rewriting and running an ONNX graph, whose nodes may hold graphs of their own."""
+"""Walking, rewriting and running an ONNX graph, including its subgraphs."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
@@ -28,7 +28,7 @@ def all_nodes(graph: onnx.GraphProto) -> Iterator[onnx.NodeProto]:
 
 
 def reads(node: onnx.NodeProto) -> list[str]:
-    """Its inputs, and whatever its own graphs may take from outside."""
+    """Return the node's inputs, and every tensor that its subgraphs may read from outside."""
     names = list(node.input)
     for graph in subgraphs(node):
         names += [name for inner in graph.node for name in reads(inner)]
@@ -39,7 +39,7 @@ def reads(node: onnx.NodeProto) -> list[str]:
 def needed_for(
     outputs: Iterable[str], nodes: Sequence[onnx.NodeProto]
 ) -> tuple[list[onnx.NodeProto], set[str]]:
-    """The nodes that these tensors depend on, in their order, and all tensors that those read."""
+    """Return the nodes that the outputs depend on, in order, and the tensors that they read."""
     needed, kept = set(outputs), []
     for node in reversed(nodes):
         if needed.intersection(node.output):
@@ -54,7 +54,7 @@ def rebuilt(
     weights: Iterable[onnx.TensorProto],
     outputs: Sequence[onnx.ValueInfoProto],
 ) -> onnx.ModelProto:
-    """A model with that one's first input and opset, and of the rest what the outputs need."""
+    """Build a model with the first input and opset of ``model``, pruned to the given outputs."""
     kept, needed = needed_for((output.name for output in outputs), nodes)
     used = [weight for weight in weights if weight.name in needed]
     graph = helper.make_graph(kept, model.graph.name, model.graph.input[:1], outputs, used)
@@ -66,7 +66,7 @@ def rebuilt(
 
 
 def rename(graph: onnx.GraphProto, renamed: Callable[[str], str], node_prefix: str) -> None:
-    """Every tensor and node, in place, and in the inner graphs too."""
+    """Rename every tensor and prefix every node's name, in place and in subgraphs too."""
     for each in all_graphs(graph):
         for named in (*each.input, *each.output, *each.value_info, *each.initializer):
             named.name = renamed(named.name)
@@ -77,8 +77,8 @@ def rename(graph: onnx.GraphProto, renamed: Callable[[str], str], node_prefix: s
 
 
 def evaluate(model: onnx.ModelProto, image: Array) -> dict[str, Array]:
-    """Its outputs for this value of its first input."""
-    import onnxruntime  # here, since an FP16 engine can be built without it
+    """Run the model on ONNX Runtime with this value of its first input, and return its outputs."""
+    import onnxruntime  # imported late, since an FP16 engine can be built without it
 
     names = [output.name for output in model.graph.output]
     options = onnxruntime.SessionOptions()

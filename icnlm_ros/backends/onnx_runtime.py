@@ -1,4 +1,4 @@
-"""The network on the CPU."""
+"""The backend that runs the network on the CPU."""
 
 from icnlm_ros.backends.base import network_input
 from icnlm_ros.common.units import Array
@@ -10,7 +10,7 @@ _INSTALL = "run pip install 'onnxruntime>=1.16' (beside ROS, hold NumPy as docs/
 
 
 class OnnxRuntimeBackend:
-    """One thread: the network is small, and a pool would spin on cores that the stack needs."""
+    """Runs on one thread: the network is small, and a pool would spin on cores that others need."""
 
     name = "onnxruntime"
 
@@ -37,4 +37,4 @@ class OnnxRuntimeBackend:
         return dict(zip(self._outputs, outputs, strict=True))
 
     def close(self) -> None:
-        """The session holds only memory that Python frees."""
+        """Do nothing, since the session holds only memory that Python frees."""

@@ -1,4 +1,4 @@
-"""The proof that each backend gives before it may run."""
+"""The check that a backend reproduces the model's stored probe outputs before it may run."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -24,7 +24,7 @@ TOLERANCES = {"fp32": Tolerance(5e-3, 1e-3), "fp16": Tolerance(5e-2, 2e-2)}
 
 
 def prove(backend: Backend, model: Model, precision: str) -> None:
-    """Hold a backend to the outputs that training stored. One that fails is closed."""
+    """Compare a backend's outputs with the stored ones. If they differ, close it and raise."""
     try:
         results = [backend.run(image) for image in model.probes[NETWORK_INPUT]]
         found = {name: np.concatenate([each[name] for each in results]) for name in results[0]}
@@ -43,9 +43,9 @@ def prove(backend: Backend, model: Model, precision: str) -> None:
 def _errors(
     model: Model, found: Mapping[str, Array], tolerance: Tolerance
 ) -> Iterator[tuple[str, float, float]]:
-    """Each quantity's name, its error and the largest that is allowed.
+    """Yield each quantity's name, its error and the largest allowed error.
 
-    The raw outputs count too, since four probes show few of the ways in which they are combined.
+    The raw outputs are compared too, since four probes show few of the ways in which they combine.
     """
     for name, expected in model.probes.items():
         if name == NETWORK_INPUT:

@@ -1,4 +1,4 @@
-"""Which backend runs, and why."""
+"""Choosing and opening the backend."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ PRECISIONS = tuple(TOLERANCES)
 
 
 def open_backend(model: Model, folder: Path, name: str, precision: str) -> tuple[Backend, str]:
-    """A backend that has proved itself, and the reason for it. Only ``auto`` ever falls back."""
+    """Return a checked backend and the reason for choosing it. Only ``auto`` ever falls back."""
     for key, value, choices in (("backend", name, BACKENDS), ("precision", precision, PRECISIONS)):
         if value not in choices:
             raise IcnlmError(f"{key} must be one of {', '.join(choices)}, not {value!r}")
@@ -35,7 +35,6 @@ def open_backend(model: Model, folder: Path, name: str, precision: str) -> tuple
 
 @explained("start")
 def open_tensorrt(model: Model, folder: Path, precision: str, rebuild: bool = False) -> Backend:
-    """The TensorRT backend, on a cached engine or a new one."""
     try:
         from icnlm_ros.backends import tensorrt_engine
     except (ImportError, OSError) as error:  # also raised for a missing libnvinfer
@@ -46,5 +45,5 @@ def open_tensorrt(model: Model, folder: Path, precision: str, rebuild: bool = Fa
 
 
 def without_tensorrt(error: IcnlmError) -> IcnlmError:
-    """Any failure of TensorRT, with the way out that is always open."""
+    """Add to a TensorRT error the advice that the onnxruntime backend needs no TensorRT."""
     return IcnlmError(f"{error}; the onnxruntime backend runs the model without TensorRT")

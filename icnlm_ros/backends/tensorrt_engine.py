@@ -1,4 +1,4 @@
-"""Building TensorRT engines, and their cache beside the model folder."""
+"""Building TensorRT engines, and caching them beside the model folder."""
 
 import hashlib
 import logging
@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 
 def open_engine(model: Model, folder: Path, precision: str, rebuild: bool) -> TensorRtBackend:
-    """The cached engine if it loads and proves itself, else a new one.
+    """Open the cached engine if it loads and reproduces the probes, or else build a new one.
 
     With ``rebuild`` the cache is not read, and failing to write it is an error.
     """
@@ -58,7 +58,7 @@ def open_engine(model: Model, folder: Path, precision: str, rebuild: bool) -> Te
 
 
 def engine_path(model: Model, folder: Path, precision: str) -> Path:
-    """An engine fits one network, one TensorRT version, one GPU and one precision."""
+    """Return the cache file for this network, TensorRT version, GPU and precision."""
     network = hashlib.sha256(model.network).hexdigest()[:16]
     key = re.sub(r"[^\w.]+", "-", f"{network} trt{trt.__version__} {describe_gpu()} {precision}")
     folder = folder.resolve()
@@ -66,7 +66,7 @@ def engine_path(model: Model, folder: Path, precision: str) -> Path:
 
 
 def _read(path: Path) -> bytes:
-    """The plan behind its checksum: TensorRT may crash on a damaged one."""
+    """Read the plan and verify its checksum, since TensorRT may crash on a damaged one."""
     with path.open("rb") as stream:
         plan = read_if_intact(stream, stream.read(_DIGEST_BYTES).hex())
     if plan is None:
@@ -82,7 +82,7 @@ def _proven(plan: bytes, model: Model, precision: str) -> TensorRtBackend:
 
 
 def _folded(onnx_graph: bytes) -> bytes:
-    """The graphs of earlier releases work out shapes at run time, which TensorRT may leave open."""
+    """Fold the shape arithmetic in earlier releases' graphs, which TensorRT may leave dynamic."""
     try:
         import onnx
 
@@ -96,7 +96,7 @@ def _folded(onnx_graph: bytes) -> bytes:
 
 @explained("build the engine")
 def _build(onnx_graph: bytes, precision: str) -> bytes:
-    """A strongly typed build, where the graph sets the precision: version 11 has no FP16 flag."""
+    """Build a strongly typed engine, whose graph sets the precision: version 11 has no flag."""
     onnx_graph = _folded(onnx_graph)
     if precision == "fp16":
         with needs_extra("tensorrt", "an FP16 engine"):

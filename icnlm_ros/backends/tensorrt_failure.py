@@ -1,4 +1,4 @@
-"""Whatever TensorRT or CUDA raises, as the error on which ``auto`` falls back."""
+"""Turning any exception of TensorRT or CUDA into the IcnlmError on which ``auto`` falls back."""
 
 import traceback
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from icnlm_ros.errors import IcnlmError, one_line
 
 @contextmanager
 def explained(action: str) -> Iterator[None]:
-    """A decorator. The error keeps no builder, engine or context alive, and so no GPU memory."""
+    """Raise failures as an IcnlmError whose traceback keeps no GPU memory alive."""
     try:
         yield
     except Exception as error:  # the bindings map C++ exceptions to many of Python's

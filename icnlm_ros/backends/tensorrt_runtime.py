@@ -1,4 +1,4 @@
-"""The network on a GPU. TensorRT reports failure as None or False, so every result is checked."""
+"""The GPU backend. TensorRT reports a failure as None or False, so every result is checked."""
 
 import functools
 import weakref
@@ -16,7 +16,7 @@ from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS, OFFSET_OUTPUT
 
 @functools.cache
 def logger() -> trt.Logger:
-    """TensorRT keeps the first logger that it is given, for as long as the process lives."""
+    """Return the process's one logger, since TensorRT keeps the first that it is given."""
     return trt.Logger(trt.Logger.Severity.WARNING)
 
 

@@ -1,4 +1,4 @@
-"""What a sensor_msgs/CameraInfo says of the frames beside it."""
+"""Converting between a sensor_msgs/CameraInfo and a Lens, and comparing two lenses."""
 
 import re
 from dataclasses import dataclass, replace
@@ -12,9 +12,9 @@ from icnlm_ros.errors import IcnlmError
 
 MODELS = ("plumb_bob", "rational_polynomial", "equidistant")
 _RECTIFIED = re.compile(r"(^|[/_])(rect|rectified|undistorted)([/_]|$)", re.IGNORECASE)
-_COMPARED = np.stack(np.meshgrid(*2 * [np.linspace(0.1, 0.9, 5)]), axis=-1)  # places
+_COMPARED = np.stack(np.meshgrid(*2 * [np.linspace(0.1, 0.9, 5)]), axis=-1)  # image positions
 _LARGEST_SHIFT = 0.025  # of the width; two calibrations of one lens differ by less
-_LARGEST_RATIO = 1.25  # to a focal length that was only stated, and may be an estimate
+_LARGEST_RATIO = 1.25  # to a stated focal length, which may be only an estimate
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class CameraInfo:
 
     @classmethod
     def from_message(cls, message: Any) -> "CameraInfo":
-        """Of ROS 2, or of ROS 1, whose matrices have capital names."""
+        """Read a message of ROS 2, or one of ROS 1, whose matrices have upper-case names."""
         d, k, p = (
             tuple(map(float, getattr(message, name if hasattr(message, name) else name.upper())))
             for name in "dkp"
@@ -44,26 +44,26 @@ class CameraInfo:
 
     @classmethod
     def from_lens(cls, lens: Lens, width: int, height: int) -> "CameraInfo":
-        """For raw frames of this size."""
+        """Describe unrectified frames of this size that are taken through the lens."""
         matrix = np.array([[width, 0, -0.5], [0, height, -0.5], [0, 0, 1]]) @ lens.matrix
         model = MODELS[2] if lens.fisheye else MODELS[len(lens.distortion) > 5]
         k, p = (tuple(m.ravel().tolist()) for m in (matrix, np.pad(matrix, ((0, 0), (0, 1)))))
         return cls(width, height, model, lens.distortion or 5 * (0.0,), k, p)
 
     def message_fields(self) -> dict[str, Any]:
-        """All but the header, the binning and the region."""
+        """Return the message's fields, except the header, the binning and the region."""
         arrays = {name: np.array(getattr(self, name), np.float64) for name in "dkp"}
         plain = {name: getattr(self, name) for name in ("width", "height", "distortion_model")}
         return {**plain, **arrays, "r": np.eye(3).ravel()}
 
     @property
     def sample(self) -> str:
-        """If it is a driver's sample and not this camera's calibration, the words for that."""
+        """An explanation if this is a driver's example calibration, or else an empty string."""
         driver = sample_of(self.k, self.d)
         return driver and f"it is the sample that {driver} ships, which is of another camera"
 
     def lens(self, image_topic: str = "") -> Lens | None:
-        """Of the frames on that topic. None for a camera that is not calibrated."""
+        """Return the lens of the frames on this topic, or None for an uncalibrated camera."""
         if not self.k[0] or self.sample:
             return None
         if min(self.width, self.height) <= 0:
@@ -93,7 +93,7 @@ class CameraInfo:
         return self._of_frames(whole)
 
     def _of_frames(self, whole: Lens) -> Lens:
-        """After the binning and the region."""
+        """Apply the binning and the region of interest to the whole sensor's lens."""
         across, down = (max(each, 1) for each in self.binning)
         whole = replace(whole, aspect_ratio=whole.aspect_ratio * down / across)
         x, y, width, height = self.roi
@@ -104,20 +104,20 @@ class CameraInfo:
 
 
 def is_rectified(image_topic: str) -> bool:
-    """By its name, as image_proc and most drivers give it."""
+    """Return whether the topic is named as image_proc and most drivers name rectified images."""
     return bool(_RECTIFIED.search(image_topic))
 
 
 def info_topics(image_topic: str) -> list[str]:
-    """Where a camera's description may be, the usual place first."""
+    """Return the topics that may carry this camera's CameraInfo, the usual one first."""
     base = re.sub(r"/(compressed|ffmpeg|foxglove|h26[45]|theora|zstd)$", "", image_topic)
     return [f"{base.rpartition('/')[0]}/camera_info", f"{base}/camera_info"]
 
 
 def contradiction(seen: Lens, known: Lens | None, focal_length: float | None, whose: str) -> str:
-    """Both in words if they cannot be one lens, and else nothing.
+    """Describe how two lenses contradict each other, or return an empty string if they agree.
 
-    Without a ``known`` lens, only its stated focal length can be compared.
+    Without a ``known`` lens, only the stated ``focal_length`` is compared.
     """
     if known is None:
         ratio = seen.focal_lengths[0] / (focal_length or seen.focal_lengths[0])

@@ -1,4 +1,4 @@
-"""JPEG, PNG, TIFF, BMP, PNM and WebP data, from a CompressedImage or a file."""
+"""Decoding JPEG, PNG, TIFF, BMP, PNM and WebP data, from a CompressedImage or a file."""
 
 import functools
 import re
@@ -26,7 +26,7 @@ _REDUCTIONS = {
 
 
 def decode(data: bytes, label: str = "") -> Source:
-    """The picture, upright as its EXIF orientation says.
+    """Decode an image and apply its EXIF orientation. A plain JPEG is decoded only on demand.
 
     ``label`` is a CompressedImage's format. image_transport begins it with the encoding before
     compression, which matters only for a Bayer mosaic, since that is compressed as it is.
@@ -53,8 +53,8 @@ def decode(data: bytes, label: str = "") -> Source:
 
 
 def _defer_jpeg(data: bytes, header: jpeg.Header, layout: str) -> Deferred:
-    def reduced(spare: float) -> Frame:
-        fitting = (flags for factor, flags in _REDUCTIONS.items() if factor <= spare)
+    def reduced(max_factor: float) -> Frame:
+        fitting = (flags for factor, flags in _REDUCTIONS.items() if factor <= max_factor)
         return Frame(_decode_jpeg(data, header, next(fitting, cv2.IMREAD_COLOR)), layout)
 
     return Deferred(header.width, header.height, functools.cache(lambda: reduced(1)), reduced)
@@ -75,7 +75,7 @@ def _decode_jpeg(data: bytes, header: jpeg.Header, flags: int) -> Array:
 
 
 def _declared_size(data: bytes, label: str) -> tuple[int, int]:
-    """Width and height from the header, so that a huge image is refused before it is decoded."""
+    """Read the width and height from the header, so that a huge image is refused undecoded."""
     if data.startswith(b"\x89PNG"):
         return int.from_bytes(data[16:20], "big"), int.from_bytes(data[20:24], "big")
     if data[:4] in _TIFF_ORDERS:
@@ -93,11 +93,11 @@ def _declared_size(data: bytes, label: str) -> tuple[int, int]:
 
 
 def _webp_size(data: bytes) -> tuple[int, int]:
-    """Its three forms each pack the two numbers in their own way."""
+    """Read the width and height, which WebP's three chunk types each pack differently."""
     forms = {b"VP8X": (24, 24, 24, 1), b"VP8L": (21, 14, 14, 1), b"VP8 ": (26, 14, 16, 0)}
-    start, bits, stride, less = forms.get(data[12:16], (0, 0, 0, 0))
+    start, bits, stride, bias = forms.get(data[12:16], (0, 0, 0, 0))
     packed = int.from_bytes(data[start : start + 6], "little")
-    return packed % 2**bits + less, (packed >> stride) % 2**bits + less
+    return packed % 2**bits + bias, (packed >> stride) % 2**bits + bias
 
 
 def _tiff_size(data: bytes) -> tuple[int, int]:

@@ -1,7 +1,4 @@
-"""From messages, arrays and files to frames.
-
-The node and the bag reader both come here: an rclpy message and a rosbags message look alike.
-"""
+"""Turning arrays, files and messages, whether from rclpy or from rosbags, into frames."""
 
 from pathlib import Path
 from typing import Any
@@ -25,14 +22,14 @@ def check_encoding(encoding: str | None) -> None:
 
 
 def from_message(message: Any, encoding: str | None = None) -> Frame:
-    """As open_message, with all of its pixels."""
+    """Decode a message at full resolution. The arguments are those of ``open_message``."""
     return settle(open_message(message, encoding))
 
 
 def open_message(message: Any, encoding: str | None = None) -> Source:
-    """The frame in a ``sensor_msgs`` Image or CompressedImage.
+    """Open a ``sensor_msgs`` Image or CompressedImage, and defer its decoding where possible.
 
-    ``encoding`` takes the place of an Image's own, for a driver whose label is wrong or vague.
+    ``encoding`` overrides an Image's own, for a driver whose label is wrong or vague.
     """
     if hasattr(message, "encoding"):
         return raw.read(message, encoding or message.encoding)
@@ -40,7 +37,6 @@ def open_message(message: Any, encoding: str | None = None) -> Source:
 
 
 def from_array(rgb: Array) -> Frame:
-    """The frame in an 8-bit RGB array."""
     if rgb.dtype != np.uint8 or rgb.ndim != 3 or rgb.shape[2] != 3:
         raise undecodable(f"expected uint8 (height, width, 3), got {rgb.dtype} {rgb.shape}")
     check_size(rgb.shape[1], rgb.shape[0])
@@ -48,7 +44,6 @@ def from_array(rgb: Array) -> Frame:
 
 
 def open_file(path: Path) -> Source:
-    """The frame in an image file."""
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise undecodable(f"larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")

@@ -1,4 +1,4 @@
-"""A camera's pixels in the layout that it sent them in."""
+"""A camera frame in its original layout. A place is (x, y), as shares of an image's size."""
 
 import functools
 import math
@@ -24,18 +24,18 @@ class Layout(NamedTuple):
 
 
 class Warp(NamedTuple):
-    """From a place in a new image to an ideal one, row by row, and then through the lens."""
+    """A homography, row by row, from output places to undistorted places, and then a lens."""
 
     homography: tuple[float, ...]
     lens: Lens | None = None
-    foveation: float = 0.0  # of the new image
+    foveation: float = 0.0  # of the output image
 
     @property
     def is_linear(self) -> bool:
         return self.lens is None and not self.foveation
 
 
-# By ROS encoding without its bit depth. OpenCV names a Bayer pattern by its second row.
+# The keys are ROS encodings without the bit depth. OpenCV names a Bayer pattern by its second row.
 LAYOUTS = {
     "rgb": Layout(3, None),
     "bgr": Layout(3, cv2.COLOR_BGR2RGB),
@@ -58,7 +58,7 @@ class Frame:
     pixels: Array
     layout: str = "rgb"
     bits: int = 16  # how many of a 16-bit value's low bits are in use
-    matrix: Array | None = None  # from the three channels and a 1 to RGB, if they are not that
+    matrix: Array | None = None  # an affine map (3 x 4) from the channels to RGB, if they need one
 
     @property
     def height(self) -> int:
@@ -69,11 +69,10 @@ class Frame:
         return int(self.pixels.shape[1])
 
     def rgb(self) -> Array:
-        """The whole frame as 8-bit RGB."""
         return self.to_rgb(self.pixels)
 
     def to_rgb(self, pixels: Array) -> Array:
-        """Pixels in this frame's layout as 8-bit RGB."""
+        """Convert pixels that have this frame's layout to 8-bit RGB."""
         if self.matrix is not None:
             return cv2.transform(pixels, self.matrix)
         code = LAYOUTS[self.layout].to_rgb
@@ -81,23 +80,22 @@ class Frame:
         return pixels if code is None else cv2.cvtColor(pixels, code)
 
     def resizable(self) -> "Frame":
-        """The frame in a layout that can be cropped and resized. Plain 8-bit is not copied."""
+        """Convert to a layout that can be cropped and resized. Plain 8-bit is not copied."""
         if LAYOUTS[self.layout].mosaic:
             return Frame(self.rgb())
         return Frame(self._eight_bit(self.pixels), self.layout)
 
     def part(self, region: Sequence[float]) -> "Frame":
-        """Of a resizable frame, as a view."""
+        """Crop a resizable frame without copying its pixels."""
         return Frame(part_of(self.pixels, region), self.layout)
 
     def sampled(self, width: int, height: int) -> "Frame":
-        """A resizable frame at this size, each pixel from the four nearest."""
+        """Resize a resizable frame by bilinear interpolation."""
         return Frame(cv2.resize(self.pixels, (width, height)), self.layout)
 
     sampled_for_grey = sampled
 
     def warped(self, view: Warp, width: int, height: int) -> "Frame":
-        """A resizable frame, as ``warp`` samples it."""
         return Frame(warp(self.pixels, view, width, height), self.layout)
 
     def _eight_bit(self, pixels: Array) -> Array:
@@ -108,7 +106,7 @@ class Frame:
 
 
 def part_of(pixels: Array, region: Sequence[float]) -> Array:
-    """The pixels that the region touches. It is top, bottom, left and right, as shares."""
+    """Crop to the pixels that a region touches. It is top, bottom, left and right, as shares."""
     (top, bottom, left, right), (height, width) = region, pixels.shape[:2]
     rows = slice(math.floor(top * height), math.ceil(bottom * height))
     return pixels[rows, math.floor(left * width) : math.ceil(right * width)]
@@ -116,7 +114,7 @@ def part_of(pixels: Array, region: Sequence[float]) -> Array:
 
 @functools.lru_cache(maxsize=16)
 def _in_pixels(view: Warp, source: tuple[int, int], size: tuple[int, int]) -> tuple[Array, ...]:
-    """A matrix, or else a map in OpenCV's fastest form. It serves every frame of a camera."""
+    """Express a warp in pixels: as a matrix if it is linear, or else as tables for cv2.remap."""
     homography = np.reshape(view.homography, (3, 3))
     if view.is_linear:
         return (np.linalg.solve(pixel_places(*source), homography @ pixel_places(*size)),)
@@ -129,7 +127,7 @@ def _in_pixels(view: Warp, source: tuple[int, int], size: tuple[int, int]) -> tu
 
 
 def warp(pixels: Array, view: Warp, width: int, height: int) -> Array:
-    """An image of this size, in one resampling."""
+    """Warp the pixels into an image of this size, with a single bilinear resampling."""
     found, border = _in_pixels(view, pixels.shape[1::-1], (width, height)), cv2.BORDER_REPLICATE
     if not view.is_linear:
         return cv2.remap(pixels, found[0], found[1], cv2.INTER_LINEAR, borderMode=border)
@@ -138,12 +136,12 @@ def warp(pixels: Array, view: Warp, width: int, height: int) -> Array:
 
 
 def place_grid(width: int, height: int) -> Array:
-    """The place of each pixel's centre, as (height, width, 2)."""
+    """Return the place of each pixel's centre, with the shape (height, width, 2)."""
     return np.stack(np.meshgrid(*((np.arange(n) + 0.5) / n for n in (width, height))), axis=-1)
 
 
 def pixel_places(width: int, height: int, crop: Sequence[float] = (0.0, 1.0, 0.0, 1.0)) -> Array:
-    """The matrix from a pixel of the resized crop to its centre's place in the frame, as shares."""
+    """Return the matrix from a pixel of the resized crop to its centre's place in the frame."""
     top, bottom, left, right = crop
     across, down = (right - left) / width, (bottom - top) / height
     return np.array([[across, 0, left + across / 2], [0, down, top + down / 2], [0, 0, 1]])

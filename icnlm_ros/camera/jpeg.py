@@ -1,4 +1,8 @@
-"""A JPEG's size, and whether all of it is there. The decoder itself fills a gap with grey."""
+"""Reading a JPEG's header, and detecting lost data, which the decoder would fill with grey.
+
+libjpeg's warnings cannot serve: it reports only the first, and some cameras cause a harmless one in
+every frame.
+"""
 
 import re
 from collections.abc import Callable
@@ -13,20 +17,20 @@ _SEGMENT = re.compile(rb"\xff+([^\xff])(..)", re.DOTALL)
 _RESTART = re.compile(rb"\xff([\xd0-\xd7])")
 _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _BASELINE, _SCAN, _RESTART_INTERVAL, _EXIF = 0xC0, 0xDA, 0xDD, 0xE1
-_GREY = 128  # of a block whose data is missing
+_GREY = 128  # the level of a block whose data is missing
 _FILLER = bytes(range(1, 255))
 
 
 class Header(NamedTuple):
     width: int
     height: int
-    scan: int  # where the pixels' data begins
-    restarts: int | None  # the markers that a whole image has, where that is known
-    has_exif: bool  # which may turn the picture
+    scan: int  # the offset of the entropy-coded data
+    restarts: int | None  # the number of restart markers in a complete image, if known
+    has_exif: bool  # EXIF may rotate the picture
 
 
 def read_header(data: bytes) -> Header | None:
-    """None if it is broken or cut short."""
+    """Parse the segments up to the first scan. Return None if they are broken or truncated."""
     position, frame, baseline, interval = len(START), b"", False, 0
     has_exif = False
     while segment := _SEGMENT.match(data, position):
@@ -48,7 +52,7 @@ def read_header(data: bytes) -> Header | None:
 
 
 def is_torn(data: bytes, header: Header, pixels: Array, decode: Callable[[bytes], Array]) -> bool:
-    """Whether data was lost from the JPEG that ``decode`` made these pixels of."""
+    """Return whether the JPEG has lost data. ``pixels`` is the result of ``decode(data)``."""
     if data.rfind(_END, header.scan) < 0:
         return True
     if header.restarts is not None:
@@ -60,13 +64,13 @@ def is_torn(data: bytes, header: Header, pixels: Array, decode: Callable[[bytes]
         return False
     if data.find(bytes([0xFF, _SCAN]), header.scan) >= 0:  # the first of several scans is whole
         return False
-    # A whole image may be grey there too, but its decoder has no use for more data. An end marker
+    # A complete image may be grey there too, but appended data does not change it. An end marker
     # after the filler would make the decoder print that the data is corrupt.
     return not np.array_equal(decode(data[: data.find(_END, header.scan)] + _FILLER), pixels)
 
 
 def _count_units(width: int, height: int, samplings: bytes) -> int:
-    """Minimum coded units. A sampling byte holds a component's blocks across, then down."""
+    """Count the minimum coded units. A sampling byte holds the blocks across, then down."""
     across = down = 1
     if len(samplings) > 1:
         across = max(across, *(each >> 4 for each in samplings))

@@ -1,4 +1,4 @@
-"""YUV images whose colours follow the brightness, in planes of their own."""
+"""Reading planar YUV images, in which the chroma planes follow the luma plane."""
 
 import cv2
 import numpy as np
@@ -7,10 +7,10 @@ from icnlm_ros.camera.frame import Frame, undecodable
 from icnlm_ros.camera.shortcut import YUV_TO_RGB, Deferred, Planes
 from icnlm_ros.common.units import Array
 
-# The rows of all planes together, for every two rows of the picture.
+# The number of rows in all planes together, for every two rows of the picture.
 _ROWS = {"nv12": 3, "nv21": 3, "i420": 3, "nv16": 4, "nv24": 6}
 ENCODINGS = tuple(_ROWS)
-_ROW_ALIGNMENTS = (16, 32, 64)  # that hardware pads a plane's height to
+_ROW_ALIGNMENTS = (16, 32, 64)  # hardware pads a plane's height to a multiple of one of these
 
 
 def read(data: Array, encoding: str, width: int, height: int, step: int) -> Deferred:
@@ -43,9 +43,9 @@ def _convert(encoding: str, luma: Array, chroma: list[Array]) -> Frame:
 
 
 def _shape(size: int, rows_for_two: int, width: int, height: int, step: int) -> tuple[int, int]:
-    """The picture's height, and the bytes from one of its rows to the next.
+    """Return the picture's true height and its row stride in bytes.
 
-    An Image is meant to hold height x step bytes, so some drivers count the colours into the step,
+    An Image is meant to hold height x step bytes, so some drivers count the chroma into the step,
     and others into the height.
     """
     if 2 * size >= rows_for_two * height * step:
@@ -58,7 +58,7 @@ def _shape(size: int, rows_for_two: int, width: int, height: int, step: int) -> 
 
 
 def _padded_height(size: int, rows_for_two: int, height: int, stride: int) -> int:
-    """Where the colours begin, in rows: 1080 rows often lie in a plane of 1088."""
+    """Return the row at which the chroma begins: 1080 rows often lie in a plane of 1088."""
     padded = (-(-height // alignment) * alignment for alignment in _ROW_ALIGNMENTS)
     return next((rows for rows in padded if 2 * size == rows_for_two * rows * stride), height)
 

@@ -1,4 +1,4 @@
-"""The pixels of a ``sensor_msgs`` Image, as a view of its bytes where they allow one."""
+"""Reading the pixels of a ``sensor_msgs`` Image, without a copy where its encoding allows."""
 
 import re
 from typing import Any
@@ -12,7 +12,7 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import BadFrameError, FrameStatus
 
 _YUV = ("uyvy", "yuyv")
-# Layout and bits. ROS names no depth between 8 and 16; such values fill the low bits of 16.
+# Each encoding's layout and bits. ROS names no depth between 8 and 16; those fill the low bits.
 _PACKED = {layout: (layout, 8) for layout in _YUV} | {
     f"{layout}{bits}": (layout, bits)
     for layout in LAYOUTS
@@ -81,7 +81,7 @@ def _canonical(encoding: str) -> str:
 
 
 def _holds_a_jpeg(data: Array, width: int, height: int) -> bool:
-    """A driver that passes MJPEG through may label it with the format that it would decode to."""
+    """Detect MJPEG that a driver passes through under the label of its decoded format."""
     if data[:2].tobytes() != jpeg.START:
         return False
     header = jpeg.read_header(data[:_LONGEST_JPEG_HEADER].tobytes())
@@ -89,7 +89,7 @@ def _holds_a_jpeg(data: Array, width: int, height: int) -> bool:
 
 
 def _check_depth(pixels: Array, layout: str, bits: int) -> None:
-    """Machine-vision cameras put 10 or 12 bits at either end of 16, under one label."""
+    """Refuse values that contradict the bit depth: 10 or 12 bits may lie at either end of 16."""
     brightest = int(pixels[::7, ::7].max())
     if brightest >= 2**bits:
         raise unsupported(f"a value of {brightest} does not fit {layout}{bits}; it is {layout}16")

@@ -1,4 +1,4 @@
-"""The command line's grammar."""
+"""The commands and options of ``icnlm``."""
 
 import argparse
 from dataclasses import Field, fields
@@ -200,7 +200,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_settings(parser: argparse.ArgumentParser, *chosen: Any, without: str = "") -> None:
-    """Options for whole sections, or for single settings by name."""
+    """Add an option for each chosen setting. Each choice is a settings class or a single name."""
     parser.add_argument(
         "--config", type=Path, metavar="YAML", help="a file of settings, as lines of `name: value`"
     )
@@ -213,7 +213,7 @@ def _add_settings(parser: argparse.ArgumentParser, *chosen: Any, without: str = 
 
 
 def _option_of(setting: Field[Any]) -> dict[str, Any]:
-    """What argparse needs to know. An option that is not given stays None."""
+    """Return the keywords for ``add_argument``. An option that is not given stays None."""
     rule = setting.metadata
     if rule["kind"] is bool:
         return {"help": rule["help"], "action": "store_const", "const": True}

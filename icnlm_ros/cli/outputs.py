@@ -1,4 +1,4 @@
-"""Before a command's work: checking what it will write, and keeping other commands from it."""
+"""Checking and locking a command's outputs before its work starts."""
 
 import os
 from argparse import Namespace
@@ -21,8 +21,8 @@ _REPORTS = {
 
 @contextmanager
 def reserved_outputs(arguments: Namespace) -> Iterator[None]:
-    """A bare --video is given its path. torchrun's other processes write nothing."""
-    if getattr(arguments, "video", None) is True:
+    """Check and lock the outputs, except in torchrun's other ranks, which write nothing."""
+    if getattr(arguments, "video", None) is True:  # --video without a file name
         arguments.video = arguments.out / "overlay.mp4"
     with ExitStack() as stack:
         if "out" in arguments and os.environ.get("RANK", "0") == "0":
@@ -38,7 +38,7 @@ def _checked_outputs(arguments: Namespace) -> list[tuple[str, Path]]:
         check_folder(out)
         for name in _REPORTS[command]:
             check_file(out / name)
-        outputs = [("--out", out / _PAGES[0])]  # the folder may be all that can be written
+        outputs = [("--out", out / _PAGES[0])]  # the folder's parent may be read-only
     elif command == "to-bag":
         check_new_folder(out)
     elif command == "fit" and not arguments.source.is_dir():
@@ -55,13 +55,13 @@ def _checked_outputs(arguments: Namespace) -> list[tuple[str, Path]]:
         outputs.append(("--video", video))
     if plot := getattr(arguments, "plot", None):
         _check_output_file(plot, "--plot", [arguments.source, out])
-        if not plot.resolve().is_relative_to(out.resolve()):  # a lock there would be in the way
+        if not plot.resolve().is_relative_to(out.resolve()):  # a lock would create --out
             outputs.append(("--plot", plot))
     return outputs
 
 
 def _check_output_file(path: Path, option: str, others: Sequence[Path]) -> None:
-    """``others`` are the command's inputs and its other outputs."""
+    """Refuse a file that cannot be written, belongs to a model, or is one of ``others``."""
     remedy = f"name another file as {option}"
     check_file(path, remedy)
     if os.path.realpath(path) in map(os.path.realpath, others):

@@ -1,1 +1,1 @@
-"""What every step uses: units, safe file writing and the package's own resources."""
+"""Helpers that all other folders use: units, message fields, safe writing and resources."""

@@ -1,7 +1,7 @@
-"""Finding out before the work whether its result can be written.
+"""Checks, before a command starts its work, that its result can be written.
 
 Each check writes a small file and removes it, since permissions do not show a full disk, a
-read-only mount or a server's rules. ``remedy`` ends the error's line.
+read-only mount or a server's rules. ``remedy`` is the advice at the end of the error message.
 """
 
 import errno
@@ -18,13 +18,13 @@ OTHER_OUT = "choose another --out"
 
 
 def check_folder(folder: Path, remedy: str = OTHER_OUT) -> None:
-    """For a folder that files are added to. It need not exist yet."""
+    """Check that files can be added to a folder, which need not exist yet."""
     with _explained(folder, remedy), _trial_file(folder.absolute()):
         pass
 
 
 def check_file(path: Path, remedy: str = OTHER_OUT) -> None:
-    """For ``atomic_file``."""
+    """Check that ``atomic_file`` can write this path."""
     if os.path.isdir(path):
         raise IcnlmError(f"{path}: is a folder, where a file is to be written; {remedy}")
     with _explained(path, remedy), _trial_file(path.absolute().parent, path.name):
@@ -32,7 +32,7 @@ def check_file(path: Path, remedy: str = OTHER_OUT) -> None:
 
 
 def check_whole_folder(folder: Path, remedy: str = OTHER_OUT) -> None:
-    """For ``atomic_folder``, which writes beside the folder and then takes its place."""
+    """Check that ``atomic_folder`` can write beside this folder and then replace it."""
     real = Path(os.path.realpath(folder))
     with _explained(folder, remedy), _trial_file(real.parent, real.name) as beside:
         if not os.path.lexists(real):
@@ -49,7 +49,7 @@ def check_whole_folder(folder: Path, remedy: str = OTHER_OUT) -> None:
 
 
 def check_new_folder(folder: Path) -> None:
-    """The same, for a result that replaces nothing."""
+    """Check that a folder does not exist yet and can be written."""
     if os.path.lexists(folder):
         raise IcnlmError(f"{folder}: exists already; remove it or {OTHER_OUT}")
     check_whole_folder(folder)
@@ -57,7 +57,7 @@ def check_new_folder(folder: Path) -> None:
 
 @contextmanager
 def reserved(path: Path, option: str) -> Iterator[None]:
-    """Until the block ends, another command that names this result is refused."""
+    """Refuse any other command that writes to this path until the block ends."""
     real, remedy = Path(os.path.realpath(path)), f"choose another {option}"
     with ExitStack() as stack:
         with _explained(path, remedy):
@@ -72,7 +72,7 @@ def reserved(path: Path, option: str) -> Iterator[None]:
 
 @contextmanager
 def _trial_file(folder: Path, name: str = "") -> Iterator[Path]:
-    """In the folder, or in its nearest parent that exists. It is named at least as long."""
+    """Write a file, named after ``name``, in the folder or else its nearest existing parent."""
     nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
     if not nearest.is_dir():
         raise OSError(errno.ENOTDIR, "a file is in the way")

@@ -1,4 +1,4 @@
-"""One number from each of a topic's messages, be they from rclpy or from a bag."""
+"""Reading one numeric field from a topic's messages, which may come from rclpy or from a bag."""
 
 import re
 from collections.abc import Iterator
@@ -7,19 +7,19 @@ from typing import Any
 from icnlm_ros.errors import MissingOptionError
 
 JOINT_STATE_TYPE = "sensor_msgs/msg/JointState"
-_MOST_NAMED = 30  # fields in one error
+_MOST_NAMED = 30  # fields listed in one error message
 _JOINT_FIELD = re.compile(r"(?:(position|velocity|effort)[.\[])?(.+?)\]?")
 
 
 class FieldReader:
-    """For a path such as ``drive.steering_angle``, ``data.0`` or ``data[0]``."""
+    """Reads the field at a path such as ``drive.steering_angle``, ``data.0`` or ``data[0]``."""
 
     def __init__(self, place: str, field: str) -> None:
         self._place, self._field = place, field
         self._steps = re.findall(r"\w+", field)
 
     def read(self, message: Any) -> float | None:
-        """None if this message is about something else."""
+        """Return the field's value, or None if this message is about other joints."""
         value = message
         try:
             for step in self._steps:
@@ -38,13 +38,14 @@ class FieldReader:
             ) from error
 
     def finish(self) -> None:
-        """Raises if the messages as a whole leave a question."""
+        """Raise MissingOptionError if the messages so far lack the field or leave it ambiguous."""
 
 
 class JointReader(FieldReader):
-    """For a joint's name, or ``velocity.NAME``. A place like ``position.0`` must hold one joint.
+    """Reads a JointState by a joint's name, ``velocity.NAME``, or an index like ``position.0``.
 
-    Several publishers often share ``/joint_states``, each with joints of its own in any order.
+    An index must always mean the same joint. Several publishers often share ``/joint_states``, each
+    with its own joints in any order.
     """
 
     def __init__(self, place: str, field: str) -> None:
@@ -81,8 +82,8 @@ class JointReader(FieldReader):
 
 
 def _number_paths(message: Any, above: str = "") -> Iterator[str]:
-    """An array stands for its items."""
-    live = getattr(message, "get_fields_and_field_types", None)  # rclpy's have no vars
+    """Yield the path of each numeric field. An array is listed once, without its indices."""
+    live = getattr(message, "get_fields_and_field_types", None)  # rclpy messages lack vars()
     for name in live() if live else vars(message):
         if name.islower() and name[0] != "_" and name not in ("header", "stamp", "covariance"):
             value = getattr(message, name)
@@ -93,5 +94,5 @@ def _number_paths(message: Any, above: str = "") -> Iterator[str]:
 
 
 def reader_for(message_type: str, place: str, field: str) -> FieldReader:
-    """``place`` begins its errors."""
+    """Return the reader for this message type. ``place`` names the topic in error messages."""
     return (JointReader if message_type == JOINT_STATE_TYPE else FieldReader)(place, field)

@@ -25,20 +25,20 @@ _CHUNK = 2**20  # [bytes]
 
 
 def read_arrays(path: Path) -> dict[str, Array]:
-    """Every array of an .npz file."""
+    """Read all arrays of an .npz file, and refuse a damaged one."""
     if not path.is_file():
         raise IcnlmError(f"{path}: no such file; check the name")
     with path.open("rb") as stream:
         try:
             if zipfile.is_zipfile(stream):
                 return _read_archive(stream)
-        except Exception as error:  # of the zip reader, a decompressor or NumPy's header parser
+        except Exception as error:  # zipfile, the decompressors and NumPy raise many types
             raise IcnlmError(f"{path}: not plain, whole arrays ({one_line(error)})") from error
     raise IcnlmError(f"{path}: not an .npz file; write it with numpy.savez")
 
 
 def _read_archive(stream: IO[bytes]) -> dict[str, Array]:
-    """numpy.load would miss damage that shrinks an array, or that hides the later ones."""
+    """Read each member to its end; numpy.load misses damage that shrinks or hides an array."""
     arrays = {}
     with zipfile.ZipFile(stream) as archive:
         for member in archive.infolist():
@@ -46,13 +46,13 @@ def _read_archive(stream: IO[bytes]) -> dict[str, Array]:
                 if member.filename.endswith(".npy"):
                     name = member.filename.removesuffix(".npy")
                     arrays[name] = np.lib.format.read_array(content, allow_pickle=False)
-                    if content.read(1) or member.comment:  # its CRC is checked only at its end
+                    if content.read(1) or member.comment:  # zipfile checks the CRC at the end
                         raise ValueError(f"{name} is damaged")
     return arrays
 
 
 def read_if_intact(stream: IO[bytes], sha256: str) -> bytes | None:
-    """The rest of the stream if it has this digest. If not, it is never held in memory."""
+    """Return the rest of the stream if it has this digest, or else None without loading it."""
     start, digest = stream.tell(), hashlib.sha256()
     while chunk := stream.read(_CHUNK):
         digest.update(chunk)
@@ -68,14 +68,14 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[IO[bytes]]:
-    """A stream whose content replaces ``path`` once the block has ended well."""
+    """Yield a stream whose content replaces ``path`` if the block ends without an error."""
     with atomic_files([path]) as (stream,):
         yield stream
 
 
 @contextmanager
 def atomic_files(paths: Sequence[Path]) -> Iterator[list[IO[bytes]]]:
-    """The same for files that belong together. None is replaced until all are on the disk."""
+    """Yield a stream for each path, and replace none of the files until all are on the disk."""
     with ExitStack() as stack:
         stagings = [stack.enter_context(_staging(path, Path.touch)) for path in paths]
         streams: list[IO[bytes]] = [stack.enter_context(each.open("wb")) for each in stagings]
@@ -89,9 +89,10 @@ def atomic_files(paths: Sequence[Path]) -> Iterator[list[IO[bytes]]]:
 
 @contextmanager
 def atomic_folder(path: Path, replace: bool = True) -> Iterator[Path]:
-    """An empty folder that becomes ``path`` once the block has ended well.
+    """Yield an empty folder that becomes ``path`` if the block ends without an error.
 
-    If it cannot, or another is there that it may not ``replace``, it is set aside.
+    If that fails, or a folder is in the way and ``replace`` is false, the result gets a spare name
+    and SetAsideError is raised.
     """
     path = path.resolve()
     with _staging(path, Path.mkdir) as staging:
@@ -113,7 +114,7 @@ def atomic_folder(path: Path, replace: bool = True) -> Iterator[Path]:
 
 
 def remove(path: Path) -> None:
-    """A file or a folder, as far as it is there and can be removed."""
+    """Remove a file or a folder, and ignore all errors."""
     with suppress(OSError):
         path.unlink()
     shutil.rmtree(path, ignore_errors=True)
@@ -121,13 +122,13 @@ def remove(path: Path) -> None:
 
 @contextmanager
 def _staging(path: Path, create: Callable[[Path], None]) -> Iterator[Path]:
-    """A hidden place beside ``path`` that no other writer shares. It is locked while in use."""
+    """Yield a new hidden file or folder beside ``path``, which is locked and finally removed."""
     path.parent.mkdir(parents=True, exist_ok=True)
     _remove_abandoned(path)
     with ExitStack() as stack:
         while True:
             create(staging := path.with_name(f".{path.name}.{secrets.token_hex(4)}.new"))
-            with suppress(BlockingIOError, FileNotFoundError):  # it was taken for abandoned
+            with suppress(BlockingIOError, FileNotFoundError):  # another run's cleanup took it
                 stack.enter_context(locked(staging))
                 break
         stack.callback(remove, staging)
@@ -143,7 +144,7 @@ def _remove_abandoned(path: Path) -> None:
 
 
 def spare_name(path: Path, label: str, suffix: str = "") -> Path:
-    """The first free one of ``<path>.<label>``, ``<path>.<label>-2``, ... before ``suffix``."""
+    """Return the first unused name of ``<path>.<label>``, ``<path>.<label>-2`` and so on."""
     stem = os.path.realpath(path).removesuffix(suffix)
     numbers = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
     names = (f"{stem}.{label}{number}{suffix}" for number in numbers)
@@ -159,7 +160,7 @@ def _replace_folder(staging: Path, path: Path) -> None:
 
 
 def _exchange(first: Path, second: Path) -> bool:
-    """Swap two folders in one step. False where the system or the file system cannot."""
+    """Swap two folders atomically. Return False if the kernel or the file system cannot."""
     rename = getattr(ctypes.CDLL(None), "renameat2", None)
     arguments = (_AT_FDCWD, bytes(first), _AT_FDCWD, bytes(second), _RENAME_EXCHANGE)
     return rename is not None and rename(*arguments) == 0

@@ -1,4 +1,4 @@
-"""Marking a file or folder as in use. The mark ends with its process, even if that is killed."""
+"""Locks on files and folders. A lock ends with its process, even if that is killed."""
 
 import fcntl
 import os
@@ -9,9 +9,9 @@ from pathlib import Path
 
 @contextmanager
 def locked(path: Path) -> Iterator[bool]:
-    """Yields whether it is locked, since some file systems have no locks.
+    """Lock an existing path and yield True, or yield False on a file system without locks.
 
-    Raises BlockingIOError if it is in use, and FileNotFoundError if it has been removed.
+    Raises BlockingIOError if the path is in use, and FileNotFoundError if it has been removed.
     """
     flags = os.O_NOFOLLOW | os.O_NONBLOCK
     try:
@@ -38,9 +38,9 @@ def _lock(descriptor: int, path: Path) -> bool:
 
 @contextmanager
 def lock_file(path: Path) -> Iterator[None]:
-    """Holds a file that exists only to be locked. Raises BlockingIOError if it is in use.
+    """Create and hold a lock file. Raise BlockingIOError if it is in use.
 
-    Afterwards it is gone, and so are the folders that were made for it, if they are empty.
+    The file is removed afterwards, and so are the folders that were made for it, if they are empty.
     """
     made = [folder for folder in path.parents if not folder.exists()]
     with ExitStack() as stack:

@@ -6,7 +6,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 def keep_freed_memory(mebibytes: int) -> None:
-    """Else glibc hands each frame or tensor back to the system, and the next faults it in again."""
+    """Stop glibc from returning freed buffers to the system, which costs page faults per frame."""
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
         mallopt(_M_TRIM_THRESHOLD, mebibytes * 2**20)

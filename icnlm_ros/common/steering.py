@@ -1,4 +1,4 @@
-"""How recordings and vehicles state their measured steering."""
+"""The message types, fields and units in which vehicles report their steering and speed."""
 
 import math
 import re
@@ -11,11 +11,11 @@ YAW_RATE, CURVATURE = "yaw-rate", "curvature"  # [rad/s] and [1/m]; only recordi
 STEERING_UNITS = (*ANGLE_UNITS, YAW_RATE, CURVATURE)
 TRUE_ANGLE = "true_angle"  # the topic that this package writes
 CONTROL_MODE_TYPES = r"autoware_(auto_)?vehicle_msgs/msg/ControlModeReport"
-MANUAL_MODES = (3, 4, 5)  # its AUTONOMOUS_VELOCITY_ONLY, MANUAL and DISENGAGED
+MANUAL_MODES = (3, 4, 5)  # the report's AUTONOMOUS_VELOCITY_ONLY, MANUAL and DISENGAGED
 
 
 class Convention(NamedTuple):
-    """How a format states steering. None is what it leaves open."""
+    """The unit and sign of a format's steering values. None means that the format does not say."""
 
     angle_unit: str | None = None
     positive: str | None = None
@@ -23,12 +23,12 @@ class Convention(NamedTuple):
     steering_ratio: float | None = None
 
     def overridden_by(self, given: object) -> "Convention":
-        """By the attributes of the same names, where those are not empty."""
+        """Return a copy with each field replaced by the same attribute of ``given``, if set."""
         values = {name: getattr(given, name) or own for name, own in self._asdict().items()}
         return self._replace(**values)
 
     def missing(self, units: tuple[str, ...] = ANGLE_UNITS) -> dict[str, str]:
-        """What must still be given to read a value, each with a hint."""
+        """Return the settings that are still needed to read a value, each with a hint."""
         needed = {"angle_unit": ", ".join(units), "positive": "left, right"}
         if self.angle_unit == "normalized":
             needed["full_lock"] = "tire degrees at a value of 1"
@@ -40,7 +40,7 @@ class Convention(NamedTuple):
 
     @property
     def degrees_left(self) -> float:
-        """At a value of 1, of the tire or of the wheel. Nothing may be missing."""
+        """The tire or wheel degrees to the left at a value of 1, for a complete convention."""
         scale = 180 / math.pi if "rad" in str(self.angle_unit) else 1.0
         if self.angle_unit == "normalized":
             scale = self.full_lock or math.nan
@@ -48,7 +48,7 @@ class Convention(NamedTuple):
 
 
 _TIRE, _WHEEL = Convention("tire-rad", "left"), Convention("wheel-rad", "left")
-# Drive-by-wire kits: Dataspeed's first generation and its gateway; its second, and Raptor.
+# Dataspeed's first generation and its gateway report radians; its second and Raptor, degrees.
 _KITS_IN_RADIANS = r"(dbw_\w+|dataspeed_dbw)_msgs/msg/SteeringReport"
 _KITS_IN_DEGREES = r"(ds|raptor)_dbw_msgs/msg/SteeringReport"
 # Message type, field and convention.
@@ -75,12 +75,12 @@ _SPEED_FIELDS = {
 
 
 def speed_field(message_type: str) -> str:
-    """Return the field of this type that holds the speed, or nothing."""
+    """Return the field of this type that holds the speed, or an empty string."""
     return "speed" if is_kit_report(message_type) else _SPEED_FIELDS.get(message_type, "")
 
 
 def yaw_rate_field(message_type: str) -> str:
-    """The field that holds rad/s to the left, or nothing."""
+    """Return the field that holds the yaw rate in rad/s, left positive, or an empty string."""
     speed = speed_field(message_type)
     if speed.endswith("linear.x"):
         return speed.replace("linear.x", "angular.z")
@@ -89,18 +89,21 @@ def yaw_rate_field(message_type: str) -> str:
 
 
 def is_kit_report(message_type: str) -> bool:
-    """These all begin with a header and ``steering_wheel_angle``, and have ``enabled``."""
+    """Return whether this is a drive-by-wire kit's SteeringReport.
+
+    Each of these begins with a header and ``steering_wheel_angle``, and has ``enabled``.
+    """
     return bool(re.fullmatch(f"{_KITS_IN_RADIANS}|{_KITS_IN_DEGREES}", message_type))
 
 
 def is_second_choice(message_type: str) -> bool:
-    """These are often recorded beside a report that says the same, and then give way to it."""
+    """Return whether this type often duplicates another report, which is then preferred."""
     kits = ("dataspeed_dbw_msgs/", "raptor_dbw_msgs/")
     return message_type.startswith(kits) or message_type.endswith("/AckermannDrive")
 
 
 def usual_steering(message_type: str, topic: str) -> tuple[str, Convention] | None:
-    """The field and its convention, for a topic that is known to carry steering."""
+    """Return the steering field and its convention, or None for a topic without known steering."""
     if message_type == JOINT_STATE_TYPE and topic.split("/")[-1] == TRUE_ANGLE:
         return "position.0", _WHEEL
     return next((found[1:] for found in _TYPES if re.fullmatch(found[0], message_type)), None)

@@ -1,4 +1,4 @@
-"""Keeping ONNX Runtime from reporting to its maker. See docs/privacy.md."""
+"""Switching off ONNX Runtime's telemetry. See docs/privacy.md."""
 
 import os
 import sys
@@ -7,9 +7,9 @@ _VARIABLE = "ORT_DISABLE_TELEMETRY"
 
 
 def switch_off_telemetry() -> None:
-    """For this process and its children, unless the user has given the variable a value.
+    """Switch telemetry off in this process and its children, unless the user set the variable.
 
-    ONNX Runtime reads it while it is imported. Later, only the events to come can be stopped.
+    ONNX Runtime reads the variable on import. After that, only future events can be stopped.
     """
     if os.environ.get(_VARIABLE):
         return

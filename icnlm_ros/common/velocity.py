@@ -8,14 +8,14 @@ _MOVING = 0.5  # [m/s] below this, the direction of a velocity may be noise
 
 
 class TwistSpeed:
-    """Reads the length of the linear velocity, which is the same in every frame.
+    """Reads the speed as the norm of the linear velocity, which is the same in every frame.
 
     The speed is negative only if the car is known to reverse. In the world's frame a negative x
-    means that it heads west, and so such a topic gives no sign.
+    means that the car heads west, so such a topic gives no sign.
     """
 
     def __init__(self, field: str) -> None:
-        """``field`` is the path of ``linear.x`` in the message."""
+        """Take the path of ``linear.x`` in the message as ``field``."""
         self._linear = operator.attrgetter(field.removesuffix(".x"))
         self._in_world = False
         self._position: Any = None
@@ -24,12 +24,12 @@ class TwistSpeed:
         """Return the speed in m/s."""
         velocity = self._linear(message)
         speed = math.hypot(velocity.x, velocity.y, velocity.z)
-        self._in_world |= speed > _MOVING and abs(velocity.y) > abs(velocity.x)  # no car slides so
+        self._in_world |= speed > _MOVING and abs(velocity.y) > abs(velocity.x)  # too much slip
         along_heading = hasattr(message, "pose") and self._follows(message.pose.pose, velocity)
         return -speed if velocity.x < 0 and not (self._in_world or along_heading) else speed
 
     def _follows(self, pose: Any, velocity: Any) -> bool:
-        """Tell whether the pose bears out that this is a forward velocity in the world's frame."""
+        """Return whether the pose confirms a forward velocity in the world's frame."""
         turn, before, self._position = pose.orientation, self._position, pose.position
         east = 1 - 2 * (turn.y * turn.y + turn.z * turn.z)
         north = 2 * (turn.x * turn.y + turn.w * turn.z)

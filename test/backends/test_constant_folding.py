@@ -1,4 +1,4 @@
-"""What is the same for every frame becomes a weight, and nothing else does."""
+"""A tensor becomes a weight if, and only if, it is the same for every frame."""
 
 import numpy as np
 import pytest

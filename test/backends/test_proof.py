@@ -1,4 +1,4 @@
-"""The proof, on a backend whose outputs are the stored ones with a known error."""
+"""The probe check, on a backend that returns the stored outputs with a known error."""
 
 import numpy as np
 import pytest

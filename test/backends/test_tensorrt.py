@@ -1,4 +1,4 @@
-"""Against a double of TensorRT, and with the `gpu` mark against the real one."""
+"""The TensorRT backend, against a test double and, with the `gpu` mark, against the real one."""
 
 import gc
 import hashlib

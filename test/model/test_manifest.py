@@ -1,4 +1,4 @@
-"""Each part of a manifest is taken out, and given another type."""
+"""A manifest is refused if a required part is missing or has another type."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from icnlm_ros.model.folder import load_model
 from support.fixtures import IMAGES, MODEL, TRACK_MODEL
 
 REMOVED = object()
-# What a sound manifest may lack too.
+# The parts that a valid manifest may lack.
 OPTIONAL = re.compile(
     r"checksums/(refit|weights)\.npz|.*/error_bars/\w+|.*/(warnings|drives|earlier_drives|marks)/0"
     r"|.*/(caught_at_5_percent|steps|elbo|digest|marks|init|earlier_drives|calibration)"
@@ -23,7 +23,7 @@ def stored(folder):
 
 
 def with_every_section():
-    """As after `train --init` and `calibrate`."""
+    """Return a manifest with the sections that `train --init` and `calibrate` add."""
     manifest = stored(TRACK_MODEL)
     training, scores = manifest["training"], manifest["diagnostics"]["cross_validation"]
     training["drives"] = [training["drives"][0] | {"digest": "ab", "marks": [[0.5] * 24]}]
@@ -37,7 +37,7 @@ def with_every_section():
 
 
 def parts(value, place=""):
-    """Each part's place, its holder and its key there. The first item stands for a list."""
+    """Yield each part's path, its container and its key. A list's first item stands for all."""
     keys = list(value) if isinstance(value, dict) else [0] if isinstance(value, list) else []
     for key in keys if value else []:
         yield f"{place}{key}", value, key
@@ -58,7 +58,7 @@ def edited(manifest, holder, key, value):
 
 @pytest.fixture(params=["format 1", "format 2"])
 def model(request, tmp_path):
-    """The folder, and a manifest with which it loads."""
+    """Return a model folder, and a manifest with which it loads."""
     old = request.param == "format 1"
     folder = shutil.copytree(MODEL if old else TRACK_MODEL, tmp_path / "model")
     manifest = stored(MODEL) if old else with_every_section()

@@ -1,4 +1,4 @@
-"""Foreign graphs as `icnlm adopt` wraps them, without a drive."""
+"""Small foreign graphs, wrapped as `icnlm adopt` wraps them but without a drive."""
 
 import numpy as np
 import onnx
@@ -11,7 +11,7 @@ from support.networks import FLOAT, node
 
 
 def flat(shape, *more, output="sum", element_type=FLOAT, opset=17, **weights):
-    """A graph whose features are its input."""
+    """Return a graph whose features are its input, and whose steering is their sum."""
     nodes = [node("Flatten", ["x"], ["flat"]), node("MatMul", ["flat", "ones"], ["sum"]), *more]
     size = np.prod([each if isinstance(each, int) else 1 for each in shape[1:]])
     weights["ones"] = np.ones((size, 1))
@@ -30,14 +30,14 @@ def wrapped(model, readout=None, **given):
 
 
 def pictures(count, height=32, width=64):
-    """RGB noise, each frame of its own brightness."""
+    """Return frames of RGB noise, each with its own brightness."""
     random = np.random.default_rng(1)
     size = (count, height, width, 3)
     return np.uint8(random.uniform(0, 127, (count, 1, 1, 1)) + random.uniform(0, 128, size))
 
 
 def planes(frames):
-    """As NCHW from 0 to 1."""
+    """Convert frames to NCHW, with values from 0 to 1."""
     return np.float32(frames.transpose(0, 3, 1, 2) / 255)
 
 

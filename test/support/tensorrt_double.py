@@ -17,9 +17,10 @@ from onnx.reference import ReferenceEvaluator
 
 
 class Gpu:
-    """The state behind both modules. Names in `failing` are calls that fail.
+    """The state that both modules share.
 
-    Those in `raising` raise what it gives for them. `shapes` overrides what an engine reports.
+    The calls named in `failing` report a failure, and those in `raising` raise the given exception.
+    `shapes` overrides the shapes that an engine reports.
     """
 
     def __init__(self, version):

@@ -1,4 +1,4 @@
-"""Every command finds out first that it cannot write."""
+"""Every command checks that it can write its outputs before it reads any input."""
 
 import errno
 import os
@@ -39,7 +39,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def lock(monkeypatch, name):
-    """Makes a folder that takes no new file. Permissions would not stop root."""
+    """Make a folder that refuses new files. Permissions would not stop root."""
     (folder := Path(name).absolute()).mkdir(exist_ok=True)
     make = tempfile.mkstemp
 

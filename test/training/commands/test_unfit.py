@@ -1,4 +1,4 @@
-"""No command puts a result that it finds unfit in the place of a model."""
+"""No command replaces a model with a result that it finds unfit."""
 
 import errno
 import os
@@ -27,7 +27,7 @@ def good(tmp_path):
 
 @pytest.fixture
 def set_aside(icnlm, good):
-    """Runs a command onto the good model, which must stay; gives the last line."""
+    """Run a command whose --out is the good model, check that this stays, and return the error."""
 
     def run(*arguments):
         code, printed, error = icnlm(*arguments, "--out", good)
@@ -100,7 +100,7 @@ def test_a_posterior_that_has_not_converged_replaces_none(icnlm, refused, tmp_pa
 def test_a_model_that_cannot_be_swapped_in_is_kept_beside_its_place(
     good, current_model, monkeypatch
 ):
-    """As when the earlier one is part of a container's image."""
+    """This happens when the earlier model is part of a container's image."""
 
     def across_layers(*_):
         raise OSError(errno.EXDEV, os.strerror(errno.EXDEV))

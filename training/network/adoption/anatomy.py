@@ -1,4 +1,4 @@
-"""Where a foreign graph holds its steering and its features."""
+"""Finding the tensors that hold a foreign graph's features and convolutions."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import onnx
 
-from icnlm_ros.backends.dependence import OF_THE_SHAPE_ALONE, varying_tensors
+from icnlm_ros.backends.dependence import SHAPE_OPERATORS, varying_tensors
 from icnlm_ros.backends.onnx_graph import needed_for, reads
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
@@ -17,17 +17,15 @@ from icnlm_ros.training.network.adoption.steering import Steering
 MAX_FEATURES = 4096
 _LINEAR = ("Gemm", "MatMul", "Conv")
 _QUANTISED_LINEAR = ("MatMulInteger", "ConvInteger", "QLinearMatMul", "QLinearConv")
-_FEWEST_CHANNELS = 4  # of a convolution that can describe a scene
+_FEWEST_CHANNELS = 4  # that a convolution needs to describe a scene
 
 
 class Anatomy(NamedTuple):
-    """``shapes`` has those of the features and the convolutions, for one frame."""
-
     image: ImageInput
     steering: Steering
     features: list[str]
     convolutions: list[str]  # their outputs, in order
-    shapes: dict[str, tuple[int, ...]]
+    shapes: dict[str, tuple[int, ...]]  # of the features and the convolutions, for one frame
 
     @property
     def feature_count(self) -> int:
@@ -37,7 +35,7 @@ class Anatomy(NamedTuple):
 def examine(
     model: onnx.ModelProto, steering: Steering, features: str | None, frame: Array
 ) -> Anatomy:
-    """``features`` is the user's choice, if any. Errors do not name the file."""
+    """Find the graph's tensors. ``features`` names the feature tensor, if the user chose one."""
     image, output, varying = find_input(model.graph), steering.output, varying_tensors(model)
     if output not in varying:
         raise IcnlmError(f"its output {output} does not depend on the image; name another")
@@ -53,7 +51,7 @@ def examine(
             + ", ".join(linear[-5:])
         )
     convolutions = [node.output[0] for node in nodes if node.op_type == "Conv"]
-    # By running the graph, since shape inference often gives up.
+    # The shapes come from running the graph, since shape inference often gives up.
     computed = compute(model, [*hidden, *convolutions], frame.astype(image.dtype))
     if others := [name for name, values in computed.items() if not hasattr(values, "shape")]:
         raise IcnlmError(f"{others[0]} is no tensor; name another as --features")
@@ -75,7 +73,7 @@ def examine(
 def _last_linear_inputs(
     output: str, nodes: Sequence[onnx.NodeProto], varying: set[str]
 ) -> list[str]:
-    """Back from the output, past its activation and scaling. Several heads may lead to it."""
+    """Return the inputs of the last linear layer on each path that leads to the output."""
     waiting, found = {output}, dict[str, None]()
     for node in reversed(nodes):
         if waiting.intersection(node.output):
@@ -85,7 +83,7 @@ def _last_linear_inputs(
                 found[sources[0]] = None
             elif node.op_type == "DynamicQuantizeLinear":  # reached by its scale, beside a layer
                 found[node.output[0]] = None
-            elif node.op_type not in OF_THE_SHAPE_ALONE:
+            elif node.op_type not in SHAPE_OPERATORS:
                 waiting.update(sources)
     if not found:
         raise IcnlmError("has no linear layer before its output; name a tensor with --features")

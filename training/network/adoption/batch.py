@@ -1,7 +1,7 @@
-"""A graph that was exported for a fixed batch, rewritten for one frame.
+"""Rewriting a graph that was exported for a fixed batch, so that it takes one frame.
 
-Exporters write the batch size into shapes and constants, where it looks like any other number.
-The batch axis of a tensor is therefore found by changing one frame and seeing what changes.
+Exporters write the batch size into shapes and constants, where it looks like any other number. The
+batch axis of a tensor is therefore found by changing one frame and seeing what changes.
 """
 
 import math
@@ -24,7 +24,7 @@ from icnlm_ros.training.network.adoption.graph_file import MAX_TENSOR_VALUES, op
 from icnlm_ros.training.network.adoption.image_input import ImageInput, InputScaling
 
 _SHAPE_INPUT = {"Reshape": 1, "Expand": 1, "Resize": 3}
-# From which input on an operator may take a constant that is repeated for each frame.
+# For each operator, the first input that may be a constant which is repeated for each frame.
 _REPEATED_FROM = dict.fromkeys(("Concat", "Add", "Sub", "Mul", "Div", "Where"), 0)
 _REPEATED_FROM |= dict.fromkeys(("LSTM", "GRU", "RNN"), 5)
 _TOLERANCE = 0.02  # of an output's largest value; half precision and 8 bits round that much
@@ -33,7 +33,7 @@ _TOLERANCE = 0.02  # of an output's largest value; half precision and 8 bits rou
 def for_one_frame(
     foreign: onnx.ModelProto, image: ImageInput, scaling: InputScaling
 ) -> onnx.ModelProto:
-    """With the image as its only input. Errors do not name the file."""
+    """Return the graph for a batch of one, with the image as its only input."""
     graph = foreign.graph
     declared = helper.make_tensor_value_info(image.name, image.element_type, image.shape)
     outputs = output_names(foreign)
@@ -42,7 +42,7 @@ def for_one_frame(
     if batch == 1:
         return model
     alone = None if image.batch else _run_alone(model, scaling.noise(image, 1))
-    # With a -1 in its shape a Reshape still runs, and deals one frame out to the whole batch.
+    # With a -1 in its shape a Reshape still runs, and splits one frame across the whole batch.
     if alone and any(np.shape(values)[:1] != (batch,) for values in alone):
         return model
     try:
@@ -59,7 +59,7 @@ def for_one_frame(
 
 
 def _batch_of_reshapes(model: onnx.ModelProto) -> int:
-    """An input may be declared free, while a Reshape still has the example's batch."""
+    """Return the batch size that a Reshape has stored, though the input's is declared dynamic."""
     stored = stored_tensors(model)
     shapes = [node.input[1] for node in model.graph.node if node.op_type == "Reshape"]
     stored_shapes = (numpy_helper.to_array(stored[name]) for name in shapes if name in stored)
@@ -74,7 +74,7 @@ def _run_alone(model: onnx.ModelProto, frame: Array) -> list[Array] | None:
 
 
 def _narrowed(model: onnx.ModelProto, frames: Array) -> onnx.ModelProto:
-    """``frames`` is a batch and one frame more."""
+    """Rewrite the graph for one frame and verify it. ``frames`` is a batch and one frame more."""
     batch, varying = len(frames) - 1, varying_tensors(model)
     nodes = [node for node in model.graph.node if varying.intersection(node.output)]
     shaped = [node.output[0] for node in nodes if _has_shape(node)]
@@ -116,7 +116,7 @@ def _may_repeat(node: onnx.NodeProto) -> list[tuple[int, str]]:
 
 
 def _of_first_frame(before: Array, after: Array, batch: int) -> Array:
-    """The two are one tensor for batches that differ only in their first frame."""
+    """Return a tensor's slice for the first frame, from two batches that differ only there."""
     changed = np.asarray(before != after)
     for axis, size in enumerate(changed.shape):
         others = tuple(each for each in range(changed.ndim) if each != axis)
@@ -127,7 +127,7 @@ def _of_first_frame(before: Array, after: Array, batch: int) -> Array:
 
 
 def _unrepeated(constant: Array, batch: int) -> Array | None:
-    """Such as a transformer's class token, or a recurrent layer's first state."""
+    """Return one copy of a constant that is repeated per frame, such as a class token, or None."""
     for axis, size in enumerate(constant.shape[:-1]):
         if size == batch and (constant == (once := constant.take([0], axis))).all():
             return once

@@ -15,7 +15,7 @@ _OLDEST_IR = 4  # the first in which weights need not be inputs
 
 
 class Builder:
-    """Collects nodes and weights. The names that it makes up start with ``prefix``."""
+    """Collects nodes and weights. The names that it generates start with ``prefix``."""
 
     def __init__(self, prefix: str) -> None:
         self.prefix = prefix
@@ -23,29 +23,28 @@ class Builder:
         self.weights: list[onnx.TensorProto] = []
 
     def __call__(self, operator: str, *inputs: Any, name: str = "", **attributes: Any) -> str:
-        """An input is a tensor's name, or a constant."""
+        """Add a node and return its output's name. Each input is a tensor's name or a constant."""
         names = [each if isinstance(each, str) else self.constant(each) for each in inputs]
         name = name or f"{self.prefix}{operator}_{len(self.nodes)}"
         self.nodes.append(helper.make_node(operator, names, [name], f"{name}_node", **attributes))
         return name
 
     def row(self, tensor: str) -> str:
-        """As float32 (1, n)."""
+        """Cast and reshape a tensor to float32 (1, n)."""
         return self("Reshape", self("Cast", tensor, to=TensorProto.FLOAT), [1, -1])
 
     def constant(self, values: Any) -> str:
-        """As int64 or float32."""
+        """Add a weight as int64 or float32, and return its name."""
         array = np.asarray(values)
         return self.weight(array.astype(np.int64 if array.dtype.kind == "i" else np.float32))
 
     def weight(self, array: Array, name: str = "") -> str:
-        """In the type that it has."""
         name = name or f"{self.prefix}constant_{len(self.weights)}"
         self.weights.append(numpy_helper.from_array(array, name))
         return name
 
     def replacing(self, model: onnx.ModelProto) -> onnx.ModelProto:
-        """That model with these nodes for its own, and these weights beside its own."""
+        """Return the model with the collected nodes in place of its own, and the weights added."""
         graph = model.graph
         weights = [*graph.initializer, *self.weights]
         return make_model(self.nodes, graph.input[0], output_names(model), weights, opset_of(model))
@@ -58,7 +57,7 @@ def make_model(
     weights: Iterable[onnx.TensorProto],
     opset: int,
 ) -> onnx.ModelProto:
-    """Of what the outputs need, in the oldest file format that has this opset.
+    """Build a model of what the outputs need, in the oldest IR version that has this opset.
 
     Only the input is declared, so that no stated type or shape can outlive a rewrite.
     """
@@ -77,7 +76,7 @@ def output_names(model: onnx.ModelProto) -> list[str]:
 
 
 def compute(model: onnx.ModelProto, names: Iterable[str], image: Array) -> dict[str, Array]:
-    """These tensors for this value of the model's first input, which may be of any shape."""
+    """Compute the named tensors for this value of the first input, which may have any shape."""
     if not (names := list(dict.fromkeys(names))):
         return {}
     graph, kind = model.graph, helper.np_dtype_to_tensor_dtype(image.dtype)
@@ -88,7 +87,7 @@ def compute(model: onnx.ModelProto, names: Iterable[str], image: Array) -> dict[
 
 
 def stored_tensors(model: onnx.ModelProto) -> dict[str, onnx.TensorProto]:
-    """The weights, and the values of Constant nodes, also in inner graphs."""
+    """Return the weights and the values of Constant nodes by name, including those of subgraphs."""
     stored = {each.name: each for graph in all_graphs(model.graph) for each in graph.initializer}
     for node in (each for each in all_nodes(model.graph) if each.op_type == "Constant"):
         if (value := node.attribute[0]).HasField("t"):
@@ -99,7 +98,7 @@ def stored_tensors(model: onnx.ModelProto) -> dict[str, onnx.TensorProto]:
 
 
 def tensor_types(model: onnx.ModelProto) -> dict[str, onnx.TypeProto]:
-    """Of the tensors whose type can be inferred, also in inner graphs."""
+    """Return each tensor's type where it can be inferred, including those of subgraphs."""
     types: dict[str, onnx.TypeProto] = {}
     for graph in all_graphs(shape_inference.infer_shapes(model).graph):
         types |= {each.name: each.type for each in (*graph.input, *graph.output, *graph.value_info)}

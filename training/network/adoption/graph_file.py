@@ -1,4 +1,4 @@
-"""A user's ONNX file as one checked graph in memory."""
+"""Reading and checking a user's ONNX file."""
 
 import math
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ _EXPORT = "export the network as ONNX (docs/adopting.md)"
 
 
 def read_graph(path: Path) -> onnx.ModelProto:
-    """With its weights inside it and its functions inlined. Errors do not name the file."""
+    """Read and check the graph, with its external weights loaded and its functions inlined."""
     if not path.is_file():
         raise IcnlmError(f"{'is a folder' if path.exists() else 'no such file'}; {_EXPORT}")
     _check_size(path.stat().st_size)
@@ -32,7 +32,7 @@ def read_graph(path: Path) -> onnx.ModelProto:
     try:
         if model.functions:
             model = inliner.inline_local_functions(model)
-        _take_in_weights(model, path)
+        _load_external_weights(model, path)
         _check_operators(model)
         checker.check_model(model)
     except (checker.ValidationError, ValueError, RuntimeError) as error:
@@ -45,7 +45,7 @@ def opset_of(model: onnx.ModelProto) -> int:
 
 
 def check_tensor_sizes(model: onnx.ModelProto) -> None:
-    """A small file can still ask for more memory than there is. Its input's shape must be set."""
+    """Refuse a graph whose tensors could exhaust the memory. Its input's shape must be set."""
     for graph in all_graphs(shape_inference.infer_shapes(model, data_prop=True).graph):
         for tensor in (*graph.value_info, *graph.output):
             values = math.prod(axis.dim_value or 1 for axis in tensor.type.tensor_type.shape.dim)
@@ -64,8 +64,8 @@ def _check_size(size: int) -> None:
         )
 
 
-def _take_in_weights(model: onnx.ModelProto, path: Path) -> None:
-    """Exporters put large weights in files beside the graph. No other file may be read."""
+def _load_external_weights(model: onnx.ModelProto, path: Path) -> None:
+    """Load the weights that are stored in other files, which must lie in the graph's folder."""
     folder, size = path.absolute().parent.resolve(), path.stat().st_size
     for tensor in filter(external_data_helper.uses_external_data, _tensors(model)):
         place = {entry.key: entry.value for entry in tensor.external_data}
@@ -100,7 +100,7 @@ def _tensors(model: onnx.ModelProto) -> Iterator[onnx.TensorProto]:
 
 
 def _check_operators(model: onnx.ModelProto) -> None:
-    """Only the standard's run on both backends."""
+    """Refuse unsupported opsets, and custom operators, which the backends cannot both run."""
     if (opset := opset_of(model)) < _OLDEST_OPSET:
         raise IcnlmError(f"its opset {opset} is older than {_OLDEST_OPSET}; export with opset 17")
     if opset > onnx.defs.onnx_opset_version():

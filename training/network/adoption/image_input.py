@@ -1,4 +1,4 @@
-"""The image that a foreign graph takes, and how pixels become its values."""
+"""The layout of a foreign graph's image input, and how pixels are scaled for it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -23,11 +23,11 @@ class ImageInput(NamedTuple):
     channels: int
     height: int
     width: int
-    batch: int  # as declared; 0 if it is free
+    batch: int  # as declared; 0 if it is dynamic
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
-        """For one frame."""
+        """The input's shape for a batch of one."""
         size = (self.height, self.width)
         return (1, *size, self.channels) if self.channels_last else (1, self.channels, *size)
 
@@ -47,7 +47,7 @@ class InputScaling:
     colour: str
     mean: Array
     std: Array
-    whole_numbers: bool  # since it was exported for uint8
+    whole_numbers: bool  # pixels are rounded, since the network was exported for uint8
 
     @classmethod
     def of(cls, settings: AdoptSettings, image: ImageInput) -> "InputScaling":
@@ -66,7 +66,7 @@ class InputScaling:
         return cls(colour, np.resize(mean, image.channels), np.resize(std, image.channels), whole)
 
     def noise(self, image: ImageInput, frames: int) -> Array:
-        """A batch of random pictures, each of its own brightness, as the network takes them."""
+        """Return a batch of random images, each with its own brightness, scaled for the network."""
         random = np.random.default_rng(0)
         size = (image.height, image.width, image.channels)
         batch = np.empty((frames, *size), image.dtype)
@@ -77,7 +77,7 @@ class InputScaling:
 
 
 def find_input(graph: onnx.GraphProto) -> ImageInput:
-    """Older exporters list the weights among the inputs."""
+    """Find and check the graph's only input. Weights that are listed as inputs do not count."""
     weights = {weight.name for weight in graph.initializer}
     inputs = [each for each in graph.input if each.name not in weights]
     if len(inputs) != 1:

@@ -1,4 +1,4 @@
-"""A user's network, understood well enough to be wrapped."""
+"""A user's network, together with all that is needed to wrap it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -29,7 +29,6 @@ class ForeignNetwork:
 
     @classmethod
     def of(cls, exported: onnx.ModelProto, settings: AdoptSettings) -> "ForeignNetwork":
-        """Errors do not name the file."""
         exported = with_fixed_inputs(exported, settings.fixed_input)
         image = find_input(exported.graph)
         scaling = InputScaling.of(settings, image)
@@ -47,7 +46,7 @@ class ForeignNetwork:
         return cls(model, anatomy, scaling, settings.features)
 
     def with_model(self, model: onnx.ModelProto) -> "ForeignNetwork":
-        """The same network in a rewritten graph, whose layers may be others."""
+        """Return the network with a rewritten graph, whose layers are examined again."""
         frame = self.scaling.noise(self.anatomy.image, 1)
         anatomy = examine(model, self.anatomy.steering, self.named_features, frame)
         return replace(self, model=model, anatomy=anatomy)

@@ -1,4 +1,4 @@
-"""A foreign graph's inputs beside the image, as constants."""
+"""Fixing a foreign graph's inputs other than the image at constant values."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ from icnlm_ros.training.network.adoption.graph_file import MAX_TENSOR_VALUES
 
 
 def with_fixed_inputs(exported: onnx.ModelProto, given: Sequence[str]) -> onnx.ModelProto:
-    """Each of ``given`` is NAME=VALUE, or NAME=VALUE,VALUE,... for one frame."""
+    """Turn inputs into weights. Each entry is NAME=VALUE, or NAME=VALUE,VALUE,... for one frame."""
     if not given:
         return exported
     model = onnx.ModelProto()

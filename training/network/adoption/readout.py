@@ -1,7 +1,4 @@
-"""The few features that the head gets, from a foreign network's output and its last layer.
-
-The head gets the output on the z scale, and the layer's largest principal components.
-"""
+"""The head's features from a foreign network: its output as z, and its principal components."""
 
 from dataclasses import dataclass
 
@@ -12,35 +9,35 @@ from scipy.optimize import least_squares
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.margin import Margin
 
-_COMPONENTS, _HEAD_COMPONENTS = 16, 8  # that tell the error to expect, and that the head gets
-_ORDINARY_ERROR = 0.3  # of the angles' spread; a larger one counts in proportion, not squared
+_COMPONENTS, _HEAD_COMPONENTS = 16, 8  # for predicting the error, and for the head
+_LOSS_SCALE = 0.3  # of the angles' spread; beyond it the loss is linear, not quadratic
 _KNOTS = np.linspace(-4.0, 4.0, 33)  # of z
 _ERROR_RIDGE = 1.0  # of a component's variance
-_DEAD = 1e-8  # of the largest variance
+_NEGLIGIBLE = 1e-8  # of the largest variance
 
 
 @dataclass(frozen=True, eq=False)
 class Readout:
-    """For x = (output, layer): the features are (curve(output), (x - centre) projection, 1)."""
+    """Maps x = (output, layer) to the features (curve(output), (x - centre) @ projection, 1)."""
 
     centre: Array
     projection: Array
     knots: Array  # of the output. The curve is linear between them, and flat beyond.
-    heights: Array  # z at each
-    # (x - centre) errors is the log of the error to expect, relative to the usual one. Each column
-    # is fitted without one fold, and the last on all.
+    heights: Array  # z at each knot
+    # (x - centre) @ errors predicts the log of the error, relative to the usual error. Each column
+    # is fitted without one fold, and the last column on all folds.
     errors: Array
     both_ways: bool  # the mirror image is run too
-    straight: float  # [deg] the angle that a mirror leaves as it is
+    straight: float  # [deg] the angle that mirroring leaves unchanged
 
     @property
     def answer(self) -> Array:
-        """The weights that give the network's own z from the features."""
+        """The weights that select the network's own z from the features."""
         return np.eye(self.projection.shape[1] + 2)[0]
 
 
 def fit_scaling(output: Array, angles: Array) -> tuple[float, float]:
-    """Offset and gain from an output, in any unit and of either sign, to degrees."""
+    """Fit a robust offset and gain from an output, in any unit and of either sign, to degrees."""
     centre, spread = float(output.mean()), float(output.std())
     design = np.column_stack([np.ones(len(angles)), (output - centre) / spread])
     offset, gain = least_squares(
@@ -48,7 +45,7 @@ def fit_scaling(output: Array, angles: Array) -> tuple[float, float]:
         [0.0, 1.0],
         lambda _: design,
         loss="soft_l1",
-        f_scale=_ORDINARY_ERROR * np.abs(angles - np.median(angles)).mean() + 1e-6,
+        f_scale=_LOSS_SCALE * np.abs(angles - np.median(angles)).mean() + 1e-6,
     ).x.tolist()
     return offset - gain * centre / spread, gain / spread
 
@@ -56,8 +53,9 @@ def fit_scaling(output: Array, angles: Array) -> tuple[float, float]:
 def fit_readout(
     values: Array, angles: Array, mirrored: Array, folds: Array, margin: Margin
 ) -> Readout:
-    """``values`` is (n, 1 + p), with the network's output first. ``mirrored`` is the same for the
-    mirror images, which are used unless they make the error larger.
+    """Fit the readout to ``values`` of shape (n, 1 + p), whose first column is the output.
+
+    ``mirrored`` holds the values for the mirror images, which are used unless they raise the error.
     """
     values = values.astype(np.float64)
     offset, gain = fit_scaling(values[:, 0], angles)
@@ -81,7 +79,7 @@ def fit_readout(
 
 
 def _fit_errors(components: Array, missed: Array, folds: Array) -> Array:
-    """Ridge regressions of the error's log. Frames are near copies, so the ridge is strong."""
+    """Fit ridge regressions of the log error. The ridge is strong, as frames are near copies."""
     logs, columns = np.log(missed + missed.mean() / 2 + 1e-9), []
     for fold in range(folds.max() + 2):
         x, y = components[folds != fold], logs[folds != fold]
@@ -92,13 +90,13 @@ def _fit_errors(components: Array, missed: Array, folds: Array) -> Array:
 
 
 def _project(centred: Array) -> Array:
-    """Onto the output, then the components of what it leaves of the layer, each of variance 1."""
+    """Return the projection onto the output and the residual's principal components, whitened."""
     output, count = centred[:, 0], centred.shape[1]
     without_output = np.eye(count)
     without_output[0] -= output @ centred / (output @ output)
     rest = centred - np.outer(output, output @ centred / (output @ output))
     largest = [max(count - _COMPONENTS, 0), count - 1]
     variances, axes = eigh(rest.T @ rest / len(rest), subset_by_index=largest)
-    alive = variances > _DEAD * centred.var(axis=0).max()
+    alive = variances > _NEGLIGIBLE * centred.var(axis=0).max()
     components = without_output @ (axes[:, alive] / np.sqrt(variances[alive]))[:, ::-1]
     return np.column_stack([np.eye(count, 1) / output.std(), components])

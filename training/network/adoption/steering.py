@@ -1,4 +1,4 @@
-"""Which of a foreign graph's output values are its steering: one number, or bins."""
+"""Choosing which of a foreign graph's output values are its steering: one number, or bins."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -12,15 +12,15 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.fitting.scoring.metrics import correlation
 
 _MOST_CHOICES = 4096  # in one output
-_FEWEST_BINS = 3  # that are recognised; two values may add up to 1 by chance
-_CLEARLY = 0.15  # more correlation
+_FEWEST_BINS = 3  # to be recognised as bins; two values may add up to 1 by chance
+_CLEAR_GAIN = 0.15  # in correlation
 _ROUNDING = 0.03  # of a sum of probabilities, which may have 8 bits each
 
 
 class Steering(NamedTuple):
     output: str
-    places: Sequence[int]  # among the output's values
-    bins: Sequence[float] = ()  # the angle of each place, in any unit
+    places: Sequence[int]  # indices into the output's values
+    bins: Sequence[float] = ()  # the angle of each index, in any unit
     are_logits: bool = False  # log-probabilities are logits too
 
     def describe(self) -> str:
@@ -31,7 +31,7 @@ class Steering(NamedTuple):
 def choose_steering(
     outputs: Mapping[str, Array], given: str | None, bins: Sequence[float]
 ) -> Steering:
-    """``outputs`` has a row for each of a few frames. The last two are the user's, if any."""
+    """Choose by the user's ``given`` output and ``bins``. ``outputs`` has a row per trial frame."""
     if (chosen := _find(outputs, given)) is None:
         total = sum(values.shape[1] for values in outputs.values())
         raise _choose_again(
@@ -55,18 +55,18 @@ def choose_steering(
 
 
 def bins_by_labels(shares: Array, bins: Sequence[float], angles: Array) -> list[float] | None:
-    """Each bin's mean label, if the stated bins follow the labels clearly worse than those do.
+    """Return each bin's mean label if those fit the labels clearly better than ``bins``, or None.
 
-    ``shares`` has each frame's probabilities.
+    ``shares`` holds each frame's probabilities of the bins.
     """
     weights = shares.sum(axis=0)
     learned = (angles @ shares + angles.mean()) / (weights + 1)
     own, better = (abs(correlation(shares @ each, angles)) for each in (np.array(bins), learned))
-    return np.round(learned, 2).tolist() if better > np.nan_to_num(own) + _CLEARLY else None
+    return np.round(learned, 2).tolist() if better > np.nan_to_num(own) + _CLEAR_GAIN else None
 
 
 def _find(outputs: Mapping[str, Array], given: str | None) -> tuple[str, list[int]] | None:
-    """A name may hold a colon itself, as TensorFlow's do."""
+    """Resolve ``given`` to an output and its indices. A name may hold a colon, as in TensorFlow."""
     singles = _single_values(outputs)
     if given is None and len(outputs) == 1:
         (given,) = outputs
@@ -98,7 +98,7 @@ def _are_probabilities(values: Array) -> bool:
 
 
 def _are_bins(values: Array) -> bool:
-    """Whether they come from a softmax or a log-softmax. Nothing marks plain logits."""
+    """Return whether the values come from a softmax or log-softmax. Logits cannot be recognised."""
     are_logarithms = np.allclose(logsumexp(values, axis=1), 0, atol=_ROUNDING)
     return values.shape[1] >= _FEWEST_BINS and (_are_probabilities(values) or are_logarithms)
 

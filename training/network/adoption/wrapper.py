@@ -1,6 +1,6 @@
-"""A foreign graph inside one that has the model folder's input and outputs.
+"""Wrapping a foreign graph in one that has the model folder's input and outputs.
 
-What is added uses only operators that mean the same in every opset from 9 on.
+The added nodes use only operators that mean the same in every opset from 9 on.
 """
 
 from collections.abc import Sequence
@@ -31,24 +31,24 @@ _COLOURS = {  # from RGB, as OpenCV converts: a matrix and an offset
     "gray": (np.tile(_LUMA, (3, 1)), np.zeros(3)),
 }
 _MOST_SCENE_VALUES = 64  # in each of its two groups
-# The error's estimate is only relative. It stays within 1 of this, far from what counts as blind.
+# The predicted log error is only relative. It stays within 1 of this, far below the blind limit.
 _USUAL_LOG_ERROR = -2.0
 
 
 def scene_groups(anatomy: Anatomy) -> list[int]:
-    """The lengths of the two parts of the ``scene`` output."""
+    """Return the lengths of the two parts of the ``scene`` output."""
     return [min(size, _MOST_SCENE_VALUES) for _, size in _scene_sources(anatomy)]
 
 
 def wrap(
     foreign: onnx.ModelProto, anatomy: Anatomy, scaling: InputScaling, readout: Readout | None
 ) -> bytes:
-    """Without a readout, ``features`` is the network's output and then its whole layer."""
+    """Build the graph. Without a readout, ``features`` is the output and then the whole layer."""
     build = Builder(_OURS)
     build.weights += _renamed(foreign.graph, _THEIRS).initializer
 
     def run(pixels: str, prefix: str) -> tuple[str, str, str]:
-        """A copy of the network: its output, its layer, and the two joined."""
+        """Add a copy of the network. Return its output, its feature layer and the two joined."""
         _feed(build, pixels, anatomy.image, scaling, prefix)
         build.nodes += _renamed(foreign.graph, prefix).node
         output = _steer(build, anatomy.steering, prefix)
@@ -81,7 +81,7 @@ def wrap(
 
 
 def _renamed(original: onnx.GraphProto, prefix: str) -> onnx.GraphProto:
-    """All copies share the weights of the outermost graph."""
+    """Copy a graph with prefixed names. All copies share the outermost graph's weights."""
     graph, shared = onnx.GraphProto(), {weight.name for weight in original.initializer}
     graph.CopyFrom(original)
     rename(graph, lambda name: (_THEIRS if name in shared else prefix) + name, prefix)
@@ -91,7 +91,7 @@ def _renamed(original: onnx.GraphProto, prefix: str) -> onnx.GraphProto:
 def _feed(
     build: Builder, pixels: str, image: ImageInput, scaling: InputScaling, prefix: str
 ) -> None:
-    """From RGB planes to the tensor that the foreign graph reads."""
+    """Add the nodes that turn RGB planes into the foreign graph's input."""
     channels = image.channels
     if scaling.colour != "rgb":
         matrix, offset = (each[:channels] for each in _COLOURS[scaling.colour])
@@ -108,7 +108,7 @@ def _feed(
 
 
 def _steer(build: Builder, steering: Steering, prefix: str) -> str:
-    """As (1, 1). Bins give their mean angle."""
+    """Add the steering as a (1, 1) tensor. For bins, that is their mean angle."""
     values = build("Gather", build.row(prefix + steering.output), steering.places, axis=1)
     if not steering.bins:
         return values
@@ -118,7 +118,7 @@ def _steer(build: Builder, steering: Steering, prefix: str) -> str:
 
 
 def _read_out(build: Builder, output: str, values: str, readout: Readout) -> tuple[str, str]:
-    """The head's features, and the log of the error to expect."""
+    """Add the head's features and the predicted log error."""
     centred = build("Sub", values, readout.centre)
     constant = build("Add", build("Mul", output, 0.0), INTERCEPT)
     parts = _curve(build, output, readout), build("MatMul", centred, readout.projection), constant
@@ -127,7 +127,7 @@ def _read_out(build: Builder, output: str, values: str, readout: Readout) -> tup
 
 
 def _curve(build: Builder, output: str, readout: Readout) -> str:
-    """Linear between the knots, as a sum of ramps that each rise from one knot to the next."""
+    """Add the piecewise linear curve, as a sum of ramps that each span two adjacent knots."""
     widths = np.diff(readout.knots)
     along = build("Div", build("Sub", output, readout.knots[:-1]), widths)
     ramps = build("Min", build("Relu", along), [1.0])
@@ -136,14 +136,14 @@ def _curve(build: Builder, output: str, readout: Readout) -> str:
 
 
 def _scene_sources(anatomy: Anatomy) -> Sequence[tuple[str | None, int]]:
-    """An early and the last convolution with their channels, or without any the layer twice."""
+    """Return an early and the last convolution with their sizes, or else the features twice."""
     if not (names := anatomy.convolutions):
         return 2 * [(None, anatomy.feature_count)]
     return [(name, anatomy.shapes[name][1]) for name in (names[len(names) // 4], names[-1])]
 
 
 def _describe_scene(build: Builder, anatomy: Anatomy, layer: str) -> None:
-    """As for our own network: the root of each filter's mean response."""
+    """Add the ``scene`` output: as in our own network, the root of each filter's mean response."""
     groups = []
     for name, size in _scene_sources(anatomy):
         if name is None:

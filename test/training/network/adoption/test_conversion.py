@@ -1,4 +1,4 @@
-"""What the oldest backends would reject is converted, or else named."""
+"""Whatever the oldest backends would reject is converted, or else named in a warning."""
 
 import logging
 
@@ -22,7 +22,7 @@ SMALL = pictures(16, 4, 4)
 
 
 def converted(model, frames, **given):
-    """The graph that a model would store, its steering for the frames, and the warnings."""
+    """Return the graph that a model would store, its steering for the frames, and the warnings."""
     network, warnings = make_portable(ForeignNetwork.of(model, AdoptSettings(**given)), frames)
     graph = network.wrapped()
     onnx.checker.check_model(stored := onnx.load_from_string(graph), full_check=True)
@@ -112,7 +112,7 @@ def test_shapes_and_axes_that_a_network_works_out_become_weights():
 
 
 def on_bytes(*nodes, values):
-    """The nodes lead from the uint8 image `x` to `bytes`, whose sum is the steering."""
+    """Return a graph whose nodes turn the uint8 image `x` into `bytes`, which it then sums."""
     last = [
         node("Cast", ["bytes"], ["floats"], to=FLOAT),
         node("Flatten", ["floats"], ["flat"]),
@@ -197,7 +197,7 @@ class Examples(quantization.CalibrationDataReader):
 
 
 def quantised(form, folder):
-    """By ONNX Runtime's own tool."""
+    """Quantise a small network with ONNX Runtime's own tool."""
     model, out = networks.planar(), folder / "quantised.onnx"
     del model.graph.node[2].input[2]  # the tool cannot read an empty bias
     model.graph.node[-1].CopyFrom(node("MatMul", ["features", "last"], ["steering"]))

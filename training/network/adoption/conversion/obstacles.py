@@ -1,4 +1,4 @@
-"""What keeps a graph from loading on TensorRT 10.3 or on ONNX Runtime 1.16."""
+"""Finding what would keep a graph from loading on TensorRT 10.3 or on ONNX Runtime 1.16."""
 
 import onnx
 
@@ -14,7 +14,7 @@ _ON_THE_CPU = "export it without that, or run it with backend:=onnxruntime"
 
 
 def warnings(model: onnx.ModelProto) -> list[str]:
-    """One for each backend that will or may refuse this graph."""
+    """Return a warning for each backend that will or may refuse this graph."""
     found = []
     if rejected := ", ".join(tensorrt_limits.rejected(model)):
         found.append(f"TensorRT 10.3 will reject the network's {rejected}; {_ON_THE_CPU}")
@@ -39,5 +39,5 @@ def is_too_new(model: onnx.ModelProto) -> bool:
 
 
 def is_worth_folding(model: onnx.ModelProto) -> bool:
-    """Any constant part is: TensorRT may reject it, or leave a shape open because of it."""
+    """Return whether any part is constant. TensorRT may reject it, or leave a shape dynamic."""
     return has_constant_parts(model)

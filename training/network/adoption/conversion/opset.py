@@ -1,4 +1,4 @@
-"""A graph in the newest opset that every supported ONNX Runtime loads."""
+"""Lowering a graph to the newest opset that every supported ONNX Runtime loads."""
 
 from typing import Any
 
@@ -12,12 +12,12 @@ from icnlm_ros.training.network.adoption.editing import make_model, output_names
 from icnlm_ros.training.network.adoption.graph_file import opset_of
 
 _DOMAIN = "icnlm.definitions"
-_REDEFINED = {"GroupNormalization": 21}  # from this opset on it means something else
+_REDEFINED = {"GroupNormalization": 21}  # the opset in which its meaning changed
 
 
 def lower_opset(model: onnx.ModelProto) -> onnx.ModelProto:
     try:
-        graph = version_converter.convert_version(_spelt_out(model), NEWEST_OPSET).graph
+        graph = version_converter.convert_version(_expanded(model), NEWEST_OPSET).graph
     except (
         RuntimeError,
         version_converter.ConvertError,
@@ -29,8 +29,8 @@ def lower_opset(model: onnx.ModelProto) -> onnx.ModelProto:
     return make_model(graph.node, model.graph.input[0], outputs, graph.initializer, NEWEST_OPSET)
 
 
-def _spelt_out(original: onnx.ModelProto) -> onnx.ModelProto:
-    """Operators that are too new, such as Gelu, as the standard defines them by older ones."""
+def _expanded(original: onnx.ModelProto) -> onnx.ModelProto:
+    """Replace operators that are too new, such as Gelu, by the standard's definitions of them."""
     opset = opset_of(original)
     if not any(_is_too_new(node, opset) for node in original.graph.node):
         return original
@@ -56,7 +56,7 @@ def _is_too_new(node: onnx.NodeProto, opset: int) -> bool:
 def _definition(
     node: onnx.NodeProto, opset: int, types: dict[str, onnx.TypeProto]
 ) -> onnx.FunctionProto:
-    """The node gains the defaults of its attributes, to which the definition may refer."""
+    """Return the node's definition, and give the node the default attributes that it may need."""
     schema: Any = defs.get_schema(node.op_type, opset)  # its stubs leave out the definitions
     given = {each.name for each in node.attribute}
     for name, attribute in schema.attributes.items():

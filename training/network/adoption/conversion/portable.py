@@ -1,4 +1,4 @@
-"""The conversions in their order, each kept only if the network still steers as it did."""
+"""Applying the conversions in order. Each is kept only if the network still steers as it did."""
 
 import logging
 from collections.abc import Callable
@@ -41,7 +41,7 @@ _CONVERSIONS = (
 
 
 def make_portable(network: ForeignNetwork, images: Array) -> tuple[ForeignNetwork, list[str]]:
-    """As far as it can be converted, with a warning for each backend that will still refuse it."""
+    """Convert the network where possible, and warn of each backend that will still refuse it."""
     network = network.with_model(_only_steering(network))
     before = _steering(network, images)
     for what, is_needed, convert, tolerance in _CONVERSIONS:
@@ -65,7 +65,7 @@ def make_portable(network: ForeignNetwork, images: Array) -> tuple[ForeignNetwor
 
 
 def _only_steering(network: ForeignNetwork) -> onnx.ModelProto:
-    """What only its other outputs need is no obstacle."""
+    """Prune the graph to the steering and the named features, so the rest is no obstacle."""
     graph, anatomy = network.model.graph, network.anatomy
     outputs = dict.fromkeys([anatomy.steering.output, *filter(None, [network.named_features])])
     opset = opset_of(network.model)

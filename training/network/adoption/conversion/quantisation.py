@@ -1,4 +1,4 @@
-"""A quantised graph in floats.
+"""Converting a quantised graph to floats.
 
 The weights keep their quantised values, and the activations keep their limits, which often stand
 for a ReLU. The activations are no longer rounded: two processors would round some of them
@@ -24,7 +24,7 @@ def is_quantised(model: onnx.ModelProto) -> bool:
 
 
 def dequantise(model: onnx.ModelProto) -> onnx.ModelProto:
-    """Each quantised tensor keeps its name, and holds the same numbers unrounded."""
+    """Convert to floats. Each quantised tensor keeps its name and holds its values unrounded."""
     model = fold_constants(model)
     build = _Dequantiser(model)
     for node in model.graph.node:
@@ -36,7 +36,7 @@ def dequantise(model: onnx.ModelProto) -> onnx.ModelProto:
 
 
 class _Dequantiser(Builder):
-    """Each public method builds one operator's result, and gives its name."""
+    """Each public method adds the float form of one operator, and returns its output's name."""
 
     def __init__(self, model: onnx.ModelProto) -> None:
         super().__init__("icnlm.quantisation/")
@@ -52,7 +52,7 @@ class _Dequantiser(Builder):
         return self("Cast", values, to=self._stored[node.input[1]].data_type)
 
     def dynamic_quantize_linear(self, node: onnx.NodeProto) -> str:
-        """Without rounding any scale will do, and nothing is cut off."""
+        """Use a scale of 1 and a zero point of 0, since nothing is rounded or clipped."""
         _, scale, zero = node.output
         for name, value in ((scale, 1), (zero, 0)):
             self.weight(np.array(value, np.float32), name)
@@ -60,7 +60,6 @@ class _Dequantiser(Builder):
         return str(node.input[0])
 
     def linear_layer(self, node: onnx.NodeProto) -> str:
-        """QLinearConv and QLinearMatMul."""
         scale = self._array(node, 4)
         weights = self._weights(node, 3, self._array(node, 5)) * self._per_output(node, scale)
         inputs: list[Any] = [self._from_steps(node, 0), weights]
@@ -70,14 +69,13 @@ class _Dequantiser(Builder):
         return self._to_steps(self(operator, *inputs, **attributes(node)), node, 6)
 
     def integer_layer(self, node: onnx.NodeProto) -> str:
-        """ConvInteger and MatMulInteger."""
         values = self("Sub", self._float(node.input[0]), self._single(node, 2))
         weights = self._weights(node, 1, self._array(node, 3)) * _WEIGHT_STEP
         sums = self(node.op_type.removesuffix("Integer"), values, weights, **attributes(node))
         return self("Div", sums, _WEIGHT_STEP)
 
     def _to_steps(self, values: str, node: onnx.NodeProto, scale: int) -> str:
-        """By the node's scale at this place, and the zero point after it."""
+        """Add clip(values / s + zero), for the node's inputs s at ``scale`` and zero after it."""
         kind = self._array(node, scale + 1).dtype
         if kind.kind not in "iu":
             raise IcnlmError("its activations are not integers of 8 bits or more")
@@ -87,7 +85,7 @@ class _Dequantiser(Builder):
         return self("Min", self("Max", steps, float(limits.min)), float(limits.max))
 
     def _from_steps(self, node: onnx.NodeProto, place: int) -> str:
-        """The input at this place, by the scale and the zero point after it."""
+        """Add (x - zero) * s, for the node's inputs x, s and zero from index ``place`` on."""
         steps = self("Sub", self._float(node.input[place]), self._single(node, place + 2))
         return self("Mul", steps, self._single(node, place + 1))
 
@@ -95,7 +93,7 @@ class _Dequantiser(Builder):
         return self._array(node, place).astype(np.float32) - self._per_output(node, zero)
 
     def _per_output(self, node: onnx.NodeProto, values: Array) -> Array:
-        """A convolution has its outputs along its weights' first axis, a matrix along the last."""
+        """Broadcast along the weights' output axis: the first of a Conv, the last of a MatMul."""
         if "Conv" not in node.op_type:
             return values
         weights = node.input[3 if node.op_type == "QLinearConv" else 1]
@@ -110,7 +108,7 @@ class _Dequantiser(Builder):
         return float(values.item())
 
     def _array(self, node: onnx.NodeProto, place: int) -> Array:
-        """Only zero points may be left out."""
+        """Return a stored input, or 0 for an absent one, which can only be a zero point."""
         if place >= len(node.input) or not node.input[place]:
             return np.zeros((), np.uint8)
         if node.input[place] not in self._stored:

@@ -1,4 +1,4 @@
-"""What TensorRT 10.3 rejects, by the operator table and the parser of onnx-tensorrt.
+"""The limits of TensorRT 10.3, according to the operator table and the parser of onnx-tensorrt.
 
 A graph within these limits may still fail to build; only `icnlm engine` shows that.
 """
@@ -55,7 +55,7 @@ _ALLOWED_VALUES: dict[tuple[str, str], tuple[object, ...]] = {
     ("TopK", "sorted"): (1,),
 }
 _ONE_OUTPUT = ("MaxPool", "LayerNormalization")
-_STORED_INPUT = {  # and every Reduce's axes
+_STORED_INPUT = {  # inputs that must be weights, as must every Reduce's axes
     "CumSum": (1, "axes"),
     "Dropout": (2, "training_mode"),
     "OneHot": (1, "depth"),
@@ -68,7 +68,7 @@ _RESIZED_AXES = {b"linear": 3, b"cubic": 2}  # counted from the last
 
 
 def rejected(model: onnx.ModelProto) -> list[str]:
-    """Each as an operator, and what is wrong with it."""
+    """Return each operator that TensorRT rejects, followed by the reason."""
     types, stored = tensor_types(model), stored_tensors(model)
     computed = {
         name
@@ -103,7 +103,7 @@ class _Node:
         self.attributes: dict[str, Any] = attributes(proto)
 
     def input(self, place: int) -> str:
-        """Empty if it is absent."""
+        """Return the name of an input, or an empty string if it is absent."""
         return "".join(self.proto.input[place : place + 1])
 
     def value(self, place: int) -> Array | None:
@@ -115,7 +115,7 @@ class _Node:
         return str(TensorProto.DataType.Name(tensor.elem_type)).lower()
 
     def shape(self, name: str) -> list[int] | None:
-        """With 0 for a length that is unknown."""
+        """Return a tensor's shape, with 0 for an unknown length, or None for an unknown rank."""
         tensor = self._types.get(name, onnx.TypeProto()).tensor_type
         return [axis.dim_value for axis in tensor.shape.dim] if tensor.HasField("shape") else None
 
@@ -150,7 +150,7 @@ def _computed_inputs(node: _Node, computed: set[str]) -> Iterator[str]:
 
 
 def _branches(node: _Node) -> Iterator[str]:
-    if node.value(0) is not None:  # the parser then reads only one
+    if node.value(0) is not None:  # with a constant condition, the parser reads only one branch
         return
     for pair in zip(*(graph.output for graph in subgraphs(node.proto)), strict=True):
         declared = [each.type.tensor_type for each in pair]
@@ -202,7 +202,7 @@ def _resize(node: _Node) -> Iterator[str]:
 
 
 def _slice(node: _Node) -> Iterator[str]:
-    """Without axes the parser wants a bound for every axis, unless all are stored as int32."""
+    """Check a Slice without axes, which needs a bound for every axis unless all are int32."""
     if node.input(3) or not node.input(1):
         return
     data, starts = node.shape(node.input(0)), node.shape(node.input(1))

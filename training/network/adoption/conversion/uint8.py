@@ -1,4 +1,4 @@
-"""A graph's uint8 tensors as floats, since TensorRT has no uint8 inside a graph."""
+"""Converting a graph's uint8 tensors to floats, since TensorRT has no uint8 inside a graph."""
 
 import numpy as np
 import onnx
