@@ -14,7 +14,7 @@ _PREVIEW_WIDTH = 256  # [px]
 
 
 class Recorder:
-    """What the nodes publish in a replay: a bag for each drive, with labels and small pictures."""
+    """A writer of one bag per drive, with the nodes' output, the labels and small previews."""
 
     def __init__(self, folder: Path) -> None:
         try:
@@ -23,14 +23,14 @@ class Recorder:
             raise IcnlmError(
                 f"{folder}: cannot record there ({error.strerror}); name another folder"
             ) from error
-        known_types()  # slow the first time, and a pause in the replay would be a handover
+        known_types()  # loading these during the replay would pause it and cause a handover
         self._folder = folder
         self._drives = 0
         self._writer: BagWriter | None = None
         self._last: Shot | None = None
 
     def add_shot(self, shot: Shot) -> None:
-        if shot is self._last:  # sent again
+        if shot is self._last:  # the player has repeated the frame
             return
         if shot.first or self._writer is None:
             self.close()

@@ -1,4 +1,4 @@
-"""Drives as one rosbag2 recording."""
+"""Converting drives to one rosbag2 recording."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,14 +19,14 @@ from icnlm_ros.training.data.replay.playback import GAP_BETWEEN_DRIVES, shots
 def write_bag(
     drives: Sequence[Drive], out: Path, image_format: str, lens: Lens | None = None
 ) -> int:
-    """One bag of all drives; returns its number of frames.
+    """Write all drives to one bag, and return the number of frames.
 
-    Stamps are kept, but a drive that does not follow on from the one before is moved to do so.
+    Stamps are kept, but a drive that does not follow on from the one before is shifted to do so.
     """
     check_new_folder(out)
     count = shift = last = 0
     with atomic_folder(out, replace=False) as staging:
-        writer, inner = None, staging / readable(out.name)  # its files are named after it
+        writer, inner = None, staging / readable(out.name)  # rosbags names the files after it
         for shot in progress(shots(drives), "writing", "frames"):
             if writer is None:
                 ratio = shot.steering_ratio

@@ -1,1 +1,1 @@
-"""ROS bags: reading them as drives, whole or damaged, and writing them."""
+"""Reading ROS bags as drives, even damaged ones, and writing bags."""

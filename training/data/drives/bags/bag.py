@@ -49,7 +49,7 @@ _STEERING_OPTION = "--steering TOPIC[:FIELD]"
 
 
 def find(path: Path, settings: SourceSettings) -> list[Drive]:
-    """The bag that this file or folder is. A folder of unrelated bag files is not one."""
+    """Return the bag at this path, if it is one. A folder of unrelated bag files is not."""
     if path.is_file():
         found = path.name.endswith(ROS1_SUFFIXES + ROS2_SUFFIXES)
     else:
@@ -60,7 +60,7 @@ def find(path: Path, settings: SourceSettings) -> list[Drive]:
 
 
 class Bag(Drive):
-    """Its camera and its signals are chosen among the topics, and matched by ``clocks``."""
+    """A drive whose camera and signals are chosen among a bag's topics."""
 
     kind = "bag"
 
@@ -79,7 +79,7 @@ class Bag(Drive):
         return sorted(topic.name for topic in topics if topic.is_ros and topic.type in types)
 
     def cameras(self) -> list[str]:
-        """Video counts only where there are no images, which are usually its source."""
+        """Return the image topics, or else the video topics, which are usually made from them."""
         images = [name for name in self.topics_of(*IMAGE_TYPES) if not name.endswith("/overlay")]
         return images or self.topics_of(*VIDEO_TYPES)
 
@@ -92,7 +92,7 @@ class Bag(Drive):
         return self._camera.times
 
     def lens(self) -> tuple[Lens, str] | None:
-        """By the first description beside the camera's topic, or by that of the only camera."""
+        """Read the lens from the CameraInfo beside the camera's topic, or from the only one."""
         offered = self.topics_of(CAMERA_INFO_TYPE)
         beside = [name for name in info_topics(self.image_topic) if name in offered]
         for topic in beside[:1] or (offered if len(offered) == len(self.cameras()) == 1 else []):
@@ -119,12 +119,12 @@ class Bag(Drive):
     def signals(self) -> Found:
         try:
             frames = self._camera.times
-        except MissingOptionError:  # reading the frames asks for the camera
+        except MissingOptionError:  # it is raised again if the frames are read
             frames = None
         return self.signals_for(frames)
 
     def signals_for(self, frames: Times | None) -> Found:
-        """For these frames' ``frame_stamps``, or without any by their own stamps."""
+        """Return the signals on these frames' clock, or on their own if there are no frames."""
         topic, _, field = (self.settings.steering or "").partition(":")
         known = {name: found for name in self.storage.topics if (found := self._steering(name))}
         first = [name for name in known if not is_second_choice(self.storage.topics[name].type)]
@@ -167,7 +167,7 @@ class Bag(Drive):
         self.count_missing(len(self._camera.times.stamps) - count)
 
     def choose(self, given: str | None, candidates: list[str], role: str, option: str) -> str:
-        """The topic that was named, or else the only candidate."""
+        """Return the topic that the user named, or else the only candidate."""
         if given and (name := "/" + given.lstrip("/")) in self.storage.topics:
             return name
         if given in self.storage.topics:
@@ -197,7 +197,7 @@ class Bag(Drive):
         return usual_steering(topic.type, name) if topic.is_ros else None
 
     def _speed(self, steering_topic: str, is_rate: bool) -> Field | None:
-        """A yaw rate's own message may hold the speed, and so do some kits' reports."""
+        """Choose the speed: --speed, else our own topic, else a field of the steering message."""
         topic, _, field = (self.settings.speed or "").partition(":")
         report = self.storage.topics[steering_topic]
         in_report = is_kit_report(report.type) and re.search(
@@ -226,7 +226,7 @@ class Bag(Drive):
         return self._field(topic, field, "--engaged")
 
     def _engaged(self, flag: Field, raw: Raw) -> Raw | None:
-        """Another's flag that is always true may be that of a person with a joystick."""
+        """Convert the flag. A foreign one that is always set may be a joystick, so is ignored."""
         topic = flag.topic
         flags = engagement.as_flags(raw.signal.values, self.storage.topics[topic].type, flag.path)
         if len(flags) and flags.all() and not (self.settings.engaged or engagement.is_ours(topic)):

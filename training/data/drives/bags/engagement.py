@@ -1,4 +1,4 @@
-"""When something other than a person steered, by what a bag has recorded."""
+"""Finding the flag in a bag that shows when a controller, and not a person, steered."""
 
 import re
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ _OUR_FLAG = "/controller/engaged"
 
 
 def find_flag(topics: Mapping[str, Topic], steering_topic: str) -> tuple[str, str] | None:
-    """The topic and the field: our controller's, or else Autoware's or a drive-by-wire kit's."""
+    """Return the topic and field of our controller's flag, or else of Autoware's or a kit's."""
     for name, topic in sorted(topics.items(), key=lambda item: not is_ours(item[0])):
         if field := usual_field(topic.type) if is_ours(name) or _is_mode(topic.type) else "":
             return name, field
@@ -29,14 +29,14 @@ def is_ours(topic: str) -> bool:
 
 
 def usual_field(message_type: str) -> str:
-    """Of a topic that the user names, or nothing."""
+    """Return the field that holds the flag in this message type, or "" if it is unknown."""
     if is_kit_report(message_type):
         return "enabled"
     return "mode" if _is_mode(message_type) else "data" * message_type.startswith("std_msgs/")
 
 
 def as_flags(values: Array, message_type: str, field: str) -> Array:
-    """1 where it is engaged, and else 0."""
+    """Return 1 where a controller is engaged, and 0 elsewhere."""
     by_mode = _is_mode(message_type) and field == "mode"
     return (~np.isin(values, MANUAL_MODES) if by_mode else values != 0).astype(float)
 

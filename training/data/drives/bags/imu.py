@@ -12,20 +12,20 @@ FIELDS = [
     f"{name}.{axis}" for name in ("angular_velocity", "linear_acceleration") for axis in "xyz"
 ]
 _GRAVITY = 9.81  # [m/s^2]
-_STRAIGHT = math.cos(math.radians(15))  # bends and slopes tilt the mean acceleration so far
-_FASTEST = 4.0  # [rad/s] that a car turns at for a tenth of a drive
+_AXIS_ALIGNED = math.cos(math.radians(15))  # bends and slopes tilt the mean acceleration up to 15°
+_FASTEST = 4.0  # [rad/s] bounds the 90th percentile of any car's yaw rate
 _VESC_TOPIC = "sensors/imu/raw"
 
 
 def yaw_rates(values: Array, topic: str, note: Callable[[str], None]) -> Array:
-    """In rad/s to the left. ``values`` has a row for each of FIELDS."""
+    """Return the yaw rates in rad/s, left positive. ``values`` has one row for each of FIELDS."""
     if not (known := np.isfinite(values).all(axis=0)).any():
         return values[2]
-    force = values[3:, known].mean(axis=1)  # at rest, it points up
+    force = values[3:, known].mean(axis=1)  # the specific force points up at rest
     size = float(np.linalg.norm(force))
     in_g = abs(size - 1) < 0.15
     up = force / size if in_g or size > _GRAVITY / 2 else np.array([0.0, 0.0, 1.0])
-    if np.abs(up).max() > _STRAIGHT:
+    if np.abs(up).max() > _AXIS_ALIGNED:
         up = np.round(up) + 0.0
     if up[2] < 1:
         axis = ", ".join(f"{each:.2g}" for each in up)

@@ -45,7 +45,7 @@ _DIRECTIVE = re.compile(r"^[ \t]*#.*", re.MULTILINE)  # the included files follo
 
 @functools.cache
 def known_types() -> Typestore:
-    """ROS 2's standard messages, this package's, video packets and vehicles' reports."""
+    """Return the types of standard ROS 2, this package, video packets and vehicle reports."""
     store = get_typestore(Stores.ROS2_JAZZY)
     for name, definition in (_DEFINITIONS | resources.message_definitions()).items():
         store.register(get_types_from_msg(definition, name))
@@ -54,7 +54,7 @@ def known_types() -> Typestore:
 
 @functools.cache
 def decoder(topic: Topic) -> Callable[[bytes], Any]:
-    """Each topic gets its own type store, so a broken definition elsewhere does no harm."""
+    """Return a decoder with its own type store, which no other topic's definition can break."""
     kind = topic.type
     if not topic.is_ros:
         raise IcnlmError(f"{topic.name} is stored as {topic.encoding}, and not as ROS messages")
@@ -75,7 +75,7 @@ def decoder(topic: Topic) -> Callable[[bytes], Any]:
 
 
 def decode_cdr(store: Typestore, kind: str, data: bytes) -> Any:
-    """Bytes after the message are ignored: Fast DDS leaves some, and rosbags would refuse them."""
+    """Decode a message and ignore trailing bytes, which Fast DDS adds and rosbags refuses."""
     definition = store.get_msgdef(kind)
     decode = definition.deserialize_cdr_le if data[1] else definition.deserialize_cdr_be
     return decode(memoryview(data)[4:], 0, definition.cls, store)[0]

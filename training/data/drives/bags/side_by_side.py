@@ -1,4 +1,4 @@
-"""Bags that were recorded at once: one with the camera, and others with the vehicle's signals."""
+"""Joining bags that were recorded at the same time, one with the camera and others without."""
 
 import itertools
 from contextlib import suppress
@@ -9,11 +9,11 @@ from icnlm_ros.training.data.drives.drive import Drive
 
 
 def joined(drives: list[Drive]) -> list[Drive]:
-    """The drives, where each bag with no camera has become a part of those that it overlaps."""
+    """Return the drives, with each bag that has no camera merged into those that it overlaps."""
     cameras, others = list[Bag](), list[Bag]()
     bags = [drive for drive in drives if isinstance(drive, Bag)]
     for bag in bags if bags[1:] else []:
-        with suppress(IcnlmError):  # reading it names the damage
+        with suppress(IcnlmError):  # the damage is reported when the bag is read
             has_frames = bag.cameras() or bag.topics_of(DISTRIBUTION_TYPE)
             (cameras if has_frames else others).append(bag)
     used: set[Drive] = set()
@@ -34,5 +34,5 @@ def _overlap(first: Bag, second: Bag) -> bool:
 
 
 def _adds_to(bag: Bag, other: Bag) -> bool:
-    """Nearly every recorder has a few topics in common, but two laps of one have all."""
+    """Return whether ``other`` has a topic that ``bag`` lacks, unlike a second run of it."""
     return bool(other.storage.topics.keys() - bag.storage.topics.keys())

@@ -1,4 +1,4 @@
-"""Numbers from a bag's topics, with one pass over each topic."""
+"""Reading numeric fields from a bag, in one pass per topic."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -19,7 +19,7 @@ class Field(NamedTuple):
 def read_fields(
     storage: BagStorage, wanted: Iterable[Field], note: Callable[[str], None]
 ) -> dict[Field, tuple[Times, Array]]:
-    """Each field's times and values."""
+    """Return each field's times and values."""
     readers = {
         field: reader_for(
             storage.topics[field.topic].type, f"{storage.path}: {field.topic}", field.path

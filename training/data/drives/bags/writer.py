@@ -19,7 +19,7 @@ _JPEG_QUALITY = 95
 
 
 def steering_joints(wheel_degrees: float, ratio: float | None) -> tuple[list[str], list[float]]:
-    """The true angle as a JointState's names and positions: radians, left positive."""
+    """Return the true angle as a JointState's names and positions, in radians, left positive."""
     wheel = math.radians(wheel_degrees)
     if ratio is None:
         return ["steering_wheel"], [wheel]
@@ -27,7 +27,7 @@ def steering_joints(wheel_degrees: float, ratio: float | None) -> tuple[list[str
 
 
 class BagWriter:
-    """A message's log time is its stamp."""
+    """An MCAP bag in which each message's log time is its stamp."""
 
     def __init__(self, path: Path, ratio: float | None, rendered: bool, drive: str = "") -> None:
         # Version 8 keeps QoS as the text that Humble expects.
@@ -44,11 +44,11 @@ class BagWriter:
         self._writer.close()
 
     def write_serialized(self, topic: str, kind: str, stamp: int, data: bytes) -> None:
-        """A message from rclpy, encoded anew without the stray bytes that Fast DDS appends."""
+        """Write a message that rclpy serialized, without the bytes that Fast DDS appends."""
         self._store(topic, kind, stamp, decode_cdr(known_types(), kind, data))
 
     def write_image(self, stamp: int, rgb: Array | None, image_format: str) -> None:
-        """A frame that could not be decoded is written empty, and so stays one."""
+        """Write a frame. One that could not be decoded (None) is written as an empty image."""
         if image_format == "raw":
             pixels = np.zeros((0, 0, 3), np.uint8) if rgb is None else rgb
             height, width, _ = pixels.shape
@@ -70,7 +70,7 @@ class BagWriter:
         self._write("camera_info", CAMERA_INFO_TYPE, stamp, **fields)
 
     def write_labels(self, stamp: int, wheel_degrees: float, speed: float) -> None:
-        """Those of the two that are not NaN."""
+        """Write the steering angle and the speed, leaving out either if it is not finite."""
         if math.isfinite(wheel_degrees):
             names, positions = steering_joints(wheel_degrees, self._ratio)
             unused = {"velocity": np.empty(0), "effort": np.empty(0)}
