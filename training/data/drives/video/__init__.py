@@ -1,1 +1,1 @@
-"""Compressed video, decoded so that no frame takes the place of another."""
+"""Decoding compressed video so that a lost frame never shifts the others' labels."""

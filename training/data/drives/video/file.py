@@ -1,4 +1,4 @@
-"""A video file: when its frames were taken, and their pictures."""
+"""Reading a video file's frames and their times."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -18,7 +18,7 @@ from icnlm_ros.training.data.drives.video import hdr, packets
 
 _SUFFIXES = ".mp4 .m4v .mov .mkv .webm .avi .ts .mts .m2ts .h264 .264 .h265 .265 .hevc"
 _BARE = ("h264", "hevc")  # streams with no container, and so no times
-# FFmpeg goes by a file's content, and other formats, such as playlists, open further files.
+# FFmpeg detects the format from the content, and some, such as playlists, open further files.
 _OPTIONS = {"format_whitelist": "mov,matroska,avi,mpegts,h264,hevc", **packets.PIXEL_LIMIT}
 
 
@@ -27,19 +27,19 @@ def is_video_name(path: Path) -> bool:
 
 
 class _Index(NamedTuple):
-    """In the order of decoding."""
+    """A video's packets, in decoding order."""
 
     times: Array | None  # [ns]
-    shown: Array  # an edit list hides the others
+    shown: Array  # False where an edit list hides the frame
     first_key: int
     bare: bool
 
 
 class VideoFile:
-    """Frames are numbered from 0 in the order of showing, whether they can be decoded or not."""
+    """A video whose frames are numbered from 0 in display order, including undecodable ones."""
 
     def __init__(self, path: Path, track: str | None, note: Callable[[str], None]) -> None:
-        """``track`` is --images, which counts from 1."""
+        """Choose the video track by ``track``, the value of --images, which counts from 1."""
         self.path, self._track, self._note = path, track or "", note
 
     def __len__(self) -> int:
@@ -47,7 +47,7 @@ class VideoFile:
 
     @property
     def times(self) -> Array | None:
-        """Nanoseconds since the first frame, if the file has any."""
+        """The nanoseconds since the first frame, or None if the file stores no times."""
         if (times := self._index.times) is None:
             return None
         shown = np.sort(times[self._index.shown])
@@ -56,13 +56,13 @@ class VideoFile:
     @property
     def leading(self) -> int:
         """The number of frames before the first key frame, which no program can show."""
-        return max(int(self._places[self._index.first_key]), 0)
+        return max(int(self._frame_numbers[self._index.first_key]), 0)
 
     def frames(self, whole: bool) -> Iterator[tuple[int, Source]]:
-        """``whole`` vouches for a bare stream's end. Such a stream is used up to its first loss."""
+        """Yield numbered frames. A bare stream ends at its first loss; ``whole`` means uncut."""
         bare, expected = self._index.bare, self.leading
         with self._open() as (stream, demuxed):
-            # A hidden key frame must come out too, to vouch for the frames after it.
+            # A hidden key frame must be decoded too, or the frames after it count as damaged.
             unhidden = (av.Packet(bytes(each)) if each.is_discard else each for each in demuxed)
             decoder, shape = stream.codec_context, float(stream.sample_aspect_ratio or 1)
             if not same_shape(shape, 1):
@@ -71,18 +71,18 @@ class VideoFile:
                 )
             if curve := hdr.CURVES.get(decoder.color_trc):
                 self._note(f"it is HDR ({curve}), and is converted to ordinary colours")
-            for place, frame in packets.decode(
-                decoder, unhidden, self._places, whole or not bare, pixel_shape=shape
+            for number, frame in packets.decode(
+                decoder, unhidden, self._frame_numbers, whole or not bare, pixel_shape=shape
             ):
-                if bare and place != expected:
+                if bare and number != expected:
                     return
                 expected += 1
-                if place < len(self):
-                    yield place, frame
+                if number < len(self):
+                    yield number, frame
 
     @cached_property
-    def _places(self) -> Array:
-        """Of each packet; below 0 or past the end for a hidden one."""
+    def _frame_numbers(self) -> Array:
+        """Each packet's frame number, which is out of range for a hidden packet."""
         times, shown = self._index[:2]
         order = np.arange(len(shown)) if times is None else np.argsort(times, kind="stable")
         return np.argsort(order) - np.argmax(shown[order])
@@ -119,7 +119,7 @@ class VideoFile:
             yield stream, _until_damage(container.demux(stream))
 
     def _choose(self, streams: Sequence[av.VideoStream]) -> av.VideoStream:
-        """A dashcam's front camera has the largest frames. A cover picture is no track."""
+        """Return the named track, or else the largest, which is a dashcam's front camera."""
         tracks = [
             each
             for each in streams

@@ -1,4 +1,4 @@
-"""HDR frames in ordinary colours, by the curves of ITU-R BT.2100."""
+"""Converting HDR frames to standard dynamic range, with the transfer curves of ITU-R BT.2100."""
 
 import functools
 
@@ -16,7 +16,7 @@ _TO_BT709 = np.array(
 
 
 def to_ordinary(rgb: Array, curve: int) -> Array:
-    """From 8 bits in BT.2020. What is brighter than white becomes white."""
+    """Convert 8-bit BT.2020 RGB to BT.709, clipping at the reference white."""
     light: Array = cv2.LUT(np.ascontiguousarray(rgb), _light(curve))
     if CURVES[curve] == "HLG":  # as a display of 1,000 cd/m^2 shows it
         light *= 1000 * cv2.pow(cv2.transform(light, _LUMINANCE), 0.2)[..., None]
@@ -26,7 +26,7 @@ def to_ordinary(rgb: Array, curve: int) -> Array:
 
 @functools.cache
 def _light(curve: int) -> Array:
-    """For each level: PQ's cd/m^2, or HLG's share of the brightest scene."""
+    """Return each 8-bit level's linear light: in cd/m^2 for PQ, and from 0 to 1 for HLG."""
     level = np.linspace(0, 1, 256, dtype=np.float32)
     if CURVES[curve] == "HLG":
         upper = (np.exp((level - 0.55991073) / 0.17883277) + 0.28466892) / 12

@@ -1,23 +1,23 @@
-"""The little of H.264's and H.265's syntax that the decoder does not tell."""
+"""Parsing the few H.264 and H.265 header fields that the decoder does not expose."""
 
 from collections.abc import Iterator
 
 _START = b"\0\0\1"
-_HEADER_BYTES = 512  # of a unit, that are enough for its header
-_SLICE, _KEY_SLICE, _SEQUENCE = 1, 5, 7  # H.264's kinds of unit
+_HEADER_BYTES = 512  # are enough for any header that is read here
+_SLICE, _KEY_SLICE, _SEQUENCE = 1, 5, 7  # H.264's NAL unit types
 _FIRST_OTHER_HEVC_UNIT = 32
 _HIGH_PROFILES = (44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244)
 
 
 def _units(data: bytes) -> Iterator[bytes]:
-    """The start of each unit in a stream with start codes."""
+    """Yield the first bytes of each NAL unit in a stream with start codes."""
     at = 0
     while (at := data.find(_START, at) + len(_START)) >= len(_START) and at < len(data):
         yield data[at : at + _HEADER_BYTES]
 
 
 def _sized_units(data: bytes, size_bytes: int) -> Iterator[bytes]:
-    """The same where each unit follows its length, as in MP4."""
+    """Yield the first bytes of each length-prefixed NAL unit, as in MP4."""
     at = 0
     while (start := at + size_bytes) < len(data):
         yield data[start : start + _HEADER_BYTES]
@@ -25,7 +25,7 @@ def _sized_units(data: bytes, size_bytes: int) -> Iterator[bytes]:
 
 
 def is_only_headers(codec: str, data: bytes) -> bool:
-    """Some encoders send their parameter sets as a message with no picture."""
+    """Return whether a packet has no picture, as when an encoder sends its parameter sets alone."""
     if codec not in ("h264", "hevc") or _START not in data[:4]:
         return False
     if codec == "hevc":
@@ -34,9 +34,9 @@ def is_only_headers(codec: str, data: bytes) -> bool:
 
 
 class LossWatch:
-    """Notices that H.264 has lost a reference picture, by the gap in its ``frame_num``.
+    """A detector of lost H.264 reference pictures, by gaps in ``frame_num``.
 
-    The decoder hides such a loss, and then shows an older scene up to the next key frame.
+    The decoder conceals such a loss, and then shows an older scene up to the next key frame.
     """
 
     def __init__(self, extradata: bytes) -> None:
@@ -62,14 +62,14 @@ class LossWatch:
 
 
 def _number_width(sequence: bytes) -> int:
-    """The bits of ``frame_num``, from a sequence parameter set."""
+    """Return the width of ``frame_num`` in bits from a sequence parameter set, or 0 if unknown."""
     bits = _Bits(sequence)
     profile = bits.take(24) >> 16
     bits.skip_codes(1)
     if profile in _HIGH_PROFILES:
         full_chroma = bits.code() == 3
         if full_chroma and bits.take(1):
-            return 0  # with separate planes, a slice's header is another
+            return 0  # separate colour planes change the layout of the slice header
         bits.skip_codes(2)
         if bits.take(2) & 1:
             for matrix in range(12 if full_chroma else 8):
@@ -89,7 +89,7 @@ def _skip_matrix(bits: "_Bits", size: int) -> None:
 
 
 class _Bits:
-    """A unit's content. Past its end, every bit is 1."""
+    """A NAL unit's payload as a bit stream. Every bit past its end reads as 1."""
 
     def __init__(self, unit: bytes) -> None:
         content = unit[1:].replace(b"\0\0\3", b"\0\0")
@@ -100,7 +100,7 @@ class _Bits:
         return (self._value >> self._left if self._left >= 0 else -1) & (2**count - 1)
 
     def code(self) -> int:
-        """An unsigned exponential Golomb code."""
+        """Read an unsigned exponential-Golomb code."""
         zeros = 0
         while not self.take(1):
             zeros += 1

@@ -1,4 +1,4 @@
-"""Packets that each hold one picture, decoded to frames that know their place."""
+"""Decoding packets of one picture each into numbered frames, leaving out the damaged ones."""
 
 import bisect
 import itertools
@@ -20,7 +20,7 @@ from icnlm_ros.training.data.drives.video.pictures import Converter
 
 MAX_REORDERING = 16  # frames, the limit of H.264 and H.265
 PIXEL_LIMIT = {"max_pixels": str(MAX_PIXELS)}
-_STEADY_STEPS, _LOST_SHARE = 15, 0.6  # a step is so much longer than those around it
+_MEDIAN_WINDOW, _GAP_EXCESS = 15, 0.6  # a step 60% above the running median is a gap
 _CODECS = {"264|avc": "h264", "265|hevc": "hevc", "av1": "libdav1d", "vp9": "vp9", "vp8": "vp8"}
 
 Packet: TypeAlias = "av.Packet[Any]"
@@ -28,7 +28,7 @@ _Decoded = tuple[int, av.VideoFrame]  # with its packet's number
 
 
 def codec_of(label: str) -> str:
-    """The decoder for a format's or an encoder's name, such as hevc_nvenc; or nothing."""
+    """Return the decoder's name for a format or an encoder, such as hevc_nvenc, or ""."""
     return next((name for words, name in _CODECS.items() if re.search(words, label.lower())), "")
 
 
@@ -43,39 +43,39 @@ def open_decoder(name: str) -> av.VideoCodecContext:
 
 
 def after_gaps(decoder: av.VideoCodecContext, stamps: Array) -> set[int]:
-    """The packets that follow a lost one, in a stream that does not show a loss itself.
+    """Return the packets that follow a lost one, judging by the gaps in their stamps.
 
-    VP8, VP9 and AV1 number no pictures, and go on from an older one without a word. A stamp that
-    is only late is followed by early ones.
+    VP8, VP9 and AV1 do not number their pictures, and silently continue from an older one. A stamp
+    that is merely late is no gap, because shorter steps follow it.
     """
     if decoder.name in ("h264", "hevc") or len(steps := np.diff(stamps)) < 2:
         return set()
-    excess = steps / np.maximum(median_filter(steps, _STEADY_STEPS, mode="mirror"), 1) - 1
+    excess = steps / np.maximum(median_filter(steps, _MEDIAN_WINDOW, mode="mirror"), 1) - 1
     lasting = np.convolve(excess, np.ones(5))[2:-2]
-    return set((np.flatnonzero(np.minimum(excess, lasting) > _LOST_SHARE) + 1).tolist())
+    return set((np.flatnonzero(np.minimum(excess, lasting) > _GAP_EXCESS) + 1).tolist())
 
 
 def decode(
     decoder: av.VideoCodecContext,
     packets: Iterable[Packet],
-    places: Array,
+    indices: Array,
     whole: bool,
     lost: Collection[int] = (),
     pixel_shape: float = 1.0,
 ) -> Iterator[tuple[int, Source]]:
-    """Each intact frame, upright, with its place in the order of showing.
+    """Yield each intact frame, upright, with its index in display order.
 
-    ``places`` are the packets' by their times. Times that only ever increase may be those of
-    sending, so the decoder's own reordering then decides. ``whole`` says that the stream was not
-    cut at its end, and ``lost`` holds the packets that are known to follow a loss.
+    ``indices`` ranks the packets by their times. Times that only increase may be sending times, so
+    the decoder's own reordering then decides. ``whole`` means that the stream's end is not cut off,
+    and ``lost`` holds the packets that are known to follow a loss.
     """
     frames = _intact(decoder, packets, lost)
-    if np.all(np.diff(places) > 0):
-        frames = _in_order_of_showing(frames, len(places), whole)
+    if np.all(np.diff(indices) > 0):
+        frames = _in_display_order(frames, len(indices), whole)
     convert, last = Converter(pixel_shape), -1
     for number, frame in frames:
-        if number < len(places) and places[number] > last:
-            last = int(places[number])
+        if number < len(indices) and indices[number] > last:
+            last = int(indices[number])
             yield last, convert(frame)
 
 
@@ -83,7 +83,7 @@ def _intact(
     decoder: av.VideoCodecContext, packets: Iterable[Packet], lost: Collection[int]
 ) -> Iterator[_Decoded]:
     losses = LossWatch(decoder.extradata or b"") if decoder.name == "h264" else None
-    # H.264 marks the frames that it patches up, and if strict would refuse sound ones too.
+    # The H.264 decoder flags concealed frames itself, and with "explode" refuses intact ones too.
     decoder.options = PIXEL_LIMIT | ({} if losses else {"err_detect": "explode"})
     decoder.thread_count = 1  # drives are decoded side by side
     damage = _Damage()
@@ -98,12 +98,12 @@ def _intact(
             damage.add(number, refused=True)
             continue
         for frame in frames:
-            if frame.pts is not None and damage.spares(frame.pts, frame):
+            if frame.pts is not None and damage.accepts(frame.pts, frame):
                 yield frame.pts, frame
 
 
 class _Damage:
-    """A frame is intact if no packet from the last key frame's up to its own is damaged."""
+    """The damaged packets, each of which invalidates the frames up to the next key frame."""
 
     def __init__(self) -> None:
         self._damaged, self._key = [-1], -2
@@ -114,13 +114,13 @@ class _Damage:
         if refused:
             self._refused.add(number)
 
-    def spares(self, number: int, frame: av.VideoFrame) -> bool:
-        """Give it the frames in the order of showing."""
+    def accepts(self, number: int, frame: av.VideoFrame) -> bool:
+        """Record the next frame in display order, and return whether it is intact."""
         if frame.is_corrupt:
             self.add(number)
         elif frame.key_frame:
             recovering, self._key = not self._is_clear(number), number
-            # The pictures that lead up to a key frame are sent after it, and nothing needs them.
+            # An open GOP's leading pictures follow its key frame, and no later frame needs them.
             while recovering and self._key + 1 in self._refused:
                 self._key += 1
         return self._is_clear(number)
@@ -129,10 +129,10 @@ class _Damage:
         return self._damaged[bisect.bisect_right(self._damaged, number) - 1] <= self._key
 
 
-def _in_order_of_showing(frames: Iterator[_Decoded], count: int, whole: bool) -> Iterator[_Decoded]:
-    """Frames that were reordered among themselves share out their packets' numbers.
+def _in_display_order(frames: Iterator[_Decoded], count: int, whole: bool) -> Iterator[_Decoded]:
+    """Renumber each group of reordered frames with its packets' numbers, in display order.
 
-    A group with a packet missing in it or after it is left out, since any could be that one's.
+    A group is left out if a packet is missing in or after it, since its numbers are then ambiguous.
     """
     waiting: deque[_Decoded] = deque()
     reordered = False

@@ -13,14 +13,14 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.training.data.drives.video import hdr
 
 _PLANAR = ("yuv420p", "yuvj420p")
-_PROBE = 64  # [px] a side
+_PROBE = 64  # [px] the side of a colour patch
 
 
 class Converter:
-    """For one video's frames, on one thread."""
+    """A converter for the frames of one video. It is not thread-safe."""
 
     def __init__(self, pixel_shape: float = 1.0) -> None:
-        """``pixel_shape`` is a pixel's width over its height."""
+        """Set the pixel aspect ratio, ``pixel_shape`` = width / height."""
         self._reformatter = VideoReformatter()
         self._widening = 1.0 if same_shape(pixel_shape, 1) else min(max(pixel_shape, 0.25), 4)
 
@@ -49,7 +49,7 @@ def _pixels(plane: av.video.plane.VideoPlane) -> Array:
 
 @functools.cache
 def _to_rgb(layout: str, colorspace: int, color_range: int) -> Array:
-    """The matrix that FFmpeg applies to such frames, measured on even patches of colour."""
+    """Return FFmpeg's YUV-to-RGB matrix for such frames, fitted to uniform colour patches."""
     colours = np.random.default_rng(0).integers(96, 161, (_PROBE, 3))
     probe, reformatter, seen = av.VideoFrame(_PROBE, _PROBE, layout), VideoReformatter(), []
     probe.colorspace, probe.color_range = colorspace, color_range
@@ -61,7 +61,7 @@ def _to_rgb(layout: str, colorspace: int, color_range: int) -> Array:
 
 
 def _upright(pixels: Array, matrix: bytes) -> Array:
-    """Turned and mirrored by the display matrix, which takes (x, y) to (ax + cy, bx + dy)."""
+    """Rotate and mirror by the display matrix, which maps (x, y) to (ax + cy, bx + dy)."""
     a, b, _, c, d = np.frombuffer(matrix, np.int32)[:5].tolist()
     if abs(b) > abs(a):
         pixels, a, d = pixels.swapaxes(0, 1), c, b

@@ -11,15 +11,14 @@ from icnlm_ros.errors import DamageError, one_line
 from icnlm_ros.training.data.drives.video.packets import MAX_REORDERING, PIXEL_LIMIT
 from icnlm_ros.training.data.drives.video.pictures import Converter
 
-_DOUBTFUL_TAIL = 2  # frames that a cut between reordered pictures can move up
+_DOUBTFUL_TAIL = 2  # last frames whose numbers may be wrong if a reordered stream is cut
 
 
 def decode_hevc(stream: IO[bytes], expected: int) -> Iterator[Source]:
-    """The frames up to the first damage.
+    """Yield the frames up to the first damage.
 
     The stream has no times, so after a lost frame each later one would get its neighbour's label.
-    Packets are therefore numbered, and a frame is let out only once every earlier packet has
-    given its frame.
+    Packets are therefore numbered, and a frame is yielded only once all earlier ones are decoded.
     """
     waiting: deque[Source] = deque()
     newest = given = 0
