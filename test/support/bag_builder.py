@@ -34,7 +34,7 @@ def make(kind, *values):
 
 
 def nanoseconds(seconds):
-    """From the start of the drive. None is an unset stamp."""
+    """Return the stamp at these seconds into the drive, or 0 (unset) for None."""
     return 0 if seconds is None else START + round(seconds * SECOND)
 
 
@@ -56,12 +56,12 @@ def twist(speed, yaw_rate):
 
 
 def report(seconds, degrees):
-    """Of the wheel, at a ratio of 15."""
+    """Return an Autoware report for these steering-wheel degrees, at a ratio of 15."""
     return make(REPORT, time(seconds), np.radians(degrees / 15))
 
 
 def write_mcap(path, messages, schemas=None, extra=None, **options):
-    """`messages` are topic, seconds of recording and message. `schemas` replace a topic's."""
+    """Write (topic, log time in seconds, message) rows. `schemas` overrides topics' schemas."""
     with path.open("wb") as file:
         writer, channels = Writer(file, **options), {}
         writer.start("ros2", "test")
@@ -81,7 +81,7 @@ def write_mcap(path, messages, schemas=None, extra=None, **options):
 
 
 def steady_drive(frames=10):
-    """Frame k is steered k degrees."""
+    """Yield the messages of a drive whose frame k is steered k degrees."""
     for index in range(frames):
         yield "/steering", index / 20, report(index / 20, index)
         yield "/camera", index / 20, picture(index / 20)

@@ -18,7 +18,7 @@ def number_of(frame):
 
 
 def encoder_options(encoder, reordered, open_groups=False):
-    """A key frame every 10."""
+    """Return the options for a key frame every 10 frames."""
     options = f"keyint=10:scenecut=0:b-adapt=0:bframes={3 * reordered}:open-gop={open_groups:d}"
     if encoder == "libx265":
         return {"x265-params": f"{options}:log-level=none:pools=none:repeat-headers=1"}
@@ -34,7 +34,7 @@ def frames(milliseconds, make=picture):
 
 
 def encode(encoder, reordered, open_groups=False):
-    """Each packet's frame number and data, in the order of sending."""
+    """Return each packet's frame number and data, in the order of sending."""
     codec = av.CodecContext.create(encoder, "w")
     codec.width, codec.height, codec.pix_fmt = WIDTH, HEIGHT, "yuv420p"
     codec.time_base, codec.framerate = Fraction(1, 1000), Fraction(20)

@@ -41,7 +41,7 @@ def test_a_pools_threads_have_freed_their_native_data_before_anything_can_fork()
     assert libc.pthread_key_create(ctypes.byref(key), libc.usleep) == 0
 
     def linger():
-        """The thread's end calls usleep with this value."""
+        """Make the thread sleep as it exits: its key's destructor is usleep."""
         assert libc.pthread_setspecific(key, ctypes.c_void_p(200_000)) == 0
         return threading.get_native_id()
 

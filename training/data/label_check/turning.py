@@ -1,4 +1,4 @@
-"""How fast the camera turns, from the pictures alone."""
+"""Estimating the camera's yaw rate from the pictures alone."""
 
 from typing import NamedTuple
 
@@ -8,26 +8,26 @@ from icnlm_ros.camera import motion
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.data.survey.pairs import Pairs
 
-SPAN = 0.04  # [s] between a pair's frames, at least
-_STRAIGHT = motion.STRAIGHT / motion.SPAN  # [px/s] of turn
+SPAN = 0.04  # [s] the shortest time between a pair's frames
+_STRAIGHT = motion.STRAIGHT / motion.SPAN  # [px/s] faster turns count less towards the focus
 _FOCUS_PAIRS = 100
-_COLUMNS, _ROWS = np.linspace(0.35, 0.65, 9), np.linspace(0.1, 0.9, 33)  # shares; of the focus
+_FOCUS_X, _FOCUS_Y = np.linspace(0.35, 0.65, 9), np.linspace(0.1, 0.9, 33)  # as shares of the frame
 
 
 class Turning(NamedTuple):
-    """One item for each pair of frames in which the scene moves."""
+    """The scene's sideways motion, for each pair of frames in which it moves."""
 
-    stamps: Array  # halfway between the two
-    rates: Array  # image widths a second that the scene moves right, as in a left turn
+    stamps: Array  # halfway between the two frames
+    rates: Array  # [image widths/s] positive if the scene moves right, as in a left turn
 
 
 def measure(found: Pairs) -> Turning:
-    """The scene's streaming away from the focus is told apart from its shift in a turn."""
+    """Separate the sideways shift of a turn from the flow away from the focus of expansion."""
     if not len(found.stamps):
         return Turning(found.stamps, np.zeros(0))
     real = np.isfinite(found.flow[..., 0])
     pairs = [(found.places[n, own], found.flow[n, own]) for n, own in enumerate(real)]
-    columns, rows = motion.WIDTH * _COLUMNS, found.heights[0] * _ROWS
+    columns, rows = motion.WIDTH * _FOCUS_X, found.heights[0] * _FOCUS_Y
     total = np.zeros((len(columns), len(rows)))
     for number in range(0, len(pairs), -(-len(pairs) // _FOCUS_PAIRS)):
         costs, turn = motion.focus_costs(*pairs[number], columns, rows)

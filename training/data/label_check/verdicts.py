@@ -1,4 +1,4 @@
-"""The check of a drive's labels in words, for ``icnlm info --check`` and for training."""
+"""Checking drives' labels and wording the results, for ``icnlm info --check`` and training."""
 
 import math
 from collections import defaultdict
@@ -24,20 +24,18 @@ from icnlm_ros.training.data.frames.cache_entry import entry_of, filled
 from icnlm_ros.training.data.label_check import agreement, turning, zero
 from icnlm_ros.training.data.survey.pairs import Pairs, pairs_of, sample_drives
 
-MOST_PAIRS, _SAMPLE_PAIRS = 6000, 400  # of frames that move, from a drive's start
+MOST_PAIRS, _SAMPLE_PAIRS = 6000, 400  # pairs of frames with motion, from a drive's start
 _CACHE_VERSION = 3  # raise it when a drive's sums would change
 
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """What the warnings need to know of a drive."""
+    """The part of a drive's check that the warnings need, and that is cached."""
 
     drive: Drive
-    positive: str  # as the recording was read
+    positive: str  # the side that was read as positive
     sums: Array | None  # None if the scene hardly moves
-    straight: (
-        Array  # the wheel degrees at moments of straight driving; with no sums, where it rests
-    )
+    straight: Array  # [wheel degrees] while driving straight; without sums, an off-zero median
     logged_per_degree: float  # NaN for steering that is no angle
 
     @property
@@ -72,7 +70,7 @@ class CheckedDrive(Finding):
         return lines
 
     def _focal_length(self, lag: float, wheelbase: float, speed: float) -> float:
-        """In a turn, the scene moves by the focal length times the yaw."""
+        """Estimate the focal length from: sideways image motion = focal length * yaw rate."""
         stamps = self.seen.stamps
         yaw = _yaw(self.log, stamps, stamps + round(lag * NANOSECONDS), speed) / wheelbase
         known = np.isfinite(yaw)
@@ -82,7 +80,7 @@ class CheckedDrive(Finding):
 def check_drive(
     drive: Drive, most_pairs: int = MOST_PAIRS, tracked: Pairs | None = None
 ) -> CheckedDrive:
-    """``tracked`` spares it the decoding."""
+    """Compare a drive's labels with its pictures, which are decoded unless ``tracked`` is given."""
     log = drive.log()
     seen, sums = turning.measure(tracked or pairs_of(drive, turning.SPAN, most_pairs)), None
     if len(seen.stamps) > 2:
@@ -100,10 +98,7 @@ def check_drive(
 def check_sample(
     drives: Sequence[Drive], cache: Path | None = None, loaded: Sequence[CachedDrive] = ()
 ) -> list[str]:
-    """The warnings for a few drives, and for a few of the ``loaded`` whose labels look odd.
-
-    Rendered drives need none.
-    """
+    """Return the warnings for a few real drives, and a few ``loaded`` ones that rest off zero."""
     real, checked = [drive for drive in drives if not drive.rendered], []
     odd = {
         each.name
@@ -113,13 +108,13 @@ def check_sample(
     suspects = [drive for drive in real if drive.name in odd]
     chosen = list(dict.fromkeys([*sample_drives(real), *sample_drives(suspects)]))
     for drive in progress(chosen, "checking labels", "drives") if chosen else []:
-        with suppress(IcnlmError):  # loading it has named the damage
+        with suppress(IcnlmError):  # the damage was reported when the drive was loaded
             checked.append(_check_start(drive, cache))
     return warnings(checked)
 
 
 def _check_start(drive: Drive, cache: Path | None) -> Finding:
-    """With a cache, a drive is read only once while its files and settings stay the same."""
+    """Check the drive's start. The result is cached until its files or settings change."""
     if cache is None:
         return check_drive(drive, _SAMPLE_PAIRS)
 
@@ -137,7 +132,7 @@ def _check_start(drive: Drive, cache: Path | None) -> Finding:
 
 
 def warnings(checked: Sequence[Finding]) -> list[str]:
-    """For each recording as a whole, or if that is sound, for its single drives."""
+    """Return the warnings for each recording as a whole, or if it has none, for its drives."""
     by_route, found = defaultdict(list), list[str]()
     for each in checked:
         if each.sums is not None:
@@ -182,7 +177,7 @@ def _faults(name: str, parts: list[Finding]) -> list[str]:
 
 
 def _yaw(log: Log, stamps: Array, steering_stamps: Array, speed: float = 1.0) -> Array:
-    """A bicycle's yaw rate times its wheelbase. ``speed`` stands in for a missing log."""
+    """Return yaw rate * wheelbase = v tan(tire angle), with v = ``speed`` if none was logged."""
     ratio = log.vehicle.steering_ratio or DEFAULT_STEERING_RATIO
     tire = np.radians(log.steering.at(steering_stamps) * log.vehicle.to_wheel(ratio) / ratio)
     speeds = log.speed.at(stamps) if log.speed and log.has_speed else speed

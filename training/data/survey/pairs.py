@@ -1,4 +1,4 @@
-"""Corners that were tracked from one frame of a drive to the next."""
+"""Tracking corners between pairs of frames in a drive."""
 
 import itertools
 from collections import defaultdict
@@ -20,17 +20,17 @@ from icnlm_ros.training.data.frames.cache_entry import entry_of, filled
 
 _SAMPLE_DRIVES = 6
 _LONGEST_SPAN = 0.27  # [s] between a pair's frames
-_MOST_FRAMES_A_PAIR = 10  # that are read, in case the car stands
+_MOST_FRAMES_A_PAIR = 10  # limits the reading if the car stands still
 _CACHE_VERSION = 1  # raise it when a drive's pairs would change
 
 
 class Pairs(NamedTuple):
-    """One row for each pair of frames in which the scene moves. Lengths are motion.py's pixels."""
+    """The pairs of frames in which the scene moves. Lengths are pixels at ``motion.WIDTH``."""
 
-    stamps: Array  # halfway between the two
+    stamps: Array  # halfway between the two frames
     spans: Array  # [s]
-    heights: Array  # of the frames, at motion.py's width
-    places: Array  # (pairs, corners, 2), halfway too; NaN beyond a pair's last corner
+    heights: Array  # of the frames
+    places: Array  # (pairs, corners, 2), the tracks' midpoints, padded with NaN
     flow: Array
 
     def take(self, rows: Array | slice) -> "Pairs":
@@ -38,7 +38,7 @@ class Pairs(NamedTuple):
 
 
 def sample_drives(drives: Sequence[Drive]) -> list[Drive]:
-    """A few, from as many recordings as can be."""
+    """Return a few drives, from as many different recordings as possible."""
     by_route = defaultdict(list)
     for drive in drives:
         by_route[drive.route].append(drive)
@@ -48,9 +48,9 @@ def sample_drives(drives: Sequence[Drive]) -> list[Drive]:
 
 
 def pairs_of(drive: Drive, span: float, most: int, cache: Path | None = None) -> Pairs:
-    """From the drive's start, each at least ``span`` seconds long.
+    """Track up to ``most`` pairs from the drive's start, each at least ``span`` seconds long.
 
-    With a cache, a drive is read only once while its files and settings stay the same.
+    The result is cached until the drive's files or settings change.
     """
     if cache is None:
         return track(drive.unread_frames(), [(span, most)])[0]
@@ -63,7 +63,7 @@ def pairs_of(drive: Drive, span: float, most: int, cache: Path | None = None) ->
 
 
 def track(frames: Iterable[tuple[int, Unread]], wanted: Sequence[tuple[float, int]]) -> list[Pairs]:
-    """For each span and number of pairs, in one pass. Only the frames that are used get decoded."""
+    """Track the pairs for each (span, most) in one pass, decoding only the frames that are used."""
     trackers = [_Tracker(*each) for each in wanted]
     for stamp, each in frames:
         waiting = [tracker for tracker in trackers if tracker.wants(stamp)]

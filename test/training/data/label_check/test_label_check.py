@@ -142,7 +142,7 @@ def test_a_stick_snaps_to_zero_and_a_sensor_does_not(seed, spread, offset):
 
 
 def test_a_sticks_zero_is_not_moved(track, tmp_path):
-    """Its driver always lets go of it late, so it is at a stop when the car runs straight."""
+    """A joystick is released late, so it is at full lock when the car drives straight."""
     frames = samples(track)
     flicks = [(stamp, rgb, 0.0 if k % 8 == 0 else 30.0) for k, (stamp, rgb, _) in enumerate(frames)]
     (drive,) = find_drives([write_bag(tmp_path / "drive", flicks)], SourceSettings())

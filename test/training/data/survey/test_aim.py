@@ -17,7 +17,7 @@ LENS = Lens((0.8, 0.8 * 4 / 3), (0.45, 0.52), 4 / 3, BARREL)
 
 
 def moving(seed, slopes, count=90, turn=0.01, step=2.0):
-    """Points at all depths, a tenth of them tracked wrongly. ``turn`` is in rad/s."""
+    """Simulate corners at all depths, a tenth of them mistracked. ``turn`` is in rad/s."""
     random = np.random.default_rng(seed)
     rays = np.insert(LENS.slopes(random.uniform(0.1, 0.9, (count, 40, 2))), 2, 1, axis=2)
     points = rays * random.uniform(8, 60, (count, 40, 1))
@@ -48,7 +48,7 @@ def test_a_short_drive_a_long_bend_and_a_standstill_give_none(options):
 
 
 def test_the_error_covers_a_drive_whose_parts_disagree():
-    """As on a winding track, where the fit has a sharp minimum at each of two places."""
+    """A winding track can give the fit two sharp minima."""
     parts = [moving(seed, (right, 0.0), 60) for seed, right in enumerate((0.0, 0.0, 0.15, 0.15))]
     aim = estimate_aim(parts, LENS)
     assert aim is None or aim.error[0] > 0.07 * LENS.focal_lengths[0]

@@ -17,7 +17,7 @@ def true(time):
 
 
 def record(path, camera=true, steering=true, recorder=true, latency=lambda _: 0.0, **options):
-    """Each of the three clocks is a function of the true time."""
+    """Write and read a bag whose three clocks are each a function of the true time."""
     messages = [(t, "/steering", report(steering(t), 10 * t)) for t in np.arange(400) / 50]
     messages += [(t + latency(t), "/camera", picture(camera(t))) for t in FRAMES]
     messages.sort(key=lambda each: each[0])

@@ -1,4 +1,4 @@
-"""What else a bag holds, and how it stores its definitions, does not affect our topics."""
+"""A bag's other topics, and the way it stores definitions, do not affect the topics we read."""
 
 import sqlite3
 

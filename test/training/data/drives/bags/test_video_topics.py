@@ -28,7 +28,7 @@ def message(kind, encoder, seconds, data):
 
 
 def shown(folder, encoder, packets, kind="image", stamped="when taken", lost=()):
-    """The numbers of the frames that come out, after checking that each has its own label."""
+    """Return the decoded frames' numbers, after checking that each has its own label."""
     messages = [("/steering", k / 20, bags.report(k / 20, k)) for k in range(COUNT)]
     for index, (number, data) in enumerate(packets):
         stamp = (number if stamped == "when taken" else index) / 20

@@ -8,7 +8,7 @@ from support.recordings import read
 
 
 def drive_with(path, topic, flag, engaged=range(20, 40)):
-    """The flag is sent only when it changes."""
+    """Write a bag whose flag is sent only when it changes."""
     changes = [k for k in range(60) if not k or (k in engaged) != (k - 1 in engaged)]
     flags = [(topic, k / 20, flag(k / 20, k in engaged)) for k in changes]
     return write_mcap(path / "day.mcap", sorted([*flags, *steady_drive(60)], key=lambda m: m[1]))
