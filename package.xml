@@ -15,7 +15,6 @@
 
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
-  <exec_depend>cv_bridge</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
@@ -37,6 +36,7 @@
   <exec_depend version_gte="1.8">python3-scipy</exec_depend>
 
   <test_depend>ament_cmake_pytest</test_depend>
+  <test_depend>cv_bridge</test_depend>
   <test_depend>launch_testing</test_depend>
   <test_depend>launch_testing_ament_cmake</test_depend>
   <test_depend>lifecycle_msgs</test_depend>
