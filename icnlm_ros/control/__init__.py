@@ -1,1 +1,1 @@
-"""From the distribution to a command for the vehicle, with no ROS, clock or file."""
+"""The controller that turns distributions into vehicle commands. It uses no ROS, clock or file."""

@@ -15,26 +15,26 @@ from icnlm_ros.handover.policy import State
 from icnlm_ros.handover.speed import STANDSTILL, Source, SpeedEstimator
 from icnlm_ros.prediction import FrameStatus, is_tire_angle
 
-SPEED_SHARE = 0.9  # of a limit on the speed, which moves from frame to frame
+SPEED_SHARE = 0.9  # of a speed limit, as a margin for its changes from frame to frame
 _LONGEST_STEP = 0.1  # [s] so that a stall of this process is not followed by a jump
-_HOLD = 1.0  # [s] for which a stop is repeated at a standstill before it lets go
-_TOO_FAST = (1.5, 0.5)  # to be engaged: so many times the set speed, and so many m/s more
-_SAME_WHEELBASE = 1.25  # the largest ratio
+_HOLD_TIME = 1.0  # [s] for which the stop command is repeated at a standstill before going idle
+_TOO_FAST = (1.5, 0.5)  # engaging is refused above 1.5 * the set speed + 0.5 m/s
+_MAX_WHEELBASE_RATIO = 1.25  # between the car's and the model's
 _REJECTED = "the checks reject the frames"
 _SPEED_LOST = "the car's speed is not arriving"
 
 
 class Mode(Enum):
-    IDLE = "not engaged"  # and silent
+    IDLE = "not engaged"  # it publishes no command
     DRIVING = "driving"
     STOPPING = "stopping"
     STOPPED = "stopped"  # it holds the car
 
 
 class Controller:
-    """Only ``engage`` leads to DRIVING, which is the only mode in which the speed may rise.
+    """A state machine in which only ``engage`` leads to DRIVING, the one mode that accelerates.
 
-    Measured speeds go to ``speeds``. An ``age`` is that of a message by its stamp.
+    Pass measured speeds to ``speeds``. Each ``age`` is the seconds since the message's stamp.
     """
 
     def __init__(self, settings: ControlSettings) -> None:
@@ -55,19 +55,18 @@ class Controller:
             Following(settings),
         )
         self._command, self._time = Command(), 0.0
-        self._lets_go, self._last_moved = False, 0.0  # the first is for when the car stands
+        self._releases, self._last_moved = False, 0.0  # releases: go idle once the car stands
 
     def hear_request(self, now: float, state: int, description: str, age: float = 0.0) -> None:
         self._hear(now, Input.SUPERVISOR, age)
         self._state, self._request = state, description
-        self._watch(now)
+        self._stop_if_unsafe(now)
 
     def hear_criteria(self, criteria: FrameCriteria) -> None:
-        """Take what the supervisor holds the frames against."""
         self._criteria = criteria
 
     def hear_distribution(self, now: float, distribution: Any, age: float = 0.0) -> None:
-        """Take a SteeringDistribution. One with nothing to steer by counts as silence."""
+        """Store a SteeringDistribution. One without a valid mean counts as silence."""
         criteria = self._criteria
         is_whole = distribution.status == FrameStatus.OK and is_tire_angle(distribution.mean)
         lateness = max(age - criteria.max_input_age, 0.0)
@@ -78,20 +77,19 @@ class Controller:
         self._path.hear_distribution(now, distribution, is_healthy)
 
     def hear_forecast(self, now: float, forecast: Any) -> None:
-        """Take a SteeringForecast, to steer by if the camera fails."""
         self._path.hear_forecast(now, forecast)
 
     def hear_wheelbase(self, wheelbase: float) -> None:
-        """Take the model's wheelbase, which gives way to that of the settings."""
+        """Store the model's wheelbase, which applies unless the settings give one."""
         self.wheelbase, self._model_wheelbase = self._settings.wheelbase or wheelbase, wheelbase
 
     def hear_speed_limit(self, speed: float) -> None:
-        """Take the supervisor's limit. One that is no speed counts as 0."""
+        """Store the supervisor's speed limit. A negative value or NaN counts as 0."""
         if self._settings.obey_speed_limit:
             self._speed_limit = speed if speed >= 0 else 0.0
 
     def hear_target_speed(self, now: float, speed: float, age: float = 0.0) -> None:
-        """Take a planner's speed. The car never reverses, nor exceeds the settings' speed."""
+        """Store a planner's speed, clipped to between 0 and the set speed."""
         if self._settings.has_target_speed and math.isfinite(speed):
             self._hear(now, Input.TARGET, age)
             self._target = min(max(speed, 0.0), self._settings.speed or math.inf)
@@ -106,11 +104,11 @@ class Controller:
         self._note_override("the driver overrides", active)
 
     def engage(self, now: float) -> tuple[bool, str]:
-        """Begin to drive from the car's speed and the present mean, or refuse with the reason.
+        """Start driving from the current speed and mean angle. Return (success, message).
 
-        With no measured speed, that is the last command's, or 0 if it was idle.
+        With no measured speed, the current speed is the last commanded one, or 0 when idle.
         """
-        self._watch(now)
+        self._stop_if_unsafe(now)
         if self.mode != Mode.DRIVING:
             if obstacle := self.obstacle(now):
                 return False, obstacle
@@ -118,12 +116,16 @@ class Controller:
             angle = limits.allowed(self._path.angle(now), speed, self._settings, self.wheelbase)
             self._command, self._time, self._last_moved = Command(angle, speed), now, now
             self._cruise, self._following = Cruise(self._settings, speed), Following(self._settings)
-            self.mode, self.reason, self._lets_go = Mode.DRIVING, "", False
+            self.mode, self.reason, self._releases = Mode.DRIVING, "", False
         return True, "engaged"
 
     def obstacle(self, now: float) -> str:
-        """Return why it cannot be engaged now, or nothing."""
-        if problem := self._misfit(now) or min(self._overrides, default="") or self._missing(now):
+        """Return why the controller cannot engage now, or an empty string."""
+        if (
+            problem := self._settings_problem(now)
+            or min(self._overrides, default="")
+            or self._missing_input(now)
+        ):
             return problem
         if self._state != State.NOMINAL:
             return f"the supervisor says: {self._request}"
@@ -149,7 +151,7 @@ class Controller:
             self.mode, self.reason = Mode.STOPPING, reason
 
     def disengage(self, reason: str = "it was disengaged") -> None:
-        """Let go: at once under a safety driver, and otherwise once the car stands."""
+        """Go idle: at once with a safety driver, and otherwise after stopping the car."""
         if self._settings.safety_driver and self.mode != Mode.IDLE:
             self.mode, self.reason, self._command = Mode.IDLE, reason, Command()
         self.stop_and_let_go(reason)
@@ -157,11 +159,11 @@ class Controller:
     def stop_and_let_go(self, reason: str) -> None:
         """Brake to a standstill, also under a safety driver, and then go idle."""
         self.stop(reason)
-        self._lets_go = True
+        self._releases = True
 
     def step(self, now: float) -> Command | None:
         """Return the command to publish now, if any."""
-        self._watch(now)
+        self._stop_if_unsafe(now)
         seconds, self._time = limits.within(now - self._time, 0.0, _LONGEST_STEP), now
         self._path.travel(seconds * abs(self._speed(now)))
         if self.mode == Mode.IDLE:
@@ -192,11 +194,11 @@ class Controller:
         elif self._may_move(now):
             self.mode, self._last_moved = Mode.STOPPING, now
         else:
-            is_over = self._lets_go and now - self._last_moved >= _HOLD
+            is_over = self._releases and now - self._last_moved >= _HOLD_TIME
             self.mode = Mode.IDLE if is_over else Mode.STOPPED
 
     def _goal(self, angle: float) -> float:
-        """Return the speed to head for. A request leaves a safety driver's speed, at the most."""
+        """Return the goal speed. During a request with a safety driver, it never rises."""
         if self.mode != Mode.DRIVING:
             return 0.0
         is_nominal = self._state == State.NOMINAL
@@ -206,7 +208,7 @@ class Controller:
 
     def _fault(self, now: float, measured: float | None, goal: float) -> str:
         if max(self._command.speed, self._speed_limit) < STANDSTILL:
-            return "the speed limit is 0"  # or it would drive on when the view clears
+            return "the speed limit is 0"  # stop, or the car would drive on when the view clears
         return "" if measured is None else self._following.judge(now, measured, goal)
 
     def _measured(self, now: float) -> float | None:
@@ -218,7 +220,7 @@ class Controller:
         return self._command.speed if measured is None else measured
 
     def _may_move(self, now: float) -> bool:
-        """Tell whether the car may be moving. One whose speed is lost gets twice its time."""
+        """Return whether the car may be moving. A lost speed doubles the time allowed to stop."""
         sensor = self.speeds.measurement(now)
         if self._command.speed or sensor is None:
             return bool(self._command.speed)
@@ -226,27 +228,27 @@ class Controller:
             return not sensor.stands
         return sensor.age <= self._settings.timeout + 2 * self.braking_time(now)
 
-    def _misfit(self, now: float) -> str:
-        """Return what is wrong with the settings for this car and this model, or nothing."""
+    def _settings_problem(self, now: float) -> str:
+        """Return why the settings do not suit this car or this model, or an empty string."""
         settings, own, model = self._settings, self.wheelbase, self._model_wheelbase
         if not (settings.speed or settings.has_target_speed):
             return "there is no speed to drive at; set speed or target_speed_topic"
         if settings.follows_acceleration and self.speeds.measurement(now) is None:
             return "autoware commands an acceleration, and needs a measured speed; set speed_topic"
-        if model and max(own / model, model / own) > _SAME_WHEELBASE:
+        if model and max(own / model, model / own) > _MAX_WHEELBASE_RATIO:
             return (
                 f"the model is for a wheelbase of {model:g} m, and this car's is {own:g} m; make a "
                 "model for this car, or correct the parameter wheelbase"
             )
         return ""
 
-    def _missing(self, now: float) -> str:
+    def _missing_input(self, now: float) -> str:
         sensor = self.speeds.measurement(now)
         is_lost = sensor is not None and sensor.source == Source.LOST
         return self._inputs.silence(now) or _SPEED_LOST * is_lost
 
     def _hear(self, now: float, source: Input, age: float) -> None:
-        self._watch(now)  # a gap counts even if no step fell into it
+        self._stop_if_unsafe(now)  # a gap counts even if no step fell into it
         self._inputs.hear(now, source, age)
 
     def _note_override(self, reason: str, active: bool) -> None:
@@ -255,11 +257,11 @@ class Controller:
             self._overrides.add(reason)
             self.disengage(reason)
 
-    def _watch(self, now: float) -> None:
+    def _stop_if_unsafe(self, now: float) -> None:
         if self.mode != Mode.DRIVING:
             return
         waits = self._settings.safety_driver and self._state == State.REQUESTED
-        if problem := self._missing(now) or self._misfit(now):
+        if problem := self._missing_input(now) or self._settings_problem(now):
             self.stop(problem)
         elif self._state != State.NOMINAL and not waits:
             self.stop(f"the supervisor says: {self._request}")

@@ -1,13 +1,13 @@
-"""The controller's inputs that must keep coming."""
+"""Timeouts on the controller's inputs."""
 
 import math
 from enum import Enum
 
-_STREAM = 1.0  # [s] of messages with no gap, from which an optional input must keep coming
+_STREAM_TIME = 1.0  # [s] of messages with no gap, after which an optional input can time out
 
 
 class Input(Enum):
-    """Each has the words for its silence."""
+    """An input of the controller. The value is the reason that is given when it times out."""
 
     SUPERVISOR = "the supervisor is silent"
     FRAMES = "no steering distribution is arriving"
@@ -19,7 +19,7 @@ class Input(Enum):
 class Inputs:
     """Times each input from the stamp of its last message.
 
-    One that is not ``required`` may be sent only when it changes. It is watched while it streams.
+    An optional input may be sent only on change, so it can time out only if it was streaming.
     """
 
     def __init__(self, required: list[Input], timeout: float) -> None:
@@ -34,10 +34,10 @@ class Inputs:
         self._arrivals[source], self._ages[source] = now, age
 
     def silence(self, now: float) -> str:
-        """Return the first input that is missing in words, or nothing."""
+        """Describe the first input that has timed out, or return an empty string."""
         for source, arrival in self._arrivals.items():
             age = self._ages[source]
-            is_watched = source in self._required or arrival - self._streams[source] >= _STREAM
+            is_watched = source in self._required or arrival - self._streams[source] >= _STREAM_TIME
             if is_watched and now - arrival + age > self._timeout:
                 late = f"; its messages come {age:.1f} s late, so check the link and the clocks"
                 return source.value + late * (age > self._timeout / 2)

@@ -8,9 +8,9 @@ import numpy as np
 from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
 from icnlm_ros.prediction import is_whole_forecast
 
-_OVERDUE = 0.15  # [s] without a distribution
-_SAME_FRAME = 0.025  # [s] between a distribution and its own forecast
-_SAME_VIEW = 0.15  # [s] for which that forecast also serves later frames
+_OVERDUE = 0.15  # [s] without a distribution, after which the forecast steers
+_STAMP_TOLERANCE = 0.025  # [s] between a distribution and its own forecast
+_FORECAST_LIFE = 0.15  # [s] for which that forecast also serves later frames
 
 
 class LastPath:
@@ -30,7 +30,7 @@ class LastPath:
             self._mean, self._travelled = distribution.mean, 0.0
 
     def hear_forecast(self, now: float, forecast: Any) -> None:
-        is_own = self._is_newest and abs(_stamp_of(forecast, now) - self._stamp) <= _SAME_FRAME
+        is_own = self._is_newest and abs(_stamp_of(forecast, now) - self._stamp) <= _STAMP_TOLERANCE
         if is_own and is_whole_forecast(forecast):
             self._forecast, self._forecast_stamp = forecast, self._stamp
 
@@ -39,11 +39,11 @@ class LastPath:
 
     @property
     def reaches(self) -> bool:
-        """Whether the forecast covers the place that the car has come to."""
+        """Return whether the forecast covers the distance travelled since that frame."""
         return self._has_forecast and self._travelled <= self._forecast.distances[-1]
 
     def angle(self, now: float) -> float:
-        """Return the newest mean, or else the forecast for this place, or else its last angle."""
+        """Return the mean while it is fresh, and then the forecast at the distance travelled."""
         if (self._is_newest and now - self.arrival <= _OVERDUE) or not self._has_forecast:
             return self._mean
         places, angles = [0.0, *self._forecast.distances], [self._mean, *self._forecast.mean]
@@ -51,7 +51,7 @@ class LastPath:
 
     @property
     def _has_forecast(self) -> bool:
-        return abs(self._stamp - self._forecast_stamp) <= _SAME_VIEW
+        return abs(self._stamp - self._forecast_stamp) <= _FORECAST_LIFE
 
 
 def _stamp_of(message: Any, arrival: float) -> float:

@@ -16,16 +16,15 @@ class ControlSettings:
     speed: float = 0.0
     wheelbase: float = 0.0  # 0 takes the model's
     max_angle: float = 0.5
-    max_angle_rate: float = 0.0  # 0 goes by the wheelbase
+    max_angle_rate: float = 0.0  # 0 takes _ANGLE_RATE / wheelbase
     max_lateral_acceleration: float = 6.0
     max_acceleration: float = 1.0
     max_deceleration: float = 4.0
     timeout: float = 0.5  # as the supervisor's, it covers a pause of Fast DDS
-    start_timeout: float = 0.0  # 0 goes by follows_acceleration
+    start_timeout: float = 0.0  # 0 takes a default that depends on follows_acceleration
     obey_speed_limit: bool = True
     safety_driver: bool = False
-    follows_acceleration: bool = False  # the car does, in place of the speed
-    # Which of the optional inputs there are.
+    follows_acceleration: bool = False  # the car obeys the acceleration, and not the speed
     has_target_speed: bool = False
     has_deadman: bool = False
 
@@ -47,20 +46,20 @@ def steer(
     settings: ControlSettings,
     wheelbase: float,
 ) -> float:
-    """Return the angle after this time, as near to the wanted one as the limits allow."""
+    """Return the angle after ``seconds``, as near to ``wanted`` as the limits allow."""
     turn = seconds * (settings.max_angle_rate or _ANGLE_RATE / (wheelbase or USUAL_WHEELBASE))
     return within(allowed(wanted, speed, settings, wheelbase), last - turn, last + turn)
 
 
 def allowed(angle: float, speed: float, settings: ControlSettings, wheelbase: float) -> float:
-    """Return the nearest angle that the limits allow at this speed."""
+    """Clip the angle to ``max_angle`` and to the lateral acceleration limit at this speed."""
     reach = settings.max_lateral_acceleration * (wheelbase or USUAL_WHEELBASE)
     widest = min(math.atan2(reach, speed * speed), settings.max_angle)
     return within(angle, -widest, widest)
 
 
 def fastest(angle: float, settings: ControlSettings, wheelbase: float) -> float:
-    """Return the highest speed at which the limits allow this angle, or ``max_angle``."""
+    """Return the speed at which this angle, up to ``max_angle``, meets the lateral limit."""
     curvature = math.tan(min(abs(angle), settings.max_angle)) / (wheelbase or USUAL_WHEELBASE)
     return math.sqrt(settings.max_lateral_acceleration / curvature) if curvature else math.inf
 

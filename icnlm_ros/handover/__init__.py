@@ -1,1 +1,1 @@
-"""When to ask the driver to take over. No ROS, no clock and no files."""
+"""The policy that decides when the driver must take over. It uses no ROS, clock or file."""

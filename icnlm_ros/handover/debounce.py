@@ -1,17 +1,17 @@
-"""How long a doubt must last to bring a handover, and to count as cleared."""
+"""Timers for how long a cause must last to trigger a handover, and be absent to clear."""
 
 import math
 from collections.abc import Collection, Mapping
 
 from icnlm_ros.handover.doubts import Cause
 
-# One doubt under two names. A frame's checks can arrive after it, so the latest frame names it.
+# Both mean high novelty. The checks that tell them apart can arrive late, so the newest name wins.
 NOVELTY = frozenset({Cause.NOVEL_SCENE, Cause.CAMERA_FAULT})
-_ROUNDING = 1e-3  # [s] so that a time of whole frames does not hang on stamp jitter
+_TOLERANCE = 1e-3  # [s] so that stamp jitter cannot delay a decision by a frame
 
 
 class Debounce:
-    """Active after ``trigger_time`` of doubt, until ``release_time`` without any.
+    """A timer that is set by ``trigger_time`` of doubt, and reset by ``release_time`` of none.
 
     Doubt drains at half the rate at which it builds, so a fault that shows in more than a third of
     the frames triggers in the end. A single good frame between doubtful ones drains nothing.
@@ -21,16 +21,16 @@ class Debounce:
         self._trigger_time = trigger_time
         self._release_time = release_time
         self._doubt = 0.0
-        self._calm = 0.0
+        self._healthy_time = 0.0
         self._first_drain: float | None = None  # of the good frame after a doubtful one
         self.active = False
 
     def update(self, doubtful: bool, elapsed: float, period: float = math.inf) -> None:
-        """A gap is no sign of health, so a good frame drains no more than one ``period`` does."""
+        """Count one frame. A gap proves no health, so a good frame counts ``period`` at most."""
         if doubtful:
             self._doubt = min(self._doubt + elapsed, self._trigger_time)
-            self._calm, self._first_drain = 0.0, None
-            self.active |= self._doubt >= self._trigger_time - _ROUNDING
+            self._healthy_time, self._first_drain = 0.0, None
+            self.active |= self._doubt >= self._trigger_time - _TOLERANCE
         else:
             drain = min(elapsed, period) / 2
             if self._first_drain is None:
@@ -38,15 +38,15 @@ class Debounce:
             else:
                 self._doubt = max(self._doubt - self._first_drain - drain, 0.0)
                 self._first_drain = 0.0
-            self._calm += elapsed
-            self.active &= self._calm < self._release_time - _ROUNDING
+            self._healthy_time += elapsed
+            self.active &= self._healthy_time < self._release_time - _TOLERANCE
 
 
 class DoubtTimers:
-    """A timer for each cause, and for each trigger time one that causes share.
+    """One timer for each cause, and one shared timer for each distinct trigger time.
 
-    A shared timer counts every cause whose own trigger time is no longer than its own. The
-    longest thus counts the frames with any doubt, however the causes take turns.
+    A shared timer counts every cause whose own trigger time is no longer than the timer's, so
+    causes that alternate still trigger a handover.
     """
 
     def __init__(self, trigger_times: Mapping[Cause, float], release_time: float) -> None:
@@ -75,11 +75,11 @@ class DoubtTimers:
         self._since[cause] = 0.0
 
     def sufficient(self) -> set[Cause]:
-        """The causes that have lasted long enough by themselves."""
+        """Return the causes that have triggered their own timers."""
         return self._recent_causes(self._own)
 
     def active(self) -> set[Cause]:
-        """Those, or else the causes that have lasted long enough together."""
+        """Return the sufficient causes, or else those that have triggered a shared timer."""
         return self.sufficient() or self._recent_causes(self._shared)
 
     def _recent_causes(self, timers: Mapping[frozenset[Cause], Debounce]) -> set[Cause]:

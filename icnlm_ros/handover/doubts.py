@@ -1,4 +1,4 @@
-"""What is wrong with one observation, whatever came before it."""
+"""The causes for a handover ("doubts") that a single observation shows."""
 
 import math
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class Cause(IntEnum):
 
 @dataclass(frozen=True)
 class PolicySettings:
-    """The supervisor's parameters, which nodes/supervisor.py describes. Times are seconds."""
+    """The supervisor's parameters, which nodes/supervisor.py describes. Times are in seconds."""
 
     trigger_time: float = 0.3
     fault_trigger_time: float = 0.15
@@ -44,12 +44,12 @@ class PolicySettings:
     variance_limit: float = 0.0  # 0 takes the model's
     novelty_limit: float = 1.0
     lateral_limit: float = 0.0  # [m/s^2] standard deviation; 0 takes the model's
-    wheelbase: float = 0.0  # [m] likewise
+    wheelbase: float = 0.0  # [m] 0 takes the model's
     fallback_speed: float = 30.0  # [m/s]
-    bend_limit: float = 3.0  # [m/s^2] sideways; it only lowers the speed limit
+    bend_limit: float = 3.0  # [m/s^2] of lateral acceleration; it only lowers the speed limit
 
 
-BOUNDS = {  # of the settings that are numbers
+BOUNDS = {  # the allowed range of each numeric setting
     "trigger_time": (0, 10),
     "fault_trigger_time": (0, 10),
     "release_time": (0, 60),
@@ -74,7 +74,7 @@ class FrameCriteria(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """What the policy needs of one SteeringDistribution."""
+    """The policy's input for one SteeringDistribution."""
 
     stamp: float
     status: int
@@ -85,13 +85,13 @@ class Observation(NamedTuple):
     age: float = 0.0  # seconds from exposure to arrival
     checks: tuple[tuple[str, float], ...] = ()  # the names and scores behind the novelty
     speed: Speed = Speed()
-    rivals: str = ""  # the senders, while more than one takes turns on the topic
-    still_time: float = 0.0  # [s] since the picture last showed something new
+    rivals: str = ""  # names the publishers, if several alternate on the topic
+    still_time: float = 0.0  # [s] since the image last changed
     limits: Limits = Limits()
 
     @classmethod
     def of(cls, seen: Any, stamp: float, age: float = 0.0) -> "Observation":
-        """From a SteeringDistribution or a Prediction."""
+        """Build an observation from a SteeringDistribution or a Prediction."""
         numbers = (seen.mean, seen.variance, seen.variance_limit, seen.novelty)
         checks = tuple(getattr(seen, "checks", {}).items())
         still_time, limits = getattr(seen, "still_time", 0.0), getattr(seen, "limits", Limits())
@@ -100,22 +100,19 @@ class Observation(NamedTuple):
 
 
 def cause_text(cause: Cause) -> str:
-    """A cause in words."""
     return cause.name.lower().replace("_", " ")
 
 
 def wheelbase_of(seen: Observation, settings: PolicySettings) -> float:
-    """In metres: the user's, or else the model's, or else a car's."""
     return settings.wheelbase or seen.limits.wheelbase or USUAL_WHEELBASE
 
 
 def lateral_limit_of(seen: Observation, settings: PolicySettings) -> float:
-    """In m/s^2: the user's, or else the model's, or else the usual one."""
     return settings.lateral_limit or seen.limits.lateral_limit or USUAL_LATERAL_LIMIT
 
 
 def find_doubts(seen: Observation, settings: PolicySettings) -> dict[Cause, str]:
-    """What is wrong with one observation, each cause with a few words for a person."""
+    """Return the causes that one observation shows, each with a short explanation."""
     doubts = {}
     limit = settings.variance_limit or seen.variance_limit
     if not seen.age <= settings.max_input_age:
@@ -142,9 +139,10 @@ def find_doubts(seen: Observation, settings: PolicySettings) -> dict[Cause, str]
 
 
 def _variance_doubts(seen: Observation, limit: float, settings: PolicySettings) -> dict[Cause, str]:
-    """Hold the variance against the model's limit, a blind network's, and the speed.
+    """Test the variance against the model's limit, a blind network's, and the lateral limit.
 
-    Only a measured speed lifts the model's limit, and only a standstill excuses a blind network.
+    The model's limit applies only without a measured speed. A blind network is a cause unless the
+    car is standing. The lateral limit applies to speed^2 * sqrt(variance) / wheelbase.
     """
     speed = seen.speed
     if limit <= NEVER_TRUSTED:
@@ -162,7 +160,7 @@ def _variance_doubts(seen: Observation, limit: float, settings: PolicySettings) 
 
 
 def _novelty_doubts(seen: Observation, settings: PolicySettings) -> dict[Cause, str]:
-    """The novelty decides, and the checks only tell whose fault it is."""
+    """Test the novelty. The checks only tell a camera fault from an unfamiliar scene."""
     limit = settings.novelty_limit
     if seen.novelty <= limit:
         return {}

@@ -1,4 +1,4 @@
-"""How much time each frame stands for."""
+"""The time that passes between consecutive frames."""
 
 import statistics
 from collections import deque
@@ -12,7 +12,7 @@ _PERIODS_KEPT = 8
 class FrameTime:
     """Times frames by their stamps, so that a replay at any speed counts as the drive did.
 
-    Where the stamps stall or jump, it times them by their arrival.
+    If the stamps stall or jump, the arrival times are used instead.
     """
 
     def __init__(self, settings: PolicySettings) -> None:
@@ -23,11 +23,11 @@ class FrameTime:
 
     @property
     def period(self) -> float:
-        """The camera's usual seconds from one frame to the next."""
+        """Return the median of the recent frame periods, in seconds."""
         return statistics.median_low(self._steps) if self._steps else 0.0
 
     def advance(self, now: float, seen: Observation) -> float:
-        """The seconds since the frame before. After a silence they are 0, since it says nothing."""
+        """Return the seconds since the previous frame, or 0 after an input timeout."""
         last, waited, timeout = self.last, now - self.arrival, self._settings.input_timeout
         self.last, self.arrival = seen, now
         if last is None or waited > timeout:

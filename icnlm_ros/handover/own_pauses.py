@@ -1,25 +1,25 @@
-"""Time in which the supervisor itself was held up, which is no fault of its input."""
+"""Pauses of the supervisor's own process, which must not count against its input."""
 
 import math
 
-_SHORTEST, _LONGEST = 0.05, 0.5  # [s] of a pause that is excused; Fast DDS's are 0.33 s
+_MIN_PAUSE, _MAX_PAUSE = 0.05, 0.5  # [s] of a pause that is excused; Fast DDS's are 0.33 s
 _BACKLOG = 0.05  # [s] to work off the messages that have waited through a pause
-_RARITY = 2.0  # [s] a supervisor that pauses more often is not to be trusted
+_MIN_INTERVAL = 2.0  # [s] pauses that come more often than this are not excused
 
 
 class OwnPauses:
-    """Takes such pauses out of the policy's clock, and out of the age of frames that waited."""
+    """Subtracts the pauses from the policy's clock, and from the age of frames that waited."""
 
     def __init__(self) -> None:
         self._total = self._last = 0.0
         self._ended = -math.inf
 
     def add(self, began: float, ended: float) -> bool:
-        """Note a span of the steady clock. Returns whether it was long enough to be a pause."""
-        if ended - began < _SHORTEST:
+        """Record a span of the steady clock, and return whether it is long enough for a pause."""
+        if ended - began < _MIN_PAUSE:
             return False
-        if began - self._ended > _RARITY:
-            self._last, self._ended = min(ended - began, _LONGEST), ended
+        if began - self._ended > _MIN_INTERVAL:
+            self._last, self._ended = min(ended - began, _MAX_PAUSE), ended
             self._total += self._last
         return True
 

@@ -1,8 +1,7 @@
-"""The handover policy: a state machine with no ROS, no clock and no files.
+"""The handover policy's state machine.
 
-The caller passes the time. ``now`` is a steady clock in seconds, which times silence and
-escalation. Doubts are timed by the frames' own stamps, so a replay at any speed decides as the
-vehicle did.
+The caller passes ``now``, a steady time in seconds, which times silence and escalation. Doubts are
+timed by the frames' stamps, so a replay at any speed decides as the vehicle did.
 """
 
 from collections.abc import Iterable
@@ -24,7 +23,7 @@ from icnlm_ros.handover.still_picture import StillPicture
 from icnlm_ros.prediction import FrameStatus, is_whole_forecast
 
 CLEARED = "cleared, waiting for acknowledgement"  # in the description of a latched request
-_JUDGEMENTS = {Cause.HIGH_VARIANCE, *NOVELTY}  # of a whole, timely distribution
+_CONTENT_CAUSES = {Cause.HIGH_VARIANCE, *NOVELTY}  # a valid, timely frame can have these
 
 
 class State(IntEnum):
@@ -45,7 +44,7 @@ class Decision(NamedTuple):
 
     @property
     def nominal(self) -> bool:
-        """Whether to steer by the network. Before the first good frame, nothing is requested."""
+        """Return whether the network may steer. ``not requested`` is not enough at start-up."""
         return self.state == State.NOMINAL
 
     @property
@@ -66,14 +65,14 @@ class HandoverPolicy:
         self._requested_at: float | None = None
         self._request_causes: set[Cause] = set()
         self._urgent = False
-        self._last_whole: Observation | None = None
+        self._last_valid: Observation | None = None
         self._forecast: Any = None
         self.criteria = FrameCriteria(settings.novelty_limit, settings.max_input_age)
 
     def resume(self, causes: Iterable[Cause]) -> None:
-        """Take the place of a supervisor that has ended, with the causes of its request if any.
+        """Continue after a restart, with the causes of the previous supervisor's request.
 
-        Nothing was watched in between, so this is an urgent request for stale input too.
+        No frame was checked during the restart, so this also raises an urgent stale-input request.
         """
         self._started = True
         self._timers.trip(Cause.STALE_INPUT)
@@ -82,25 +81,24 @@ class HandoverPolicy:
         self._details[Cause.STALE_INPUT] = "the supervisor has restarted"
 
     def observe(self, now: float, observation: Observation) -> Decision:
-        """Take in one distribution."""
         self.tick(now)  # a gap counts even if no tick fell into it
         doubts = self._find_doubts(observation)
-        if not self._started and doubts.keys() <= _JUDGEMENTS:
+        if not self._started and doubts.keys() <= _CONTENT_CAUSES:
             self._started = True
-            self._timers = self._new_timers()  # a camera's faults while it starts are no handover
+            self._timers = self._new_timers()  # forget the faults of a camera that was starting
         if not doubts.keys() & {Cause.BAD_FRAME, Cause.INVALID_INPUT}:
-            self._last_whole = observation
+            self._last_valid = observation
         elapsed = self._frames.advance(now, observation)
         frozen = observation.status == FrameStatus.FROZEN and doubts.keys() == {Cause.BAD_FRAME}
         if frozen and observation.speed.stands and self._trusted:
-            return self.tick(now)  # a video encoder repeats a still scene: no fault, and no proof
+            return self.tick(now)  # ignore the frame: a video encoder may repeat a still scene
         self._timers.update(doubts, elapsed, self._frames.period)
         self._trusted |= not doubts
         self._details.update(doubts)
         return self.tick(now)
 
     def tick(self, now: float) -> Decision:
-        """The decision at this time."""
+        """Apply the input timeout and the escalation, and return the decision."""
         if self._frames.last and now - self._frames.arrival > self._settings.input_timeout:
             self._timers.trip(Cause.STALE_INPUT)
             self._details[Cause.STALE_INPUT] = "no steering distribution is arriving"
@@ -126,21 +124,21 @@ class HandoverPolicy:
         return self._decision(State.UNKNOWN, active, "waiting for the first good frame")
 
     def hear_forecast(self, forecast: Any) -> None:
-        """Take a Forecast or a SteeringForecast. A bad frame's leaves the last one standing."""
+        """Store a Forecast or a SteeringForecast. An invalid one leaves the last in place."""
         if forecast is None or is_whole_forecast(forecast):
             self._forecast = forecast
 
     def speed_limit(self) -> float:
-        """In m/s, as of the last decision. It is 0 during a cause that no speed would cure."""
-        if self._last_whole is None or self._timers.active() - {Cause.HIGH_VARIANCE}:
+        """Return the speed limit in m/s, which is 0 during a cause that no speed would cure."""
+        if self._last_valid is None or self._timers.active() - {Cause.HIGH_VARIANCE}:
             return 0.0
         return min(
-            speed_limit.for_uncertainty(self._last_whole, self._settings),
-            speed_limit.for_bends(self._last_whole, self._forecast, self._settings),
+            speed_limit.for_uncertainty(self._last_valid, self._settings),
+            speed_limit.for_bends(self._last_valid, self._forecast, self._settings),
         )
 
     def acknowledge(self, now: float) -> tuple[bool, str]:
-        """End a latched request. Refused, with the reason, while a cause is still active."""
+        """End a latched request unless a cause is still active. Return (success, message)."""
         if not self.tick(now).requested:
             return True, "no handover is requested"
         if active := self._timers.active():
@@ -149,7 +147,7 @@ class HandoverPolicy:
         return True, "acknowledged"
 
     def _find_doubts(self, seen: Observation) -> dict[Cause, str]:
-        """Those of the observation alone, and those that need the ones before it."""
+        """Return the observation's own causes, and those that depend on earlier frames."""
         doubts, last = find_doubts(seen, self._settings), self._frames.last
         if Cause.STALE_INPUT in doubts and last and last.stamp == seen.stamp:
             doubts[Cause.STALE_INPUT] = "the frames' stamp is stuck"
@@ -164,7 +162,7 @@ class HandoverPolicy:
 
     def _new_timers(self) -> DoubtTimers:
         settings = self._settings
-        trigger_times = dict.fromkeys(_JUDGEMENTS, settings.trigger_time) | {
+        trigger_times = dict.fromkeys(_CONTENT_CAUSES, settings.trigger_time) | {
             Cause.BAD_FRAME: settings.fault_trigger_time,
             Cause.STALE_INPUT: settings.fault_trigger_time,
             Cause.INVALID_INPUT: 0.0,

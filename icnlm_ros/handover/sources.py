@@ -1,4 +1,4 @@
-"""Whether the messages on one topic come from more than one source."""
+"""Detection of several sources, such as two cameras, that publish on one topic."""
 
 import math
 from collections import deque
@@ -12,16 +12,16 @@ from icnlm_ros.common.units import Array
 _WINDOW = 3.0  # [s] two signs within this mean several sources, and one is a restart
 _LEASE = 25.0  # [s] after which no middleware lists a dead publisher any more
 _SOURCES_KEPT = 8
-_VIEWS_KEPT = 3
-_LEAST_CHANGE = 0.01  # of the view, as 1 - correlation; less is noise
-_RETURN_RATIO = 3.0  # a view has returned if it is so many times closer to an earlier one
-_NOISE = 2.0  # [grey levels] so that a blank view is not all noise once it is scaled
+_THUMBNAILS_KEPT = 3
+_LEAST_CHANGE = 0.01  # of the thumbnail, as 1 - correlation; a smaller change is noise
+_RETURN_RATIO = 3.0  # a scene has returned if an earlier thumbnail is this many times closer
+_NOISE = 2.0  # [grey levels] so that a blank thumbnail is not all noise once it is standardised
 
 
 class Origin(NamedTuple):
-    """What the middleware tells of a message's publisher. None is what it does not."""
+    """What the middleware reports about a message's publisher. Unreported fields are None."""
 
-    number: int | None = None  # the publisher's count of the message
+    number: int | None = None  # the publication sequence number
     publisher: bytes | None = None
 
     @property
@@ -30,27 +30,27 @@ class Origin(NamedTuple):
 
 
 class Clues(NamedTuple):
-    """What a frame itself tells of its camera, for when the middleware tells nothing."""
+    """Evidence in the frame itself about its camera, for use when the origin is unknown."""
 
     stamp: int  # 0 if it was never set
-    view: Array | None  # a grey thumbnail, if the frame can be decoded
+    thumbnail: Array | None  # in grey; None if the frame cannot be decoded
 
 
 UNKNOWN_ORIGIN = Origin()
 
 
 class SourceWatch:
-    """Counts signs that the source has changed back, which one replacing another never gives.
+    """Counts signs that an earlier source has returned, as happens when two alternate.
 
-    A sign is the return of an earlier name, publisher or view, or a count or stamp that fails
-    to rise. Some drivers number their frames in the name, so a new name is none. After a silence
-    only a name counts: the driver has restarted, or another transport has taken over.
+    A sign is the return of an earlier name, publisher or scene, or a sequence number or stamp that
+    fails to rise. A new name is no sign, since some drivers number their frames in it. After a gap
+    only names count, since the driver may have restarted or another transport taken over.
     """
 
     def __init__(self) -> None:
         self._names: deque[object] = deque(maxlen=_SOURCES_KEPT)  # the latest is last
         self._publishers: deque[object] = deque(maxlen=_SOURCES_KEPT)
-        self._views: deque[Array] = deque(maxlen=_VIEWS_KEPT)
+        self._thumbnails: deque[Array] = deque(maxlen=_THUMBNAILS_KEPT)
         self._name, self._origin, self._stamp = "", UNKNOWN_ORIGIN, 0
         self._heard = -math.inf
         self._signs = deque([-math.inf] * 2, maxlen=2)
@@ -59,12 +59,12 @@ class SourceWatch:
     def observe(
         self, now: float, name: str, origin: Origin = UNKNOWN_ORIGIN, clues: Clues | None = None
     ) -> str:
-        """The sources in words while there are several, or else nothing."""
+        """Return a description of the sources if there are several, or else an empty string."""
         named = _returns(self._names, name)
         hints = (
             self._origin_returns(origin),
             self._stamp_returns(clues),
-            self._view_returns(clues),
+            self._thumbnail_returns(clues),
         )
         if named or (any(hints) and now - self._heard <= LONGEST_GAP):
             self._signs.append(now)
@@ -84,14 +84,14 @@ class SourceWatch:
         last, self._stamp = self._stamp, clues.stamp if clues else 0
         return 0 < self._stamp <= last
 
-    def _view_returns(self, clues: Clues | None) -> bool:
-        """One camera's view moves on, so it is most like the view just before it."""
-        if clues is None or clues.view is None:
-            self._views.clear()
+    def _thumbnail_returns(self, clues: Clues | None) -> bool:
+        """Return whether an earlier thumbnail matches much better than the previous one does."""
+        if clues is None or clues.thumbnail is None:
+            self._thumbnails.clear()
             return False
-        view = _standardised(clues.view)
-        changes = [float(np.sum((view - each) ** 2)) / 2 for each in self._views]
-        self._views.append(view)
+        thumbnail = _standardised(clues.thumbnail)
+        changes = [float(np.sum((thumbnail - each) ** 2)) / 2 for each in self._thumbnails]
+        self._thumbnails.append(thumbnail)
         if len(changes) < 2:
             return False
         *earlier, latest = changes
@@ -99,16 +99,16 @@ class SourceWatch:
 
 
 class PublisherWatch:
-    """Counts a camera's publishers, for a middleware that does not tell whose a frame is.
+    """Counts a topic's publishers, for a middleware that does not report a frame's origin.
 
-    Two cameras with nearly the same view leave no other sign there.
+    On such a middleware, two cameras with nearly the same view leave no other sign.
     """
 
     def __init__(self) -> None:
         self._count, self._since = 0, 0.0
 
     def observe(self, now: float, publishers: int) -> str:
-        """Return the publishers in words once there are several that cannot be dead, or nothing."""
+        """Return "N publishers" once several have outlived the lease, or else an empty string."""
         if publishers > self._count:
             self._since = now
         self._count = publishers
@@ -116,7 +116,7 @@ class PublisherWatch:
 
 
 def _returns(seen: deque[object], source: object) -> bool:
-    """Makes it the latest. Returns whether another has come since it was last seen."""
+    """Move the source to the end of ``seen``, and return whether it came back after another."""
     returned = source in seen and source != seen[-1]
     if source in seen:
         seen.remove(source)
@@ -124,7 +124,7 @@ def _returns(seen: deque[object], source: object) -> bool:
     return returned
 
 
-def _standardised(view: Array) -> Array:
-    """Without its brightness and contrast, which flicker and auto exposure change."""
-    centred = view - view.mean()
-    return centred / math.sqrt(np.sum(centred**2) + view.size * _NOISE**2)
+def _standardised(thumbnail: Array) -> Array:
+    """Remove the brightness and the contrast, which flicker and auto exposure change."""
+    centred = thumbnail - thumbnail.mean()
+    return centred / math.sqrt(np.sum(centred**2) + thumbnail.size * _NOISE**2)

@@ -1,4 +1,4 @@
-"""The car's speed, as the supervisor, the controller and the monitor all work it out."""
+"""The estimate of the car's speed that the supervisor, the controller and the monitor use."""
 
 import math
 from enum import Enum
@@ -25,7 +25,7 @@ class Speed(NamedTuple):
 
     @property
     def stands(self) -> bool:
-        """Whether the car is measured to stand."""
+        """Return whether a measurement shows that the car is standing."""
         return self.source == Source.MEASURED and abs(self.value) < STANDSTILL
 
     def __str__(self) -> str:
@@ -33,13 +33,10 @@ class Speed(NamedTuple):
 
 
 class SpeedEstimator:
-    """Takes the measured speed, or else the controller's command, or else an assumed speed.
+    """Uses the measured speed, or else the controller's command, or else an assumed speed.
 
-    A speed that goes missing never counts as lower than its last value.
-
-    Args:
-        timeout: The seconds for which a value counts.
-        fallback: The least speed to assume once the measured one is lost.
+    A value expires after ``timeout`` seconds. A lost measurement counts as at least its last value,
+    and with no command also as at least ``fallback``.
     """
 
     def __init__(self, timeout: float, fallback: float = 0.0) -> None:
@@ -49,13 +46,12 @@ class SpeedEstimator:
         self._measured_at = self._commanded_at = -math.inf
 
     def hear_measured(self, time: float, value: float) -> None:
-        """Take a measurement from this time. NaN says that the sensor gives none."""
+        """Store a speed that was measured at ``time``. NaN means that the sensor has no value."""
         self._has_sensor, self._is_valid = True, math.isfinite(value)
         if self._is_valid:
             self._measured, self._measured_at = value, time
 
     def hear_commanded(self, time: float, value: float) -> None:
-        """Take the speed that the controller has commanded at this time."""
         if math.isfinite(value):
             self._commanded, self._commanded_at = abs(value), time
 
@@ -69,7 +65,7 @@ class SpeedEstimator:
         return Speed(abs(self._measured), Source.LOST, age)
 
     def estimate(self, now: float, usual: float = 0.0) -> Speed:
-        """Return the best speed there is. ``usual`` is that of the model's drives."""
+        """Return the best estimate. ``usual`` is the usual speed of the model's drives."""
         measured = self.measurement(now)
         if measured is not None and measured.source == Source.MEASURED:
             return measured
@@ -81,7 +77,7 @@ class SpeedEstimator:
         return Speed(max(last, usual), Source.USUAL, age)
 
     def beside(self, prediction: Any, now: float, measured: float | None) -> Speed:
-        """Return the speed for a prediction that comes with a measurement, NaN or None."""
+        """Return the speed for a prediction. ``measured`` is NaN if lost, None with no sensor."""
         if measured is not None:
             self.hear_measured(now, measured)
         return self.estimate(now, getattr(prediction, "usual_speed", 0.0))

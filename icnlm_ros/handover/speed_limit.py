@@ -1,4 +1,4 @@
-"""The highest speed at which a frame brings no handover, and the bends ahead can be taken."""
+"""The speed limits that the steering's uncertainty and the bends ahead impose."""
 
 import math
 from typing import Any
@@ -18,7 +18,7 @@ _BRAKING = 2.0  # [m/s^2] before a bend
 
 
 def for_uncertainty(seen: Observation, settings: PolicySettings) -> float:
-    """In m/s, for a whole distribution. It is 0 if not even a crawl would do."""
+    """Return sqrt(lateral limit * wheelbase / sd) in m/s, or 0 if even a crawl hands over."""
     crawling = seen._replace(speed=Speed(STANDSTILL, Source.MEASURED, 0.0))
     if Cause.HIGH_VARIANCE in find_doubts(crawling, settings):
         return 0.0
@@ -27,7 +27,7 @@ def for_uncertainty(seen: Observation, settings: PolicySettings) -> float:
 
 
 def for_bends(seen: Observation, forecast: Any, settings: PolicySettings) -> float:
-    """Return the highest speed in m/s for the present mean, and for the forecast if it is whole."""
+    """Return the highest speed in m/s from which the car can brake for each predicted bend."""
     bends, wheelbase = [(0.0, seen.mean)], wheelbase_of(seen, settings)
     if is_whole_forecast(forecast):
         bends += zip(forecast.distances, forecast.mean, strict=True)

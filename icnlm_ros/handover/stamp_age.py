@@ -1,4 +1,4 @@
-"""How old a message is on arrival, with or without a clock that its sender shares."""
+"""The age of a message on arrival, whether or not its sender shares this node's clock."""
 
 import math
 
@@ -8,12 +8,10 @@ _CLOCK_DRIFT = 1e-3  # [s/s] tolerated between the camera's clock and ours
 
 
 class StampAge:
-    """The ROS clock minus the stamp, where the two can be compared.
+    """Measures age as the ROS time minus the stamp, if the two clocks are related.
 
-    Where they cannot (a camera that counts from its boot, simulated time with no ``/clock``),
-    the age is how far the stamps have fallen behind the steady clock since the promptest frame.
-    That shows a growing delay, though not a constant one. A stamp of zero was never set, and
-    tells no age at all.
+    If they are not (a camera that counts from its boot, simulated time with no ``/clock``), the age
+    is the delay relative to the least delayed frame, which misses a constant delay.
     """
 
     def __init__(self, timeout: float) -> None:
@@ -24,7 +22,7 @@ class StampAge:
         self._least_lag = math.inf
 
     def measure(self, now: float, ros_now: float, stamp: float) -> float:
-        """``now`` is the steady clock; ``ros_now`` is 0 while simulated time has not begun."""
+        """Return the age, or 0 with no stamp. ``ros_now`` is 0 until simulated time begins."""
         if not stamp:
             return 0.0
         gap, step = now - self._arrival, stamp - self._stamp

@@ -1,27 +1,24 @@
-"""A picture that stands still while the car moves, which is a frozen camera."""
+"""Detection of a frozen camera from an image that does not change while the car moves."""
 
 from icnlm_ros.handover.doubts import Observation, PolicySettings, wheelbase_of
 from icnlm_ros.handover.speed import Source
 
-# Both must have passed. At speed, an empty road by night can look the same for a third of a second.
+# Both must be exceeded, since at speed an empty road by night can look the same for 0.3 s.
 _LEAST_TIME = 0.5  # [s]
 _LEAST_DISTANCE = 2.0  # [wheelbases]
 
 
 class StillPicture:
-    """Adds up the way that the car has come since the picture last changed."""
+    """Sums the distance that the car has travelled since the image last changed."""
 
     def __init__(self, settings: PolicySettings) -> None:
         self._settings = settings
         self._time = self._distance = self._pause = 0.0
 
     def judge(self, seen: Observation, period: float) -> str:
-        """Return the fault in a few words, or nothing.
-
-        The usual speed of the model's drives is no evidence that the car moves now.
-        """
+        """Describe the fault, if any. An assumed speed is no evidence that the car moves."""
         if not seen.still_time > 0:
-            self._pause += period  # the same stillness may go on after an odd frame
+            self._pause += period  # the same stillness may go on after a garbled frame
             return ""
         if seen.still_time < self._time or self._pause > _LEAST_TIME:
             self._time = self._distance = 0.0

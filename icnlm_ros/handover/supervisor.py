@@ -1,4 +1,4 @@
-"""The public way to get the supervisor's decisions without ROS."""
+"""The public interface to the supervisor's policy, for programs without ROS."""
 
 import math
 from dataclasses import fields
@@ -15,9 +15,7 @@ from icnlm_ros.prediction import FrameStatus
 class Supervisor:
     """The supervisor node's policy. Times are seconds on any one clock that does not jump.
 
-    Args:
-        **parameters: The node's parameters, but for ``speed_topic``, ``speed_timeout`` and
-            ``state_folder``.
+    It takes the node's parameters, except ``speed_topic``, ``speed_timeout`` and ``state_folder``.
     """
 
     def __init__(self, **parameters: float | bool) -> None:
@@ -36,15 +34,15 @@ class Supervisor:
 
     @property
     def speed_limit(self) -> float:
-        """In m/s, as on the node's topic of that name."""
+        """Return the speed limit in m/s, as the node publishes it on ``speed_limit``."""
         return self._policy.speed_limit()
 
     def observe(
         self, prediction: Any, now: float, speed: float | None = None, stamp: float | None = None
     ) -> Decision:
-        """The decision after this Prediction.
+        """Update the policy with a Prediction, and return the decision.
 
-        ``speed`` is in m/s: NaN while it is missing, and None if the vehicle never tells it.
+        ``speed`` is in m/s: NaN while it is missing, and None if the vehicle never reports it.
         ``stamp`` is when the frame was taken. Without it, a late frame goes unnoticed.
         """
         stamp = _checked(now if stamp is None else stamp)
@@ -57,11 +55,11 @@ class Supervisor:
         return self._policy.observe(now, seen)
 
     def tick(self, now: float) -> Decision:
-        """The decision at this time. Call it while no frame comes, so that silence is noticed."""
+        """Return the decision. Call this while no frame arrives, so that silence is noticed."""
         return self._policy.tick(_checked(now))
 
     def acknowledge(self, now: float) -> tuple[bool, str]:
-        """End a latched request. Returns whether that was done, and if not, the reason."""
+        """End a latched request unless a cause is still active. Return (success, message)."""
         return self._policy.acknowledge(_checked(now))
 
 

@@ -1,1 +1,1 @@
-"""Predictions held against a person's steering. It knows no ROS, clock or file."""
+"""Comparison of the predictions with a person's steering. It uses no ROS, clock or file."""

@@ -1,13 +1,13 @@
-"""Who steers, by a flag that may be sent only when it changes."""
+"""Tracking of who steers, from an "engaged" flag that may be sent only when it changes."""
 
 import math
 
-_PATIENCE = 2.0  # [s] for the first word of a flag that is latched or repeated
+_FIRST_FLAG_TIMEOUT = 2.0  # [s] within which a latched or repeated flag arrives
 _REPORT_LIFE = 2.0  # [s]
 
 
 class Engagement:
-    """Until the flag is heard, the steering report's own flag stands in.
+    """Uses the engaged flag, or the steering report's own flag until that has arrived.
 
     With neither, a person is assumed to steer, since a drive-by-wire kit starts disengaged.
     """
@@ -19,11 +19,11 @@ class Engagement:
         self._has_assumed = False
 
     def await_flag(self, now: float) -> None:
-        """The flag has a publisher, which may be silent until the next change."""
+        """Note that the flag has a publisher, which may be silent until the next change."""
         self._awaited = min(self._awaited, now)
 
     def hear_flag(self, engaged: bool) -> bool:
-        """Returns whether that refutes an assumption: the first change was a disengagement."""
+        """Store the flag, and return whether it refutes the assumption that a person steered."""
         refuted = self._has_assumed and not engaged
         self._flag, self._has_assumed = engaged, False
         return refuted
@@ -32,12 +32,12 @@ class Engagement:
         self._report, self._reported = enabled, now
 
     def is_assumed(self, now: float) -> bool:
-        """The report's silence is a fault, and no ground to assume anything."""
+        """Return whether a person is assumed to steer, as no flag or report has ever arrived."""
         unheard = self._flag is None and self._reported == -math.inf
-        return unheard and now - self._awaited > _PATIENCE
+        return unheard and now - self._awaited > _FIRST_FLAG_TIMEOUT
 
     def judge(self, now: float) -> bool | None:
-        """Whether anything but a person steers; None if that is not known."""
+        """Return whether anything but a person steers, or None if that is unknown."""
         if self._flag is not None:
             return self._flag
         if now - self._reported <= _REPORT_LIFE:

@@ -1,4 +1,4 @@
-"""The measured steering at each distribution's time. Times are seconds, and angles any one unit."""
+"""Interpolation of the measured steering at each distribution's time. Times are in seconds."""
 
 import bisect
 from collections import deque
@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 Item = TypeVar("Item")
 
 _LONGEST_GAP = 0.5  # between the two measurements around a frame, as in a recording
-_MEMORY = 5.0  # stamps that lie further apart are of unrelated clocks
+_MAX_CLOCK_OFFSET = 5.0  # stamps that lie further apart come from unrelated clocks
 _MOST_MEASUREMENTS, _MOST_WAITING = 5000, 200
 _STILL_TIME = 3.0
 
@@ -25,7 +25,7 @@ class Match(NamedTuple):
 
 
 class Matcher(Generic[Item]):
-    """By stamp, or by arrival where a stamp is missing or the two clocks are unrelated."""
+    """Pairs items with measurements by stamp, or by arrival if stamps are unset or unrelated."""
 
     def __init__(self) -> None:
         self._measured: deque[tuple[float, float, float, bool]] = deque(maxlen=_MOST_MEASUREMENTS)
@@ -37,7 +37,7 @@ class Matcher(Generic[Item]):
         measured = self._measured
         if measured and times.stamp < measured[-1][0]:
             if measured[-1][0] - times.stamp < _LONGEST_GAP:
-                return  # overtaken on its way
+                return  # it has arrived out of order
             measured.clear()  # a recording starts again
         if not measured or angle != measured[-1][2]:
             self._moved = times
@@ -48,13 +48,15 @@ class Matcher(Generic[Item]):
         self._waiting.append((times, item))
 
     def matches(self) -> list[tuple[Item, Match]]:
-        """The items whose steering has come by now. One that can have none is dropped."""
+        """Pop the items whose steering has arrived. Those in a gap of the steering are dropped."""
         found = []
         while self._waiting and self._measured:
             times, item = self._waiting[0]
             newest = Times(*self._measured[-1][:2])
             lead = (newest.stamp - times.stamp) - max(newest.arrival - times.arrival, 0.0)
-            related = abs(lead) < _MEMORY or abs(newest.stamp - times.stamp) < _MEMORY
+            related = (
+                abs(lead) < _MAX_CLOCK_OFFSET or abs(newest.stamp - times.stamp) < _MAX_CLOCK_OFFSET
+            )
             self.by_stamp = bool(times.stamp and newest.stamp and related)
             clock = 0 if self.by_stamp else 1
             if newest[clock] < times[clock]:

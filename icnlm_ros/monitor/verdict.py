@@ -1,7 +1,6 @@
-"""Whether recent predictions still fit a person's steering. Angles are tire radians.
+"""Tests of whether recent predictions still fit a person's steering. Angles are tire radians.
 
-Neighbouring frames are near copies, so each test counts the independent observations in its series,
-and not the frames.
+Neighbouring frames are strongly correlated, so each test uses the effective sample size.
 """
 
 import math
@@ -15,18 +14,18 @@ import numpy as np
 from icnlm_ros.common.units import Array
 
 LEVEL = 0.9  # of the interval that is checked
-SHORTEST_WINDOW = 15.0  # [s] of driving, before anything is said
+SHORTEST_WINDOW = 15.0  # [s] of driving, before any finding is reported
 
 _SPACING = 0.09  # [s] closer frames add nothing
 _LONGEST_STEP = 0.5  # [s] that one frame can stand for
-_SHORTEST_MEMORY = 2.0  # [s] for one independent observation, whatever a series seems to show
+_MIN_CORRELATION_TIME = 2.0  # [s] per independent observation, whatever the estimate says
 _LARGEST_RESIDUAL = 2.0  # standard deviations; a lane change must not count as a bias
-_LEAST_SPREAD = 0.5  # of those residuals
-_RAISING, _HOLDING = 3.0, 2.0  # standard errors
+_LEAST_SPREAD = 0.5  # a floor on the standard deviation of those residuals
+_Z_TO_RAISE, _Z_TO_HOLD = 3.0, 2.0  # standard errors, to report a finding and to keep it
 
 
 class Finding(Enum):
-    """In the order of their naming, since each brings the later ones about."""
+    """A kind of misfit. Each also causes the later ones, so the first that holds is reported."""
 
     REVERSED = "reversed"
     BIASED = "biased"
@@ -41,8 +40,6 @@ class MonitorSettings:
 
 
 class Comparison(NamedTuple):
-    """One frame."""
-
     measured: float
     mean: float
     deviation: float
@@ -50,25 +47,25 @@ class Comparison(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """The figures are over the window, and NaN while it is empty."""
+    """The finding and the statistics of the window, which are NaN while it is empty."""
 
     finding: Finding | None
     seconds: float
     coverage: float = math.nan
-    bias: float = math.nan  # the median of measured less predicted
-    error: float = math.nan  # mean absolute
+    bias: float = math.nan  # the median of measured - predicted
+    error: float = math.nan  # the mean absolute error
     correlation: float = math.nan
 
 
 class Monitor:
-    """Time passes only while it is given frames, so a pause forgets nothing."""
+    """Keeps a window of comparisons. Only frames advance its time, so a pause forgets nothing."""
 
     def __init__(self, settings: MonitorSettings) -> None:
         self._settings = settings
         self._rows: deque[tuple[float, ...]] = deque()  # the seconds driven, and a Comparison
         self._last = -math.inf
         self._finding: Finding | None = None
-        self.seconds = 0.0  # in all
+        self.seconds = 0.0  # of driving, in total
         self._covered_seconds = 0.0
 
     @property
@@ -87,17 +84,17 @@ class Monitor:
             self._rows.popleft()
 
     def judge(self) -> Verdict:
-        """The newer half of the window is tested too, so that a new fault need not fill it."""
+        """Test the window, and also its newer half, so that a new fault is found sooner."""
         if not self._rows:
             return Verdict(None, 0.0)
         rows = np.array(self._rows)
         parts = (rows, rows[len(rows) // 2 :])
-        tests = [self._test(part) for part in parts if np.ptp(part[:, 0]) >= SHORTEST_WINDOW]
+        tests = [self._z_scores(part) for part in parts if np.ptp(part[:, 0]) >= SHORTEST_WINDOW]
         found = (
             finding
             for finding in Finding
             for test in tests
-            if test[finding] > (_HOLDING if finding == self._finding else _RAISING)
+            if test[finding] > (_Z_TO_HOLD if finding == self._finding else _Z_TO_RAISE)
         )
         self._finding = next(found, None)
         time, measured, mean, _, covered = rows.T
@@ -110,10 +107,10 @@ class Monitor:
             _correlation(measured, mean),
         )
 
-    def _test(self, rows: Array) -> dict[Finding, float]:
-        """By how many standard errors each finding holds."""
+    def _z_scores(self, rows: Array) -> dict[Finding, float]:
+        """Return the evidence for each finding, in standard errors."""
         time, measured, mean, deviation, covered = rows.T
-        most = float(np.ptp(time)) / _SHORTEST_MEMORY
+        most = float(np.ptp(time)) / _MIN_CORRELATION_TIME
 
         def beyond_the_limit(side: float) -> float:
             excess = (side * (measured - mean) - self._settings.bias_limit) / deviation
@@ -132,14 +129,14 @@ class Monitor:
 
 
 def independent_count(*series: Array) -> float:
-    """Of one series for its mean, or of two for their correlation (Bartlett's formula)."""
+    """Return the effective sample size for a mean, or for two series' correlation (Bartlett)."""
     product = np.prod([_autocorrelation(each) for each in series], axis=0)
     ended = np.flatnonzero(product <= 0)
     return len(product) / max(2 * float(product[: ended[0] if len(ended) else None].sum()) - 1, 1.0)
 
 
 def _autocorrelation(values: Array) -> Array:
-    """At each lag; nil for a constant."""
+    """Return the autocorrelation at each lag, or zeros for a constant series."""
     power = np.square(np.abs(np.fft.rfft(values - values.mean(), 2 * len(values))))
     sums = np.fft.irfft(power)[: len(values)]
     return sums / sums[0] if np.ptp(values) and sums[0] else np.zeros(len(values))

@@ -1,4 +1,4 @@
-"""The controller at the pedals of a simple car."""
+"""The controller in closed loop with a simple model of a car's speed."""
 
 import itertools
 

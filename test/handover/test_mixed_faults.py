@@ -1,4 +1,4 @@
-"""The rule of docs/handovers.md for faults that come and go, held against the policy."""
+"""The policy follows the rule in docs/handovers.md for faults that come and go."""
 
 import itertools
 
@@ -29,9 +29,9 @@ def play(causes, speed=1.0, **options):
 
 
 def as_documented(causes, trigger=6, fault_trigger=3):
-    """Whether a stretch that ends here has enough doubtful frames, less half of the others.
+    """Return whether any stretch that ends here has doubtful - good / 2 >= the trigger's frames.
 
-    A single frame between two doubtful ones does not count.
+    A single good frame between two doubtful ones does not count.
     """
     needed = dict.fromkeys(DEBOUNCED, trigger) | {
         Cause.BAD_FRAME: fault_trigger,

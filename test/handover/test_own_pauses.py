@@ -6,7 +6,7 @@ from icnlm_ros.handover.policy import HandoverPolicy, State
 
 
 def state_after(pauses_at, length, camera_stops=99.0):
-    """Frames at 20 Hz, which wait while the supervisor is held up in one of its ticks."""
+    """Return the state after frames at 20 Hz, which queue while the supervisor is paused."""
     policy, pauses, now = HandoverPolicy(PolicySettings()), OwnPauses(), 0.0
     for index in range(100):
         stamp = index / 20

@@ -218,7 +218,7 @@ def test_a_model_without_skill_hands_over_at_any_speed(speed):
 
 @given(st.floats(0.1, 40), st.floats(1e-3, 10), st.floats(0.96, 1.5))
 def test_a_blind_network_hands_over_at_any_speed_above_a_standstill(speed, limit, variance):
-    """Whatever its limit: that of an early model may lie above the blind variance."""
+    """The variance limit does not matter, since an early model's may exceed the blind variance."""
     blind = {"variance": variance, "variance_limit": limit, "limits": Limits(1.0, 1e6, 2.7)}
     decision = Drive().frames(7, speed=speed, **blind)  # the first begins the 0.3 s
     assert (decision.causes, "too little" in decision.description) == ((Cause.HIGH_VARIANCE,), True)
@@ -240,7 +240,7 @@ def test_a_blind_network_hands_over_at_any_speed_above_a_standstill(speed, limit
 def test_the_lateral_limit_and_wheelbase_are_the_users_or_else_the_models(
     limits, settings, requested
 ):
-    """0.1 rad at 2 m/s are 2 m/s^2 for a model car."""
+    """A deviation of 0.1 rad at 2 m/s gives 2 m/s^2 for a model car."""
     decision = Drive(**settings).frames(10, variance=0.01, speed=2.0, limits=limits)
     assert decision.requested == requested
 

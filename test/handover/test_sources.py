@@ -16,14 +16,14 @@ def verdicts(messages, times=None):
 
 
 def view(camera, index):
-    """A scene that drifts sideways, with a sensor's noise."""
+    """Return a scene that drifts sideways, with sensor noise."""
     rows, columns = np.mgrid[:12, :16]
     scene = 120 + 50 * np.sin(rows / 3 + columns / 2 + 0.002 * index + 2 * camera)
     return scene + np.random.default_rng([camera, index]).normal(0, 0.5, scene.shape)
 
 
 def message(evidence, camera, count, index):
-    """Only that kind of evidence differs between cameras. Stamps count from a start."""
+    """Return the arguments of ``observe``, in which only this evidence tells the cameras apart."""
     return {
         "name": (("front", "rear")[camera % 2],),
         "publisher": ("camera", Origin(publisher=bytes([camera]))),

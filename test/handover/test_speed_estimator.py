@@ -1,4 +1,4 @@
-"""The one speed of the nodes, and the speed in a twist."""
+"""The nodes' shared speed estimate, and reading a speed from a twist."""
 
 import math
 from types import SimpleNamespace

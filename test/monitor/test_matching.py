@@ -6,7 +6,7 @@ from icnlm_ros.monitor.matching import Matcher, Times
 
 
 def run(events):
-    """Events are (arrival, stamp, angle); a frame's angle is None. Gives each frame's match."""
+    """Return each frame's match. An event is (arrival, stamp, angle), with no angle for a frame."""
     matcher, found = Matcher(), {}
     for arrival, stamp, angle in sorted(events, key=lambda event: event[0]):
         if angle is None:
@@ -18,7 +18,7 @@ def run(events):
 
 
 def steering(delay=0.0, clock=100.0, times=None):
-    """The angle is the time."""
+    """Return steering events whose angle equals their time."""
     times = times or [index / 50 for index in range(200)]
     return [(time + delay, clock and clock + time, time) for time in times]
 

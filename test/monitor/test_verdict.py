@@ -1,4 +1,4 @@
-"""On made-up drives whose errors last for seconds, as real ones do."""
+"""The monitor's verdicts on synthetic drives whose errors last for seconds, as real ones do."""
 
 import math
 
@@ -20,17 +20,17 @@ DEGREE = math.radians(1 / 15)  # of the wheel, as a tire angle
 seeds = st.integers(0, 2**32 - 1)
 
 
-def lasting(random, count, frames):
-    """Standard normal, with a correlation time of so many frames."""
+def correlated_noise(random, count, frames):
+    """Return standard normal AR(1) noise with a correlation time of ``frames``."""
     keep = math.exp(-1 / frames)
     noise = random.normal(0, math.sqrt(1 - keep**2), count)
     return lfilter([1], [1, -keep], noise, zi=[keep * random.normal()])[0]
 
 
 def findings(seed, seconds, rate=20, onset=0, offset=0.0, sign=1, error=1.0):
-    """The finding at each second."""
+    """Return the monitor's finding at each second."""
     random, monitor, found = np.random.default_rng(seed), Monitor(MonitorSettings()), []
-    road, noise = (lasting(random, seconds * rate, time * rate) for time in (2, 1))
+    road, noise = (correlated_noise(random, seconds * rate, time * rate) for time in (2, 1))
     for index, (bend, miss) in enumerate(zip(8 * road, 2 * noise, strict=True)):
         faulty = index >= onset * rate
         measured = bend + (offset + error * miss if faulty else miss)
@@ -94,5 +94,5 @@ def test_no_numbers_break_it(rows):
 
 @given(seeds, st.sampled_from([5, 20]))
 def test_the_count_of_independent_observations_follows_the_correlation_time(seed, frames):
-    series = lasting(np.random.default_rng(seed), 20_000, frames)
+    series = correlated_noise(np.random.default_rng(seed), 20_000, frames)
     assert independent_count(series) == pytest.approx(20_000 / (2 * frames), rel=0.5)
