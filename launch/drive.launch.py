@@ -1,4 +1,4 @@
-"""The closed loop at a desk: the simulator, perception, the supervisor and the controller."""
+"""Run the closed loop at a desk: the simulator, perception, the supervisor and the controller."""
 
 import os
 import tempfile

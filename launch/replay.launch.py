@@ -1,4 +1,4 @@
-"""A recording through the real nodes, then the report on what they published."""
+"""Replay a recording through the real nodes, then write the report on what they published."""
 
 import os
 import time
@@ -18,7 +18,7 @@ CONFIG = Path(get_package_share_directory("icnlm_ros")) / "config"
 
 
 def then(*actions: Action) -> object:
-    """An exit handler: these actions after a clean exit, else a launch that ends in failure."""
+    """Return an exit handler that runs the actions after a clean exit, or fails the launch."""
 
     def on_exit(event: ProcessExited, context: LaunchContext) -> list[Action]:
         if context.is_shutdown:

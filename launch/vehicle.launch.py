@@ -1,4 +1,4 @@
-"""Perception, the supervisor, and on request the monitor and the controller, each a process."""
+"""Run perception and the supervisor, and optionally the monitor and the controller."""
 
 import os
 from collections.abc import Mapping

@@ -35,7 +35,7 @@ def main() -> None:
     if given.train:
         train, test = Path(given.train), Path(given.test)
         options = ["--config", given.config] if given.config else []
-        if not test.exists():  # now, and not after training
+        if not test.exists():  # fail now, and not after training
             sys.exit(f"error: {test}: no such file or folder; name a drive as TEST=")
     else:
         print("== Rendering a road drive. These frames are rendered, not real.", flush=True)

@@ -32,7 +32,7 @@ START_TIMEOUT, REPORT_PERIOD, RETRY = 30.0, 2.0, 1.0  # [s]
 
 
 class Watcher(Node):
-    """Engages the controller once, and tells what the car does."""
+    """Engages the controller once, and prints what the car does."""
 
     def __init__(self, video: OverlayVideo) -> None:
         super().__init__("watcher")
@@ -83,7 +83,7 @@ class Watcher(Node):
 
 
 def drive(model: Path, film: Path, seconds: float, **simulator: object) -> None:
-    """``simulator`` holds that node's parameters. A node that fails ends this program."""
+    """Run the nodes and record the overlay. ``simulator`` holds that node's parameters."""
     film.parent.mkdir(parents=True, exist_ok=True)
     with open_video(film, load_model(model)) as video, tempfile.TemporaryDirectory() as state:
         assert video is not None
@@ -101,8 +101,8 @@ def drive(model: Path, film: Path, seconds: float, **simulator: object) -> None:
             _watch(Watcher(video), nodes, seconds)
         finally:
             rclpy.try_shutdown()
-            sound = processes.stop(nodes)
-    if not sound:
+            succeeded = processes.stop(nodes)
+    if not succeeded:
         sys.exit(1)
     print(f"video: {film}")
 

@@ -1,4 +1,4 @@
-"""The package's nodes as processes on this host alone, where there is no `ros2 launch`."""
+"""Running the nodes as processes on this host alone, where there is no `ros2 launch`."""
 
 import os
 import signal
@@ -16,14 +16,14 @@ Process = subprocess.Popen[bytes]
 
 
 def isolation() -> dict[str, str]:
-    """The variables that keep ROS on this host, in a domain of its own."""
+    """Return the environment variables that keep ROS on this host, in a domain of its own."""
     humble = {"ROS_LOCALHOST_ONLY": "1"} if os.environ.get("ROS_DISTRO") == "humble" else {}
     domain = str(1 + os.getpid() % 100)
     return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DOMAIN_ID": domain, **humble}
 
 
 def start(node: str, changes: str, **parameters: object) -> Process:
-    """``changes`` names the file in config/ that goes on top of vehicle.yaml."""
+    """Start a node. ``changes`` names the file in config/ that goes on top of vehicle.yaml."""
     command = [str(EXECUTABLES / node), "--ros-args", "--log-level", "error"]
     for name in ("vehicle.yaml", changes):
         command += ["--params-file", str(CONFIG / name)]
@@ -35,7 +35,7 @@ def start(node: str, changes: str, **parameters: object) -> Process:
 
 
 def stop(nodes: Sequence[Process]) -> bool:
-    """End them all. Returns whether none has failed."""
+    """Interrupt the nodes, wait for them, and return whether all have exited cleanly."""
     for node in nodes:
         node.send_signal(signal.SIGINT)
     codes = [node.wait() for node in nodes]

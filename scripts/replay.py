@@ -19,7 +19,7 @@ def icnlm(*arguments: object) -> None:
 
 
 def play(model: Path, data: Path, recording: Path, rate: float, config: str) -> None:
-    """What the nodes publish goes to ``recording``. A node that fails ends this program."""
+    """Run the nodes and record what they publish. Exit if a node fails."""
     settings = {"config": Path(config)} if config else {}
     player = {"data": data, **settings, "record": recording, "rate": rate, "wait_for_nodes": True}
     own: dict[str, dict[str, object]] = {
@@ -32,8 +32,8 @@ def play(model: Path, data: Path, recording: Path, rate: float, config: str) -> 
         while all(node.poll() is None for node in nodes):
             time.sleep(0.05)
     finally:
-        sound = processes.stop(nodes)
-    if not sound:
+        succeeded = processes.stop(nodes)
+    if not succeeded:
         sys.exit(1)
 
 

@@ -30,8 +30,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in cells)
 
 
-def plain(value: Any) -> str:
-    """A value as YAML has it."""
+def as_yaml(value: Any) -> str:
     return value if isinstance(value, str) and value else json.dumps(value)
 
 
@@ -47,14 +46,14 @@ def parameters_of(node: str) -> dict[str, Parameter]:
 
 def parameter_table(node: str) -> str:
     rows = (
-        (f"`{name}`", f"`{plain(default)}`", allowed(choices, bounds), description)
+        (f"`{name}`", f"`{as_yaml(default)}`", allowed(choices, bounds), description)
         for name, (default, description, bounds, choices) in parameters_of(node).items()
     )
     return table(("parameter", "default", "allowed", "meaning"), rows)
 
 
 def launch_table(name: str) -> str:
-    """From the file's text, since the development environment cannot import `launch`."""
+    """Tabulate a launch file's arguments from its source, since `launch` may be missing."""
     tree = ast.parse((ROOT / "launch" / name).read_text(encoding="utf-8"))
     (written,) = (
         node.value
@@ -70,7 +69,7 @@ def launch_table(name: str) -> str:
 
 
 def option_row(action: argparse.Action) -> list[str]:
-    """Its name, default, allowed values and meaning."""
+    """Return an option's name, default, allowed values and meaning."""
     rule = SETTINGS[action.dest].metadata if action.dest in SETTINGS else {}
     default = SETTINGS[action.dest].default if rule else action.default
     values = default if isinstance(default, tuple) else (default,)
@@ -85,7 +84,7 @@ def option_row(action: argparse.Action) -> list[str]:
 
 
 def command_sections() -> str:
-    """Each command with its own options. A group that several share is listed once, below."""
+    """Return a section for each command, and then one for each shared group of options."""
     commands = next(
         action.choices for action in make_parser()._actions if isinstance(action.choices, dict)
     )
@@ -128,7 +127,7 @@ def parameter_file() -> str:
             if choices:
                 description += f" One of: {', '.join(filter(None, choices))}."
             lines += [f"    # {line}" for line in textwrap.wrap(description, 94)]
-            lines.append(f"    {name}: {plain(default)}")
+            lines.append(f"    {name}: {as_yaml(default)}")
     return "\n".join(lines) + "\n"
 
 

@@ -1,4 +1,4 @@
-"""The controller node: a command for the vehicle, once it has been engaged."""
+"""The controller node, which publishes vehicle commands once it has been engaged."""
 
 from dataclasses import fields
 from functools import partial
@@ -102,11 +102,11 @@ PARAMETERS = {
 }
 
 _PERIOD, _SLOW_PERIOD = 0.03, 0.25  # [s] of the commands, and of the diagnostics
-_SPARE_TIME = 3.0  # [s] beyond the braking time, for which a node that ends repeats its stop
+_EXTRA_STOP_TIME = 3.0  # [s] beyond the braking time, for which it repeats its stop at shutdown
 
 
 class ControllerNode(Node):
-    """While engaged, it publishes at 33 Hz, and at once for each new distribution."""
+    """Publishes a command at 33 Hz while engaged, and at once for each new distribution."""
 
     def __init__(self) -> None:
         super().__init__("controller")
@@ -118,8 +118,8 @@ class ControllerNode(Node):
         }
         settings = ControlSettings(**{each.name: given[each.name] for each in fields(_DEFAULTS)})
         self._controller = controller = Controller(settings)
-        self._time, self._logged = InputClock(self), controller.mode
-        self._deadline: float | None = None  # for the last stop, once a signal has come
+        self._time, self._logged_mode = InputClock(self), controller.mode
+        self._deadline: float | None = None  # of the final stop, once a signal has arrived
         self._output = CommandOutput(self, options.message, options.vehicle_frame)
         self._engaged = self.create_publisher(Bool, "~/engaged", LATCHED)
         self._diagnostics = DiagnosticsPublisher(self, "icnlm_controller: command")
@@ -137,7 +137,7 @@ class ControllerNode(Node):
             )
             if given[parameter]
         ]
-        # None is transient-local: what a node that hangs has stored would seem recent.
+        # These are not transient-local, since a hung node's stored message would seem recent.
         for kind, topic, on_message in (
             (HandoverRequest, "handover_request", self._on_request),
             (FrameCriteria, "frame_criteria", self._on_criteria),
@@ -157,8 +157,10 @@ class ControllerNode(Node):
         controller, now = self._controller, self._time.now()
         if self._deadline is None:
             controller.stop_and_let_go("the node is ending")
-            self._deadline = now + controller.braking_time(now) + _SPARE_TIME
-        return controller.mode == Mode.IDLE or now > self._deadline or not self._output.is_heard
+            self._deadline = now + controller.braking_time(now) + _EXTRA_STOP_TIME
+        return (
+            controller.mode == Mode.IDLE or now > self._deadline or not self._output.has_subscriber
+        )
 
     def _on_request(self, message: HandoverRequest) -> None:
         now, age = self._request_ages(message)
@@ -200,18 +202,18 @@ class ControllerNode(Node):
         return response
 
     def _problem(self) -> str:
-        """Return what is wrong with this node's connections, or nothing."""
+        """Return what is wrong with this node's connections, or an empty string."""
         problem = next(filter(None, (each.problem for each in self._inputs)), "")
         return problem or self._deadman.problem or self._output.problem()
 
     def _obstacle(self) -> str:
-        """Return why it cannot be engaged now, or nothing."""
+        """Return why the controller cannot engage now, or an empty string."""
         controller, now = self._controller, self._time.now()
         if self._deadline is not None:
             return "the node is ending"
         if command_messages.needs_wheelbase(self._options.message) and not controller.wheelbase:
             return "a twist needs the wheelbase, which no model has told; set the parameter"
-        # A stray subscriber keeps it from engaging, but is no reason to stop.
+        # An incompatible subscriber prevents engaging, but is no reason to stop.
         problem = self._problem() or self._output.mismatch() or self._speed.problem(now)
         return problem or controller.obstacle(now)
 
@@ -221,16 +223,16 @@ class ControllerNode(Node):
             self._output.withdraw()
         else:
             self._output.publish(command, controller.wheelbase)
-            # Its last word is the 0 that ends a stop, since a person may drive on from there.
-            moves = {controller.mode, self._logged} & {Mode.DRIVING, Mode.STOPPING}
+            # The last shared speed is the 0 that ends a stop, since a person may then drive on.
+            moves = {controller.mode, self._logged_mode} & {Mode.DRIVING, Mode.STOPPING}
             if moves and controller.speeds.measurement(now) is None:
                 self._speed.share_command(command.speed)
-        if controller.mode != self._logged:
-            self._logged = controller.mode
-            self.get_logger().info(self._in_words())
+        if controller.mode != self._logged_mode:
+            self._logged_mode = controller.mode
+            self.get_logger().info(self._mode_text())
             self._engaged.publish(Bool(data=controller.mode != Mode.IDLE))
 
-    def _in_words(self) -> str:
+    def _mode_text(self) -> str:
         return ": ".join(filter(None, [self._controller.mode.value, self._controller.reason]))
 
     def _report(self) -> None:
@@ -243,7 +245,7 @@ class ControllerNode(Node):
         level = DiagnosticStatus.OK if mode in (Mode.IDLE, Mode.DRIVING) else DiagnosticStatus.WARN
         values = {"mode": mode.name, "can_engage": f"no, {obstacle}" if obstacle else "yes"}
         self._engaged.publish(Bool(data=mode != Mode.IDLE))
-        self._diagnostics.publish(level, self._in_words(), values)
+        self._diagnostics.publish(level, self._mode_text(), values)
 
 
 def main() -> int:

@@ -1,4 +1,4 @@
-"""An example to copy: scores a fan of paths, and slows before a bend. It drives nothing."""
+"""An example planner to copy. It scores candidate paths and slows for bends, but drives nothing."""
 
 import math
 import time
@@ -15,15 +15,15 @@ from icnlm_ros.nodes.process.runner import run_node
 CANDIDATES = np.radians(np.linspace(-4.0, 4.0, 81))  # tire angles; a real planner brings its own
 HALF_WIDTH = math.radians(0.05)
 CRUISE_SPEED = 25.0  # [m/s]
-SIDEWAYS, BRAKING = 2.0, 1.5  # [m/s^2] that are comfortable
+LATERAL, BRAKING = 2.0, 1.5  # [m/s^2] comfortable accelerations
 SUPERVISOR_TIMEOUT = FRAME_TIMEOUT = 0.5  # [s]
 WATCHDOG_PERIOD = 0.05  # [s]
 
 
 def score_paths(present: float, forecast: SteeringForecast) -> list[float]:
-    """The probability of each path, which turns the wheel evenly from now to one candidate.
+    """Return the probability of each path, which turns the wheel evenly to one candidate angle.
 
-    Neighbouring distances err together, so their log densities are averaged and not added.
+    Errors at neighbouring distances are correlated, so the log densities are averaged, not summed.
     """
     distances, mean = np.array(forecast.distances), np.array(forecast.mean)
     angles = present + np.outer(CANDIDATES - present, distances / distances[-1])
@@ -33,15 +33,15 @@ def score_paths(present: float, forecast: SteeringForecast) -> list[float]:
 
 
 def bend_speed(present: float, forecast: SteeringForecast) -> float:
-    """The highest speed from which the car can brake for the sharpest bend that may come."""
+    """Return the highest speed from which the car can brake for the sharpest plausible bend."""
     sharpest = np.abs([present, *np.maximum(np.abs(forecast.lower), np.abs(forecast.upper))])
     curvatures = np.tan(np.clip(sharpest, 1e-9, 1.5)) / forecast.wheelbase
-    squares = SIDEWAYS / curvatures + 2 * BRAKING * np.array([0, *forecast.distances])
+    squares = LATERAL / curvatures + 2 * BRAKING * np.array([0, *forecast.distances])
     return min(math.sqrt(squares.min()), CRUISE_SPEED)
 
 
 class ExamplePlanner(Node):
-    """While there is no trust, both lists of scores are empty and the speed is 0."""
+    """Publishes empty scores and a speed of 0 unless the supervisor's state is nominal."""
 
     def __init__(self) -> None:
         super().__init__("example_planner")
@@ -63,7 +63,7 @@ class ExamplePlanner(Node):
         self._withdraw_if_unsafe()
 
     def _withdraw_if_unsafe(self) -> None:
-        """The last plan must not stand when the frames or the supervisor stop."""
+        """Withdraw the last plan when the frames or the supervisor stop."""
         if time.monotonic() >= min(self._trusted_until, self._fresh_until):
             self._present = math.nan
             self._scores.publish(Float64MultiArray())
@@ -72,7 +72,7 @@ class ExamplePlanner(Node):
             self._speeds.publish(Float64(data=0.0))
 
     def _on_frame(self, message: SteeringDistribution) -> None:
-        """Every model tells the present angle, also one with no forecast."""
+        """Score the candidates for the present angle, which needs no forecast."""
         scores, self._present = [], math.nan
         self._fresh_until = time.monotonic() + FRAME_TIMEOUT
         if time.monotonic() < self._trusted_until:

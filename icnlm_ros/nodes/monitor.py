@@ -1,4 +1,4 @@
-"""The monitor node: the predictions held against a person's steering, as diagnostics."""
+"""The monitor node, which compares the predictions with a person's steering."""
 
 import math
 import time
@@ -87,7 +87,7 @@ _WARNINGS = {
 
 
 class MonitorNode(Node):
-    """It only reports. Nothing that it finds brings a handover."""
+    """Publishes its findings as diagnostics. It never triggers a handover."""
 
     def __init__(self) -> None:
         super().__init__("monitor")
@@ -129,7 +129,7 @@ class MonitorNode(Node):
         self._compare()
 
     def _start_over(self) -> None:
-        """What was gathered was the network's own steering."""
+        """Discard the comparisons so far, which were with the network's own steering."""
         self._monitor, self._matcher = Monitor(self._settings), Matcher()
 
     def _compare(self) -> None:
@@ -143,12 +143,12 @@ class MonitorNode(Node):
             try:
                 covered = abs(float(SteeringDensity(message).cdf(angle)) - 0.5) <= LEVEL / 2
             except IcnlmError:
-                continue  # the supervisor names invalid input
+                continue  # the supervisor reports invalid input
             deviation = math.sqrt(message.variance)
             self._monitor.add(match.time, Comparison(angle, message.mean, deviation, covered))
 
     def _why_not_judging(self, now: float) -> tuple[bytes, str] | None:
-        """A pause is in order, and a missing input is stale."""
+        """Return the diagnostic for a pause (OK) or a missing input (STALE), or else None."""
         speed = self._speeds.estimate(self._time.now())
         is_engaged = self._engaged is not None and self._engaged.is_engaged(now)
         if is_engaged or speed.source == Source.COMMANDED:

@@ -1,4 +1,4 @@
-"""The player node: any drive as a camera, with its true angle and ``/clock``."""
+"""The player node, which publishes a recorded drive's frames, true angles and ``/clock``."""
 
 import math
 import time
@@ -50,13 +50,15 @@ _ALSO_RECORDED = {
 }
 _TICK = 0.004  # [s]
 _SETTLING = 0.25  # [s] before the first frame, and for a drive's last answer
-_RESEND_AFTER = 2.0  # [s] the first frame can outrun discovery; a needless copy is a stuck stamp
+_RESEND_AFTER = (
+    2.0  # [s] discovery can lose the first frame; an early copy looks like a stuck stamp
+)
 _ANSWER_TIMEOUT = 10.0  # [s]
-_LONGEST_PAUSE = 2.0  # [s] a longer gap in a recording is played as this
+_LONGEST_PAUSE = 2.0  # [s] a longer gap in a recording is shortened to this
 
 
 class Player(Node):
-    """Keeps each frame's own stamp, so the other nodes need ``use_sim_time``."""
+    """Publishes each frame with its recorded stamp, so the other nodes need ``use_sim_time``."""
 
     def __init__(self) -> None:
         super().__init__("player")
@@ -70,13 +72,15 @@ class Player(Node):
         self._shots = playback.read_ahead(Path(options.data), options.config, options.loop)
         self._recorder = recorder.Recorder(Path(options.record)) if options.record else None
         self._next = next(self._shots, None)
-        self._due: float | None = None  # when the next frame is; None before the first
+        self._due: float | None = None  # when the next frame is due; None until the nodes are up
         self._unanswered: dict[int, Any] = {}  # shots by stamp
         self._sent = 0.0
         self._frames = self._answers = 0
         self._state: tuple[int, list[int]] | None = None
         self._position = ""
-        self._follows = options.wait_for_nodes or options.rate == 0 or self._recorder is not None
+        self._awaits_answers = (
+            options.wait_for_nodes or options.rate == 0 or self._recorder is not None
+        )
 
         self._images = self.create_publisher(Image, "image", 5)
         self._infos = self.create_publisher(CameraInfo, "camera_info", 5)
@@ -107,7 +111,7 @@ class Player(Node):
                 return
             self._due = now + _SETTLING
             self._supervisor.connect()
-        if self._follows and self._unanswered and not self._may_go_on(now):
+        if self._awaits_answers and self._unanswered and not self._may_go_on(now):
             return
         if now < self._due and not self._frames and self._next and 0 < self._options.rate < 1:
             lead = round((self._due - now) * self._options.rate * NANOSECONDS)
@@ -115,7 +119,7 @@ class Player(Node):
         if now < self._due or self._supervisor.waiting:
             return
         if (shot := self._next) is None:
-            answered = f", {self._answers} answered" if self._follows else ""
+            answered = f", {self._answers} answered" if self._awaits_answers else ""
             self.get_logger().info(f"played {self._frames} frames{answered}")
             raise FinishedError
         self._publish(shot)
@@ -126,14 +130,14 @@ class Player(Node):
             self._due = max(self._due + pause, now + pause / 2)
 
     def _nodes_are_up(self) -> bool:
-        if not self._follows:
+        if not self._awaits_answers:
             return True
         supervised = self._state is not None or not self._options.wait_for_nodes
         answering = self.count_publishers(self.resolve_topic_name("steering_distribution"))
         return bool(supervised and answering and self._images.get_subscription_count())
 
     def _may_go_on(self, now: float) -> bool:
-        """Whether to send the next frame although one is not answered yet."""
+        """Return whether to send the next frame while an earlier one is still unanswered."""
         waited = now - self._sent
         if not self._answers:
             if waited > _RESEND_AFTER:
@@ -164,7 +168,7 @@ class Player(Node):
         )
         self._sent = time.monotonic()
         self._position = f"{shot.offset:.2f} s of {shot.drive.name}"
-        if self._follows:
+        if self._awaits_answers:
             if len(self._unanswered) > 100:
                 del self._unanswered[next(iter(self._unanswered))]
             self._unanswered[shot.stamp] = shot
@@ -180,7 +184,7 @@ class Player(Node):
         self._answers += 1
         if self._recorder is not None:
             self._recorder.add_distribution(stamp, serialize_message(message))
-        if not self._options.rate:  # or the supervisor falls behind, and finds its input stale
+        if not self._options.rate:  # wait, or the supervisor falls behind and finds its input stale
             self._supervisor.ask()
         self._advance()
 

@@ -53,7 +53,7 @@ class Simulator(Node):
             )
         road = track.Track(options.seed, _ROAD_SECONDS, fault)
         self._vehicle = vehicle.Vehicle(road, options.initial_speed, options.steering_delay)
-        self._geometry, self._room = road.geometry, vehicle.ROOM
+        self._geometry, self._max_offset = road.geometry, vehicle.ROOM
         self._time, self._in_lane = time.monotonic(), True
         self._images = self.create_publisher(Image, "image", 5)
         self._infos = self.create_publisher(CameraInfo, "camera_info", 5)
@@ -89,7 +89,7 @@ class Simulator(Node):
         vehicle, options, stamp = self._vehicle, self._options, self.get_clock().now().to_msg()
         self._odometry.publish(self._odometry_message(Header(stamp=stamp, frame_id="odom")))
         self._offsets.publish(Float64(data=vehicle.offset))
-        if self._in_lane != (abs(vehicle.offset) <= self._room):
+        if self._in_lane != (abs(vehicle.offset) <= self._max_offset):
             self._in_lane = not self._in_lane
             text = "is back in its lane" if self._in_lane else "has left its lane"
             self.get_logger().warning(f"the car {text}, after {vehicle.station:.0f} m")

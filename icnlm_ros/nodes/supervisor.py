@@ -1,4 +1,4 @@
-"""The supervisor node: the handover policy, in a process and on a timer of its own."""
+"""The supervisor node, which runs the handover policy in its own process and on its own timer."""
 
 import math
 import time
@@ -88,7 +88,7 @@ PARAMETERS = {
 }
 
 _PERIOD = 0.1  # [s]
-_OVERDUE = 0.002  # [s] past the timeout, when the watchdog looks
+_OVERDUE = 0.002  # [s] past the input timeout, when the watchdog fires
 _LEVELS = {
     State.UNKNOWN: DiagnosticStatus.STALE,
     State.NOMINAL: DiagnosticStatus.OK,
@@ -97,7 +97,7 @@ _LEVELS = {
 }
 
 
-class Supervisor(Node):
+class SupervisorNode(Node):
     """Publishes its decision at 10 Hz, and at once when the state or the causes change."""
 
     def __init__(self) -> None:
@@ -159,7 +159,7 @@ class Supervisor(Node):
         )
         observation = Observation.of(message, stamp, age)
         rivals = ""
-        if message.status == FrameStatus.OK:  # perception names several cameras itself
+        if message.status == FrameStatus.OK:  # perception reports several cameras itself
             rivals = self._sources.observe(now, f"{message.model_id} on {message.header.frame_id}")
         observation = observation._replace(
             checks=self._checks,
@@ -175,11 +175,11 @@ class Supervisor(Node):
             self._publish_limits()
 
     def _on_checks(self, message: FrameChecks) -> None:
-        """They only name a cause, so it does no harm if they are a frame late, or lost."""
+        """Store the checks. They only name a cause, so a late or lost message is harmless."""
         self._checks = tuple(zip(message.names, message.scores, strict=False))
 
     def _on_stillness(self, message: FrameStillness) -> None:
-        """The next distribution is judged by it. Its time adds up, so one may be lost."""
+        """Store the still time for the next frame. It is cumulative, so a loss is harmless."""
         self._still_time = message.still_time
 
     def _on_limits(self, message: ModelLimits) -> None:
@@ -189,7 +189,7 @@ class Supervisor(Node):
         self._usual_speed = message.data if 0 < message.data < math.inf else 0.0
 
     def _on_silence(self) -> None:
-        """The request goes out when the timeout has passed, and not with the next heartbeat."""
+        """Publish a request as soon as the input times out, ahead of the next heartbeat."""
         if self._differs(decision := self._policy.tick(self._time.now())):
             self._publish(decision)
 
@@ -197,7 +197,7 @@ class Supervisor(Node):
         self._publish(self._policy.tick(self._time.now()))
         self._speed_input.connect()
         if self._forecasts is None and self._speed_limits.get_subscription_count():
-            # Only now, since perception works out no forecast while nobody subscribes.
+            # Subscribe only on demand, since perception computes no forecast without a subscriber.
             self._forecasts = self.create_subscription(
                 SteeringForecast, "steering_forecast", self._policy.hear_forecast, ANY_PUBLISHER
             )
@@ -239,7 +239,7 @@ class Supervisor(Node):
         if self._pauses.add(began, ended := time.monotonic()):
             self.get_logger().warning(f"publishing took {ended - began:.2f} s (docs/middleware.md)")
         if self._differs(decision):
-            if decision.requested:  # rclpy wants each severity on a line of its own
+            if decision.requested:  # rclpy needs a separate call site for each severity
                 self.get_logger().warning(decision.description)
             else:
                 self.get_logger().info(decision.description)
@@ -247,4 +247,4 @@ class Supervisor(Node):
 
 
 def main() -> int:
-    return run_node(Supervisor, keep_running=True)
+    return run_node(SupervisorNode, keep_running=True)

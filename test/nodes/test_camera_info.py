@@ -1,4 +1,4 @@
-"""The live camera's own description, and the paths that perception shows."""
+"""Perception's check of the live camera_info, and the paths that it shows."""
 
 import math
 

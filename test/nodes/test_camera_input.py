@@ -104,7 +104,7 @@ def test_a_camera_that_slows_is_told_from_lost_frames_if_they_are_counted(graph)
     counted, stamp = origins[-1].number is not None, time.time_ns()
 
     def send(period, frames=1):
-        """Perception keeps one frame waiting, so it loses most of those that come at once."""
+        """Send a burst of frames. Perception queues only one, so it loses most of them."""
         nonlocal stamp
         for image in [Image(**raw_fields(road(next(numbers)))) for _ in range(frames)]:
             graph.send(image, stamp=(stamp := stamp + period))

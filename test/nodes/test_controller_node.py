@@ -37,7 +37,7 @@ MEANINGS = {  # what each kind's consumers read
 
 
 def start(graph, kind="twist", listens=True, **parameters):
-    """The controller alone. Returns what feeds it once, with its process as an attribute."""
+    """Start the controller. Return a function that feeds it once, with the process attached."""
     given = {"speed": SPEED, "wheelbase": WHEELBASE, "max_acceleration": 10.0} | parameters
     if listens:
         graph.listen(command_messages.message_class(kind), "command")
@@ -53,7 +53,7 @@ def start(graph, kind="twist", listens=True, **parameters):
 
 
 def drive(graph, each):
-    """Engages, and waits for the full speed. Returns the twists that are heard."""
+    """Engage, wait for the full speed, and return the list of received twists."""
     commands = graph.heard["command"]
     engage(graph, each)
     graph.until(lambda: commands and commands[-1].linear.x == SPEED, each)

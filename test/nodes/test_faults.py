@@ -1,4 +1,4 @@
-"""Perception and the supervisor as real processes: what each fault brings, and how soon."""
+"""Perception and the supervisor as real processes: the cause and the delay for each fault."""
 
 import functools
 import itertools
@@ -30,7 +30,7 @@ def vehicle():
 
 
 def ever_older(graph):
-    """Each frame's stamp falls 40 ms further behind."""
+    """Return a sender whose stamps fall 40 ms further behind with each frame."""
     start = time.time_ns()
     return lambda: graph.send(stamp=start + (time.time_ns() - start) // 5)
 

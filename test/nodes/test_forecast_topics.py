@@ -1,4 +1,4 @@
-"""The road ahead through the real nodes."""
+"""The forecast's topics, through the real nodes."""
 
 import math
 

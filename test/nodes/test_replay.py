@@ -24,7 +24,7 @@ def drive(tmp_path_factory):
 
 
 def assert_same_handovers(live, offline):
-    """The player does not wait for the supervisor, so a recorded decision may lag some frames."""
+    """Compare handovers with a tolerance, since the player does not wait for the supervisor."""
     assert (live["supervisor"]["recorded"], offline["supervisor"]["recorded"]) == (True, False)
     for recorded, found in zip(live["handovers"], offline["handovers"], strict=True):
         assert recorded["description"] == found["description"]

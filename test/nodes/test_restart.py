@@ -1,4 +1,4 @@
-"""A supervisor that takes the place of another."""
+"""A restarted supervisor keeps the request of the one before it."""
 
 import signal
 
@@ -16,7 +16,7 @@ from support.ros_graph import EXECUTABLES
 
 
 def by_hand(name):
-    """Under a parent process of its own, as with `ros2 run`."""
+    """Return a command that runs the node under its own parent process, as `ros2 run` does."""
     return ["timeout", "60", EXECUTABLES / name]
 
 

@@ -1,4 +1,4 @@
-"""What the launch files give RViz."""
+"""The arguments and the configuration that the launch files give RViz."""
 
 import pytest
 import rclpy

@@ -11,9 +11,9 @@ from icnlm_ros.nodes.inputs.subscriptions import MatchedSubscription
 
 
 class TypedInput:
-    """``handler_for`` gives the callback for a type, or raises IcnlmError.
+    """Subscribes with the callback that ``handler_for`` returns for the published type's name.
 
-    Only that type's package is imported. ``depth`` and ``reliable`` are MatchedSubscription's.
+    ``handler_for`` raises IcnlmError for an unsupported type. Only that type's package is imported.
     """
 
     def __init__(
@@ -34,11 +34,11 @@ class TypedInput:
             raise IcnlmError(
                 f"parameter {parameter} must be a topic's name, not {topic!r}"
             ) from error
-        self._kind = ""  # the type that it has subscribed to
-        self.problem = f"nothing publishes {self.name}"  # empty while it hears a publisher
+        self._kind = ""  # the type of the current subscription
+        self.problem = f"nothing publishes {self.name}"  # empty while there is a usable publisher
 
     def connect(self) -> None:
-        """Follow the publishers as they come and go. Call it now and then."""
+        """Follow the publishers as they come and go. Call this periodically."""
         offers = self._node.get_publishers_info_by_topic(self.name)
         self.problem = "" if offers else f"nothing publishes {self.name}"
         if self._subscription is not None:

@@ -18,8 +18,8 @@ TRANSPORTS = ("auto", "raw", "compressed")
 RELIABILITIES = ("auto", "best_effort", "reliable")
 SILENCE = 0.5  # [s] without a frame
 
-_TRIAL_FRAMES = 5  # that only the other transport must deliver; after a pause both start at once
-_RELIABLE_DEPTH = 4  # a frame that was mended arrives together with those after it
+_TRIAL_FRAMES = 5  # from the other transport alone before a switch, as both restart after a pause
+_RELIABLE_DEPTH = 4  # a retransmitted frame arrives together with those after it
 
 
 @dataclass(eq=False)
@@ -31,10 +31,10 @@ class _Feed:
 
 
 class CameraInput:
-    """Calls ``on_image`` with each image, and what the middleware tells of its publisher.
+    """Calls ``on_image`` with each image and its origin.
 
-    One subscription is in use at a time, so that no frame is answered twice or compressed for
-    nothing. Another runs beside it only on trial, until it has shown that it delivers.
+    One subscription is in use at a time, so that no frame is answered twice or compressed in vain.
+    A second one runs only on trial, until it has shown that it delivers.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class CameraInput:
         self._node, self._on_image = node, on_image
         self._transport, self._reliability = transport, reliability
         self._heard, self._stamp = time.monotonic() - SILENCE, 0
-        self._rested = 0.0  # when it will have been idle as long as the last frame took
+        self._idle_after = 0.0  # when the node will have idled for as long as the last frame took
         self._trial: _Feed | None = None
         self._feed = self._open(transport == "compressed")
         self.publishers: list[str] = []
@@ -65,21 +65,21 @@ class CameraInput:
         self._node.destroy_subscription(self._feed.subscription)
 
     def follow(self) -> None:
-        """Adapt to the publishers. Call it now and then."""
+        """Adapt the subscription to the current publishers. Call this periodically."""
         feed = self._feed
         offers = self._offers(feed.compressed)
         self.publishers = [f"{o.node_namespace.rstrip('/')}/{o.node_name}" for o in offers]
         mismatched = bool(offers) and self._wants_reliable(offers) != feed.reliable
         if not self.silent:
-            self._try(feed.compressed if mismatched else None)
+            self._set_trial(feed.compressed if mismatched else None)
         elif mismatched:
-            self._take(self._open(feed.compressed))
+            self._switch_to(self._open(feed.compressed))
         else:
             other = not feed.compressed
-            self._try(other if self._transport == "auto" and self._offers(other) else None)
+            self._set_trial(other if self._transport == "auto" and self._offers(other) else None)
 
     def mismatch(self) -> str:
-        """Why the publishers cannot serve this subscription, or nothing."""
+        """Return why the publishers cannot serve this subscription, or an empty string."""
         offers = self._offers(self._feed.compressed)
         if not offers:
             return f"nothing publishes {self.topic}"
@@ -92,7 +92,7 @@ class CameraInput:
         return ""
 
     def _topic(self, compressed: bool) -> str:
-        """Remapping ``image`` moves ``image/compressed`` too, as with image_transport."""
+        """Resolve the topic. As in image_transport, ``image/compressed`` follows ``image``."""
         if not compressed:
             return str(self._node.resolve_topic_name("image"))
         own = self._node.resolve_topic_name("image/compressed")
@@ -103,7 +103,7 @@ class CameraInput:
         return list(self._node.get_publishers_info_by_topic(self._topic(compressed)))
 
     def _wants_reliable(self, offers: list[Any]) -> bool:
-        """Reliable delivery mends a frame's lost fragments, but every publisher must offer it."""
+        """Prefer reliable delivery, which resends lost fragments, if all publishers offer it."""
         if self._reliability != "auto":
             return self._reliability == "reliable"
         return bool(offers) and all(map(_is_reliable, offers))
@@ -111,26 +111,26 @@ class CameraInput:
     def _open(self, compressed: bool) -> _Feed:
         feed = _Feed(compressed, self._wants_reliable(self._offers(compressed)))
 
-        def counted(image: Any, info: Mapping[str, Any]) -> None:
+        def with_info(image: Any, info: Mapping[str, Any]) -> None:
             # Frames that piled up while the node was busy give way to the newest one.
             waiting = [(image, info), *_take_waiting(feed.subscription)]
-            for each, facts in waiting if time.monotonic() > self._rested else waiting[-1:]:
-                self._receive(feed, each, _origin(facts))
+            for each, each_info in waiting if time.monotonic() > self._idle_after else waiting[-1:]:
+                self._receive(feed, each, _origin(each_info))
 
         def plain(image: Any) -> None:
-            counted(image, {})
+            with_info(image, {})
 
         reliability = ReliabilityPolicy.RELIABLE if feed.reliable else ReliabilityPolicy.BEST_EFFORT
         feed.subscription = self._node.create_subscription(
             CompressedImage if compressed else Image,
             self._topic(compressed) if compressed else "image",
-            counted if hasattr(Subscription, "CallbackType") else plain,  # Humble has none
+            with_info if hasattr(Subscription, "CallbackType") else plain,  # Humble has none
             QoSProfile(depth=_RELIABLE_DEPTH if feed.reliable else 1, reliability=reliability),
         )
         return feed
 
-    def _try(self, compressed: bool | None) -> None:
-        """Have this transport on trial, or none."""
+    def _set_trial(self, compressed: bool | None) -> None:
+        """Put this transport on trial, or end the trial if it is None."""
         if compressed is None:
             self._end_trial()
             return
@@ -144,7 +144,7 @@ class CameraInput:
             self._node.destroy_subscription(self._trial.subscription)
         self._trial = None
 
-    def _take(self, feed: _Feed) -> None:
+    def _switch_to(self, feed: _Feed) -> None:
         if feed is self._trial:
             self._trial = None
         self.close()
@@ -154,13 +154,13 @@ class CameraInput:
         feed.frames += 1
         stamp = stamp_to_nanoseconds(image.header.stamp)
         if feed is self._trial and self._has_passed(feed):
-            self._take(feed)
+            self._switch_to(feed)
             if stamp and 0 <= self._stamp - stamp < SILENCE * NANOSECONDS:
-                return  # the subscription before it has delivered this one
+                return  # the previous subscription has already delivered this frame
         if feed is self._feed:
             self._heard, self._stamp = time.monotonic(), stamp
             self._on_image(image, origin)
-            self._rested = 2 * time.monotonic() - self._heard
+            self._idle_after = 2 * time.monotonic() - self._heard
 
     def _has_passed(self, trial: _Feed) -> bool:
         if trial.compressed == self._feed.compressed:
@@ -175,7 +175,7 @@ def _take_waiting(subscription: Any) -> list[tuple[Any, Mapping[str, Any]]]:
 
 
 def _origin(info: Mapping[str, Any]) -> Origin:
-    """rclpy gives the count after Humble, and the publisher after Jazzy. Cyclone has no count."""
+    """Read the sequence number (after Humble, not on Cyclone) and the publisher (after Jazzy)."""
     publisher = info.get("publisher_gid") or {}
     return Origin(info.get("publication_sequence_number"), publisher.get("data"))
 

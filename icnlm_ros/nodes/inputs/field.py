@@ -19,10 +19,10 @@ _QUEUE = 20  # so that a brief press is not overwritten by the next message
 
 
 class FieldInput:
-    """Calls ``on_value`` with the time, the value and its age. Call ``connect`` now and then.
+    """Calls ``on_value`` with the time, the value and its age. Call ``connect`` periodically.
 
-    A minus sign before the field negates the value, and a message that cannot be read gives NaN.
-    With ``is_odometry``, only the newest message counts, and a twist may be in the world's frame.
+    A minus sign before the field negates the value, and an unreadable message gives NaN. With
+    ``is_odometry``, only the newest message counts, and a twist may be in the world's frame.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class FieldInput:
 
     @property
     def problem(self) -> str:
-        """Why no value can come, or nothing."""
+        """Return why no value can arrive, or an empty string."""
         return self._input.problem or self._unreadable
 
     def _handler_for(self, kind: str) -> Callable[[Any], None]:

@@ -7,21 +7,21 @@ from typing import NamedTuple
 
 _RATE_WINDOW = 2.0  # [s]
 _LONGEST_DROP = 2.0  # [s] a longer gap is a pause or a jump
-_SHORTEST_PERIOD = 0.004  # [s] a count that rises faster is another publisher's
+_SHORTEST_PERIOD = 0.004  # [s] sequence numbers that rise faster are another publisher's
 _LOSS_WINDOW = 5.0  # [s]
-_FEWEST_LOST = 5  # in that window; fewer are a hiccup
+_FEWEST_LOST = 5  # in that window; fewer are not reported
 
 
 class _Answer(NamedTuple):
     done: float
     latency: float
-    dropped: int  # just before it
+    dropped: int  # the frames that were lost just before this one
 
 
 class FrameStatistics:
-    """DDS discards an overtaken frame unseen, so drops are read from the publisher's counts.
+    """Counts drops from gaps in the sequence numbers, since DDS discards old frames silently.
 
-    Without those they are read from gaps in the stamps, which a camera that slows leaves too.
+    Without sequence numbers it uses gaps in the stamps, which a camera that slows down leaves too.
     """
 
     def __init__(self) -> None:
@@ -36,16 +36,13 @@ class FrameStatistics:
 
     @property
     def is_counted(self) -> bool:
-        """Whether the drops are certain."""
+        """Return whether the drops are exact, because they come from sequence numbers."""
         return self._number is not None
 
     def add(
         self, now: float, latency: float, stamp: float, good: bool, number: int | None = None
     ) -> None:
-        """Count one answered frame. ``latency`` is the time that the node took for it.
-
-        ``number`` is its publisher's count of it.
-        """
+        """Count one answered frame, with its processing time and its sequence number."""
         self._frames += 1
         self._bad_frames += not good
         gap, dropped = stamp - self._stamp, 0
@@ -59,13 +56,13 @@ class FrameStatistics:
         self._recent.append(_Answer(now, latency, dropped))
 
     def lost_share(self, now: float) -> float:
-        """Of the frames that the camera has sent of late."""
+        """Return the fraction of the camera's recent frames that were lost."""
         recent = self._within(now, _LOSS_WINDOW)
         lost = sum(answer.dropped for answer in recent)
         return lost / (lost + len(recent)) if lost >= _FEWEST_LOST else 0.0
 
     def is_overloaded(self, now: float) -> bool:
-        """Whether a frame takes the node most of the camera's period, or longer."""
+        """Return whether the median latency exceeds 60% of the camera's period."""
         latencies = [answer.latency for answer in self._within(now, _LOSS_WINDOW)]
         return bool(latencies) and statistics.median(latencies) > 0.6 * self._period
 

@@ -1,4 +1,4 @@
-"""Holding the live camera's ``camera_info`` against the model's lens."""
+"""Comparison of the live ``camera_info`` with the lens that the model was made for."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,14 +15,11 @@ from icnlm_ros.model.model import Model
 from icnlm_ros.nodes.inputs.subscriptions import MatchedSubscription
 from icnlm_ros.prediction import FrameStatus, Prediction
 
-_SCORE = 10.0  # of a contradiction, as a check; well beyond any useful novelty_limit
+_SCORE = 10.0  # the check score of a mismatch, well beyond any useful novelty_limit
 
 
 class LensWatch:
-    """The topic lies beside the camera's, as with image_transport, unless it is remapped.
-
-    Call ``follow`` now and then, and ``close`` at the end.
-    """
+    """Subscribes to ``camera_info`` beside the image topic. Call ``follow`` periodically."""
 
     def __init__(self, node: Node, model: Model, roi: Sequence[float], image_topic: str) -> None:
         self._model, self._roi, self._image_topic = model, roi, image_topic
@@ -35,7 +32,7 @@ class LensWatch:
         self.follow, self.close = subscription.follow, subscription.close
 
     def judged(self, prediction: Prediction) -> Prediction:
-        """With a fault as one more check, whose name carries both lenses to the supervisor."""
+        """Add a mismatch to the prediction as a failed check, whose name describes both lenses."""
         if not self.fault or prediction.status != FrameStatus.OK:
             return prediction
         checks = {**prediction.checks, self.fault: _SCORE}
@@ -46,7 +43,7 @@ class LensWatch:
             self._latest, self.fault = info, self._compare(info)
 
     def _compare(self, info: CameraInfo) -> str:
-        """Only a model that was made with a lens can expect a description that fits its frames."""
+        """Describe the mismatch, if any. A model with no lens ignores an unusable message."""
         car = self._model.car
         try:
             if (lens := self._lens_of(info)) is None:
@@ -60,7 +57,7 @@ class LensWatch:
         return text and f"another lens: {text}"
 
     def _lens_of(self, info: CameraInfo) -> Lens | None:
-        """An implausible one may be the model's own, and says nothing to a model with none."""
+        """Return the lens. Keep an implausible one if the model has a lens, which it may match."""
         try:
             return info.lens(self._image_topic)
         except ImplausibleLensError as error:

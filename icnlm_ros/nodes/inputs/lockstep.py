@@ -1,4 +1,4 @@
-"""Waiting until a topic's publisher has worked off its own input."""
+"""Waiting until the node that publishes a topic has processed its queued input."""
 
 import time
 from collections.abc import Callable
@@ -7,11 +7,11 @@ from typing import Any
 from rcl_interfaces.srv import GetParameters
 from rclpy.node import Node
 
-_PATIENCE = 2.0  # [s] a request can get lost while its way back is still being discovered
+_TIMEOUT = 2.0  # [s] a response can be lost while discovery is still under way
 
 
 class Lockstep:
-    """Asks that node for no parameters. Its one thread answers after the messages that wait."""
+    """Sends an empty GetParameters request, which the node answers after its queued messages."""
 
     def __init__(self, node: Node, topic: str, on_answer: Callable[[], None]) -> None:
         self._node, self._topic, self._on_answer = node, node.resolve_topic_name(topic), on_answer
@@ -27,7 +27,7 @@ class Lockstep:
                 return
 
     def ask(self) -> None:
-        """Does nothing while the topic has no publisher."""
+        """Send a request, unless the topic has no publisher whose service is ready."""
         self.connect()
         if self._client is not None and self._client.service_is_ready():
             if self._future is not None:
@@ -39,4 +39,4 @@ class Lockstep:
     @property
     def waiting(self) -> bool:
         pending = self._future is not None and not self._future.done()
-        return pending and time.monotonic() - self._asked < _PATIENCE
+        return pending and time.monotonic() - self._asked < _TIMEOUT

@@ -12,7 +12,7 @@ from icnlm_ros.handover.stamp_age import StampAge
 
 
 class InputClock:
-    """Steady seconds, which are slowed to the pace of simulated time if the node uses that."""
+    """A steady clock in seconds, slowed to the pace of simulated time under ``use_sim_time``."""
 
     def __init__(self, node: Node, steady: Callable[[], float] = time.monotonic) -> None:
         self._node, self._steady = node, steady
@@ -22,19 +22,18 @@ class InputClock:
         return self._paced.read(self._steady(), self.ros_now()) if self._paced else self._steady()
 
     def ros_now(self) -> float:
-        """Return the time that stamps are compared with, in seconds."""
         return self._node.get_clock().now().nanoseconds / NANOSECONDS
 
 
 class MessageAge:
-    """Tells how old each message of one topic is by its stamp. One with no stamp is new."""
+    """Measures the age of one topic's messages by their stamps. An unstamped one has age 0."""
 
     def __init__(self, clock: InputClock, timeout: float) -> None:
         self._clock, self._ages = clock, StampAge(timeout)
         self._stamp, self._taken = 0, 0.0
 
     def __call__(self, message: Any) -> tuple[float, float]:
-        """Return the present time and the age. A message that repeats its stamp is no newer."""
+        """Return the current time and the age. A repeated stamp does not reset the age."""
         now, stamped = self._clock.now(), getattr(message, "header", message)
         stamp = stamp_to_nanoseconds(stamped.stamp) if hasattr(stamped, "stamp") else 0
         if not stamp or stamp != self._stamp:

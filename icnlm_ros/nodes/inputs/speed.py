@@ -1,4 +1,4 @@
-"""A node's speed input: its own speed_topic, and what the other nodes share of theirs."""
+"""A node's speed input, from its own ``speed_topic`` or from the other nodes' ``shared_speed``."""
 
 import math
 
@@ -23,7 +23,7 @@ SPEED_TOPIC = Parameter(
 
 
 class SpeedInput:
-    """Feeds ``estimator``, and shares its own measurements. Call ``connect`` now and then."""
+    """Feeds ``estimator``, and shares its own measurements. Call ``connect`` periodically."""
 
     def __init__(
         self, node: Node, topic: str, clock: InputClock, estimator: SpeedEstimator
@@ -37,7 +37,7 @@ class SpeedInput:
         node.create_subscription(VehicleSpeed, "shared_speed", self._on_shared, ANY_PUBLISHER)
         self._own = None
         if topic:
-            ages = self._ages.pop(VehicleSpeed.SOURCE_MEASURED)  # so that no other node's counts
+            ages = self._ages.pop(VehicleSpeed.SOURCE_MEASURED)  # ignore other nodes' measurements
             self._own = FieldInput(node, "speed_topic", topic, ages, self._on_own, is_odometry=True)
             estimator.hear_measured(clock.now(), math.nan)
 
@@ -46,11 +46,10 @@ class SpeedInput:
             self._own.connect()
 
     def share_command(self, speed: float) -> None:
-        """Tell the other nodes what the controller commands."""
         self._share(VehicleSpeed.SOURCE_COMMANDED, speed, 0.0)
 
     def problem(self, now: float) -> str:
-        """Return why a speed that should be measured is missing, or nothing."""
+        """Return why a speed that should be measured is missing, or an empty string."""
         measured = self._estimator.measurement(now)
         if measured is None or measured.source == Source.MEASURED:
             return ""

@@ -1,4 +1,4 @@
-"""What the vehicle says of its steering: the measured angle, and who has the wheel."""
+"""The monitor's inputs from the vehicle: the measured steering angle, and who steers."""
 
 import math
 import re
@@ -37,8 +37,7 @@ def times_of(message: Any) -> Times:
 class SteeringInput:
     """Calls ``on_angle`` with degrees to the left, of the tire or the wheel as ``convention`` says.
 
-    ``options`` has ``steering_topic``, and the user's part of the convention. A drive-by-wire kit's
-    report also says whether the kit steers, which goes to ``engagement``.
+    If the message is a drive-by-wire kit's report, its ``enabled`` flag goes to ``engagement``.
     """
 
     def __init__(
@@ -56,7 +55,7 @@ class SteeringInput:
         self.connect = self._input.connect
 
     def problem(self, now: float) -> str:
-        """Why there is no steering, or nothing."""
+        """Return why no steering is arriving, or an empty string."""
         if now - self._heard <= SILENCE:
             return ""
         return self._input.problem or self._unreadable or f"no steering on {self._input.name}"
@@ -91,7 +90,7 @@ class SteeringInput:
 
 
 class EngagedInput:
-    """Tells ``engagement`` of the flag, and calls ``on_refuted`` if its assumption was wrong."""
+    """Passes the flag to ``engagement``, and calls ``on_refuted`` if that had assumed wrongly."""
 
     def __init__(
         self, node: Node, topic: str, engagement: Engagement, on_refuted: Callable[[], None]
@@ -106,13 +105,13 @@ class EngagedInput:
         return bool(self._engagement.judge(now))
 
     def problem(self, now: float) -> str:
-        """Why it is not known who steers, or nothing."""
+        """Return why it is unknown who steers, or an empty string."""
         if problem := self._input.problem or self._unreadable:
             return problem
         return f"no word on {self._input.name}" if self._engagement.judge(now) is None else ""
 
     def caveat(self, now: float) -> str:
-        """To go after a verdict."""
+        """Return a note to append to a verdict while a person is only assumed to steer."""
         if self._engagement.is_assumed(now):
             return f" (no word on {self._input.name} yet, so a person is assumed to steer)"
         return ""
@@ -121,7 +120,7 @@ class EngagedInput:
         by_mode = not self._field and bool(re.fullmatch(CONTROL_MODE_TYPES, kind))
         if not (self._field or by_mode or kind == _BOOL):
             raise IcnlmError("not a Bool or a ControlModeReport; name its field as TOPIC:FIELD")
-        if kind == _BOOL:  # reports are repeated, so their silence is a fault
+        if kind == _BOOL:  # only a Bool may be silent; other reports are sent periodically
             self._engagement.await_flag(time.monotonic())
         reader = FieldReader(self._input.name, self._field or ("mode" if by_mode else "data"))
 

@@ -10,10 +10,10 @@ _ANY_PUBLISHER = (ReliabilityPolicy.BEST_EFFORT, DurabilityPolicy.VOLATILE)
 
 
 class MatchedSubscription:
-    """Hears every publisher, and takes the last message of a latched one too.
+    """Receives from every publisher, including the stored message of a transient-local one.
 
-    No one QoS does both, so latched and other publishers each get a subscription of their own.
-    With ``reliable``, a lost message is sent again if the publishers offer that.
+    No single QoS does both, so each durability gets its own subscription. With ``reliable``, lost
+    messages are sent again if the publishers offer that.
     """
 
     def __init__(
@@ -32,7 +32,7 @@ class MatchedSubscription:
         self.follow()
 
     def follow(self) -> None:
-        """Call it now and then, since publishers come and go."""
+        """Adapt the subscriptions to the current publishers. Call this periodically."""
         offers = self._node.get_publishers_info_by_topic(self._name)
         wanted = self._policies_for([offer.qos_profile for offer in offers])
         wanted = wanted or set(self._subscriptions) or {_ANY_PUBLISHER}

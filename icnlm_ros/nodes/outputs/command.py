@@ -12,7 +12,7 @@ from icnlm_ros.nodes.outputs import command_messages
 from icnlm_ros.nodes.outputs.messages import LATCHED
 
 _TOPIC = "command"
-# The graph lists a duration that is not set as a very long one, which the check takes for a demand.
+# The graph lists an unset duration as a very long one, which qos_check_compatible takes literally.
 _NEVER = Duration(seconds=86400)
 _OFFERED = QoSProfile(
     depth=1, durability=LATCHED.durability, deadline=_NEVER, liveliness_lease_duration=_NEVER
@@ -20,7 +20,7 @@ _OFFERED = QoSProfile(
 
 
 class CommandOutput:
-    """Publishes as transient-local, which every subscriber can take, and keeps nothing stale."""
+    """Publishes commands as transient-local, which is compatible with every subscriber."""
 
     def __init__(self, node: Node, kind: str, frame_id: str) -> None:
         self._node, self._kind, self._frame_id = node, kind, frame_id
@@ -31,8 +31,7 @@ class CommandOutput:
         self._publisher, self._has_sent = node.create_publisher(self._class, _TOPIC, LATCHED), False
 
     @property
-    def is_heard(self) -> bool:
-        """Whether any subscriber gets the commands."""
+    def has_subscriber(self) -> bool:
         return bool(self._publisher.get_subscription_count())
 
     def publish(self, command: Command, wheelbase: float) -> None:
@@ -43,10 +42,9 @@ class CommandOutput:
         self._has_sent = True
 
     def withdraw(self) -> None:
-        """Drop the last command, which a subscriber that starts later would get and obey.
+        """Drop the last command, which a subscriber that starts later would receive and obey.
 
-        Only a new publisher does that. A lifespan would drop every command between two hosts whose
-        clocks differ.
+        That takes a new publisher. A lifespan would drop all commands between unsynchronised hosts.
         """
         if self._has_sent:
             self._node.destroy_publisher(self._publisher)
@@ -54,7 +52,7 @@ class CommandOutput:
             self._has_sent = False
 
     def problem(self) -> str:
-        """Return why the car does not get these commands alone, or nothing."""
+        """Return why the topic has another publisher or no subscriber, or an empty string."""
         rivals = [_node_of(each) for each in self._node.get_publishers_info_by_topic(self._name)]
         if (own := self._node.get_fully_qualified_name()) in rivals:
             rivals.remove(own)
@@ -63,7 +61,7 @@ class CommandOutput:
                 f"another node publishes on {self._name}: {', '.join(rivals)}; end it, or put a "
                 "mux before the car (a node that has crashed stays listed for up to 20 s)"
             )
-        if self.is_heard:
+        if self.has_subscriber:
             return ""
         nobody = (
             f"nothing subscribes to {self._name}; start the car's driver, or set command:=TOPIC"
@@ -71,18 +69,18 @@ class CommandOutput:
         return self.mismatch() or nobody
 
     def mismatch(self) -> str:
-        """Return why some node that subscribes cannot take the commands, or nothing."""
-        takers = self._node.get_subscriptions_info_by_topic(self._name)
-        problems = [(_node_of(each), self._mismatch_of(each)) for each in takers]
+        """Return why a subscribing node cannot receive the commands, or an empty string."""
+        subscribers = self._node.get_subscriptions_info_by_topic(self._name)
+        problems = [(_node_of(each), self._subscriber_problem(each)) for each in subscribers]
         served = {node for node, problem in problems if not problem}
         return next((f"{node} {problem}" for node, problem in problems if node not in served), "")
 
-    def _mismatch_of(self, taker: Any) -> str:
+    def _subscriber_problem(self, subscriber: Any) -> str:
         kinds = {full: kind for kind, full in command_messages.TYPES.items()}
-        if (kind := kinds.get(taker.topic_type)) != self._kind:
+        if (kind := kinds.get(subscriber.topic_type)) != self._kind:
             remedy = f"set control:={kind}" if kind else "convert the command, or use another topic"
-            return f"takes a {taker.topic_type} on {self._name}; {remedy}"
-        verdict, reason = qos_check_compatible(_OFFERED, taker.qos_profile)
+            return f"takes a {subscriber.topic_type} on {self._name}; {remedy}"
+        verdict, reason = qos_check_compatible(_OFFERED, subscriber.qos_profile)
         if verdict == QoSCompatibility.ERROR:
             return f"asks for a QoS on {self._name} that is not offered ({reason}); relax that"
         return ""

@@ -1,4 +1,4 @@
-"""A command as each of the messages that vehicles take, and back."""
+"""Conversion between a Command and each of the message types that vehicles accept."""
 
 import importlib
 import math
@@ -18,7 +18,6 @@ TYPES = {
 
 
 def message_class(kind: str) -> Any:
-    """The class for a key of TYPES. Only its own package is imported."""
     package, _, name = TYPES[kind].split("/")
     try:
         return getattr(importlib.import_module(f"{package}.msg"), name)
@@ -29,12 +28,11 @@ def message_class(kind: str) -> Any:
 
 
 def needs_wheelbase(kind: str) -> bool:
-    """A twist has a yaw rate in the place of the angle."""
+    """Return whether the message has a yaw rate instead of an angle, as a twist does."""
     return kind.startswith("twist")
 
 
 def fill(message: Any, kind: str, command: Command, header: Header, wheelbase: float) -> None:
-    """Put the command into a new message of this kind."""
     if kind in ("ackermann", "twist_stamped"):
         message.header = header
     if kind == "ackermann":
@@ -54,7 +52,7 @@ def fill(message: Any, kind: str, command: Command, header: Header, wheelbase: f
 
 
 def read(message: Any, kind: str, wheelbase: float) -> Command:
-    """The angle and the speed. A twist with no speed has the angle 0."""
+    """Return the message's angle and speed. A twist with no speed has the angle 0."""
     if kind == "ackermann":
         return Command(message.drive.steering_angle, message.drive.speed)
     if kind == "autoware":

@@ -1,4 +1,4 @@
-"""What perception shows to people: the overlay and the paths, each only while someone looks."""
+"""Perception's overlay and RViz paths, each of which is drawn only while it has a subscriber."""
 
 import contextlib
 import time
@@ -24,13 +24,11 @@ from icnlm_ros.nodes.outputs import messages
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.prediction import USUAL_WHEELBASE, BadFrameError, FrameStatus, Prediction
 
-_SILENCE = 0.5  # [s] without word from the supervisor; also how long a path outlives its frame
+_SILENCE = 0.5  # [s] the supervisor's timeout, and a marker's lifetime
 _LINE, _LAYER = 0.02, 0.004  # [wheelbases] the mean's width, and the height between two markers
 
 
 class Display:
-    """``frame_id`` is the vehicle's frame, on the road below the middle of the rear axle."""
-
     def __init__(self, node: Node, frame_id: str) -> None:
         self._node, self._frame_id = node, frame_id
         self._overlays = node.create_publisher(Image, "~/overlay", 1)
@@ -69,7 +67,7 @@ class Display:
 def path_markers(
     prediction: Prediction, state: State, wheelbase: float, header: Header
 ) -> MarkerArray:
-    """A frame with no distribution wipes the last one's paths."""
+    """Return the paths as markers, or delete the last ones if the frame has no distribution."""
     if prediction.status != FrameStatus.OK:
         return MarkerArray(markers=[Marker(header=header, action=Marker.DELETEALL)])
     paths, markers = fan.of(prediction, wheelbase), list[Marker]()

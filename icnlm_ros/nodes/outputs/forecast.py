@@ -1,4 +1,4 @@
-"""Perception's forecast and its mean path, each only while someone subscribes."""
+"""Perception's forecast and mean path, each of which is computed only while it has a subscriber."""
 
 import math
 from array import array
@@ -14,12 +14,10 @@ from icnlm_ros.msg import SteeringForecast
 from icnlm_ros.prediction import Forecast, FrameStatus, Prediction
 
 _ARRAYS = ("distances", "mean", "variance", "lower", "upper")
-_EVERY = paths.STEPS // 4  # of the path's points
+_STRIDE = paths.STEPS // 4  # between the published points of a path
 
 
 class ForecastOutput:
-    """``frame_id`` is the vehicle's frame, on the road below the middle of the rear axle."""
-
     def __init__(self, node: Node, frame_id: str) -> None:
         self._frame_id = frame_id
         self._forecasts = node.create_publisher(SteeringForecast, "steering_forecast", 10)
@@ -45,12 +43,12 @@ def forecast_message(forecast: Forecast, header: Header) -> SteeringForecast:
 
 
 def path_message(prediction: Prediction, wheelbase: float, header: Header) -> Path:
-    """The rear axle's poses. A frame with no distribution has none, which withdraws the last."""
+    """Return the rear axle's poses, or an empty path if the frame has no distribution."""
     path = Path(header=header)
     if prediction.status == FrameStatus.OK:
         distances, mean, _ = fan.steering_along(prediction)
         columns = paths.poses(distances, paths.curvature_of(mean, wheelbase))
-        for ahead, left, heading in zip(*(c[::_EVERY].tolist() for c in columns), strict=True):
+        for ahead, left, heading in zip(*(c[::_STRIDE].tolist() for c in columns), strict=True):
             path.poses.append(stamped := PoseStamped(header=header))
             place, turn = stamped.pose.position, stamped.pose.orientation
             place.x, place.y = ahead, left

@@ -20,7 +20,7 @@ ANY_PUBLISHER = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 def distribution_message(prediction: Prediction, header: Header) -> SteeringDistribution:
-    """Arrays are assigned as ``array.array``, which spares Humble a check of each element."""
+    """Build the message. Using ``array.array`` spares Humble a check of each element."""
     return SteeringDistribution(
         header=header,
         status=int(prediction.status),
@@ -57,7 +57,7 @@ def camera_info_message(lens: Lens, rgb: Array, header: Header) -> CameraInfo:
 
 
 class DiagnosticsPublisher:
-    """One status on ``/diagnostics``. Its name is fixed, since Autoware's graph looks it up."""
+    """Publishes one status on ``/diagnostics``, under a fixed name that Autoware can look up."""
 
     def __init__(self, node: Node, name: str) -> None:
         self._node = node

@@ -1,4 +1,4 @@
-"""What the launch files need. It imports no launch package."""
+"""Helpers for the launch files. They import no launch package, so scripts can use them too."""
 
 import os
 import re
@@ -15,7 +15,7 @@ _WITHOUT_FRAMES = ("supervisor", "monitor", "controller")
 
 
 def environment_for(node: str, config: Path, given: Mapping[str, str]) -> dict[str, str]:
-    """The variables that give this node its Fast DDS profile."""
+    """Return the environment variables that give this node its Fast DDS profile."""
     return (no_frames_environment if node in _WITHOUT_FRAMES else profile_environment)(
         config, given
     )
@@ -30,7 +30,7 @@ def flag(given: Mapping[str, str], name: str) -> bool:
 def rviz_options(
     config: Path, params_file: Path, namespace: str, clock: Mapping[str, bool]
 ) -> dict[str, Any]:
-    """For the Node that shows the paths and the overlay. ``config`` is this package's folder."""
+    """Return the arguments of RViz's launch Node. ``config`` is this package's config folder."""
     frame = vehicle_frame(params_file, namespace)
     return {
         "package": "rviz2",
@@ -43,7 +43,7 @@ def rviz_options(
 
 
 def vehicle_frame(params_file: Path, namespace: str) -> str:
-    """What the file gives perception in this namespace, or nothing. As in ROS, the last wins."""
+    """Return perception's ``vehicle_frame`` in the file, if set. As in ROS, the last one wins."""
     node, frame = "/".join(["", *filter(None, namespace.split("/")), "perception"]), ""
     wildcards = {"*": "/[^/]+", "**": "(/[^/]+)*"}
     for pattern, values in _sections(yaml.safe_load(params_file.read_bytes())):
@@ -54,7 +54,7 @@ def vehicle_frame(params_file: Path, namespace: str) -> str:
 
 
 def _sections(content: object, pattern: str = "") -> Iterator[tuple[str, Mapping[str, object]]]:
-    """Each node pattern with its parameters. A pattern may be spread over nested keys."""
+    """Yield each node pattern with its parameters. A pattern may be spread over nested keys."""
     for key, value in content.items() if isinstance(content, dict) else ():
         if key == "ros__parameters" and isinstance(value, dict):
             yield pattern, value

@@ -1,4 +1,4 @@
-"""A parameter file that beats every other, for the launch files' arguments."""
+"""A parameter file for the launch arguments, which takes precedence over every other file."""
 
 import json
 import tempfile
@@ -7,12 +7,11 @@ from pathlib import Path
 
 
 def write_overrides(node: str, values: Mapping[str, object]) -> list[Path]:
-    """The file to list last among a node's parameters; none if there are no values.
+    """Write the values to a file, and return it in a list, which is empty if there are none.
 
-    ROS does not apply parameter files in order. It gathers values under their node patterns, and
-    applies the patterns in the order in which each first appeared. A parent's global parameter
-    brings ``/**`` to the front, and with it whatever launch_ros adds for a node with no
-    namespace. These values therefore go under a pattern that nobody else has reason to write.
+    List the file last. ROS applies node patterns in the order in which each first appeared, and a
+    parent's global parameter brings ``/**`` to the front, along with launch_ros's values for a node
+    with no namespace. These values therefore go under a pattern that nobody else would write.
     """
     if not values:
         return []
@@ -20,5 +19,5 @@ def write_overrides(node: str, values: Mapping[str, object]) -> list[Path]:
     with tempfile.NamedTemporaryFile(
         "w", encoding="utf-8", prefix="icnlm_arguments_", suffix=".yaml", delete=False
     ) as file:
-        json.dump(content, file, ensure_ascii=False)  # which is YAML too, with every text quoted
+        json.dump(content, file, ensure_ascii=False)  # JSON is YAML with every string quoted
     return [Path(file.name)]

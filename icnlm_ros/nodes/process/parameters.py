@@ -1,4 +1,4 @@
-"""Parameters with descriptions and ranges. A wrong one stops start-up with its name."""
+"""Declaration and validation of node parameters. An invalid value stops start-up."""
 
 import difflib
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,7 @@ _ROS_PREFIXES = ("qos_overrides.", "use_sim_time", "start_type_description_servi
 
 
 class Parameter(NamedTuple):
-    """The default also sets the type. ``bounds`` of a list hold for each of its items."""
+    """A parameter, whose type is that of its default. A list's ``bounds`` apply to each item."""
 
     default: Any
     description: str
@@ -25,8 +25,8 @@ class Parameter(NamedTuple):
 
 
 def declare(node: Node, parameters: Mapping[str, Parameter]) -> SimpleNamespace:
-    """Declare all as read-only and return their values. ``use_sim_time`` becomes read-only too."""
-    # Another clock from one frame to the next would hide how late the frames are.
+    """Declare the parameters and return their values. All are read-only, also ``use_sim_time``."""
+    # Switching clocks at run time would hide how late the frames are.
     node.set_descriptor(
         "use_sim_time", ParameterDescriptor(type=ParameterType.PARAMETER_BOOL, read_only=True)
     )
@@ -67,15 +67,15 @@ def _declare(node: Node, name: str, parameter: Parameter) -> Any:
         given = node._parameter_overrides[name].value
         raise IcnlmError(f"parameter {name} must be {expected}, not {given!r}") from error
     if kind is float:
-        value = _widened(value)
+        value = _int_to_float(value)
     elif kind is list and isinstance(value, Sequence):
-        value = [_widened(each) for each in value]
+        value = [_int_to_float(each) for each in value]
     if not _is_valid(value, parameter):
         raise IcnlmError(f"parameter {name} must be {expected}, not {value!r}")
     return value
 
 
-def _widened(value: Any) -> Any:
+def _int_to_float(value: Any) -> Any:
     return float(value) if type(value) is int else value
 
 

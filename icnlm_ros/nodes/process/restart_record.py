@@ -1,4 +1,4 @@
-"""What a supervisor leaves for the one that takes its place."""
+"""The file that carries a handover request across a restart of the supervisor."""
 
 import json
 import os
@@ -10,7 +10,7 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.handover.doubts import Cause
 
 _MEMORY_FOLDER = "/dev/shm"  # writing there never waits for a disk, and a reboot empties it
-_SIZE = 256  # [bytes] each write covers the last one whole
+_SIZE = 256  # [bytes] each write is padded to this, so that it replaces the last one
 
 
 class RestartRecord:
@@ -26,7 +26,7 @@ class RestartRecord:
             try:
                 self._file = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
                 self.inherited = self._read()
-                self._write(self.inherited)  # takes the room, so that no later write fails
+                self._write(self.inherited)  # reserves the space, so that no later write fails
                 return
             except OSError as error:
                 reason = error.strerror
@@ -36,7 +36,7 @@ class RestartRecord:
         )
 
     def note(self, causes: Iterable[Cause]) -> None:
-        """The supervisor is ready. These are the causes of its request, if one stands."""
+        """Record that the supervisor is running, with the causes of its request, if any."""
         if (listed := list(causes)) != self._causes:
             self._write(listed)
 
@@ -47,7 +47,7 @@ class RestartRecord:
         os.close(self._file)
 
     def _read(self) -> list[Cause] | None:
-        """The last supervisor's causes, which are none if it died while nominal, or else None."""
+        """Return the last supervisor's causes: [] if it died while nominal, None with no record."""
         if not (content := os.pread(self._file, _SIZE, 0)):
             return None
         try:

@@ -23,28 +23,27 @@ class FinishedError(Exception):
 
 
 def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
-    """A timer that fires whatever ``use_sim_time`` and ``/clock`` do."""
+    """Create a timer that fires regardless of ``use_sim_time`` and ``/clock``."""
     return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 def spare_from_collection() -> None:
-    """A full garbage collection visits every imported object, which stalls a node under load."""
+    """Exempt the existing objects from garbage collection, whose full pass stalls a node."""
     gc.collect()
     gc.freeze()
 
 
 def run_node(create: Callable[[], Node], keep_running: bool = False) -> int:
-    """Spin until a signal comes or the node is finished. Returns the exit code.
+    """Spin the node until a signal arrives or it is finished, and return the exit code.
 
-    With ``keep_running``, an error in taking or handling a message is logged and outlived.
-
-    Signals only set a flag. rclpy's own handlers would end the context in the middle of a
-    callback, and a launch sends a second SIGINT after the terminal's. If the node has a method
-    ``wind_down``, it goes on spinning after a signal until that returns true.
+    With ``keep_running``, an exception in a callback is logged and the node keeps spinning. If the
+    node has a method ``wind_down``, it spins after a signal until that returns true.
     """
+    # Signals only set a flag. rclpy's own handlers would end the context in the middle of a
+    # callback, and a launch sends a second SIGINT after the terminal's.
     signals: list[int] = []
     endings = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup ignores it
         endings.append(signal.SIGHUP)
     for number in endings:
         signal.signal(number, lambda received, _: signals.append(received))

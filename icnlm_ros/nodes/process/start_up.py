@@ -1,4 +1,4 @@
-"""Starting ROS and a node, with one line for whatever keeps either from starting."""
+"""Start-up of ROS and of a node, which turns each failure into a one-line error."""
 
 import contextlib
 import os
@@ -20,7 +20,6 @@ _SOURCE_LINE = re.compile(r",? at \S+:\d+")  # which ROS adds to each of its err
 
 
 def start_ros() -> None:
-    """Without rclpy's signal handlers."""
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -30,8 +29,8 @@ def start_ros() -> None:
 
 
 def start_node(create: Callable[[], Node]) -> Node:
-    """Most middleware reads its configuration and opens its sockets only for the first node."""
-    warnings.filterwarnings("ignore", "Failed to fini rosout publisher")  # of a node that never was
+    """Create the node. A bad middleware configuration mostly fails only here, not at init."""
+    warnings.filterwarnings("ignore", "Failed to fini rosout publisher")  # after a failed start
     try:
         return create()
     except RuntimeError as error:
@@ -50,7 +49,7 @@ def _reason(error: RuntimeError) -> str:
 
 
 def _log_of_another_attempt() -> str:
-    """Cyclone DDS writes its reason to standard error, and leaves it out of the exception.
+    """Retry and capture standard error, the only place where Cyclone DDS gives its reason.
 
     The first attempt is not captured, since a middleware may end the process from within it.
     """
