@@ -1,8 +1,6 @@
 """Calibrated steering distributions and handover requests for a camera-to-steering network.
 
-The names in ``__all__`` and the messages in ``icnlm_ros.msg`` are the public Python API.
-So are ``nodes.runner.run_node`` and ``transport.profile_environment``, which copies of the example
-planner and the launch files import. Everything else is private.
+docs/planners.md lists the public Python API. Everything else is private.
 """
 
 import pkgutil

@@ -1,4 +1,4 @@
-"""``python -m icnlm_ros`` is ``icnlm``, in the form that torchrun starts."""
+"""The ``icnlm`` command as ``python -m icnlm_ros``, which is the form that torchrun starts."""
 
 import sys
 

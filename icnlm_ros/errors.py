@@ -1,4 +1,4 @@
-"""The error that a user can act on."""
+"""The errors that a user can act on."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,18 +10,18 @@ class IcnlmError(Exception):
 
 
 class MissingOptionError(IcnlmError):
-    """The data is sound but ambiguous. Unlike damage, this is never skipped."""
+    """The data is intact, but ambiguous without an option. Such a drive is never skipped."""
 
 
 class DamageError(IcnlmError):
-    """A recording is damaged. It is raised with the cause, since the remedy is always the same."""
+    """A recording is damaged. Pass only the cause, since the remedy is appended."""
 
     def __str__(self) -> str:
         return f"{super().__str__()}; copy the recording again from its source, or leave it out"
 
 
 class SetAsideError(IcnlmError):
-    """A result is whole, but lies at ``place`` and not where it was asked for."""
+    """A result is complete, but was saved at ``place`` instead of the requested path."""
 
     def __init__(self, text: str, place: Path) -> None:
         super().__init__(text)
@@ -29,7 +29,7 @@ class SetAsideError(IcnlmError):
 
 
 def one_line(error: BaseException) -> str:
-    """The text of any exception on a single line."""
+    """Return the text of any exception as a single line."""
     if isinstance(error, OSError) and error.strerror:  # without its "[Errno 28]"
         return ": ".join(map(str, filter(None, [error.filename, error.strerror])))
     return " ".join(str(error).split()) or type(error).__name__

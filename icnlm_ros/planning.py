@@ -1,4 +1,4 @@
-"""Questions that a planner asks of a SteeringDistribution. Needs NumPy alone."""
+"""Queries on a SteeringDistribution, for planners. They need only NumPy."""
 
 from typing import Any
 
@@ -13,9 +13,8 @@ from icnlm_ros.prediction import FrameStatus, status_text
 class SteeringDensity:
     """The distribution in a SteeringDistribution message or a Prediction.
 
-    Angles are tire radians, left positive. Each method takes a number or an array and
-    interpolates linearly on the message's grid. A message that holds no distribution raises
-    IcnlmError.
+    Angles are tire radians, left positive. Each method takes a number or an array, and interpolates
+    linearly on the message's grid. A message with no distribution raises IcnlmError.
     """
 
     def __init__(self, message: Any) -> None:
@@ -32,26 +31,26 @@ class SteeringDensity:
             raise IcnlmError("angles, density and cdf are not one finite, increasing grid")
 
     def cdf(self, angle: ArrayLike) -> Array:
-        """The probability of an angle at or below this one."""
+        """Return P(steering <= angle)."""
         return np.interp(np.asarray(angle), self._angles, self._cdf, left=0.0, right=1.0)
 
     def probability(self, lower: ArrayLike, upper: ArrayLike) -> Array:
-        """The probability of an angle between the two; 0 if ``upper`` is the smaller."""
+        """Return P(lower < steering <= upper), which is 0 if ``upper`` is the smaller."""
         return np.maximum(self.cdf(upper) - self.cdf(lower), 0.0)
 
     def log_density(self, angle: ArrayLike) -> Array:
-        """The natural log of the density per radian; minus infinity beyond the grid."""
+        """Return the natural log of the density per radian, or -inf outside the grid."""
         density = np.interp(np.asarray(angle), self._angles, self._density, left=0.0, right=0.0)
         with np.errstate(divide="ignore"):
             return np.log(density)
 
     def quantile(self, probability: ArrayLike) -> Array:
-        """The angle at which the CDF reaches this probability."""
+        """Return the angle at which the CDF reaches this probability."""
         probability = np.asarray(probability)
         if not np.all((probability >= 0) & (probability <= 1)):
             raise IcnlmError(f"a probability must lie between 0 and 1, not {probability}")
         return np.interp(probability, self._cdf, self._angles)
 
     def sample(self, count: int, seed: int | np.random.Generator | None = None) -> Array:
-        """Independent draws of the angle."""
+        """Draw ``count`` independent angles."""
         return self.quantile(np.random.default_rng(seed).random(count))

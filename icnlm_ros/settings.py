@@ -11,25 +11,25 @@ from icnlm_ros.common.steering import STEERING_UNITS
 from icnlm_ros.errors import IcnlmError
 
 _Section = TypeVar("_Section", bound="Section")
-_SAME_FOCAL_LENGTH = 0.05  # of its size
-_LONGEST_TEXT = 4096  # as of a path
-_NO_TEXT = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")  # which not even a file's name can hold
+_FOCAL_TOLERANCE = 0.05  # relative
+_LONGEST_TEXT = 4096  # characters, as for a path
+_NOT_TEXT = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")  # characters that no file name can hold
 
 
 def option(default: Any, kind: type, text: str, **rule: Any) -> Any:
-    """A setting. ``rule`` holds ``choices`` or ``range``, and ``many`` for a list."""
+    """Declare a setting. ``rule`` holds ``choices`` or ``range``, and ``many`` for a list."""
     return field(default=default, metadata={"kind": kind, "help": text, **rule})
 
 
 @dataclass(frozen=True)
 class Section:
-    """Settings that check themselves against their rules."""
+    """A group of validated settings. A subclass's docstring is its heading in ``--help``."""
 
     def __post_init__(self) -> None:
         for setting in fields(self):
             rule, given = setting.metadata, getattr(self, setting.name)
             for value in given if rule.get("many") else [] if given is None else [given]:
-                if isinstance(value, str) and (value[_LONGEST_TEXT:] or _NO_TEXT.search(value)):
+                if isinstance(value, str) and (value[_LONGEST_TEXT:] or _NOT_TEXT.search(value)):
                     raise IcnlmError(
                         f"{setting.name} must be plain text of at most {_LONGEST_TEXT} characters"
                     )
@@ -41,7 +41,7 @@ class Section:
                     raise IcnlmError(f"{setting.name} must be from {low} to {high}, not {value}")
 
     def filled_from(self: _Section, other: _Section) -> _Section:
-        """These values, and the other's where these are not set."""
+        """Return these settings, with each unset value taken from ``other``."""
         given = {name: value for name, value in vars(self).items() if value is not None}
         return replace(other, **given)
 
@@ -136,7 +136,7 @@ class SourceSettings(Section):
     spans: str | None = option(
         None, str, "read only the stretches in this CSV file, with the columns drive, start and end"
     )
-    wheelbase: float | None = None  # a copy of the car's, for a yaw rate
+    wheelbase: float | None = None  # a copy of the car's, to convert a yaw rate to an angle
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -209,22 +209,22 @@ class CarSettings(Section):
     camera_info: str | None = option(
         None, str, "the camera's calibration, as a YAML file of ROS, OpenCV or Kalibr"
     )
-    lens: Lens | None = None  # no option: what that file or a bag's CameraInfo says
+    lens: Lens | None = None  # not an option; it is read from camera_info or from a bag
 
     @property
     def agrees(self) -> bool:
-        """Whether the focal length is the lens's, where there are both."""
+        """Return whether ``focal_length`` matches the lens, or either of them is unset."""
         if self.lens is None or self.focal_length is None:
             return True
-        return abs(self.focal_length / self.lens.focal_lengths[0] - 1) <= _SAME_FOCAL_LENGTH
+        return abs(self.focal_length / self.lens.focal_lengths[0] - 1) <= _FOCAL_TOLERANCE
 
     @property
     def heading_column(self) -> float:
-        """Straight ahead, or else the lens's centre, or else the middle."""
+        """Return the column that the car heads for, as a fraction of the image's width."""
         return self.straight_ahead or (self.lens.centre[0] if self.lens else 0.5)
 
     def filled_from(self, other: "CarSettings") -> "CarSettings":
-        """The other's lens is left out if this focal length is another."""
+        """Fill unset values from ``other``, but drop a lens that contradicts the focal length."""
         car = super().filled_from(other)
         return car if car.agrees else replace(car, lens=None, camera_info=None)
 
@@ -369,7 +369,7 @@ class SimulationSettings(Section):
     )
 
     def departure_for(self, wheelbase: float) -> float:
-        """A model car's lane is a few wheelbases wide, and a lorry has no more room than a car."""
+        """Return the departure distance in metres. The default shrinks for a model car's lane."""
         return self.departure_distance or min(wheelbase, 1.0)
 
 
@@ -386,7 +386,7 @@ class Settings:
     simulation: SimulationSettings = field(default_factory=SimulationSettings)
 
     def updated(self, **values: Any) -> "Settings":
-        """These settings with some changed, each by its own name."""
+        """Return a copy with the named options changed, whichever section they are in."""
         sections = {
             name: replace(section, **{key: values[key] for key in values.keys() & vars(section)})
             for name, section in vars(self).items()

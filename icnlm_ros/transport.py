@@ -1,4 +1,4 @@
-"""What the middleware needs to start and to carry camera frames: a Fast DDS profile, and advice."""
+"""Selection of the Fast DDS profile, and advice on failures of the middleware."""
 
 import os
 import re
@@ -32,7 +32,7 @@ _RMW_LOG_LINE = re.compile(r"\[rmw_\w+\]: (.+)")
 
 
 def explain_failed_start(rmw: str, error: str, log: str) -> str:
-    """The cause and the remedy in one line. ``log`` is what the middleware wrote as it failed."""
+    """Return the cause and the remedy in one line. ``log`` is the middleware's own output."""
     reason = "; ".join(_CYCLONE_LOG_LINE.findall(log) or _RMW_LOG_LINE.findall(log)) or error
     configuration = _look_up(_CONFIGURATIONS, rmw, "the middleware's configuration")
     remedy = _look_up(_START_REMEDIES, reason.lower(), f"check ROS_DOMAIN_ID and {configuration}")
@@ -40,21 +40,20 @@ def explain_failed_start(rmw: str, error: str, log: str) -> str:
 
 
 def remedy_for_lost_frames(rmw: str) -> str:
-    """What helps with the middleware of this identifier."""
     remedy = _look_up(_REMEDIES, rmw, "make the camera driver reliable")
     return f"{remedy}, or use image/compressed (docs/middleware.md)"
 
 
 def profile_environment(config: Path, environment: Mapping[str, str]) -> dict[str, str]:
-    """Variables to add to ``environment``: none if the user configures Fast DDS already.
+    """Return the variables that select our Fast DDS profile, or none if the user has set one.
 
-    Under ROS_LOCALHOST_ONLY, ROS adds a UDP transport for loopback alone. Ours is then left out,
-    since it would listen on every interface. After Jazzy that variable does nothing, and a node
-    without our UDP would find no other.
+    Under ROS_LOCALHOST_ONLY, ROS adds a UDP transport for loopback alone, so the profile omits
+    ours, which would listen on every interface. After Jazzy that variable is ignored, and ours is
+    needed.
     """
     if any(map(environment.get, _OWN_CONFIGURATION)) or any(map(os.path.exists, _OWN_FILES)):
         return {}
-    if _is_after_jazzy(environment):  # these also warn of the older variable
+    if _is_after_jazzy(environment):  # those releases warn if the older variable is set
         return {_PROFILE_VARIABLES[1]: str(config / "fastdds.xml")}
     confined = environment.get("ROS_LOCALHOST_ONLY") == "1"
     profile = config / ("fastdds_localhost.xml" if confined else "fastdds.xml")
@@ -62,7 +61,7 @@ def profile_environment(config: Path, environment: Mapping[str, str]) -> dict[st
 
 
 def no_frames_environment(config: Path, environment: Mapping[str, str]) -> dict[str, str]:
-    """The same for a node that handles no frames, and so needs no large segment."""
+    """Return the profile variables for a node with no frames, which needs less shared memory."""
     return {
         variable: str(config / Path(profile).name.replace("fastdds", "fastdds_no_frames"))
         for variable, profile in profile_environment(config, environment).items()
@@ -74,7 +73,7 @@ def _look_up(table: Mapping[str, str], text: str, default: str) -> str:
 
 
 def _is_after_jazzy(environment: Mapping[str, str]) -> bool:
-    """Fast DDS 3 came after Jazzy, and its library has a new name."""
+    """Return whether ROS is newer than Jazzy, by its name or else by Fast DDS 3's library."""
     if distribution := environment.get("ROS_DISTRO"):
         return distribution > "jazzy"
     prefixes = filter(None, environment.get("AMENT_PREFIX_PATH", "").split(os.pathsep))

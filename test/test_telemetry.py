@@ -1,4 +1,4 @@
-"""ONNX Runtime reports to nobody. No test here loads it with its telemetry on."""
+"""ONNX Runtime's telemetry is switched off. No test here loads it with its telemetry on."""
 
 import os
 import site

@@ -1,4 +1,4 @@
-"""A prediction as paths on the road: by its forecast, or else as if each angle were held."""
+"""A prediction as paths on the road, from its forecast or else from holding each angle."""
 
 from typing import Any, NamedTuple
 
@@ -18,34 +18,34 @@ COLOURS = {
 }
 _LENGTH = 12.0  # [wheelbases] of an arc
 _LARGEST_TURN = 1.0  # [rad] a path that turns further ends there
-_STEPS = np.linspace(0, 1, 25) ** 1.5  # closer together near the car, where a picture needs them
-_ENDS = 0.5 + np.outer(LEVELS, [-0.5, 0.5])
+_STEPS = np.linspace(0, 1, 25) ** 1.5  # closer together near the car, where the overlay needs them
+_QUANTILES = 0.5 + np.outer(LEVELS, [-0.5, 0.5])
 
 
 class Fan(NamedTuple):
-    """Each path is (points, 2), in metres ahead and to the left."""
+    """The mean path and its bands. Each path is (points, 2), in metres ahead and to the left."""
 
     mean: Array
     bands: Array  # for each of LEVELS, the paths of its right and its left edge
 
 
 def of(prediction: Any, wheelbase: float) -> Fan:
-    """For a Prediction or a SteeringDistribution that holds a distribution."""
+    """Return the paths for a Prediction or a SteeringDistribution whose status is OK."""
     if (forecast := getattr(prediction, "forecast", None)) is None:
-        angles = np.interp(_ENDS, prediction.cdf, prediction.angles)
+        angles = np.interp(_QUANTILES, prediction.cdf, prediction.angles)
         return Fan(arcs(np.array(prediction.mean), wheelbase), arcs(angles, wheelbase))
     distances, mean, spread = steering_along(prediction)
-    edges = mean + ndtri(_ENDS)[..., None] * spread
-    along = np.vectorize(_followed, signature="(n),(n)->(m,2)")
+    edges = mean + ndtri(_QUANTILES)[..., None] * spread
+    along = np.vectorize(_sampled_path, signature="(n),(n)->(m,2)")
     return Fan(
         *(along(distances, paths.curvature_of(each, forecast.wheelbase)) for each in (mean, edges))
     )
 
 
 def steering_along(prediction: Any) -> tuple[Array, Array, Array]:
-    """Close distances from 0 on, the mean tire angle at each, and the spread for a path's band.
+    """Return finely spaced distances from 0, with the mean tire angle and a spread at each.
 
-    Steering that much more all the way leads one standard deviation beside the mean's path.
+    Steering mean + spread all the way ends one standard deviation beside the mean path.
     """
     forecast = prediction.forecast
     spread = forecast.sideways_factor * np.sqrt([prediction.variance, *forecast.variance])
@@ -54,14 +54,14 @@ def steering_along(prediction: Any) -> tuple[Array, Array, Array]:
     return distances, mean, spread
 
 
-def _followed(distances: Array, curvatures: Array) -> Array:
+def _sampled_path(distances: Array, curvatures: Array) -> Array:
     ahead, left, headings = paths.poses(distances, curvatures)
     end = distances[np.append(np.abs(headings[:-1]) > _LARGEST_TURN, True).argmax()]
     return np.transpose([np.interp(end * _STEPS, distances, each) for each in (ahead, left)])
 
 
 def arcs(tire_angles: Array, wheelbase: float) -> Array:
-    """Of a bicycle's rear wheel, which has no slip."""
+    """Return the rear axle's arc for each constant tire angle, by the kinematic bicycle model."""
     curvature = paths.curvature_of(tire_angles, wheelbase)[..., None]
     distance = _STEPS / np.maximum(np.abs(curvature) / _LARGEST_TURN, 1 / (_LENGTH * wheelbase))
     half_turn = curvature * distance / 2

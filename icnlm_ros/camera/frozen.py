@@ -1,4 +1,4 @@
-"""Signs that a camera has frozen: pixels that repeat exactly, and a picture that stands still."""
+"""Signs of a frozen camera: pixels that repeat exactly, and an image that does not change."""
 
 import math
 import zlib
@@ -15,10 +15,10 @@ from icnlm_ros.common.units import Array
 _PICTURES_KEPT = 32  # the most buffers that a V4L2 driver can have
 _CHECKSUMS_KEPT = 2**16  # enough to notice a loop of 20,000 frames
 
-_LONGEST_GLITCH = 0.5  # [s] of odd frames, after which a still picture may go on
-_SHORTEST_STILLNESS = 0.2 - JITTER  # [s] a handover needs much longer
+_LONGEST_GLITCH = 0.5  # [s] of garbled frames that a still period may contain
+_SHORTEST_STILLNESS = 0.2 - JITTER  # [s] shorter ones are reported as 0
 _CELLS = (32, 24)  # across and down; each averages the noise of many pixels away
-_LEAST_CHANGE, _SURE_CHANGE = 2.0, 8.0  # [grey levels] of a cell, with no noise and with any
+_LEAST_CHANGE, _SURE_CHANGE = 2.0, 8.0  # [grey levels] the range of a cell's change threshold
 _NOISE_MARGIN = 6.0  # times the median change, which is 4 standard deviations
 _OVERLAY_ROWS = 6  # the rows that change most may hold a clock or a frame counter
 _FEWEST_CELLS = 4
@@ -27,12 +27,12 @@ _FEWEST_CELLS = 4
 @dataclass
 class _Picture:
     sample: int  # the checksum of the network's input
-    whole: int | None  # that of all its pixels, which is worked out only once the sample repeats
+    whole: int | None  # the checksum of all pixels, computed only once the sample repeats
     repeats: int = 0
 
 
 class RepeatCounter:
-    """A live sensor's noise changes some pixel, even when the car stands still."""
+    """Counts exact repeats. A live sensor's noise changes some pixel even at a standstill."""
 
     def __init__(self) -> None:
         self._pictures: deque[_Picture] = deque(maxlen=_PICTURES_KEPT)  # the latest is last
@@ -41,9 +41,9 @@ class RepeatCounter:
         self._older = np.zeros(_CHECKSUMS_KEPT, np.uint32)  # a hash table of samples' checksums
 
     def count(self, sample: Array, pixels: Callable[[], Array]) -> int:
-        """How often this picture has come again, or how many old ones in a row if that is more.
+        """Return the larger of this image's repeats and the run of previously seen images.
 
-        ``pixels`` gives all that ``sample`` was taken from. It is called only if it is needed.
+        ``pixels`` returns the whole image that ``sample`` was taken from, and is called on demand.
         """
         picture = _Picture(_checksum(sample), None)
         if alike := [each for each in self._pictures if each.sample == picture.sample]:
@@ -70,15 +70,15 @@ def _checksum(pixels: Array) -> int:
 @dataclass(eq=False)
 class _Thumbnail:
     cells: Array
-    repeated: float = -math.inf  # when it last came again
-    still_since: float = 0.0  # when the last new picture before that had come
+    repeated: float = -math.inf  # when it was last repeated
+    still_since: float = 0.0  # when the last new image before that repeat arrived
 
 
 class StillnessWatcher:
-    """Times how long one camera has shown nothing that it had not shown just before.
+    """Measures how long a camera has shown only images that match recent ones.
 
-    That is a fault only if the car moves, which the supervisor knows. Odd frames after which a
-    still picture returns, as from a broken decoder, do not start the time anew.
+    That is a fault only if the car moves, which the supervisor decides. Garbled frames in between,
+    as from a broken decoder, do not restart the time.
     """
 
     def __init__(self) -> None:
@@ -105,7 +105,7 @@ class StillnessWatcher:
         return self._still_time
 
     def _compare_waiting(self, now: float) -> None:
-        """If the last two pictures are new, as they mostly are, those before them need no look."""
+        """Compare the queued thumbnails. If the last two are new, skip the earlier ones."""
         waiting, self._waiting = self._waiting, {}
         shown = [*(each.cells for each in self._pictures), *waiting.values()]
         if len(waiting) > 2 and all(_match(shown[-n], shown[:-n]) is None for n in (1, 2)):
@@ -128,7 +128,7 @@ class StillnessWatcher:
 
 
 def _match(cells: Array, pictures: Iterable[Array]) -> int | None:
-    """Return the index of the last picture that differs only by noise, exposure or a text."""
+    """Return the index of the last image that differs only by noise, exposure or overlaid text."""
     differences = np.array(list(pictures)) - cells
     changes = np.abs(differences - _medians(differences))
     least = min(max(_NOISE_MARGIN * _medians(changes).min(), _LEAST_CHANGE), _SURE_CHANGE)
@@ -138,6 +138,6 @@ def _match(cells: Array, pictures: Iterable[Array]) -> int | None:
 
 
 def _medians(rows: Array) -> Array:
-    """Each row's median, as a column. Every fifth value is enough, and much faster."""
+    """Return each row's median as a column, from every fifth value, which is much faster."""
     some = np.sort(rows[:, ::5])
     return some[:, some.shape[1] // 2, None]

@@ -1,7 +1,7 @@
-"""Where a car's camera sees the road, on flat ground.
+"""The projection between a flat road and a car's camera.
 
-Positions in a frame are shares of its width and height, so nothing here depends on a resolution.
-The matrices are for ideal places, as lens.py has them.
+Image positions are fractions of the width and height, so nothing depends on the resolution. The
+matrices apply to undistorted positions.
 """
 
 import math
@@ -15,11 +15,10 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.settings import CarSettings
 
 _NEEDED = ("wheelbase", "camera_height", "horizon", "focal_length")
-_LONGEST_MODEL_CAR = 1.0  # [m] of wheelbase
+_LONGEST_MODEL_CAR = 1.0  # [m] of wheelbase; a model car drives on tracks, and not on roads
 
 
 def is_model_car(wheelbase: float | None) -> bool:
-    """Whether a vehicle of this wheelbase drives on tracks, and not on roads."""
     return wheelbase is not None and wheelbase < _LONGEST_MODEL_CAR
 
 
@@ -36,7 +35,7 @@ class Geometry:
 
     @classmethod
     def of(cls, car: CarSettings) -> "Geometry | None":
-        """None unless the settings hold all that has no default."""
+        """Return the geometry, or None if the settings lack a required value."""
         values = {name: getattr(car, name) for name in _NEEDED}
         if None in values.values():
             return None
@@ -44,21 +43,21 @@ class Geometry:
 
     @classmethod
     def lacking(cls, car: CarSettings) -> str:
-        """The options that would complete the settings."""
+        """Return the command-line options that the settings still need for a geometry."""
         names = [name for name in _NEEDED if getattr(car, name) is None]
         return ", ".join(f"--{name.replace('_', '-')}" for name in names)
 
     def optics(self, aspect_ratio: float) -> Lens:
-        """The lens, or a plain one in its place."""
+        """Return the calibrated lens, or else a pinhole lens of this focal length."""
         return self.lens or Lens.plain(self.focal_length, aspect_ratio)
 
     @property
     def vanishing_point(self) -> Array:
-        """The ideal place that the car heads for."""
+        """Return the undistorted image position that the car heads for."""
         return self.optics(1.0).undistort((self.straight_ahead, self.horizon))
 
     def rays(self, aspect_ratio: float) -> Array:
-        """The matrix from (column, row, 1) to a direction from the car (right, down, ahead)."""
+        """Return the matrix from (column, row, 1) to a car-frame ray (right, down, ahead)."""
         slopes, point = np.linalg.inv(self.optics(aspect_ratio).matrix), [*self.vanishing_point, 1]
         pitch = -math.atan(slopes[1] @ point)  # downwards
         cos, sin = math.cos(pitch), math.sin(pitch)
@@ -68,10 +67,10 @@ class Geometry:
         return np.array([[cos, 0, -sin], [0, 1, 0], [sin, 0, cos]]) @ level
 
     def homography(self, aspect_ratio: float, offset: ArrayLike, heading: ArrayLike) -> Array:
-        """From a point of the ground in the new view to the same point in the recorded one.
+        """Return the matrix that maps a ground point in a shifted view to the recorded view.
 
-        The new view is ``offset`` metres to the left, and turned ``heading`` radians to the left.
-        With no offset it holds for the sky too. Arrays give one matrix for each item.
+        The view is shifted ``offset`` metres to the left, and turned ``heading`` radians to the
+        left. With no offset the matrix holds for the sky too. Arrays give one matrix per item.
         """
         offset, heading = np.broadcast_arrays(offset, heading)
         motion = np.zeros((*offset.shape, 3, 3))
@@ -84,9 +83,9 @@ class Geometry:
         return np.linalg.inv(rays) @ motion @ rays
 
     def ground_places(self, aspect_ratio: float, points: Array) -> Array:
-        """The frame's places (..., 2) for points of the road, in metres ahead and to the left.
+        """Project road points (..., 2), in metres ahead and to the left, into the image.
 
-        A point behind the camera gets a place far out on its own side.
+        A point behind the camera lands far outside the image, on its own side.
         """
         ahead, left = np.moveaxis(points, -1, 0)
         directions = np.stack([-left, np.full_like(left, self.camera_height), ahead], axis=-1)

@@ -1,6 +1,6 @@
-"""A calibrated lens. Positions are shares of the frame's width and height, so any size fits.
+"""A calibrated lens. Positions are fractions of the image's width and height, so any size fits.
 
-A place is ``ideal`` if it is where a lens with no distortion would show the same point.
+An ``ideal`` position is where a lens with no distortion would show the same point.
 """
 
 import math
@@ -14,15 +14,15 @@ from numpy.typing import ArrayLike
 
 from icnlm_ros.common.units import Array
 
-_STEEPEST = math.radians(80)  # from the axis; a plane cannot show much more
-_UNTIL = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 200, 1e-10)
-_NO_TURN = np.zeros(3)
+_MAX_ANGLE = math.radians(80)  # from the optical axis; a pinhole model diverges at 90
+_CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 200, 1e-10)
+_ZERO_VECTOR = np.zeros(3)
 _ASPECT_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
 class Lens:
-    """``distortion`` has OpenCV's coefficients, or none."""
+    """A camera's intrinsics. ``distortion`` holds OpenCV's coefficients, or is empty."""
 
     focal_lengths: tuple[float, float]  # across and down
     centre: tuple[float, float]
@@ -39,12 +39,12 @@ class Lens:
 
     @classmethod
     def plain(cls, focal_length: float, aspect_ratio: float) -> "Lens":
-        """With square pixels, a centred axis and no distortion."""
+        """Return a lens with square pixels, a centred axis and no distortion."""
         return cls((focal_length, focal_length * aspect_ratio), (0.5, 0.5), aspect_ratio)
 
     @property
     def matrix(self) -> Array:
-        """From a direction (right, down, ahead) to its ideal place."""
+        """Return the camera matrix, from a ray (right, down, ahead) to its ideal position."""
         (across, down), (column, row) = self.focal_lengths, self.centre
         return np.array([[across, 0, column], [0, down, row], [0, 0, 1]])
 
@@ -52,7 +52,7 @@ class Lens:
         return same_shape(aspect_ratio, self.aspect_ratio)
 
     def part(self, region: Sequence[float]) -> "Lens":
-        """For frames that are cut to top, bottom, left and right."""
+        """Return the lens for frames that are cropped to (top, bottom, left, right)."""
         top, bottom, left, right = region
         (across, down), (column, row) = self.focal_lengths, self.centre
         width, height = right - left, bottom - top
@@ -64,19 +64,19 @@ class Lens:
         )
 
     def distort(self, ideal: ArrayLike) -> Array:
-        """The places (..., 2) in the frame.
+        """Map ideal positions (..., 2) to image positions.
 
-        Far enough out, a polynomial turns back into the picture. Such points stay where it turns.
+        Points beyond the distortion polynomial's turning point are clamped to it.
         """
         ideal = np.asarray(ideal, np.float64)
         if not self.distortion:
             return ideal
         slopes = (ideal - self.centre) / self.focal_lengths
         length = np.linalg.norm(slopes, axis=-1, keepdims=True)
-        return self._project(slopes * self._reach / np.maximum(length, self._reach))
+        return self._project(slopes * self._max_slope / np.maximum(length, self._max_slope))
 
     def undistort(self, places: ArrayLike) -> Array:
-        """The ideal places (..., 2). What the lens cannot show gets the nearest that it can."""
+        """Map image positions (..., 2) to ideal ones, clamped to what the lens can show."""
         places = np.asarray(places, np.float64)
         if not self.distortion or not places.size:
             return places
@@ -87,7 +87,7 @@ class Lens:
             slopes = cv2.fisheye.undistortPoints(points, *known)
         else:  # OpenCV 5 has merged the two
             solve = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)
-            slopes = solve(points, *known, R=None, P=None, criteria=_UNTIL)
+            slopes = solve(points, *known, R=None, P=None, criteria=_CRITERIA)
         ideal = slopes.reshape(places.shape) * self.focal_lengths + self.centre
         # OpenCV's iteration fails near the turning point, where the radial curve alone serves.
         rough = bent / length * np.interp(length, *self._curve[::-1])
@@ -95,7 +95,7 @@ class Lens:
         return np.where(missed, rough * self.focal_lengths + self.centre, ideal)
 
     def slopes(self, places: ArrayLike) -> Array:
-        """How far right and down each place (..., 2) of the frame looks, for each step ahead."""
+        """Return the ray (x / z, y / z) through each image position (..., 2)."""
         return (self.undistort(places) - self.centre) / self.focal_lengths
 
     def _project(self, slopes: Array) -> Array:
@@ -103,23 +103,22 @@ class Lens:
         if self.fisheye:
             return cv2.fisheye.distortPoints(points, *known).reshape(slopes.shape)
         rays = np.concatenate([points, np.ones_like(points[..., :1])], axis=-1)
-        return cv2.projectPoints(rays, _NO_TURN, _NO_TURN, *known)[0].reshape(slopes.shape)
+        return cv2.projectPoints(rays, _ZERO_VECTOR, _ZERO_VECTOR, *known)[0].reshape(slopes.shape)
 
     @cached_property
     def _curve(self) -> tuple[Array, Array]:
-        """Slopes from the axis, and where the lens shows them, as long as that grows."""
-        slopes = np.tan(np.linspace(0, _STEEPEST, 400))
+        """Return ideal radii and their distorted radii, up to the curve's turning point."""
+        slopes = np.tan(np.linspace(0, _MAX_ANGLE, 400))
         sides = self._project(np.multiply.outer(slopes, [[1, 0], [-1, 0]]))[..., 0]
         shown = (sides[:, 0] - sides[:, 1]) / (2 * self.focal_lengths[0])
         count = int(np.argmin(np.append(np.diff(shown) > 0, False))) + 1
         return slopes[:count], shown[:count]
 
     @property
-    def _reach(self) -> float:
+    def _max_slope(self) -> float:
         return max(float(self._curve[0][-1]), 1e-3)
 
     def __str__(self) -> str:
-        """In words, for a person."""
         edge = (self.centre[0] + 0.5, self.centre[1])
         bend = 0.5 / (self.undistort(edge)[0] - self.centre[0]) - 1
         return (
@@ -130,5 +129,5 @@ class Lens:
 
 
 def same_shape(first: float, second: float) -> bool:
-    """Whether two aspect ratios are one, but for the rounding of the frames' sizes."""
+    """Return whether two aspect ratios are equal, apart from the rounding of image sizes."""
     return abs(first / second - 1) <= _ASPECT_TOLERANCE

@@ -1,4 +1,4 @@
-"""A picture for people: the paths on the road, the density and the handover state."""
+"""The overlay image, which shows the paths on the road, the density and the handover state."""
 
 import math
 
@@ -25,9 +25,9 @@ def draw_overlay(
     span: float,
     geometry: Geometry | None = None,
 ) -> Array:
-    """An RGB image. ``span`` is the tire angle in radians at its left edge.
+    """Return the overlay in RGB, with paths only if there is a geometry.
 
-    Without a geometry it shows no paths.
+    ``span`` is the tire angle in radians at the left edge of the density plot.
     """
     canvas = np.zeros((HEIGHT, WIDTH, 3), np.uint8)
     if rgb is not None:

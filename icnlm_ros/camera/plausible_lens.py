@@ -1,4 +1,4 @@
-"""Calibrations that cannot be the camera's own."""
+"""Detection of calibrations that cannot be the camera's own."""
 
 from collections.abc import Sequence
 
@@ -13,9 +13,9 @@ _SAMPLES = {
     "gscam": ((467.14110, 465.42608, 158.56653, 131.37432), (-0.16999, 0.31931)),
 }
 _OFF_CENTRE = 0.15  # of the size; a matrix for 1280x720 is 0.17 off in frames of 1920x1080
-_CUT_SHAPE = 1.7  # a wider frame may have lost its sky or its bonnet
-_UNLIKE = 1.15  # the larger focal length over the smaller
-_SENSOR_SHAPES = (1.2, 1.8)  # that a squeezed frame can have had
+_CROPPED_RATIO = 1.7  # a wider frame may have had its sky or bonnet cropped off
+_MAX_FOCAL_RATIO = 1.15  # the larger focal length over the smaller
+_SENSOR_RATIOS = (1.2, 1.8)  # the aspect ratios that a squeezed frame may have come from
 
 
 class ImplausibleLensError(IcnlmError):
@@ -25,7 +25,7 @@ class ImplausibleLensError(IcnlmError):
 
 
 def sample_of(k: Sequence[float], d: Sequence[float]) -> str:
-    """The driver whose sample calibration this is, be it scaled to another size; or nothing."""
+    """Return the driver whose sample calibration this is, even if rescaled, or an empty string."""
     for driver, (matrix, distortion) in _SAMPLES.items():
         same_matrix = np.allclose([k[0], k[4], k[2], k[5]], matrix, rtol=0, atol=1e-3)
         if same_matrix or np.allclose([*d, 0, 0][:2], distortion, rtol=0, atol=1e-6):
@@ -34,16 +34,16 @@ def sample_of(k: Sequence[float], d: Sequence[float]) -> str:
 
 
 def doubt_of(lens: Lens) -> str:
-    """Why a whole sensor cannot have this lens, or nothing."""
+    """Return why an uncropped sensor cannot have this lens, or an empty string."""
     (across, down), (column, row) = lens.focal_lengths, lens.centre
     ratio = across * lens.aspect_ratio / down
-    squeezed = _SENSOR_SHAPES[0] <= down / across <= _SENSOR_SHAPES[1]
-    if (unlike := max(ratio, 1 / ratio)) > _UNLIKE and not squeezed:
+    squeezed = _SENSOR_RATIOS[0] <= down / across <= _SENSOR_RATIOS[1]
+    if (factor := max(ratio, 1 / ratio)) > _MAX_FOCAL_RATIO and not squeezed:
         return (
-            f"its two focal lengths differ by a factor of {unlike:.2g}, so the calibration has "
+            f"its two focal lengths differ by a factor of {factor:.2g}, so the calibration has "
             "not converged"
         )
-    vertical = 0.5 if lens.aspect_ratio > _CUT_SHAPE else _OFF_CENTRE
+    vertical = 0.5 if lens.aspect_ratio > _CROPPED_RATIO else _OFF_CENTRE
     if abs(column - 0.5) > _OFF_CENTRE or abs(row - 0.5) > vertical:
         return (
             f"its centre lies at {column:.3f} of the width and {row:.3f} of the height, so its "

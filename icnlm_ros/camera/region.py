@@ -1,4 +1,4 @@
-"""The part of a camera's frame that shows what the model's own camera did."""
+"""Cropping of a frame to the region that the model's own camera showed."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.shortcut import Deferred, Source
 from icnlm_ros.errors import IcnlmError
 
-WHOLE = (0.0, 1.0, 0.0, 1.0)  # top, bottom, left, right, as shares of the frame
+WHOLE = (0.0, 1.0, 0.0, 1.0)  # top, bottom, left, right, as fractions of the frame
 
 
 def check_region(name: str, region: Sequence[float]) -> None:
@@ -20,7 +20,7 @@ def check_region(name: str, region: Sequence[float]) -> None:
 
 
 def cut_out(source: Source, region: Sequence[float]) -> Source:
-    """That part of the frame, at least a pixel of it. Plain 8-bit is not copied."""
+    """Crop the frame to the region, keeping at least one pixel. Plain 8-bit is not copied."""
     if tuple(region) == WHOLE:
         return source
     top, bottom, left, right = region
@@ -41,7 +41,7 @@ def cut_out(source: Source, region: Sequence[float]) -> Source:
 
 
 def centred(frame_ratio: float, wanted_ratio: float) -> list[float]:
-    """The largest region of the wanted aspect ratio, to three decimals."""
+    """Return the largest centred region of the wanted aspect ratio, to three decimals."""
     height, width = min(frame_ratio / wanted_ratio, 1.0), min(wanted_ratio / frame_ratio, 1.0)
     return [round((1 + side * size) / 2, 3) for size in (height, width) for side in (-1, 1)]
 

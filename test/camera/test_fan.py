@@ -1,4 +1,4 @@
-"""The paths on the picture."""
+"""The paths that the overlay draws on the road."""
 
 import math
 from types import SimpleNamespace
@@ -22,7 +22,7 @@ MEAN, DEVIATION = 0.03, 0.02  # [rad]
 
 
 def project(ahead, left, d):
-    """The overlay's pixel, for a camera that looks down and to the left."""
+    """Return a road point's pixel in the overlay, for a camera that looks down and to the left."""
     right = -left * math.cos(YAW) + ahead * math.sin(YAW)
     forward = ahead * math.cos(YAW) + left * math.sin(YAW)
     depth = forward * math.cos(PITCH) + CAMERA_HEIGHT * math.sin(PITCH)

@@ -1,4 +1,4 @@
-"""A picture that stands still, though no two frames are the same."""
+"""Detection of an image that stands still although no two frames are identical."""
 
 import itertools
 from types import SimpleNamespace
@@ -54,7 +54,7 @@ def test_the_time_counts_from_the_last_new_frame_whenever_the_camera_freezes(sta
 
 
 def seconds_to_a_handover(garbled, start=8):
-    """From the first frozen frame. The checks are left out, so that only the stillness counts."""
+    """Return the time from the first frozen frame to a handover, with stillness as the only cue."""
     frozen = (
         VIEWS[20 + k] if is_odd else VIEWS[start]
         for k, is_odd in zip(range(40), itertools.cycle(garbled))
