@@ -10,34 +10,22 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
-from icnlm_ros.nodes.process.launching import environment_for, flag, rviz_options
-from icnlm_ros.nodes.process.overrides import write_overrides
+from icnlm_ros.nodes.process.launching import flag, node_options, params_file_of, rviz_options
 
 CONFIG = Path(get_package_share_directory("icnlm_ros")) / "config"
 
 
 def nodes(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
-    params_file = Path(given["params_file"]).expanduser()
-    if not params_file.is_file():
-        raise FileNotFoundError(f"params_file {params_file} does not exist")
     changes = yaml.safe_load((CONFIG / "drive.yaml").read_text(encoding="utf-8"))
 
     def node(name: str, **values: object) -> Node:
         values = changes.get(f"/**/{name}", {}).get("ros__parameters", {}) | values
-        return Node(
-            package="icnlm_ros",
-            executable=name,
-            name=name,
-            namespace=given["namespace"] or None,
-            parameters=[params_file, *write_overrides(name, values)],
-            additional_env=environment_for(name, CONFIG, os.environ),
-            output="screen",
-        )
+        return Node(**node_options(name, CONFIG, given, values))
 
     rviz = []
     if flag(given, "rviz"):
-        rviz.append(Node(**rviz_options(CONFIG, params_file, given["namespace"], {})))
+        rviz.append(Node(**rviz_options(CONFIG, params_file_of(given), given["namespace"], {})))
     fault = {"fault": given["fault"], "fault_onset": float(given["fault_onset"])}
     return [
         *rviz,  # first, so that nothing has started if it is not installed

@@ -11,8 +11,7 @@ from launch.actions import DeclareLaunchArgument, EmitEvent, ExecuteProcess, Opa
 from launch.events.process import ProcessExited, ShutdownProcess
 from launch_ros.actions import Node
 
-from icnlm_ros.nodes.process.launching import environment_for, flag, rviz_options
-from icnlm_ros.nodes.process.overrides import write_overrides
+from icnlm_ros.nodes.process.launching import flag, node_options, params_file_of, rviz_options
 
 CONFIG = Path(get_package_share_directory("icnlm_ros")) / "config"
 
@@ -32,12 +31,9 @@ def then(*actions: Action) -> object:
 
 def replay(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
-    model, data, out, config, params_file = (
-        os.path.expanduser(given[name])
-        for name in ("model", "data", "out", "config", "params_file")
+    model, data, out, config = (
+        os.path.expanduser(given[name]) for name in ("model", "data", "out", "config")
     )
-    if not Path(params_file).is_file():
-        raise FileNotFoundError(f"params_file {params_file} does not exist")
     recording = str(Path(out) / time.strftime("recording-%Y%m%d-%H%M%S"))
     icnlm = str(Path(get_package_prefix("icnlm_ros")) / "lib" / "icnlm_ros" / "icnlm")
     report = ExecuteProcess(
@@ -51,23 +47,16 @@ def replay(context: LaunchContext) -> list[Action]:
     def node(name: str, after: list[Action], texts: dict[str, str], **values: object) -> Node:
         values |= changes.get(f"/**/{name}", {}).get("ros__parameters", {})
         values |= {key: text for key, text in texts.items() if text}
-        return Node(
-            package="icnlm_ros",
-            executable=name,
-            name=name,
-            namespace=given["namespace"] or None,
-            parameters=[params_file, *write_overrides(name, values)],
-            additional_env=environment_for(name, CONFIG, os.environ),
-            output="screen",
-            on_exit=then(*after),
-        )
+        return Node(**node_options(name, CONFIG, given, values), on_exit=then(*after))
 
     nodes = [
         node("perception", [], {"model": model, "backend": given["backend"]}),
         node("supervisor", [], {}),
     ]
     if flag(given, "rviz"):  # first, so that nothing has started if it is not installed
-        rviz = rviz_options(CONFIG, Path(params_file), given["namespace"], {"use_sim_time": True})
+        rviz = rviz_options(
+            CONFIG, params_file_of(given), given["namespace"], {"use_sim_time": True}
+        )
         nodes.insert(0, Node(**rviz))
     stop_nodes = EmitEvent(event=ShutdownProcess(process_matcher=lambda action: action in nodes))
     files = {"data": data, "config": config, "record": recording}

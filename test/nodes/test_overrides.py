@@ -3,7 +3,7 @@
 import pytest
 import rclpy
 
-from icnlm_ros.nodes.process.overrides import write_overrides
+from icnlm_ros.nodes.process.launching import write_overrides
 from support.ros_environment import CONFIG
 
 VALUES = {"model": 'my: "modèl" #1', "backend": "007", "use_sim_time": False, "rate": 1e-05}

@@ -1,7 +1,9 @@
 """Helpers for the launch files. They import no launch package, so scripts can use them too."""
 
+import json
 import os
 import re
+import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -16,15 +18,53 @@ _WITHOUT_FRAMES = ("supervisor", "monitor", "controller")
 
 def environment_for(node: str, config: Path, given: Mapping[str, str]) -> dict[str, str]:
     """Return the environment variables that give this node its Fast DDS profile."""
-    return (no_frames_environment if node in _WITHOUT_FRAMES else profile_environment)(
-        config, given
-    )
+    choose = no_frames_environment if node in _WITHOUT_FRAMES else profile_environment
+    return choose(config, given)
 
 
 def flag(given: Mapping[str, str], name: str) -> bool:
     if (text := given[name].lower()) not in FLAGS:
         raise ValueError(f"{name} must be true or false, not {given[name]!r}")
     return FLAGS[text]
+
+
+def params_file_of(given: Mapping[str, str]) -> Path:
+    path = Path(given["params_file"]).expanduser()
+    if not path.is_file():  # launch_ros would only warn, and run on the defaults
+        raise FileNotFoundError(f"params_file {path} does not exist")
+    return path
+
+
+def node_options(
+    name: str, config: Path, given: Mapping[str, str], values: Mapping[str, object]
+) -> dict[str, Any]:
+    """Return the arguments of a launch Node. ``values`` override those in the params_file."""
+    return {
+        "package": "icnlm_ros",
+        "executable": name,
+        "name": name,
+        "namespace": given["namespace"] or None,
+        "parameters": [params_file_of(given), *write_overrides(name, values)],
+        "additional_env": environment_for(name, config, os.environ),
+        "output": "screen",
+    }
+
+
+def write_overrides(node: str, values: Mapping[str, object]) -> list[Path]:
+    """Write the values to a file, and return it in a list, which is empty if there are none.
+
+    List the file last. ROS applies node patterns in the order in which each first appeared, and a
+    parent's global parameter brings ``/**`` to the front, along with launch_ros's values for a node
+    with no namespace. These values therefore go under a pattern that nobody else would write.
+    """
+    if not values:
+        return []
+    content = {f"/**/**/{node}": {"ros__parameters": dict(values)}}
+    with tempfile.NamedTemporaryFile(
+        "w", encoding="utf-8", prefix="icnlm_arguments_", suffix=".yaml", delete=False
+    ) as file:
+        json.dump(content, file, ensure_ascii=False)  # JSON is YAML with every string quoted
+    return [Path(file.name)]
 
 
 def rviz_options(
