@@ -10,7 +10,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 
 from icnlm_ros import IcnlmError, SteeringDensity
 from icnlm_ros.msg import HandoverRequest, SteeringDistribution, SteeringForecast
-from icnlm_ros.nodes.process.runner import run_node
+from icnlm_ros.nodes.runner import run_node
 
 CANDIDATES = np.radians(np.linspace(-4.0, 4.0, 81))  # tire angles; a real planner brings its own
 HALF_WIDTH = math.radians(0.05)
