@@ -42,18 +42,15 @@ class Controller:
         self.mode, self.reason = Mode.IDLE, ""  # why it has left DRIVING
         self.speeds = SpeedEstimator(settings.timeout)
         self.wheelbase, self._model_wheelbase = settings.wheelbase, 0.0
-        optional = [Input.TARGET] * settings.has_target_speed + [
-            Input.DEADMAN
-        ] * settings.has_deadman
-        self._inputs = Inputs([Input.SUPERVISOR, Input.FRAMES, *optional], settings.timeout)
+        required = [Input.SUPERVISOR, Input.FRAMES]
+        required += [Input.TARGET] if settings.has_target_speed else []
+        required += [Input.DEADMAN] if settings.has_deadman else []
+        self._inputs = Inputs(required, settings.timeout)
         self._state, self._request, self._criteria = int(State.UNKNOWN), "", FrameCriteria()
         self._target, self._speed_limit = settings.speed, math.inf
         self._overrides: set[str] = set()
-        self._path, self._cruise, self._following = (
-            LastPath(),
-            Cruise(settings),
-            Following(settings),
-        )
+        self._path = LastPath()
+        self._cruise, self._following = Cruise(settings), Following(settings)
         self._command, self._time = Command(), 0.0
         self._releases, self._last_moved = False, 0.0  # releases: go idle once the car stands
 

@@ -144,9 +144,6 @@ def _autocorrelation(values: Array) -> Array:
 
 def _correlation(first: Array, second: Array) -> float:
     spread = first.std() * second.std()
-    varied = np.ptp(first) and np.ptp(second) and spread
-    return (
-        float(np.mean((first - first.mean()) * (second - second.mean())) / spread)
-        if varied
-        else 0.0
-    )
+    if not (np.ptp(first) and np.ptp(second) and spread):
+        return 0.0
+    return float(np.mean((first - first.mean()) * (second - second.mean())) / spread)

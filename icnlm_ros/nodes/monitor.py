@@ -5,7 +5,6 @@ import time
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from icnlm_ros.common.steering import ANGLE_UNITS, TRUE_ANGLE
 from icnlm_ros.common.units import degrees_of, tire_radians_per_wheel_degree
@@ -26,7 +25,7 @@ from icnlm_ros.msg import SteeringDistribution
 from icnlm_ros.nodes.inputs.message_age import InputClock
 from icnlm_ros.nodes.inputs.speed import SPEED_TOPIC, SpeedInput
 from icnlm_ros.nodes.inputs.steering_report import SILENCE, EngagedInput, SteeringInput, times_of
-from icnlm_ros.nodes.outputs.messages import DiagnosticsPublisher
+from icnlm_ros.nodes.outputs.messages import ANY_PUBLISHER, DiagnosticsPublisher
 from icnlm_ros.nodes.process.parameters import Parameter, declare
 from icnlm_ros.nodes.process.runner import run_node, steady_timer
 from icnlm_ros.planning import SteeringDensity
@@ -106,9 +105,8 @@ class MonitorNode(Node):
         self._time, self._speeds = InputClock(self), SpeedEstimator(SILENCE)
         self._speed = SpeedInput(self, options.speed_topic, self._time, self._speeds)
         self._diagnostics = DiagnosticsPublisher(self, "icnlm_monitor: calibration")
-        any_publisher = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
         self.create_subscription(
-            SteeringDistribution, "steering_distribution", self._on_distribution, any_publisher
+            SteeringDistribution, "steering_distribution", self._on_distribution, ANY_PUBLISHER
         )
         steady_timer(self, _PERIOD, self._on_timer)
 

@@ -69,13 +69,12 @@ class Simulator(Node):
             self.get_logger().warning(self._commands.problem, throttle_duration_sec=5.0)
 
     def _handler_for(self, message_type: str) -> Callable[[Any], None]:
-        kinds = {full: kind for kind, full in command_messages.TYPES.items()}
-        if message_type not in kinds:
-            raise IcnlmError(f"not one of {', '.join(kinds)}")
+        if (kind := command_messages.KINDS.get(message_type)) is None:
+            raise IcnlmError(f"not one of {', '.join(command_messages.KINDS)}")
 
         def on_command(message: Any) -> None:
             self._catch_up()
-            command = command_messages.read(message, kinds[message_type], self._geometry.wheelbase)
+            command = command_messages.read(message, kind, self._geometry.wheelbase)
             self._vehicle.command(command.angle, command.speed)
 
         return on_command

@@ -24,10 +24,8 @@ class CommandOutput:
 
     def __init__(self, node: Node, kind: str, frame_id: str) -> None:
         self._node, self._kind, self._frame_id = node, kind, frame_id
-        self._class, self._name = (
-            command_messages.message_class(kind),
-            node.resolve_topic_name(_TOPIC),
-        )
+        self._class = command_messages.message_class(kind)
+        self._name = node.resolve_topic_name(_TOPIC)
         self._publisher, self._has_sent = node.create_publisher(self._class, _TOPIC, LATCHED), False
 
     @property
@@ -76,8 +74,7 @@ class CommandOutput:
         return next((f"{node} {problem}" for node, problem in problems if node not in served), "")
 
     def _subscriber_problem(self, subscriber: Any) -> str:
-        kinds = {full: kind for kind, full in command_messages.TYPES.items()}
-        if (kind := kinds.get(subscriber.topic_type)) != self._kind:
+        if (kind := command_messages.KINDS.get(subscriber.topic_type)) != self._kind:
             remedy = f"set control:={kind}" if kind else "convert the command, or use another topic"
             return f"takes a {subscriber.topic_type} on {self._name}; {remedy}"
         verdict, reason = qos_check_compatible(_OFFERED, subscriber.qos_profile)

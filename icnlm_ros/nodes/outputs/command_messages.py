@@ -15,6 +15,7 @@ TYPES = {
     "twist_stamped": "geometry_msgs/msg/TwistStamped",
     "autoware": "autoware_control_msgs/msg/Control",
 }
+KINDS = {message_type: kind for kind, message_type in TYPES.items()}
 
 
 def message_class(kind: str) -> Any:
