@@ -14,7 +14,7 @@ from sensor_msgs.msg import Image
 from verdict import check, finish, megabytes
 
 from icnlm_ros.msg import SteeringDistribution
-from icnlm_ros.nodes.process.runner import run_node
+from icnlm_ros.nodes.runner import run_node
 from support import ros_environment
 from support.fixtures import LATEST_MODEL, raw_fields
 from support.ros_graph import Graph

@@ -16,7 +16,7 @@ from sensor_msgs.msg import Image
 from verdict import check, finish, megabytes
 
 from icnlm_ros.msg import HandoverRequest, SteeringDistribution
-from icnlm_ros.nodes.process.runner import spare_from_collection
+from icnlm_ros.nodes.runner import spare_from_collection
 from support import ros_environment
 from support.fixtures import LATEST_MODEL, raw_fields
 from support.ros_graph import PERIOD, Graph

@@ -11,7 +11,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.msg import Log
 
 from icnlm_ros.msg import HandoverRequest, SteeringDistribution
-from icnlm_ros.nodes.process.runner import run_node
+from icnlm_ros.nodes.runner import run_node
 
 
 def visitor():

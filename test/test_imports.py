@@ -163,8 +163,9 @@ def test_the_road_that_tests_the_closed_loop_shares_no_code_with_those_of_traini
 
 
 def test_the_top_of_the_nodes_folder_holds_only_nodes():
-    for path in set(ROOT.glob("icnlm_ros/nodes/*.py")) - {ROOT / "icnlm_ros/nodes/__init__.py"}:
-        assert "def main(" in path.read_text(), path
+    """The manual names ``nodes.runner``, so that stays beside them."""
+    for path in ROOT.glob("icnlm_ros/nodes/*.py"):
+        assert path.stem in ("__init__", "runner") or "def main(" in path.read_text(), path
 
 
 def test_the_vehicles_side_never_imports_torch():

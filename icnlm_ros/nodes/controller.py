@@ -27,7 +27,7 @@ from icnlm_ros.nodes.outputs import command_messages
 from icnlm_ros.nodes.outputs.command import CommandOutput
 from icnlm_ros.nodes.outputs.messages import ANY_PUBLISHER, LATCHED, DiagnosticsPublisher
 from icnlm_ros.nodes.process.parameters import Parameter, declare
-from icnlm_ros.nodes.process.runner import run_node, steady_timer
+from icnlm_ros.nodes.runner import run_node, steady_timer
 from icnlm_ros.prediction import Limits
 
 _DEFAULTS = ControlSettings()

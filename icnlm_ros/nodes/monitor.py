@@ -27,7 +27,7 @@ from icnlm_ros.nodes.inputs.speed import SPEED_TOPIC, SpeedInput
 from icnlm_ros.nodes.inputs.steering_report import SILENCE, EngagedInput, SteeringInput, times_of
 from icnlm_ros.nodes.outputs.messages import ANY_PUBLISHER, DiagnosticsPublisher
 from icnlm_ros.nodes.process.parameters import Parameter, declare
-from icnlm_ros.nodes.process.runner import run_node, steady_timer
+from icnlm_ros.nodes.runner import run_node, steady_timer
 from icnlm_ros.planning import SteeringDensity
 from icnlm_ros.prediction import FrameStatus
 

@@ -25,7 +25,7 @@ from icnlm_ros.nodes.outputs import messages
 from icnlm_ros.nodes.outputs.display import Display
 from icnlm_ros.nodes.outputs.forecast import ForecastOutput
 from icnlm_ros.nodes.process.parameters import Parameter, declare
-from icnlm_ros.nodes.process.runner import run_node, spare_from_collection, steady_timer
+from icnlm_ros.nodes.runner import run_node, spare_from_collection, steady_timer
 from icnlm_ros.pipeline import DEFAULT_LEVELS, Pipeline
 from icnlm_ros.prediction import BadFrameError, FrameStatus
 from icnlm_ros.transport import remedy_for_lost_frames

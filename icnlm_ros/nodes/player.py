@@ -26,7 +26,7 @@ from icnlm_ros.msg import (
 from icnlm_ros.nodes.inputs.lockstep import Lockstep
 from icnlm_ros.nodes.outputs import messages
 from icnlm_ros.nodes.process.parameters import Parameter, declare
-from icnlm_ros.nodes.process.runner import FinishedError, run_node, steady_timer
+from icnlm_ros.nodes.runner import FinishedError, run_node, steady_timer
 
 PARAMETERS = {
     "data": Parameter("", "A drive, or a folder of drives."),

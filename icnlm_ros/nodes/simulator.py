@@ -15,7 +15,7 @@ from icnlm_ros.errors import IcnlmError, needs_extra
 from icnlm_ros.nodes.inputs.any_type import TypedInput
 from icnlm_ros.nodes.outputs import command_messages, messages
 from icnlm_ros.nodes.process.parameters import Parameter, declare
-from icnlm_ros.nodes.process.runner import run_node, steady_timer
+from icnlm_ros.nodes.runner import run_node, steady_timer
 
 _RENDERED_FAULTS = ("fog", "glare", "dirt", "blur", "slipping mount")
 PARAMETERS = {

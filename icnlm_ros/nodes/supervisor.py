@@ -30,7 +30,7 @@ from icnlm_ros.nodes.inputs.speed import SPEED_TOPIC, SpeedInput
 from icnlm_ros.nodes.outputs.messages import ANY_PUBLISHER, LATCHED, DiagnosticsPublisher
 from icnlm_ros.nodes.process.parameters import Parameter, declare
 from icnlm_ros.nodes.process.restart_record import RestartRecord
-from icnlm_ros.nodes.process.runner import run_node, steady_timer
+from icnlm_ros.nodes.runner import run_node, steady_timer
 from icnlm_ros.prediction import FrameStatus, Limits
 
 _DEFAULTS = PolicySettings()

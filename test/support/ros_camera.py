@@ -7,7 +7,7 @@ from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Image
 
-from icnlm_ros.nodes.process.runner import run_node
+from icnlm_ros.nodes.runner import run_node
 from support.fixtures import IMAGES, raw_fields, road
 
 
