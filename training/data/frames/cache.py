@@ -58,9 +58,7 @@ class CachedDrive:
 
     @property
     def image_stats(self) -> Array:
-        return np.fromfile(self.folder / "views", np.float32).reshape(
-            -1, image_statistics.LENGTH
-        )
+        return np.fromfile(self.folder / "views", np.float32).reshape(-1, image_statistics.LENGTH)
 
 
 def _most_open_maps() -> int:
