@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, softmax
 
 from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
 from icnlm_ros.model import distribution
@@ -16,7 +16,7 @@ from icnlm_ros.training.data.frames.timeline import Timeline
 
 _DENSITY_FLOOR = 1e-9  # [1/deg] so that one angle beyond the grid leaves the log score finite
 _NODES = np.linspace(-6.0, 6.0, 161)  # of (z - m) / s, for integrals over many frames at once
-_FEW_NODES = np.linspace(-2.5, 2.5, 11)
+_WEIGHTS = softmax(-0.5 * np.square(_NODES))
 _BATCH = 2048
 _FRAMES_FOR_THE_MEAN = 128  # of a batch
 _COLUMNS = (
@@ -148,25 +148,17 @@ class ScoreSheet:
 
     def add_copulas(self, margin: Margin, location: Array, scale: Array, angles: Array) -> None:
         """As ``add`` for each frame, to about 1%, and many times faster."""
-        weights = _weights(_NODES)
         for start in range(0, len(angles), _BATCH):
             m, s, y = (each[start : start + _BATCH, None] for each in (location, scale, angles))
             quantiles = margin.from_z(m + s * _NODES)[0]
-            mean = quantiles @ weights
-            std = np.sqrt(np.square(quantiles - mean[:, None]) @ weights)
+            mean = quantiles @ _WEIGHTS
+            std = np.sqrt(np.square(quantiles - mean[:, None]) @ _WEIGHTS)
             interval = margin.from_z(m + s * ndtri([0.05, 0.95]))[0]
             pit, density = _cdf_and_density(margin, m, s, y)
             log_score = np.log(np.maximum(density, _DENSITY_FLOOR))
-            columns = [
-                y,
-                mean,
-                std,
-                interval,
-                pit,
-                _pinball(quantiles, y, _NODES),
-                log_score,
-                0 * y,
-            ]
+            # The CRPS is twice the mean pinball loss of the quantiles.
+            frame_crps = 2 * ((y - quantiles) * (ndtr(_NODES) - (y < quantiles))) @ _WEIGHTS
+            columns = [y, mean, std, interval, pit, frame_crps, log_score, 0 * y]
             self._rows.frombytes(np.column_stack(columns).tobytes())
             some = slice(None, None, -(-len(y) // _FRAMES_FOR_THE_MEAN))
             cdfs, densities = _cdf_and_density(margin, m[some], s[some], self._margin.angles)
@@ -187,28 +179,12 @@ class ScoreSheet:
         return Scores(columns, timeline, self._margin, self._density / count, self._cdf / count)
 
 
-def copula_crps(margin: Margin, location: Array, scale: Array, angles: Array) -> Array:
-    """Each frame's CRPS, roughly, and quickly enough to be minimised."""
-    quantiles = margin.from_z(location[:, None] + scale[:, None] * _FEW_NODES)[0]
-    return _pinball(quantiles, angles[:, None], _FEW_NODES)
-
-
 def margin_crps(margin: Margin, angles: Array) -> Array:
     """The CRPS of the margin alone for each angle y, as E|X - y| - E|X - X'| / 2."""
-    quantiles, weights = margin.from_z(_NODES)[0], _weights(_NODES)
-    distances = np.abs(quantiles[:, None] - quantiles) @ weights
+    quantiles = margin.from_z(_NODES)[0]
+    distances = np.abs(quantiles[:, None] - quantiles) @ _WEIGHTS
     beyond = np.abs(angles - np.clip(angles, quantiles[0], quantiles[-1]))
-    return np.interp(angles, quantiles, distances) + beyond - weights @ distances / 2
-
-
-def _weights(nodes: Array) -> Array:
-    weights = np.exp(-0.5 * np.square(nodes))
-    return weights / weights.sum()
-
-
-def _pinball(quantiles: Array, angles: Array, nodes: Array) -> Array:
-    """The CRPS is twice the mean pinball loss of the quantiles."""
-    return 2 * ((angles - quantiles) * (ndtr(nodes) - (angles < quantiles))) @ _weights(nodes)
+    return np.interp(angles, quantiles, distances) + beyond - _WEIGHTS @ distances / 2
 
 
 def _cdf_and_density(
