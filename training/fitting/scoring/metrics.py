@@ -55,10 +55,8 @@ def auroc(score: Array, positive: Array) -> Callable[[Array], float]:
 def blocks_of(timeline: Timeline) -> Array:
     """Each frame's block: consecutive seconds of one drive."""
     length = np.clip(timeline.hours * 3600 / 200, *_BLOCK_SECONDS)
-    changes = np.diff(np.cumsum(timeline.durations) // length) + abs(
-        np.diff(timeline.drive_numbers)
-    )
-    return np.append(0, np.cumsum(changes > 0))
+    periods = np.cumsum(timeline.durations) // length
+    return np.append(0, np.cumsum((np.diff(periods) > 0) | timeline.firsts[1:]))
 
 
 def block_weights(count: int) -> Array:
@@ -115,13 +113,12 @@ def headline(summary: Mapping[str, Any], unit: str) -> str:
 def handover_costs(timeline: Timeline, handed_over: Array, large_errors: Array) -> dict[str, Any]:
     """What a pattern of handovers costs, and what it catches."""
     count = timeline.count(handed_over)
+    caught = float(handed_over[large_errors].mean()) if large_errors.any() else None
     return {
         "handovers": count,
         "handovers_per_hour": count / timeline.hours,
         "time_handed_over": float(np.average(handed_over, weights=timeline.durations)),
-        "large_errors_caught": float(handed_over[large_errors].mean())
-        if large_errors.any()
-        else None,
+        "large_errors_caught": caught,
     }
 
 
@@ -146,23 +143,19 @@ def warning_times(timeline: Timeline, handed_over: Array, large_errors: Array) -
 
 def caught_within(scores: Scores, share: float) -> float | None:
     """The share of large errors that a variance limit catches in this share of the time."""
-    timeline, limits = scores.timeline, np.unique(scores["std"])
-
-    def costs(limit: float) -> dict[str, Any]:
-        handed_over = timeline.handed_over(scores["std"] > limit)
-        return handover_costs(timeline, handed_over, scores.errors > LARGE_ERROR)
-
+    thresholds = np.unique(scores["std"])
     lowest = bisect.bisect_left(
-        limits, True, key=lambda each: costs(each)["time_handed_over"] <= share
+        thresholds, True, key=lambda each: _costs_at(scores, each)["time_handed_over"] <= share
     )
-    return costs(limits[lowest])["large_errors_caught"]
+    return _costs_at(scores, thresholds[lowest])["large_errors_caught"]
 
 
 def threshold_sweep(scores: Scores) -> list[dict[str, Any]]:
     """The costs of handing over by variance alone, at each of several thresholds."""
-    timeline, large = scores.timeline, scores.errors > LARGE_ERROR
-    return [
-        {"std_threshold": threshold}
-        | handover_costs(timeline, timeline.handed_over(scores["std"] > threshold), large)
-        for threshold in np.quantile(scores["std"], _THRESHOLD_QUANTILES).tolist()
-    ]
+    thresholds = np.quantile(scores["std"], _THRESHOLD_QUANTILES).tolist()
+    return [{"std_threshold": each} | _costs_at(scores, each) for each in thresholds]
+
+
+def _costs_at(scores: Scores, std_threshold: float) -> dict[str, Any]:
+    handed_over = scores.timeline.handed_over(scores["std"] > std_threshold)
+    return handover_costs(scores.timeline, handed_over, scores.errors > LARGE_ERROR)
