@@ -3,6 +3,7 @@
 import copy
 import io
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import onnx
@@ -33,6 +34,18 @@ def run_network(
     return {name: out.cpu().numpy() for name, out in zip(names, outputs, strict=False)}
 
 
+def run_in_batches(
+    network: PilotNet, images: Callable[[Array], Array], rows: Array
+) -> dict[str, Array]:
+    """Return the deployed outputs for ``images(rows)``, loading a batch at a time."""
+    parts = [run_network(network, images(each)) for each in split_into_batches(rows)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def split_into_batches(rows: Array) -> list[Array]:
+    return np.split(rows, range(_BATCH, len(rows), _BATCH))
+
+
 def as_input(network: PilotNet, images: Array) -> torch.Tensor:
     """Images (n, height, width, 3) as the network takes them, on its device."""
     device = next(network.parameters()).device
@@ -43,15 +56,12 @@ def run_on_all(
     network: PilotNet, data: TrainingSet, scene_rows: Array, offset_weights: Array | None = None
 ) -> dict[str, Array]:
     """The outputs for every row; ``scene``, which is large, only where ``scene_rows`` is true."""
-    shapes = {
-        name: out.shape[1]
-        for name, out in run_network(network, data.images(np.zeros(1, int)), offset_weights).items()
-    }
+    first = run_network(network, data.images(np.zeros(1, int)), offset_weights)
+    shapes = {name: out.shape[1] for name, out in first.items()}
     kept = {name: scene_rows if name == "scene" else np.ones(len(data), bool) for name in shapes}
     outputs = {name: np.empty((kept[name].sum(), shapes[name]), np.float32) for name in shapes}
     filled = dict.fromkeys(shapes, 0)
-    for start in progress(range(0, len(data), _BATCH), "features", "batches"):
-        rows = np.arange(start, min(start + _BATCH, len(data)))
+    for rows in progress(split_into_batches(np.arange(len(data))), "features", "batches"):
         for name, values in run_network(network, data.images(rows), offset_weights).items():
             values = values[kept[name][rows]]
             outputs[name][filled[name] : filled[name] + len(values)] = values
@@ -61,8 +71,7 @@ def run_on_all(
 
 def own_angles(network: PilotNet, data: TrainingSet, rows: Array, margin: Margin) -> Array:
     """What a network of z steers without the head: the mean for a frame and its mirror image."""
-    batches = np.split(rows, range(_BATCH, len(rows), _BATCH))
-    features = np.concatenate([run_network(network, data.images(b))["features"] for b in batches])
+    features = run_in_batches(network, data.images, rows)["features"]
     z = features.reshape(len(rows), 2, -1) @ network.answer_weights()
     return margin.both_ways(z)
 

@@ -11,12 +11,11 @@ import torch
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.data.frames.training_set import TrainingSet
-from icnlm_ros.training.network.export import as_input
+from icnlm_ros.training.network.export import as_input, split_into_batches
 from icnlm_ros.training.network.pilotnet import PilotNet, lopsidedness
 from icnlm_ros.training.network.recovery import Recovery
 
 _MOST_FRAMES = 4000
-_BATCH = 64
 _RIDGE = 0.3  # of the maps' mean square
 _PLAIN_WEIGHT = 4.0  # of a recorded frame against a warped one, since ordinary road sets the limit
 _LEAST_SLOPE = 0.2  # a network that hardly sees the offset must not have its noise magnified
@@ -32,7 +31,7 @@ def fit_offset_weights(
     random, recovery = np.random.default_rng(seed), Recovery.of(data, geometry, 1.0)
     rows = np.arange(0, len(data), -(-len(data) // _MOST_FRAMES))
     plain, warped, offsets = [], [], []
-    for batch in np.split(rows, range(_BATCH, len(rows), _BATCH)):
+    for batch in split_into_batches(rows):
         images = data.images(batch)
         plain.append(_maps(network, images))
         offsets.append(recovery.warp(images, random, share=1.0)[0])

@@ -19,13 +19,13 @@ from icnlm_ros.training.network.base.agreement import find_agreement
 from icnlm_ros.training.network.base.pretraining import SPREAD
 from icnlm_ros.training.network.base.store import load_base, load_roads
 from icnlm_ros.training.network.batches import RenderedFrames
-from icnlm_ros.training.network.export import own_angles, run_network
+from icnlm_ros.training.network.export import own_angles, run_in_batches
 from icnlm_ros.training.network.objectives import Objective, copula
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.recipes import RECIPES
 
 _MARGIN_KNOTS = 201
-_REFIT_FRAMES, _MATCHED_FRAMES, _BATCH = 512, 2000, 64
+_REFIT_FRAMES, _MATCHED_FRAMES = 512, 2000
 _RIDGE = 1e-2  # for each frame; some features are nearly copies of others
 
 
@@ -111,6 +111,4 @@ class Base:
 
     def outputs(self, network: PilotNet, rows: Array) -> dict[str, Array]:
         """A network's deployed outputs for these rendered frames."""
-        batches = np.split(rows, range(_BATCH, len(rows), _BATCH))
-        parts = [run_network(network, self.roads.images(each)) for each in batches]
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return run_in_batches(network, self.roads.images, rows)
