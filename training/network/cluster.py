@@ -45,12 +45,6 @@ class Cluster(NamedTuple):
         return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
 
 
-def usual_threads(cores: int) -> int:
-    """Half of the cores. torch's threads wait for each other in every layer, so one that must
-    share its core with a batch worker or with another program holds up all of them."""
-    return min(max(cores // 2, 1), _MOST_THREADS)
-
-
 @contextmanager
 def join_cluster(device: str) -> Iterator[Cluster]:
     """torchrun's process group if there is one, else this process alone."""
@@ -65,7 +59,9 @@ def join_cluster(device: str) -> Iterator[Cluster]:
         place = torch.device("cuda", int(os.environ.get("LOCAL_RANK", "0")))
         torch.cuda.set_device(place)
     if "OMP_NUM_THREADS" not in os.environ:
-        torch.set_num_threads(usual_threads(count_cores()))
+        # Use half of the cores. The threads synchronise in every layer, so one that shares its
+        # core with a batch worker or another program delays all of them.
+        torch.set_num_threads(min(max(count_cores() // 2, 1), _MOST_THREADS))
     if int(os.environ.get("WORLD_SIZE", "1")) == 1:
         yield Cluster(place)
         return

@@ -35,15 +35,13 @@ class Trainer:
         recipe, size, cluster = self.recipe, self.settings.batch_size, self.cluster
         seed = int(_digest(name, self.settings.seed), 16) % 2**31
         rendered = min(round(recipe.rendered_share * size), size - 1)
-        ahead, share = (
-            self.ahead if objective.forecasts else None,
-            (cluster.rank, cluster.processes),
-        )
+        ahead = self.ahead if objective.forecasts else None
+        share = cluster.rank, cluster.processes
         parts: list[RecordedFrames | RenderedFrames] = [
             RecordedFrames(self.data, rows, recipe, size - rendered, seed, *share, ahead)
         ]
         if self.base is not None and rendered:
-            parts.append(self.base.frames(rendered, objective))
+            parts.append(RenderedFrames(self.base.roads, self.base.labels(objective), rendered))
         steps = recipe.steps(len(rows), size * cluster.processes)
         checkpoint = self._checkpoint(name, rows, steps, start)
         if self.base is not None:

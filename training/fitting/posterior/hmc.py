@@ -74,7 +74,7 @@ def warm_up(
             seen = np.concatenate(visited)
             weight = len(seen) / (len(seen) + 10 * len(covariance))
             covariance = weight * np.cov(seen.T) + (1 - weight) * covariance
-        tuning = Tuning(adaptation.result(), np.linalg.cholesky(covariance))
+        tuning = Tuning(math.exp(adaptation.log_average), np.linalg.cholesky(covariance))
     return state, tuning
 
 
@@ -143,6 +143,3 @@ class _DualAveraging:
         log_step = math.log(self.centre) - math.sqrt(self.count) / 0.1 * self.shortfall
         self.log_average += (log_step - self.log_average) * self.count**-0.75
         return math.exp(log_step)
-
-    def result(self) -> float:
-        return math.exp(self.log_average)

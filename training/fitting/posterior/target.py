@@ -1,6 +1,6 @@
 """The posterior of the prior's parameters, and the Gaussian at its mode."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -40,11 +40,6 @@ class Target:
         prior_gradient = self.prior.value_and_gradient(positions)[1]
         return self.prior.pull_back(positions, gradient) + prior_gradient
 
-    def guided_at(self, position: Array, random: np.random.Generator) -> "Target":
-        """The same target with gradients from a subsample that is exact at this position."""
-        around = self.prior.log_variance(position[None])[0]
-        return replace(self, guide=self.likelihood.subsample(around, _SUBSAMPLE_ROWS, random))
-
 
 def prepare(
     features: Array, z: Array, prior: Prior, random: np.random.Generator
@@ -73,4 +68,5 @@ def prepare(
         if not heights.max() > exact.log_density(mode[None])[0]:
             break
         mode = climb_to_mode(exact, hops[np.argmax(heights)])
-    return exact.guided_at(mode, random), laplace(exact, mode)
+    guide = likelihood.subsample(prior.log_variance(mode[None])[0], _SUBSAMPLE_ROWS, random)
+    return Target(prior, likelihood, guide), laplace(exact, mode)

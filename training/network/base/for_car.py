@@ -18,7 +18,6 @@ from icnlm_ros.training.data.synthetic.views import View
 from icnlm_ros.training.network.base.agreement import find_agreement
 from icnlm_ros.training.network.base.pretraining import SPREAD
 from icnlm_ros.training.network.base.store import load_base, load_roads
-from icnlm_ros.training.network.batches import RenderedFrames
 from icnlm_ros.training.network.export import own_angles, run_in_batches
 from icnlm_ros.training.network.objectives import Objective, copula
 from icnlm_ros.training.network.pilotnet import PilotNet
@@ -83,9 +82,6 @@ class Base:
     def labels(self, objective: Objective) -> Array:
         """The rendered frames' angles, and those ahead if the objective has a forecast."""
         return np.c_[self.angles, self.ahead] if objective.forecasts else self.angles
-
-    def frames(self, count: int, objective: Objective) -> RenderedFrames:
-        return RenderedFrames(self.roads, self.labels(objective), count)
 
     def start(self, objective: Objective, network: PilotNet | None = None) -> PilotNet:
         """A copy of the network, or else of the base's, with an output layer for this objective.

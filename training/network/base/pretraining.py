@@ -47,22 +47,18 @@ def base_labels(roads: RenderedRoads, view: View) -> Array:
 
 
 def pretrain(
-    view: View,
-    effort: Effort,
-    start: PilotNet | None,
-    seed: int,
-    cluster: Cluster,
-    checkpoint: Path,
-) -> PilotNet:
+    view: View, effort: Effort, start: PilotNet | None, seed: int, cluster: Cluster, path: Path
+) -> dict[str, Array]:
+    """Train a base network, with a checkpoint beside ``path``, and return its weights."""
+    checkpoint = path.with_suffix(f".checkpoint-{seed}")
     roads = render_roads(view, effort.frames, (_STREAM, seed))
     frames = RenderedFrames(roads, base_labels(roads, view), _BATCH_SIZE)
     recipe = replace(base_recipe(view), learning_rate=effort.learning_rate)
-    objective = objectives.with_forecast(
-        objectives.regression(np.asarray, recipe.robust_loss, len(LOOK_AHEADS)), FORECASTS
-    )
-    descent = Descent(
-        "base network", Batches([frames], recipe, seed), objective, effort.steps, checkpoint
-    )
-    network = descent.run(start, cluster, None)
+    present = objectives.regression(np.asarray, recipe.robust_loss, len(LOOK_AHEADS))
+    objective = objectives.with_forecast(present, FORECASTS)
+    batches = Batches([frames], recipe, seed)
+    descent = Descent("base network", batches, objective, effort.steps, checkpoint)
+    weights = descent.run(start, cluster, None).cpu().state_dict()
     checkpoint.unlink()
-    return network.cpu()
+    # Half precision in the matrices changes the outputs far less than another seed does.
+    return {name: (w.half() if w.ndim > 1 else w).numpy() for name, w in weights.items()}

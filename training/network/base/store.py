@@ -47,9 +47,8 @@ def load_base(view: View, cache: Path, device: torch.device) -> PilotNet:
             "that takes a few minutes, and it is kept in %s",
             place,
         )
-        return _train(
-            view, _OWN_EFFORT, _network(read_arrays(source), view), 0, Cluster(device), place
-        )
+        start = _network(read_arrays(source), view)
+        return pretrain(view, _OWN_EFFORT, start, 0, Cluster(device), place)
 
     return _network(_cached(place, train), view)
 
@@ -82,21 +81,8 @@ def build_shipped(folder: Path, seed: int, cluster: Cluster) -> None:
     start = None
     for name, effort in _SHIPPED_EFFORTS.items():
         view, path = SHIPPED[name], folder / f"{name}.npz"
-        write_arrays(path, _train(view, effort, start, seed, cluster, path))
+        write_arrays(path, pretrain(view, effort, start, seed, cluster, path))
         start = _network(read_arrays(path), view)
-
-
-def _train(
-    view: View, effort: Effort, start: PilotNet | None, seed: int, cluster: Cluster, path: Path
-) -> dict[str, Array]:
-    """Matrices come in half precision, which changes the answers far less than a seed.
-
-    The checkpoint lies beside ``path``.
-    """
-    checkpoint = path.with_suffix(f".checkpoint-{seed}")
-    weights = pretrain(view, effort, start, seed, cluster, checkpoint).state_dict()
-    arrays = {name: value.numpy() for name, value in weights.items()}
-    return {n: a.astype(np.float16) if a.ndim > 1 else a for n, a in arrays.items()}
 
 
 def _network(arrays: dict[str, Array], view: View) -> PilotNet:
