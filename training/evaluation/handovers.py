@@ -1,5 +1,6 @@
 """A drive's handovers one by one, from a supervisor's decisions, be they recorded or worked out."""
 
+import bisect
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -39,7 +40,7 @@ class Decisions:
 
     def at(self, stamp: int) -> Decision:
         """The decision that stands then."""
-        index = int(np.searchsorted(self._stamps, stamp, "right")) if self._stamps else 0
+        index = bisect.bisect_right(self._stamps, stamp)
         return self._decisions[index - 1] if index else Decision(State.UNKNOWN, (), "")
 
     def handovers(self, start: int, end: int) -> Iterator[Handover]:
@@ -59,7 +60,8 @@ class Decisions:
                 current.causes.update(decision.causes)
                 current.urgent |= decision.state == State.URGENT
             waits = cleared
-        yield from filter(None, [current])
+        if current:
+            yield current
 
 
 def _gist(decision: Decision) -> tuple[Any, ...]:

@@ -18,7 +18,6 @@ from icnlm_ros.training.fitting.scoring import metrics
 COLUMNS = ("seconds", "description", "causes", "checks", "urgent", "recorded")
 AROUND = (-1.0, 0.0, 1.0)  # [s] from a moment to each of its pictures
 _FARTHEST = 0.6  # [s] from such a time to its frame
-_WIDTH = 320  # [px]
 
 
 def list_handovers(evaluation: Evaluation) -> list[dict[str, Any]]:
@@ -95,7 +94,5 @@ def pictures_at(
 
 
 def _as_url(rgb: Array) -> str:
-    size = _WIDTH, max(round(_WIDTH * rgb.shape[0] / rgb.shape[1]), 1)
-    small = cv2.resize(rgb, size, interpolation=cv2.INTER_AREA)
-    data = cv2.imencode(".jpg", small[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 75])[1]
+    data = cv2.imencode(".jpg", rgb[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 75])[1]
     return "data:image/jpeg;base64," + base64.b64encode(data.tobytes()).decode()
