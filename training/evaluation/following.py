@@ -84,10 +84,8 @@ def follow(
         predictive, status = _as_predictive(prediction, ratio)
         shown: tuple[float, ...] = (np.nan,) * 3
         if predictive and predictive.grid:
-            shown = (
-                predictive.mean,
-                *np.interp([0.05, 0.95], predictive.grid.cdf, predictive.grid.angles),
-            )
+            lower, upper = np.interp([0.05, 0.95], predictive.grid.cdf, predictive.grid.angles)
+            shown = predictive.mean, lower, upper
         if predictive and targets.scored[index]:
             for sheet, angles in zip(sheets, targets.angles, strict=True):
                 sheet.add(predictive, angles[index])

@@ -75,9 +75,8 @@ def pictures_at(
     indices, wanted = [], defaultdict[str, set[int]](set)
     for name, seconds in moments:
         labels = runs[name].labels
-        gaps = np.abs(
-            (labels.stamps[:, None] - labels.began) / NANOSECONDS - seconds - np.array(AROUND)
-        )
+        times = (labels.stamps[:, None] - labels.began) / NANOSECONDS
+        gaps = np.abs(times - seconds - np.array(AROUND))
         indices.append(np.where(gaps.min(axis=0) <= _FARTHEST, gaps.argmin(axis=0), -1).tolist())
         wanted[name].update(index for index in indices[-1] if index >= 0)
 

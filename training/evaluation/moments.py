@@ -80,9 +80,9 @@ def _mean(values: Array) -> float:
 def _relative(values: Array) -> Array:
     """Each value over the median, and 0 for one that is not known."""
     known = values[np.isfinite(values)]
-    return (
-        np.nan_to_num(values / max(np.median(known), 1e-9)) if len(known) else np.zeros(len(values))
-    )
+    if not len(known):
+        return np.zeros(len(values))
+    return np.nan_to_num(values / max(np.median(known), 1e-9))
 
 
 def _looks(evaluation: Evaluation, stretches: list[Array]) -> list[Array]:

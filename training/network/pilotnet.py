@@ -128,9 +128,8 @@ class Deployed(nn.Module):
         bands = early.mean(dim=3) @ network.get_buffer("bands")
         scene = torch.cat([bands.flatten(1), late.mean(dim=(2, 3))], dim=1)
         if network.both_ways:
-            features, log_error = (
-                torch.cat(each.chunk(2), dim=1) for each in (features, log_error)
-            )
+            features = torch.cat(features.chunk(2), dim=1)
+            log_error = torch.cat(log_error.chunk(2), dim=1)
             scene = scene.chunk(2)[0]
         # The root evens out the spread of weak and strong filters; the offset bounds its slope.
         outputs = features, (scene.abs() + 0.01).sqrt(), log_error

@@ -62,9 +62,8 @@ def drive(
             prediction = pipeline.refuse(FrameStatus.UNDECODABLE, "the frame cannot be decoded")
         else:
             prediction = pipeline.predict(rgb, moment.stamp)
-        decision = supervisor.observe(
-            moment.stamp, prediction, moment.speed if has_topic and not moment.assumed else None
-        )
+        known_speed = moment.speed if has_topic and not moment.assumed else None
+        decision = supervisor.observe(moment.stamp, prediction, known_speed)
         seconds = (following.stamp - moment.stamp) / NANOSECONDS
         if math.isnan(moment.tire_angle) or not 0 <= seconds <= _LONGEST_GAP:
             seconds = 0.0

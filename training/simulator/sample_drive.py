@@ -11,9 +11,7 @@ import cv2
 import numpy as np
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.data.drives.comma2k19 import (
-    RENDERED_DONGLE,
-)
+from icnlm_ros.training.data.drives.comma2k19 import RENDERED_DONGLE
 from icnlm_ros.training.data.drives.segment_writer import RATE, write_array, write_segment
 
 WIDTH, HEIGHT = 320, 240
@@ -66,9 +64,8 @@ def _render_segment(
 
 def _draw(curvature: float, offset: float, heading: float, distance: float) -> Array:
     """The view in full daylight, as float RGB."""
-    across = (_SIDEWAYS - offset + curvature * _DEPTH**2 / 2).astype(
-        np.float32
-    )  # [m] from our lane
+    # [m] to the right of the lane's centre
+    across = (_SIDEWAYS - offset + curvature * _DEPTH**2 / 2).astype(np.float32)
     along = _DEPTH + distance
     pixel = _DEPTH / _FOCAL_LENGTH  # [m] wide
 

@@ -80,7 +80,7 @@ class Path:
         seen = (ground - 1j * self.pose.offset) * np.exp(-1j * self.pose.heading)
         down = self.pose.height - self.relief.hill * stations**2 / 2 - np.asarray(up)
         # The car leans with the road, so only a change of the cross slope shows.
-        change = np.interp(stations, self.stations, self.curvatures) - self.curvatures[0]
+        change = self.curvature(stations) - self.curvatures[0]
         slope = np.clip(self.relief.banking * change, -_STEEPEST_BANK, _STEEPEST_BANK)
         return np.array([-seen.imag, down + slope * left, seen.real])
 

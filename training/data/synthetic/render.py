@@ -64,7 +64,6 @@ def _render(view: View, random: np.random.Generator) -> tuple[Array, tuple[float
     canvas = Canvas(view, random)
     path = (paint_track if view.model_car else paint_street)(canvas, random)
     height, offset, heading = path.pose
-    bend, *ahead = height * path.curvature(
-        height * np.append(view.preview, view.forecast_distances)
-    )
+    stations = height * np.append(view.preview, view.forecast_distances)
+    bend, *ahead = height * path.curvature(stations)
     return photograph(canvas, random), (bend, offset / height, heading, *ahead)

@@ -47,9 +47,8 @@ _PARKING_WIDTH = 2.1
 def paint_street(canvas: Canvas, random: np.random.Generator) -> Path:
     """Returns the lane that the car should keep to."""
     kind = _KINDS[random.choice(len(_KINDS), p=[each.share for each in _KINDS])]
-    if random.random() < np.interp(
-        canvas.view.half_width, _RACE_TRACK_VIEWS, (0, _RACE_TRACK.share)
-    ):
+    race_track_share = np.interp(canvas.view.half_width, _RACE_TRACK_VIEWS, (0, _RACE_TRACK.share))
+    if random.random() < race_track_share:
         kind = _RACE_TRACK
     lane = random.uniform(*kind.lane_widths)
     strays = int(random.random() < _STRAYING_SHARE)
@@ -108,6 +107,9 @@ class _Street:
     def _level(self, spread: float) -> float:
         return self._asphalt.level * math.exp(self._random.normal(0, spread))
 
+    def _paving(self, spread: float) -> Surface:
+        return self._asphalt._replace(level=self._level(spread))
+
     def _scenery(self) -> Surface:
         return Surface(self._level(0.7), 0.0, *self._random.random(2) ** (1, 3))
 
@@ -129,26 +131,22 @@ class _Street:
         """Lanes of other paving, tyre tracks, tar seams and mended patches."""
         random, canvas, path = self._random, self._canvas, self._path
         left, right = self._edges.values()
-
-        def worn(spread: float) -> Surface:
-            return self._asphalt._replace(level=self._level(spread))
-
         for side, edge in self._edges.items():
             if random.random() < 0.3:
                 lanes = random.integers(self._lanes[side] + 1)
-                canvas.band(path, (side * (lanes + 0.5) * self._lane, edge), worn(0.25))
+                canvas.band(path, (side * (lanes + 0.5) * self._lane, edge), self._paving(0.25))
         if random.random() < 0.5:
-            surface, width = worn(0.07), random.uniform(0.15, 0.4)
+            surface, width = self._paving(0.07), random.uniform(0.15, 0.4)
             for middle in np.array([-0.85, 0.85]) + random.normal(0, 0.15):
                 canvas.band(path, (middle - width, middle + width), surface)
         for _ in range(random.poisson(0.9)):
             middle = random.uniform(right, left) + random.normal(0, 0.03, len(path.stations))
-            canvas.band(path, (middle, middle + random.uniform(0.02, 0.15)), worn(0.25))
+            canvas.band(path, (middle, middle + random.uniform(0.02, 0.15)), self._paving(0.25))
         if random.random() < 0.35:
             starts, length, middle, width = random.uniform(
                 (5, 0.2, right, 0.3), (60, 6, left, 3), (3, 4)
             ).T
-            canvas.patches(path, starts, length, middle, width, worn(0.25))
+            canvas.patches(path, starts, length, middle, width, self._paving(0.25))
 
     def _markings(self) -> None:
         """Lines that are solid, dashed, dotted, double, faint or missing."""
@@ -214,7 +212,7 @@ class _Street:
             place = edge + side * random.uniform(1.5 if is_town else 0.3, 6)
             canvas.wall(path, place, (0, tops), self._scenery(), between)
         if is_town or random.random() < 0.12:  # a kerb
-            kerb = self._asphalt._replace(level=self._level(0.5))
+            kerb = self._paving(0.5)
             canvas.band(path, (edge, edge + side * 0.2), kerb.times(1.3), (0, until))
             canvas.wall(path, edge, (0, random.uniform(0.06, 0.18)), kerb, (0, until))
         elif random.random() < 0.35:  # a guard rail or a concrete barrier

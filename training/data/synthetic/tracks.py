@@ -39,10 +39,8 @@ def paint_track(canvas: Canvas, random: np.random.Generator) -> Path:
     if random.random() < 0.4:  # joints in the floor, which pay the track no heed
         askew = Pose(1.0, 0.0, random.uniform(-0.8, 0.8))
         hall = Path.of(askew, path.stations, np.zeros(len(path.stations)), FLAT)
-        places, joint = (
-            np.arange(-12, 12, random.uniform(1.5, 6)),
-            floor.times(random.uniform(0.6, 1)),
-        )
+        places = np.arange(-12, 12, random.uniform(1.5, 6))
+        joint = floor.times(random.uniform(0.6, 1))
         canvas.patches(hall, np.zeros(len(places)), hall.length, places, 0.06, joint)
         canvas.patches(hall, places + 12, 0.06, 0.0, 40.0, joint)
     edges, boxes = (width / 2, -width / 2), []
@@ -88,10 +86,8 @@ def _lay_tape(
     random: np.random.Generator,
     dashed: bool,
 ) -> None:
-    tape, width = (
-        floor._replace(level=_standing_out(floor, random)),
-        _log_uniform(random, 0.04, 0.4),
-    )
+    tape = floor._replace(level=_standing_out(floor, random))
+    width = _log_uniform(random, 0.04, 0.4)
     for place in places:
         if dashed:
             period = _log_uniform(random, 0.4, 3)

@@ -52,16 +52,10 @@ def train_rivals(
         )
     }
     features, fits = run_on_all(copula, data, no_scenes)["features"], []
+    z, seed = margin.to_z(data.angles), trainer.settings.seed
     for prior in ("ridge", "horseshoe"):
-        vi, hmc = (
-            fit_posterior(
-                features,
-                margin.to_z(data.angles),
-                FitSettings(prior, method),
-                trainer.settings.seed,
-            )
-            for method in ("vi", "hmc")
-        )
+        vi = fit_posterior(features, z, FitSettings(prior, "vi"), seed)
+        hmc = fit_posterior(features, z, FitSettings(prior, "hmc"), seed)
         fits.append((vi, hmc))
         for label, posterior in (("VI", vi), ("HMC", hmc)):
             rivals[f"IC-NLM {prior}, {label}"] = _copula(copula_features, posterior.head, margin)
@@ -71,9 +65,7 @@ def train_rivals(
     rivals["IC-NLM's network alone"] = lambda sample: Predictive(
         margin.from_z(z_output(copula_features(sample)))[0].item()
     )
-    extended = fit_posterior(
-        _with_constant(features), margin.to_z(data.angles), FitSettings(), trainer.settings.seed
-    )
+    extended = fit_posterior(_with_constant(features), z, FitSettings(), seed)
     rivals["IC-NLM horseshoe, VI, with a constant"] = _copula(
         lambda sample: _with_constant(copula_features(sample)), extended.head, margin
     )

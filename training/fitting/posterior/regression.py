@@ -123,15 +123,11 @@ class RegressionTarget:
         if not (further := rows.shape[1] - count):
             return target, mode
         weights = np.pad(target.weights(mode[None])[0], (0, further))
-        precision, shrinkage = (
-            likelihood.information(weights)[count:] + 1e-9,
-            PRIORS[prior](further),
-        )
-        target, more = (
-            cls(likelihood, known, shrinkage, precision),
-            further + len(shrinkage.names()),
-        )
-        return target, climb_to_mode(target, np.insert(mode, count, np.zeros(more)))
+        precision = likelihood.information(weights)[count:] + 1e-9
+        shrinkage = PRIORS[prior](further)
+        target = cls(likelihood, known, shrinkage, precision)
+        origin = np.insert(mode, count, np.zeros(further + len(shrinkage.names())))
+        return target, climb_to_mode(target, origin)
 
     def weights(self, positions: Array) -> Array:
         """The lasting weights at each position."""

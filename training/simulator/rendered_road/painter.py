@@ -80,9 +80,8 @@ class Painter:
             things = [*vehicles, *(thing for section in sections for thing in section.objects)]
             things = [thing for thing in things if 0 < thing[0] - pose.station < SIGHT]
             things.sort(key=lambda thing: -thing[0])
-            self._paint_faces(
-                canvas, [f for _, faces in things for f in faces], eye, axes, visibility
-            )
+            faces = [face for _, own_faces in things for face in own_faces]
+            self._paint_faces(canvas, faces, eye, axes, visibility)
         return cv2.resize(canvas, (WIDTH, HEIGHT), interpolation=cv2.INTER_AREA)
 
     def _axes(self, bearing: float) -> Array:

@@ -65,9 +65,8 @@ class Road:
         width = _BEND_LENGTH / _STEP
         noise = np.random.default_rng([seed, 0]).standard_normal(count)
         unit = gaussian_filter1d(noise, width) * math.sqrt(2 * math.sqrt(math.pi) * width)
-        self._curvature = _SHARPEST_CURVATURE * np.tanh(
-            unit * _USUAL_CURVATURE / _SHARPEST_CURVATURE
-        )
+        sharpness = np.tanh(unit * _USUAL_CURVATURE / _SHARPEST_CURVATURE)
+        self._curvature = _SHARPEST_CURVATURE * sharpness
         self._stations = _STEP * np.arange(count)
         self._bearing = _integral(self._curvature)
         self._centre = _integral(np.exp(1j * self._bearing))  # x + iy
@@ -121,12 +120,11 @@ class Road:
         colour, lines, period = _CENTRE_LINES[random.integers(len(_CENTRE_LINES))]
         centre = [self._strips(pieces[::period], half + each, paint) for each in lines]
         patches = start + random.uniform(0, self.SECTION_LENGTH, 8)
+        verge = self._strips(pieces, half, 4 * half + random.uniform(2, 5))
+        asphalt = self._strips(pieces, half, 4 * half + random.uniform(0.5, 1.6))
         marks = [
-            Marks(self._strips(pieces, half, 4 * half + random.uniform(2, 5)), (140, 128, 104)),
-            Marks(
-                self._strips(pieces, half, 4 * half + random.uniform(0.5, 1.6)),
-                (grey, grey, grey + 5),
-            ),
+            Marks(verge, (140, 128, 104)),
+            Marks(asphalt, (grey, grey, grey + 5)),
             Marks(self._strips(patches, random.uniform(-1, 4.5, (8, 1)), 1.1), (0.85 * grey,) * 3),
             Marks(np.concatenate(centre), colour),
         ]

@@ -67,18 +67,16 @@ class Track:
             rgb = fault.on_lens(rgb, fault_time)
         light = 0.75 + 0.3 * math.sin(time / 7 + self._phases[0])
         start = round(time * 1000) * 7919 % (2 * HEIGHT - 1)  # a prime scatters the frames
-        return cv2.addWeighted(
-            rgb, light, self._grain[start : start + HEIGHT], 1, 0, dtype=cv2.CV_8U
-        )
+        grain = self._grain[start : start + HEIGHT]
+        return cv2.addWeighted(rgb, light, grain, 1, 0, dtype=cv2.CV_8U)
 
     def moments(self) -> Iterator[Moment]:
         """The track as a course for the simulator."""
         for index in range(round(self.seconds * RATE)):
             time = index / RATE
             stamp = round((1 + time) * NANOSECONDS)
-            yield Moment(
-                stamp, SPEED, self.tire_angle(time + 0.5 / RATE), functools.partial(self.view, time)
-            )
+            tire_angle = self.tire_angle(time + 0.5 / RATE)
+            yield Moment(stamp, SPEED, tire_angle, functools.partial(self.view, time))
 
     def _traffic(self, time: float) -> list[tuple[float, list[Face]]]:
         """A car that comes towards us now and then, and one ahead that we close in on and lose."""
