@@ -1,1 +1,1 @@
-"""The posterior of the copula head, by HMC or VI."""
+"""Fit the posteriors of the paper's copula head and of the regression head, by HMC or VI."""

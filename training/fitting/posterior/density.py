@@ -1,4 +1,4 @@
-"""All that a sampler knows of its target."""
+"""The samplers see their target only through the interface in this module."""
 
 from typing import NamedTuple, Protocol
 
@@ -8,20 +8,20 @@ from icnlm_ros.common.units import Array
 
 
 class Density(Protocol):
-    """All methods take a batch of positions, (batch, dimension)."""
+    """A density is evaluated at a batch of positions, of shape (batch, dimension)."""
 
     def log_density(self, positions: Array) -> Array:
-        """The exact log density up to a constant; not finite where it cannot be computed."""
+        """Return the exact log density up to a constant, or a non-finite value on overflow."""
 
     def value_and_gradient(self, positions: Array) -> tuple[Array, Array]:
-        """The log density and its gradient, or a close and cheaper stand-in for both."""
+        """Return the log density and its gradient. Both may be cheaper approximations."""
 
     def gradient(self, positions: Array) -> Array:
-        """That gradient alone."""
+        """Return only the gradient of ``value_and_gradient``."""
 
 
 class Start(NamedTuple):
-    """A Gaussian guess at the target, which starts and preconditions a sampler."""
+    """This Gaussian approximation of the target initialises and preconditions a sampler."""
 
     mean: Array
     covariance: Array

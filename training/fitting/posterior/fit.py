@@ -1,4 +1,4 @@
-"""From features and z to the posterior of the paper's head."""
+"""Fit the copula head of Hoffmann and Klein (arXiv:2110.01050), which we call the paper."""
 
 import time
 from dataclasses import dataclass
@@ -15,25 +15,27 @@ from icnlm_ros.training.fitting.posterior.priors import PRIORS
 from icnlm_ros.training.fitting.posterior.rounds import sample_round
 from icnlm_ros.training.fitting.posterior.target import Target, prepare
 
-_HEAD_DRAWS = 1000  # that a model keeps of HMC's; the vehicle averages over them in every frame
+_HEAD_DRAWS = 1000  # a model keeps this many HMC draws, and averages over them in every frame
 _BATCH = 64
 
 
 @dataclass(frozen=True, eq=False)
 class CopulaPosterior(Posterior):
-    """``prior_variance`` is (draws, p)."""
-
-    prior_variance: Array
+    prior_variance: Array  # draws of v, (draws, p)
     head: CopulaHead
 
 
 def fit_posterior(features: Array, z: Array, settings: FitSettings, seed: int) -> CopulaPosterior:
-    """The head's posterior for features (n, p) and z (n)."""
+    """Return the posterior of beta and v, given the features psi (n, p) and z (n).
+
+    z_i | beta, v ~ N(s_i psi_i . beta, s_i^2) with s_i = (1 + sum_j v_j psi_ij^2)^(-1/2), and
+    beta_j | v ~ N(0, v_j). priors.py has the priors on v.
+    """
     features, z = _checked(features, z)
     began = time.perf_counter()
     random = np.random.default_rng(seed)
     prior = PRIORS[settings.prior](features.shape[1])
-    with threadpool_limits(1, "blas"):  # the products are too small to share out
+    with threadpool_limits(1, "blas"):  # the matrices are too small to gain from threads
         target, start = prepare(features, z, prior, random)
         if settings.method == "hmc":
             draws, found = run_hmc(target, start, settings, random, sample_round)
@@ -51,11 +53,11 @@ def fit_posterior(features: Array, z: Array, settings: FitSettings, seed: int) -
 def _plug_in(
     target: Target, log_variance: Array, random: np.random.Generator
 ) -> tuple[Array, Array, CopulaHead]:
-    """Draws of beta and v for VI's draws of log v, and the head of their means."""
+    """Return draws of beta and v for VI's draws of log v, and the plug-in head of their means."""
     batches = np.split(log_variance, range(_BATCH, len(log_variance), _BATCH))
-    parts = [target.guide.draw_beta(batch, random) for batch in batches]  # as it was fitted
+    parts = [target.guide.draw_beta(batch, random) for batch in batches]  # VI used the guide too
     beta, conditional_mean = (np.concatenate(part) for part in zip(*parts, strict=True))
-    # A dead feature's v follows the heavy-tailed prior, so its mean is taken on logs.
+    # A dead feature's v follows the heavy-tailed prior, so use the geometric mean.
     head = CopulaHead(conditional_mean.mean(axis=0)[None], np.exp(log_variance.mean(0))[None])
     return beta, np.exp(log_variance), head
 

@@ -1,7 +1,7 @@
-"""Hamiltonian Monte Carlo with an adapted step size and dense mass matrix.
+"""Sample by Hamiltonian Monte Carlo, with an adapted step size and dense mass matrix.
 
-All chains move in step, as one batch. Trajectories follow ``value_and_gradient`` and are accepted
-by ``log_density``, so the draws are exact even if the former is only a stand-in.
+All chains advance together, as one batch. Trajectories follow ``value_and_gradient`` and are
+accepted by ``log_density``, so the draws are exact even if the gradient is approximate.
 """
 
 import math
@@ -21,38 +21,32 @@ _WINDOW_SHARES = (0.15, 0.2, 0.45, 0.2)  # of the warm-up; the middle two set th
 
 
 class State(NamedTuple):
-    """Where the chains are, each (chains, ...)."""
-
-    position: Array
+    position: Array  # (chains, dimension)
     log_density: Array
     guide_value: Array  # from value_and_gradient
     gradient: Array
 
 
 class Tuning(NamedTuple):
-    """``factor`` is the Cholesky factor of the inverse mass matrix."""
-
     step_size: float
-    factor: Array
+    factor: Array  # the Cholesky factor of the inverse mass matrix
 
 
 class Draws(NamedTuple):
-    """Positions (chains, draws, dimension), and whether each trajectory diverged."""
-
-    positions: Array
-    divergent: Array
+    positions: Array  # (chains, draws, dimension)
+    divergent: Array  # (chains, draws)
 
 
 def warm_up(
     density: Density, start: Start, chains: int, iterations: int, random: np.random.Generator
 ) -> tuple[State, Tuning]:
-    """Chains that have forgotten their start, and the tuning to go on with.
+    """Run the warm-up, and return the chains' state and the adapted step size and mass matrix.
 
-    Tuning needs only the stand-in. The last window then brings the chains to the exact density.
+    Only the last window accepts by the exact density; adaptation needs just the approximation.
     """
     position = start.draw(chains, random)
     floor = density.log_density(start.mean[None])[0] - 5 * len(start.mean) - 20
-    for _ in range(20):  # a draw from the Gaussian can lie beyond a cliff of the target
+    for _ in range(20):  # a draw from the Gaussian can land where the density has collapsed
         lost = ~(density.log_density(position) > floor)
         position[lost] = (position[lost] + start.mean) / 2
         if not lost.any():
@@ -81,7 +75,6 @@ def warm_up(
 def sample(
     density: Density, state: State, tuning: Tuning, draws: int, random: np.random.Generator
 ) -> tuple[State, Draws]:
-    """So many more draws of each chain."""
     positions, divergences = [], []
     for _ in range(draws):
         state, _acceptance, divergent = _transition(density, state, tuning, random)
@@ -93,14 +86,15 @@ def sample(
 def _transition(
     density: Density, state: State, tuning: Tuning, random: np.random.Generator, exact: bool = True
 ) -> tuple[State, Array, Array]:
-    """One leapfrog trajectory and its Metropolis step.
+    """Run one leapfrog trajectory, and accept it with probability min(1, exp(H_old - H_new)).
 
-    Also returns the acceptance probability and the divergence of the integration alone. A smaller
-    step cannot mend the stand-in's error, so that must not shrink the step.
+    H = -log p(position) + |momentum|^2 / 2. The returned acceptance probability and divergence
+    flag measure the integration error alone, since a smaller step cannot reduce the error of
+    an approximate density.
     """
     chains = len(state.position)
     steps = math.ceil(random.uniform(*_TRAJECTORY_TIMES) / tuning.step_size)
-    # Now and then a short step, which gets a chain out of a narrow place.
+    # Jitter the step size, since an occasional short step frees a chain from a narrow region.
     step_size = tuning.step_size * random.uniform(0.4, 1.2, (chains, 1))
     momentum = random.standard_normal(state.position.shape)
     kinetic = np.square(momentum).sum(axis=1) / 2
@@ -130,7 +124,7 @@ def _transition(
 
 @dataclass
 class _DualAveraging:
-    """The step size adaptation of Hoffman and Gelman's NUTS, centred on the size so far."""
+    """Adapt the step size by Hoffman and Gelman's dual averaging, shrinking towards ``centre``."""
 
     centre: float
     count: int = 0

@@ -1,4 +1,4 @@
-"""Running VI or HMC on any density, with a verdict on the convergence."""
+"""Run VI or HMC on any density, and diagnose its convergence."""
 
 import time
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from icnlm_ros.training.fitting.posterior.rounds import Round
 _MAX_R_HAT = 1.01
 _MIN_ESS = 400
 _MAX_DIVERGENT_SHARE = 0.01
-_ROUND = 500
+_DRAWS_PER_ROUND = 500
 _MAX_HALVINGS = 2
 _VI_DRAWS = 4000
 
@@ -28,15 +28,12 @@ _Draws = TypeVar("_Draws", hmc.Draws, Round)
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """``beta`` holds draws of a head's weights, (draws, p)."""
-
-    beta: Array
+    beta: Array  # draws of a head's weights, (draws, p)
     diagnostics: dict[str, Any]
     names: list[str]
     trace: Array  # VI: the ELBO (steps). HMC: the positions (chains, draws, len(names)).
 
     def summary(self) -> str:
-        """How the fit went, on one line."""
         facts = self.diagnostics
         if facts["method"] == "vi":
             work = f"{facts['steps']} steps"
@@ -53,7 +50,7 @@ class Posterior:
 
 
 def describe_run(settings: FitSettings, found: dict[str, Any], began: float) -> dict[str, Any]:
-    """A posterior's diagnostics, from what its method has found and its ``perf_counter``."""
+    """Return a posterior's diagnostics. ``began`` is the ``perf_counter`` at the fit's start."""
     return {
         "prior": settings.prior,
         "method": settings.method,
@@ -70,7 +67,7 @@ def run_vi(
     random: np.random.Generator,
     draws_a_step: int = vi.DRAWS_A_STEP,
 ) -> tuple[Array, Array, dict[str, Any]]:
-    """Positions that are drawn from the fitted Gaussian, each step's ELBO, and diagnostics."""
+    """Return draws from the fitted Gaussian q, the ELBO of each step, and diagnostics."""
     result = vi.fit(target, start, settings.factors, settings.max_steps, random, draws_a_step)
     elbo = float(np.median(result.elbo[-100:]))
     diagnostics: dict[str, Any] = {
@@ -94,13 +91,13 @@ def run_hmc(
         [_Target, hmc.State, hmc.Tuning, int, np.random.Generator], tuple[hmc.State, _Draws]
     ],
 ) -> tuple[_Draws, dict[str, Any]]:
-    """Sample in rounds until the chains have mixed, or the draws run out.
+    """Sample in rounds until R-hat and the ESS pass, or ``max_draws`` is reached.
 
-    A first round with too many divergences is thrown away, and the step size is halved.
+    If the first round has too many divergences, it is repeated with half the step size.
     """
     with progress(None, "HMC", "draws") as bar:
         state, tuning = hmc.warm_up(target, start, settings.chains, settings.warmup, random)
-        count = min(_ROUND, settings.max_draws)
+        count = min(_DRAWS_PER_ROUND, settings.max_draws)
         state, draws = sample(target, state, tuning, count, random)
         for _ in range(_MAX_HALVINGS):
             if draws.divergent.mean() > _MAX_DIVERGENT_SHARE / 2:
@@ -137,7 +134,7 @@ def _has_mixed(mixing: dict[str, float]) -> bool:
 
 
 def mixing_statistics(draws: Array) -> dict[str, float]:
-    """The worst rank-normalised R-hat, bulk ESS and tail ESS of (chains, draws, dimension)."""
+    """Return the worst rank-normalised R-hat, bulk and tail ESS of (chains, draws, dimension)."""
     columns = np.moveaxis(draws, 2, 0)
     with np.errstate(all="ignore"):  # a chain that never moved has no variance
         r_hat = array_stats.rhat(columns)

@@ -1,4 +1,4 @@
-"""A density's mode, and the Gaussian that has its curvature there."""
+"""Find a density's mode, and its Laplace approximation there."""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -6,13 +6,13 @@ from scipy.optimize import minimize
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.fitting.posterior.density import Density, Start
 
-_REFINEMENTS, _MOVE = 8, 4.0  # a climb has so many moves, each of at most this length
-_MAX_START_SPREAD = 2.5  # about a half-Cauchy's, for directions in which the mode is flat
+_MAX_MOVES, _MOVE = 8, 4.0  # the number of moves, and their largest length in each coordinate
+_MAX_START_SPREAD = 2.5  # caps the standard deviation in flat directions, near a half-Cauchy's
 _BOUND = 40.0
 
 
 def climb_to_mode(target: Density, origin: Array) -> Array:
-    """A mode, in bounded moves: one long step could land where the density overflows."""
+    """Find a mode by L-BFGS in bounded moves, since one long step could overflow the density."""
 
     def objective(position: Array) -> tuple[float, Array]:
         value, gradient = target.value_and_gradient(position[None])
@@ -20,20 +20,20 @@ def climb_to_mode(target: Density, origin: Array) -> Array:
 
     while not np.isfinite(target.log_density(origin[None])[0]) and origin.min() > -_BOUND:
         origin = origin - 2.0
-    for _ in range(_REFINEMENTS):
+    for _ in range(_MAX_MOVES):
         bounds = np.column_stack([origin - _MOVE, origin + _MOVE])
         options = {"maxiter": 200, "ftol": 1e-12, "gtol": 1e-3, "maxcor": 20}
         found = minimize(
             objective, origin, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         ).x
         origin, moved = found, np.abs(found - origin).max()
-        if moved < _MOVE - 0.01:  # it has not stopped at a bound
+        if moved < _MOVE - 0.01:  # the optimum lies inside the bounds
             break
     return origin
 
 
 def laplace(target: Density, mode: Array) -> Start:
-    """The Gaussian at a mode. Its Hessian is taken by central differences of the gradient."""
+    """Return N(mode, H^-1), with H the Hessian of -log p by central differences of the gradient."""
     step = 1e-3
     offsets = step * np.eye(len(mode))
     gradients = target.gradient(np.vstack([mode - offsets, mode + offsets]))

@@ -1,7 +1,7 @@
-"""Priors on the variances v of beta, over unconstrained positions (batch, dimension).
+"""Define the priors on the variances v in beta_j ~ N(0, v_j).
 
-Log densities include the Jacobian of the transform and leave out constants. A new prior is a
-class with these four methods and a line in PRIORS.
+A position holds a prior's parameters on the log scale, and a batch is (batch, dimension). To add
+a prior, write a class with the four methods of Prior, and list it in PRIORS.
 """
 
 from collections.abc import Callable
@@ -14,23 +14,21 @@ from icnlm_ros.common.units import Array
 
 
 class Prior(Protocol):
-    """A prior for a given number of features."""
-
     def names(self) -> list[str]:
-        """One for each dimension of a position."""
+        """Return the name of each dimension of a position."""
 
     def log_variance(self, positions: Array) -> Array:
-        """log v, (batch, p)."""
+        """Return log v, of shape (batch, p)."""
 
     def pull_back(self, positions: Array, gradient: Array) -> Array:
-        """A gradient with respect to log v as one with respect to the position."""
+        """Convert a gradient with respect to log v into one with respect to the position."""
 
     def value_and_gradient(self, positions: Array) -> tuple[Array, Array]:
-        """The log prior and its gradient."""
+        """Return the log prior, with the log Jacobian and up to a constant, and its gradient."""
 
 
 class Ridge:
-    """v_j = tau^2, with tau^2 ~ Weibull(shape 1/2, scale 2.5)."""
+    """The ridge prior has v_j = tau^2, with tau^2 ~ Weibull(shape 1/2, scale 2.5)."""
 
     _SCALE = 2.5
 
@@ -52,7 +50,7 @@ class Ridge:
 
 
 class Horseshoe:
-    """v_j = lambda_j^2, with lambda_j ~ HalfCauchy(tau) and tau ~ HalfCauchy(1)."""
+    """The horseshoe has v_j = lambda_j^2, lambda_j ~ HalfCauchy(tau) and tau ~ HalfCauchy(1)."""
 
     def __init__(self, features: int) -> None:
         self._features = features
@@ -67,7 +65,7 @@ class Horseshoe:
         return np.column_stack([gradient, np.zeros(len(gradient))])
 
     def value_and_gradient(self, positions: Array) -> tuple[Array, Array]:
-        """The log of a standard half-Cauchy variable has density 1 / cosh."""
+        """Return -log cosh(log tau) - sum_j log cosh(log(lambda_j / tau)), and its gradient."""
         log_tau = positions[:, -1:]
         logs = np.hstack([positions[:, :-1] / 2 - log_tau, log_tau])
         slopes = -np.tanh(logs)
@@ -77,7 +75,7 @@ class Horseshoe:
 
 
 class RegularizedHorseshoe:
-    """v_j = c^2 lambda_j^2 / (c^2 + lambda_j^2), the horseshoe under a slab.
+    """A slab of scale c limits the horseshoe: v_j = c^2 lambda_j^2 / (c^2 + lambda_j^2).
 
     c^2 ~ InverseGamma(2, 8), which is a Student-t slab with 4 degrees of freedom and scale 2.
     """

@@ -1,4 +1,4 @@
-"""The posterior of the regression head's weights. docs/method.md has the equations."""
+"""Fit the posterior of the regression head's weights. docs/method.md derives the model."""
 
 import time
 from dataclasses import dataclass, field, replace
@@ -26,18 +26,20 @@ from icnlm_ros.training.fitting.posterior.inference import Posterior, describe_r
 from icnlm_ros.training.fitting.posterior.laplace import climb_to_mode, laplace
 from icnlm_ros.training.fitting.posterior.priors import PRIORS, Prior
 
-# Degrees of freedom of Student's t. The errors' keep one bad stretch from widening every frame.
-# Those of the offset, the gain and the level let a sensor be far off. The others are near normal.
+# Degrees of freedom of Student's t. Heavy tails in the errors keep one bad stretch from widening
+# every interval. In the priors of the offset, gain and level, they allow a miscalibrated sensor.
 ERROR_FREEDOM, SENSOR_FREEDOM, OTHER_FREEDOM = 6.0, 4.0, 30.0
-ERROR_SCALE = float(ndtri(0.95) / stdtrit(ERROR_FREEDOM, 0.95))  # for a normal's 90% interval
-_VI_DRAWS_A_STEP = 12  # VI starts so near its end that more would only take longer
+ERROR_SCALE = float(ndtri(0.95) / stdtrit(ERROR_FREEDOM, 0.95))  # matches a normal's 90% interval
+_VI_DRAWS_A_STEP = 12  # VI starts near its optimum, so more draws would only take longer
 
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """The labels' density on the z scale. Each frame counts as ``share`` of an observation.
+    """The labels' likelihood is prod_i [t_6((z_i - m_i) / s_i) / s_i]^share.
 
-    ``scatter`` is how far the first weights of these very frames may lie from the lasting ones.
+    m = r z(unit c) and s^2 = 1 - r^2 (1 - sigma^2), with the centre c and log sigma linear in the
+    covariates, and r their correlation with the present. ``scatter`` holds the standard deviations
+    by which these frames' own offset, gain and level may differ from the long-run ones.
     """
 
     margin: Margin
@@ -48,21 +50,17 @@ class Likelihood:
     scatter: Array = field(default_factory=lambda: np.zeros(0))
 
     def errors(self, weights: Array) -> Array:
-        """Each frame's (z - m) / s."""
+        """Return each frame's standardised residual (z - m) / s."""
         return self._forward(coefficients(weights)[0])[0]
 
     def for_mean(self, weights: Array) -> "Likelihood":
-        """The likelihood in which the centre is the mean angle, as it is published.
-
-        m is moved for that by as much as it is at these weights.
-        """
+        """Shift m so that, at these weights, c is the predictive mean angle, as it is published."""
         centre, log_scale = coefficients(weights)[0] @ self.covariates.rows.T
         z = self.margin.to_z(self.unit * centre)
         moved = location_for_mean(self.margin, z, np.exp(np.minimum(log_scale, 0)))
         return replace(self, z=self.z - self.covariates.correlation * (moved - z))
 
     def value_and_gradient(self, weights: Array) -> tuple[Array, Array]:
-        """The log likelihood of each row of weights, and its gradient."""
         values, derivatives = coefficients(weights)
         errors, scale, by_centre, by_log_scale = self._forward(values)
         log_density, pull = _student(errors, ERROR_FREEDOM, ERROR_SCALE)
@@ -71,12 +69,12 @@ class Likelihood:
         return self.share * (log_density - np.log(scale)).sum(axis=-1), self.share * gradient
 
     def information(self, weights: Array) -> Array:
-        """About the precision that the frames give each coefficient of the location."""
+        """Approximate each coefficient's Fisher information by share sum_i (x_i dm/dc / s)^2."""
         by_centre = self._forward(coefficients(weights)[0])[2]
         return self.share * np.square(by_centre) @ np.square(self.covariates.rows)
 
     def _forward(self, values: Array) -> tuple[Array, Array, Array, Array]:
-        """The errors, s, the derivative of m / s by the centre, and that of log s by its own."""
+        """Return (z - m) / s, s, (dm/dc) / s and d log s / d log sigma for each frame."""
         rows, correlation, _ = self.covariates
         centre, log_scale = values @ rows.T
         z, slope = self.margin.z_and_slope(self.unit * centre)
@@ -89,26 +87,25 @@ class Likelihood:
 
 @dataclass(frozen=True, eq=False)
 class RegressionTarget:
-    """A Density. ``known`` is the prior of the first weights, and ``shrinkage`` that of the rest.
+    """The posterior Density has the prior ``known`` on the first weights and ``shrinkage`` after.
 
-    A position holds the first weights whitened by their prior, each further one divided by about
-    its posterior's spread at its prior variance, the shrinkage prior's own parameters, and the
-    scatter as standard normals. So a weight is loosely tied to its variance, whether the frames
-    say little of it or much.
+    A position holds the first weights whitened by their prior, each further weight divided by
+    sqrt(v / (1 + v h)), the shrinkage prior's parameters, and the scatter as standard normals.
+    That scaling decouples a weight from its prior variance v, however informative the frames are.
     """
 
     likelihood: Likelihood
     known: Gaussian
     shrinkage: Prior | None
-    precision: Array  # that the frames give each further weight
+    precision: Array  # h, the Fisher information of each further weight
 
     @classmethod
     def at_mode(
         cls, likelihood: Likelihood, known: Gaussian, prior: str
     ) -> tuple["RegressionTarget", Array]:
-        """The target, and its mode.
+        """Return the target and its mode.
 
-        Labels that are far off can be explained by the line or by the scale, so both are tried.
+        Either the offset and gain or the scale can explain large errors, so search from both.
         """
         (rows, correlation, _), count = likelihood.covariates, len(known.mean)
         plain = replace(likelihood, covariates=Covariates(rows[:, :count], correlation))
@@ -130,7 +127,7 @@ class RegressionTarget:
         return target, climb_to_mode(target, origin)
 
     def weights(self, positions: Array) -> Array:
-        """The lasting weights at each position."""
+        """Return the long-run weights at each position, which exclude the scatter."""
         first, further, _, ratio, _ = self._parts(positions)
         spread = np.sqrt(expit(ratio) / self.precision)
         return np.hstack([self.known.mean + first @ self._colouring.T, further * spread])
@@ -161,7 +158,7 @@ class RegressionTarget:
         return self.value_and_gradient(positions)[1]
 
     def _parts(self, positions: Array) -> tuple[Array, Array, Array, Array, Array]:
-        """A position's four parts. Before the last comes the log of prior variance x precision."""
+        """Return the first and further weights, the hyperparameters, log(v h) and the scatter."""
         count, end = len(self.known.mean), len(self.known.mean) + len(self.precision)
         last = positions.shape[1] - len(self.likelihood.scatter)
         ratio = own = positions[:, end:last]
@@ -179,7 +176,6 @@ class RegressionTarget:
 
 
 def find_mode(likelihood: Likelihood, known: Gaussian, prior: str) -> Array:
-    """The weights at the posterior's mode."""
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
         target, mode = RegressionTarget.at_mode(likelihood, known, prior)
     return target.weights(mode[None])[0]
@@ -188,7 +184,7 @@ def find_mode(likelihood: Likelihood, known: Gaussian, prior: str) -> Array:
 def fit_regression(
     likelihood: Likelihood, known: Gaussian, settings: FitSettings, seed: int
 ) -> Posterior:
-    """The posterior by VI or HMC. Weights beyond those that are ``known`` get the paper's prior."""
+    """Fit by VI or HMC. Weights that ``known`` does not cover get the paper's shrinkage prior."""
     began, random = time.perf_counter(), np.random.default_rng(seed)
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
         target, mode = RegressionTarget.at_mode(likelihood, known, settings.prior)
@@ -205,6 +201,6 @@ def fit_regression(
 
 
 def _student(values: Array, freedom: Array | float, scale: Array | float) -> tuple[Array, Array]:
-    """The log density of Student's t up to a constant, and its derivative negated."""
+    """Return the log density of Student's t up to a constant, and minus its derivative."""
     base = freedom * scale * scale + values * values
     return -(freedom + 1) / 2 * np.log(base), (freedom + 1) * values / base

@@ -1,4 +1,4 @@
-"""A round of HMC draws with their beta, made by two groups of chains side by side."""
+"""Sample v by HMC and then beta given v, in two parallel groups of chains."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,25 +10,21 @@ from icnlm_ros.training.common.workers import count_workers, ordered_map
 from icnlm_ros.training.fitting.posterior import hmc
 from icnlm_ros.training.fitting.posterior.target import Target
 
-_GROUPS = 2  # on any machine, so that a seed gives the same draws
+_GROUPS = 2  # fixed, so that a seed gives the same draws on any number of cores
 
 
 class Round(NamedTuple):
-    """Each is (chains, draws, ...)."""
-
-    positions: Array
-    divergent: Array
-    beta: Array
+    positions: Array  # (chains, draws, dimension)
+    divergent: Array  # (chains, draws)
+    beta: Array  # (chains, draws, p)
 
 
 def sample_round(
     target: Target, state: hmc.State, tuning: hmc.Tuning, count: int, random: np.random.Generator
 ) -> tuple[hmc.State, Round]:
-    """So many more draws of each chain."""
-
     def sample(job: tuple[Array, int]) -> tuple[hmc.State, Round]:
         chains, own_random = job[0], np.random.default_rng(job[1])
-        own = replace(target, likelihood=target.likelihood.remembering())
+        own = replace(target, likelihood=target.likelihood.with_cache())
         first = hmc.State(*(each[chains] for each in state))
         last, draws = hmc.sample(own, first, tuning, count, own_random)
         beta = [

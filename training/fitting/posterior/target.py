@@ -1,4 +1,4 @@
-"""The posterior of the prior's parameters, and the Gaussian at its mode."""
+"""Build the posterior of the prior's parameters, which HMC and VI sample for the paper's head."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +9,7 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.training.common.workers import count_workers, ordered_map
 from icnlm_ros.training.fitting.posterior.density import Start
 from icnlm_ros.training.fitting.posterior.laplace import climb_to_mode, laplace
-from icnlm_ros.training.fitting.posterior.likelihood import Likelihood
+from icnlm_ros.training.fitting.posterior.likelihood import CopulaLikelihood
 from icnlm_ros.training.fitting.posterior.priors import Prior
 
 _SUBSAMPLE_ROWS = 4000  # with 1,000, real features took more than twice the draws
@@ -20,11 +20,11 @@ _HOP_LENGTHS = np.array([-8.0, -4.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 15.0])
 
 @dataclass(frozen=True)
 class Target:
-    """A Density. ``guide`` is the likelihood, or a subsample of it, that gives gradients."""
+    """This Density is log p(z | v) + log p(position), with the prior mapping a position to v."""
 
     prior: Prior
-    likelihood: Likelihood
-    guide: Likelihood
+    likelihood: CopulaLikelihood
+    guide: CopulaLikelihood  # gives the gradients; it may be a subsample of the likelihood
 
     def log_density(self, positions: Array) -> Array:
         value = self.likelihood.value(self.prior.log_variance(positions))
@@ -44,15 +44,15 @@ class Target:
 def prepare(
     features: Array, z: Array, prior: Prior, random: np.random.Generator
 ) -> tuple[Target, Start]:
-    """The target and its Laplace approximation.
+    """Return the target and its Laplace approximation.
 
     The horseshoe's posterior can have several modes, so the search starts from several points.
-    It runs on a part of the rows, and only its best distinct results go on to all of them.
+    It runs on a subset of the rows, and the three best distinct modes are refined on all rows.
     """
-    likelihood = Likelihood(features, z)
+    likelihood = CopulaLikelihood(features, z)
     exact = Target(prior, likelihood, likelihood)
     rows = random.permutation(len(z))[: 2 * _SUBSAMPLE_ROWS]
-    part = Likelihood(features[rows], z[rows])
+    part = CopulaLikelihood(features[rows], z[rows])
     origins = random.normal(0.0, 3.0, (_STARTS, len(prior.names())))
     origins[0] = 0.0
     climb = partial(climb_to_mode, Target(prior, part, part))
@@ -62,7 +62,7 @@ def prepare(
     modes = np.array([climb_to_mode(exact, position) for position in found[distinct[:3]]])
     mode = modes[np.argmax(exact.log_density(modes))]
     for _ in range(_HOPS):
-        # A seldom active feature can have a mode of its own, at a far larger or smaller variance.
+        # A rarely active feature can have a mode of its own, at a far larger or smaller variance.
         hops = mode + np.kron(np.eye(len(mode)), _HOP_LENGTHS[:, None])
         heights = exact.log_density(hops)
         if not heights.max() > exact.log_density(mode[None])[0]:

@@ -1,7 +1,7 @@
-"""Variational inference with q = N(mu, U U' + diag(d)^2), U lower triangular with k columns.
+"""Fit q = N(mu, U U' + diag(d)^2) by variational inference, with U a lower triangular factor.
 
-Reparameterised gradients and ADADELTA, as in the paper. q lives in coordinates that the starting
-Gaussian has whitened, so it begins as that Gaussian and one step size suits every parameter.
+As in the paper, the gradients are reparameterised and the optimiser is ADADELTA. The starting
+Gaussian whitens q's coordinates, so q begins near it and one step size suits every parameter.
 """
 
 import math
@@ -12,19 +12,17 @@ import numpy as np
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.fitting.posterior.density import Density, Start
 
-DRAWS_A_STEP = 50  # the paper's
+DRAWS_A_STEP = 50  # as in the paper
 _DECAY = 0.95
 _EPSILON = 1e-5  # the authors' 1e-7 suits raw parameters; whitened ones can move faster
-_WINDOW = 100  # steps whose ELBO is averaged
+_WINDOW = 100  # [steps] over which the ELBO and the final parameters are averaged
 _ELBO_TOLERANCE = 0.02
-_MAX_GRADIENT = 300.0  # of one whitened draw, which may have landed beyond a cliff
+_MAX_GRADIENT = 300.0  # clips the gradient of a draw that lands where the density has collapsed
 
 
 class Result(NamedTuple):
-    """q in the target's own coordinates, and the ELBO of each step."""
-
-    gaussian: Start
-    elbo: Array
+    gaussian: Start  # q, in the target's own coordinates
+    elbo: Array  # one value for each step
     converged: bool
 
 
@@ -36,7 +34,7 @@ def fit(
     random: np.random.Generator,
     draws: int = DRAWS_A_STEP,
 ) -> Result:
-    """Climb the ELBO until two windows in a row have not raised it."""
+    """Maximise the ELBO until two windows in a row have not raised it."""
     dimension = len(start.mean)
     colouring = np.linalg.cholesky(start.covariance)
     # The columns of `parameters` are mu, log d and U.
@@ -69,7 +67,10 @@ def elbo_and_gradient(
     random: np.random.Generator,
     draws: int = DRAWS_A_STEP,
 ) -> tuple[float, Array]:
-    """One estimate, from antithetic draws x = mu + U a + d e with a and e standard normal."""
+    """Estimate ELBO = E_q[log p(x) - log q(x)] and its gradient, with x = mu + U a + d e.
+
+    a and e are antithetic standard normal draws. The target is evaluated at origin + colouring x.
+    """
     dimension, factors = len(parameters), parameters[:, 2:]
     mean, covariance = _moments(parameters)
     noise = random.standard_normal((draws // 2, dimension + factors.shape[1]))
@@ -78,11 +79,11 @@ def elbo_and_gradient(
     offsets = shared @ factors.T + own
     with np.errstate(all="ignore"):
         values, gradients = density.value_and_gradient(origin + (mean + offsets) @ colouring.T)
-    # -grad log q at each draw: its mean is the entropy's gradient, and it cancels the noise.
+    # Adding -grad log q at each draw gives the entropy's gradient, and reduces the variance.
     scores = np.linalg.solve(covariance, offsets.T).T
-    beyond = ~np.isfinite(values)
+    overflowed = ~np.isfinite(values)
     gradients = gradients @ colouring + scores
-    gradients[beyond] = -_MAX_GRADIENT * offsets[beyond]
+    gradients[overflowed] = -_MAX_GRADIENT * offsets[overflowed]
     gradients /= np.maximum(np.linalg.norm(gradients, axis=1, keepdims=True) / _MAX_GRADIENT, 1.0)
     gradient = np.column_stack(
         [gradients.sum(axis=0), (gradients * own).sum(axis=0), np.tril(gradients.T @ shared)]
@@ -98,7 +99,7 @@ def _moments(parameters: Array) -> tuple[Array, Array]:
 
 
 def _has_levelled(elbo: list[float]) -> bool:
-    """Medians, since one draw beyond a cliff can outweigh a whole window."""
+    """Compare the last three windows by their medians, since one outlier can dominate a mean."""
     if len(elbo) < 4 * _WINDOW:
         return False
     windows = np.reshape(elbo[-3 * _WINDOW :], (3, _WINDOW))

@@ -1,1 +1,1 @@
-"""Scores of predictive distributions, frame by frame and with error bars."""
+"""Score predictive distributions frame by frame, and summarise the scores with error bars."""

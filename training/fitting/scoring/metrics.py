@@ -1,4 +1,4 @@
-"""Figures over many frames, each with an error bar from a block bootstrap."""
+"""Compute metrics over many frames, with confidence intervals from a block bootstrap."""
 
 import bisect
 from collections.abc import Callable, Mapping
@@ -13,14 +13,14 @@ from icnlm_ros.training.fitting.scoring.scores import Scores, margin_crps
 
 LARGE_ERROR = 6.0  # [deg]
 LEVELS = (50, 90, 95, 99)
-_EPISODE_GAP = 1.0  # [s] large errors that lie closer are one episode
+_EPISODE_GAP = 1.0  # [s] large errors that are closer than this form one episode
 _REPLICATES = 400
-_BLOCK_SECONDS = (5.0, 60.0)  # the shortest and the longest; in between, there are 200 blocks
+_BLOCK_SECONDS = (5.0, 60.0)  # bounds on the block length, which otherwise gives 200 blocks
 _THRESHOLD_QUANTILES = (0.0, 0.25, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99)
 
 
 def point_metrics(errors: Array) -> dict[str, Array]:
-    """The paper's table, frame by frame. Its figures need <= at 6 degrees and < at 2."""
+    """Return the paper's metrics for each frame. Its table needs <= at 6 degrees and < at 2."""
     return {
         "mae": errors,
         "mse": np.square(errors),
@@ -30,17 +30,17 @@ def point_metrics(errors: Array) -> dict[str, Array]:
 
 
 def covered(pit: Array, level: float) -> Array:
-    """Whether the equal-tailed interval holds the true angle."""
+    """Return whether the equal-tailed interval covers the true angle y, given the PIT F(y)."""
     return np.abs(pit - 0.5) <= level / 2
 
 
 def correlation(first: Array, second: Array) -> float:
-    """Pearson's; 0 if either is constant."""
+    """Return Pearson's correlation, or 0 if either array is constant."""
     return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else 0.0
 
 
 def auroc(score: Array, positive: Array) -> Callable[[Array], float]:
-    """The chance that a positive outscores a negative, as a function of the frames' weights."""
+    """Return P(a positive scores above a negative), as a function of the frames' weights."""
     ranks = np.unique(score, return_inverse=True)[1]
 
     def weighted(weights: Array) -> float:
@@ -53,20 +53,20 @@ def auroc(score: Array, positive: Array) -> Callable[[Array], float]:
 
 
 def blocks_of(timeline: Timeline) -> Array:
-    """Each frame's block: consecutive seconds of one drive."""
+    """Return each frame's bootstrap block. A block holds consecutive frames of one drive."""
     length = np.clip(timeline.hours * 3600 / 200, *_BLOCK_SECONDS)
     periods = np.cumsum(timeline.durations) // length
     return np.append(0, np.cumsum((np.diff(periods) > 0) | timeline.firsts[1:]))
 
 
 def block_weights(count: int) -> Array:
-    """How often each replicate draws each block. Row 0 draws each once, for the figure itself."""
+    """Return how often each replicate draws each block. Row 0, all ones, gives the estimate."""
     resampled = np.random.default_rng(0).multinomial(count, np.ones(count) / count, _REPLICATES)
     return np.vstack([np.ones(count), resampled])
 
 
 def summarize(scores: Scores) -> dict[str, Any]:
-    """Every figure as a JSON value, and under ``error_bars`` its 95% interval."""
+    """Return every metric as a JSON value, with its 95% interval under ``error_bars``."""
     errors, blocks = scores.errors, blocks_of(scores.timeline)
     per_frame = point_metrics(errors) | {
         "always_straight_mae": np.abs(scores["angle"]),
@@ -102,7 +102,6 @@ def summarize(scores: Scores) -> dict[str, Any]:
 
 
 def headline(summary: Mapping[str, Any], unit: str) -> str:
-    """The main figures on one line."""
     return (
         f"mean error {summary['mae']:.2f} {unit} (steering straight: "
         f"{summary['always_straight_mae']:.2f}); the 90% intervals hold "
@@ -111,7 +110,6 @@ def headline(summary: Mapping[str, Any], unit: str) -> str:
 
 
 def handover_costs(timeline: Timeline, handed_over: Array, large_errors: Array) -> dict[str, Any]:
-    """What a pattern of handovers costs, and what it catches."""
     count = timeline.count(handed_over)
     caught = float(handed_over[large_errors].mean()) if large_errors.any() else None
     return {
@@ -123,7 +121,7 @@ def handover_costs(timeline: Timeline, handed_over: Array, large_errors: Array) 
 
 
 def warning_times(timeline: Timeline, handed_over: Array, large_errors: Array) -> dict[str, Any]:
-    """How early the runs of large errors were announced. A late handover has a negative lead."""
+    """Return how early handovers precede episodes of large errors. A late one's lead is < 0."""
     time = np.cumsum(timeline.durations)
     began = np.maximum.accumulate(np.where(timeline.starts(handed_over), time, 0.0))
     errors = np.flatnonzero(large_errors)
@@ -142,7 +140,7 @@ def warning_times(timeline: Timeline, handed_over: Array, large_errors: Array) -
 
 
 def caught_within(scores: Scores, share: float) -> float | None:
-    """The share of large errors that a variance limit catches in this share of the time."""
+    """Return the share of large errors caught by handing over for at most ``share`` of the time."""
     thresholds = np.unique(scores["std"])
     lowest = bisect.bisect_left(
         thresholds, True, key=lambda each: _costs_at(scores, each)["time_handed_over"] <= share
@@ -151,7 +149,7 @@ def caught_within(scores: Scores, share: float) -> float | None:
 
 
 def threshold_sweep(scores: Scores) -> list[dict[str, Any]]:
-    """The costs of handing over by variance alone, at each of several thresholds."""
+    """Return the costs of handing over by variance alone, at each of several thresholds."""
     thresholds = np.quantile(scores["std"], _THRESHOLD_QUANTILES).tolist()
     return [{"std_threshold": each} | _costs_at(scores, each) for each in thresholds]
 

@@ -1,4 +1,4 @@
-"""Whether one model is clearly worse than another, by a paired block bootstrap."""
+"""Test whether one model is clearly worse than another, by a paired block bootstrap."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,19 +12,19 @@ from icnlm_ros.training.fitting.scoring.metrics import block_weights
 
 WORSE, BETTER, UNDECIDED = "worse", "better", "undecided"
 FEWEST_BLOCKS = 4
-_BLOCK_SECONDS = (5.0, 120.0)  # the shortest and the longest
-_LEAST_COVERAGE = 0.85  # of the 90% intervals; above it, only the CRPS judges their width
-# For each figure: the level at which a difference counts, and the least that matters. The chances
-# of error add up, so the last two get little of them.
+_BLOCK_SECONDS = (5.0, 120.0)  # bounds on the block length
+_MIN_COVERAGE = 0.85  # if both models' 90% intervals cover this much, only the CRPS judges them
+# Each metric has a confidence level and a smallest relevant difference, which is relative for the
+# CRPS. The three tests' error rates add up, so the last two use a strict level.
 _RULES = {"crps": (0.96, 0.01), "coverage_90": (0.995, 0.02), "time_handed_over": (0.995, 0.01)}
 
 
 def compare_frames(
     own: Mapping[str, Array], other: Mapping[str, Array], timeline: Timeline
 ) -> dict[str, Any]:
-    """Each figure's two means, their difference with its 95% interval, and any verdict.
+    """Return each metric's two means, their difference with its 95% interval, and a verdict.
 
-    Both models have a value of each figure for each frame.
+    ``own`` and ``other`` map each metric's name to its value at each frame.
     """
     blocks = _blocks(timeline)
     count, figures = int(blocks[-1]) + 1, dict[str, dict[str, Any]]()
@@ -38,7 +38,7 @@ def compare_frames(
         if count < FEWEST_BLOCKS:
             figure |= {"verdict": UNDECIDED} if name in _RULES else {}
             continue
-        # Percentiles of so few blocks would be too narrow, so they give only the standard error.
+        # A percentile interval is too narrow with few blocks, so use a t interval.
         error = draws[1:].std() * np.sqrt(count / (count - 1))
         reach = float(error * stdtrit(count - 1, 0.975))
         figure["interval"] = [draws[0] - reach, draws[0] + reach]
@@ -51,12 +51,12 @@ def compare_frames(
 
 
 def _verdict(name: str, model: float, other: float) -> str:
-    """For a difference that is no chance."""
+    """Judge a statistically significant difference by whether it is large enough to matter."""
     least = _RULES[name][1]
     if name == "crps":
         least *= other
     elif name == "coverage_90":
-        if min(model, other) >= _LEAST_COVERAGE:
+        if min(model, other) >= _MIN_COVERAGE:
             return UNDECIDED
         model, other = -model, -other
     if abs(model - other) < least:
@@ -65,7 +65,7 @@ def _verdict(name: str, model: float, other: float) -> str:
 
 
 def _blocks(timeline: Timeline) -> Array:
-    """Each frame's block. Their length grows with the root of the time, to outlast slow errors."""
+    """Return each frame's block. Blocks last 1.2 sqrt(seconds), to outlast autocorrelation."""
     seconds = 3600 * timeline.hours
     length = np.clip(1.2 * np.sqrt(seconds), *_BLOCK_SECONDS)
     count = max(int(seconds / length), 1)

@@ -1,4 +1,4 @@
-"""Per-frame scores of any kind of predictive distribution."""
+"""Score any kind of predictive distribution, frame by frame."""
 
 import math
 from array import array
@@ -15,10 +15,10 @@ from icnlm_ros.model.margin import Margin
 from icnlm_ros.training.data.frames.timeline import Timeline
 
 _DENSITY_FLOOR = 1e-9  # [1/deg] so that one angle beyond the grid leaves the log score finite
-_NODES = np.linspace(-6.0, 6.0, 161)  # of (z - m) / s, for integrals over many frames at once
+_NODES = np.linspace(-6.0, 6.0, 161)  # quadrature nodes in (z - m) / s
 _WEIGHTS = softmax(-0.5 * np.square(_NODES))
 _BATCH = 2048
-_FRAMES_FOR_THE_MEAN = 128  # of a batch
+_FRAMES_FOR_THE_MEAN = 128  # this many frames of a batch estimate its mean density and CDF
 _COLUMNS = (
     "angle",
     "mean",
@@ -33,23 +33,22 @@ _COLUMNS = (
 
 
 class Predictive(NamedTuple):
-    """One frame's predictive distribution. A point prediction has no grid."""
-
     mean: float
     std: float = math.nan
-    grid: Grid | None = None
+    grid: Grid | None = None  # None for a point prediction
     interval_90: tuple[float, float] | None = None  # read off the grid if not given
-    second_mode: float = 0.0  # its mass
+    second_mode: float = 0.0  # the probability mass of the second mode
 
     @classmethod
     def from_copula(cls, margin: Margin, location: float, scale: float) -> "Predictive":
+        """Tabulate the distribution of the angle y when z(y) ~ N(location, scale^2)."""
         grid = distribution.tabulate(margin, location, scale)
         mean, variance = distribution.moments(grid)
         return cls(mean, math.sqrt(variance), grid)
 
     @classmethod
     def from_mixture(cls, weights: Array, means: Array, scales: Array) -> "Predictive":
-        """Of Gaussians. The grid follows each component that has weight."""
+        """Tabulate a Gaussian mixture, on a grid that is finer at its heaviest components."""
         mean = float(weights @ means)
         std = math.sqrt(weights @ (np.square(means - mean) + np.square(scales)))
         even = np.linspace((means - 6 * scales).min(), (means + 6 * scales).max(), 200)
@@ -62,7 +61,7 @@ class Predictive(NamedTuple):
 
     @classmethod
     def from_message(cls, message: Any, steering_ratio: float) -> "Predictive":
-        """Of a SteeringDistribution or a Prediction, in wheel degrees of a car of this ratio."""
+        """Convert a SteeringDistribution or a Prediction to steering-wheel degrees."""
         grid = Grid(message.angles, message.density, message.cdf)
         intervals = {each.level: (each.lower, each.upper) for each in message.intervals}
         second = message.modes[1].mass if len(message.modes) > 1 else 0.0
@@ -72,7 +71,6 @@ class Predictive(NamedTuple):
         return predictive.scaled(1 / tire_radians_per_wheel_degree(steering_ratio))
 
     def scaled(self, factor: float) -> "Predictive":
-        """The distribution of the angle times this factor."""
         mean, std, grid, interval, second_mode = self
         if grid is not None:
             grid = Grid(grid.angles * factor, grid.density / factor, grid.cdf)
@@ -82,7 +80,7 @@ class Predictive(NamedTuple):
 
 
 def crps(grid: Grid, angle: float) -> float:
-    """The integral of (F(y) - [y >= angle])^2, with F linear between the grid's points."""
+    """Return CRPS = integral of (F(y) - [y >= angle])^2 dy, with F linear between grid points."""
     angles, _, cdf = grid
     split = np.searchsorted(angles, angle)
     at = np.interp(angle, angles, cdf, left=0.0, right=1.0)
@@ -96,13 +94,11 @@ def crps(grid: Grid, angle: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """Columns with one item a frame, and the mean prediction at the margin's knots."""
-
-    columns: dict[str, Array]
+    columns: dict[str, Array]  # each has one value for each frame
     timeline: Timeline
     margin: Margin
-    mean_density: Array
-    mean_cdf: Array
+    mean_density: Array  # at the margin's knots, averaged over the frames
+    mean_cdf: Array  # marginal calibration means that this equals the margin's CDF
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[name]
@@ -117,7 +113,7 @@ class Scores:
 
 
 class ScoreSheet:
-    """Collects scores frame by frame, keeping no distribution."""
+    """Collect scores frame by frame, without keeping the distributions."""
 
     def __init__(self, margin: Margin) -> None:
         self._margin = margin
@@ -139,7 +135,6 @@ class ScoreSheet:
         self._rows.extend([angle, mean, std, *rest, second_mode])
 
     def add_points(self, means: Array, angles: Array) -> None:
-        """As ``add`` for each frame's point prediction."""
         rows = np.full((len(angles), len(_COLUMNS)), np.nan)
         known = {"angle": angles, "mean": means, "crps": abs(angles - means), "second_mode": 0}
         for name, values in known.items():
@@ -147,7 +142,7 @@ class ScoreSheet:
         self._rows.frombytes(rows.data.cast("B"))
 
     def add_copulas(self, margin: Margin, location: Array, scale: Array, angles: Array) -> None:
-        """As ``add`` for each frame, to about 1%, and many times faster."""
+        """Add many frames with z(y) ~ N(m, s^2). This matches ``add`` to 1% and is far faster."""
         for start in range(0, len(angles), _BATCH):
             m, s, y = (each[start : start + _BATCH, None] for each in (location, scale, angles))
             quantiles = margin.from_z(m + s * _NODES)[0]
@@ -166,13 +161,13 @@ class ScoreSheet:
             self._density += len(y) * densities.mean(axis=0)
 
     def extend(self, other: "ScoreSheet") -> None:
-        """With the frames of another sheet of the same margin."""
+        """Append the frames of another sheet, which must have the same margin."""
         self._rows += other._rows
         self._density += other._density
         self._cdf += other._cdf
 
     def finish(self, timeline: Timeline) -> Scores:
-        """``timeline`` is that of the frames which were added. No more can follow."""
+        """Return the scores of the added frames. No frame can be added afterwards."""
         rows = np.frombuffer(self._rows).reshape(-1, len(_COLUMNS))
         columns = dict(zip(_COLUMNS, rows.T, strict=True))
         count = len(rows)
@@ -180,7 +175,7 @@ class ScoreSheet:
 
 
 def margin_crps(margin: Margin, angles: Array) -> Array:
-    """The CRPS of the margin alone for each angle y, as E|X - y| - E|X - X'| / 2."""
+    """Return the margin's own CRPS at each angle y, E|X - y| - E|X - X'| / 2 with X, X' ~ F."""
     quantiles = margin.from_z(_NODES)[0]
     distances = np.abs(quantiles[:, None] - quantiles) @ _WEIGHTS
     beyond = np.abs(angles - np.clip(angles, quantiles[0], quantiles[-1]))
@@ -190,6 +185,7 @@ def margin_crps(margin: Margin, angles: Array) -> Array:
 def _cdf_and_density(
     margin: Margin, location: Array, scale: Array, angles: Array
 ) -> tuple[Array, Array]:
+    """Return Phi(u) and z'(y) phi(u) / s, with u = (z(y) - m) / s."""
     z = margin.to_z(angles)
     standard = (z - location) / scale
     height = margin.from_z(z)[1] / (scale * math.sqrt(2 * math.pi))

@@ -16,7 +16,7 @@ from icnlm_ros.training.fitting.posterior import hmc, vi
 from icnlm_ros.training.fitting.posterior.density import Start
 from icnlm_ros.training.fitting.posterior.fit import fit_posterior
 from icnlm_ros.training.fitting.posterior.inference import mixing_statistics
-from icnlm_ros.training.fitting.posterior.likelihood import Likelihood
+from icnlm_ros.training.fitting.posterior.likelihood import CopulaLikelihood
 from icnlm_ros.training.fitting.posterior.priors import PRIORS
 from icnlm_ros.training.fitting.posterior.target import Target, prepare
 
@@ -24,7 +24,7 @@ seeds = st.integers(0, 10**6)
 
 
 def simulate(random, n, variance):
-    """Features, z and beta from the model itself."""
+    """Draw features, z and beta from the model itself."""
     features = np.maximum(random.normal(0.3, 1, (n, len(variance))), 0)
     beta = random.normal(0, np.sqrt(variance))
     z = (features @ beta + random.standard_normal(n)) / np.sqrt(1 + features**2 @ variance)
@@ -32,7 +32,7 @@ def simulate(random, n, variance):
 
 
 def paper_log_posterior(name, position, features, z):
-    """The paper's dense n x n Gaussian copula and its priors, written anew in torch."""
+    """Return the paper's dense n x n Gaussian copula and its log prior, as a torch reference."""
     one, p = torch.tensor(1.0, dtype=torch.float64), features.shape[1]
     if name == "ridge":
         variance = position.exp().expand(p)
@@ -60,7 +60,7 @@ def test_the_command_line_offers_every_prior():
 def test_density_and_gradient_match_the_dense_copula_under_autodiff(seed, name, n, p):
     random, prior = np.random.default_rng(seed), PRIORS[name](p)
     features, z, _ = simulate(random, n, np.ones(p))
-    likelihood = Likelihood(features, z)
+    likelihood = CopulaLikelihood(features, z)
     positions = random.normal(0, 2, (2, len(prior.names())))
     values, gradients = Target(prior, likelihood, likelihood).value_and_gradient(positions)
     totals = []
@@ -77,7 +77,7 @@ def test_density_and_gradient_match_the_dense_copula_under_autodiff(seed, name, 
 def test_the_subsample_is_exact_at_its_centre_and_has_its_own_true_gradient():
     random = np.random.default_rng(0)
     variance = np.array([2.0, 0.1, 1.0])
-    full, centre = Likelihood(*simulate(random, 5000, variance)[:2]), np.log(variance)
+    full, centre = CopulaLikelihood(*simulate(random, 5000, variance)[:2]), np.log(variance)
     part = full.subsample(centre, 300, random)
     assert part.rows < 500
     for exact, close in zip(
@@ -92,17 +92,19 @@ def test_the_subsample_is_exact_at_its_centre_and_has_its_own_true_gradient():
 
 @pytest.mark.parametrize("size", [1.0, 1e5])
 def test_the_likelihood_is_the_same_however_its_logs_are_grouped(size):
-    """A row of zeros adds only a constant, and 64 rows are summed in another way than 65."""
+    """A row of zeros adds only a constant, and 64 rows take the grouped path while 65 do not."""
     random = np.random.default_rng(0)
     features, z = size * random.standard_normal((65, 2)), random.standard_normal(65)
     features[-1] = z[-1] = 0
-    grouped, single = (Likelihood(features[:n], z[:n]).value(np.zeros((1, 2))) for n in (64, 65))
+    grouped, single = (
+        CopulaLikelihood(features[:n], z[:n]).value(np.zeros((1, 2))) for n in (64, 65)
+    )
     assert np.isfinite(grouped)
     assert grouped - np.log(2 * np.pi) / 2 == pytest.approx(single, rel=1e-12)
 
 
 class Gaussian:
-    """Its gradient can be made wrong, as that of a subsample is."""
+    """A stiffness other than 1 makes this density's gradient inexact, like a subsample's."""
 
     mean = np.array([3.0, -1.0, 0.5])
     covariance = np.array([[4.0, 0.57, 0.0], [0.57, 0.09, 0.0], [0.0, 0.0, 1.0]])
@@ -156,10 +158,10 @@ def test_both_methods_recover_a_gaussian_from_a_poor_start():
         assert covariance == pytest.approx(Gaussian.covariance, rel=0.12, abs=0.1)
 
 
-@pytest.mark.parametrize("n", [30, 20_000])  # the larger one runs on a subsample's gradients
+@pytest.mark.parametrize("n", [30, 20_000])  # the larger n takes its gradients from a subsample
 def test_ridge_matches_quadrature(n):
     features, z, _ = simulate(np.random.default_rng(1), n, np.full(3, 0.8))
-    likelihood, grid = Likelihood(features, z), np.linspace(-14, 6, 2001)[:, None]
+    likelihood, grid = CopulaLikelihood(features, z), np.linspace(-14, 6, 2001)[:, None]
     log_density = Target(PRIORS["ridge"](3), likelihood, likelihood).log_density(grid)
     weights = np.exp(log_density - log_density.max())
     mean = np.average(grid[:, 0], weights=weights)

@@ -1,5 +1,3 @@
-"""The posterior of the regression head."""
-
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 

@@ -6,7 +6,7 @@ from support.timelines import timeline, wander
 
 
 def model(random, shared, seconds, width=1.0):
-    """The figures of one whose errors are half its own, and half those of the road."""
+    """Return per-frame metrics of a model that shares half of its error variance with others."""
     errors = width * (shared + wander(random, len(shared), seconds)) / np.sqrt(2)
     return {
         "crps": np.abs(errors),
