@@ -1,1 +1,1 @@
-"""The closed loop: a model steers a simulated car along a recording or a rendered road."""
+"""Let a model steer a simulated car in closed loop, along a recording or a rendered road."""

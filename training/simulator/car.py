@@ -1,17 +1,17 @@
-"""A kinematic bicycle, placed relative to a path that another car has driven."""
+"""Simulate a kinematic bicycle, relative to the path that a reference car has driven."""
 
 import math
 from collections import deque
 
-_LONGEST_STEP = 0.025  # [s] of the integration
-_LARGEST_HEADING = 1.2  # [rad] a car at right angles to the path would never come level again
+_LONGEST_STEP = 0.025  # [s] the largest integration step
+_LARGEST_HEADING = 1.2  # [rad] a car at right angles to the path would make no progress along it
 
 
 class Car:
-    """It stays level with the other car. ``offset`` [m] and ``heading`` [rad] are left positive.
+    """The car stays abreast of the reference. ``offset`` [m] and ``heading`` [rad] are leftwards.
 
     A command takes effect ``delay`` seconds after it is given. Until the first one does, the car
-    steers as the other one.
+    steers like the reference car.
     """
 
     def __init__(self, wheelbase: float, delay: float = 0.0, offset: float = 0.0) -> None:
@@ -20,7 +20,6 @@ class Car:
         self.offset = offset
 
     def put_back(self) -> None:
-        """Onto the path, with no command left over."""
         self.offset = self.heading = self._time = 0.0
         self._tire_angle: float | None = None
         self._commands: deque[tuple[float, float]] = deque()
@@ -29,7 +28,7 @@ class Car:
         self._commands.append((self._time + self._delay, tire_angle))
 
     def advance(self, seconds: float, speed: float, path_tire_angle: float) -> None:
-        """Drive on while the other car holds this speed and tire angle."""
+        """Drive on while the reference car holds this speed and tire angle."""
         end = self._time + seconds
         while self._time < end:
             while self._commands and self._commands[0][0] <= self._time:
@@ -41,9 +40,9 @@ class Car:
             self._time = until
 
     def _move(self, distance: float, path_tire_angle: float) -> None:
-        """Along the path, offset' = r tan(heading) and heading' = r k / cos(heading) - k_path.
+        """Integrate offset' = r tan(heading) and heading' = r k / cos(heading) - k_path.
 
-        k = tan(tire angle) / wheelbase is a curvature, and r = 1 - k_path offset.
+        ' is the derivative along the path, k = tan(tire angle) / wheelbase, r = 1 - k_path offset.
         """
         own = path_tire_angle if self._tire_angle is None else self._tire_angle
         curvature, path = (math.tan(each) / self._wheelbase for each in (own, path_tire_angle))

@@ -1,4 +1,4 @@
-"""The closed loop: the camera's view, the pipeline, the policy and the car."""
+"""Close the loop from the camera's view through the pipeline and the supervisor to the car."""
 
 import itertools
 import math
@@ -21,13 +21,13 @@ _LONGEST_GAP = 0.5  # [s] the path across a longer gap is not known
 
 
 class Step(NamedTuple):
-    """One frame, and the way to the next. The tuples have one item for each of DRIVERS."""
+    """A step runs from one frame to the next. Its tuples have one item for each of DRIVERS."""
 
     moment: Moment
     rgb: Array | None
     prediction: Prediction
     decision: Decision
-    seconds: float  # that were simulated; 0 where the driver kept the wheel
+    seconds: float  # the simulated time; it is 0 where the driver kept the wheel
     offsets: tuple[float, ...]  # [m] at the end of the step
     departed: tuple[bool, ...]
 
@@ -41,18 +41,18 @@ def drive(
     may_pause: bool = False,
     parameters: VehicleParameters | None = None,
 ) -> Iterator[Step]:
-    """Let the mean steer, and beside it the two baselines. A car that departs is put back.
+    """Steer by the predicted mean, beside two baselines. A car that leaves its lane is put back.
 
-    The mean steers on during a handover, so that the result shows what would have happened. A
-    frame with no distribution leaves the last command standing.
+    The mean keeps steering during a handover, so that the result shows what would have happened.
+    After a frame with no distribution, the last command stays in force.
     """
     course = iter(course)
     first = list(itertools.islice(course, _FRAMES_FOR_PERIOD))
     period = usual_period([moment.stamp for moment in first])
     supervisor = OfflineSupervisor(period, wheelbase, may_pause, parameters, latch=False)
-    has_topic = parameters is None or bool(parameters.speed_topic)
+    has_speed_topic = parameters is None or bool(parameters.speed_topic)
     delay = settings.steering_delay
-    # The recorded angle was measured, so its delay is in it already.
+    # The recorded angle was measured, so it includes the steering delay already.
     cars = (Car(wheelbase, delay, first_offset), Car(wheelbase, delay), Car(wheelbase))
     model, straight, recorded = cars
     pipeline.restart()
@@ -62,7 +62,7 @@ def drive(
             prediction = pipeline.refuse(FrameStatus.UNDECODABLE, "the frame cannot be decoded")
         else:
             prediction = pipeline.predict(rgb, moment.stamp)
-        known_speed = moment.speed if has_topic and not moment.assumed else None
+        known_speed = moment.speed if has_speed_topic and not moment.assumed else None
         decision = supervisor.observe(moment.stamp, prediction, known_speed)
         seconds = (following.stamp - moment.stamp) / NANOSECONDS
         if math.isnan(moment.tire_angle) or not 0 <= seconds <= _LONGEST_GAP:

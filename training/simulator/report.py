@@ -1,4 +1,4 @@
-"""What a simulation leaves behind: report.html and metrics.json."""
+"""Write a simulation's report.html and metrics.json."""
 
 from pathlib import Path
 from typing import Any
@@ -19,16 +19,14 @@ _AMBER = "#e08214"
 def write_report(
     out: Path, results: dict[str, Any], tallies: list[Tally], model: Model
 ) -> dict[str, Any]:
-    """Returns the results."""
     limit = results["departure_distance"]
-    paths = [figures.embed(_path, tally, limit) for tally in tallies if tally.trace]
+    paths = [figures.embed(_plot_path, tally, limit) for tally in tallies if tally.trace]
     context = {"model": model, "name": MODEL, "paths": paths, "takeover_time": TAKEOVER_TIME}
     pages.write(out, "simulator/report.html", results, context)
     return results
 
 
 def headline(results: dict[str, Any]) -> str:
-    """One line for each driver."""
     lines = []
     for name, row in results["drivers"].items():
         low, high = row["error_bars"]["departures"]
@@ -40,8 +38,8 @@ def headline(results: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _path(tally: Tally, limit: float) -> Figure:
-    """The drive from above, and the offset over time."""
+def _plot_path(tally: Tally, limit: float) -> Figure:
+    """Plot the drive from above, and the offset over time."""
     figure = Figure(figsize=(10.5, 2.8), layout="constrained")
     above, over_time = figure.subplots(1, 2, width_ratios=[1, 3])
     time, x, y, offset, straight, handover = np.array(tally.trace).T

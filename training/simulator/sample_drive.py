@@ -1,4 +1,4 @@
-"""A small rendered road drive in comma2k19's layout, for the demo and the tests.
+"""Render a small drive in comma2k19's layout, for the demo and the tests.
 
 Given a frame, the steering-wheel angle is normal: its mean is proportional to the road's
 curvature, and its standard deviation is constant. Each segment keeps both under ``rendered/``.
@@ -63,7 +63,7 @@ def _render_segment(
 
 
 def _draw(curvature: float, offset: float, heading: float, distance: float) -> Array:
-    """The view in full daylight, as float RGB."""
+    """Return the view in full daylight, as float RGB."""
     # [m] to the right of the lane's centre
     across = (_SIDEWAYS - offset + curvature * _DEPTH**2 / 2).astype(np.float32)
     along = _DEPTH + distance

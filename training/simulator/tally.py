@@ -1,4 +1,4 @@
-"""The figures of a simulation, gathered step by step so that no frame is kept."""
+"""Accumulate a simulation's metrics step by step, so that no frame is kept."""
 
 import math
 from collections import Counter
@@ -13,16 +13,14 @@ from icnlm_ros.prediction import FrameStatus, status_text
 from icnlm_ros.training.fitting.scoring.metrics import block_weights
 from icnlm_ros.training.simulator.loop import DRIVERS, MODEL, Step
 
-TAKEOVER_TIME = 6.0  # [s] that a departure costs, after Bojarski et al.
-_BLOCK_SECONDS = 10.0  # longer than an offset lasts
-_MOST_POINTS = 1200  # of a drive's trace
+TAKEOVER_TIME = 6.0  # [s] the cost of a lane departure, following Bojarski et al.
+_BLOCK_SECONDS = 10.0  # a bootstrap block outlasts the offset's autocorrelation
+_MAX_POINTS = 1200  # in a drive's trace
 
 
 class Point(NamedTuple):
-    """Of a drive's trace. x and y are metres along the recorded path, from its start."""
-
     time: float
-    x: float
+    x: float  # [m] x and y locate the recorded path, relative to its start
     y: float
     offset: float
     straight_offset: float
@@ -31,11 +29,11 @@ class Point(NamedTuple):
 
 class Departure(NamedTuple):
     point: Point
-    warning: float | None  # seconds that a handover had been requested for
+    warning: float | None  # [s] since a handover was requested, or None if none was
 
 
 class Tally:
-    """One drive. A long drive's trace is thinned, and keeps every handover."""
+    """Accumulate one drive's metrics and trace. Thinning a long trace keeps every handover."""
 
     def __init__(self, name: str, wheelbase: float) -> None:
         self.name, self._wheelbase = name, wheelbase
@@ -65,7 +63,7 @@ class Tally:
             self.causes.update(map(cause_text, step.decision.causes))
         if step.seconds:
             self._count(step)
-            self._draw(step, time + step.seconds)
+            self._extend_trace(step, time + step.seconds)
 
     def _count(self, step: Step) -> None:
         if not self.blocks or self.blocks[-1][0, 0] >= _BLOCK_SECONDS:
@@ -77,7 +75,7 @@ class Tally:
         self.largest_offsets = np.maximum(self.largest_offsets, distances)
         self.seconds_handed_over += step.seconds * step.decision.requested
 
-    def _draw(self, step: Step, time: float) -> None:
+    def _extend_trace(self, step: Step, time: float) -> None:
         distance = step.seconds * step.moment.speed
         self._bearing += distance * math.tan(step.moment.tire_angle) / self._wheelbase
         self._place += distance * complex(math.cos(self._bearing), math.sin(self._bearing))
@@ -88,7 +86,7 @@ class Tally:
             warning = None if self._requested_at is None else time - self._requested_at
             self.departures.append(Departure(point, warning))
         if self._steps % self._stride == 0:
-            if len(self.trace) == _MOST_POINTS:
+            if len(self.trace) == _MAX_POINTS:
                 pairs = zip(self.trace[::2], self.trace[1::2], strict=True)
                 self.trace = [a._replace(handover=a.handover or b.handover) for a, b in pairs]
                 self._stride *= 2
@@ -103,11 +101,11 @@ class Tally:
 
 
 def summarize(tallies: list[Tally]) -> dict[str, Any]:
-    """The model's figures, and under ``drivers`` those of the baselines too."""
+    """Return the model's metrics, with those of all DRIVERS under ``drivers``."""
     blocks = np.array([block for tally in tallies for block in tally.blocks])
     largest = np.max([tally.largest_offsets for tally in tallies], axis=0)
     drivers = {
-        name: _figures(blocks[:, index]) | {"max_offset": float(largest[index])}
+        name: _driver_metrics(blocks[:, index]) | {"max_offset": float(largest[index])}
         for index, name in enumerate(DRIVERS)
     }
     seconds, handovers = sum(t.seconds for t in tallies), sum(t.handovers for t in tallies)
@@ -126,8 +124,11 @@ def summarize(tallies: list[Tally]) -> dict[str, Any]:
     }
 
 
-def _figures(blocks: Array) -> dict[str, Any]:
-    """Error bars resample the blocks. That of the departures is at least a Poisson count's."""
+def _driver_metrics(blocks: Array) -> dict[str, Any]:
+    """Return one driver's metrics, with block bootstrap intervals.
+
+    The interval of the departures is widened to include the exact Poisson interval.
+    """
     seconds, departures, offsets = (block_weights(len(blocks)) @ blocks).T
     total, count = float(seconds[0]), round(departures[0])
     low, high = np.percentile(total * departures / seconds, [2.5, 97.5]).tolist()

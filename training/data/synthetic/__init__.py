@@ -1,4 +1,4 @@
-"""Random rendered roads to learn from: crude, very varied, and with exact labels.
+"""Render crude but varied roads with exact labels, as training data.
 
-Nothing here is shared with ``rendering/``, whose road tests what a network has learned.
+This package shares no code with ``simulator/rendered_road/``, which tests the trained networks.
 """

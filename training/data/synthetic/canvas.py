@@ -1,4 +1,4 @@
-"""Flat shapes along a path, painted in perspective. Textures and light come later."""
+"""Paint flat shapes along a path in perspective. light.py adds textures and lighting."""
 
 import math
 from collections.abc import Sequence
@@ -14,22 +14,20 @@ from icnlm_ros.training.data.synthetic.views import HEIGHT, WIDTH, View
 
 _OVERSAMPLING = 4
 _FRACTION_BITS = 2
-_NEAREST = 0.4  # [camera heights] what lies nearer is out of view, and is moved to here
+_NEAREST = 0.4  # [camera heights] nearer points are out of view, and are clamped to this distance
 _PITCH = 0.075  # standard deviation, as a share of the view's depth
 _ROLL = 0.02  # [rad] standard deviation
-_ROLLED_SHARE, _LARGEST_ROLL = 0.25, 0.22  # of the cameras lean by any angle up to so many rad
+_ROLLED_SHARE, _LARGEST_ROLL = 0.25, 0.22  # this share of cameras rolls by up to this many radians
 _SKYLINE_POINTS = 9
 # A box's corners as shares of its length, width and height. The first four face the camera.
 _CORNERS = np.array([[0, 0, 0, 0, 1, 1, 1, 1], [-0.5, 0.5, 0.5, -0.5] * 2, [0, 0, 1, 1] * 2])
 
 
 class Surface(NamedTuple):
-    """A brightness from 0 to 255, and how much of each texture it shows, from 0 to 1."""
-
-    level: float
-    ground: float = 0.0  # grain and shade that lie flat
-    leafy: float = 0.0
-    built: float = 0.0
+    level: float  # brightness, from 0 to 255
+    ground: float = 0.0  # the weight, from 0 to 1, of the ground's grain and shadows
+    leafy: float = 0.0  # the weight of the foliage texture
+    built: float = 0.0  # the weight of the blocky texture of buildings
 
     def times(self, factor: float) -> "Surface":
         return self._replace(level=self.level * factor)
@@ -40,10 +38,8 @@ class Surface(NamedTuple):
 
 
 class Box(NamedTuple):
-    """It begins at ``station``, and its middle is ``left`` of the path."""
-
-    station: float
-    left: float
+    station: float  # where the box begins
+    left: float  # from the path to the box's centre
     bottom: float
     length: float
     width: float
@@ -52,7 +48,7 @@ class Box(NamedTuple):
 
 
 class Canvas:
-    """What a camera sees that is pitched and rolled, as on springs or a careless mount."""
+    """The canvas shows the view of a camera with a random pitch and roll."""
 
     def __init__(self, view: View, random: np.random.Generator) -> None:
         self.view = view
@@ -65,7 +61,7 @@ class Canvas:
         self._lens = _OVERSAMPLING * np.linalg.inv(view.rays())[:2]
 
     def backdrop(self, path: Path, beyond: Surface, land: Surface) -> None:
-        """The land reaches as far as the path does."""
+        """Paint ``land`` as far as the path reaches, and ``beyond`` above it."""
         _, down, ahead = path.points(path.stations[-1:], 0.0)[:, 0]
         slope = min(down / max(ahead, _NEAREST * path.pose.height), self.view.depth / 3)
         height, width, _ = self._pixels.shape
@@ -81,7 +77,7 @@ class Canvas:
         surface: Surface,
         between: tuple[float, float] = (0.0, np.inf),
     ) -> None:
-        """Ground between two distances to the left of the path, and between two stations."""
+        """Paint the ground between two offsets to the left of the path, and two stations."""
         stations = np.clip(path.stations, *between).clip(0, path.length)
         left = np.empty((2, len(stations)))
         left[0], left[1] = edges
@@ -97,7 +93,7 @@ class Canvas:
         width: float | Array,
         surface: Surface,
     ) -> None:
-        """Short rectangles on the ground, such as a line's dashes."""
+        """Paint short rectangles on the ground, such as a line's dashes."""
         stations = starts + np.array([[0], [0], [1], [1]]) * length
         sides = left + np.array([[-0.5], [0.5], [0.5], [-0.5]]) * width
         corners = self._project(path, path.points(stations.clip(0, path.length), sides))
@@ -111,7 +107,7 @@ class Canvas:
         surface: Surface,
         between: tuple[float, float] = (0.0, np.inf),
     ) -> None:
-        """Upright, from its lower to its upper height. In a bend it hides what lies behind it."""
+        """Paint a vertical wall between two heights. In a bend it hides what lies behind it."""
         stations = np.clip(path.stations, *between).clip(0, path.length)
         up = np.empty((2, len(stations)))
         up[0], up[1] = heights
@@ -123,7 +119,7 @@ class Canvas:
             self._fill([np.concatenate([foot[part], top[part][::-1]])], surface)
 
     def boxes(self, path: Path, boxes: Sequence[Box], side_light: float) -> None:
-        """From far to near. Their sides are ``side_light`` times as bright as their fronts."""
+        """Paint boxes from far to near, with sides ``side_light`` times as bright as the front."""
         boxes = sorted(
             (box for box in boxes if box.station < path.length), key=lambda box: -box.station
         )
@@ -139,7 +135,7 @@ class Canvas:
             cv2.fillConvexPoly(self._pixels, corners[:4], front, cv2.LINE_8, _FRACTION_BITS)
 
     def layers(self) -> Array:
-        """The fields of Surface for each pixel of the network's input, as (4, height, width)."""
+        """Return the four fields of Surface at each pixel, with shape (4, height, width)."""
         half = cv2.resize(self._pixels, (2 * WIDTH, 2 * HEIGHT), interpolation=cv2.INTER_AREA)
         small = cv2.resize(half, (WIDTH, HEIGHT), interpolation=cv2.INTER_AREA)
         layers = np.ascontiguousarray(small.transpose(2, 0, 1), np.float32)
@@ -147,7 +143,7 @@ class Canvas:
         return layers
 
     def slopes(self) -> tuple[Array, Array]:
-        """For each pixel, how far right and down the scene lies for each step ahead."""
+        """Return the slopes right / ahead and down / ahead of each pixel's ray."""
         columns = WIDTH * to_pinhole((np.arange(WIDTH) + 0.5) / WIDTH, self.view.foveation)
         (across, _, left), (_, along, top), _ = self.view.rays()
         right = (across * columns + left).astype(np.float32)
@@ -158,7 +154,7 @@ class Canvas:
         return self._to_pixels(*points[:2] / np.maximum(points[2], _NEAREST * path.pose.height))
 
     def _to_pixels(self, right: Array, down: Array) -> Array:
-        """From slopes to OpenCV's fixed point, with column and row along the last axis."""
+        """Convert ray slopes to OpenCV's fixed-point (column, row), along a new last axis."""
         right, down = self._cos * right - self._sin * down, self._cos * down + self._sin * right
         (across, _, middle), (_, along, top) = self._lens
         width = _OVERSAMPLING * WIDTH

@@ -1,4 +1,4 @@
-"""From flat shapes to a camera's picture: textures, shade, night, rain, fog and the lens."""
+"""Turn flat shapes into a camera image, with textures, shadows, weather and lens effects."""
 
 import functools
 import math
@@ -13,12 +13,12 @@ from icnlm_ros.training.data.synthetic.views import HEIGHT, WIDTH
 _TEXTURES, _TEXTURE_SIZE = 32, 256
 _ROWS, _COLUMNS = np.mgrid[:HEIGHT, :WIDTH].astype(np.float32)
 _ACROSS = (_COLUMNS + 0.5) / WIDTH * 2 - 1  # from -1 to 1
-_FARTHEST = 200.0  # [camera heights] of the ground's texture
+_FARTHEST = 200.0  # [camera heights] the ground's texture ends at this distance
 
 
 @functools.cache
 def _noise_bank() -> Array:
-    """Noise that tiles, from cloudy to grainy, each with a variance of 1."""
+    """Return tileable noise textures of variance 1, from grainy to cloudy."""
     random, steps = np.random.default_rng(0), np.fft.fftfreq(_TEXTURE_SIZE)
     frequency = np.hypot(steps, steps[:, None]) + 2 / _TEXTURE_SIZE
     white = random.standard_normal((_TEXTURES, _TEXTURE_SIZE, _TEXTURE_SIZE))
@@ -29,7 +29,7 @@ def _noise_bank() -> Array:
 
 
 def photograph(canvas: Canvas, random: np.random.Generator) -> Array:
-    """The grey image, (height, width) as uint8."""
+    """Return the canvas as a grey uint8 image of shape (height, width)."""
     light = _Light(canvas, random)
     image = light.textured()
     for on_a_track, on_a_road, effect in (
@@ -41,7 +41,7 @@ def photograph(canvas: Canvas, random: np.random.Generator) -> Array:
         (0.15, 0.2, light.glare),
         (0.1, 0.15, light.bonnet),
         (0.6, 0.25, light.barrel),
-        (0.3, 0.0, light.swerve),
+        (0.3, 0.0, light.motion_blur),
     ):
         if random.random() < (on_a_track if canvas.view.model_car else on_a_road):
             image = effect(image)
@@ -67,33 +67,35 @@ class _Light:
         texture = bank[random.integers(_TEXTURES)]
         return cv2.remap(texture, *places, cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP)
 
-    def _upright(self, scale: float) -> Array:
+    def _image_noise(self, scale: float) -> Array:
         first, second = scale * np.exp(self._random.uniform(-0.7, 0.7, 2))
         return self._noise(_COLUMNS, _ROWS, (first, second))
 
-    def _flat(self, across: float, along: float) -> Array:
-        """On the ground, and drawn out in any direction, as shadows are."""
+    def _ground_noise(self, across: float, along: float) -> Array:
+        """Return noise on the ground plane, sheared in a random direction like shadows."""
         sheared = self._right + self._random.normal(0, 0.2) * self._ahead
         return self._noise(sheared, self._ahead, (across, along))
 
     def textured(self) -> Array:
         uniform = self._random.uniform
-        grain = uniform(0, 0.14) * self._flat(uniform(5, 50), uniform(1, 10))
-        leaves = uniform(0.2, 0.9) * self._upright(2.0)
+        grain = uniform(0, 0.14) * self._ground_noise(uniform(5, 50), uniform(1, 10))
+        leaves = uniform(0.2, 0.9) * self._image_noise(2.0)
         cells = self._random.normal(0, 0.6, self._random.integers((2, 8), (14, 50)))
         blocks = cv2.resize(cells.astype(np.float32), (WIDTH, HEIGHT), interpolation=cv2.INTER_AREA)
         texture = self._ground * grain + self._leafy * leaves + self._built * blocks
         return self._level * np.exp(texture)
 
     def shade(self, image: Array) -> Array:
-        """Of trees and buildings: dappled, or in broad bands."""
+        """Add the dappled or banded shadows of trees and buildings."""
         random = self._random
-        pattern = self._flat(math.exp(random.uniform(0, 3.4)), math.exp(random.uniform(0, 2.4)))
+        pattern = self._ground_noise(
+            math.exp(random.uniform(0, 3.4)), math.exp(random.uniform(0, 2.4))
+        )
         shadow = np.clip((pattern + random.normal(0, 0.8)) * random.uniform(2, 8), 0, 1)
         return image * (1 - random.uniform(0.3, 0.9) * shadow * np.maximum(self._ground, 0.5))
 
     def night(self, image: Array) -> Array:
-        """The headlights' pool, and other lamps near the horizon."""
+        """Darken all but the headlights' beam, and add lamps near the horizon."""
         random = self._random
         reach, spread = random.uniform(0.15, 0.6), random.uniform(0.5, 1.6)
         pool = np.minimum(self._near / reach, 1) ** 2 * np.exp(-np.square(_ACROSS / spread))
@@ -105,17 +107,17 @@ class _Light:
         return lit + cv2.GaussianBlur(lamps, (0, 0), random.uniform(0.6, 2))
 
     def rain(self, image: Array) -> Array:
-        """The wet road mirrors what stands on it, and drops on the glass bend the view."""
+        """Add reflections on the wet road, and refraction by drops on the windscreen."""
         random = self._random
         mirrored = cv2.blur(image[: HEIGHT // 8].mean(axis=0, keepdims=True), (3, 1))
         wet = random.uniform(0.1, 0.55) * self._ground * (1 - 0.6 * np.minimum(self._near, 1))
         image = image + wet * (mirrored - image)
-        drops = np.clip(2 * self._upright(1.2) - random.uniform(1, 3), 0, 1)
+        drops = np.clip(2 * self._image_noise(1.2) - random.uniform(1, 3), 0, 1)
         bent = cv2.remap(image, _COLUMNS + 4 * drops, _ROWS - 5 * drops, cv2.INTER_LINEAR)
         return image + drops * (cv2.blur(bent, (3, 3)) - image)
 
     def ceiling_lamps(self, image: Array) -> Array:
-        """A polished floor mirrors them."""
+        """Add the reflections of ceiling lamps in a polished floor."""
         random, spots = self._random, np.zeros_like(image)
         for _ in range(random.poisson(3)):
             place = (int(random.integers(WIDTH)), int(random.integers(HEIGHT // 3, HEIGHT)))
@@ -123,8 +125,7 @@ class _Light:
             cv2.ellipse(spots, place, size, tilt, 0, 360, (random.uniform(0.3, 2),), -1)
         return image * (1 + self._ground * cv2.GaussianBlur(spots, (0, 0), random.uniform(0.6, 2)))
 
-    def swerve(self, image: Array) -> Array:
-        """A quick turn in dim light smears the picture sideways."""
+    def motion_blur(self, image: Array) -> Array:
         return cv2.blur(image, (1 + 2 * int(self._random.integers(1, 4)), 1))
 
     def haze(self, image: Array) -> Array:
@@ -132,19 +133,20 @@ class _Light:
         return image * clear + self._random.uniform(80, 200) * (1 - clear)
 
     def glare(self, image: Array) -> Array:
-        """A low sun's veil, or the dashboard mirrored in the windscreen."""
+        """Add veiling glare, as from a low sun or the dashboard's reflection."""
         random = self._random
-        veil = np.exp(0.5 * self._upright(0.15) - np.square(_ACROSS - random.uniform(-1.5, 1.5)))
+        veil = np.exp(
+            0.5 * self._image_noise(0.15) - np.square(_ACROSS - random.uniform(-1.5, 1.5))
+        )
         return image + random.uniform(0.1, 1.2) * float(image.mean()) * veil
 
     def bonnet(self, image: Array) -> Array:
         random = self._random
         edge = HEIGHT * (random.uniform(0.78, 0.98) + random.uniform(0, 0.12) * _ACROSS**2)
-        paint = random.uniform(10, 130) * np.exp(0.3 * self._upright(0.5))
+        paint = random.uniform(10, 130) * np.exp(0.3 * self._image_noise(0.5))
         return image + np.clip(_ROWS - edge, 0, 1) * (paint - image)
 
     def barrel(self, image: Array) -> Array:
-        """A wide lens that was not rectified. The wider the view, the more it bends."""
         strength = self._random.uniform(0, min(0.3 * self._half_width**2 + 0.02, 0.2))
         stretch = 1 + strength * (_ACROSS**2 + np.square(_ROWS / HEIGHT * 0.8))
         columns = (_COLUMNS - (WIDTH - 1) / 2) * stretch + (WIDTH - 1) / 2

@@ -1,7 +1,7 @@
-"""The centre of a lane, as the car on it sees it.
+"""Describe a lane's centre line, relative to the car on it.
 
-A place on the ground is the complex number ahead + i left. A station is a distance along the path.
-Lengths are metres, and angles are radians to the left.
+A point on the ground is the complex number ahead + i left. A station is a distance along the path.
+Lengths are in metres, and angles are in radians, left positive.
 """
 
 import math
@@ -14,18 +14,16 @@ from numpy.typing import ArrayLike
 from icnlm_ros.common.units import Array
 
 _SPACING = np.expm1(np.linspace(0, 3, 48)) / math.expm1(3)  # near stations lie closer together
-_LARGEST_TURN = 1.9  # the path ends where it has turned so far
+_LARGEST_TURN = 1.9  # [rad] the path ends where its heading has changed by this much
 _KNOTS = 8
 _STEEPEST_BANK = 0.1
-_HELD_SHARE = 0.4  # of the stretches keep the curvature of the one before
+_HELD_SHARE = 0.4  # this share of the stretches keeps the previous stretch's curvature
 
 
 class Pose(NamedTuple):
-    """Of the camera, against the lane's centre."""
-
-    height: float
-    offset: float
-    heading: float
+    height: float  # of the camera
+    offset: float  # from the lane's centre to the camera
+    heading: float  # from the lane's direction to the camera's
 
 
 class Relief(NamedTuple):
@@ -38,8 +36,6 @@ FLAT = Relief(0.0, 0.0)
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """Make one with ``of``."""
-
     pose: Pose
     stations: Array
     curvatures: Array
@@ -49,7 +45,7 @@ class Path:
 
     @classmethod
     def of(cls, pose: Pose, stations: Array, curvatures: Array, relief: Relief) -> "Path":
-        """As far as it can be seen."""
+        """Integrate the curvatures into a path, which ends at a crest or a turn that hides it."""
         steps = np.diff(stations)
         turns = np.append(0.0, np.cumsum(steps * (curvatures[1:] + curvatures[:-1]) / 2))
         centres = np.append(0.0, np.cumsum(steps * np.exp(0.5j * (turns[1:] + turns[:-1]))))
@@ -65,16 +61,16 @@ class Path:
         return np.interp(stations, self.stations, self.curvatures)
 
     def branch(self, station: float, curvature: float) -> "Path":
-        """A path that leaves this one there, by so much more curvature."""
+        """Return a path that forks off at ``station``, with ``curvature`` added from there on."""
         more = np.where(self.stations > station, curvature, 0.0)
         return Path.of(self.pose, self.stations, self.curvatures + more, self.relief)
 
     def straightened(self) -> "Path":
-        """The path that goes straight on from this one's start."""
+        """Return the path that goes straight on from this path's start."""
         return Path.of(self.pose, self.stations, np.zeros(len(self.stations)), self.relief)
 
     def points(self, stations: Array, left: ArrayLike, up: ArrayLike = 0.0) -> Array:
-        """Right, down and ahead of the camera, along a new first axis."""
+        """Return the camera coordinates (right, down, ahead), along a new first axis."""
         turns = np.interp(stations, self.stations, self.turns)
         ground = np.interp(stations, self.stations, self.centres) + 1j * np.exp(1j * turns) * left
         seen = (ground - 1j * self.pose.offset) * np.exp(-1j * self.pose.heading)
@@ -96,9 +92,9 @@ def winding(
     relief: Relief = FLAT,
     straight_share: float = 0.15,
 ) -> Path:
-    """Arcs and straights of about ``stretch`` metres, with smooth changes between them.
+    """Return a path of smoothly joined arcs and straights, each about ``stretch`` long.
 
-    ``spread`` is the standard deviation of their curvatures.
+    The arcs' curvatures are N(0, spread^2), clipped to ``sharpest`` either way.
     """
     knots = np.cumsum(stretch * random.uniform(0.5, 1.5, _KNOTS))
     knots -= random.uniform(knots[0], knots[1])

@@ -1,4 +1,4 @@
-"""Many rendered frames, with the steering that each one asks for."""
+"""Render many frames, each with its steering labels."""
 
 from dataclasses import dataclass
 
@@ -20,29 +20,29 @@ _CHUNK = 250  # frames
 
 @dataclass(frozen=True, eq=False)
 class RenderedRoads:
-    """Lengths are camera heights, so that the frames suit a car of any size."""
+    """All lengths are in camera heights, so that the frames suit a car of any size."""
 
     grey: Array  # (n, height, width)
     bends: Array  # the lane's curvature
-    offsets: Array  # of the car, to the left of the lane's centre
-    headings: Array  # [rad] likewise
+    offsets: Array  # the car's distance to the left of the lane's centre
+    headings: Array  # [rad] the car's heading to the left of the lane's
     ahead: Array  # the lane's curvature at each of the view's forecast distances
 
     def __len__(self) -> int:
         return len(self.grey)
 
     def images(self, rows: Array) -> Array:
-        """A copy as RGB, (n, height, width, 3)."""
+        """Return an RGB copy of these frames, with shape (n, height, width, 3)."""
         return np.repeat(self.grey[rows][..., None], 3, axis=-1)
 
     def curvatures(self, look_ahead: float, offset_share: float = 1.0) -> Array:
-        """That take the bend, and lead back to the lane's centre so far ahead."""
+        """Return the labels bend - 2 (offset_share offset + L heading) / L^2, L = look_ahead."""
         offsets = offset_share * self.offsets
         return self.bends + pursuit_curvature(offsets, self.headings, np.array(look_ahead))
 
 
 def render_roads(view: View, count: int, seed: int | tuple[int, ...]) -> RenderedRoads:
-    """Each frame shows another road, and depends on the view, the seed and its number alone."""
+    """Render a new road for each frame, determined by the view, the seed and the frame's index."""
     grey, labels = np.empty((count, HEIGHT, WIDTH), np.uint8), np.empty((count, 3 + FORECASTS))
     starts = range(0, count, _CHUNK)
 

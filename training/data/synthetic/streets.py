@@ -1,7 +1,7 @@
-"""A full-size car's world: highways, country roads, slip roads, town streets and race tracks.
+"""Paint a full-size car's roads: highways, country roads, slip roads, streets and race tracks.
 
-The numbers are metres, or ranges of what such roads look like. Variety matters, and realism does
-not. Traffic keeps to the right; training mirrors half of the frames.
+Lengths are in metres, and their ranges aim at variety rather than realism. Traffic keeps to the
+right; training mirrors half of the frames.
 """
 
 import math
@@ -15,13 +15,13 @@ from icnlm_ros.training.data.synthetic.path import Path, Pose, Relief, winding
 
 class _Kind(NamedTuple):
     share: float
-    spreads: tuple[float, ...]  # [1/m] of the curvature; one is drawn
+    spreads: tuple[float, ...]  # [1/m] standard deviations of the curvature; one is drawn
     stretch: float
     lane_widths: tuple[float, float]
     lanes_left: tuple[int, ...]
     lanes_right: tuple[int, ...]
-    shoulder: float  # at most
-    unmarked: float  # share
+    shoulder: float  # the largest width
+    unmarked: float  # the share of roads without markings
     traffic: float  # vehicles in sight, on average
     is_town: bool = False
 
@@ -34,18 +34,18 @@ _KINDS = (
         0.25, (0.001, 0.004, 0.01, 0.03), 28, (2.7, 3.6), (0, 1, 1), (0, 0, 1), 0.4, 0.55, 1, True
     ),
 )  # highway, country road, slip road and town street
-# Also any wide road without lanes. A narrow view shows only its asphalt, and so gets none.
+# This also stands for any wide road without lanes. A narrow view would show only asphalt.
 _RACE_TRACK = _Kind(0.25, (0.004, 0.01, 0.02, 0.035), 32, (6, 14), (0,), (0,), 1.0, 0.3, 0.15)
-_RACE_TRACK_VIEWS = (0.18, 0.72)  # the half widths between which its share grows from nothing
+_RACE_TRACK_VIEWS = (0.18, 0.72)  # between these half widths, its share grows from 0 to full
 _USUAL_LANE = 3.5
-_STRAYING_SHARE = 0.65  # the others drive as a person does
+_STRAYING_SHARE = 0.65  # this share of cars uses the larger spreads; the rest drive like people
 _OFFSET_SPREADS, _HEADING_SPREADS = (0.1, 0.55), (0.004, 0.025)
 _HILL_SPREADS = (1e-4, 3e-4, 8e-4)  # [1/m]
 _PARKING_WIDTH = 2.1
 
 
 def paint_street(canvas: Canvas, random: np.random.Generator) -> Path:
-    """Returns the lane that the car should keep to."""
+    """Paint a random road, and return the centre line of the car's lane."""
     kind = _KINDS[random.choice(len(_KINDS), p=[each.share for each in _KINDS])]
     race_track_share = np.interp(canvas.view.half_width, _RACE_TRACK_VIEWS, (0, _RACE_TRACK.share))
     if random.random() < race_track_share:
@@ -117,7 +117,7 @@ class _Street:
         return Surface(self._level(0.55), *self._random.random(2))
 
     def _verge(self, side: int) -> None:
-        """Strips of grass, gravel or pavement, often with a ragged edge."""
+        """Paint strips of grass, gravel or pavement, often with a ragged edge."""
         random, edge = self._random, self._edges[side]
         ragged = random.normal(0, random.uniform(0, 0.3), len(self._path.stations))
         for width in (random.uniform(6, 30), random.uniform(0.3, 3) + ragged):
@@ -128,7 +128,7 @@ class _Street:
             self._canvas.band(self._path, (edge, edge + side * width), self._asphalt)
 
     def _wear(self) -> None:
-        """Lanes of other paving, tyre tracks, tar seams and mended patches."""
+        """Paint repaved lanes, tyre tracks, tar seams and patches."""
         random, canvas, path = self._random, self._canvas, self._path
         left, right = self._edges.values()
         for side, edge in self._edges.items():
@@ -149,7 +149,6 @@ class _Street:
             canvas.patches(path, starts, length, middle, width, self._paving(0.25))
 
     def _markings(self) -> None:
-        """Lines that are solid, dashed, dotted, double, faint or missing."""
         random, canvas, path = self._random, self._canvas, self._path
         brightness = random.uniform(0.25, 1.6)
         for line in range(-self._lanes[-1] - 1, self._lanes[1] + 1):
@@ -185,7 +184,7 @@ class _Street:
                 canvas.patches(path, starts, period / 2, edge + width / 2, width, stripe)
 
     def _side_road(self) -> float:
-        """An exit or a junction on the right, at times. Returns where it begins, or infinity."""
+        """Sometimes paint an exit or a junction on the right. Return its station, or infinity."""
         random, canvas, path = self._random, self._canvas, self._path
         if random.random() > 0.18:
             return math.inf
@@ -203,7 +202,7 @@ class _Street:
         return start
 
     def _roadside(self, side: int, until: float) -> None:
-        """What stands beside the road, from the outside in. Walls end at ``until``."""
+        """Paint the objects beside the road, from the outside in. Walls end at ``until``."""
         random, canvas, path = self._random, self._canvas, self._path
         edge, is_town = self._edges[side], self._kind.is_town
         between = (random.uniform(0, 50) * (random.random() < 0.25), until)
@@ -231,7 +230,7 @@ class _Street:
                     self._vehicle(station, edge - side * random.normal(1.05, 0.15))
 
     def _vehicle(self, station: float, left: float) -> None:
-        """Its shadow, its body and its windows; one in seven is a lorry."""
+        """Add a car's shadow, body and windows, or with probability 0.15 a lorry."""
         random, dark = self._random, Surface(0.2 * self._asphalt.level)
         body = Surface(self._level(0.8), built=random.uniform(0.1, 0.7))
         if random.random() < 0.15:

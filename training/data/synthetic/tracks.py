@@ -1,7 +1,4 @@
-"""A model car's world: a track of tape, mats, cones or walls, in a room or a yard.
-
-Lengths are camera heights, since such cars come in every size.
-"""
+"""Paint a model car's track of tape, mats, cones or walls. Lengths are in camera heights."""
 
 import math
 
@@ -11,17 +8,17 @@ from icnlm_ros.training.data.synthetic.canvas import Box, Canvas, Surface
 from icnlm_ros.training.data.synthetic.path import FLAT, Path, Pose, winding
 
 _STRAYING_SHARE = 0.75
-_OFFSET_SPREADS = (0.06, 0.25)  # of the track's width
+_OFFSET_SPREADS = (0.06, 0.25)  # [track widths]
 _HEADING_SPREADS = (0.04, 0.22)  # [rad]
 _WIDTHS = (1.3, 8.0)
-_TIGHTEST = 1.6  # the track's width over the radius of its middle
+_TIGHTEST = 1.6  # the largest ratio of the track's width to its centre line's radius
 
 
 def paint_track(canvas: Canvas, random: np.random.Generator) -> Path:
-    """Returns the line that the car should follow."""
+    """Paint a random track, and return the line that the car should follow."""
     width, strays = _log_uniform(random, *_WIDTHS), int(random.random() < _STRAYING_SHARE)
     offset, heading = random.normal(0, (width * _OFFSET_SPREADS[strays], _HEADING_SPREADS[strays]))
-    path = winding(  # a track is laid out by its own width, since it has to fit in a room
+    path = winding(  # the layout scales with the width, since a track has to fit in a room
         random,
         Pose(1.0, offset, heading),
         length=math.sqrt(width) * random.uniform(6, 22),
@@ -32,11 +29,11 @@ def paint_track(canvas: Canvas, random: np.random.Generator) -> Path:
     )
     floor = Surface(random.uniform(40, 170), ground=1.0, leafy=0.15 * random.random() ** 3)
 
-    def anything() -> Surface:
+    def random_surface() -> Surface:
         return Surface(random.uniform(15, 230), 0.0, *random.random(2) ** 2)
 
-    canvas.backdrop(path, anything(), floor)
-    if random.random() < 0.4:  # joints in the floor, which pay the track no heed
+    canvas.backdrop(path, random_surface(), floor)
+    if random.random() < 0.4:  # joints in the floor, at any angle to the track
         askew = Pose(1.0, 0.0, random.uniform(-0.8, 0.8))
         hall = Path.of(askew, path.stations, np.zeros(len(path.stations)), FLAT)
         places = np.arange(-12, 12, random.uniform(1.5, 6))
@@ -47,7 +44,7 @@ def paint_track(canvas: Canvas, random: np.random.Generator) -> Path:
     for _ in range(random.poisson(1.5)):  # lettering, other tape and things on the floor
         places = random.choice((-1, 1)) * (0.7 * width + random.exponential(1.5, 3))
         starts, (length, breadth) = random.uniform(1, 12, 3), np.exp(random.normal(-0.7, 0.9, 2))
-        mark = floor._replace(level=_standing_out(floor, random))
+        mark = floor._replace(level=_contrasting_level(floor, random))
         canvas.patches(path.straightened(), starts, length, places, breadth, mark)
     if random.random() < 0.45:  # a mat
         floor = floor._replace(level=random.uniform(25, 140))
@@ -58,22 +55,22 @@ def paint_track(canvas: Canvas, random: np.random.Generator) -> Path:
     if style == "tape":
         _lay_tape(canvas, path, list(edges), floor, random, dashed=False)
     elif style == "walls":
-        wall, height = anything(), math.exp(random.uniform(-1.2, 1.3))
+        wall, height = random_surface(), math.exp(random.uniform(-1.2, 1.3))
         for edge in sorted(edges, key=lambda edge: edge * path.turns[-1]):  # the inner one last
             canvas.wall(path, edge, (0.0, height), wall.times(random.uniform(0.7, 1.1)))
     elif style == "cones":
-        cone, size = Surface(_standing_out(floor, random)), random.uniform(0.2, 0.5)
+        cone, size = Surface(_contrasting_level(floor, random)), random.uniform(0.2, 0.5)
         for station in np.arange(random.uniform(0, 2), path.length, random.uniform(1.2, 3)):
             boxes += [Box(station, edge, 0.0, size, size, 2 * size, cone) for edge in edges]
     for _ in range(random.poisson(0 if style == "walls" else 5)):  # furniture, legs and other cars
         size = math.exp(random.normal(-0.3, 0.8))
         left = random.choice((-1, 1)) * (0.6 * width + size / 2 + random.exponential(3))
         height = random.uniform(0.4, 5)
-        boxes.append(Box(random.uniform(3, 30), left, 0.0, size, size, height, anything()))
+        boxes.append(Box(random.uniform(3, 30), left, 0.0, size, size, height, random_surface()))
     if random.random() < 0.3:  # the room's own wall, along the outer side
         side = -np.sign(path.turns[-1] + 1e-9)
         left = side * (width * random.uniform(0.7, 1.5) + 0.3)
-        canvas.wall(path.straightened(), left, (0.0, 5.0), anything())
+        canvas.wall(path.straightened(), left, (0.0, 5.0), random_surface())
     canvas.boxes(path, boxes, math.exp(random.normal(0, 0.4)))
     return path
 
@@ -86,7 +83,7 @@ def _lay_tape(
     random: np.random.Generator,
     dashed: bool,
 ) -> None:
-    tape = floor._replace(level=_standing_out(floor, random))
+    tape = floor._replace(level=_contrasting_level(floor, random))
     width = _log_uniform(random, 0.04, 0.4)
     for place in places:
         if dashed:
@@ -98,8 +95,7 @@ def _lay_tape(
             canvas.band(path, (wobble - width / 2, wobble + width / 2), tape)
 
 
-def _standing_out(floor: Surface, random: np.random.Generator) -> float:
-    """Mostly brighter than the floor."""
+def _contrasting_level(floor: Surface, random: np.random.Generator) -> float:
     return floor.level * math.exp(random.uniform(0.15, 1.1) * (1 if random.random() < 0.7 else -1))
 
 

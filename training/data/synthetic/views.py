@@ -1,7 +1,7 @@
-"""The fixed views that every camera is mapped to, so that a few base networks serve all cars.
+"""Map every camera to one of a few fixed views, so that a few base networks serve all cars.
 
 A view is what a level camera without distortion sees when it looks where the car is heading. Its
-lengths are camera heights, and a curvature times the camera's height has no unit.
+lengths are in camera heights, since a curvature times the camera's height has no unit.
 """
 
 import math
@@ -15,57 +15,52 @@ from icnlm_ros.common.units import Array
 
 WIDTH, HEIGHT = 136, 66  # [px]
 FORECASTS = 6
-ABOVE_HORIZON = 0.04  # where the network's input begins, as a share of the road's height in it
-_OVERHANG = 1.06  # a view may be so much larger than the frame, whose border is then repeated
-_STEP = 1.15  # between the sizes of other views, so that similar cameras share a base
+ABOVE_HORIZON = 0.04  # the input's top lies this share of the road's height above the horizon
+_OVERHANG = 1.06  # a view may exceed the frame by this factor; the border is then repeated
+_STEP = 1.15  # custom views shrink by powers of this, so that similar cameras share a base
 _SMALLEST = 0.04
 
 
 @dataclass(frozen=True)
 class View:
-    """Both sizes are slopes: a point at the view's edge lies so far aside for each step ahead."""
-
-    half_width: float
-    depth: float  # below the horizon
-    model_car: bool = False  # its world is a track, and not a road
+    half_width: float  # the tangent of half the horizontal field of view
+    depth: float  # the tangent of the angle from the horizon down to the bottom edge
+    model_car: bool = False  # whether to render tracks instead of roads
     foveation: float = 0.0  # as in camera/foveation.py
 
     @property
     def look_ahead(self) -> float:
-        """To the point of the lane's centre that a car usually aims at."""
+        """Return the distance to the point of the lane's centre that a car usually aims at."""
         return 4.0 if self.model_car else 16.0
 
     @property
     def preview(self) -> float:
-        """A driver steers for the bend that lies so far ahead."""
+        """Return the distance ahead at which the lane's curvature gives the steering label."""
         return 1.0 if self.model_car else 1.3
 
     @property
     def forecast_distances(self) -> Array:
-        """Along the lane, at which a base network tells its curvature."""
+        """Return the distances along the lane at which a base network predicts the curvature."""
         return self.look_ahead * np.linspace(0.25, 1.5, FORECASTS) * (2 if self.model_car else 1)
 
     @property
     def gentle_bend(self) -> float:
-        """The curvature of an ordinary bend."""
+        """Return the curvature of an ordinary bend."""
         return 0.06 if self.model_car else 0.003
 
     @property
     def sharpest_bend(self) -> float:
-        """In a sharper one, the lane would hardly enter the view."""
+        """Return the curvature above which the lane would hardly enter the view."""
         return 1.25 * self.half_width * self.depth
 
     def rays(self) -> Array:
-        """The matrix from (column, row, 1) to (right, down, ahead).
-
-        Places are pixels from the corner of the pinhole view.
-        """
+        """Return the matrix from the pinhole pixel (column, row, 1) to (right, down, ahead)."""
         across, down = 2 * self.half_width / WIDTH, (1 + ABOVE_HORIZON) * self.depth / HEIGHT
         top = -ABOVE_HORIZON * self.depth
         return np.array([[across, 0, -self.half_width], [0, down, top], [0, 0, 1]])
 
     def homography(self, geometry: Geometry, aspect_ratio: float) -> Array:
-        """From a place in this view to its ideal place in that camera's frame, both as shares."""
+        """Return the homography from this view to the undistorted frame, both scaled to [0, 1]."""
         rays = self.rays() @ np.diag([WIDTH, HEIGHT, 1])
         return np.linalg.solve(geometry.rays(aspect_ratio), rays)
 
@@ -81,9 +76,9 @@ SHIPPED = {  # from narrow to wide
 def choose_view(
     geometry: Geometry, aspect_ratio: float, crop: Sequence[float], preferred: View | None = None
 ) -> View | None:
-    """The preferred or else the widest shipped view that fits, or else the smallest made to fit.
+    """Return the preferred view if it fits, else the widest shipped one, else a shrunken one.
 
-    None if the crop does not show the road up to the horizon, or shows hardly any.
+    Return None if the crop does not show the road up to the horizon, or shows hardly any of it.
     """
     top, bottom, left, right = crop
     column, row = geometry.straight_ahead, geometry.horizon

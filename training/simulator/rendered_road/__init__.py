@@ -1,1 +1,1 @@
-"""A road that can be driven, rendered from any pose, with faults that grow."""
+"""Render a drivable road from any pose, with camera faults that grow over time."""

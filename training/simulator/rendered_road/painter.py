@@ -1,4 +1,4 @@
-"""The road as a pinhole camera sees it from any pose. It shares no code with the warp."""
+"""Paint the road through a pinhole camera. This shares no code with the warp, which it tests."""
 
 import functools
 import math
@@ -12,7 +12,7 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.training.simulator.rendered_road.road import SIGHT, Colour, Face, Road
 
 WIDTH, HEIGHT = 320, 240
-_FINE = 2  # it is painted so many times larger, and then averaged
+_OVERSAMPLING = 2
 _SHIFT = 4  # fractional bits of a corner's coordinates
 _NEAREST = 0.7  # [m] a polygon with a nearer corner is out of view
 _GRASS, _HILLS, _FOG = (84, 120, 60), (66, 90, 84), (190, 192, 196)
@@ -21,20 +21,16 @@ _SHADE = 0.55
 
 
 class Pose(NamedTuple):
-    """Metres along the road and left of our lane's centre, and radians to the left."""
-
-    station: float
-    offset: float = 0.0
-    heading: float = 0.0
+    station: float  # [m] along the road
+    offset: float = 0.0  # [m] to the left of our lane's centre
+    heading: float = 0.0  # [rad] to the left of the road's direction
 
 
 class Painter:
-    """Paints far things first."""
-
     def __init__(self, road: Road, geometry: Geometry) -> None:
         self._road, self._height = road, geometry.camera_height
         self._section = functools.lru_cache(maxsize=4)(road.section)
-        self._size = np.array([WIDTH, HEIGHT]) * _FINE
+        self._size = np.array([WIDTH, HEIGHT]) * _OVERSAMPLING
         self._focal_length = geometry.focal_length * self._size[0]
         self._horizon = round(geometry.horizon * self._size[1])
         self._pitch = math.atan((0.5 - geometry.horizon) * self._size[1] / self._focal_length)
@@ -48,7 +44,7 @@ class Painter:
     def paint(
         self, pose: Pose, vehicles: list[tuple[float, list[Face]]] | None, visibility: float
     ) -> Array:
-        """An RGB frame. With None for ``vehicles``, nothing stands on the ground.
+        """Paint an RGB frame, from far to near. If ``vehicles`` is None, omit all upright objects.
 
         Fog hides 95% of what lies ``visibility`` metres away.
         """
@@ -85,14 +81,14 @@ class Painter:
         return cv2.resize(canvas, (WIDTH, HEIGHT), interpolation=cv2.INTER_AREA)
 
     def _axes(self, bearing: float) -> Array:
-        """The camera's right, down and forward directions, as columns."""
+        """Return the camera's right, down and forward directions, as columns."""
         level = np.array([math.cos(bearing), math.sin(bearing), 0.0])
         right, up = np.array([level[1], -level[0], 0.0]), np.array([0.0, 0.0, 1.0])
         cos, sin = math.cos(self._pitch), math.sin(self._pitch)
         return np.column_stack([right, -sin * level - cos * up, cos * level - sin * up])
 
     def _project(self, corners: Array) -> tuple[Array, Array]:
-        """Pixels for polygons in the camera's coordinates, and which of them are in sight."""
+        """Project polygons from camera coordinates to pixels, and return which are visible."""
         depth = corners[..., 2:]
         visible = (depth.min(axis=(1, 2)) > _NEAREST) & (depth[:, 0, 0] < SIGHT)
         pixels = self._focal_length * corners[..., :2] / np.maximum(depth, _NEAREST)

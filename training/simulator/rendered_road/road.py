@@ -1,6 +1,6 @@
-"""A random two-lane road on flat ground, and what lies on it and stands beside it.
+"""Generate a random two-lane road on flat ground, with its markings and roadside objects.
 
-A place is a station along our lane's centre, metres to its left, and metres above the ground.
+A point is given by its station along our lane's centre, and by metres to the left and up.
 """
 
 import math
@@ -17,8 +17,8 @@ LANE = 3.6  # [m] the usual width; the oncoming lane lies to the left
 _STEP = 0.5  # [m] between the stored points of the centre line
 _BEND_LENGTH = 30.0  # [m] over which the curvature changes
 _USUAL_CURVATURE, _SHARPEST_CURVATURE = 0.005, 0.011  # [1/m]
-_PIECE = 3.0  # [m] of asphalt or paint
-_SECTION_PIECES = 60  # that share one kind of marking
+_PIECE = 3.0  # [m] the length of one polygon of asphalt or paint
+_SECTION_PIECES = 60  # the pieces of a section share one kind of marking
 _WHITE, _YELLOW = (232, 232, 228), (226, 190, 70)
 _CENTRE_LINES = (  # colour, each line's distance from the lane's edge, and pieces for each dash
     (_WHITE, (0.0,), 3),
@@ -33,29 +33,25 @@ Colour = tuple[float, ...]
 
 
 class Marks(NamedTuple):
-    """Quadrilaterals on the ground that have one colour, in world coordinates (n, 4, 3)."""
-
-    corners: Array
+    corners: Array  # quadrilaterals on the ground, in world coordinates (n, 4, 3)
     colour: Colour
 
 
 class Face(NamedTuple):
-    """A convex polygon that stands up, in world coordinates (8, 3)."""
-
-    corners: Array
+    corners: Array  # an upright convex polygon, in world coordinates (8, 3)
     colour: Colour
 
 
 class Section(NamedTuple):
-    """A stretch of road. Marks and each object's faces are in the order of painting."""
-
-    marks: list[Marks]
+    marks: list[Marks]  # in painting order
     shadows: Array
-    objects: list[tuple[float, list[Face]]]  # each with its station
+    objects: list[
+        tuple[float, list[Face]]
+    ]  # each object's station, and its faces in painting order
 
 
 class Road:
-    """The same seed gives the same road. Sections are made when they come into sight."""
+    """The seed determines the road. Sections are generated when they come into sight."""
 
     SECTION_LENGTH = _PIECE * _SECTION_PIECES
 
@@ -72,15 +68,15 @@ class Road:
         self._centre = _integral(np.exp(1j * self._bearing))  # x + iy
 
     def curvature(self, station: float) -> float:
-        """[1/m], left positive."""
+        """Return the curvature in 1/m, left positive."""
         return float(np.interp(station, self._stations, self._curvature))
 
     def bearing(self, station: float) -> float:
-        """[rad] from the world's x axis, left positive."""
+        """Return the road's direction in radians from the world's x axis, left positive."""
         return float(np.interp(station, self._stations, self._bearing))
 
     def place(self, station: ArrayLike, left: ArrayLike, up: ArrayLike = 0.0) -> Array:
-        """World coordinates, on a new last axis."""
+        """Return world coordinates (x, y, z), along a new last axis."""
         station, left, up = np.broadcast_arrays(station, left, up)
         below = (station / _STEP).astype(int)
         share = station / _STEP - below
@@ -105,7 +101,7 @@ class Road:
         return Section(self._marks(start, random), np.concatenate(shadows), objects)
 
     def vehicle(self, station: float, left: float, colour: Colour) -> list[Face]:
-        """A car whose near end is at this station."""
+        """Return the faces of a car whose near end is at this station."""
         dark = (28, 30, 34)
         return [
             *self._box(station, left, (4.2, 1.8, 1.5), colour),
@@ -134,7 +130,7 @@ class Road:
         return marks
 
     def _roadside(self, station: float, random: np.random.Generator) -> list[Face]:
-        """A post, a pole, a tree or a house."""
+        """Return the faces of a post, a pole, a tree or a house."""
         kind, side = random.random(), random.choice([-1, 1])
         gap = random.uniform(1.2, 3) if kind < 0.4 else random.uniform(5, 18)
         left = LANE / 2 + side * (LANE + gap)
@@ -170,7 +166,7 @@ class Road:
         heights: tuple[float, float],
         colour: Colour,
     ) -> Face:
-        """A rectangle across the road. Each corner is there twice, to make eight."""
+        """Return a rectangle across the road. Each corner appears twice, since a Face has eight."""
         across = left + width * np.repeat([-0.5, 0.5, 0.5, -0.5], 2)
         return Face(self.place(station, across, np.repeat(heights, 4)), colour)
 

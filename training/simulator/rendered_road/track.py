@@ -1,4 +1,4 @@
-"""A rendered road with traffic and changing light, driven at a steady speed."""
+"""Drive a rendered road at a steady speed, with traffic and changing light."""
 
 import functools
 import math
@@ -19,12 +19,12 @@ from icnlm_ros.training.simulator.rendered_road.painter import HEIGHT, WIDTH, Pa
 from icnlm_ros.training.simulator.rendered_road.road import LANE, SIGHT, Face, Road
 
 GEOMETRY = Geometry(wheelbase=2.7, camera_height=1.4, horizon=0.45, focal_length=1.1)
-SPEED = 16.0  # [m/s] of all traffic
+SPEED = 16.0  # [m/s] all cars drive at this speed
 SETTINGS_FILE = "car.yaml"
-_STEERING_NOISE = 0.5  # [deg] of the wheel, in a recording
+_STEERING_NOISE = 0.5  # [deg] added to the steering-wheel angle of a recording
 _SENSOR_NOISE = 2.0  # [levels]
 _ONCOMING_SPACING = 260.0  # [m]
-_QUALITY = 14  # of a recording's video; near enough to lossless that it looks like the live view
+_QUALITY = 14  # nearly lossless, so that a recording's video looks like the live view
 
 
 class Track:
@@ -42,7 +42,7 @@ class Track:
         self._grain = random.normal(0, _SENSOR_NOISE, (3 * HEIGHT, WIDTH, 3)).astype(np.float32)
 
     def tire_angle(self, time: float) -> float:
-        """[rad] that keeps the car on the lane's centre."""
+        """Return the tire angle in radians that keeps the car on the lane's centre."""
         return math.atan(self.geometry.wheelbase * self.road.curvature(SPEED * time))
 
     def view(
@@ -53,9 +53,9 @@ class Track:
         station: float | None = None,
         fault_time: float | None = None,
     ) -> Array:
-        """The camera's RGB frame, from so many metres and radians to the left.
+        """Return the camera's RGB frame at this offset [m] and heading [rad], both left positive.
 
-        A car of another speed gives its ``station``, and the traffic then keeps pace with it.
+        A car at another speed passes its ``station``, and the traffic then keeps pace with it.
         """
         fault, visibility = self._fault, math.inf
         fault_time = time if fault_time is None else fault_time
@@ -71,7 +71,6 @@ class Track:
         return cv2.addWeighted(rgb, light, grain, 1, 0, dtype=cv2.CV_8U)
 
     def moments(self) -> Iterator[Moment]:
-        """The track as a course for the simulator."""
         for index in range(round(self.seconds * RATE)):
             time = index / RATE
             stamp = round((1 + time) * NANOSECONDS)
@@ -79,7 +78,7 @@ class Track:
             yield Moment(stamp, SPEED, tire_angle, functools.partial(self.view, time))
 
     def _traffic(self, time: float) -> list[tuple[float, list[Face]]]:
-        """A car that comes towards us now and then, and one ahead that we close in on and lose."""
+        """Return the cars in sight: an occasional oncoming one, and one at a varying lead."""
         _, oncoming_phase, leading_phase = self._phases
         number, passed = divmod(2 * SPEED * time + 40 * oncoming_phase, _ONCOMING_SPACING)
         lead = 160 + 140 * math.sin(time / 11 + leading_phase)

@@ -1,4 +1,4 @@
-"""A car on the rendered road that follows commands, at whatever speed they ask for."""
+"""Simulate a car on the rendered road that follows steering and speed commands."""
 
 import math
 
@@ -8,16 +8,16 @@ from icnlm_ros.training.simulator.rendered_road.road import LANE
 from icnlm_ros.training.simulator.rendered_road.track import SPEED, Track
 
 ROOM = (LANE - 1.8) / 2  # [m] to either side, until a wheel of a car 1.8 m wide leaves the lane
-COMMAND_TIMEOUT = 0.5  # [s] of silence, after which it brakes
-_ACCELERATION, _BRAKING = 4.0, 8.0  # [m/s^2] the most that it can do
+COMMAND_TIMEOUT = 0.5  # [s] the car brakes after this long without a command
+_ACCELERATION, _BRAKING = 4.0, 8.0  # [m/s^2] the car's limits
 _FULL_LOCK = 0.6  # [rad]
 _LONGEST_STEP = 0.05  # [s]
 
 
 class Vehicle:
-    """Until the first command, a driver keeps it on the lane's centre at its first speed.
+    """Until the first command, the car follows the lane's centre at its initial speed.
 
-    ``time`` is that of the track's fault, and runs from that command on.
+    ``time`` counts from that command, and drives the track's fault.
     """
 
     def __init__(self, track: Track, speed: float, steering_delay: float) -> None:
@@ -29,26 +29,25 @@ class Vehicle:
 
     @property
     def offset(self) -> float:
-        """Metres to the left of the lane's centre."""
+        """Return the distance in metres to the left of the lane's centre."""
         return self._car.offset
 
     def pose(self) -> tuple[float, float, float]:
-        """x, y and the yaw, in a frame that lies on the road's beginning."""
+        """Return x, y and the yaw, in a coordinate frame at the road's start."""
         x, y, _ = self._track.road.place(self.station, self.offset).tolist()
         return x, y, self._track.road.bearing(self.station) + self._car.heading
 
     def view(self) -> Array:
-        """The camera's RGB frame."""
         return self._track.view(self._age, self.offset, self._car.heading, self.station, self.time)
 
     def command(self, tire_angle: float, speed: float) -> None:
-        """A command that is no number counts as none. The car does not reverse."""
+        """Apply a command, unless it is not finite. A negative speed stops the car."""
         if math.isfinite(tire_angle + speed):
             self._car.steer(min(max(tire_angle, -_FULL_LOCK), _FULL_LOCK))
             self._wanted, self._silence = max(speed, 0.0), 0.0
 
     def advance(self, seconds: float) -> None:
-        """Drive on. The car also stops at the end of the road."""
+        """Drive on for this long. The car stops at the end of the road."""
         steps, yaw = max(math.ceil(seconds / _LONGEST_STEP), 1), self.pose()[2]
         for _ in range(steps):
             self._move(seconds / steps)

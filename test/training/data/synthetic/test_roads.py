@@ -1,5 +1,3 @@
-"""The roads that the base networks learn from."""
-
 import numpy as np
 import pytest
 from hypothesis import assume, given

@@ -1,4 +1,4 @@
-"""The stored model of format 2 on the rendered road: its history, its checks and its warnings."""
+"""Test the filter, checks and warnings of the stored format-2 model on the rendered road."""
 
 from types import SimpleNamespace
 
@@ -95,7 +95,7 @@ def test_the_answer_is_much_the_same_at_5_and_60_hz(predictor):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_growing_fault_is_announced_before_the_car_departs(kind):
-    """By a second, but a slipping mount often takes longer to show; see docs/handovers.md."""
+    """The lead is 1 s, or 0.5 s for a slipping mount, which shows late; see docs/handovers.md."""
     lead = 0.5 if kind == "slipping mount" else 1.0
     track, requests = Track(81, 30, Fault(kind, onset=3, growth=15)), []
     for step in loop.drive(
