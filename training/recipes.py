@@ -1,4 +1,4 @@
-"""The ways to make a model. docs/method.md gives the reasons for the default's choices."""
+"""Define the recipes for training a model. docs/method.md gives the reasons for the default's."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -16,26 +16,26 @@ from icnlm_ros.training.data.frames.filters import USUAL_MAX_ANGLE
 from icnlm_ros.training.data.survey.car import choose_car
 from icnlm_ros.training.data.synthetic.views import ABOVE_HORIZON, HEIGHT, WIDTH, View, choose_view
 
-INTERCEPT = 16.0  # large beside the learned features, so that the ridge prior can lean on it too
-_NET = np.stack(np.meshgrid(*2 * [np.linspace(0, 1, 5)]), axis=-1)  # places all over an input
+INTERCEPT = 16.0  # the constant feature; it is large so that the ridge prior shrinks it little
+_GRID = np.stack(np.meshgrid(*2 * [np.linspace(0, 1, 5)]), axis=-1)  # points across the input
 _USUAL_HORIZON, _LIKELY_HORIZONS = 0.45, (0.3, 0.6)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """The network, its training and what follows."""
+    """A recipe sets the network's input and layers, its training, and the kind of head."""
 
     crop: tuple[float, float, float, float]  # with a view, the part of the frame that holds it
     width: int
     height: int
     max_angle: float  # [deg] unless the user sets it
-    every: int | None  # likewise
-    local_contrast: bool  # else the input is RGB / 255
+    every: int | None  # use every nth frame, unless the user sets it
+    local_contrast: bool  # if false, the input is RGB / 255
     filters_by_layer: tuple[int, int, int, int, int]
-    norm_before_relu: bool  # in all convolutions; else after the ReLU of the first four
+    norm_before_relu: bool  # if false, batch norm follows the first four convolutions' ReLUs
     dense: tuple[tuple[float, int], ...]  # the dropout before each layer, and its width
     intercept: bool  # a constant feature for the head
-    robust_loss: bool  # Huber's; else squared error
+    robust_loss: bool  # the Huber loss if true, and squared error if false
     learning_rate: float
     one_cycle: bool
     weight_decay: float
@@ -43,20 +43,20 @@ class Recipe:
     augment: bool
     oversample_large_angles: bool
     both_ways: bool  # the vehicle also runs each frame's mirror image
-    recalibrate: bool  # the model gets the regression head, and else the paper's
-    epochs: int = 24  # each is as many frames as were recorded, the rendered ones among them
-    least_frames: int = 0  # that a network trains on, however short the recordings are
-    rendered_share: float = 0.0  # of a batch
-    geometry: Geometry | None = None  # with it, the network learns to steer back to the path
-    # Of pure pursuit's answer to an offset. With half of it the way back does not overshoot, and
-    # the network minds less that a driver keeps a little off the lane's centre.
+    recalibrate: bool  # the regression head if true, and the paper's head if false
+    epochs: int = 24  # an epoch has as many frames as were recorded, rendered ones included
+    least_frames: int = 0  # train on at least this many frames, however short the recordings are
+    rendered_share: float = 0.0  # the share of rendered frames in a batch
+    geometry: Geometry | None = None  # if set, the network learns to steer back to the path
+    # This factor scales pure pursuit's gain on the lateral offset. At 0.5 the recovery does not
+    # overshoot, and a driver who keeps a little off the lane's centre disturbs the labels less.
     offset_share: float = 1.0
-    feature_leak: float = 0.0  # a feature's slope below zero; with none, about half of them die
-    view: View | None = None  # with it, the network starts from that view's base
+    feature_leak: float = 0.0  # the features' leaky ReLU slope; at 0, about half of them die
+    view: View | None = None  # if set, the network starts from that view's base
     heading: tuple[float, ...] | None = field(default=None, compare=False)  # for Preprocessing
 
     def preprocessing(self, aspect_ratio: float) -> Preprocessing:
-        """With a geometry, the input is also rid of the lens's distortion."""
+        """Return the mapping from a frame to the input. With a geometry, it also undistorts."""
         size = self.width, self.height
         plain = Preprocessing(self.crop, *size, aspect_ratio, shortcuts=True, heading=self.heading)
         if self.geometry is None:
@@ -70,7 +70,7 @@ class Recipe:
             matrix = np.array([[right - left, 0, left], [0, bottom - top, top], [0, 0, 1]])
         else:
             return plain
-        places = lens.distort(cv2.perspectiveTransform(_NET, matrix)).reshape(-1, 2)
+        places = lens.distort(cv2.perspectiveTransform(_GRID, matrix)).reshape(-1, 2)
         columns, rows = np.sort(np.clip(places.T, 0, 1)).tolist()
         return replace(
             plain,
@@ -81,20 +81,20 @@ class Recipe:
         )
 
     def filters(self, given: FilterSettings) -> FilterSettings:
-        """The user's filters, and this recipe's ``every`` where they set none."""
+        """Return the user's filters, with this recipe's ``every`` as the default."""
         return given.filled_from(FilterSettings(every=self.every))
 
     def steps(self, frames: int, batch_size: int) -> int:
-        """For a network that trains on so many recorded frames."""
+        """Return the number of optimiser steps for this many recorded frames."""
         return max(self.epochs * max(frames // batch_size, 1), self.least_frames // batch_size)
 
     def changed_by(self, given: TrainSettings) -> "Recipe":
-        """With the user's rate and epochs, where they set any."""
+        """Apply the user's learning rate and epochs, where they are set."""
         recipe = replace(self, learning_rate=given.learning_rate or self.learning_rate)
         return replace(recipe, epochs=given.epochs, least_frames=0) if given.epochs else recipe
 
     def provenance(self, given: TrainSettings, data: DataRecord) -> Provenance:
-        """The record of the user's settings, and of this recipe's where it had the last word."""
+        """Record the user's settings, with the crop, learning rate and epochs that were used."""
         own = {name: getattr(self, name) for name in ("crop", "learning_rate", "epochs")}
         settings = asdict(given) | own
         return Provenance(
@@ -167,16 +167,16 @@ RECIPES = {
 def choose_recipe(
     settings: Settings, drives: Sequence[Drive], aspect_ratio: float, known_view: View | None = None
 ) -> Recipe:
-    """The named recipe with the user's changes. All but the paper's adapt to the car and camera.
+    """Return the named recipe with the user's changes. All but the paper's adapt to the camera.
 
-    The default one needs a view. Where the camera gives none, it is the scratch recipe. A
-    ``known_view`` is one that the network has learned already, and is kept if it fits.
+    The default recipe needs a view, and falls back to the scratch recipe without one.
+    ``known_view`` is a view that the network has already learned, and is kept if it fits.
     """
     train, recipe = settings.train, RECIPES[settings.train.recipe]
     car = choose_car(settings, drives)
     if train.recipe != "paper":
         known = drives[0].road_crop if drives else None
-        recipe = replace(recipe, crop=_up_to(car.horizon, known or recipe.crop))
+        recipe = replace(recipe, crop=_crop_from_horizon(car.horizon, known or recipe.crop))
         recipe = replace(recipe, geometry=Geometry.of(car))
     top, bottom, left, right = train.crop or recipe.crop
     recipe = replace(recipe, crop=(top, bottom, left, right))
@@ -190,16 +190,16 @@ def choose_recipe(
 
 
 def choose_heading(car: CarSettings, crop_top: float) -> tuple[float, ...]:
-    """Where the car heads in the frame, or a guess, and then the focal length if it is known.
+    """Return the vanishing point's (column, row), followed by the focal length if it is known.
 
-    Most crops begin near the horizon.
+    An unknown horizon is guessed from the crop's top, since most crops begin near it.
     """
     guess = crop_top if _LIKELY_HORIZONS[0] <= crop_top <= _LIKELY_HORIZONS[1] else _USUAL_HORIZON
     place = car.heading_column, guess if car.horizon is None else car.horizon
     return (*place, car.focal_length) if car.focal_length else place
 
 
-def _up_to(
+def _crop_from_horizon(
     horizon: float | None, crop: tuple[float, float, float, float]
 ) -> tuple[float, float, float, float]:
     top, bottom, left, right = crop

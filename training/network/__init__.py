@@ -1,1 +1,1 @@
-"""PilotNet in torch. Its layers, batches, optimisation and export."""
+"""Build, train and export PilotNet with torch."""

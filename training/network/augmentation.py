@@ -1,4 +1,4 @@
-"""Changes to training images that leave their labels true. Each works in place on a batch."""
+"""Augment a batch of training images in place, in ways that leave their labels valid."""
 
 import cv2
 import numpy as np
@@ -9,12 +9,12 @@ from icnlm_ros.common.units import Array
 _REMOUNT = np.array([0.05, 0.09, 0.03, 0.12])
 _LOG_GAMMA, _LOG_GAIN, _LOG_COLOUR = 0.5, 0.3, 0.15
 _SHADOW_SHARE, _SHADOW_DEPTHS = 0.5, (0.3, 0.8)
-_PATCH_SHARE, _PATCH_REACH = 0.4, np.array([1 / 8, 1 / 3])  # from its centre, of width and height
+_PATCH_SHARE, _PATCH_REACH = 0.4, np.array([1 / 8, 1 / 3])  # half sizes, as shares of the image
 _DEGRADED_SHARE = 0.15
 
 
 def remount(images: Array, random: np.random.Generator) -> None:
-    """Roll, zoom and shift a little. With a known geometry, recovery.py does better."""
+    """Roll, zoom and shift each image a little. With a geometry, recovery.py is used instead."""
     count, height, width, _ = images.shape
     size = np.array([width, height])
     changes = random.uniform(-1, 1, (count, 4)) * _REMOUNT
@@ -52,10 +52,10 @@ def relight(images: Array, random: np.random.Generator) -> None:
 
 
 def degrade(images: Array, random: np.random.Generator) -> None:
-    """Spoil some images, a few beyond use, so that the network learns how far off it then is."""
+    """Degrade some images, a few beyond use, so that the network learns its error on them."""
     for index in np.flatnonzero(random.random(len(images)) < _DEGRADED_SHARE):
-        spoil = _DEGRADATIONS[random.integers(len(_DEGRADATIONS))]
-        images[index] = spoil(images[index], random.random(), random)
+        degradation = _DEGRADATIONS[random.integers(len(_DEGRADATIONS))]
+        images[index] = degradation(images[index], random.random(), random)
 
 
 def _darken(image: Array, severity: float, random: np.random.Generator) -> Array:
@@ -70,10 +70,10 @@ def _blur(image: Array, severity: float, random: np.random.Generator) -> Array:
     return cv2.GaussianBlur(image, (0, 0), 0.6 * 10**severity)
 
 
-def _drown_in_noise(image: Array, severity: float, random: np.random.Generator) -> Array:
+def _add_noise(image: Array, severity: float, random: np.random.Generator) -> Array:
     noise = random.integers(0, 256, image.shape, np.uint8)
     share = severity**3
     return cv2.addWeighted(image, 1 - share, noise, share, 0)
 
 
-_DEGRADATIONS = (_darken, _darken, _overexpose, _blur, _drown_in_noise)
+_DEGRADATIONS = (_darken, _darken, _overexpose, _blur, _add_noise)

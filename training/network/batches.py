@@ -1,4 +1,4 @@
-"""Training batches. Each depends on the seed and its step alone, so a run can resume anywhere."""
+"""Make training batches. Each depends only on the seed and its step, so a run can resume."""
 
 import functools
 from collections.abc import Callable, Generator, Sequence
@@ -15,13 +15,13 @@ from icnlm_ros.training.network import augmentation
 from icnlm_ros.training.network.recovery import Recovery
 from icnlm_ros.training.recipes import Recipe
 
-_MAGNITUDE_BINS = (1, 2, 5, 10, 20, 30, 40)  # [deg] the authors'
+_MAGNITUDE_BINS = (1, 2, 5, 10, 20, 30, 40)  # [deg] as in the code of the paper's authors
 
 
 class RecordedFrames:
-    """So many of a batch's frames, for one of the ``processes`` that share each epoch.
+    """Supply ``count`` recorded frames per batch, to one of the ``processes`` that share an epoch.
 
-    ``ahead`` holds further labels for each row of the data, which no warp changes.
+    ``ahead`` holds the forecast labels of each row of the data. The warp leaves them unchanged.
     """
 
     def __init__(
@@ -64,7 +64,7 @@ class RecordedFrames:
 
 @dataclass(frozen=True, eq=False)
 class RenderedFrames:
-    """So many of a batch's frames. They need no warp, since the renderer varies the pose."""
+    """Supply ``count`` rendered frames per batch. Their poses vary already, so none is warped."""
 
     roads: RenderedRoads
     labels: Array  # one row for each frame
@@ -77,20 +77,18 @@ class RenderedFrames:
 
 @dataclass(frozen=True, eq=False)
 class Batches:
-    """The batches of one process."""
-
     parts: Sequence[RecordedFrames | RenderedFrames]
     recipe: Recipe
     seed: int
     rank: int = 0
-    straight: float = 0.0  # the label that a mirror leaves as it is
+    straight: float = 0.0  # the label that mirroring leaves unchanged
 
     @property
     def size(self) -> int:
         return sum(part.count for part in self.parts)
 
     def make(self, steps: range, workers: int) -> Generator[tuple[Array, Array], None, None]:
-        """Images (n, 3, height, width) as uint8, which the next batch overwrites, and labels."""
+        """Yield uint8 images (n, 3, height, width), valid until the next batch, and labels."""
         shape = (self.size, 3, self.recipe.height, self.recipe.width)
         return ordered_images(self._fill, steps, workers, shape)
 

@@ -1,4 +1,4 @@
-"""Where training runs: the device, and this process's place among torchrun's."""
+"""Choose the training device, and join torchrun's process group."""
 
 import datetime
 import os
@@ -15,8 +15,8 @@ from icnlm_ros.training.common.workers import count_cores
 
 T = TypeVar("T")
 _TIMEOUT = datetime.timedelta(hours=2)  # hosts fill their caches at different speeds
-_MOST_WORKERS = 8
-_MOST_THREADS = 4  # the network is too small to gain from more
+_MAX_WORKERS = 8
+_MAX_THREADS = 4  # the network is too small to gain from more
 
 
 class Cluster(NamedTuple):
@@ -25,21 +25,21 @@ class Cluster(NamedTuple):
     processes: int = 1
 
     def from_leader(self, value: T) -> T:
-        """Rank 0's value, in every process."""
+        """Broadcast rank 0's value to every process."""
         box = [value]
         if self.processes > 1:
             distributed.broadcast_object_list(box)
         return box[0]
 
     def usual_workers(self) -> int:
-        """To make batches. A GPU leaves them this process's share of the cores, less its own."""
+        """Return how many workers make batches: with a GPU, this process's cores less one."""
         if self.device.type == "cpu":
             return 1
         share = count_cores() // int(os.environ.get("LOCAL_WORLD_SIZE", "1"))
-        return min(max(share - 1, 1), _MOST_WORKERS)
+        return min(max(share - 1, 1), _MAX_WORKERS)
 
     def has_bfloat16(self) -> bool:
-        """Whether the hardware computes in it; emulation is slower than float32."""
+        """Return whether bfloat16 is native to the hardware. Emulation is slower than float32."""
         if self.device.type == "cuda":
             return torch.cuda.is_bf16_supported(including_emulation=False)
         return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
@@ -47,7 +47,6 @@ class Cluster(NamedTuple):
 
 @contextmanager
 def join_cluster(device: str) -> Iterator[Cluster]:
-    """torchrun's process group if there is one, else this process alone."""
     if device == "cuda" and not torch.cuda.is_available():
         raise IcnlmError(
             "--device cuda was asked for, but torch finds no GPU; install torch for CUDA, "
@@ -61,7 +60,7 @@ def join_cluster(device: str) -> Iterator[Cluster]:
     if "OMP_NUM_THREADS" not in os.environ:
         # Use half of the cores. The threads synchronise in every layer, so one that shares its
         # core with a batch worker or another program delays all of them.
-        torch.set_num_threads(min(max(count_cores() // 2, 1), _MOST_THREADS))
+        torch.set_num_threads(min(max(count_cores() // 2, 1), _MAX_THREADS))
     if int(os.environ.get("WORLD_SIZE", "1")) == 1:
         yield Cluster(place)
         return

@@ -1,4 +1,4 @@
-"""The default network's first step, which takes shadows, exposure and colour out of the image."""
+"""Normalise local contrast, which removes shadows, exposure and colour from the network's input."""
 
 import torch
 from torch import Tensor, nn
@@ -6,12 +6,12 @@ from torch.nn import functional
 
 _CELL = 6  # [px] over which brightness and contrast are averaged
 _DARK = 6.0  # [levels] added before the log, so that noise in the dark stays small
-_WHOLE_IMAGE_SHARE, _LEAST_CONTRAST = 0.5, 0.01  # these keep plain asphalt plain
+_WHOLE_IMAGE_SHARE, _MIN_CONTRAST = 0.5, 0.01  # these keep noise on plain asphalt small
 _HIDDEN_SIDES = (0.0, 0.14)  # shares of the width, at the crop's top and at its bottom
 
 
 def pooling(size: int, cells: int) -> Tensor:
-    """The matrix (size, cells) that averages a line of pixels into cells."""
+    """Return the (size, cells) matrix that averages a line of pixels into cells."""
     return functional.adaptive_avg_pool1d(torch.eye(size), cells)
 
 
@@ -22,10 +22,10 @@ def _pool_and_spread(size: int) -> tuple[Tensor, Tensor]:
 
 
 def _window(height: int, width: int) -> Tensor:
-    """1 where the network looks, and 0 at the sides where a small offset leaves its border.
+    """Return a mask that is 0 at the sides, where the recovery warp leaves smeared borders.
 
     A network that saw those borders could learn that a frame without one needs no correction, and
-    a real camera's frames never have one. The top stays whole, since sharp curves run out there.
+    real frames never have one. The top stays unmasked, since sharp curves leave the image there.
     """
     hidden = torch.linspace(*_HIDDEN_SIDES, height)[:, None] * width
     columns = torch.arange(width)
@@ -33,11 +33,11 @@ def _window(height: int, width: int) -> Tensor:
 
 
 class LocalContrast(nn.Module):
-    """Log brightness less its local mean, over the local size of that difference.
+    """Compute d / (local mean |d| + 0.5 mean |d| + 0.01), d = log brightness - its local mean.
 
     A faint line in the shade then counts as much as a bright one in the sun. Brightness leaves
     out blue, so that yellow lines stand out too. Local means are products with fixed matrices,
-    which every backend runs fast and alike.
+    which all backends compute quickly and alike.
     """
 
     pool_rows: Tensor
@@ -56,14 +56,14 @@ class LocalContrast(nn.Module):
         self.register_buffer("window", window, persistent=False)
 
     def forward(self, images: Tensor) -> Tensor:
-        """One channel for RGB images."""
+        """Map RGB images (n, 3, height, width) to one channel."""
         levels = torch.log(0.5 * (images[:, :1] + images[:, 1:2]) + _DARK)
         contrast = levels - self._local_mean(levels)
         if self.window is not None:
             contrast = contrast * self.window
         size = self._local_mean(contrast.abs())
         overall = size.flatten(1).mean(dim=1).reshape(-1, 1, 1, 1)
-        return contrast / (size + (_WHOLE_IMAGE_SHARE * overall + _LEAST_CONTRAST))
+        return contrast / (size + (_WHOLE_IMAGE_SHARE * overall + _MIN_CONTRAST))
 
     def _local_mean(self, values: Tensor) -> Tensor:
         cells = self.pool_rows @ (values @ self.pool_columns)

@@ -1,4 +1,4 @@
-"""The training loop, which resumes from its checkpoint."""
+"""Run the training loop, and resume it from its checkpoint."""
 
 import logging
 import math
@@ -21,14 +21,14 @@ from icnlm_ros.training.network.objectives import Objective
 from icnlm_ros.training.network.pilotnet import PilotNet
 
 _CHECKPOINT_PERIOD = 60.0  # [s]
-_FEWEST_CHECKPOINTS = 8  # of a network, however quickly it trains
+_MIN_CHECKPOINTS = 8  # for each network, however quickly it trains
 _WARM_UP_SHARE = 0.15
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Descent:
-    """So many steps of AdamW, by the rate and the decay of the batches' recipe."""
+    """Train for ``steps`` steps of AdamW, with the rate and decay of the batches' recipe."""
 
     name: str
     batches: Batches
@@ -37,7 +37,7 @@ class Descent:
     checkpoint: Path
 
     def run(self, start: PilotNet | None, cluster: Cluster, workers: int | None) -> PilotNet:
-        """From ``start`` or from nothing, or from where the same run left it earlier."""
+        """Resume from the checkpoint, or else train from ``start`` or from random weights."""
         recipe, seed, steps = self.batches.recipe, self.batches.seed, self.steps
         torch.manual_seed(seed)
         network = PilotNet(recipe, self.objective.outputs)
@@ -66,7 +66,7 @@ class Descent:
                 optimizer.param_groups[0]["lr"] = self._learning_rate((step + 0.5) / steps)
                 optimizer.step()
                 overdue = time.monotonic() - saved > _CHECKPOINT_PERIOD
-                if overdue or (steps - 1 - step) % max(steps // _FEWEST_CHECKPOINTS, 1) == 0:
+                if overdue or (steps - 1 - step) % max(steps // _MIN_CHECKPOINTS, 1) == 0:
                     if not math.isfinite(loss.item()):
                         raise IcnlmError(
                             f"{self.name}: training has diverged; lower --learning-rate"
@@ -77,7 +77,7 @@ class Descent:
         return network.eval()
 
     def _learning_rate(self, done: float) -> float:
-        """Constant, or a linear rise and then a cosine fall to zero."""
+        """Return a constant rate, or linear warm-up and cosine decay over ``done`` in [0, 1]."""
         recipe = self.batches.recipe
         if not recipe.one_cycle:
             return recipe.learning_rate
@@ -96,7 +96,7 @@ class Descent:
 
 
 def _snapshot(step: int, network: PilotNet, optimizer: torch.optim.Optimizer) -> dict[str, Array]:
-    """The state as plain arrays, so that resuming unpickles nothing."""
+    """Return the training state as plain arrays, so that resuming unpickles nothing."""
     tensors = {f"network/{name}": value for name, value in network.state_dict().items()}
     for index, state in optimizer.state_dict()["state"].items():
         tensors |= {f"optimizer/{index}/{name}": value for name, value in state.items()}
@@ -104,7 +104,7 @@ def _snapshot(step: int, network: PilotNet, optimizer: torch.optim.Optimizer) ->
 
 
 def _restore(arrays: dict[str, Array], network: PilotNet, optimizer: torch.optim.Optimizer) -> int:
-    """Load a snapshot, if there is one; returns its step."""
+    """Load a snapshot and return its step, or return 0 if there is none."""
     if not arrays:
         return 0
     network.load_state_dict({n: torch.tensor(arrays[f"network/{n}"]) for n in network.state_dict()})

@@ -1,4 +1,4 @@
-"""A trained network's outputs for many frames, and its ONNX graph."""
+"""Run a trained network on many frames, and export it to ONNX."""
 
 import copy
 import io
@@ -27,7 +27,7 @@ _BATCH = 64
 def run_network(
     network: PilotNet, images: Array, offset_weights: Array | None = None
 ) -> dict[str, Array]:
-    """The deployed outputs for images (n, height, width, 3)."""
+    """Return the deployed outputs for images of shape (n, height, width, 3)."""
     with torch.inference_mode():
         outputs = Deployed(network, offset_weights)(as_input(network, images))
     names = (*NETWORK_OUTPUTS, OFFSET_OUTPUT)
@@ -47,7 +47,7 @@ def split_into_batches(rows: Array) -> list[Array]:
 
 
 def as_input(network: PilotNet, images: Array) -> torch.Tensor:
-    """Images (n, height, width, 3) as the network takes them, on its device."""
+    """Convert images (n, height, width, 3) to a float NCHW tensor on the network's device."""
     device = next(network.parameters()).device
     return torch.from_numpy(images).to(device).permute(0, 3, 1, 2).float()
 
@@ -55,7 +55,7 @@ def as_input(network: PilotNet, images: Array) -> torch.Tensor:
 def run_on_all(
     network: PilotNet, data: TrainingSet, scene_rows: Array, offset_weights: Array | None = None
 ) -> dict[str, Array]:
-    """The outputs for every row; ``scene``, which is large, only where ``scene_rows`` is true."""
+    """Return the outputs for every row, but the large ``scene`` only for ``scene_rows``."""
     first = run_network(network, data.images(np.zeros(1, int)), offset_weights)
     shapes = {name: out.shape[1] for name, out in first.items()}
     kept = {name: scene_rows if name == "scene" else np.ones(len(data), bool) for name in shapes}
@@ -70,7 +70,7 @@ def run_on_all(
 
 
 def own_angles(network: PilotNet, data: TrainingSet, rows: Array, margin: Margin) -> Array:
-    """What a network of z steers without the head: the mean for a frame and its mirror image."""
+    """Return the network's angles without the head, averaged over each frame and its mirror."""
     features = run_in_batches(network, data.images, rows)["features"]
     z = features.reshape(len(rows), 2, -1) @ network.answer_weights()
     return margin.both_ways(z)
@@ -79,7 +79,7 @@ def own_angles(network: PilotNet, data: TrainingSet, rows: Array, margin: Margin
 def export(
     network: PilotNet, images: Array, offset_weights: Array | None = None
 ) -> tuple[bytes, dict[str, Array]]:
-    """The ONNX graph, checked against torch on these images, and the probes that they make."""
+    """Return the ONNX graph, checked against torch on these images, and the model's probes."""
     network = copy.deepcopy(network).cpu()
     example = torch.zeros(1, 3, *images.shape[1:3])
     graph, expected = io.BytesIO(), run_network(network, images, offset_weights)

@@ -1,4 +1,4 @@
-"""How far rendered frames count beside the recorded ones, decided on held-out stretches."""
+"""Choose the share of rendered frames in training, by the error on held-out driving."""
 
 import logging
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.recipes import RECIPES, Recipe
 
 _SMALLER_SHARE = 0.25
-_MOST_ROWS = 4000
+_MAX_ROWS = 4000
 _log = logging.getLogger(__name__)
 
 
@@ -36,11 +36,11 @@ def choose_mix(
     margin: Margin,
     start: PilotNet | None,
 ) -> tuple[Trainer, PilotNet]:
-    """The trainer with the best mix, and its network of this name. ``held_out`` marks rows."""
+    """Return the trainer with the best mix, and its network. ``held_out`` is a mask of rows."""
     rows, data = np.flatnonzero(~held_out), trainer.data
     if trainer.base is None:
         return trainer, trainer.train(name, rows, objective, start)
-    tested = np.flatnonzero(held_out)[:: -(-held_out.sum() // _MOST_ROWS)]
+    tested = np.flatnonzero(held_out)[:: -(-held_out.sum() // _MAX_ROWS)]
 
     def trial(recipe: Recipe) -> _Trial:
         candidate, share = replace(trainer, recipe=recipe), f"{recipe.rendered_share:.0%} rendered"
@@ -57,7 +57,7 @@ def choose_mix(
 
     trials = [trial(trainer.recipe), trial(replace(trainer.recipe, rendered_share=_SMALLER_SHARE))]
     minutes = 60 * Timeline(data.drive_numbers[held_out], data.stamps[held_out]).hours
-    # Half of a clear gain is reason enough for another trial, and four times the minutes halve it.
+    # Half of a clear gain justifies a third trial. Passing 4 x the minutes halves the threshold.
     if trainer.base.foreign or first_within_tolerance([each.error for each in trials], 4 * minutes):
         _log.info("the rendered roads tell little of these drives, so training may take longer")
         trials.append(trial(_without_rendered(trainer)))
@@ -70,16 +70,16 @@ def choose_mix(
 
 
 def best_mix(errors: Sequence[float], minutes: float) -> int:
-    """The first trial's index unless another clearly beats it, and then that of the lowest error.
+    """Return the index of the lowest error if it clearly beats the first trial's, and else 0.
 
-    Rendered frames help on roads that no trial shows, so the first mix has the benefit of the
-    doubt. Once it is clearly beaten, they are of another world, and no other mix has that benefit.
+    The first mix is preferred, since rendered frames help on roads that no trial covers. Once it
+    is clearly beaten, they are unlike these drives, and no other mix deserves that preference.
     """
     return int(np.argmin(errors)) if first_within_tolerance(errors, minutes) else 0
 
 
 def _without_rendered(trainer: Trainer) -> Recipe:
-    """It has a world to learn, and so trains as a network from nothing does."""
+    """Without rendered frames, use the learning rate and epochs of training from scratch."""
     scratch = RECIPES["scratch"]
     alone = replace(
         trainer.recipe,

@@ -1,4 +1,4 @@
-"""What a network is trained to predict."""
+"""Define what a network is trained to predict, and by which loss."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,18 +19,16 @@ _FORECAST_WEIGHT = 0.5
 
 @dataclass(frozen=True)
 class Objective:
-    """``target`` maps angles to what is predicted. ``loss`` takes output, log error and target."""
-
     outputs: int
-    target: Callable[[Array], Array]
-    loss: Callable[[Tensor, Tensor, Tensor], Tensor]
-    forecasts: int = 0  # the last so many outputs are of the road ahead
+    target: Callable[[Array], Array]  # maps angles to the values that are predicted
+    loss: Callable[[Tensor, Tensor, Tensor], Tensor]  # takes the output, log error and target
+    forecasts: int = 0  # how many of the last outputs predict the road ahead
 
 
 def regression(target: Callable[[Array], Array], robust: bool, outputs: int = 1) -> Objective:
-    """A point prediction, by squared error or the ``robust`` Huber loss.
+    """Train a point prediction by squared error, or by the Huber loss if ``robust``.
 
-    The log error is fitted to its residuals by a Laplace likelihood.
+    The log error e minimises the Laplace negative log likelihood e + |residual| exp(-e).
     """
 
     def loss(output: Tensor, log_error: Tensor, wanted: Tensor) -> Tensor:
@@ -44,9 +42,9 @@ def regression(target: Callable[[Array], Array], robust: bool, outputs: int = 1)
 
 
 def with_forecast(present: Objective, count: int) -> Objective:
-    """With so many more outputs, which count less and have no part in the expected error.
+    """Add ``count`` forecast outputs, at a lower weight and with no effect on the log error.
 
-    A target of NaN is not known, and teaches nothing.
+    A target of NaN is unknown, and gives no gradient.
     """
     own = present.outputs
 
@@ -59,12 +57,12 @@ def with_forecast(present: Objective, count: int) -> Objective:
 
 
 def copula(margin: Margin, robust: bool) -> Objective:
-    """Predict z. A mirrored angle can lie far outside the margin, so z is bounded."""
+    """Predict z = Phi^-1(F(y)), clipped because a mirrored angle can lie far outside the margin."""
     return regression(lambda angles: margin.to_z(angles).clip(-_MAX_Z, _MAX_Z), robust)
 
 
 def mixture(target: Callable[[Array], Array]) -> Objective:
-    """A Gaussian mixture, by its negative log likelihood."""
+    """Train a Gaussian mixture by the loss -log sum_k w_k N(target; mean_k, scale_k^2)."""
 
     def loss(output: Tensor, log_error: Tensor, wanted: Tensor) -> Tensor:
         log_weights, means, scales = mixture_parameters(output)
@@ -75,6 +73,6 @@ def mixture(target: Callable[[Array], Array]) -> Objective:
 
 
 def mixture_parameters(output: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Log weights, means and standard deviations."""
+    """Split the output into log weights, means and standard deviations."""
     logits, means, raw = output.chunk(3, dim=-1)
     return logits.log_softmax(dim=-1), means, functional.elu(raw) + 1 + _MIN_MIXTURE_SCALE

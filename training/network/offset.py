@@ -1,8 +1,8 @@
-"""Reading from a trained network how far the car stands beside the path that drivers take.
+"""Estimate the car's lateral offset from the drivers' usual path, from a network's feature maps.
 
-A network that steers by a slipped camera settles off centre, well before the scene's motion shows
-the slip for certain. The reading is learned from warped frames. It is linear in the last feature
-maps and strongly regularised, since a closer fit learns the warp's own traces instead.
+If the camera slips, the car settles off centre well before the image motion confirms the slip.
+The estimator is fitted on warped frames. It is linear in the last feature maps and strongly
+regularised, since a closer fit learns the warp's artefacts instead.
 """
 
 import numpy as np
@@ -12,24 +12,24 @@ from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.data.frames.training_set import TrainingSet
 from icnlm_ros.training.network.export import as_input, split_into_batches
-from icnlm_ros.training.network.pilotnet import PilotNet, lopsidedness
+from icnlm_ros.training.network.pilotnet import PilotNet, mirror_difference
 from icnlm_ros.training.network.recovery import Recovery
 
-_MOST_FRAMES = 4000
-_RIDGE = 0.3  # of the maps' mean square
-_PLAIN_WEIGHT = 4.0  # of a recorded frame against a warped one, since ordinary road sets the limit
-_LEAST_SLOPE = 0.2  # a network that hardly sees the offset must not have its noise magnified
+_MAX_FRAMES = 4000
+_RIDGE = 0.3  # relative to the maps' mean square
+_PLAIN_WEIGHT = 4.0  # unwarped frames weigh more, since they set the check's threshold
+_MIN_SLOPE = 0.2  # limits the gain on the noise of a network that hardly sees the offset
 
 
 def fit_offset_weights(
     network: PilotNet, data: TrainingSet, geometry: Geometry, folds: Array, seed: int
 ) -> Array:
-    """(values in the maps, folds + 1), giving metres to the left.
+    """Return weights of shape (values in the maps, folds + 1) that give metres to the left.
 
-    Each column is fitted without its fold's frames, and the last on all.
+    Each column is fitted without its fold's frames, and the last is fitted on all frames.
     """
     random, recovery = np.random.default_rng(seed), Recovery.of(data, geometry, 1.0)
-    rows = np.arange(0, len(data), -(-len(data) // _MOST_FRAMES))
+    rows = np.arange(0, len(data), -(-len(data) // _MAX_FRAMES))
     plain, warped, offsets = [], [], []
     for batch in split_into_batches(rows):
         images = data.images(batch)
@@ -45,13 +45,13 @@ def fit_offset_weights(
 def _maps(network: PilotNet, images: Array) -> Array:
     frames = as_input(network, images)
     late = network.eval().convolve(torch.cat([frames, frames.flip(3)]))[1]
-    return lopsidedness(late).double().cpu().numpy()
+    return mirror_difference(late).double().cpu().numpy()
 
 
 def _fit(plain: Array, warped: Array, offsets: Array) -> Array:
-    """Ridge regression that holds the recorded frames near zero, scaled back to metres."""
+    """Fit a ridge regression that maps unwarped frames to 0, and rescale it to undo shrinkage."""
     gram = warped.T @ warped
     ridge = (_RIDGE * gram.diagonal().mean() + 1e-9) * np.eye(len(gram))
     moments = warped.T @ offsets
     weights = np.linalg.solve(gram + _PLAIN_WEIGHT * plain.T @ plain + ridge, moments)
-    return weights / max(weights @ moments / (offsets @ offsets), _LEAST_SLOPE)
+    return weights / max(weights @ moments / (offsets @ offsets), _MIN_SLOPE)

@@ -1,4 +1,4 @@
-"""PilotNet, with the outputs that the copula head and the novelty score need."""
+"""Define PilotNet, with the outputs that the head and the novelty score need."""
 
 import numpy as np
 import torch
@@ -15,7 +15,7 @@ _ERROR_WIDTH = 32
 
 
 class PilotNet(nn.Module):
-    """Takes RGB images (n, 3, height, width) with values from 0 to 255."""
+    """The network takes RGB images (n, 3, height, width) with values from 0 to 255."""
 
     def __init__(self, recipe: Recipe, outputs: int = 1) -> None:
         super().__init__()
@@ -60,14 +60,14 @@ class PilotNet(nn.Module):
         )
 
     def convolve(self, images: Tensor, bfloat16: bool = False) -> tuple[Tensor, Tensor]:
-        """The early and the last feature maps."""
-        return self.convolve_levels(self.levels(images), bfloat16)
+        """Return the early and the last feature maps."""
+        return self.convolve_normalised(self.normalise(images), bfloat16)
 
-    def levels(self, images: Tensor) -> Tensor:
-        """What the first convolution takes. It is the same whether one mirrors before or after."""
+    def normalise(self, images: Tensor) -> Tensor:
+        """Return the input of the first convolution. This step commutes with mirroring."""
         return images / 255.0 if self.contrast is None else self.contrast(images)
 
-    def convolve_levels(self, images: Tensor, bfloat16: bool = False) -> tuple[Tensor, Tensor]:
+    def convolve_normalised(self, images: Tensor, bfloat16: bool = False) -> tuple[Tensor, Tensor]:
         if not self.training:
             early = self.early(images)
             return early, self.late(early)
@@ -76,36 +76,35 @@ class PilotNet(nn.Module):
             return early, self.late(early).float()
 
     def forward(self, images: Tensor, bfloat16: bool = False) -> tuple[Tensor, Tensor]:
-        """The prediction, and the log of the error to expect, which trains no shared weight."""
+        """Return the prediction and its log expected error, which trains no shared weight."""
         maps = self.convolve(images, bfloat16)[1]
         hidden = self.hidden(maps)
         return self.output(self.features(hidden)), self.estimate_error(maps, hidden)
 
     def output_weights(self) -> Array:
-        """A column for each output, that gives it from the deployed features and their constant."""
+        """Return the weights from the deployed features and intercept, a column for each output."""
         weight, bias = (each.detach().cpu().numpy() for each in self.output.parameters())
         return np.vstack([weight.T, bias / INTERCEPT]).astype(np.float64)
 
     def answer_weights(self) -> Array:
-        """The column of the present angle. Any others are the forecast's."""
+        """Return the weights of the present angle. The other outputs are the forecast's."""
         return self.output_weights()[:, 0]
 
     def drop_forecast(self) -> None:
-        """Keep only the first output."""
         first = {name: value[:1] for name, value in self.output.state_dict().items()}
         self.output = nn.Linear(self.output.in_features, 1)
         self.output.load_state_dict(first)
 
     def estimate_error(self, maps: Tensor, hidden: Tensor) -> Tensor:
-        """The feature maps tell what the frame shows, and the hidden layer what it asks for."""
+        """Predict the log error from the scene (feature maps) and the steering (hidden layer)."""
         return self.log_error(torch.cat([maps.flatten(1), hidden], dim=1).detach())
 
 
 class Deployed(nn.Module):
-    """The network as it is exported. Its outputs are NETWORK_OUTPUTS of the model folder.
+    """Wrap a network for export, so that it gives the model folder's NETWORK_OUTPUTS.
 
-    One that looks both ways gives the features and the log error of the mirror image too. With
-    ``offset_weights`` (see offset.py) it has a fourth output.
+    With ``both_ways``, it also gives the mirror image's features and log error. With
+    ``offset_weights`` (see offset.py), it has a fourth output.
     """
 
     def __init__(self, network: PilotNet, offset_weights: Array | None = None) -> None:
@@ -117,10 +116,10 @@ class Deployed(nn.Module):
 
     def forward(self, images: Tensor) -> tuple[Tensor, ...]:
         network = self.network
-        levels = network.levels(images)
+        normalised = network.normalise(images)
         if network.both_ways:
-            levels = torch.cat([levels, levels.flip(3)])
-        early, late = network.convolve_levels(levels)
+            normalised = torch.cat([normalised, normalised.flip(3)])
+        early, late = network.convolve_normalised(normalised)
         hidden = network.hidden(late)
         features, log_error = network.features(hidden), network.estimate_error(late, hidden)
         if network.intercept:
@@ -131,14 +130,14 @@ class Deployed(nn.Module):
             features = torch.cat(features.chunk(2), dim=1)
             log_error = torch.cat(log_error.chunk(2), dim=1)
             scene = scene.chunk(2)[0]
-        # The root evens out the spread of weak and strong filters; the offset bounds its slope.
+        # The square root evens out the spread of weak and strong filters; 0.01 bounds its slope.
         outputs = features, (scene.abs() + 0.01).sqrt(), log_error
         if self.offset_weights is None:
             return outputs
-        return *outputs, lopsidedness(late) @ self.offset_weights
+        return *outputs, mirror_difference(late) @ self.offset_weights
 
 
-def lopsidedness(maps: Tensor) -> Tensor:
-    """The feature maps of frames, less those of their mirror images, which follow them."""
+def mirror_difference(maps: Tensor) -> Tensor:
+    """Subtract the mirror images' feature maps, in the batch's second half, from the frames'."""
     direct, mirrored = maps.flatten(1).chunk(2)
     return direct - mirrored

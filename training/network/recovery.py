@@ -1,4 +1,4 @@
-"""Views from off the driver's path, with the steering that leads back to it."""
+"""Warp frames to views from beside the driver's path, and label them to steer back to it."""
 
 from dataclasses import dataclass
 
@@ -17,15 +17,15 @@ _LOOK_AHEAD_TIME = 1.05  # [s]
 _OFFSET_SPREAD = 0.18
 _LOOK_AHEAD_WITHOUT_SPEED = 8.0
 _SHORTEST_LOOK_AHEAD = 6.0
-_MODEL_CAR_SHARE = 0.5  # of that look-ahead; its bends have a radius of only a few wheelbases
+_MODEL_CAR_SHARE = 0.5  # a model car looks less far ahead: its bends' radii are a few wheelbases
 _CRAWL = 0.5  # [m/s]
 # The largest change of the mounting either way: roll [rad], log zoom, and pitch as a share of
-# the crop's height. None moves the vanishing point sideways, so the label needs no correction.
+# the crop's height. The vanishing point never moves sideways, so the label stays valid.
 _ROLL, _LOG_ZOOM, _PITCH = 0.04, 0.08, 0.12
 
 
 def look_ahead(geometry: Geometry, speed: float) -> float:
-    """Metres to the point of the path that the car aims at. ``speed`` may be NaN."""
+    """Return the pure-pursuit look-ahead distance in metres. ``speed`` may be NaN."""
     share = _MODEL_CAR_SHARE if is_model_car(geometry.wheelbase) else 1.0
     if np.isnan(speed):
         return share * _LOOK_AHEAD_WITHOUT_SPEED * geometry.wheelbase
@@ -33,7 +33,7 @@ def look_ahead(geometry: Geometry, speed: float) -> float:
 
 
 def usual_look_aheads(data: TrainingSet, geometry: Geometry) -> Array:
-    """One for each drive. A frame does not show the speed, so its labels all use the usual one."""
+    """Return each drive's look-ahead at its median speed, since a frame does not show the speed."""
     moving = (drive.speeds[drive.speeds > _CRAWL] for drive in data.drives)
     speeds = [float(np.median(each)) if len(each) else np.nan for each in moving]
     return np.array([look_ahead(geometry, speed) for speed in speeds])
@@ -41,12 +41,10 @@ def usual_look_aheads(data: TrainingSet, geometry: Geometry) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Recovery:
-    """Warps the network's input images. ``look_aheads`` has one item for each drive."""
-
     geometry: Geometry
     preprocessing: Preprocessing
     steering_ratio: float
-    look_aheads: Array
+    look_aheads: Array  # [m] one for each drive
     offset_share: float = 1.0
 
     @classmethod
@@ -57,7 +55,10 @@ class Recovery:
     def __call__(
         self, images: Array, angles: Array, drive_numbers: Array, random: np.random.Generator
     ) -> Array:
-        """Warp the images in place, and return their new angles."""
+        """Warp the images in place, and return their new angles.
+
+        The curvature gains -2 (offset_share offset + L heading) / L^2, with L the look-ahead.
+        """
         offset, heading = self.warp(images, random, _WARPED_SHARE)
         curvature = pursuit_curvature(
             self.offset_share * offset, heading, self.look_aheads[drive_numbers]
@@ -66,24 +67,24 @@ class Recovery:
         return np.degrees(np.arctan(np.tan(tire) + wheelbase * curvature)) * self.steering_ratio
 
     def warp(self, images: Array, random: np.random.Generator, share: float) -> tuple[Array, Array]:
-        """Move this share of the images in place. Returns the offsets [m] and headings [rad]."""
-        count, view = len(images), self.preprocessing
+        """Warp this share of the images in place. Return the offsets [m] and headings [rad]."""
+        count, preprocessing = len(images), self.preprocessing
         chosen = random.random(count) < share
         spreads = [_OFFSET_SPREAD * self.geometry.wheelbase, _HEADING_SPREAD]
         offset, heading = random.normal(0, spreads, (count, 2)).T * chosen
-        # The few rows above the horizon are taken as ground too, so that one resampling does.
-        poses = self.geometry.homography(view.aspect_ratio, offset, heading)
-        places = view.places()
+        # The few rows above the horizon are treated as ground, so that one resampling suffices.
+        poses = self.geometry.homography(preprocessing.aspect_ratio, offset, heading)
+        places = preprocessing.places()
         matrices = np.linalg.inv(places) @ poses @ self._remounted(count, random) @ places
         for image, matrix in zip(images, matrices, strict=True):
-            if view.foveation:
-                image[:] = resample_foveated(image, matrix, view.foveation)
+            if preprocessing.foveation:
+                image[:] = resample_foveated(image, matrix, preprocessing.foveation)
             else:
                 resample(image.copy(), matrix, image)
         return offset, heading
 
     def _remounted(self, count: int, random: np.random.Generator) -> Array:
-        """Homographies that roll and zoom about the vanishing point, and move it up or down."""
+        """Return homographies that roll and zoom about the vanishing point, and then pitch."""
         top, bottom, _, _ = self.preprocessing.crop
         aspect_ratio = self.preprocessing.aspect_ratio
         centre = self.geometry.vanishing_point

@@ -1,4 +1,4 @@
-"""Training a network on rows of a data set, by a recipe."""
+"""Train a network on rows of a data set, according to a recipe."""
 
 import hashlib
 from dataclasses import dataclass
@@ -18,20 +18,18 @@ from icnlm_ros.training.recipes import Recipe
 
 @dataclass(frozen=True)
 class Trainer:
-    """A recipe with a view comes with its ``base``."""
-
     data: TrainingSet
     recipe: Recipe
     settings: TrainSettings
     cluster: Cluster
     checkpoints: Path
-    base: Base | None = None
+    base: Base | None = None  # given if the recipe has a view
     ahead: Array | None = None  # the data's angles at the base's distances, or NaN
 
     def train(
         self, name: str, rows: Array, objective: Objective, start: PilotNet | None = None
     ) -> PilotNet:
-        """The network of this name, from ``start``, or else from the base or from nothing."""
+        """Train a network from ``start``, or else from the base network or from scratch."""
         recipe, size, cluster = self.recipe, self.settings.batch_size, self.cluster
         seed = int(_digest(name, self.settings.seed), 16) % 2**31
         rendered = min(round(recipe.rendered_share * size), size - 1)
@@ -52,7 +50,7 @@ class Trainer:
         return descent.run(start, cluster, self.settings.workers)
 
     def _checkpoint(self, name: str, rows: Array, steps: int, start: PilotNet | None) -> Path:
-        """Named by all that the weights depend on, so that no other run's is taken up."""
+        """Return a path that hashes all that the weights depend on, so no other run uses it."""
         frames = [str(drive.folder) for drive in self.data.drives]
         start = start or (self.base.network if self.base else None)
         arrays = [rows, self.data.angles, *([self.base.angles] if self.base else [])]

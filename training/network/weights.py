@@ -1,4 +1,4 @@
-"""A network as plain arrays, in the form that training can go on from."""
+"""Store a network as plain arrays, from which training can continue."""
 
 import io
 import json
@@ -18,11 +18,11 @@ from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.recipes import Recipe
 
 WEIGHTS_FILE = "weights.npz"
-_RECIPE = "recipe"  # as JSON, beside one array for each of torch's names
+_RECIPE = "recipe"  # the key of the recipe's JSON; the other keys are those of the state dict
 
 
 def pack_weights(network: PilotNet, recipe: Recipe) -> bytes:
-    """The content of WEIGHTS_FILE. Unlike the ONNX graph, it keeps the normalisations apart."""
+    """Return the content of WEIGHTS_FILE. Unlike the ONNX graph, it keeps batch norm unfolded."""
     arrays: dict[str, Any] = {n: value.cpu().numpy() for n, value in network.state_dict().items()}
     arrays[_RECIPE] = json.dumps(asdict(recipe))
     stream = io.BytesIO()
@@ -31,7 +31,6 @@ def pack_weights(network: PilotNet, recipe: Recipe) -> bytes:
 
 
 def read_network(folder: Path) -> tuple[PilotNet, Recipe]:
-    """A model's network, and the recipe that it was built and trained by."""
     manifest = read_manifest(folder)
     if WEIGHTS_FILE not in manifest["checksums"]:
         raise IcnlmError(

@@ -16,10 +16,10 @@ from icnlm_ros.training.simulator.rendered_road.track import GEOMETRY, Track
 
 def test_the_corrected_label_steers_to_where_the_warp_has_put_the_path():
     """The path is a white line straight ahead. Its column at the look-ahead gives the label."""
-    view, distance, ratio = Preprocessing((0.44, 1.0, 0.0, 1.0), 136, 66, 4 / 3), 12.0, 15.0
-    images = np.zeros((200, *view.shape), np.uint8)
+    preprocessing, distance, ratio = Preprocessing((0.44, 1, 0, 1), 136, 66, 4 / 3), 12.0, 15.0
+    images = np.zeros((200, *preprocessing.shape), np.uint8)
     images[:, :, 67:69] = 255
-    recovery = Recovery(GEOMETRY, view, ratio, np.array([distance]))
+    recovery = Recovery(GEOMETRY, preprocessing, ratio, np.array([distance]))
     angles = recovery(images, np.zeros(200), np.zeros(200, int), np.random.default_rng(0))
 
     below_horizon = GEOMETRY.focal_length * 4 / 3 * GEOMETRY.camera_height / distance
@@ -59,11 +59,11 @@ def test_the_look_ahead_grows_with_the_speed_and_suits_a_model_car():
 
 def test_a_foveated_input_is_warped_as_the_frame_itself_would_be():
     recipe = replace(RECIPES["default"], geometry=GEOMETRY, view=View(0.5, 0.24, foveation=2.2))
-    view, frame = recipe.preprocessing(4 / 3), Track(5, 10).view(3.0)
-    places, pose = view.places(), GEOMETRY.homography(4 / 3, 0.5, 0.03)
-    image = view.input_image(Frame(frame))
-    found = resample_foveated(image, np.linalg.inv(places) @ pose @ places, view.foveation)
-    wanted = view.input_image(Frame(warp_frame(frame, GEOMETRY, 0.5, 0.03))).astype(float)
+    preprocessing, frame = recipe.preprocessing(4 / 3), Track(5, 10).view(3.0)
+    places, pose = preprocessing.places(), GEOMETRY.homography(4 / 3, 0.5, 0.03)
+    image = preprocessing.input_image(Frame(frame))
+    found = resample_foveated(image, np.linalg.inv(places) @ pose @ places, preprocessing.foveation)
+    wanted = preprocessing.input_image(Frame(warp_frame(frame, GEOMETRY, 0.5, 0.03))).astype(float)
     inner = np.s_[5:, 20:-20]
     assert np.abs(found - wanted)[inner].mean() < 0.25 * np.abs(image - wanted)[inner].mean()
     assert np.array_equal(found[-1, [0, -1]], found[-1, [2, -3]])  # both borders look alike

@@ -1,1 +1,1 @@
-"""The base networks, which have learned from rendered roads alone."""
+"""Train, store and adapt the base networks, which learn from rendered roads alone."""

@@ -1,4 +1,4 @@
-"""How a base network's steering relates to that of recorded drives."""
+"""Fit the line that maps a base network's angles to the recorded ones."""
 
 from typing import NamedTuple
 
@@ -7,17 +7,17 @@ from scipy.optimize import least_squares
 
 from icnlm_ros.common.units import Array
 
-_INDEPENDENT_SECONDS = 10.0  # a network's errors last about so long
-_GAIN_SPREAD = 0.25  # of its log, before any driving
-# A base that leaves more than this share of the angles' spread has learned another world.
+_INDEPENDENT_SECONDS = 10.0  # about the correlation time of a network's errors
+_GAIN_SPREAD = 0.25  # the prior standard deviation of the log gain
+# A base is foreign to the drives if std(residuals) exceeds this share of std(angles).
 _FOREIGN = 0.8
 
 
 class Agreement(NamedTuple):
-    """recorded angle = straight + gain x the base's.
+    """The recorded angle is straight + gain x the base network's angle.
 
-    ``straight`` takes up a sensor that is off zero, and a camera that is off centre or askew.
-    ``gain`` takes up understeer, and a height or a ratio that is not quite right.
+    ``straight`` absorbs a sensor's zero error, and a camera that is off centre or askew.
+    ``gain`` absorbs understeer, and errors in the camera's height or the steering ratio.
     """
 
     straight: float = 0.0
@@ -26,16 +26,16 @@ class Agreement(NamedTuple):
 
 
 def find_agreement(steered: Array, angles: Array, seconds: float, usual_angle: float) -> Agreement:
-    """A short drive moves the line only a little, and one of another world not at all.
+    """Fit a robust line, shrunk towards the identity. A foreign base keeps the identity.
 
-    ``usual_angle`` is how far off zero ``straight`` may well be.
+    ``usual_angle`` is the prior standard deviation of ``straight``.
     """
     design = np.column_stack([np.ones(len(angles)), steered])
-    left = angles - design @ np.linalg.lstsq(design, angles, rcond=None)[0]
-    # On a straight road there is nothing to explain, and small errors tell that the base is right.
-    if left.std() > max(_FOREIGN * angles.std(), usual_angle / 2):
+    unexplained = angles - design @ np.linalg.lstsq(design, angles, rcond=None)[0]
+    # On a straight road there is nothing to explain, so small residuals always pass.
+    if unexplained.std() > max(_FOREIGN * angles.std(), usual_angle / 2):
         return Agreement(foreign=True)
-    noise = np.abs(left).mean() + 1e-3 * usual_angle
+    noise = np.abs(unexplained).mean() + 1e-3 * usual_angle
     weight = seconds / _INDEPENDENT_SECONDS / len(angles)
 
     def residuals(line: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A base network and rendered frames, both put into one car's wheel degrees."""
+"""Convert a base network and its rendered frames to one car's steering-wheel degrees."""
 
 import copy
 import math
@@ -25,20 +25,18 @@ from icnlm_ros.training.recipes import RECIPES
 
 _MARGIN_KNOTS = 201
 _REFIT_FRAMES, _MATCHED_FRAMES = 512, 2000
-_RIDGE = 1e-2  # for each frame; some features are nearly copies of others
+_RIDGE = 1e-2  # relative to the features' mean variance; some of them are nearly collinear
 
 
 @dataclass(frozen=True, eq=False)
 class Base:
-    """``angles`` are the rendered frames' labels. ``margin`` is how any road's are spread."""
-
     network: PilotNet
     roads: RenderedRoads
-    angles: Array
+    angles: Array  # the rendered frames' labels
     ahead: Array  # their labels at each of the distances
     distances: Array  # [m]
-    margin: Margin
-    foreign: bool = False  # whether it has failed to follow the recorded drives
+    margin: Margin  # the distribution of the angles on roads in general
+    foreign: bool = False  # whether the network fails to predict the recorded drives
 
     @classmethod
     def for_car(
@@ -51,7 +49,7 @@ class Base:
         cache: Path,
         device: torch.device,
     ) -> "Base":
-        """``look_ahead`` is in metres, to the point of the lane's centre that the car aims at."""
+        """Load the view's base. ``look_ahead`` is the pure-pursuit distance in metres."""
 
         def wheel_degrees(curvatures: Array) -> Array:
             tire = np.arctan(geometry.wheelbase * curvatures / geometry.camera_height)
@@ -69,7 +67,7 @@ class Base:
         return cls(load_base(view, cache, device), roads, angles, *ahead, margin)
 
     def matched_to(self, data: TrainingSet) -> "Base":
-        """With its angles moved and scaled to agree with the recorded ones."""
+        """Return a copy whose angles are shifted and scaled to agree with the recorded ones."""
         rows = np.arange(len(data))[:: -(-len(data) // _MATCHED_FRAMES)]
         steered = own_angles(self.start(copula(self.margin, True)), data, rows, self.margin)
         seconds = 3600 * Timeline(data.drive_numbers, data.stamps).hours
@@ -80,14 +78,14 @@ class Base:
         return replace(self, angles=angles, ahead=ahead, margin=margin, foreign=foreign)
 
     def labels(self, objective: Objective) -> Array:
-        """The rendered frames' angles, and those ahead if the objective has a forecast."""
+        """Return the rendered frames' angles, with those ahead if the objective has a forecast."""
         return np.c_[self.angles, self.ahead] if objective.forecasts else self.angles
 
     def start(self, objective: Objective, network: PilotNet | None = None) -> PilotNet:
-        """A copy of the network, or else of the base's, with an output layer for this objective.
+        """Copy ``network``, or else the base network, with a new output layer for this objective.
 
-        The layer of a point prediction is fitted at once, since the errors of a random one would
-        undo what the other layers have learned.
+        A point prediction's layer is fitted by ridge regression, since the gradients of a random
+        layer would undo what the other layers have learned.
         """
         network = copy.deepcopy(network or self.network).cpu().eval()
         count = network.output.in_features
@@ -106,5 +104,4 @@ class Base:
         return network
 
     def outputs(self, network: PilotNet, rows: Array) -> dict[str, Array]:
-        """A network's deployed outputs for these rendered frames."""
         return run_in_batches(network, self.roads.images, rows)

@@ -1,8 +1,8 @@
-"""Training a base network on rendered roads.
+"""Train a base network on rendered roads.
 
-It gives a view's curvature for several look-aheads at once. Its features then tell the bend, the
-offset and the heading apart, and a car of any size and speed finds its own mix of them. It
-also gives the lane's curvature at a few distances ahead.
+It predicts the steering curvature for several look-aheads at once. Its features then separate the
+bend, the offset and the heading, so that a car of any size and speed can recombine them. It also
+predicts the lane's curvature at a few distances ahead.
 """
 
 import math
@@ -22,11 +22,11 @@ from icnlm_ros.training.network.descent import Descent
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.recipes import RECIPES, Recipe
 
-LOOK_AHEADS = (1.0, 0.7, 1.5, math.inf)  # of the view's own; the last asks for the bend alone
+LOOK_AHEADS = (1.0, 0.7, 1.5, math.inf)  # multiples of the view's; infinity gives the bend alone
 OUTPUTS = len(LOOK_AHEADS) + FORECASTS
-SPREAD = 1.5  # of the compressed curvatures; the targets' is then about 1, as that of z is
+SPREAD = 1.5  # divides the compressed curvatures, so that their variance is about 1, like z's
 _BATCH_SIZE = 32
-_STREAM = 0  # of the renderer's seeds; models draw their frames from others
+_STREAM = 0  # the renderer's random stream; models take their frames from another
 
 
 class Effort(NamedTuple):
@@ -36,12 +36,12 @@ class Effort(NamedTuple):
 
 
 def base_recipe(view: View) -> Recipe:
-    """With fresh frames in plenty, it needs less weight decay than a model does."""
+    """Return the default recipe with less weight decay, since rendered frames are plentiful."""
     return replace(RECIPES["default"], view=view, weight_decay=0.05)
 
 
 def base_labels(roads: RenderedRoads, view: View) -> Array:
-    """(n, OUTPUTS), compressed so that gentle bends count beside sharp ones."""
+    """Return asinh(curvature / gentle_bend) / SPREAD, so that sharp bends do not dominate."""
     steering = [roads.curvatures(view.look_ahead * k) for k in LOOK_AHEADS]
     return np.arcsinh(np.column_stack([*steering, roads.ahead]) / view.gentle_bend) / SPREAD
 

@@ -1,4 +1,4 @@
-"""Where base networks and rendered frames come from: the package, or else the cache."""
+"""Load base networks and rendered frames, from the package or from the cache."""
 
 import hashlib
 import logging
@@ -19,7 +19,7 @@ from icnlm_ros.training.network.cluster import Cluster
 from icnlm_ros.training.network.pilotnet import PilotNet
 
 SHIPPED_FOLDER = Path(__file__).with_name("weights")
-# In this order, each from the one before it.
+# The bases are trained in this order, and each starts from the previous one.
 _SHIPPED_EFFORTS = {
     "narrow": Effort(64_000, 24_000, 4e-3),
     "wide": Effort(36_000, 9_000, 2e-3),
@@ -27,13 +27,13 @@ _SHIPPED_EFFORTS = {
     "model_car": Effort(28_000, 7_000, 2e-3),
 }
 _OWN_EFFORT = Effort(16_000, 3_000, 1e-3)
-_ROADS_STREAM = 1  # of seeds; the bases have another, so that these frames are new to them
-_PART, _MOST_PARTS = 2000, 16  # frames are cached in parts, so that a longer run adds to them
+_ROADS_STREAM = 1  # differs from pretraining's random stream, so these frames are new to a base
+_PART, _MAX_PARTS = 2000, 16  # frames are cached in parts, so that a longer run adds to them
 _log = logging.getLogger(__name__)
 
 
 def load_base(view: View, cache: Path, device: torch.device) -> PilotNet:
-    """Another view's base goes on from the narrowest shipped one of its world, once."""
+    """Load a shipped base. For another view, fine-tune its car type's narrowest, and cache it."""
     for name, shipped in SHIPPED.items():
         if view == shipped:
             return _network(read_arrays(SHIPPED_FOLDER / f"{name}.npz"), view)
@@ -54,14 +54,14 @@ def load_base(view: View, cache: Path, device: torch.device) -> PilotNet:
 
 
 def load_roads(view: View, count: int, cache: Path) -> render.RenderedRoads:
-    """About so many of the frames that every model with this view mixes with its recorded ones."""
+    """Return about ``count`` rendered frames. All models with this view get the same ones."""
 
     def part(number: int) -> dict[str, Array]:
         seed = (_ROADS_STREAM, number)
         place = cache / "roads" / _name(view, _PART, seed)
         return _cached(place, lambda: vars(render.render_roads(view, _PART, seed)))
 
-    numbers = range(min(max(count // _PART, 1), _MOST_PARTS))
+    numbers = range(min(max(count // _PART, 1), _MAX_PARTS))
     parts = [part(number) for number in progress(numbers, "rendering roads", "parts")]
     return render.RenderedRoads(**{n: np.concatenate([p[n] for p in parts]) for n in parts[0]})
 
@@ -71,13 +71,12 @@ def _name(*key: object) -> str:
 
 
 def _cached(folder: Path, make: Callable[[], dict[str, Array]]) -> dict[str, Array]:
-    """What ``make`` gives. It is called only if the folder does not hold that intact."""
+    """Return the arrays that the folder caches. Call ``make`` if they are missing or damaged."""
     entry = filled(folder / "entry", lambda new: write_arrays(new / "arrays.npz", make()))
     return read_arrays(entry / "arrays.npz")
 
 
 def build_shipped(folder: Path, seed: int, cluster: Cluster) -> None:
-    """Write the package's base networks."""
     start = None
     for name, effort in _SHIPPED_EFFORTS.items():
         view, path = SHIPPED[name], folder / f"{name}.npz"

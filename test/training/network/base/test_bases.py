@@ -21,7 +21,7 @@ def test_the_shipped_bases_are_small():
 
 @pytest.mark.parametrize("view", SHIPPED.values(), ids=SHIPPED)
 def test_a_shipped_base_steers_on_new_roads_and_its_features_are_alive(view, tmp_path):
-    """This fails too if the renderer or the network has changed, and the bases have not."""
+    """The test also fails if the renderer or the network changes without new bases."""
     network, roads = store.load_base(view, tmp_path, CPU), render_roads(view, 200, 99)
     features = run_network(network, roads.images(np.arange(200)))["features"][:, :10]
     answers = network.output(torch.from_numpy(features)).detach().numpy()
