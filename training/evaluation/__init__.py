@@ -1,1 +1,1 @@
-"""Running a model on recorded drives, and the report. Angles are wheel degrees."""
+"""Run a model on recorded drives, and report on it. Angles are in steering-wheel degrees."""

@@ -1,4 +1,4 @@
-"""Two models on the same frames, for ``evaluate --against``."""
+"""Compare two models on the same frames, for ``evaluate --against``."""
 
 from typing import Any
 
@@ -12,19 +12,19 @@ from icnlm_ros.training.evaluation.evaluate import Evaluation
 from icnlm_ros.training.evaluation.runs import steering_ratio
 from icnlm_ros.training.fitting.scoring import metrics, paired
 
-TITLES = {  # of each figure, with the factor that it is shown by
+TITLES = {  # each metric's title, and the factor by which it is scaled for display
     "crps": ("CRPS", 1),
     "mae": ("mean error", 1),
     "coverage_90": ("in the 90% intervals, %", 100),
     "time_handed_over": ("time handed over, %", 100),
 }
-_MOST_MOMENTS = 6
+_MAX_MOMENTS = 6
 
 
 def compare_models(own: Evaluation, other: Evaluation) -> dict[str, Any]:
-    """The verdicts on the first model, and the stretches in which it falls furthest behind.
+    """Return the verdicts on ``own``, and the stretches in which it does worst against ``other``.
 
-    A frame that only one model has a distribution for counts for the time handed over.
+    A frame for which only one model has a distribution counts only for the time handed over.
     """
     numbers = {run.labels.name: number for number, run in enumerate(own.runs)}
     renumbered = np.array([numbers.get(run.labels.name, -1) for run in other.runs])
@@ -39,17 +39,17 @@ def compare_models(own: Evaluation, other: Evaluation) -> dict[str, Any]:
             "the two models have no labelled frame in common to score; --against needs drives "
             "with steering, from a camera that both models take"
         )
-    figures, others = _figures(own, rows), _figures(other, other_rows)
-    # A ratio that only the models state scales the degrees of a tire's angle.
+    figures, others = _frame_metrics(own, rows), _frame_metrics(other, other_rows)
+    # If the drive logs tire angles, each model may convert them by another steering ratio.
     for name in ("crps", "mae"):
-        others[name] *= _degrees(own)[rows] / _degrees(other)[other_rows]
+        others[name] *= _to_wheel(own)[rows] / _to_wheel(other)[other_rows]
     for name in ("crps", "mae", "coverage_90"):
         for each in (figures, others):
             each[name] = np.where(scored, each[name], each[name][scored].mean())
     timeline = Timeline(own.frames["run"][rows], own.frames["stamp"][rows])
     behind = np.zeros(len(own.frames))
     behind[rows] = scored * (figures["crps"] - others["crps"])
-    worst = sorted(moments.tiles(own), key=lambda tile: -behind[tile].sum())[:_MOST_MOMENTS]
+    worst = sorted(moments.tiles(own), key=lambda tile: -behind[tile].sum())[:_MAX_MOMENTS]
     return {
         "model_id": other.model.model_id,
         **paired.compare_frames(figures, others, timeline),
@@ -63,7 +63,7 @@ def compare_models(own: Evaluation, other: Evaluation) -> dict[str, Any]:
     }
 
 
-def _figures(evaluation: Evaluation, rows: Array) -> dict[str, Array]:
+def _frame_metrics(evaluation: Evaluation, rows: Array) -> dict[str, Array]:
     column = evaluation.column
     return {
         "crps": column("crps")[rows],
@@ -73,15 +73,15 @@ def _figures(evaluation: Evaluation, rows: Array) -> dict[str, Array]:
     }
 
 
-def _degrees(evaluation: Evaluation) -> Array:
-    """Each frame's wheel degrees for one of its drive's own."""
+def _to_wheel(evaluation: Evaluation) -> Array:
+    """Return each frame's factor from its drive's logged degrees to steering-wheel degrees."""
     runs, model = evaluation.runs, evaluation.model
     factors = [run.labels.vehicle.to_wheel(steering_ratio(run, model)) for run in runs]
     return np.array(factors)[evaluation.frames["run"]]
 
 
 def in_words(comparison: dict[str, Any], model: str, other: str) -> list[str]:
-    """The terminal's lines. ``model`` and ``other`` are the models' names."""
+    """Format the comparison for the terminal. ``model`` and ``other`` are the models' names."""
     lines = [f"{'':26}{'this':>8}{'other':>8}   difference, with its 95% interval"]
     for name, figure in comparison["figures"].items():
         title, factor = TITLES[name]

@@ -1,4 +1,4 @@
-"""The forecast against what the driver then steered, and against the path that this gave."""
+"""Score the forecast against the driver's later steering, and the path that resulted."""
 
 from typing import Any
 
@@ -11,13 +11,13 @@ from icnlm_ros.model.forecast_head import LEVEL
 from icnlm_ros.training.data.frames.ahead import angles_ahead
 from icnlm_ros.training.evaluation.evaluate import Evaluation
 
-_MOST_FRAMES = 100_000
+_MAX_FRAMES = 100_000
 
 
 def score_forecast(evaluation: Evaluation) -> dict[str, Any] | None:
-    """A row of figures for each distance. None without a forecast, or without a speed.
+    """Return a row of metrics for each distance, or None without a forecast or a speed.
 
-    All rows are of the same frames: those whose drive goes on to the last distance.
+    All rows use the same frames, namely those whose drive continues to the last distance.
     """
     if (head := evaluation.model.forecast) is None:
         return None
@@ -27,7 +27,7 @@ def score_forecast(evaluation: Evaluation) -> dict[str, Any] | None:
     rows = np.flatnonzero(np.isfinite(driven[:, -1] + evaluation.forecasts[:, 0, 0]))
     if not len(rows):
         return None
-    rows = rows[:: -(-len(rows) // _MOST_FRAMES)]
+    rows = rows[:: -(-len(rows) // _MAX_FRAMES)]
     driven, (mean, std, lower, upper) = driven[rows], evaluation.forecasts[rows].swapaxes(0, 1)
     now, std_now = (evaluation.column(name)[rows, None] for name in ("mean", "std"))
     places = slice(paths.STEPS, None, paths.STEPS)

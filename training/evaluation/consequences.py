@@ -1,4 +1,4 @@
-"""An evaluation's moments, ranked by the drift that following the mean would bring."""
+"""Rank an evaluation's moments by the lateral drift that steering by the mean would cause."""
 
 from typing import Any
 
@@ -10,11 +10,11 @@ from icnlm_ros.training.evaluation.evaluate import Evaluation
 from icnlm_ros.training.fitting.scoring import metrics
 
 _WORST = 10
-_SPACING = 2 * NANOSECONDS  # of two frames that count as different moments
+_SPACING = 2 * NANOSECONDS  # frames that are closer than this belong to the same moment
 
 
 def summarize(evaluation: Evaluation) -> dict[str, Any] | None:
-    """For metrics.json. None if no drift is known, as on drives without a speed."""
+    """Return the drift's entry in metrics.json, or None if it is unknown, as without a speed."""
     known = np.isfinite(evaluation.drift)
     if not known.any():
         return None
@@ -44,7 +44,7 @@ def summarize(evaluation: Evaluation) -> dict[str, Any] | None:
 
 
 def highest_moments(frames: Array, merit: Array, count: int) -> list[int]:
-    """The rows of highest merit above zero, no two from the same moment."""
+    """Return up to ``count`` rows of the highest positive merit, no two from the same moment."""
     merit, chosen = merit.copy(), list[int]()
     while len(chosen) < count and merit.max() > 0:
         chosen.append(best := int(np.argmax(merit)))

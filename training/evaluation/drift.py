@@ -1,4 +1,4 @@
-"""What would happen: how far a car that follows the mean drifts from the driver's path."""
+"""Compute how far a car that steers by the mean would drift from the driver's path."""
 
 import numpy as np
 
@@ -10,10 +10,10 @@ LARGE_DRIFT = 0.5  # [m]
 
 
 def drifts(stamps: Array, accelerations: Array) -> Array:
-    """Metres to the left after DRIFT_SECONDS, from each frame of one drive on.
+    """Return the drift in metres to the left, DRIFT_SECONDS after each frame of one drive.
 
-    ``accelerations`` are sideways, relative to the driver, and each holds until the next frame.
-    The result is NaN where one is not known, and where the drive ends or breaks off too soon.
+    The drift is the double integral of ``accelerations``, which are lateral, relative to the driver
+    and constant until the next frame. It is NaN if its time holds a NaN, a gap or the drive's end.
     """
     if len(stamps) < 2:
         return np.full(len(stamps), np.nan)

@@ -1,4 +1,4 @@
-"""What a model and its supervisor make of real drives when a fault is added to the frames."""
+"""Inject faults into the frames of real drives, and measure how model and supervisor respond."""
 
 import itertools
 import math
@@ -24,10 +24,10 @@ from icnlm_ros.training.evaluation.supervision import OfflineSupervisor
 
 Fault = Callable[[Array], Array]
 
-SETTLING, PATIENCE = 5.0, 3.0  # [s] of a drive that are not counted, and that a trial lasts
-MOST_SECONDS = 120.0  # of all drives together
-_BEFORE = 1.0  # [s] of sound frames before a trial
-_LEAST_SECONDS = 20.0  # of one drive
+SETTLING, PATIENCE = 5.0, 3.0  # [s] the uncounted start of a drive, and the length of a trial
+MOST_SECONDS = 120.0  # the total over all drives
+_BEFORE = 1.0  # [s] of healthy frames before a trial
+_MIN_SECONDS = 20.0  # for each drive
 _TURN = math.radians(1.7)
 
 
@@ -44,7 +44,7 @@ def covered(half: str, level: int) -> Fault:
 
 
 def _moved(degrees: float = 0.0, zoom: float = 1.0, left: float = 0.0) -> Fault:
-    """Rolled about the middle, and shifted by a share of the width."""
+    """Return a fault that rolls and zooms about the centre, and shifts by a share of the width."""
 
     def move(rgb: Array) -> Array:
         height, width, _ = rgb.shape
@@ -56,12 +56,12 @@ def _moved(degrees: float = 0.0, zoom: float = 1.0, left: float = 0.0) -> Fault:
 
 
 def _lost_rows(rgb: Array) -> Array:
-    """Every other of 24 bands."""
+    """Black out every other one of 24 horizontal bands."""
     return rgb * (np.arange(len(rgb)) * 24 // len(rgb) % 2).astype(np.uint8)[:, None, None]
 
 
 def usual_faults(focal_length: float | None) -> dict[str, Fault]:
-    """``focal_length`` is a share of the width."""
+    """Return the faults of ``evaluate --faults``. ``focal_length`` is a share of the width."""
     random = np.random.default_rng(0)
     return {
         "none": lambda rgb: rgb,
@@ -92,16 +92,16 @@ class _Moment:
 
 @dataclass(frozen=True, eq=False)
 class Drill:
-    """A latch is released as soon as its causes clear, so that each fault is seen by itself."""
+    """Inject faults into drives. The supervisor never latches, so each fault is judged alone."""
 
     pipeline: Pipeline
     drives: Sequence[Drive]
     parameters: VehicleParameters | None = None
-    knows_speed: bool = True  # where a drive logs it
+    knows_speed: bool = True  # whether the supervisor gets the speed that a drive logs
     steering_average: float = 0.0
 
     def run(self, faults: Mapping[str, Fault], trial_period: float = 10.0) -> list[dict[str, Any]]:
-        """A row of figures for each fault, which is None where there is nothing to count."""
+        """Return a row of metrics for each fault. A metric is None if there is nothing to count."""
         misses, times = self.silent_misses(faults), self.reactions(faults, trial_period)
         rows = []
         for name in faults:
@@ -114,9 +114,9 @@ class Drill:
         return rows
 
     def silent_misses(self, faults: Mapping[str, Fault]) -> dict[str, dict[str, float | None]]:
-        """The shares of the frames that are flagged and that are missed, with a lasting fault.
+        """Return the shares of flagged frames and of silent misses, under each permanent fault.
 
-        A silent miss is not flagged, although its 90% interval misses the true angle.
+        A silent miss is a frame that is not flagged, although its 90% interval misses the angle.
         """
         counted: dict[str, list[tuple[bool, float]]] = {name: [] for name in faults}
         for drive, moments in self._moments("adding faults"):
@@ -145,9 +145,9 @@ class Drill:
         }
 
     def reactions(self, faults: Mapping[str, Fault], period: float) -> dict[str, list[float]]:
-        """The seconds from each fault's first frame to a handover, with one trial a period.
+        """Return the seconds from each fault's onset to a handover, with a trial every ``period``.
 
-        They are infinite beyond PATIENCE. A trial that begins in a handover does not count.
+        A time beyond PATIENCE is infinite. A trial that begins during a handover is dropped.
         """
         times: dict[str, list[float]] = {name: [] for name in faults}
         for _, moments in self._moments("timing the handovers"):
@@ -163,11 +163,11 @@ class Drill:
         return times
 
     def _trial(self, moments: Sequence[_Moment], fault: Fault) -> list[float]:
-        vehicle, onset, stands = self._vehicle(), None, False
+        vehicle, onset, in_handover = self._vehicle(), None, False
         for moment in moments:
             if moment.stamp - moments[0].stamp < _BEFORE * NANOSECONDS:
-                stands = not vehicle(moment, lambda rgb: rgb)[1].nominal
-            elif stands:
+                in_handover = not vehicle(moment, lambda rgb: rgb)[1].nominal
+            elif in_handover:
                 return []
             else:
                 onset = moment.stamp if onset is None else onset
@@ -176,7 +176,7 @@ class Drill:
         return [math.inf]
 
     def _vehicle(self) -> Callable[[_Moment, Fault], tuple[Prediction, Decision, bool]]:
-        """A model and a supervisor with no past. The third result is whether they flag a frame."""
+        """Return a fresh model and supervisor, as a function to (prediction, decision, flagged)."""
         pipeline = self.pipeline.another()
         supervisor = OfflineSupervisor(0.0, may_pause=True, parameters=self.parameters, latch=False)
 
@@ -188,8 +188,8 @@ class Drill:
         return see
 
     def _moments(self, title: str) -> Iterator[tuple[Drive, Iterator[_Moment]]]:
-        """The beginnings of drives from all over the list."""
-        drives = self.drives[:: -(-len(self.drives) // int(MOST_SECONDS / _LEAST_SECONDS))]
+        """Yield the first frames of drives that are spread evenly over the list."""
+        drives = self.drives[:: -(-len(self.drives) // int(MOST_SECONDS / _MIN_SECONDS))]
         for drive in progress(drives, title, "drives"):
             yield drive, self._beginning(drive, MOST_SECONDS / len(drives))
 
@@ -218,8 +218,6 @@ def _share(values: Iterable[float]) -> float | None:
 
 
 def in_words(rows: Sequence[Mapping[str, Any]]) -> list[str]:
-    """The terminal's lines."""
-
     def cell(value: float | None, form: str) -> str:
         return ("-" if value is None else format(value, form)).rjust(15)
 

@@ -1,4 +1,4 @@
-"""The report's figures."""
+"""Draw the report's figures."""
 
 import base64
 import io
@@ -14,13 +14,13 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.training.fitting.scoring import metrics
 from icnlm_ros.training.fitting.scoring.scores import Predictive, Scores
 
-if TYPE_CHECKING:  # its diagnostics take a second to import
+if TYPE_CHECKING:  # arviz_stats takes a second to import
     from icnlm_ros.training.fitting.posterior.inference import Posterior
 
 BLUE, RED, GREY = "#1f66b0", "#c8372d", "#777777"
 _COLOURS = [BLUE, "#e08214", "#1b9e77", "#9467bd", RED, "#8c564b", "c"]
 _STYLE: Any = {
-    "text.parse_math": False,  # a drive's name stays text
+    "text.parse_math": False,  # a $ in a drive's name is not mathtext
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.spines.top": False,
@@ -33,7 +33,7 @@ _ANGLE = "angle (deg)"
 
 
 def render(draw: Callable[..., Figure], *arguments: Any) -> bytes:
-    """One of the figures below as a PNG."""
+    """Call one of this module's drawing functions, and return its figure as a PNG."""
     stream = io.BytesIO()
     with matplotlib.rc_context(_STYLE):
         draw(*arguments).savefig(stream, format="png", dpi=130)
@@ -41,7 +41,7 @@ def render(draw: Callable[..., Figure], *arguments: Any) -> bytes:
 
 
 def embed(draw: Callable[..., Figure], *arguments: Any) -> str:
-    """One of the figures below as a data URL."""
+    """Call one of this module's drawing functions, and return its figure as a data URL."""
     return "data:image/png;base64," + base64.b64encode(render(draw, *arguments)).decode()
 
 
@@ -51,7 +51,7 @@ def _panels(rows: int, columns: int, height: float) -> tuple[Figure, Any]:
 
 
 def calibration(models: Mapping[str, Scores]) -> Figure:
-    """Marginal calibration, probabilistic calibration and interval coverage."""
+    """Plot marginal calibration, probabilistic calibration and interval coverage."""
     figure, ((marginal, probabilistic, coverage),) = _panels(1, 3, 3.8 + len(models) / 25)
     first = next(iter(models.values()))
     margin, levels = first.margin, np.linspace(0, 1, 101)
@@ -78,7 +78,6 @@ def calibration(models: Mapping[str, Scores]) -> Figure:
 
 
 def ranking(models: Mapping[str, Scores], sweeps: Mapping[str, list[dict[str, Any]]]) -> Figure:
-    """How well the variance finds the errors."""
     figure, ((mse, caught, rate),) = _panels(1, 3, 3.8 + len(models) / 25)
     for name, scores in models.items():
         squares = np.square(scores.errors[np.argsort(scores["std"])])
@@ -103,7 +102,6 @@ def _legend_below(figure: Figure, axes: Any, models: Mapping[str, Scores]) -> No
 
 
 def forecast(rows: Sequence[Mapping[str, float]]) -> Figure:
-    """The forecast's errors and its coverage, by the distance ahead."""
     figure, ((angle, sideways, coverage),) = _panels(1, 3, 3.2)
     column = {key: np.array([row[key] for row in rows]) for key in rows[0]}
     for axes, prefix, name in ((angle, "", "angle"), (sideways, "sideways_", "sideways position")):
@@ -123,7 +121,6 @@ def forecast(rows: Sequence[Mapping[str, float]]) -> Figure:
 
 
 def drive(name: str, seconds: Array, columns: Mapping[str, Array]) -> Figure:
-    """One drive over time."""
     figure = Figure(figsize=(10.5, 3.0), layout="constrained")
     angle, novelty = figure.subplots(2, 1, sharex=True, height_ratios=[3, 1])
     lower, upper = columns["lower_90"], columns["upper_90"]
@@ -144,7 +141,7 @@ def drive(name: str, seconds: Array, columns: Mapping[str, Array]) -> Figure:
 
 
 def examples(frames: Sequence[tuple[str, Array | None, Predictive, float]]) -> Figure:
-    """Frames, each above its density: title, picture, prediction and true angle."""
+    """Plot frames above their densities. Each is (title, picture, prediction, true angle)."""
     figure, (pictures, densities) = _panels(2, 4, 3.7)
     for axes in (*pictures, *densities[len(frames) :]):
         axes.set_axis_off()
@@ -167,7 +164,7 @@ def examples(frames: Sequence[tuple[str, Array | None, Predictive, float]]) -> F
 
 
 def fit(pairs: Sequence[tuple["Posterior", "Posterior"]]) -> Figure:
-    """A row for each pair of VI and HMC fits: ELBO, traces, means and standard deviations."""
+    """Plot a row for each pair of VI and HMC fits: ELBO, traces, means and standard deviations."""
     figure, rows = _panels(len(pairs), 4, 2.8 * len(pairs))
     for (vi, hmc), (elbo, traces, means, deviations) in zip(pairs, rows, strict=True):
         elbo.plot(vi.trace, linewidth=0.7)

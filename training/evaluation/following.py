@@ -1,4 +1,4 @@
-"""One drive through a model and a supervisor."""
+"""Run one drive through a model and a supervisor."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -37,18 +37,14 @@ FRAME = np.dtype(
 
 
 class Targets(NamedTuple):
-    """What one run's frames are scored against."""
-
-    keep: Array  # the frames that count, for the handovers at least
-    scored: Array
+    keep: Array  # masks the frames that count for the handovers
+    scored: Array  # masks the frames that are also scored against the angles
     angles: list[Array]  # wheel degrees; if they are averaged, the raw ones follow
 
 
 class Supervision(NamedTuple):
-    """Where a run's decisions come from. With a supervisor, those recorded only acknowledge."""
-
-    supervisor: OfflineSupervisor | None
-    recorded: Decisions | None
+    supervisor: OfflineSupervisor | None  # if None, the recorded decisions are used
+    recorded: Decisions | None  # with a supervisor, these only supply the acknowledgements
     knows_speed: bool
 
 
@@ -63,7 +59,7 @@ class Followed(NamedTuple):
 def follow(
     number: int, run: Run, model: Model, targets: Targets, supervision: Supervision
 ) -> Followed:
-    """The scores and the handovers. Frames that are left out reach the supervisor too."""
+    """Score a run and find its handovers. The supervisor also sees the filtered-out frames."""
     labels, ratio = run.labels, steering_ratio(run, model)
     sheets, records = [ScoreSheet(model.margin) for _ in targets.angles], []
     distances = len(model.forecast.distances) if model.forecast else 0
@@ -106,7 +102,7 @@ def follow(
 
 
 def _as_predictive(prediction: Any, ratio: float) -> tuple[Predictive | None, int]:
-    """The distribution in wheel degrees, and the frame's status. A recording can hold anything."""
+    """Validate a prediction, and return its distribution in wheel degrees and its status."""
     if prediction.status != FrameStatus.OK:
         return None, prediction.status
     try:

@@ -1,4 +1,4 @@
-"""A drive's handovers one by one, from a supervisor's decisions, be they recorded or worked out."""
+"""Extract a drive's handovers from a supervisor's decisions, recorded or recomputed."""
 
 import bisect
 from collections.abc import Iterable, Iterator
@@ -16,42 +16,40 @@ from icnlm_ros.training.data.drives.bags.clocks import Times, frame_stamps
 
 @dataclass
 class Handover:
-    """From one stamp to another, on the frames' clock."""
-
-    start: int
+    start: int  # [ns] on the frames' clock, as is the end
     end: int
-    description: str  # as it began
+    description: str  # from the handover's first decision
     causes: set[int] = field(default_factory=set)
-    checks: set[str] = field(default_factory=set)  # that were over their limits
+    checks: set[str] = field(default_factory=set)  # the checks that exceeded their limits
     urgent: bool = False
 
 
 class Decisions:
-    """Only the changes are kept. Stamps must not decrease."""
+    """Store a supervisor's decisions whenever they change. Stamps must not decrease."""
 
     def __init__(self) -> None:
         self._stamps: list[int] = []
         self._decisions: list[Decision] = []
 
     def add(self, stamp: int, decision: Decision) -> None:
-        if not self._decisions or _gist(decision) != _gist(self._decisions[-1]):
+        if not self._decisions or _change_key(decision) != _change_key(self._decisions[-1]):
             self._stamps.append(stamp)
             self._decisions.append(decision)
 
     def at(self, stamp: int) -> Decision:
-        """The decision that stands then."""
+        """Return the decision in force at this stamp."""
         index = bisect.bisect_right(self._stamps, stamp)
         return self._decisions[index - 1] if index else Decision(State.UNKNOWN, (), "")
 
     def handovers(self, start: int, end: int) -> Iterator[Handover]:
-        """Those between two stamps. A new fault while a latch waits is a handover of its own."""
-        current, waits = None, False
+        """Yield the handovers between two stamps. A new fault during a latch starts a new one."""
+        current, latched = None, False
         changes = [
             (s, d) for s, d in zip(self._stamps, self._decisions, strict=True) if start < s < end
         ]
         for stamp, decision in [(start, self.at(start)), *changes]:
             cleared = CLEARED in decision.description
-            if current and (not decision.requested or (waits and not cleared)):
+            if current and (not decision.requested or (latched and not cleared)):
                 current.end = stamp
                 yield current
                 current = None
@@ -59,17 +57,17 @@ class Decisions:
                 current = current or Handover(stamp, end, decision.description)
                 current.causes.update(decision.causes)
                 current.urgent |= decision.state == State.URGENT
-            waits = cleared
+            latched = cleared
         if current:
             yield current
 
 
-def _gist(decision: Decision) -> tuple[Any, ...]:
+def _change_key(decision: Decision) -> tuple[Any, ...]:
     return decision.state, decision.causes, CLEARED in decision.description
 
 
 def recorded_decisions(bag: Bag, frames: Times) -> Decisions | None:
-    """The supervisor's requests, if the bag has those of one. They are timed by the recorder."""
+    """Return the supervisor's requests in the bag, timed by their recording, or None."""
     topics = bag.topics_of(HANDOVER_TYPE)
     if len(topics) > 1:
         beside = (bag.settings.distribution_topic or "").rpartition("/")[0].strip("/")
@@ -89,7 +87,7 @@ def recorded_decisions(bag: Bag, frames: Times) -> Decisions | None:
 
 
 def _on_frame_clock(recorded: Iterable[int], frames: Times) -> Array:
-    """Each time by the frame that was recorded nearest to it."""
+    """Convert recording times to the frames' clock, by the offset at the nearest frame."""
     times, order = np.fromiter(recorded, np.int64), np.argsort(frames.recorded, kind="stable")
     known = frames.recorded[order]
     nearest = np.searchsorted(known[:-1] + np.diff(known) // 2, times)

@@ -1,4 +1,4 @@
-"""Each handover of an evaluation as a record, and the pictures of any moment."""
+"""List and summarise an evaluation's handovers, and fetch the pictures around any moment."""
 
 import base64
 from collections import defaultdict
@@ -17,11 +17,11 @@ from icnlm_ros.training.fitting.scoring import metrics
 
 COLUMNS = ("seconds", "description", "causes", "checks", "urgent", "recorded")
 AROUND = (-1.0, 0.0, 1.0)  # [s] from a moment to each of its pictures
-_FARTHEST = 0.6  # [s] from such a time to its frame
+_FARTHEST = 0.6  # [s] a picture is omitted if no frame is this close to its time
 
 
 def list_handovers(evaluation: Evaluation) -> list[dict[str, Any]]:
-    """In the order of the drives. Times are seconds from a drive's beginning."""
+    """List the handovers in the order of the drives, with times in seconds from a drive's start."""
     return [
         {
             "drive": run.labels.name,
@@ -42,7 +42,7 @@ def list_handovers(evaluation: Evaluation) -> list[dict[str, Any]]:
 
 
 def summarize(evaluation: Evaluation, handovers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """What the handovers cost and what they catch. Time in which no frame came counts too."""
+    """Return what the handovers cost and catch. Time in which no frame arrived counts too."""
     frames, timeline = evaluation.frames, evaluation.timeline
     large = np.abs(frames["angle"] - evaluation.column("mean")) > metrics.LARGE_ERROR
     silent = sum(map(evaluation.unseen_seconds, range(len(evaluation.runs))))
@@ -70,7 +70,7 @@ def summarize(evaluation: Evaluation, handovers: Sequence[Mapping[str, Any]]) ->
 def pictures_at(
     evaluation: Evaluation, moments: Sequence[tuple[str, float]]
 ) -> list[list[str | None]]:
-    """For each drive's name and time, a data URL for each of AROUND, or None for no picture."""
+    """Return, for each (drive name, seconds), a data URL or None for each offset in AROUND."""
     runs = {run.labels.name: run for run in evaluation.runs}
     indices, wanted = [], defaultdict[str, set[int]](set)
     for name, seconds in moments:

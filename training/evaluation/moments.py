@@ -1,4 +1,4 @@
-"""The stretches that are most worth recording again, or training on."""
+"""Rank the stretches of driving that are most worth recording again or training on."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -13,37 +13,36 @@ from icnlm_ros.handover.speed import STANDSTILL
 from icnlm_ros.prediction import FrameStatus
 from icnlm_ros.training.evaluation.evaluate import Evaluation
 
-SECONDS = 5.0  # of a stretch
+SECONDS = 5.0  # the length of a stretch
 COLUMNS = ("reason", "score", "error_deg", "width_deg", "scene")
-_MOST, _MOST_COMPARED = 60, 180
-_LEAST_SHARE = 0.8  # of a stretch's frames that must be sound, and of its time
-_SCENE_WEIGHT = 2.0  # a scene at its limit counts as three times the usual error does
-_NEAR_COPY = 0.97  # the correlation of two pictures
-_LOOKS, _THUMBNAIL = 5, (24, 12)  # for each stretch; the second in pixels
+_MAX_LISTED, _MAX_COMPARED = 60, 180
+_MIN_SHARE = 0.8  # healthy frames of a moving car must cover this share of a stretch
+_SCENE_WEIGHT = 2.0  # a scene at its limit scores like three times the median error
+_NEAR_COPY = 0.97  # pictures that correlate this much are near copies
+_PICTURES, _THUMBNAIL = 5, (24, 12)  # pictures compared for each stretch, and their size [px]
 
 
 def tiles(evaluation: Evaluation) -> list[Array]:
-    """The rows of ``frames`` in each stretch, on a grid from each drive's beginning."""
+    """Cut each drive into stretches of SECONDS, and return each stretch's rows of ``frames``."""
     places = np.floor(evaluation.seconds / SECONDS).astype(int)
     return evaluation.timeline.stretches(places)
 
 
 def describe(evaluation: Evaluation, rows: Array) -> dict[str, Any]:
-    """A stretch's drive, start and end."""
     start = SECONDS * float(evaluation.seconds[rows[0]] // SECONDS)
     name = evaluation.runs[evaluation.frames["run"][rows[0]]].labels.name
     return {"drive": name, "start": start, "end": start + SECONDS}
 
 
 def rank_moments(evaluation: Evaluation) -> list[dict[str, Any]]:
-    """The best first. A usual stretch scores 1, and the reason is what scores highest."""
+    """List the stretches by falling score. The median scores 1; ``reason`` is the top criterion."""
     frames, durations = evaluation.frames, evaluation.timeline.durations
-    sound = (frames["status"] == FrameStatus.OK) & ~(np.abs(evaluation.speeds) < STANDSTILL)
-    sound &= frames["causes"] >> int(Cause.CAMERA_FAULT) & 1 == 0
+    healthy = (frames["status"] == FrameStatus.OK) & ~(np.abs(evaluation.speeds) < STANDSTILL)
+    healthy &= frames["causes"] >> int(Cause.CAMERA_FAULT) & 1 == 0
     stretches = [
-        rows[sound[rows]]
+        rows[healthy[rows]]
         for rows in tiles(evaluation)
-        if durations[rows] @ sound[rows] >= _LEAST_SHARE * SECONDS
+        if durations[rows] @ healthy[rows] >= _MIN_SHARE * SECONDS
     ]
     if not stretches:
         return []
@@ -58,8 +57,8 @@ def rank_moments(evaluation: Evaluation) -> list[dict[str, Any]]:
         "new scene": 1 + _SCENE_WEIGHT * (scenes - np.median(scenes)),
     }
     best = np.max(list(scores.values()), axis=0)
-    order = np.argsort(-best, kind="stable")[:_MOST_COMPARED]
-    looks = _looks(evaluation, [stretches[number] for number in order])
+    order = np.argsort(-best, kind="stable")[:_MAX_COMPARED]
+    thumbnails = _thumbnails(evaluation, [stretches[number] for number in order])
     return [
         describe(evaluation, stretches[number])
         | {
@@ -68,7 +67,7 @@ def rank_moments(evaluation: Evaluation) -> list[dict[str, Any]]:
         }
         | {"error_deg": float(errors[number]) if errors[number] >= 0 else None}
         | {"width_deg": float(widths[number]), "scene": float(scenes[number])}
-        for number in order[_without_near_copies(looks)][:_MOST]
+        for number in order[_without_near_copies(thumbnails)][:_MAX_LISTED]
     ]
 
 
@@ -78,16 +77,16 @@ def _mean(values: Array) -> float:
 
 
 def _relative(values: Array) -> Array:
-    """Each value over the median, and 0 for one that is not known."""
+    """Divide each value by the median. An unknown value gives 0."""
     known = values[np.isfinite(values)]
     if not len(known):
         return np.zeros(len(values))
     return np.nan_to_num(values / max(np.median(known), 1e-9))
 
 
-def _looks(evaluation: Evaluation, stretches: list[Array]) -> list[Array]:
-    """A few of each stretch's pictures, as vectors whose products are their correlations."""
-    picks = [evaluation.frames[rows[:: -(-len(rows) // _LOOKS)]] for rows in stretches]
+def _thumbnails(evaluation: Evaluation, stretches: list[Array]) -> list[Array]:
+    """Return a few pictures of each stretch, as vectors whose dot products are correlations."""
+    picks = [evaluation.frames[rows[:: -(-len(rows) // _PICTURES)]] for rows in stretches]
     wanted = defaultdict(set)
     for frame in np.concatenate(picks):
         wanted[int(frame["run"])].add(int(frame["index"]))
@@ -102,16 +101,16 @@ def _looks(evaluation: Evaluation, stretches: list[Array]) -> list[Array]:
 
 
 def _vector(rgb: Array) -> Array:
-    """Each row loses its mean, since every road is brighter at the top."""
+    """Return a unit vector of the thumbnail less its row means, since all skies are bright."""
     grey = cv2.resize(rgb, _THUMBNAIL, interpolation=cv2.INTER_AREA).mean(axis=2)
     flat = (grey - grey.mean(axis=1, keepdims=True)).ravel()
     return flat / max(np.linalg.norm(flat), 1e-9)
 
 
-def _without_near_copies(looks: Iterable[Array]) -> list[int]:
-    """The places of those stretches of which most pictures are unlike all in an earlier one."""
+def _without_near_copies(thumbnails: Iterable[Array]) -> list[int]:
+    """Return the indices of the stretches whose pictures mostly match none in an earlier one."""
     kept, seen = [], np.zeros((1, _THUMBNAIL[0] * _THUMBNAIL[1]))
-    for place, own in enumerate(looks):
+    for place, own in enumerate(thumbnails):
         if not len(own) or np.median((own @ seen.T).max(axis=1)) < _NEAR_COPY:
             kept.append(place)
             seen = np.vstack([seen, own])

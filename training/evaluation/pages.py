@@ -1,4 +1,4 @@
-"""Writing a report's page, its figures as JSON and its table."""
+"""Write a report's HTML page, its metrics as JSON and its tables as CSV."""
 
 import codecs
 import csv
@@ -21,10 +21,7 @@ def write(
     context: Mapping[str, Any],
     tables: Mapping[str, Iterable[list[object]]] | None = None,
 ) -> None:
-    """report.html, metrics.json and the CSV files, by their names.
-
-    ``template`` is a path below ``training/``.
-    """
+    """Write report.html, metrics.json and the tables. ``template`` is a path in ``training/``."""
     loader = jinja2.FileSystemLoader(Path(__file__).parents[1])
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined

@@ -1,4 +1,4 @@
-"""The supervisor's policy on a recording, timed by its stamps."""
+"""Run the supervisor's policy on a recording, with the frames' stamps as its clock."""
 
 from dataclasses import replace
 from typing import Any
@@ -14,13 +14,17 @@ from icnlm_ros.training.evaluation.parameter_file import VehicleParameters
 
 
 def usual_period(stamps: ArrayLike) -> float:
-    """Seconds from one frame to the next."""
+    """Return the median time between frames, in seconds."""
     steps = np.diff(stamps)
     return float(np.median(steps)) / NANOSECONDS if len(steps) else 0.0
 
 
 class OfflineSupervisor:
-    """Without parameters it has the defaults, no latch, and time for a slow camera."""
+    """Without ``parameters``, use the defaults, no latch, and a timeout of 2.5 periods or more.
+
+    A ``wheelbase`` of 0 selects the model's. If the recording ``may_pause``, a gap is not treated
+    as stale input. ``latch=False`` overrides the parameters' latch.
+    """
 
     def __init__(
         self,
@@ -30,10 +34,6 @@ class OfflineSupervisor:
         parameters: VehicleParameters | None = None,
         latch: bool = True,
     ) -> None:
-        """A ``wheelbase`` of 0 takes the model's. A recording that ``may_pause`` has no silence.
-
-        ``latch`` is whether the parameters' latch counts.
-        """
         self._period, self._may_pause = period, may_pause
         timeout = max(PolicySettings().input_timeout, 2.5 * period)
         self.settings = PolicySettings(latch=False, input_timeout=timeout, wheelbase=wheelbase)
@@ -47,11 +47,11 @@ class OfflineSupervisor:
 
     @property
     def has_doubts(self) -> bool:
-        """Whether the last frame by itself showed any cause."""
+        """Return whether the last frame showed any cause for a handover, before debouncing."""
         return bool(self._seen and find_doubts(self._seen, self.settings))
 
     def observe(self, stamp: int, prediction: Any, speed: float | None = None) -> Decision:
-        """The decision after this Prediction or SteeringDistribution.
+        """Return the decision after this Prediction or SteeringDistribution.
 
         ``speed`` is None for a drive without a speed log, and NaN in a gap of the log.
         """
@@ -60,7 +60,7 @@ class OfflineSupervisor:
     def decisions(
         self, stamp: int, prediction: Any, speed: float | None, acknowledged: bool = False
     ) -> list[tuple[int, Decision]]:
-        """The same with its stamp, and before it the decision in a gap that ends here."""
+        """Return (stamp, decision) for a timeout before this frame, if any, and for the frame."""
         found, timeout = [], self.settings.input_timeout
         if self._stamp is not None:
             step = max(stamp - self._stamp, 0) / NANOSECONDS

@@ -1,4 +1,4 @@
-"""What a new model is worth, and what to run next, in plain words."""
+"""Tell the user in plain words how good a new model is, and what to run next."""
 
 import shlex
 from pathlib import Path
@@ -7,20 +7,19 @@ from icnlm_ros.common.units import degrees_of
 from icnlm_ros.model.model import Model
 from icnlm_ros.training.fitting.variance_fit import LEAST_SKILL
 
-_HOLDING = (0.85, 0.95)  # of the true angles, inside 90% intervals that count as right
+_GOOD_COVERAGE = (0.85, 0.95)  # 90% intervals count as calibrated if their coverage lies here
 
 
 def verdict(model: Model, folder: Path) -> str:
-    """A few lines, from the figures that the model keeps."""
     scores, name = model.diagnostics["cross_validation"], shlex.quote(str(folder))
     basis = "rendered roads only" if model.uncalibrated else "driving that was held out"
     error, straight = scores["mae"], scores["always_straight_mae"]
     crps, blind, unit = scores["crps"], scores["margin_crps"], degrees_of(model.steering_ratio)
     better = crps < LEAST_SKILL * blind
     coverage, width = scores["coverage_90"], "about right"
-    if coverage < _HOLDING[0]:
+    if coverage < _GOOD_COVERAGE[0]:
         width = "too narrow"
-    elif coverage > _HOLDING[1]:
+    elif coverage > _GOOD_COVERAGE[1]:
         width = "wider than needed"
     lines = [
         f"verdict, on {basis}:",

@@ -1,4 +1,4 @@
-"""The overlay as an mp4."""
+"""Write the overlay as an mp4 video."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +20,7 @@ _USUAL_STEP, _LONGEST_STEP = 50, 1000  # [ms] a longer gap, or a jump back, play
 
 
 class OverlayVideo:
-    """Plays at the pace of the stamps, one drive after another."""
+    """The video plays at the pace of the stamps, one drive after another."""
 
     def __init__(self, container: av.container.OutputContainer, model: Model) -> None:
         self._container, self._model = container, model
@@ -43,9 +43,9 @@ class OverlayVideo:
         note: str = "",
         geometry: Geometry | None = None,
     ) -> None:
-        """``prediction`` may be a SteeringDistribution. ``tire_angle`` is the driver's, or NaN.
+        """Draw and add a frame. ``prediction`` may be a SteeringDistribution.
 
-        ``geometry`` is of the car that recorded the frame, if that is not the model's.
+        ``tire_angle`` is the driver's, or NaN. ``geometry`` defaults to that of the model's car.
         """
         span, geometry = self._model.largest_tire_angle, geometry or Geometry.of(self._model.car)
         picture = overlay.draw_overlay(
@@ -55,7 +55,6 @@ class OverlayVideo:
         self.add_picture(stamp, picture)
 
     def add_picture(self, stamp: int, picture: Array) -> None:
-        """Add an overlay that is drawn already."""
         milliseconds = stamp // 1_000_000
         step, self._previous = milliseconds - self._previous, milliseconds
         self._time += step if 0 < step < _LONGEST_STEP else _USUAL_STEP
@@ -69,7 +68,7 @@ class OverlayVideo:
 
 @contextmanager
 def open_video(path: Path | None, model: Model) -> Iterator[OverlayVideo | None]:
-    """The file appears once the block has ended well. No path gives no video."""
+    """Yield a video, or None without a path. The file appears only if the block succeeds."""
     if path is None:
         yield None
         return

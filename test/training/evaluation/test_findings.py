@@ -1,4 +1,4 @@
-"""What evaluate says after a test day: the moments, another model, and the faults."""
+"""Test the findings of `icnlm evaluate`: the ranked moments, --against and --faults."""
 
 import csv
 import json

@@ -1,1 +1,1 @@
-"""The paper's study, with its rival models and other heads on our own network."""
+"""Repeat the paper's study, with its rival models and with other heads on our own network."""

@@ -1,4 +1,4 @@
-"""The other models of the paper's study, each as a function from a sample to a Predictive."""
+"""Train the models of the paper's study, each as a function from a sample to a Predictive."""
 
 from collections.abc import Callable
 
@@ -28,7 +28,7 @@ Rival = Callable[[Sample], Predictive]
 def train_rivals(
     trainer: Trainer,
 ) -> tuple[dict[str, Rival], list[tuple[CopulaPosterior, CopulaPosterior]]]:
-    """Three networks make all the models. Also returns each prior's VI and HMC fits."""
+    """Train three networks, and return the models built on them and each prior's VI and HMC fit."""
     data = trainer.data
     rows, no_scenes = np.arange(len(data)), np.zeros(len(data), bool)
     margin, unit = fit_margin(data.angles), float(data.angles.std())
@@ -60,7 +60,7 @@ def train_rivals(
         for label, posterior in (("VI", vi), ("HMC", hmc)):
             rivals[f"IC-NLM {prior}, {label}"] = _copula(copula_features, posterior.head, margin)
 
-    # Two rows that are not the paper's tell what the head does to its network's answer.
+    # These two models are not in the paper. They show how the head changes its network's output.
     z_output = _output_layer(copula)
     rivals["IC-NLM's network alone"] = lambda sample: Predictive(
         margin.from_z(z_output(copula_features(sample)))[0].item()
@@ -102,7 +102,7 @@ def _copula(features: Callable[[Sample], Array], head: CopulaHead, margin: Margi
 
 
 def _dropout(network: PilotNet, unit: float, noise: float) -> Rival:
-    """A Gaussian of the training residuals' size around each mask's prediction.
+    """Return MC dropout: the mean over dropout masks of N(the mask's prediction, noise^2).
 
     The convolutions come before the first dropout, so they run once.
     """
