@@ -9,12 +9,12 @@ from scipy.special import expit, ndtri, stdtrit
 from threadpoolctl import threadpool_limits
 
 from icnlm_ros.common.units import Array
+from icnlm_ros.model.head import Covariates
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.regression_head import (
     GAIN,
     LEVEL,
     OFFSET,
-    Covariates,
     Gaussian,
     coefficients,
     location_for_mean,
