@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from support import ros_environment
 
-PROGRESS_BAR = r"\[\d\d:\d\d[<,]|^\s*$"  # on a busy machine, even a short step shows one
+PROGRESS_BAR = r"\[\d\d:\d\d[<,]|^(\s|\x1b\[A)*$"  # on a busy machine, even a short step shows one
 
 os.environ.update(ros_environment.isolated())
 settings.register_profile(
