@@ -5,18 +5,18 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.common.text import parse_number, plain_key, quoted, read_text
-from icnlm_ros.training.data.drives.tables.times import parse_times
+from icnlm_ros.training.data.drives.tables.times import parse_time
 
 COLUMNS = ("drive", "start", "end")
 _FORMULA = tuple("=+-@")
 _UNIT = re.compile(r"(_time)?_?[(\[]?(s|secs?|seconds)[)\]]?$|_time$")
 
-Stretch = tuple[float, float]  # seconds from a drive's first frame; the end is not part of it
+Stretch = tuple[float, float]  # seconds from a drive's first frame; the end is excluded
 
 
 class Span(NamedTuple):
@@ -26,15 +26,13 @@ class Span(NamedTuple):
 
 
 def read_spans(path: Path) -> list[Span]:
-    """The rows below the header. An empty start or end is that of the drive."""
-    lines = read_text(path).split("\n")
+    """Read a spans file. An empty start or end stands for the drive's own."""
     try:
-        first, delimiter, places = _find_header(lines)
-        rows = csv.reader(lines[first + 1 :], delimiter=delimiter, skipinitialspace=True)
+        rows, header = _find_header(read_text(path).split("\n"))
         spans = [
-            _span(f"{path}, line {first + 1 + rows.line_num}", row, places)
+            _span(f"{path}, line {rows.line_num}", header, row)
             for row in rows
-            if "".join(row).strip() and _places(row) != places and not row[0].startswith("#")
+            if "".join(row).strip() and _names(row) != header and not row[0].startswith("#")
         ]
     except (csv.Error, LookupError) as error:
         raise IcnlmError(
@@ -46,30 +44,28 @@ def read_spans(path: Path) -> list[Span]:
     return spans
 
 
-def _find_header(lines: list[str]) -> tuple[int, str, list[int]]:
-    """Its index, its delimiter and the places of the columns, with the header's width last."""
-    for index, line in enumerate(lines):
-        for delimiter in ",;\t| ":
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            if places := _places(cells):
-                return index, delimiter, places
+def _find_header(lines: list[str]) -> tuple[Any, list[str]]:
+    """Return a csv reader for the rows below the header, and the header's names."""
+    for delimiter in ",;\t| ":
+        rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        for names in map(_names, rows):
+            if all(names.count(name) == 1 for name in COLUMNS):
+                return rows, names
     raise LookupError
 
 
-def _places(cells: list[str]) -> list[int]:
-    names = [_UNIT.sub("", plain_key(cell.lstrip("# "))) for cell in cells]
-    found = all(names.count(name) == 1 for name in COLUMNS)
-    return [*map(names.index, COLUMNS), len(names)] if found else []
+def _names(cells: list[str]) -> list[str]:
+    return [_UNIT.sub("", plain_key(cell.lstrip("# "))) for cell in cells]
 
 
-def _span(place: str, row: list[str], places: list[int]) -> Span:
-    *columns, width = places
-    if "".join(row[width:]).strip():
+def _span(place: str, header: list[str], row: list[str]) -> Span:
+    if "".join(row[len(header) :]).strip():
         raise IcnlmError(
             f"{place}: has more cells than the header; if numbers have decimal commas, separate "
             "the cells with semicolons"
         )
-    name, start, end = ((row[n] if n < len(row) else "").strip() for n in columns)
+    cells = dict(zip(header, row, strict=False))
+    name, start, end = (cells.get(column, "").strip() for column in COLUMNS)
     span = Span(name.removeprefix("'"), _seconds(place, start, 0.0), _seconds(place, end, math.inf))
     if not (name and 0 <= span.start < span.end):
         raise IcnlmError(f"{place}: needs a drive, and a start from 0 on that is before the end")
@@ -77,10 +73,10 @@ def _span(place: str, row: list[str], places: list[int]) -> Span:
 
 
 def _seconds(place: str, text: str, empty: float) -> float:
-    """A number, or minutes and seconds such as 1:23.5."""
+    """Parse a number of seconds, or minutes and seconds such as 1:23.5."""
     if not text:
         return empty
-    if ":" in text and (time := parse_times([text], None)[0]) is not None:
+    if ":" in text and (time := parse_time(text)) is not None:
         return time / NANOSECONDS
     try:
         return parse_number(text)
@@ -89,7 +85,7 @@ def _seconds(place: str, text: str, empty: float) -> float:
 
 
 def merged(stretches: Iterable[Stretch], start: float, end: float) -> tuple[Stretch, ...]:
-    """What lies between the start and the end, in order and with no overlap."""
+    """Clip the stretches to ``start`` and ``end``, sort them, and join those that overlap."""
     kept: list[Stretch] = []
     for first, last in sorted((max(first, start), min(last, end)) for first, last in stretches):
         if kept and first <= kept[-1][1]:
@@ -100,7 +96,7 @@ def merged(stretches: Iterable[Stretch], start: float, end: float) -> tuple[Stre
 
 
 def as_rows(records: Iterable[dict[str, object]], further: Iterable[str]) -> Iterator[list[object]]:
-    """The rows of a spans file, with these further columns."""
+    """Yield the header and the rows of a spans file that also has the ``further`` columns."""
     names = [*COLUMNS, *further]
     yield list(names)
     for record in records:
@@ -108,7 +104,7 @@ def as_rows(records: Iterable[dict[str, object]], further: Iterable[str]) -> Ite
 
 
 def as_cell(value: object) -> object:
-    """An apostrophe keeps a spreadsheet from running a text as a formula."""
+    """Format a value for a CSV file. An apostrophe keeps spreadsheets from running a formula."""
     if isinstance(value, list):
         value = "; ".join(value)
     if isinstance(value, str) and value.lstrip().startswith(_FORMULA):

@@ -1,1 +1,1 @@
-"""A table of labels, beside images or a video."""
+"""Drives that are a table of labels beside images or a video."""

@@ -1,8 +1,9 @@
-"""What a label table's columns mean, and their values as numbers."""
+"""Finding a label table's steering, speed and times, and reading them as numbers."""
 
 import math
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -29,10 +30,8 @@ _TIME_COLUMN = re.compile(
     r"(.*[_.%/])?(time_?stamp|stamp|date_?time|time|elapsed)|t|ts|date|secs?|seconds|(milli|micro)s(econds)?"
 )
 _NOT_TIMES = re.compile("exposure|shutter|delta|lap_|process|inference|loop|latency")
-_SPEEDS = dict.fromkeys(("km/h", "kmh", "kph", "kmph", "km_h", "km/hr"), 1 / 3.6) | {
-    "mph": MILES_PER_HOUR
-}
-_SPEEDS |= dict.fromkeys(("m/s", "mps", "m_s"), 1.0) | {"cm/s": 0.01, "mm/s": 0.001}
+_SPEEDS = dict.fromkeys(("km/h", "kmh", "kph", "kmph", "km_h", "km/hr"), 1 / 3.6)
+_SPEEDS |= {"m/s": 1.0, "mps": 1.0, "m_s": 1.0, "cm/s": 0.01, "mm/s": 0.001, "mph": MILES_PER_HOUR}
 _RATES = dict.fromkeys(("deg/s", "°/s", "dps", "deg_s", "degps"), math.pi / 180)
 _RATES |= dict.fromkeys(("rad/s", "rad_s", "radps", "1/m"), 1.0)
 _ANGLES = dict.fromkeys(("deg", "degree", "degrees", "°"), "deg")
@@ -44,19 +43,21 @@ _WITH_UNIT = re.compile(
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """A column's name without its unit, and that unit or nothing."""
+    """Split a column's name from its unit, which is empty if the name states none."""
     found = _WITH_UNIT.fullmatch(name)
     return (found[1] or found[3], found[2] or found[4]) if found else (name, "")
 
 
+@dataclass
 class Columns:
-    """Errors name the file, the line and the column."""
+    """A table whose rows all have the same number of cells. ``header`` is empty if it has none."""
 
-    def __init__(self, path: Path, header: list[str], rows: Rows) -> None:
-        self.path, self.header, self.rows = path, header, rows
+    path: Path
+    header: list[str]
+    rows: Rows
 
     def find(self, names: Sequence[str]) -> int | None:
-        """The column of the first of these names that there is, be it with a unit."""
+        """Return the column of the first name that the header has, with or without a unit."""
         for header in (self.header, [split_unit(name)[0] for name in self.header]):
             for name in map(plain_key, names):
                 if header.count(name) > 1:
@@ -74,12 +75,10 @@ class Columns:
         return column
 
     def steering_names(self, settings: SourceSettings) -> Sequence[str]:
-        usual = _MOTION_COLUMNS.get(str(settings.angle_unit), ())
-        return (
-            [settings.steering]
-            if settings.steering
-            else [*usual, *ANGLE_COLUMNS, *_MORE_ANGLE_COLUMNS]
-        )
+        if settings.steering:
+            return [settings.steering]
+        motion = _MOTION_COLUMNS.get(str(settings.angle_unit), ())
+        return [*motion, *ANGLE_COLUMNS, *_MORE_ANGLE_COLUMNS]
 
     def signals(
         self,
@@ -89,9 +88,9 @@ class Columns:
         known: tuple[Convention, float | None] = (Convention(), None),
         frames: Array | None = None,
     ) -> Found:
-        """``stamps`` are the rows', and below zero for one to leave out.
+        """Read the steering and the speed at the rows' ``stamps``. A negative one drops its row.
 
-        ``known`` is what a well-known format means by its steering, and its m/s at a speed of 1.
+        ``known`` is the result of ``formats.recognise``, and ``frames`` is as in ``Raw``.
         """
         column = self.require(self.steering_names(settings), "the steering", "--steering")
         others = [name for name in self.header if name in ANGLE_COLUMNS]
@@ -101,9 +100,8 @@ class Columns:
         stated = known[0] if self.header[column] in ANGLE_COLUMNS else stated
 
         def raw(values: Array) -> Raw:
-            used = (stamps >= 0) & (
-                np.isfinite(values) | (frames is None and not settings.steering_hold)
-            )
+            keeps_gaps = frames is None and not settings.steering_hold
+            used = (stamps >= 0) & (np.isfinite(values) | keeps_gaps)
             return Raw(self.path.name, Signal(stamps[used], values[used]), frames)
 
         steering, speed = raw(scale * self.numbers(column)), None
@@ -124,7 +122,7 @@ class Columns:
         return Found(steering, stated, raw((unit or 1.0) * self.numbers(speed)))
 
     def _meaning(self, column: int, given: str | None) -> tuple[Convention, float]:
-        """What the steering's name says of it, and the factor that takes a rate to rad/s."""
+        """Return the convention that a column's name states, and a rate's factor to rad/s."""
         name, unit = split_unit(self.header[column])
         motion = (kind for kind, names in _MOTION_COLUMNS.items() if name.endswith(names))
         kind = next(motion, YAW_RATE if unit in _RATES else None)
@@ -138,7 +136,7 @@ class Columns:
         return Convention(kind), _RATES.get(unit, 1.0)
 
     def time(self) -> int | None:
-        """The column of times, if there is one. A bare ``t`` may be the throttle."""
+        """Find the column of times. A bare ``t`` must increase, since it may be the throttle."""
         bare = {name: split_unit(name)[0] for name in self.header if not _NOT_TIMES.search(name)}
         names = [name for name, own in bare.items() if _TIME_COLUMN.fullmatch(own) and name != "t"]
         names.sort(
@@ -155,46 +153,42 @@ class Columns:
             note(f"{remarks} rows name no {what}, first on line {self.rows.lines[keep.index(0)]}")
             self.rows = self.rows.where(keep)
 
-    def cells(self, column: int) -> list[str]:
-        return list(self.rows.column(column))
-
     def numbers(self, column: int) -> Array:
-        """NaN where a cell is empty."""
+        """Parse a column as floats, with NaN for an empty cell."""
         values = np.full(len(self.rows), np.nan)
         for index, cell in enumerate(self.rows.column(column)):
             try:
                 if cell.lower() not in _NO_VALUE:
                     values[index] = parse_number(cell)
             except ValueError as error:
-                where = self.place(self.rows.lines[index], column)
-                raise IcnlmError(f"{where}: {error}; correct it or leave it empty") from error
+                raise self.error(index, column, f"{error}; correct it or leave it empty") from error
         return values
 
     def nanoseconds(
         self, column: int, unit: str = "", note: Callable[[str], None] | None = None
     ) -> Array:
-        """Exact times. ``unit`` stands in if the column's name states none.
+        """Parse a column as exact times. ``unit`` applies if the column's name states none.
 
-        With ``note``, a few cells that hold no time get one from their neighbours.
+        With ``note``, a few missing times are interpolated. Without it, they are an error.
         """
-        name, cells = self.header[column], self.cells(column)
+        name, cells = self.header[column], list(self.rows.column(column))
         parts = (re.sub("secs?$", end, name) for end in ("nanosec", "nsec", "nsecs"))
         rest = next((self.header.index(n) for n in parts if n != name and n in self.header), None)
         found = times.parse_times(cells, times.UNITS.get(split_unit(name)[1] or unit))
         if missing := found.count(None):
             row = found.index(None)
-            place = self.place(self.rows[row].line, column)
             if note is None or missing > _MOST_MISSING * len(found):
-                raise IcnlmError(f"{place}: {quoted(cells[row])} is not a time")
+                raise self.error(row, column, f"{quoted(cells[row])} is not a time")
             line = self.rows.lines[row]
             note(f"{missing} rows have no time, first line {line}; their neighbours give them one")
         finer = 0 if rest is None else np.nan_to_num(self.numbers(rest)).astype(np.int64)
         return times.filled(found) + finer
 
     def check_one_run(self, column: int, values: Array, remedy: str) -> None:
-        """For times or counts by which rows are matched to frames."""
+        """Refuse times that start again, since they cannot match the rows to frames."""
         for row in times.restarts(values)[:1]:
-            raise IcnlmError(f"{self.place(self.rows.lines[row], column)}: starts again; {remedy}")
+            raise self.error(row, column, f"starts again; {remedy}")
 
-    def place(self, line: int, column: int) -> str:
-        return f"{self.path}, line {line}, column {self.header[column]}"
+    def error(self, row: int, column: int, cause: str) -> IcnlmError:
+        line, name = self.rows.lines[row], self.header[column]
+        return IcnlmError(f"{self.path}, line {line}, column {name}: {cause}")

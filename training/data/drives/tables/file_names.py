@@ -1,4 +1,4 @@
-"""The numbers in images' names, as a table."""
+"""Reading the numbers in image file names as a table."""
 
 import re
 from collections.abc import Iterator
@@ -8,13 +8,13 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.data.drives.tables.columns import Columns
 from icnlm_ros.training.data.drives.tables.rows import Row, Rows
 
-PREFIX = "name:"  # of its columns; name:1 is the first number
+PREFIX = "name:"  # of the column names; name:1 is the first number
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e-\d+)?)")
 _UUID = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}(?![0-9a-f])", re.IGNORECASE)
 
 
 def table_of(folder: Path, images: list[str]) -> Columns:
-    """A dash is a minus if it follows another separator, or if other names lack it there."""
+    """Make a column of each number. A dash is a minus after a separator, or if a name lacks it."""
     first = _parts(images[0])
     places = range(1, len(first), 2)
     always_dashed = set(places) - ({1} if first[0] == "-" else set())
@@ -37,5 +37,5 @@ def table_of(folder: Path, images: list[str]) -> Columns:
 
 
 def _parts(image: str) -> list[str]:
-    """Of its stem: text and numbers in turn. A UUID's digits are no numbers."""
+    """Split a name's stem into alternating text and numbers. A UUID counts as text."""
     return _NUMBER.split(_UUID.sub("id", image.rpartition(".")[0]))

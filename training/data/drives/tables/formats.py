@@ -1,48 +1,42 @@
-"""The tables whose form is known: Udacity's, its simulator's, and those with no header."""
+"""Known table formats: Udacity's CSV, its simulator's log, and tables with no header."""
 
 from pathlib import Path
 
 from icnlm_ros.common.steering import Convention
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.data.drives.tables import file_names, simulator, times
-from icnlm_ros.training.data.drives.tables.columns import (
-    MILES_PER_HOUR,
-    Columns,
-)
+from icnlm_ros.training.data.drives.tables.columns import MILES_PER_HOUR, Columns
 from icnlm_ros.training.data.drives.tables.image_files import image_names
-from icnlm_ros.training.data.drives.tables.table_text import (
-    is_image_name,
-    read_table,
-)
+from icnlm_ros.training.data.drives.tables.table_text import is_image_name, read_table
 
 SIMULATOR = Convention("normalized", "right", full_lock=25.0)
 _UDACITY = Convention("wheel-rad", "left", steering_ratio=14.8)
 
 
 def read(path: Path) -> Columns:
-    """With a header, where the format is known to have none. Side cameras' rows are left out."""
+    """Read a table, supply the header if its format has none, and drop side cameras' rows."""
     if path.is_dir():
         return file_names.table_of(path, image_names(path))
-    header, rows = read_table(path)
-    if not header:
-        (line, cells), date = rows[0], times.parse_times(rows[0].cells[-1:], None)[0]
+    table = read_table(path)
+    if not table.header:
+        line, cells = table.rows[0]
         if len(cells) == len(simulator.HEADER) and all(map(is_image_name, cells[:3])):
-            header = simulator.HEADER
-        elif len(cells) == 2 or (len(cells) == 3 and date and ":" in cells[2]):
-            header = ["name", "angle", "time"][: len(cells)]
+            table.header = simulator.HEADER
+        elif len(cells) == 2 or (len(cells) == 3 and times.is_clock_time(cells[2])):
+            table.header = ["name", "angle", "time"][: len(cells)]
         else:
             raise IcnlmError(
                 f"{path}, line {line}: {len(cells)} columns and no header; add a first row that "
                 "names the columns `image` and `angle`, and write numbers with decimal points"
             )
-    if {"frame_id", "filename"} <= set(header):
-        camera = header.index("frame_id")
-        rows = rows.where(cell.lower() == "center_camera" for cell in rows.column(camera)) or rows
-    return Columns(path, header, rows)
+    if {"frame_id", "filename"} <= set(table.header):
+        cameras = table.rows.column(table.header.index("frame_id"))
+        table.rows = table.rows.where(c.lower() == "center_camera" for c in cameras) or table.rows
+    return table
 
 
 def recognise(table: Columns) -> tuple[Convention, float | None]:
-    """What a well-known format means by its steering, and its m/s at a speed of 1."""
+    """Return a known format's steering convention, and the factor from its speed to m/s."""
     first = dict(zip(table.header, table.rows[0].cells, strict=True))
     if set(simulator.HEADER) <= first.keys():
         return SIMULATOR, MILES_PER_HOUR

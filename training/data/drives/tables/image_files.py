@@ -1,4 +1,4 @@
-"""The file that each of a table's rows means."""
+"""Finding the image file that each of a table's rows names."""
 
 import bisect
 import functools
@@ -7,14 +7,9 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path, PureWindowsPath
 
+from icnlm_ros.common.names import readable
 from icnlm_ros.errors import IcnlmError, MissingOptionError
-from icnlm_ros.training.common.text import (
-    is_visible,
-    name_as_text,
-    plain_key,
-    visible,
-    visible_names,
-)
+from icnlm_ros.training.common.text import is_visible, plain_key, visible, visible_names
 from icnlm_ros.training.data.drives.tables.columns import IMAGE_COLUMNS, Columns
 from icnlm_ros.training.data.drives.tables.rows import Row, Rows
 from icnlm_ros.training.data.drives.tables.table_text import is_image_name, tables_in
@@ -22,7 +17,7 @@ from icnlm_ros.training.data.drives.tables.times import exact_number
 
 _STAMP_DIGITS = 19  # of nanoseconds since 1970
 _SAMPLE_ROWS = 200
-_KEPT_PARENTS = 4096  # each row may name another
+_CACHED_FOLDERS = 4096  # each row may name another folder
 _DEEPEST = 32  # folders below a table
 _ROUNDING = 10_000  # [ns] a spreadsheet keeps 15 digits
 _FEWEST_DIGITS = 13  # a rounded stamp with fewer could be any of several frames
@@ -39,7 +34,7 @@ def has_images(folder: Path) -> bool:
 
 
 def image_folders(folder: Path) -> list[Path]:
-    """The folder, and those in it that are no drives of their own."""
+    """List the folder and those of its subfolders that are not drives themselves."""
     inner = visible(folder, lambda name: os.path.isdir(f"{folder}/{name}"))
     return [folder, *itertools.filterfalse(_is_drive, inner)]
 
@@ -49,7 +44,7 @@ def _is_drive(folder: Path) -> bool:
 
 
 def image_column(table: Columns, given: str | None) -> int | None:
-    """``given`` is --images, which may be a folder or a place in a cell too."""
+    """Find the column of images. ``given`` is --images: a column, a folder or a place in a cell."""
     if given and plain_key(given) in table.header:
         return table.header.index(plain_key(given))
     if given and not (given.isdecimal() or (table.path.parent / given).is_dir()):
@@ -68,12 +63,12 @@ def image_column(table: Columns, given: str | None) -> int | None:
 
 
 def _are_stems(cells: Sequence[str]) -> bool:
-    """The frame id of a ROS header is one word in every row."""
+    """Tell file stems from the frame id of a ROS header, which is the same word in every row."""
     return len(cells) == 1 or len(set(cells)) > 1 or exact_number(cells[0]) is not None
 
 
 def listing(table: Path, folders: list[Path]) -> Columns:
-    """The images beside a table that names none, as a table of their own."""
+    """List the images beside a table that names none, as a table with one column."""
     if not (holding := list(filter(has_images, folders))):
         raise IcnlmError(f"{table}: names no images, and has none beside it")
     folder = _one_of(table, holding)
@@ -86,23 +81,24 @@ def listing(table: Path, folders: list[Path]) -> Columns:
 def locate(
     table: Path, lines: Sequence[int], cells: Sequence[str], folders: list[Path]
 ) -> list[str]:
-    """An image's path for each line and cell; it need not exist.
+    """Return an image's path for each cell, whether or not the file exists.
 
-    A cell is a path below the table, or a path on the machine that recorded, or a name to look
+    A cell is a path below the table, a path on the machine that recorded, or a name to look
     for in ``folders``. One folder serves all names, so that a gap is never filled from another.
-    Paths stay text, which takes a fraction of the time and memory.
+    The paths are strings, which take a fraction of the time and memory of Path objects.
     """
     listing_of = functools.cache(_Listing)
 
-    @functools.lru_cache(_KEPT_PARENTS)
+    @functools.lru_cache(_CACHED_FOLDERS)
     def named(parent: str) -> Path | None:
         return _named_folder(table.parent, PureWindowsPath(parent))
 
-    def loose() -> Iterator[str]:
+    def bare_names() -> Iterator[str]:
         return (name for parent, name in map(_split_path, cells) if named(parent) is None)
 
-    listings = filter(None, map(listing_of, folders)) if any(True for _ in loose()) else []
-    common = _one_of(table, [each.folder for each in listings if any(map(each.find, loose()))])
+    listings = filter(None, map(listing_of, folders)) if any(True for _ in bare_names()) else []
+    holding = [each.folder for each in listings if any(map(each.find, bare_names()))]
+    common = _one_of(table, holding)
     files = []
     for line, cell in zip(lines, cells, strict=True):
         parent, name = _split_path(cell)
@@ -119,7 +115,7 @@ def locate(
 
 
 def _split_path(cell: str) -> tuple[str, str]:
-    """Its folder and its name, with both kinds of slash."""
+    """Split a path with either kind of slash into its folder and its name."""
     parent, slash, name = cell.replace("\\", "/").rpartition("/")
     if name in ("", ".") or name[1:2] == ":":
         return str((path := PureWindowsPath(cell)).parent), path.name
@@ -127,7 +123,7 @@ def _split_path(cell: str) -> tuple[str, str]:
 
 
 def _check_apart(table: Path, lines: Sequence[int], cells: Sequence[str], files: list[str]) -> None:
-    """Rows that name different folders must not lead to one image."""
+    """Refuse rows that name different folders but lead to the same image."""
     if all(a == b for a, b in itertools.pairwise(_split_path(cell)[0] for cell in cells)):
         return
     firsts: dict[str, int] = {}
@@ -142,7 +138,7 @@ def _check_apart(table: Path, lines: Sequence[int], cells: Sequence[str], files:
 
 
 def _named_folder(base: Path, folder: PureWindowsPath) -> Path | None:
-    """The longest end of a row's folder that is there."""
+    """Find the longest tail of a row's folder that exists below ``base``."""
     places = [base / folder.as_posix()] if folder.parts else []
     inner = folder.parts[1:][-_DEEPEST:]
     places += [base.joinpath(*inner[start:]) for start in range(len(inner))]
@@ -150,13 +146,13 @@ def _named_folder(base: Path, folder: PureWindowsPath) -> Path | None:
 
 
 class _Listing:
-    """One folder's images by name, by stem, and by a stamp that has lost its last digits."""
+    """An index of a folder's images by name, by stem, and by a stamp that lost its last digits."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._files: dict[str, str] = {}  # a slash parts the names that share a key
+        self._files: dict[str, str] = {}  # names that share a key are joined by a slash
         for name in image_names(folder):
-            whole = name_as_text(name).lower()
+            whole = _lookup_key(name)
             for key in (name if whole == name else whole, whole.rpartition(".")[0]):
                 self._files[key] = f"{self._files[key]}/{name}" if key in self._files else name
         self._stamps = sorted(int(name) for name in self._files if is_stamp(name))
@@ -165,9 +161,9 @@ class _Listing:
         return len(self._files)
 
     def find(self, name: str) -> str:
-        """The file's own name, or nothing."""
-        found = self._files.get(name_as_text(name).lower())
-        files = (found or self._files.get(self._as_written(name), "")).split("/")
+        """Return the name of the matching file, or "" if there is none."""
+        found = self._files.get(_lookup_key(name))
+        files = (found or self._files.get(self._original_stem(name), "")).split("/")
         if files[1:] and name not in files:
             raise MissingOptionError(
                 f"{self.folder}: {name} can be {' or '.join(files)}; "
@@ -175,8 +171,8 @@ class _Listing:
             )
         return name if name in files else files[0]
 
-    def _as_written(self, cell: str) -> str:
-        """The stem that a spreadsheet has made a number of, as 7 from 0007 or 7.0 from 7."""
+    def _original_stem(self, cell: str) -> str:
+        """Recover a stem that a spreadsheet has saved as a number: 0007 from 7, or 7 from 7.0."""
         if (number := exact_number(cell)) is None or number != int(number) or _is_rounded(cell):
             return ""
         whole = int(number)
@@ -188,13 +184,19 @@ class _Listing:
         return next((stem for stem in padded if stem in self._files), "")
 
 
+def _lookup_key(name: str) -> str:
+    """Lower a name's case. One that is not UTF-8 is decoded as its table was, as Windows-1252."""
+    text = name if readable(name) == name else os.fsencode(name).decode("cp1252", "replace")
+    return text.lower()
+
+
 def _one_of(table: Path, holding: list[Path]) -> Path:
-    """A bare name means the table's own folder, if the images are there."""
+    """Choose the table's own folder of images, or else the centre camera's or the only one."""
     if not holding or table.parent in holding:
         return table.parent
     by_name = {folder.name.lower(): folder for folder in holding}
     if "center" in by_name and by_name.keys() <= {"center", "left", "right"}:
-        return by_name["center"]  # the side cameras' labels would be others
+        return by_name["center"]  # the steering is wrong for a side camera's view
     if holding[1:]:
         raise MissingOptionError(
             f"{table}: the images that it names are in several folders; choose with --images from "

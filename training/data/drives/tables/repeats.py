@@ -1,4 +1,4 @@
-"""One label for each picture, where several rows name it."""
+"""Choosing one label for an image that several rows name."""
 
 from collections.abc import Callable
 
@@ -11,8 +11,9 @@ from icnlm_ros.training.data.drives.tables.columns import Columns
 def drop_repeats(
     table: Columns, image: int, steering: int | None, note: Callable[[str], None]
 ) -> None:
-    """Of rows in succession, the first is nearest to the picture's time. A later one means that
-    the file was overwritten, unless it only repeats the label.
+    """Keep an image's first row, which is nearest to its capture time, and drop the others.
+
+    If the name returns later with another label, the file was overwritten, so keep that row.
     """
     keys = np.fromiter(((cell and hash(cell)) or 0 for cell in table.rows.column(image)), np.int64)
     named = np.flatnonzero(keys)

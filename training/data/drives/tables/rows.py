@@ -1,12 +1,11 @@
-"""A table's rows in little memory."""
+"""Compact storage for a table's rows."""
 
-import copy
 import itertools
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-_BETWEEN = "\x1a"  # which reading takes out of all text
+_SEPARATOR = "\x1a"  # no cell holds it, since read_text removes it
 
 
 class Row(NamedTuple):
@@ -15,42 +14,38 @@ class Row(NamedTuple):
 
 
 class Rows:
-    """Each row is kept as one string, since a string for each cell costs 60 bytes more."""
+    """Rows stored as one string each, since a string for each cell would cost 60 bytes more.
 
-    def __init__(self, rows: Iterable[Row]) -> None:
-        self.lines, self._texts = array("i"), list[str]()
-        self._columns: Sequence[int] | None = None
+    If ``columns`` is set, every row shows just those cells, and one that it lacks is empty.
+    """
+
+    def __init__(self, rows: Iterable[Row] = (), columns: list[int] | None = None) -> None:
+        self.lines, self._texts, self.columns = array("i"), list[str](), columns
         for line, cells in rows:
             self.lines.append(line)
-            self._texts.append(_BETWEEN.join(cells))
+            self._texts.append(_SEPARATOR.join(cells))
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def __getitem__(self, index: int) -> Row:
-        cells = self._texts[index].split(_BETWEEN)
-        if self._columns is not None:
-            cells = [cells[place] if place < len(cells) else "" for place in self._columns]
+        cells = self._texts[index].split(_SEPARATOR)
+        if self.columns:
+            cells = [cells[place] if place < len(cells) else "" for place in self.columns]
         return Row(self.lines[index], cells)
 
     def __iter__(self) -> Iterator[Row]:
         return map(self.__getitem__, range(len(self)))
 
     def column(self, column: int) -> Iterator[str]:
-        place = column if self._columns is None else self._columns[column]
+        place = self.columns[column] if self.columns else column
         for text in self._texts:
-            cells = text.split(_BETWEEN, place + 1)
+            cells = text.split(_SEPARATOR, place + 1)
             yield cells[place] if place < len(cells) else ""
 
     def where(self, keep: Iterable[object]) -> "Rows":
-        """Some of the rows. They share their text with these."""
-        chosen, flags = copy.copy(self), bytes(map(bool, keep))
-        chosen.lines = array("i", itertools.compress(self.lines, flags))
-        chosen._texts = list(itertools.compress(self._texts, flags))
-        return chosen
-
-    def showing(self, columns: Sequence[int]) -> "Rows":
-        """With just these cells in every row. One that a row lacks is empty."""
-        chosen = copy.copy(self)
-        chosen._columns = columns
+        """Select the rows for which ``keep`` is true, without copying their text."""
+        chosen, flags = Rows(columns=self.columns), bytes(map(bool, keep))
+        chosen.lines.extend(itertools.compress(self.lines, flags))
+        chosen._texts.extend(itertools.compress(self._texts, flags))
         return chosen

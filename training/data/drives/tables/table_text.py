@@ -1,50 +1,36 @@
-"""A label table's text as rows of cells, whatever its delimiter and whatever stands above it."""
+"""Splitting a label table into a header and rows, whatever its delimiter and its title."""
 
 import csv
 import itertools
 import re
-from array import array
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.common.text import (
-    TooLargeError,
-    parse_number,
-    plain_key,
-    read_lines,
-    visible,
-)
+from icnlm_ros.training.common.text import TooLargeError, is_number, plain_key, read_text, visible
 from icnlm_ros.training.data.drives.tables import simulator
+from icnlm_ros.training.data.drives.tables.columns import Columns
 from icnlm_ros.training.data.drives.tables.rows import Row, Rows
-from icnlm_ros.training.data.drives.tables.times import parse_times
+from icnlm_ros.training.data.drives.tables.times import is_clock_time
 
 MAX_BYTES = 256 * 2**20
 MAX_LINES = 2_000_000
 MAX_COLUMNS = 16_384  # as in a spreadsheet
 _LONGEST_LINE = 2**18  # [characters]
-_DELIMITERS = ",;\t|"
+_DELIMITERS = ";\t|, "  # a tie goes to the first, so that commas can be decimal
 _SAMPLE_LINES = 200
 _NOT_TABLES = re.compile("readme|licen[cs]e|notes|predictions", re.IGNORECASE)
 _SUFFIX = r"\.(?:jpe?g|png|tiff?|bmp|p[pgn]m|webp)"
 _IMAGE_NAME = re.compile(f"{_SUFFIX}[;|]?$", re.IGNORECASE)
 _NAME_AND_ANGLE = re.compile(
     rf"(.+?{_SUFFIX}) +([^ ]+?)(?:,(\d{{4}}-\d\d-\d\d .*))?",
-    re.IGNORECASE,  # SullyChen adds a date
+    re.IGNORECASE,  # SullyChen's data set adds a date
 )
 
 
-class Table(NamedTuple):
-    """``header`` is empty if there is none. Every row has the same number of cells."""
-
-    header: list[str]
-    rows: Rows
-
-
 def tables_in(folder: Path) -> list[Path]:
-    """The files that may be label tables."""
+    """List the files in a folder that may be label tables."""
     return visible(folder, lambda name: is_table_name(name) and not _NOT_TABLES.match(name))
 
 
@@ -56,10 +42,10 @@ def is_image_name(cell: str) -> bool:
     return _IMAGE_NAME.search(cell) is not None
 
 
-def read_table(path: Path) -> Table:
-    """Blank rows, comments, empty columns, titles and repeats of the header are left out."""
+def read_table(path: Path) -> Columns:
+    """Read a table without its blank rows, comments, empty columns, titles and repeated headers."""
     try:
-        rows = Rows(_split(*_filled_lines(path)))
+        rows = Rows(_split(path))
     except csv.Error as error:
         raise IcnlmError(f"{path}: not a table ({error}); is it the right file?") from error
     first = next((row for row in rows if _is_data(row.cells)), None)
@@ -69,56 +55,71 @@ def read_table(path: Path) -> Table:
     header = _pick_header(filter(_is_title, above), sum(map(bool, first.cells)))
     names = _names(header) if header else []
 
-    def counts(row: Row) -> bool:
+    def is_body(row: Row) -> bool:
         start = row.cells[0]
-        if start.startswith("#") or (
-            names and plain_key(start) == names[0] and _names(row) == names
-        ):
+        repeats_header = names and plain_key(start) == names[0] and _names(row) == names
+        if start.startswith("#") or repeats_header:
             return False
         if row.line >= first.line or is_image_name(start):
             return True
         return header is not None and row.line > header.line and not _is_title(row)
 
-    widths, used = array("i"), set(itertools.compress(itertools.count(), names))
-    for row in (rows := rows.where(map(counts, rows))):
-        widths.append(_width(row.cells))
-        used.update(itertools.compress(itertools.count(), row.cells))
-    if not rows:
+    if not (rows := rows.where(map(is_body, rows))):
         raise IcnlmError(f"{path}: has no row below its header; is it a label table?")
-    width = _width(names) or Counter(widths).most_common(1)[0][0]
-    for line, own in zip(rows.lines, widths, strict=True):
-        if own > width:
+    width = _width(names) or Counter(_width(row.cells) for row in rows).most_common(1)[0][0]
+    used = set(itertools.compress(range(width), names))
+    for line, cells in rows:
+        if any(cells[width:]):
             raise IcnlmError(
-                f"{path}, line {line}: {own} cells where {width} are expected; "
+                f"{path}, line {line}: {_width(cells)} cells where {width} are expected; "
                 "if numbers have decimal commas, separate the cells with semicolons"
             )
-    columns = sorted(used)
-    return Table([names[index] for index in columns] if names else [], rows.showing(columns))
+        used.update(itertools.compress(range(width), cells))
+    rows.columns = sorted(used)
+    return Columns(path, [names[column] for column in rows.columns] if names else [], rows)
 
 
-def _filled_lines(path: Path) -> tuple[Iterable[int], deque[str]]:
-    """Their numbers and their text."""
-    numbers, texts = array("i"), deque[str]()
-    for number, text in enumerate(read_lines(path, MAX_BYTES, _LONGEST_LINE), start=1):
-        if number > MAX_LINES + (not text):  # the last line's end begins no line
-            raise TooLargeError(
-                f"{path}: has more than the limit of {MAX_LINES:,} lines; split it into several "
-                "tables, and name each"
-            )
-        if len(text) > _LONGEST_LINE:
-            raise csv.Error(f"line {number} has over {_LONGEST_LINE:,} characters")
-        if text.strip(_DELIMITERS + ' "'):
-            numbers.append(number)
-            texts.append(text.strip(" "))
-    return numbers, texts
+def _split(path: Path) -> Iterator[Row]:
+    lines = read_text(path, MAX_BYTES).removesuffix("\n").split("\n", MAX_LINES)
+    if len(lines) > MAX_LINES:
+        raise TooLargeError(
+            f"{path}: has more than the limit of {MAX_LINES:,} lines; split it into several "
+            "tables, and name each"
+        )
+    for index, line in enumerate(lines):
+        if len(line) > _LONGEST_LINE:
+            raise csv.Error(f"line {index + 1} has over {_LONGEST_LINE:,} characters")
+        lines[index] = line.strip(" ") if line.strip(_DELIMITERS + '"') else ""
+    sample = list(itertools.islice(filter(None, lines), _SAMPLE_LINES))
+    split_log = simulator.row_splitter(lines)
+    delimiter = "," if split_log else max(_DELIMITERS, key=lambda each: _score(sample, each))
+    for number, line in itertools.compress(enumerate(lines, 1), lines):
+        cells = (split_log and split_log(line)) or _cells(line, delimiter) or [""]
+        if len(cells) > MAX_COLUMNS:
+            raise csv.Error(f"line {number} has over {MAX_COLUMNS:,} cells")
+        yield Row(number, cells)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        match = _NAME_AND_ANGLE.fullmatch(line)
+        return list(filter(None, match.groups())) if match else line.split()
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip().removeprefix("=").strip("'\"") for cell in cells]
+
+
+def _score(lines: list[str], delimiter: str) -> tuple[int, int]:
+    """Count the lines that a delimiter turns into data and, to break a tie, all that it splits."""
+    rows = [_cells(line, delimiter) for line in lines]
+    return sum(map(_is_data, rows)), sum(len(cells) > 1 for cells in rows)
 
 
 def _is_title(row: Row) -> bool:
-    return not any(map(_is_value, row.cells))
+    return not any(is_image_name(cell) or is_number(cell) for cell in row.cells)
 
 
 def _pick_header(titles: Iterable[Row], filled: int) -> Row | None:
-    """Of the rows above the data that are wide enough, the last that speaks of steering."""
+    """Pick the last title row that is wide enough, preferring one that mentions the steering."""
     wide = likely = None
     for row in titles:
         if sum(map(bool, row.cells)) >= max(filled - 1, 2):
@@ -132,55 +133,12 @@ def _names(row: Row) -> list[str]:
     return [plain_key(cell.lstrip("# ")) for cell in row.cells]
 
 
-def _split(numbers: Iterable[int], texts: deque[str]) -> Iterator[Row]:
-    """It uses the texts up, so that the table is never held twice."""
-
-    def cells(text: str, delimiter: str) -> list[str]:
-        if delimiter == " ":
-            match = _NAME_AND_ANGLE.fullmatch(text)
-            return list(filter(None, match.groups())) if match else text.split()
-        parts = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-        return [part.strip().removeprefix("=").strip("'\"") for part in parts]
-
-    def merit(delimiter: str) -> tuple[int, int]:
-        """Rows that look like data; a header that splits too breaks a tie."""
-        sample = (cells(text, delimiter) for text in itertools.islice(texts, _SAMPLE_LINES))
-        marks = [(_is_data(row), len(row) > 1) for row in sample]
-        return sum(data for data, _ in marks), sum(splits for _, splits in marks)
-
-    logged = simulator.row_splitter(texts)
-    # A tie goes to the semicolon: commas are then decimal.
-    delimiter = "," if logged else max(";\t|, ", key=merit)
-    for number in numbers:
-        text = texts.popleft()
-        own = (logged and logged(text)) or cells(text, delimiter) or [""]
-        if len(own) > MAX_COLUMNS:
-            raise csv.Error(f"line {number} has over {MAX_COLUMNS:,} cells")
-        yield Row(number, own)
-
-
 def _is_data(cells: list[str]) -> bool:
-    """An image, by its file name or its time, and another cell that is a number."""
-    numbers = (cell for cell in cells if _is_number(cell) or _is_time(cell))
+    """Tell whether a row holds an image's name or time, and another cell that is a number."""
+    numbers = (cell for cell in cells if is_number(cell) or is_clock_time(cell))
     count = len(list(itertools.islice(numbers, 2)))
     enough = count == 2 or (count == 1 and any(map(is_image_name, cells)))
     return enough and not cells[0].startswith("#")
-
-
-def _is_time(cell: str) -> bool:
-    return ":" in cell and parse_times([cell], None)[0] is not None
-
-
-def _is_value(cell: str) -> bool:
-    return is_image_name(cell) or _is_number(cell)
-
-
-def _is_number(cell: str) -> bool:
-    try:
-        parse_number(cell)
-    except ValueError:
-        return False
-    return True
 
 
 def _width(cells: list[str]) -> int:

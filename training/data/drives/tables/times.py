@@ -1,11 +1,13 @@
-"""Times as tables and file names hold them, in nanoseconds. A date with no zone counts as UTC."""
+"""Times in tables and file names, as integer nanoseconds. A date with no zone counts as UTC."""
 
+import functools
 import itertools
 import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timezone
 from decimal import Decimal
 
+import dateutil.parser
 import numpy as np
 
 from icnlm_ros.common.units import NANOSECONDS, Array
@@ -14,34 +16,54 @@ UNITS = {"ms": 10**6, "us": 10**3, "\N{GREEK SMALL LETTER MU}s": 10**3, "ns": 1}
 UNITS |= {"millis": 10**6, "msec": 10**6, "micros": 10**3, "usec": 10**3, "nsec": 1}
 UNITS |= dict.fromkeys(("s", "sec", "secs", "seconds"), NANOSECONDS)
 
-_UNITS_BY_DIGITS = {10: NANOSECONDS, 13: 10**6, 16: 10**3, 19: 1}  # of a count since 1970
-_LATEST = 2**31 * NANOSECONDS  # that a ROS stamp can hold
+_UNITS_BY_DIGITS = {10: NANOSECONDS, 13: 10**6, 16: 10**3, 19: 1}  # of a Unix time
+_LATEST = 2**31 * NANOSECONDS  # the latest time that a ROS stamp can hold
 _DAY = 86_400 * NANOSECONDS
 _LONGEST_STEP = 5 * NANOSECONDS  # between frames; a longer usual one means a smaller unit
 _MOST_RESTARTS = 0.02  # of the rows; with more steps back, they were written in any order
 _JITTER = 4  # usual steps by which a row may come late
-_FRACTION = r"(?:[.,:_-]?(?P<fraction>\d{1,9}))?"
-_TIME_OF_DAY = rf"(?P<hour>\d\d?)[:._-]?(?P<minute>\d\d)[:._-]?(?P<second>\d\d){_FRACTION}"
-_ZONE = r" ?(?:(?P<half>[AP]M)|Z|UTC|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?"
-_DATE = r"(?P<year>(?:19|20)\d\d)[./_-]?(?P<month>[01]\d)[./_-]?(?P<day>[0-3]\d)[T _-]"
-_LOCAL_DATE = r"(?P<day>\d\d?)(?P<mark>[./-])(?P<month>\d\d?)[./-](?P<year>\d{4}),? "
-_MOMENTS = [re.compile(date + _TIME_OF_DAY + _ZONE) for date in (_DATE, _LOCAL_DATE)]
+# Loggers write dates such as 2016_12_01_13_30_59_870, whose time of day dateutil does not read.
+_ISO_DATE = r"(?:19|20)\d\d[./_-]?[01]\d[./_-]?[0-3]\d"
+_LOCAL_DATE = r"\w{1,9}[./ -]\w{1,9},?[./ -]\d{4}"
+_FRACTION = r"(?!(?<=:\d\d)-[01]\d[03]0$)[.,:_-]?(\d{1,9})"  # 10:00:00-0500 ends in a zone
+_TIME_OF_DAY = rf"(\d\d?)[:._-]?([0-5]\d)[:._-]?([0-5]\d)(?:{_FRACTION})?"
+_ZONE = r"[AP]M|Z|UTC|[+-]\d\d:?(?:\d\d)?"
+_DATE_TIME = re.compile(rf"({_ISO_DATE}|{_LOCAL_DATE}),?[T _-]{_TIME_OF_DAY} ?({_ZONE})?")
+_DATE_IN_NAME = re.compile(rf"(?<!\d)({_ISO_DATE})[T _-]{_TIME_OF_DAY}(?!\d)")
+_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _CLOCK = re.compile(r"(?:0 days )?(?:(\d{1,9}):)?(\d\d?):(\d\d)(?:[.,:](\d{1,9}))?")
-_DATE_IN_NAME = re.compile(rf"(?<!\d){_DATE}{_TIME_OF_DAY}(?!\d)")
 _COUNT_IN_NAME = re.compile(
     r"(?<![\d.])([12]\d{9})(?:\.(\d{1,9})|[_-](\d{9})|((?:\d{3}){1,3}))(?!\d)"
 )
 
 
 def exact_number(text: str) -> Decimal | None:
-    """With all its digits, which a float would round."""
+    """Parse a number with all its digits, which a float would round, or return None."""
     plain = re.fullmatch(r"[+-]?[0-9]{1,25}([.,][0-9]*)?([eE][+-]?[0-9]{1,2})?", text)
     return Decimal(text.replace(",", ".")) if plain else None
 
 
+def parse_time(text: str, unit: int | None = None) -> int | None:
+    """Parse a number, a time of day or a date with a time, or return None.
+
+    ``unit`` is a number's unit in ns. The default is seconds, unless it has 13, 16 or 19 digits.
+    """
+    if (number := exact_number(text)) is not None:
+        return int(number * (unit or _UNITS_BY_DIGITS.get(number.adjusted() + 1, NANOSECONDS)))
+    if clock := _CLOCK.fullmatch(text):
+        seconds = 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + int(clock[3])
+        return seconds * NANOSECONDS + _fraction(clock[4])
+    moment = _DATE_TIME.fullmatch(text)
+    return _since_1970(*moment.groups("")) if moment else None
+
+
+def is_clock_time(text: str) -> bool:
+    return ":" in text and parse_time(text) is not None
+
+
 def parse_times(cells: Sequence[str], unit: int | None) -> list[int | None]:
-    """None for a cell that is no time. Numbers are seconds, unless their digits say otherwise."""
-    times = [_parse(cell, unit) for cell in cells]
+    """Parse a column of times. A cell gives None unless it holds one that fits a ROS stamp."""
+    times = [parse_time(cell, unit) for cell in cells]
     days = 0
     for row in range(1, len(cells)):  # a time of day passes midnight
         now, before = times[row], times[row - 1]
@@ -52,7 +74,7 @@ def parse_times(cells: Sequence[str], unit: int | None) -> list[int | None]:
 
 
 def usual_unit(cells: Iterable[str]) -> str:
-    """Of a column of frames' times that states none, by their steps. Nothing for seconds."""
+    """Infer the unit of a column of frame times from its median step. Seconds give ""."""
     numbers = sorted(number for number in map(exact_number, cells) if number is not None)
     steps = np.fromiter((later - earlier for earlier, later in itertools.pairwise(numbers)), float)
     if not steps.any():
@@ -65,16 +87,16 @@ def usual_unit(cells: Iterable[str]) -> str:
 
 
 def time_in_name(stem: str) -> int | None:
-    """A date with a time, or a count since 1970 that is finer than seconds."""
+    """Find a Unix time, or a date with a time, that is finer than seconds in a file's name."""
     if count := _COUNT_IN_NAME.search(stem):
         time = int(count[1]) * NANOSECONDS + _fraction(next(filter(None, count.groups()[1:])))
         return time if time < _LATEST else None
     moment = _DATE_IN_NAME.search(stem)
-    return _moment(moment.groupdict()) if moment and moment["fraction"] else None
+    return _since_1970(*moment.groups()) if moment and moment[5] else None
 
 
 def restarts(times: Array) -> list[int]:
-    """The rows at which a new run begins, if it goes over the times of the one before."""
+    """Return the rows at which a new run begins, if its times overlap the previous run's."""
     steps = np.diff(times)
     starts = np.flatnonzero(steps < 0) + 1
     if not 0 < len(starts) <= max(1, _MOST_RESTARTS * len(times)) or not (steps > 0).any():
@@ -86,7 +108,7 @@ def restarts(times: Array) -> list[int]:
 
 
 def filled(times: Sequence[int | None]) -> Array:
-    """With the missing ones at the pace of their neighbours. Two must be known."""
+    """Interpolate or extrapolate the missing times linearly. At least two must be known."""
     known = np.flatnonzero([time is not None for time in times])
     whole = np.array([time or 0 for time in times], np.int64)
     for row in np.setdiff1d(np.arange(len(times)), known):
@@ -97,7 +119,7 @@ def filled(times: Sequence[int | None]) -> Array:
 
 
 def in_order(times: Array, note: Callable[[str], None]) -> Array | None:
-    """A stamp of its own for each row, or None if the times are too coarse to tell."""
+    """Give each row a distinct stamp, or return None if the times are coarser than a second."""
     if again := restarts(times):
         note(f"its times start again {len(again)} times, so each run follows the last")
         steps = np.diff(times)
@@ -108,38 +130,28 @@ def in_order(times: Array, note: Callable[[str], None]) -> Array | None:
         return times
     if len(distinct) < 2 or (tick := np.median(np.diff(distinct))) > NANOSECONDS:
         return None
-    room = np.minimum(np.diff(distinct, append=distinct[-1] + tick), 2 * tick)
+    slots = np.minimum(np.diff(distinct, append=distinct[-1] + tick), 2 * tick)
     ranks = np.argsort(np.argsort(times, kind="stable")) - (np.cumsum(counts) - counts)[groups]
-    return times + (ranks * room[groups] // counts[groups]).astype(np.int64)
+    return times + (ranks * slots[groups] // counts[groups]).astype(np.int64)
 
 
-def _parse(text: str, unit: int | None) -> int | None:
-    if (number := exact_number(text)) is not None:
-        return int(number * (unit or _UNITS_BY_DIGITS.get(number.adjusted() + 1, NANOSECONDS)))
-    if clock := _CLOCK.fullmatch(text):
-        seconds = 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + int(clock[3])
-        return seconds * NANOSECONDS + _fraction(clock[4])
-    moment = next(filter(None, (each.fullmatch(text) for each in _MOMENTS)), None)
-    return _moment(moment.groupdict()) if moment else None
-
-
-def _moment(parts: dict[str, str]) -> int | None:
-    """With slashes the month comes first, where it can."""
-    names = ("year", "month", "day", "hour", "minute", "second")
-    year, month, day, hour, *rest = (int(parts[name]) for name in names)
-    if parts.get("mark") == "/" and day <= 12:
-        day, month = month, day
-    if half := parts.get("half"):
-        hour = hour % 12 + 12 * (half == "PM")
-    try:
-        seconds = int(
-            datetime(year, month, day, hour, rest[0], rest[1], 0, timezone.utc).timestamp()
-        )
-    except ValueError:
+def _since_1970(
+    date: str, hour: str, minute: str, second: str, fraction: str, zone: str = ""
+) -> int | None:
+    if (start := _start_of_hour(date, hour, zone)) is None:
         return None
-    if zone := parts.get("zone"):
-        seconds -= 3600 * int(zone) + 60 * int(zone[0] + (parts["zone_minutes"] or "0"))
-    return seconds * NANOSECONDS + _fraction(parts["fraction"])
+    return (start + 60 * int(minute) + int(second)) * NANOSECONDS + _fraction(fraction)
+
+
+@functools.lru_cache  # dateutil takes longer than all else for a row
+def _start_of_hour(date: str, hour: str, zone: str) -> int | None:
+    """Return Unix seconds. The day comes first in 01.02.2024, and second in 01/02/2024."""
+    day_first = "/" not in date and not re.fullmatch(_ISO_DATE, date)
+    text = f"{re.sub('[._]', '-', date)} {hour}:00 {zone}"
+    try:
+        return int(dateutil.parser.parse(text, default=_EPOCH, dayfirst=day_first).timestamp())
+    except (ValueError, OverflowError):
+        return None
 
 
 def _fraction(digits: str | None) -> int:

@@ -13,35 +13,30 @@ from icnlm_ros.training.common.text import TooLargeError
 from icnlm_ros.training.data.drives import drive
 from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.drives.signals.signal import Found
+from icnlm_ros.training.data.drives.tables import table_text
 from icnlm_ros.training.data.drives.tables.columns import IMAGE_COLUMNS, Columns
 from icnlm_ros.training.data.drives.tables.image_files import is_stamp, locate
-from icnlm_ros.training.data.drives.tables.table_text import (
-    is_image_name,
-    is_table_name,
-    read_table,
-    tables_in,
-)
 from icnlm_ros.training.data.drives.video.file import VideoFile, is_video_name
 
 _FRAME_COLUMNS = (
     *(f"frame{end}" for end in ("", "_number", "_no", "_nr", "_num", "_index", "_idx", "_id")),
     *("framenumber", "frameindex", "video_frame"),
 )
-_SLACK = NANOSECONDS  # by which a table's times may pass the video's ends, and be the video's
+_SLACK = NANOSECONDS  # by which times on the video's clock may lie beyond its ends
 _WRONG_UNIT = 100  # times the video's length
 _ROUNDING = NANOSECONDS // 1000
 _SAME_PACE = 0.02  # of the video's length
 _PERIODS = (0.002, 0.9)  # [s] between frames; beyond them, the times have another unit
-_NEARLY = 2  # rows more or fewer than frames
+_NEARLY = 2  # rows more or fewer than frames still suggest a row for each frame
 
 
 def find(path: Path, settings: SourceSettings) -> list[Drive]:
-    """The drive that a named video or table is part of."""
+    """Return the drive that a video or a table belongs to, if the user has named that file."""
     if not path.is_file():
         return []
     if is_video_name(path):
         return [LabelledVideo(path, _table_for(path), settings)]
-    videos = _videos_in(path.parent) if is_table_name(path.name) else []
+    videos = _videos_in(path.parent) if table_text.is_table_name(path.name) else []
     if not videos or (table := video_table(path)) is None:
         return []
     videos = [video for video in videos if video.stem == path.stem] or videos
@@ -51,7 +46,7 @@ def find(path: Path, settings: SourceSettings) -> list[Drive]:
 
 
 def find_labelled(path: Path, settings: SourceSettings) -> list[Drive]:
-    """In a search of folders, a video counts only if it has a table."""
+    """Return the drive of a video that a search of folders has met, if it has a table."""
     if not (path.is_file() and is_video_name(path) and (table := _table_for(path))):
         return []
     if table.path.stem != path.stem:
@@ -64,12 +59,12 @@ def find_labelled(path: Path, settings: SourceSettings) -> list[Drive]:
 
 
 def video_table(path: Path) -> Columns | None:
-    """The table, if it lies beside a video and has frame numbers or times, but no images."""
+    """Read a table if it lies beside a video and has frame numbers or times, but no images."""
     try:
         if _videos_in(path.parent):
-            table = Columns(path, *read_table(path))
+            table = table_text.read_table(path)
             placed = table.find(_FRAME_COLUMNS) is not None or table.time() is not None
-            if table.rows and placed and not _names_images(table):
+            if placed and not _names_images(table):
                 return table
     except TooLargeError:
         raise
@@ -79,9 +74,9 @@ def video_table(path: Path) -> Columns | None:
 
 
 def _names_images(table: Columns) -> bool:
-    """A ``frame_id`` can be an image's stem too, and the video only a preview."""
+    """Tell whether the rows name image files. If so, the video may be only a preview."""
     (line, cells), folder = table.rows[0], table.path.parent
-    if any(map(is_image_name, cells)):
+    if any(map(table_text.is_image_name, cells)):
         return True
     if (column := table.find(IMAGE_COLUMNS)) is None:
         return False
@@ -95,8 +90,9 @@ def _videos_in(folder: Path) -> list[Path]:
 
 
 def _table_for(video: Path) -> Columns | None:
-    """The one of its name, or else the only one that is not another video's."""
-    tables, taken = tables_in(video.parent), {each.stem for each in _videos_in(video.parent)}
+    """Find the table with the video's name, or else the only one that is not another video's."""
+    tables = table_text.tables_in(video.parent)
+    taken = {each.stem for each in _videos_in(video.parent)}
     own = [table for table in tables if table.stem == video.stem]
     free = [table for table in tables if table.stem not in taken]
     found = list(filter(None, map(video_table, own))) or list(filter(None, map(video_table, free)))
@@ -113,7 +109,7 @@ def _several(path: Path, kind: str, files: list[Path]) -> MissingOptionError:
 
 
 class LabelledVideo(Drive):
-    """Frames are stamped by the video's own times, unless its table has a better one for each."""
+    """A video whose frames have the file's times, unless its table has a better one for each."""
 
     kind = "video"
     may_pause = True
@@ -165,7 +161,7 @@ class LabelledVideo(Drive):
         return self.even_stamps(range(len(self._video))) if times is None else times + NANOSECONDS
 
     def _logged_times(self) -> Array | None:
-        """The table's, if it has a believable one for each frame. A writer's rate is nominal."""
+        """Return the table's times if each frame has a plausible one. A file's rate is nominal."""
         if self._table is None or self.settings.video_start is not None:
             return None
         if (column := self._columns.time()) is None or len(self._columns.rows) != len(self._video):
@@ -179,21 +175,21 @@ class LabelledVideo(Drive):
         return times if believable else None
 
     def _row_stamps(self, table: Columns) -> Array:
-        """On the frames' clock, and 0 or less outside the video."""
+        """Return each row's stamp on the frames' clock, which is 0 or less outside the video."""
         frame, time = table.find(_FRAME_COLUMNS), table.time()
         if frame is None:
             assert time is not None
             return self._by_time(table, time)
         numbers = table.numbers(frame)
         if (odd := np.flatnonzero(numbers != np.round(numbers))).size:
-            raise IcnlmError(f"{table.place(table.rows[odd[0]].line, frame)}: not a frame's number")
-        _check_one_run(table, frame, numbers)
+            raise table.error(odd[0], frame, "not a frame's number")
+        _check_no_repeat(table, frame, numbers)
         places = numbers.astype(np.int64) - self._first_number(numbers) + self._video.leading
         inside = (places >= 0) & (places < len(self._video))
         return np.where(inside, self._stamps[np.where(inside, places, 0)], 0)
 
     def _first_number(self, numbers: Array) -> int:
-        """The table's number for the first frame that a player shows."""
+        """Return the table's number for the first frame that a player shows."""
         if self.settings.first_frame is not None:
             return self.settings.first_frame
         low, high, leading = int(numbers.min()), int(numbers.max()), self._video.leading
@@ -209,16 +205,16 @@ class LabelledVideo(Drive):
         )
 
     def _by_time(self, table: Columns, column: int) -> Array:
-        each = len(table.rows) == len(self._video)
-        times = table.nanoseconds(column, note=self.note if each else None)
-        _check_one_run(table, column, times)
+        row_per_frame = len(table.rows) == len(self._video)
+        times = table.nanoseconds(column, note=self.note if row_per_frame else None)
+        _check_no_repeat(table, column, times)
         table.check_one_run(column, times, "give each video its own table")
         span, length = int(np.ptp(times)), int(np.ptp(self._stamps))
         if self.settings.video_start is not None:
             return times - round(self.settings.video_start * NANOSECONDS) + self._stamps[0]
         timed = self._video.times is not None
         same_pace = not timed or _same_pace(times, self._stamps)
-        if each and same_pace:  # a row for each frame, by any clock
+        if row_per_frame and same_pace:  # the table's clock may then start anywhere
             return self._stamps[np.argsort(np.argsort(times))]
         if not timed:
             raise MissingOptionError(
@@ -244,7 +240,7 @@ class LabelledVideo(Drive):
         return self._snapped(times + self._stamps[0])
 
     def _snapped(self, stamps: Array) -> Array:
-        """A time that was rounded to the millisecond is its frame's."""
+        """Move each stamp onto a frame's, if they differ by no more than a millisecond."""
         after = np.minimum(np.searchsorted(self._stamps, stamps - _ROUNDING), len(self._stamps) - 1)
         return np.where(abs(self._stamps[after] - stamps) <= _ROUNDING, self._stamps[after], stamps)
 
@@ -253,10 +249,10 @@ def _same_pace(first: Array, second: Array) -> bool:
     return bool(abs(np.ptp(first) - np.ptp(second)) <= _SAME_PACE * np.ptp(second))
 
 
-def _check_one_run(table: Columns, column: int, values: Array) -> None:
-    """Rows may come in any order, but a count that starts again belongs to another video."""
+def _check_no_repeat(table: Columns, column: int, values: Array) -> None:
+    """Refuse a value that returns after others, since it belongs to another video."""
     runs = np.flatnonzero(np.diff(values, prepend=values[0] - 1))
     _, firsts = np.unique(values[runs], return_index=True)
     if len(firsts) < len(runs):
-        line = table.rows[np.delete(runs, firsts)[0]].line
-        raise IcnlmError(f"{table.place(line, column)}: comes again; give each video its own table")
+        row = np.delete(runs, firsts)[0]
+        raise table.error(row, column, "comes again; give each video its own table")

@@ -25,6 +25,7 @@ COLUMNS = {
     "dates": {"timestamp": written("%Y-%m-%d %H:%M:%S.%f")},
     "with a zone": {"datetime": written("%Y-%m-%dT%H:%M:%S.%f%z", 0)},
     "local dates": {"Time": written("%d.%m.%Y %H:%M:%S.%f")},
+    "month names": {"time": written("%d %b %Y %H:%M:%S.%f")},
     "a date and a clock": {"date": written("%Y-%m-%d", 0), "time": written("%H:%M:%S.%f")},
     "a simulator's": {"sim_time": [1.6 + k / 5 for k in COUNT], "exposure_time": [0.01] * 11},
     "since the start, in ms": {"Timestamp": [93_683_464 + 200 * k for k in COUNT]},
@@ -65,6 +66,22 @@ def test_any_iso_time_is_read(moment, hours):
 def test_each_row_gets_a_time_of_its_own_or_none_does(tenths):
     stamps = times.in_order(np.array(tenths) * 10**8, lambda _: None)
     assert stamps is None or len(set(stamps.tolist())) == len(tenths)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "01.05.2024 10:00:00",
+        "5/1/2024, 10:00:00 AM",
+        "May 1, 2024 12:00:00 +02",
+        "2024/05/01 10:00:00 UTC",
+        "20240501T100000Z",
+        "2024-05-01T05:00:00-0500",
+        "2024_05_01_10_00_00_000",
+    ],
+)
+def test_a_date_gives_its_unix_time(text):
+    assert times.parse_time(text) == START * 10**9
 
 
 def test_a_clock_passes_midnight_and_a_second_run_follows_the_first(tmp_path):

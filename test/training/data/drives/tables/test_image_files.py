@@ -1,4 +1,4 @@
-"""Which file a row means. Each folder's images have a width of their own."""
+"""Finding the file that a row names. Each folder's images have a width of their own."""
 
 import cv2
 import numpy as np

@@ -93,13 +93,16 @@ def test_a_table_in_a_code_page_finds_images_that_are_named_in_it(tmp_path):
     assert frame.width == 320
 
 
-@given(st.text("a,\r\n\xdf\u76f8", max_size=30), st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]))
-def test_lines_do_not_depend_on_where_a_block_ends(file, content, encoding):
-    file.write_bytes(f"{content}.".encode(encoding))
-    whole = text.read_text(file)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(text, "_BLOCK", 5)
-        assert list(text.read_lines(file, 1000, 1000)) == whole.split("\n")
+@given(st.text("a,\n\xdf\u76f8", max_size=30), st.sampled_from(["utf-8", "utf-16", "utf-32"]))
+def test_unicode_is_read_as_it_was_written(file, content, encoding):
+    file.write_bytes(f"{content}.".replace("\n", "\r\n").encode(encoding))
+    assert text.read_text(file) == f"{content}."
+
+
+def test_a_file_that_is_no_text_is_refused(file):
+    shutil.copy(IMAGES[0], file)
+    with pytest.raises(IcnlmError, match="not a text file"):
+        read_table(file)
 
 
 @given(st.lists(st.tuples(st.integers(0, 10**30), st.integers(0, 3))))

@@ -1,4 +1,4 @@
-"""What a video says of itself, and what its table knows better."""
+"""A video's own metadata, and the times in a table that override it."""
 
 from fractions import Fraction
 
@@ -15,7 +15,7 @@ UNITS = {"angle_unit": "wheel-deg", "positive": "left"}
 
 
 def film(folder, sizes=((64, 48),), header="frame", keys=range(20), **properties):
-    """20 frames at a stated 20 Hz, of which frame k is steered k degrees."""
+    """Write 20 frames at a stated 20 Hz, of which frame k is steered k degrees."""
     with av.open(str(folder / "clip.mp4"), "w") as file:
         streams = [file.add_stream("libx264", 20, width=w, height=h) for w, h in sizes]
         for name, value in properties.items():
@@ -63,7 +63,7 @@ def test_wide_pixels_are_made_square(tmp_path):
 
 @pytest.mark.parametrize(("curve", "grey", "white"), [(18, 0.38, 0.75), (16, 0.38, 0.58)])
 def test_hdr_has_the_reference_levels_of_bt_2408(curve, grey, white):
-    """Its grey card has 26 cd/m^2 and its white 203."""
+    """In HDR, a grey card has 26 cd/m^2 and reference white has 203."""
     levels = np.uint8(np.round(255 * np.array([0, grey, white]))).repeat(3).reshape(1, 3, 3)
     expected = [0, 255 * (26 / 203) ** (1 / 2.2), 255]
     assert to_ordinary(levels, curve)[0].mean(axis=1) == pytest.approx(expected, abs=3)

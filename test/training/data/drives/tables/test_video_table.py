@@ -1,4 +1,4 @@
-"""Frame k is steered k degrees."""
+"""Videos with a table of labels. Frame k is steered k degrees."""
 
 from fractions import Fraction
 
@@ -20,7 +20,7 @@ ALL = list(range(COUNT))
 
 
 def film(path, times=EVEN, encoder="libx264", skip=0, turn=None, make=videos.picture):
-    """Reordered, and without its first `skip` packets."""
+    """Write a video with reordered frames, and without its first `skip` packets."""
     with av.open(str(path), "w") as container:
         options = videos.encoder_options(encoder, True) if "x26" in encoder else {}
         stream = container.add_stream(encoder, 25, options, width=64, height=48)
@@ -38,7 +38,7 @@ def table(path, column="frame", rows=None):
 
 
 def labelled(path, **options):
-    """The numbers of the frames that have a label, after checking that each is its own."""
+    """Return the numbers of the labelled frames, after checking that each label is right."""
     _, _, pictures, angles = read(path, **UNITS, **options)
     numbers, has = np.array(list(map(number_of, pictures))), np.isfinite(angles)
     assert angles[has] == pytest.approx(numbers[has], abs=0.02)
