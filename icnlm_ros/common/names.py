@@ -1,37 +1,29 @@
-"""Names of files as text that any reader takes.
-
-Python keeps a name's bytes that are not UTF-8 as lone surrogates, which nothing can encode.
-"""
+"""Printing and storing file names that are not UTF-8, which Python holds as lone surrogates."""
 
 import codecs
 import io
+import json
 import re
 import sys
 from typing import Any
 
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _MARK = "\N{REPLACEMENT CHARACTER}"
-_HANDLER = "icnlm_ros.replace"
+_HANDLER = "icnlm_ros.replace"  # the built-in "replace" would print "?" in UTF-8 too
 
 
 def readable(text: str) -> str:
-    """With a replacement character for each such byte."""
+    """Replace each undecodable byte of a file name with the replacement character."""
     return _SURROGATE.sub(_MARK, text)
 
 
 def all_readable(value: Any) -> Any:
-    """The same for every text in a value that is to become JSON."""
-    if isinstance(value, dict):
-        return {all_readable(key): all_readable(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return list(map(all_readable, value))
-    if isinstance(value, tuple):
-        return tuple(map(all_readable, value))
-    return readable(value) if isinstance(value, str) else value
+    """Apply ``readable`` to every string in a JSON value. Tuples come back as lists."""
+    return json.loads(readable(json.dumps(value, ensure_ascii=False)))
 
 
 def print_any_name() -> None:
-    """From now on, what the terminal's encoding lacks is replaced, and is no error."""
+    """Make stdout and stderr replace the characters that they cannot encode, and not raise."""
     codecs.register_error(_HANDLER, _replace)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
