@@ -1,9 +1,11 @@
-"""From the paths that a user names to drives. A new format is a module in READERS."""
+"""Finding the drives at the paths that a user names. A new format adds a function to READERS."""
 
 import fnmatch
 import logging
 import math
 import os
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -26,10 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 def find_drives(paths: Sequence[Path], settings: SourceSettings) -> list[Drive]:
-    """Every drive at or below the paths, once, each under a name of its own.
-
-    Each reads only the stretches that the settings choose.
-    """
+    """Find each drive at or below the paths once, with a unique name and its chosen stretches."""
     drives: list[Drive] = []
     visited: set[Path] = set()
     for path in paths:
@@ -37,11 +36,8 @@ def find_drives(paths: Sequence[Path], settings: SourceSettings) -> list[Drive]:
             raise IcnlmError(f"{path}: no such file or folder; name a drive or a folder of drives")
         known = path.resolve() in visited
         found = list(_search(path, settings, visited, named=True))
-        if (
-            not found
-            and not known
-            and not any(path.resolve() in d.path.resolve().parents for d in drives)
-        ):
+        earlier = (path.resolve() in drive.path.resolve().parents for drive in drives)
+        if not (found or known or any(earlier)):
             raise IcnlmError(f"{path}: {why_no_drive(path)}")
         drives += found
     unique, names = [], Counter[str]()
@@ -58,7 +54,7 @@ def find_drives(paths: Sequence[Path], settings: SourceSettings) -> list[Drive]:
 def _search(
     path: Path, settings: SourceSettings, visited: set[Path], named: bool
 ) -> Iterator[Drive]:
-    """A text file counts only if it is ``named``, or has images beside it."""
+    """Search a path. A text file is a drive only if it is ``named`` or has images beside it."""
     if path.resolve() in visited:
         return
     visited.add(path.resolve())
@@ -77,7 +73,7 @@ def _search(
 
 
 def split_excluded(drives: list[Drive], entries: Sequence[str]) -> tuple[list[Drive], list[Drive]]:
-    """The drives to use and those to leave out. A route's name stands for all its segments."""
+    """Return the drives to use and those to exclude. A route's name matches all its segments."""
     patterns = []
     for entry in entries:
         listed = read_text(Path(entry)).split("\n") if os.path.isfile(entry) else [entry]
@@ -92,7 +88,7 @@ def split_excluded(drives: list[Drive], entries: Sequence[str]) -> tuple[list[Dr
 
 
 def _with_stretches(drives: list[Drive], settings: SourceSettings) -> list[Drive]:
-    """The drives, each told which stretches to read. Those that a spans file omits are left out."""
+    """Set the stretches that each drive reads, and drop the drives that have none."""
     chosen = {drive: [] if settings.spans else [WHOLE_DRIVE] for drive in drives}
     spans = read_spans(Path(settings.spans)) if settings.spans else []
     by_name = {drive.name: {drive} for drive in drives}
@@ -117,11 +113,11 @@ def _with_stretches(drives: list[Drive], settings: SourceSettings) -> list[Drive
 
 
 def _matching(drives: list[Drive], pattern: str) -> set[Drive]:
-    parts = readable(pattern).replace("|", "_").replace("\\", "/").strip("/").split("/")
-    plain = "/".join(parts[-2:])
-    forms = (plain, f"{plain}/*", f"{plain.split('/')[-1]}/*")
-    return {
-        drive
-        for drive in drives
-        if any(fnmatch.fnmatchcase(drive.name.lower(), form.lower()) for form in forms)
-    }
+    parts = _comparable(pattern).replace("\\", "/").strip("/").split("/")
+    name = "/".join(parts[-2:])
+    forms = re.compile("|".join(map(fnmatch.translate, (name, f"{name}/*", f"{parts[-1]}/*"))))
+    return {drive for drive in drives if forms.match(_comparable(drive.name))}
+
+
+def _comparable(name: str) -> str:
+    return unicodedata.normalize("NFKC", readable(name)).lower().replace("|", "_").rstrip(".")

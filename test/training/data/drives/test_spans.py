@@ -21,13 +21,15 @@ FORMS = SAVED | {
     "tabs": lambda text: text.replace(",", "\t").encode(),
     "a title": lambda text: f"Test day\n\n{text}".encode(),
     "units": lambda text: text.replace("start,end", "Start (s), End_Time").encode(),
+    "full-width names": lambda text: text.replace("day", "\uff44\uff41\uff59").encode(),
+    "a period": lambda text: text.replace("day", "day.").encode(),
     "minutes": lambda text: text.replace(",2,", ",0:02,").encode(),
 }
 
 
 @pytest.fixture
 def day(tmp_path):
-    """3 s, in which frame k is steered k degrees."""
+    """Write a drive of 3 s, in which frame k is steered k degrees."""
     return write_mcap(tmp_path / "day.mcap", steady_drive(60))
 
 
