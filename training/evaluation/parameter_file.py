@@ -28,9 +28,9 @@ class VehicleParameters(NamedTuple):
 
 
 def read_parameters(path: Path) -> VehicleParameters:
-    """Read those of a node named supervisor, in any namespace. Of several values, the last counts.
+    """Read the parameters of a supervisor in any namespace. Of several values, the last counts.
 
-    A supervisor with no speed_topic gets the speed from the controller's or the monitor's.
+    A supervisor with no speed_topic takes the controller's or the monitor's.
     """
     values: dict[str, Any] = {}
     nodes = [
@@ -66,17 +66,16 @@ def read_parameters(path: Path) -> VehicleParameters:
 def use_speed_topic(drives: Sequence[Drive], parameters: VehicleParameters | None) -> None:
     """Let each bag take its speed from the supervisor's topic, unless the user has named one."""
     name, colon, field = (parameters.speed_topic if parameters else "").partition(":")
-    name = name and f"/{name.lstrip('/')}"
-    for bag in (
-        each for each in drives if name and isinstance(each, Bag) and not each.settings.speed
-    ):
-        with suppress(IcnlmError):  # reading it names the damage
-            for topic in [each for each in bag.storage.topics if each.endswith(name)][:1]:
-                bag.settings = replace(bag.settings, speed=topic + colon + field.removeprefix("-"))
+    for bag in drives:
+        if name and isinstance(bag, Bag) and not bag.settings.speed:
+            with suppress(IcnlmError):  # the damage is reported when the bag is read
+                if topics := [t for t in bag.storage.topics if t.endswith(f"/{name.lstrip('/')}")]:
+                    speed = topics[0] + colon + field.removeprefix("-")
+                    bag.settings = replace(bag.settings, speed=speed)
 
 
 def _sections(node: yaml.Node | None, pattern: str) -> Iterator[tuple[str, yaml.MappingNode]]:
-    """Each node pattern with its parameters. A pattern may be spread over nested keys."""
+    """Yield each node pattern with its parameters. A pattern may be spread over nested keys."""
     for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
         if key.value == "ros__parameters" and isinstance(value, yaml.MappingNode):
             yield pattern, value
@@ -94,11 +93,9 @@ def _value(place: str, name: str, node: yaml.Node) -> str | bool | float:
         expected = "true or false" if name == "latch" else "text"
         raise IcnlmError(f"{place}: {name} must be {expected}, not {quoted(text)}")
     low, high = BOUNDS[name]
-    try:
+    with suppress(ValueError):
         if low <= float(text) <= high:
             return float(text)
-    except ValueError:
-        pass
     raise IcnlmError(
         f"{place}: {name} must be a number from {low:g} to {high:g}, not {quoted(text)}"
     )

@@ -19,15 +19,14 @@ from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import DamageError, IcnlmError, MissingOptionError, one_line
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.common.text import read_bytes, read_text, visible
-from icnlm_ros.training.data.drives import drive
-from icnlm_ros.training.data.drives.drive import Drive
+from icnlm_ros.training.data.drives.drive import Drive, Unread, attempt
 from icnlm_ros.training.data.drives.signals.signal import Found, Raw, Signal
 
 MAX_RECORDS = 1_000_000
 _CATALOGS, _RECORDS = "*.catalog", "record_*.json"
 _MANIFEST, _EXCLUDED = "manifest.json", "exclude.json"
-_DONKEY = Convention("normalized", "right", steering_ratio=1.0)  # a servo, and no wheel
-# The keys of Donkeycar's templates. The last angle is that of cv_control.
+_DONKEY = Convention("normalized", "right", steering_ratio=1.0)  # it has no steering wheel
+# Donkeycar's templates use these keys. "steering" is that of cv_control.
 _IMAGE_KEYS = ("cam/image_array", "cam/image")
 _ANGLE_KEYS = ("user/angle", "user/steering", "steering")
 _SPEED_KEY = "enc/speed"
@@ -52,18 +51,14 @@ class _Record(NamedTuple):
             return math.nan
 
     @property
-    def written(self) -> float:
-        """Seconds."""
-        key = "_timestamp_ms" if "_timestamp_ms" in self.entry else "milliseconds"
-        return self.value(key) / 1000
-
-    @property
-    def by_autopilot(self) -> bool:
-        return self.entry.get("user/mode") not in (None, "user")
+    def seconds(self) -> float:
+        return (
+            self.value("_timestamp_ms" if "_timestamp_ms" in self.entry else "milliseconds") / 1e3
+        )
 
 
 class Tub(Drive):
-    """A tub's stamps are the times of writing, not of capture, so frames are timed by index."""
+    """A tub, whose frames are timed by number, since it logs times of writing, not of capture."""
 
     kind = "Donkeycar tub"
     may_pause = True
@@ -73,11 +68,12 @@ class Tub(Drive):
         return [*lists, *self._files(), *(each.image for each in self._records)]
 
     def signals(self) -> Found:
-        """A stick or a pilot labels only the frames in which it had the wheel."""
+        """Read the user's or the autopilot's angles, for the records in which that one steered."""
         entries = [record.entry for record in self._records]
-        key = self._key(entries, self.settings.steering, _ANGLE_KEYS, "--steering")
+        keys, modes = _keys(entries), [entry.get("user/mode") for entry in entries]
+        key = self._key(keys, self.settings.steering, _ANGLE_KEYS, "--steering")
         angles = self._values(key)
-        autopilot = np.array([record.by_autopilot for record in self._records])
+        autopilot = np.array([mode not in (None, "user") for mode in modes])
         if key.startswith("user/") and autopilot.any():
             angles[autopilot] = np.nan
             self.note(
@@ -85,14 +81,14 @@ class Tub(Drive):
                 "--steering pilot/angle takes its angles, if they were recorded"
             )
         elif key.startswith("pilot/"):
-            angles[[entry.get("user/mode") == "user" for entry in entries]] = np.nan
-        speed = self._raw(self._named(entries, self.settings.speed, "--speed") or _SPEED_KEY)
+            angles[[mode == "user" for mode in modes]] = np.nan
+        speed = self._raw(self._named(keys, self.settings.speed, "--speed") or _SPEED_KEY)
         throttle = self._raw(re.sub("[^/]*$", "throttle", key, count=1))
         return Found(Raw(key, Signal(self._stamps, angles)), _DONKEY, speed, throttle)
 
-    def whole_frames(self) -> Iterator[tuple[int, drive.Unread]]:
+    def whole_frames(self) -> Iterator[tuple[int, Unread]]:
         for stamp, record in zip(self._stamps.tolist(), self._records, strict=True):
-            yield stamp, drive.attempt(encodings.open_file, Path(record.image))
+            yield stamp, attempt(encodings.open_file, Path(record.image))
 
     def _raw(self, key: str) -> Raw | None:
         values = self._values(key)
@@ -101,17 +97,15 @@ class Tub(Drive):
     def _values(self, key: str) -> Array:
         return np.array([record.value(key) for record in self._records])
 
-    def _key(
-        self, entries: list[dict[str, Any]], given: str | None, usual: tuple[str, ...], option: str
-    ) -> str:
-        wanted, keys = (self._named(entries, given, option), *usual), _keys(entries)
-        if found := next((key for key in wanted if key in keys), None):
-            return found
+    def _key(self, keys: set[str], given: str | None, usual: tuple[str, ...], option: str) -> str:
+        for key in (self._named(keys, given, option), *usual):
+            if key in keys:
+                return key
         raise self._no_such(usual[0], keys, option)
 
-    def _named(self, entries: list[dict[str, Any]], given: str | None, option: str) -> str | None:
-        """One command can read bags and tables too, so a name may be meant for one of those."""
-        if not given or given in (keys := _keys(entries)):
+    def _named(self, keys: set[str], given: str | None, option: str) -> str | None:
+        """Check a key that the user gave. It may be meant for a bag or a table beside the tub."""
+        if not given or given in keys:
             return given
         if given.startswith(("user/", "pilot/", "enc/", "cam/")):
             raise self._no_such(given, keys, option)
@@ -125,9 +119,9 @@ class Tub(Drive):
 
     @cached_property
     def _stamps(self) -> Array:
-        """A pause in the recording is a gap of a second, since the numbers just go on."""
+        """Stamps by record number, with a second added at each pause in the recording."""
         numbers = np.array([record.number for record in self._records])
-        steps = np.diff([record.written for record in self._records])
+        steps = np.diff([record.seconds for record in self._records])
         late = np.abs(steps) - np.diff(numbers) / self.settings.frame_rate > _PAUSE
         return self.even_stamps(numbers) + NANOSECONDS * np.append(0, np.cumsum(late))
 
@@ -136,7 +130,7 @@ class Tub(Drive):
 
     @cached_property
     def _records(self) -> list[_Record]:
-        """After a power loss, the next run uses the last numbers again and overwrites images."""
+        """The readable records, without those whose image a run after a power loss overwrote."""
         has_catalogs = any(self.path.glob(_CATALOGS))
         every = self._catalog_entries() if has_catalogs else self._file_entries()
         if len(entries := list(itertools.islice(every, MAX_RECORDS + 1))) > MAX_RECORDS:
@@ -146,7 +140,7 @@ class Tub(Drive):
         whole = [entry for _, entry in entries if entry]
         if not whole:
             raise DamageError("the tub has no records that can be read")
-        key = self._key(whole, self.settings.images, _IMAGE_KEYS, "--images")
+        key = self._key(_keys(whole), self.settings.images, _IMAGE_KEYS, "--images")
         folder = self.path / "images" if has_catalogs else self.path
         readable = [
             _Record(number, f"{folder}/{PureWindowsPath(entry[key]).name}", entry)
@@ -165,7 +159,7 @@ class Tub(Drive):
         return [records[number] for number in sorted(records)]
 
     def _catalog_entries(self) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Number and content of each record that is not deleted; empty if it is damaged."""
+        """Yield the number and content of each undeleted record. A damaged record is empty."""
         files, deleted = self._manifest()
         self._note_deleted(deleted)
         lines = (line[0] for file in files for line in _LINE.finditer(read_bytes(file)))
@@ -190,7 +184,7 @@ class Tub(Drive):
                 yield int(named[1]), _parse(read_bytes(file).strip(b"\0"))
 
     def _manifest(self) -> tuple[list[Path], set[int]]:
-        """The catalogs that belong to the tub, and the numbers of its deleted records."""
+        """Return the catalogs that belong to the tub, and the numbers of its deleted records."""
         present = [file for file in self._files() if file.suffix == ".catalog"]
         if not (self.path / _MANIFEST).exists():
             self.note(f"partial: {_MANIFEST} is missing, so deleted records are read too")

@@ -1,1 +1,1 @@
-"""From what a reader has found to labels: cleaning a signal, and converting it to an angle."""
+"""Cleaning a drive's logged signals, and converting them to steering angles."""

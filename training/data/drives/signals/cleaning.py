@@ -1,4 +1,4 @@
-"""Taking out of a signal what cannot be right. Each step says what it found."""
+"""Removing implausible samples from a signal. Each step notes what it finds."""
 
 from collections.abc import Callable
 
@@ -12,28 +12,28 @@ Note = Callable[[str], None]
 
 _MOST_GLITCHES = 0.2  # of the samples; with more, the unit is wrong
 _NOTABLE_GAPS = 0.1  # of the frames
-_QUICK = 0.15 * NANOSECONDS  # a value that is sent only when it changes stands longer
+_QUICK = 0.15 * NANOSECONDS  # a value that is sent only on change is held for longer
 _RETURN = 0.2  # of a jump; a signal that ends so near its start has come back
 _TAKING_TURNS, _ALTERNATING = 0.03, 0.25  # of the samples
 _FEWEST_TURNS = 10
-_SQUEEZED = 1.5  # usual steps from the sample before to the one after, for one that is extra
+_SQUEEZED = 1.5  # median steps; a sample whose neighbours are closer together is an extra one
 
 
 def without_impossible(
     signal: Signal, impossible: Array, what: str, remedy: str, note: Note
 ) -> Signal:
-    """A few such samples are glitches. ``what`` names the signal."""
+    """Drop impossible samples, or refuse many if there is a remedy. ``what`` names the signal."""
     if not (count := np.count_nonzero(impossible)):
         return signal
     found = f"{count} values of {what} are impossible, such as {signal.values[impossible][0]:g}"
     if count > _MOST_GLITCHES * np.isfinite(signal.values).sum() and remedy:
         raise MissingOptionError(f"{found}; {remedy}")
     note(f"{found}, and are left out")
-    return signal.with_values(np.where(impossible, np.nan, signal.values))
+    return signal.without(impossible)
 
 
 def spikes(signal: Signal, least: float) -> tuple[Array, Array]:
-    """The samples that jump by so much and at once turn round, and those that also come back."""
+    """Mark samples that jump by over ``least`` and reverse at once, and those that also return."""
     steps, quick = np.diff(signal.values), np.diff(signal.stamps) < _QUICK
     jump = np.minimum(np.abs(steps[:-1]), np.abs(steps[1:]))
     turning, returning = np.zeros((2, len(signal.values)), bool)
@@ -43,10 +43,10 @@ def spikes(signal: Signal, least: float) -> tuple[Array, Array]:
 
 
 def without_second_source(raw: Raw, least: float, note: Note) -> Raw:
-    """Nothing tells which of two publishers the car obeyed, so neither labels a frame.
+    """Drop the samples where two publishers alternate, since the car may have obeyed either.
 
-    Noise turns round as often, but seldom comes back to where it was. A tapped key does, but its
-    samples keep the topic's pace. ``least`` is a jump that matters.
+    Noise reverses as often, but seldom returns to its earlier value. A tapped key does return,
+    but its samples keep the topic's rate. ``least`` is the smallest jump that counts.
     """
     signal = raw.signal
     turning, returning = spikes(signal, least)
@@ -62,11 +62,11 @@ def without_second_source(raw: Raw, least: float, note: Note) -> Raw:
         f"{raw.source} jumps between two sources in {np.mean(last > first):.0%} of its messages, "
         "so those are left out; name the topic that alone reaches the car as --steering"
     )
-    return raw._replace(signal=signal.with_values(np.where(last > first, np.nan, signal.values)))
+    return raw._replace(signal=signal.without(last > first))
 
 
 def note_gaps(raw: Raw, remedy: str, note: Note) -> None:
-    """Frames that no sample is near to."""
+    """Add a note if many frames lie in gaps between the signal's samples."""
     stamps, moments = raw.signal.stamps, raw.frames if raw.moments is None else raw.moments
     if moments is None or raw.signal.hold or not len(moments):
         return

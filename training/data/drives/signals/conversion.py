@@ -1,4 +1,4 @@
-"""From the signals that any reader has found to steering in degrees."""
+"""Converting the logged signals of any format to steering in degrees."""
 
 import math
 
@@ -33,13 +33,13 @@ _HOLD = "if it is sent or stamped only when it changes, give --steering-hold"
 
 
 def make_log(found: Found, settings: SourceSettings, note: Note) -> Log:
-    """By the format's convention, or by the user's where they gave one."""
+    """Clean and convert the signals by the format's convention, which the settings override."""
     convention = _complete(found, settings, note)
     steering = _clean_steering(found.steering, convention, settings, note)
     steering = steering.earlier(settings.steering_lag)
     speed = direction = None
     if raw := found.speed or found.throttle:
-        shared = raw.source == found.steering.source  # it then stands and lags as the steering does
+        shared = raw.source == found.steering.source  # it then has the steering's hold and lag
         signal = Signal(raw.signal.stamps, raw.signal.values, steering.hold and shared)
         direction = _clean_speed(raw._replace(signal=signal), note)
         if _is_reversed(direction, note):
@@ -49,9 +49,7 @@ def make_log(found: Found, settings: SourceSettings, note: Note) -> Log:
                 steering = steering.with_values(-steering.values)
         speed = direction if found.speed else None
         direction = direction.earlier(settings.steering_lag * shared)
-        if steering.hold:  # a command that stands means something else at another speed
-            stamps = np.union1d(steering.stamps, direction.stamps)
-            steering = Signal(stamps, steering.at(stamps), hold=True)
+        steering = _resampled(steering, direction)  # a held yaw rate's angle follows the speed
     speeds = direction.at(steering.stamps) if direction else np.full(len(steering.stamps), np.nan)
     steering = _forwards(steering, speeds, note)
     if found.engaged is not None:
@@ -87,7 +85,7 @@ def _complete(found: Found, settings: SourceSettings, note: Note) -> Convention:
 def _clean_steering(
     raw: Raw, convention: Convention, settings: SourceSettings, note: Note
 ) -> Signal:
-    """Still in its own unit, but around zero and on the frames' clock."""
+    """Clean the steering, centre it on zero and put it on the frames' clock, in its own unit."""
     unit, logged = str(convention.angle_unit), raw.signal
     limits = np.divide(_TIRE if convention.measures_tire else _WHEEL, abs(convention.degrees_left))
     largest, least = _OF_MOTION.get(unit, limits)
@@ -117,7 +115,7 @@ def _clean_speed(raw: Raw, note: Note) -> Signal:
 
 
 def _is_reversed(direction: Signal, note: Note) -> bool:
-    """Nobody records a car that mostly backs up."""
+    """Tell whether the speed's sign is reversed, since no recorded car mostly backs up."""
     back, ahead = (np.count_nonzero(sign * direction.values < _REVERSE) for sign in (1, -1))
     if back <= _MOSTLY * (back + ahead):
         return False
@@ -129,32 +127,40 @@ def _is_reversed(direction: Signal, note: Note) -> bool:
 
 
 def _forwards(steering: Signal, speeds: Array, note: Note) -> Signal:
-    """Without the times at which the car backs up, since a front camera does not see where to."""
+    """Drop the samples in reverse, since a front camera does not see where the car then goes."""
     if (backwards := speeds < _REVERSE).any():
-        steps = np.diff(steering.stamps, append=steering.stamps[-1:]) / NANOSECONDS
-        note(f"{steps[backwards].sum():.1f} s were driven in reverse, and have no labels")
-    return steering.with_values(np.where(backwards, np.nan, steering.values))
+        note(f"{_duration(steering, backwards):.1f} s were driven in reverse, and have no labels")
+    return steering.without(backwards)
 
 
 def _by_a_person(steering: Signal, engaged: Raw, note: Note) -> Signal:
-    """The steering without the times at which it was a controller's, which only copies itself."""
+    """Drop the samples in which a controller steered, so that it does not learn from itself."""
     flags = engaged.on_frame_clock()
-    if steering.hold:
-        stamps = np.union1d(steering.stamps, flags.stamps)
-        steering = Signal(stamps, steering.at(stamps), hold=True)
+    steering = _resampled(steering, flags)
     if (automatic := flags.at(steering.stamps) > 0).any():
-        steps = np.diff(steering.stamps, append=steering.stamps[-1:]) / NANOSECONDS
         note(
-            f"by {engaged.source}, no person steered for {steps[automatic].sum():.1f} s, which "
-            "have no labels (--engaged)"
+            f"by {engaged.source}, no person steered for {_duration(steering, automatic):.1f} s, "
+            "which have no labels (--engaged)"
         )
-    return steering.with_values(np.where(automatic, np.nan, steering.values))
+    return steering.without(automatic)
+
+
+def _resampled(steering: Signal, other: Signal) -> Signal:
+    """Give a held signal a sample at each of the other's stamps too."""
+    if not steering.hold:
+        return steering
+    stamps = np.union1d(steering.stamps, other.stamps)
+    return Signal(stamps, steering.at(stamps), hold=True)
+
+
+def _duration(signal: Signal, chosen: Array) -> float:
+    return np.diff(signal.stamps)[chosen[:-1]].sum() / NANOSECONDS
 
 
 def _from_motion(
     steering: Signal, speeds: Array, convention: Convention, wheelbase: float, note: Note
 ) -> Array:
-    """A bicycle's tire angle is atan(wheelbase x curvature), and its curvature yaw rate / speed."""
+    """Return tire angle = atan(wheelbase * curvature), where curvature = yaw rate / speed."""
     curvatures = steering.values
     if convention.angle_unit == YAW_RATE:
         impossible = np.abs(steering.values * speeds) > _MOST_SIDEWAYS

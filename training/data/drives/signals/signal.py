@@ -1,4 +1,4 @@
-"""A drive's signals, as a reader finds them and as they label its frames."""
+"""A drive's signals, both as they were logged and as they label its frames."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +13,7 @@ LONGEST_GAP = NANOSECONDS // 2  # between the two samples that label a frame
 
 
 class Signal:
-    """Samples at integer nanoseconds. With ``hold``, each stands until the next."""
+    """Samples at integer nanoseconds. With ``hold``, each value is held until the next."""
 
     def __init__(self, stamps: ArrayLike, values: ArrayLike, hold: bool = False) -> None:
         self.stamps, first = np.unique(np.asarray(stamps, np.int64), return_index=True)
@@ -21,7 +21,7 @@ class Signal:
         self.values[~np.isfinite(self.values)] = np.nan
 
     def at(self, stamps: ArrayLike) -> Array:
-        """Linear interpolation; NaN before the first sample, after the last and across a gap."""
+        """Interpolate linearly. The result is NaN outside the samples and within a long gap."""
         stamps = np.asarray(stamps, np.int64)
         if self.hold or not len(self.stamps):
             return np.append(np.nan, self.values)[np.searchsorted(self.stamps, stamps, "right")]
@@ -37,6 +37,9 @@ class Signal:
     def with_values(self, values: ArrayLike) -> "Signal":
         return Signal(self.stamps, values, self.hold)
 
+    def without(self, unusable: Array) -> "Signal":
+        return self.with_values(np.where(unusable, np.nan, self.values))
+
     def earlier(self, seconds: float) -> "Signal":
         return Signal(self.stamps - round(seconds * NANOSECONDS), self.values, self.hold)
 
@@ -46,9 +49,9 @@ class Raw(NamedTuple):
 
     source: str  # its topic or file
     signal: Signal
-    frames: Array | None = None  # their stamps, if it was logged apart from them
-    moments: Array | None = None  # each frame's time on its clock, if that is another; -1 for none
-    published: bool = False  # on a topic, where any node may write
+    frames: Array | None = None  # the frames' stamps, if the signal has stamps of its own
+    moments: Array | None = None  # each frame's time on the signal's clock, if it differs, or -1
+    published: bool = False  # whether it comes from a topic, which can have several publishers
 
     def on_frame_clock(self) -> Signal:
         if self.frames is None or self.moments is None:
@@ -57,13 +60,13 @@ class Raw(NamedTuple):
 
 
 class Found(NamedTuple):
-    """What a reader has found. ``stated`` is what the format says of the steering."""
+    """A drive's signals as logged. ``stated`` is the format's steering convention."""
 
     steering: Raw
     stated: Convention
     speed: Raw | None = None  # [m/s]
     throttle: Raw | None = None  # or any command that is below zero in reverse
-    engaged: Raw | None = None  # 1 from when no person steers, and 0 from when one does
+    engaged: Raw | None = None  # 1 while a controller steers, and 0 while a person does
 
 
 class Vehicle(NamedTuple):
@@ -73,7 +76,7 @@ class Vehicle(NamedTuple):
     steering_ratio: float | None
 
     def to_wheel(self, fallback_ratio: float) -> float:
-        """The factor from the drive's degrees to degrees of its steering wheel."""
+        """Return the factor from the drive's degrees to degrees of its steering wheel."""
         return (self.steering_ratio or fallback_ratio) if self.measures_tire else 1.0
 
 
