@@ -19,7 +19,7 @@ _FLAGS |= dict.fromkeys(("false", "no", "off", "0"), False)
 
 
 def read_config(path: Path) -> dict[str, Any]:
-    """The checked values that the file sets."""
+    """Return the values that the file sets, each checked against its option's rules."""
     document = read_yaml(path)
     if document is None:
         return {}
@@ -28,7 +28,7 @@ def read_config(path: Path) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, node in document.value:
         try:
-            name = plain_key(_scalar(key))
+            name = plain_key(_text(key))
             if name not in SETTINGS:
                 close = difflib.get_close_matches(name, SETTINGS, n=1)
                 hint = f"did you mean {close[0]}?" if close else "see `icnlm train --help`"
@@ -50,11 +50,11 @@ def _value(name: str, node: yaml.Node) -> Any:
         return SETTINGS[name].default
     if SETTINGS[name].metadata.get("many"):
         items = node.value if isinstance(node, yaml.SequenceNode) else [node]
-        return tuple(_convert(name, _scalar(item)) for item in items)
-    return _convert(name, _scalar(node))
+        return tuple(_convert(name, _text(item)) for item in items)
+    return _convert(name, _text(node))
 
 
-def _scalar(node: yaml.Node) -> str:
+def _text(node: yaml.Node) -> str:
     if not isinstance(node, yaml.ScalarNode):
         raise IcnlmError("expected a single value here")
     return str(node.value).strip().strip("\u201c\u201d\u2018\u2019")  # a word processor's quotes

@@ -1,4 +1,4 @@
-"""YAML files as nodes, in a time and memory that their size bounds."""
+"""Reading a YAML file as a tree of nodes, in bounded time and memory."""
 
 import re
 from pathlib import Path
@@ -13,14 +13,14 @@ MAX_BYTES = 2**20
 MAX_DEPTH = 16
 MAX_VALUES = 100_000
 _MERGE = "<<"
-_OPENCV_HEADER = re.compile(r"(?im)^%YAML:.*")  # its colon is not YAML
+_OPENCV_HEADER = re.compile(r"(?im)^%YAML:.*")  # OpenCV writes this line, which is invalid YAML
 
 
 def read_yaml(path: Path, first_of_several: bool = False) -> yaml.Node | None:
-    """Nothing is constructed: every scalar stays text, and every key is a scalar."""
+    """Return the root node, or None for an empty file. Scalars stay text; all keys are scalars."""
     text = _OPENCV_HEADER.sub("", read_text(path, MAX_BYTES).expandtabs(2))
     try:
-        documents = (each for each in yaml.compose_all(text, _Loader) if each.value != "")
+        documents = (each for each in yaml.compose_all(text, _BoundedLoader) if each.value != "")
         first = next(documents, None)
         if not first_of_several and (second := next(documents, None)):
             raise _RefusedError(f"line {second.start_mark.line + 1} begins a second document")
@@ -32,23 +32,23 @@ def read_yaml(path: Path, first_of_several: bool = False) -> yaml.Node | None:
         raise IcnlmError(
             f"{path}, line {line}: not valid YAML ({error.problem!s:.200}); correct that line"
         ) from error
-    except (yaml.YAMLError, ValueError, OverflowError) as error:  # as of the escape \UFFFFFFFF
+    except (yaml.YAMLError, ValueError, OverflowError) as error:  # from an escape like \UFFFFFFFF
         raise IcnlmError(
             f"{path}: not valid YAML ({one_line(error)}); save it as plain text"
         ) from error
 
 
 class _RefusedError(Exception):
-    """Valid YAML that no file of ours has a use for."""
+    """The file is valid YAML, but exceeds a limit or has a structure that no input needs."""
 
 
-class _Loader(yaml.BaseLoader):
-    """An alias counts as all that it stands for, so that it is safe to walk the result."""
+class _BoundedLoader(yaml.BaseLoader):
+    """A loader that counts each alias at its expanded size, so that the tree is safe to walk."""
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
         self._depth = self._values = self._characters = 0
-        self._anchored: dict[str, tuple[int, int]] = {}
+        self._anchored: dict[str, tuple[int, int]] = {}  # values and characters, by anchor
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         event = self.peek_event()
@@ -83,7 +83,7 @@ class _Loader(yaml.BaseLoader):
 
 
 def _merged(pairs: list[tuple[yaml.Node, yaml.Node]]) -> list[tuple[yaml.Node, yaml.Node]]:
-    """A mapping's own pairs, and those that its merge keys add."""
+    """Resolve a mapping's merge keys. Its own pairs override the merged ones."""
     for key, _ in pairs:
         if not isinstance(key, yaml.ScalarNode):
             raise _RefusedError(f"line {key.start_mark.line + 1} is no name, but is used as one")

@@ -20,7 +20,7 @@ ODD, SHOWN = os.fsdecode(b"Stra\xdfe"), "Stra\N{REPLACEMENT CHARACTER}e"
 
 @pytest.fixture
 def folder(tmp_path, segment):
-    """One sound drive, and a damaged one whose path the account quotes."""
+    """Make a healthy drive, and a damaged one whose path appears in the report."""
     shutil.copytree(segment, tmp_path / ODD / "0")
     (shutil.copytree(segment, tmp_path / ODD / "1") / "video.hevc").unlink()
     return tmp_path / ODD

@@ -1,4 +1,4 @@
-"""The one reader behind settings, calibrations and bags' metadata."""
+"""Reading the YAML of settings, calibrations and bag metadata."""
 
 from pathlib import Path
 
@@ -57,7 +57,7 @@ def test_an_endless_file_is_refused():
 
 
 def test_long_runs_of_one_character_are_read(saved):
-    """A pattern that backtracks would need hours for these."""
+    """A backtracking regular expression would need hours for these inputs."""
     assert read_text(saved("\r" * 10**6 + "a\r\r\nb")) == "\n" * 10**6 + "a\nb"
     with pytest.raises(ValueError, match=r"^'1{200}\.\.\.' is not a plain number"):
         parse_number("1" * 10**6 + "m")

@@ -1,1 +1,1 @@
-"""Recordings in the forms that people have them, each read as a Drive."""
+"""The recording formats, each of which is read as a Drive."""

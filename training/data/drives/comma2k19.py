@@ -48,7 +48,7 @@ MAX_VIDEO_BYTES = 4 * 2**30
 
 
 def find(path: Path, settings: SourceSettings) -> list[Drive]:
-    """The segment that this folder is, or the segments in this zip."""
+    """Return the segment that this folder is, or the segments in this zip."""
     if path.is_dir():
         is_segment = (path / VIDEO).exists() or (path / FRAME_TIMES).exists()
         return [Segment(path, None, settings)] if is_segment else []
@@ -139,7 +139,7 @@ class Segment(Drive):
             data = io.BytesIO(stream.read())
         try:
             return np.lib.format.read_array(data, allow_pickle=False).astype(np.float64).ravel()
-        except Exception as error:  # a damaged header fails in Python's own tokenizer, too
+        except Exception as error:  # a damaged header can raise almost any exception
             raise DamageError(f"{name} is not a plain NumPy array ({one_line(error)})") from error
 
     @contextmanager
@@ -166,7 +166,7 @@ class Segment(Drive):
 
 def _open_archive(path: Path) -> zipfile.ZipFile:
     try:
-        with path.open("rb") as file:  # the count from the zip64 end record, before listing them
+        with path.open("rb") as file:  # ZipFile lists all members, so check their count first
             file.seek(max(path.stat().st_size - 2**17, 0))
             _, found, record = file.read().rpartition(b"PK\x06\x06")
         is_zip64 = found and record[52:56] == b"PK\x06\x07"

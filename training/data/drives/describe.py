@@ -1,4 +1,4 @@
-"""What a drive holds, for ``icnlm info``. It reads the signals and the first frame."""
+"""Describing drives for ``icnlm info``, from their signals and their first frame."""
 
 from collections import defaultdict
 
@@ -14,11 +14,10 @@ from icnlm_ros.training.data.drives.signals.signal import Log
 
 
 def describe_recordings(spans: dict[Drive, tuple[int, int]]) -> list[str]:
-    """A line for the drives that their times, and not their names, join."""
+    """Write a line for each recording whose drives are joined by their times, not their names."""
     parts = defaultdict(list)
-    for drive, number in zip(
-        spans, recordings([d.route for d in spans], list(spans.values())), strict=True
-    ):
+    numbers = recordings([drive.route for drive in spans], list(spans.values()))
+    for drive, number in zip(spans, numbers, strict=True):
         parts[number].append(drive)
     return [
         f"{', '.join(drive.name for drive in own)} follow on in time, and count as one recording"
@@ -28,9 +27,9 @@ def describe_recordings(spans: dict[Drive, tuple[int, int]]) -> list[str]:
 
 
 def describe_drive(drive: Drive) -> tuple[str, tuple[int, int] | None]:
-    """A few lines, and the first and last stamp of its steering.
+    """Return a drive's description, and the first and last stamp of its steering.
 
-    Signals that cannot be read are an error; a missing option is only told.
+    Unreadable signals raise an error, but a missing option is only mentioned.
     """
     lines = [f"{drive.name}: {drive.kind}{', rendered' if drive.rendered else ''}"]
     if drive.stretches != (WHOLE_DRIVE,):
@@ -50,7 +49,8 @@ def describe_drive(drive: Drive) -> tuple[str, tuple[int, int] | None]:
         picture = next((picture for _, picture in drive.frames()), "there are none")
         size = f"{picture.width}x{picture.height}" if isinstance(picture, Frame) else picture
         lines.append(f"frames: {size}")
-        lines += [f"lens, from {found[1]}: {found[0]}" for found in filter(None, [drive.lens()])]
+        if lens := drive.lens():
+            lines.append(f"lens, from {lens[1]}: {lens[0]}")
     except IcnlmError as error:
         lines.append(f"frames: {error}")
     if isinstance(drive, Bag):

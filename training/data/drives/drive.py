@@ -1,4 +1,4 @@
-"""What every reader gives: frames in order, and the signals that label them."""
+"""The interface of every recording format: frames in order, and the signals that label them."""
 
 import math
 from abc import ABC, abstractmethod
@@ -24,59 +24,59 @@ from icnlm_ros.training.data.drives.signals.signal import Found, Log, Signal, Ve
 Picture = Frame | BadFrameError
 Unread = Source | BadFrameError  # its pixels may still be encoded
 WHOLE_DRIVE = (0.0, math.inf)
-_Read = TypeVar("_Read", bound=Source)
+_Source = TypeVar("_Source", bound=Source)
 
 
 class Drive(ABC):
-    """One unbroken recording. Making one reads nothing; reading a damaged one raises IcnlmError."""
+    """One continuous recording. It is read on demand, and damage then raises IcnlmError."""
 
     kind: str
     rendered = False
-    may_pause = False  # whether a gap in its times is the recorder's, while the camera ran on
-    road_crop: tuple[float, float, float, float] | None = None  # if the camera is a known one
-    car = CarSettings()  # likewise
+    may_pause = False  # whether a gap in its stamps is a pause of the recorder, not the camera
+    road_crop: tuple[float, float, float, float] | None = None  # set for a known camera
+    car = CarSettings()  # set for a known car
 
     def __init__(self, name: str, path: Path, settings: SourceSettings) -> None:
-        self.name = readable(name).replace("|", "_")  # Windows has no pipe, so both are one name
+        self.name = readable(name).replace("|", "_")  # Windows unpacks "|" as "_"
         self.path = path
         self.settings = settings
-        self.notes: list[str] = []  # what reading has found amiss so far
-        self.stretches: tuple[tuple[float, float], ...] = (WHOLE_DRIVE,)  # [s] that are read
+        self.notes: list[str] = []  # the problems that reading has found so far
+        self.stretches: tuple[tuple[float, float], ...] = (WHOLE_DRIVE,)  # [s] to be read
         self.began = 0  # the first frame's stamp; known once frames() has begun
-        self.missing_frames = 0  # that have a time but no picture; known when frames() has ended
+        self.missing_frames = 0  # frames with a time but no picture; known after frames()
 
     @property
     def route(self) -> str:
-        """The recording that this drive is, or is a part of."""
+        """The name of the recording that this drive is, or is a part of."""
         return self.name
 
     @abstractmethod
     def sources(self) -> Sequence[Path | str]:
-        """The files whose change makes this another drive."""
+        """List the files that the drive is read from. A change in one invalidates its cache."""
 
     @abstractmethod
     def signals(self) -> Found:
-        """As they were logged."""
+        """Read the signals as they were logged."""
 
     def log(self) -> Log:
-        """The signals, cleaned and converted."""
+        """Read the signals, clean them, and convert them to degrees and m/s."""
         return self.convert(self.signals())
 
     @property
     def image_topic(self) -> str:
-        """In a bag."""
+        """The camera's topic, which is empty unless the drive is a bag."""
         return ""
 
     def lens(self) -> tuple[Lens, str] | None:
-        """Of its whole frames, if the recording describes it, and the name of that description."""
+        """Return the lens of the uncut frames and the name of its source, if it was recorded."""
         return None
 
     def lacks_steering(self) -> str:
-        """If the recording has only a camera, the words for that. It reads no signal."""
+        """Say why the drive has no steering, or return "" if it has some. No signal is read."""
         return ""
 
     def log_if_any(self) -> Log:
-        """The signals, or empty ones for work that needs no labels."""
+        """Read the signals, or return empty ones if the drive has no steering."""
         if reason := self.lacks_steering():
             self.note(f"its frames have no labels: {reason}")
             return Log(Signal([], []), Vehicle(False, self.settings.steering_ratio))
@@ -84,10 +84,10 @@ class Drive(ABC):
 
     @abstractmethod
     def whole_frames(self) -> Iterator[tuple[int, Unread]]:
-        """Each frame with its stamp in nanoseconds."""
+        """Yield every frame, uncut, with its stamp in nanoseconds."""
 
     def unread_frames(self) -> Iterator[tuple[int, Unread]]:
-        """The same within the stretches, and cut to the region of interest."""
+        """Yield the frames within the stretches, cut to the region of interest but not decoded."""
         roi, count, chosen = self.settings.roi or WHOLE, 0, 0
         for count, (stamp, each) in enumerate(self.whole_frames(), 1):
             self.began = stamp if count == 1 else self.began
@@ -100,7 +100,7 @@ class Drive(ABC):
             raise self.no_frames_error()
 
     def holds(self, stamp: int) -> bool:
-        """Whether a stretch holds this stamp. A frame that is out of turn may precede the first."""
+        """Tell whether a stamp lies in a stretch. One before the first frame counts as 0 s."""
         seconds = max(round((stamp - self.began) / NANOSECONDS, 6), 0.0)
         return any(start <= seconds < end for start, end in self.stretches)
 
@@ -111,12 +111,12 @@ class Drive(ABC):
         )
 
     def frames(self) -> Iterator[tuple[int, Picture]]:
-        """The same, with all of their pixels."""
+        """Yield the frames of ``unread_frames``, decoded at full resolution."""
         for stamp, each in self.unread_frames():
             yield stamp, each if isinstance(each, BadFrameError) else attempt(settle, each)
 
     def frame_count(self) -> int:
-        """The number of frames, where that is known without reading them; else 0."""
+        """Return the number of frames if it is known without reading them, or else 0."""
         return 0
 
     def note(self, text: str) -> None:
@@ -124,13 +124,13 @@ class Drive(ABC):
             self.notes.append(text)
 
     def count_missing(self, frames: int) -> None:
-        """Of a video whose frames have been read."""
+        """Record how many of a video's frames could not be decoded."""
         self.missing_frames = frames
         if frames:
             self.note(f"{frames} video frames are damaged, or cut off from their key frame")
 
     def explain(self, error: IcnlmError) -> str:
-        """A reader's error as one line that names this drive's place once."""
+        """Return an error's message, with the drive's path in front unless it is already there."""
         place = str(self.path) if self.path.suffix != ".zip" else f"{self.path}, {self.name}"
         return str(error) if str(self.path) in str(error) else f"{place}: {error}"
 
@@ -141,14 +141,14 @@ class Drive(ABC):
             raise MissingOptionError(f"{self.path}: {error}") from error
 
     def even_stamps(self, indices: ArrayLike) -> Array:
-        """Times for frames that have none."""
+        """Make stamps at --frame-rate for frames that have no capture times."""
         self.note(f"no capture times; taken as {self.settings.frame_rate:g} Hz (--frame-rate)")
         seconds = 1 + np.asarray(indices) / self.settings.frame_rate  # a stamp of 0 means unset
         return np.round(seconds * NANOSECONDS).astype(np.int64)
 
 
-def attempt(decode: Callable[[Any], _Read], source: Any) -> _Read | BadFrameError:
-    """The frame, or the reason why there is none."""
+def attempt(decode: Callable[[Any], _Source], source: Any) -> _Source | BadFrameError:
+    """Return the result of ``decode``, or the BadFrameError that it raises."""
     try:
         return decode(source)
     except BadFrameError as error:

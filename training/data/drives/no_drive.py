@@ -1,4 +1,4 @@
-"""What to tell a user whose path holds no drive."""
+"""The error message for a path that holds no drive."""
 
 import re
 from collections import Counter
@@ -11,13 +11,13 @@ from icnlm_ros.training.data.drives.tables.image_files import has_images, image_
 from icnlm_ros.training.data.drives.tables.table_text import is_image_name, tables_in
 from icnlm_ros.training.data.drives.video.file import is_video_name
 
-_PART_OF_A_DRIVE = re.compile("im(a?g|$)|rgb|frame|cam|pic|photo", re.IGNORECASE)  # by its name
+_IMAGE_FOLDER = re.compile("im(a?g|$)|rgb|frame|cam|pic|photo", re.IGNORECASE)
 _MOST_NAMED = 6
 _COLUMNS = "the columns `image` and `angle`"
 
 
 def why_no_drive(path: Path) -> str:
-    """It names what may hold the labels of any images there."""
+    """Explain what is missing, and name any files that may hold the labels of images there."""
     path = path.absolute()
     if videos := list(filter(is_video_name, visible(path) if path.is_dir() else [])):
         return (
@@ -31,7 +31,7 @@ def why_no_drive(path: Path) -> str:
         )
     images = image_names(holding[0])
     found = f"has {sum(len(image_names(folder)) for folder in holding)} images"
-    top = path.parent if holding[0] == path and _PART_OF_A_DRIVE.match(path.name) else path
+    top = path.parent if holding[0] == path and _IMAGE_FOLDER.match(path.name) else path
     with suppress(IcnlmError, OSError):
         near = [top, *filter(Path.is_dir, visible(top))]
         for folder in near:

@@ -1,4 +1,4 @@
-"""Which drives are parts of one recording, as when a recorder begins a new file each minute."""
+"""Grouping drives into recordings, as when a recorder begins a new file each minute."""
 
 from collections.abc import Sequence
 
@@ -9,11 +9,11 @@ from scipy.sparse.csgraph import connected_components
 from icnlm_ros.common.units import NANOSECONDS, Array
 
 _SEAM = (-NANOSECONDS // 5, 3 * NANOSECONDS)  # from the end of one part to the start of the next
-_YEAR_2000 = 946_684_800 * NANOSECONDS  # an earlier stamp counts from a start of its own
+_YEAR_2000 = 946_684_800 * NANOSECONDS  # an earlier stamp is not Unix time
 
 
 def recordings(routes: Sequence[str], spans: Sequence[tuple[int, int]]) -> Array:
-    """A number for each drive, from its route's name and its first and last stamp."""
+    """Return each drive's recording number, from its route and its first and last stamp."""
     names = np.unique(routes, return_inverse=True)[1]
     starts, ends = np.array(spans, np.int64).reshape(-1, 2).T
     links = []

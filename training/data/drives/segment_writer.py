@@ -13,7 +13,7 @@ RATE = 20  # [Hz]
 
 
 def write_array(path: Path, values: Array) -> None:
-    """As comma2k19 stores it, with no extension."""
+    """Save an array as comma2k19 does, in a file with no extension."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
         np.save(file, values)
@@ -22,7 +22,7 @@ def write_array(path: Path, values: Array) -> None:
 def write_segment(
     folder: Path, times: Array, angles: Array, speed: float, frames: Iterable[Array], quality: int
 ) -> None:
-    """``angles`` are wheel degrees and ``frames`` RGB. ``quality`` is x265's: lower is better."""
+    """Write RGB frames and steering-wheel degrees. ``quality`` is x265's CRF: lower is better."""
     write_array(folder / FRAME_TIMES, times)
     for signal, values in ((STEERING, angles), (SPEED, np.full(len(times), speed))):
         write_array(folder / signal / "t", times)

@@ -1,4 +1,4 @@
-"""A calibration's YAML file: ROS's, OpenCV's, Kalibr's, or a saved ``ros2 topic echo``."""
+"""Reading a camera calibration from ROS, OpenCV, Kalibr or a saved ``ros2 topic echo``."""
 
 import re
 from collections import Counter
@@ -16,7 +16,7 @@ _Fields = dict[str, yaml.Node]
 
 _REMEDY = "--camera-info takes the YAML file of camera_calibration, OpenCV or Kalibr"
 _ROI = ("x_offset", "y_offset", "image_width", "image_height")
-# Each field's other names. Letter case and underscores do not count.
+# These are each field's synonyms. Letter case and underscores do not count.
 _NAMES = {
     "image_width": "width",
     "image_height": "height",
@@ -37,7 +37,7 @@ _MODELS |= dict.fromkeys(("equi", "kannala_brandt", "kb4"), "equidistant")
 
 
 def read_camera_info(path: Path, image_topic: str = "") -> CameraInfo:
-    """``image_topic`` chooses among the cameras of Kalibr's file."""
+    """Read a calibration's YAML file. ``image_topic`` chooses among Kalibr's cameras."""
     document = read_yaml(path, first_of_several=True)
     try:
         found = _one_camera(_mapping(document), image_topic)
@@ -82,13 +82,13 @@ def _matrix(found: _Fields) -> tuple[float, ...]:
 
 
 def _model(found: _Fields, distortion: tuple[float, ...]) -> str:
-    """Kalibr's camera_model is the projection, and an older camera_calibration's the distortion."""
+    """Return the distortion model. An older camera_calibration stores it as camera_model."""
     camera, model = _word(found, "camera_model"), _word(found, "distortion_model")
     if camera in ("omni", "ds", "eucm"):
         raise ValueError(f"its camera_model is {camera}, so calibrate again as pinhole-equi")
     if flag := _word(found, "fisheye_model"):
         model = model or ("plumb_bob" if flag in ("0", "false") else "equidistant")
-    model = plain_key(model or camera.replace("pinhole", "")).replace("-", "_")
+    model = plain_key(model or camera.replace("pinhole", ""))
     if not model and len(distortion) == 4 and any(distortion):
         raise ValueError(
             "its four distortion coefficients may be a fisheye's, so add a line "
@@ -98,7 +98,7 @@ def _model(found: _Fields, distortion: tuple[float, ...]) -> str:
 
 
 def _mapping(node: yaml.Node | None) -> _Fields:
-    """A field under its own name overrules one under another."""
+    """Index a mapping by the fields' standard names. A standard name overrides a synonym."""
     if not isinstance(node, yaml.MappingNode):
         raise ValueError("expected lines of `name: value`")
     pairs = [(plain_key(key.value), value) for key, value in node.value]
@@ -115,7 +115,7 @@ def _word(found: _Fields, name: str) -> str:
 
 
 def _numbers(found: _Fields, name: str, count: int = 0) -> tuple[float, ...]:
-    """One number, a list of them or of rows, or a matrix with ``rows``, ``cols`` and ``data``."""
+    """Read one number, a flat or nested list, or a matrix with rows, cols and data."""
     if (node := found.get(name)) is None:
         raise ValueError(f"has no {name}")
     if isinstance(node, yaml.MappingNode):

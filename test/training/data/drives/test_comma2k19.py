@@ -113,7 +113,7 @@ def test_a_segment_without_its_video_is_one_line_with_a_remedy(copy, refused, tm
 
 
 def numbered_video(b_frames):
-    """Packets of a video whose frame k has the brightness 4 k."""
+    """Encode the packets of a video whose frame k has the brightness 4 k."""
     codec = av.CodecContext.create("libx265", "w")
     codec.width, codec.height, codec.pix_fmt, codec.framerate = 64, 64, "yuv420p", 20
     codec.time_base = 1 / codec.framerate

@@ -1,4 +1,4 @@
-"""Steering that is no angle around zero, and labels that cannot be right, in any drive."""
+"""Steering that is not an angle around zero, and implausible labels, in any format."""
 
 import json
 import math
@@ -28,7 +28,7 @@ DEGREES = {"steering": "/can:data", "angle_unit": "wheel-deg", "positive": "left
 
 
 def bag(folder, *topics):
-    """Each topic is its name, and its times with their messages."""
+    """Write a bag from topics that are each given as a name with its timed messages."""
     messages = [("/camera", time, picture(time)) for time in TIMES]
     messages += [(name, time, each) for name, series in topics for time, each in series]
     return write_mcap(folder / "a.mcap", sorted(messages, key=lambda each: each[1]))
