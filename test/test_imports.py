@@ -22,7 +22,18 @@ ROS = (
     "std_msgs",
     "diagnostic_msgs",
 )
-OFFLINE = ("torch", "av", "rosbags", "matplotlib", "arviz_stats", "tqdm", "jinja2", "mcap")
+OFFLINE = (
+    "torch",
+    "av",
+    "rosbags",
+    "matplotlib",
+    "arviz_stats",
+    "tqdm",
+    "jinja2",
+    "mcap",
+    "chardet",
+    "dateutil",
+)
 # Each key's modules may be imported only by files whose path starts with one of its values.
 RULES = {
     ROS: ("icnlm_ros/nodes/",),
