@@ -31,20 +31,20 @@ def fold_constants(model: onnx.ModelProto) -> onnx.ModelProto:
     nodes = [node for node in graph.node if varying.intersection(node.output)]
     read = {name for node in nodes for name in reads(node)} | {each.name for each in graph.output}
     read -= varying
-    values = _values(model, [name for node in graph.node for name in node.output if name in read])
-    weights = {weight.name: weight for weight in graph.initializer}
-    weights |= {name: numpy_helper.from_array(each, name) for name, each in values.items()}
+    names = [name for node in graph.node for name in node.output if name in read]
+    weights = [numpy_helper.from_array(each, name) for name, each in _values(model, names).items()]
+    model = rebuilt(model, nodes, weights)
     if not any(_is_constant_if(node, varying) for node in nodes):
-        return rebuilt(model, nodes, weights.values(), graph.output)
-    inlined: list[onnx.NodeProto] = []
+        return model
+    stored, inlined = {each.name: each for each in model.graph.initializer}, []
     for node in nodes:
         if _is_constant_if(node, varying):
-            branch = _branch(node, bool(numpy_helper.to_array(weights[node.input[0]]).item()))
+            branch = _branch(node, bool(numpy_helper.to_array(stored[node.input[0]]).item()))
             inlined += branch.node
-            weights |= {weight.name: weight for weight in branch.initializer}
+            model.graph.initializer.extend(branch.initializer)
         else:
             inlined.append(node)
-    return fold_constants(rebuilt(model, inlined, weights.values(), graph.output))
+    return fold_constants(rebuilt(model, inlined))
 
 
 def _is_weight(node: onnx.NodeProto) -> bool:
@@ -58,11 +58,10 @@ def _is_constant_if(node: onnx.NodeProto, varying: set[str]) -> bool:
 def _values(model: onnx.ModelProto, names: list[str]) -> dict[str, Array]:
     if not names:
         return {}
-    graph, image = model.graph, model.graph.input[0].type.tensor_type
+    image = model.graph.input[0].type.tensor_type
     shape = [axis.dim_value or 1 for axis in image.shape.dim]
     frame = np.zeros(shape, helper.tensor_dtype_to_np_dtype(image.elem_type))
-    outputs = [helper.make_empty_tensor_value_info(name) for name in names]
-    values = evaluate(rebuilt(model, graph.node, graph.initializer, outputs), frame)
+    values = evaluate(rebuilt(model, outputs=names), frame)
     for name, each in values.items():
         if not isinstance(each, np.ndarray):
             raise IcnlmError(f"{name} is no tensor")

@@ -41,8 +41,7 @@ def to_half_precision(onnx_graph: bytes) -> bytes:
             nodes.append(node)
 
     # Drop the casts and the FP32 weights that nothing reads.
-    by_name = sorted(graph.initializer, key=lambda weight: weight.name)
-    return bytes(rebuilt(model, nodes, by_name, graph.output).SerializeToString())
+    return bytes(rebuilt(model, nodes).SerializeToString())
 
 
 def _fp16(name: str) -> str:

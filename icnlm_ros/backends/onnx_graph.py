@@ -50,14 +50,23 @@ def needed_for(
 
 def rebuilt(
     model: onnx.ModelProto,
-    nodes: Sequence[onnx.NodeProto],
-    weights: Iterable[onnx.TensorProto],
-    outputs: Sequence[onnx.ValueInfoProto],
+    nodes: Sequence[onnx.NodeProto] | None = None,
+    weights: Iterable[onnx.TensorProto] = (),
+    image: onnx.ValueInfoProto | None = None,
+    outputs: Iterable[str] | None = None,
 ) -> onnx.ModelProto:
-    """Build a model with the first input and opset of ``model``, pruned to the given outputs."""
-    kept, needed = needed_for((output.name for output in outputs), nodes)
-    used = [weight for weight in weights if weight.name in needed]
-    graph = helper.make_graph(kept, model.graph.name, model.graph.input[:1], outputs, used)
+    """Copy the model with the given parts replaced and the weights added, and prune what is unused.
+
+    The image is the only input. No inner tensor's type is kept, so none can outlive a rewrite.
+    """
+    old, declared = model.graph, list(model.graph.output)
+    if outputs is not None:
+        declared = [helper.make_empty_tensor_value_info(name) for name in dict.fromkeys(outputs)]
+    kept, needed = needed_for(
+        (each.name for each in declared), old.node if nodes is None else nodes
+    )
+    used = [weight for weight in (*old.initializer, *weights) if weight.name in needed]
+    graph = helper.make_graph(kept, old.name, [image or old.input[0]], declared, used)
     # TensorRT's parser counts the inputs, and fails on an empty one such as a Conv's absent bias.
     for node in all_nodes(graph):
         while node.input and not node.input[-1] and node.op_type != "Loop":

@@ -11,12 +11,13 @@ import onnx
 from onnx import helper, numpy_helper
 
 from icnlm_ros.backends.dependence import varying_tensors
+from icnlm_ros.backends.onnx_graph import rebuilt
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.network.adoption.editing import (
     Builder,
     compute,
-    make_model,
+    declare_opset,
     output_names,
     stored_tensors,
 )
@@ -34,10 +35,9 @@ def for_one_frame(
     foreign: onnx.ModelProto, image: ImageInput, scaling: InputScaling
 ) -> onnx.ModelProto:
     """Return the graph for a batch of one, with the image as its only input."""
-    graph = foreign.graph
     declared = helper.make_tensor_value_info(image.name, image.element_type, image.shape)
-    outputs = output_names(foreign)
-    model = make_model(graph.node, declared, outputs, graph.initializer, opset_of(foreign))
+    model = rebuilt(foreign, image=declared, outputs=output_names(foreign))
+    declare_opset(model, opset_of(foreign))
     batch = image.batch or _batch_of_reshapes(model)
     if batch == 1:
         return model
@@ -84,19 +84,15 @@ def _narrowed(model: onnx.ModelProto, frames: Array) -> onnx.ModelProto:
     after = compute(model, [*shaped, *outputs], frames[[batch, *range(1, batch)]])
     first = {name: _of_first_frame(before[name], after[name], batch) for name in after}
 
-    build = Builder("icnlm.batch/")
-    for original in model.graph.node:
-        build.nodes.append(node := onnx.NodeProto())
-        node.CopyFrom(original)
-        if not varying.intersection(node.output):
-            continue
+    build, single = Builder("icnlm.batch/"), rebuilt(model)
+    for node in (each for each in single.graph.node if varying.intersection(each.output)):
         if _has_shape(node):
             shape = np.array(first[node.output[0]].shape, np.int64)
             node.input[_SHAPE_INPUT[node.op_type]] = build.weight(shape)
-        for place, name in _may_repeat(original):
+        for place, name in _may_repeat(node):
             if name not in varying and (once := _unrepeated(before[name], batch)) is not None:
                 node.input[place] = build.weight(once)
-    single = build.replacing(model)
+    single = rebuilt(single, weights=build.weights)
 
     for name, found in compute(single, outputs, frames[:1]).items():
         right = first[name].astype(float).ravel()

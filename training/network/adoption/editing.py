@@ -1,6 +1,6 @@
 """Running and rewriting the parts of a foreign graph."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from onnx import TensorProto, helper, numpy_helper, shape_inference
 
 from icnlm_ros.backends.onnx_graph import all_graphs, all_nodes, evaluate, rebuilt
 from icnlm_ros.common.units import Array
-from icnlm_ros.training.network.adoption.graph_file import check_tensor_sizes, opset_of
+from icnlm_ros.training.network.adoption.graph_file import check_tensor_sizes
 
 _OLDEST_IR = 4  # the first in which weights need not be inputs
 
@@ -43,32 +43,13 @@ class Builder:
         self.weights.append(numpy_helper.from_array(array, name))
         return name
 
-    def replacing(self, model: onnx.ModelProto) -> onnx.ModelProto:
-        """Return the model with the collected nodes in place of its own, and the weights added."""
-        graph = model.graph
-        weights = [*graph.initializer, *self.weights]
-        return make_model(self.nodes, graph.input[0], output_names(model), weights, opset_of(model))
 
-
-def make_model(
-    nodes: Sequence[onnx.NodeProto],
-    image: onnx.ValueInfoProto,
-    outputs: Sequence[str],
-    weights: Iterable[onnx.TensorProto],
-    opset: int,
-) -> onnx.ModelProto:
-    """Build a model of what the outputs need, in the oldest IR version that has this opset.
-
-    Only the input is declared, so that no stated type or shape can outlive a rewrite.
-    """
-    opsets = [helper.make_opsetid("", opset)]
-    empty = helper.make_model(
-        helper.make_graph([], "adopted", [image], []),
-        opset_imports=opsets,
-        ir_version=max(helper.find_min_ir_version_for(opsets), _OLDEST_IR),
-    )
-    declared = [helper.make_empty_tensor_value_info(name) for name in outputs]
-    return rebuilt(empty, nodes, weights, declared)
+def declare_opset(model: onnx.ModelProto, opset: int) -> onnx.ModelProto:
+    """Declare only this standard opset, and the oldest IR version that has it, in place."""
+    del model.opset_import[:]
+    model.opset_import.add(domain="", version=opset)
+    model.ir_version = max(helper.find_min_ir_version_for(model.opset_import), _OLDEST_IR)
+    return model
 
 
 def output_names(model: onnx.ModelProto) -> list[str]:
@@ -77,11 +58,11 @@ def output_names(model: onnx.ModelProto) -> list[str]:
 
 def compute(model: onnx.ModelProto, names: Iterable[str], image: Array) -> dict[str, Array]:
     """Compute the named tensors for this value of the first input, which may have any shape."""
-    if not (names := list(dict.fromkeys(names))):
+    if not (names := list(names)):
         return {}
-    graph, kind = model.graph, helper.np_dtype_to_tensor_dtype(image.dtype)
-    declared = helper.make_tensor_value_info(graph.input[0].name, kind, image.shape)
-    probe = make_model(graph.node, declared, names, graph.initializer, opset_of(model))
+    kind = helper.np_dtype_to_tensor_dtype(image.dtype)
+    declared = helper.make_tensor_value_info(model.graph.input[0].name, kind, image.shape)
+    probe = rebuilt(model, image=declared, outputs=names)
     check_tensor_sizes(probe)
     return evaluate(probe, image)
 
@@ -92,8 +73,9 @@ def stored_tensors(model: onnx.ModelProto) -> dict[str, onnx.TensorProto]:
     for node in (each for each in all_nodes(model.graph) if each.op_type == "Constant"):
         if (value := node.attribute[0]).HasField("t"):
             stored[node.output[0]] = value.t
-        elif value.name == "value_ints":
-            stored[node.output[0]] = numpy_helper.from_array(np.array(value.ints, np.int64))
+        elif value.name.startswith(("value_int", "value_float")):
+            numbers = np.array(helper.get_attribute_value(value))
+            stored[node.output[0]] = numpy_helper.from_array(numbers)
     return stored
 
 

@@ -3,17 +3,17 @@
 The added nodes use only operators that mean the same in every opset from 9 on.
 """
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
 import onnx
 from onnx import TensorProto, helper
 
-from icnlm_ros.backends.onnx_graph import rename
+from icnlm_ros.backends.onnx_graph import rebuilt, rename
 from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS
 from icnlm_ros.training.network.adoption.anatomy import Anatomy
-from icnlm_ros.training.network.adoption.editing import Builder, make_model
-from icnlm_ros.training.network.adoption.graph_file import opset_of
+from icnlm_ros.training.network.adoption.editing import Builder
 from icnlm_ros.training.network.adoption.image_input import ImageInput, InputScaling
 from icnlm_ros.training.network.adoption.readout import Readout
 from icnlm_ros.training.network.adoption.steering import Steering
@@ -45,12 +45,11 @@ def wrap(
 ) -> bytes:
     """Build the graph. Without a readout, ``features`` is the output and then the whole layer."""
     build = Builder(_OURS)
-    build.weights += _renamed(foreign.graph, _THEIRS).initializer
 
     def run(pixels: str, prefix: str) -> tuple[str, str, str]:
         """Add a copy of the network. Return its output, its feature layer and the two joined."""
         _feed(build, pixels, anatomy.image, scaling, prefix)
-        build.nodes += _renamed(foreign.graph, prefix).node
+        build.nodes += _renamed(foreign, prefix).graph.node
         output = _steer(build, anatomy.steering, prefix)
         layer = build("Concat", *(build.row(prefix + name) for name in anatomy.features), axis=1)
         return output, layer, build("Concat", output, layer, axis=1)
@@ -74,18 +73,17 @@ def wrap(
 
     sizes = (len(copies) * count, sum(scene_groups(anatomy)), len(copies) * errors)
     image = declared(NETWORK_INPUT, 3, anatomy.image.height, anatomy.image.width)
-    model = make_model(build.nodes, image, NETWORK_OUTPUTS, build.weights, opset_of(foreign))
+    model = rebuilt(_renamed(foreign, _THEIRS), build.nodes, build.weights, image, NETWORK_OUTPUTS)
     for each, size in zip(model.graph.output, sizes, strict=True):
         each.CopyFrom(declared(each.name, size))
     return bytes(model.SerializeToString())
 
 
-def _renamed(original: onnx.GraphProto, prefix: str) -> onnx.GraphProto:
-    """Copy a graph with prefixed names. All copies share the outermost graph's weights."""
-    graph, shared = onnx.GraphProto(), {weight.name for weight in original.initializer}
-    graph.CopyFrom(original)
-    rename(graph, lambda name: (_THEIRS if name in shared else prefix) + name, prefix)
-    return graph
+def _renamed(original: onnx.ModelProto, prefix: str) -> onnx.ModelProto:
+    """Copy a model with prefixed names. All copies share the outermost graph's weights."""
+    model, shared = copy.deepcopy(original), {weight.name for weight in original.graph.initializer}
+    rename(model.graph, lambda name: (_THEIRS if name in shared else prefix) + name, prefix)
+    return model
 
 
 def _feed(

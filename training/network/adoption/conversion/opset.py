@@ -6,9 +6,10 @@ import onnx
 from onnx import checker, defs, helper, inliner, shape_inference, version_converter
 
 from icnlm_ros.backends.constant_folding import fold_constants
+from icnlm_ros.backends.onnx_graph import rebuilt
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.training.network.adoption.conversion.obstacles import NEWEST_OPSET
-from icnlm_ros.training.network.adoption.editing import make_model, output_names, tensor_types
+from icnlm_ros.training.network.adoption.editing import declare_opset, output_names, tensor_types
 from icnlm_ros.training.network.adoption.graph_file import opset_of
 
 _DOMAIN = "icnlm.definitions"
@@ -17,7 +18,7 @@ _REDEFINED = {"GroupNormalization": 21}  # the opset in which its meaning change
 
 def lower_opset(model: onnx.ModelProto) -> onnx.ModelProto:
     try:
-        graph = version_converter.convert_version(_expanded(model), NEWEST_OPSET).graph
+        lowered = version_converter.convert_version(_expanded(model), NEWEST_OPSET)
     except (
         RuntimeError,
         version_converter.ConvertError,
@@ -25,8 +26,7 @@ def lower_opset(model: onnx.ModelProto) -> onnx.ModelProto:
         shape_inference.InferenceError,
     ) as error:
         raise IcnlmError(one_line(error).rpartition("failed: ")[2]) from error
-    outputs = output_names(model)
-    return make_model(graph.node, model.graph.input[0], outputs, graph.initializer, NEWEST_OPSET)
+    return declare_opset(rebuilt(lowered, outputs=output_names(model)), NEWEST_OPSET)
 
 
 def _expanded(original: onnx.ModelProto) -> onnx.ModelProto:

@@ -8,6 +8,7 @@ import numpy as np
 import onnx
 
 from icnlm_ros.backends.constant_folding import fold_constants
+from icnlm_ros.backends.onnx_graph import rebuilt
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, one_line
@@ -16,8 +17,7 @@ from icnlm_ros.training.network.adoption.conversion import obstacles
 from icnlm_ros.training.network.adoption.conversion.opset import lower_opset
 from icnlm_ros.training.network.adoption.conversion.quantisation import dequantise, is_quantised
 from icnlm_ros.training.network.adoption.conversion.uint8 import uint8_tensors, uint8_to_float
-from icnlm_ros.training.network.adoption.editing import make_model
-from icnlm_ros.training.network.adoption.graph_file import MAX_BYTES, opset_of
+from icnlm_ros.training.network.adoption.graph_file import MAX_BYTES
 from icnlm_ros.training.network.adoption.network import ForeignNetwork
 
 _SAME = 0.01  # of the steering's spread over the frames, as a root mean square
@@ -42,7 +42,9 @@ _CONVERSIONS = (
 
 def make_portable(network: ForeignNetwork, images: Array) -> tuple[ForeignNetwork, list[str]]:
     """Convert the network where possible, and warn of each backend that will still refuse it."""
-    network = network.with_model(_only_steering(network))
+    # What only the other outputs need is pruned, so that it is no obstacle.
+    outputs = filter(None, [network.anatomy.steering.output, network.named_features])
+    network = network.with_model(rebuilt(network.model, outputs=outputs))
     before = _steering(network, images)
     for what, is_needed, convert, tolerance in _CONVERSIONS:
         if not is_needed(network.model):
@@ -62,14 +64,6 @@ def make_portable(network: ForeignNetwork, images: Array) -> tuple[ForeignNetwor
             )
             network, before = converted, after
     return network, obstacles.warnings(network.model)
-
-
-def _only_steering(network: ForeignNetwork) -> onnx.ModelProto:
-    """Prune the graph to the steering and the named features, so the rest is no obstacle."""
-    graph, anatomy = network.model.graph, network.anatomy
-    outputs = dict.fromkeys([anatomy.steering.output, *filter(None, [network.named_features])])
-    opset = opset_of(network.model)
-    return make_model(graph.node, graph.input[0], list(outputs), graph.initializer, opset)
 
 
 def _steering(network: ForeignNetwork, images: Array) -> Array:

@@ -12,6 +12,7 @@ import onnx
 from onnx import TensorProto, numpy_helper
 
 from icnlm_ros.backends.constant_folding import fold_constants
+from icnlm_ros.backends.onnx_graph import rebuilt
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.network.adoption.editing import Builder, attributes, stored_tensors
@@ -32,7 +33,7 @@ def dequantise(model: onnx.ModelProto) -> onnx.ModelProto:
             build("Identity", rewrite(build, node), name=node.output[0])
         else:
             build.nodes.append(node)
-    return fold_constants(build.replacing(model))
+    return fold_constants(rebuilt(model, build.nodes, build.weights))
 
 
 class _Dequantiser(Builder):

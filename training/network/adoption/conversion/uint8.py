@@ -5,6 +5,7 @@ import onnx
 from onnx import TensorProto, numpy_helper
 
 from icnlm_ros.backends.constant_folding import fold_constants
+from icnlm_ros.backends.onnx_graph import rebuilt
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.network.adoption.editing import Builder, tensor_types
 
@@ -37,7 +38,7 @@ def uint8_to_float(model: onnx.ModelProto) -> onnx.ModelProto:
                 if attribute.name == "to":
                     attribute.i = TensorProto.FLOAT
             build("Floor", node.output[0], name=name)
-    return build.replacing(model)
+    return rebuilt(model, build.nodes, build.weights)
 
 
 def uint8_tensors(model: onnx.ModelProto) -> set[str]:
