@@ -6,6 +6,7 @@ import onnx
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.settings import AdoptSettings
 from icnlm_ros.training.network.adoption.network import ForeignNetwork
+from icnlm_ros.training.network.adoption.wrapper import wrap
 from support import networks
 from support.networks import FLOAT, node
 
@@ -24,7 +25,7 @@ def constant(name, values, dtype=np.int64):
 
 
 def wrapped(model, readout=None, **given):
-    graph = ForeignNetwork.of(model, AdoptSettings(**given)).wrapped(readout)
+    graph = wrap(ForeignNetwork.of(model, AdoptSettings(**given)), readout)
     onnx.checker.check_model(onnx.load_from_string(graph), full_check=True)
     return OnnxRuntimeBackend(graph)
 

@@ -39,7 +39,7 @@ from icnlm_ros.training.network.adoption.graph_file import read_graph
 from icnlm_ros.training.network.adoption.network import ForeignNetwork
 from icnlm_ros.training.network.adoption.readout import fit_readout, fit_scaling
 from icnlm_ros.training.network.adoption.steering import bins_by_labels
-from icnlm_ros.training.network.adoption.wrapper import scene_groups
+from icnlm_ros.training.network.adoption.wrapper import scene_groups, wrap
 from icnlm_ros.training.recipes import choose_heading
 
 _SAMPLE = 5000  # frames that the readout is fitted on
@@ -61,8 +61,8 @@ def adopt_network(
         foreign = ForeignNetwork.of(read_graph(network), settings.adopt)
     except IcnlmError as error:
         raise IcnlmError(f"{network}: {error}") from error
-    image, steering = foreign.anatomy.image, foreign.anatomy.steering
-    _log.info("input %s; %d features", image.describe(), foreign.anatomy.feature_count)
+    image, steering = foreign.image, foreign.steering
+    _log.info("input %s; %d features", image.describe(), foreign.feature_count)
     if steering.bins:
         _log.info("its output is %s", steering.describe())
     _log.info("the drives must be new to this network, or its intervals will be too narrow")
@@ -89,7 +89,7 @@ def adopt_network(
     some = rows[:: -(-len(data) // _SAMPLE)]
     if len(settings.adopt.steering_bins) < len(steering.bins) <= _MOST_CLASSES:
         foreign = _with_ordered_bins(foreign, data, some[:: -(-len(some) // _BIN_SAMPLE)])
-    sample = SeenFrames.of(foreign.wrapped(), data, some)
+    sample = SeenFrames.of(wrap(foreign), data, some)
     alone = _judge_alone(sample.features[:, 0], sample.angles, folds[some], network)
     doubts = _doubts(alone) + obstacles
     for doubt in doubts:
@@ -100,12 +100,12 @@ def adopt_network(
     if readout.both_ways:
         _log.info("the network also steers well on the mirror image, so it runs twice a frame")
         margin = Margin(margin.angles, margin.slope, margin.z[0], readout.straight)
-    graph = foreign.wrapped(replace(readout, errors=readout.errors[:, -1:]))
+    graph = wrap(foreign, replace(readout, errors=readout.errors[:, -1:]))
     probes = _make_probes(graph, data.probe_images(), network)
 
-    frames = SeenFrames.of(foreign.wrapped(readout), data, rows)
+    frames = SeenFrames.of(wrap(foreign, readout), data, rows)
     log_errors = frames.log_error.reshape(len(rows), -1, readout.errors.shape[1]).mean(axis=1)
-    groups = (*IMAGE_GROUPS, *scene_groups(foreign.anatomy))
+    groups = (*IMAGE_GROUPS, *scene_groups(foreign))
     scene_distance, distances = cross_validated_distance(
         frames.image_stats, frames.scene, folds, groups
     )
@@ -143,8 +143,8 @@ def adopt_network(
 
 def _with_ordered_bins(foreign: ForeignNetwork, data: TrainingSet, rows: Array) -> ForeignNetwork:
     """Give each class its mean label, if the classes are not in the order of their angles."""
-    bins = foreign.anatomy.steering.bins
-    alone = (foreign.with_bins(each.tolist()).wrapped() for each in np.eye(len(bins)))
+    bins = foreign.steering.bins
+    alone = (wrap(foreign.with_bins(each.tolist())) for each in np.eye(len(bins)))
     shares = np.column_stack([SeenFrames.of(graph, data, rows).features[:, 0] for graph in alone])
     if (learned := bins_by_labels(shares, bins, data.angles[rows])) is None:
         return foreign
@@ -157,7 +157,7 @@ def _with_ordered_bins(foreign: ForeignNetwork, data: TrainingSet, rows: Array) 
 
 def _mirrored_values(foreign: ForeignNetwork, data: TrainingSet, rows: Array) -> Array:
     images = (data.images(row)[0, :, ::-1] for row in rows[:, None])
-    return run_graph(OnnxRuntimeBackend(foreign.wrapped()), images)["features"]
+    return run_graph(OnnxRuntimeBackend(wrap(foreign)), images)["features"]
 
 
 def _judge_alone(output: Array, angles: Array, folds: Array, network: Path) -> dict[str, float]:

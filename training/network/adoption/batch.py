@@ -22,7 +22,7 @@ from icnlm_ros.training.network.adoption.editing import (
     stored_tensors,
 )
 from icnlm_ros.training.network.adoption.graph_file import MAX_TENSOR_VALUES, opset_of
-from icnlm_ros.training.network.adoption.image_input import ImageInput, InputScaling
+from icnlm_ros.training.network.adoption.inputs import ImageInput
 
 _SHAPE_INPUT = {"Reshape": 1, "Expand": 1, "Resize": 3}
 # For each operator, the first input that may be a constant which is repeated for each frame.
@@ -31,9 +31,7 @@ _REPEATED_FROM |= dict.fromkeys(("LSTM", "GRU", "RNN"), 5)
 _TOLERANCE = 0.02  # of an output's largest value; half precision and 8 bits round that much
 
 
-def for_one_frame(
-    foreign: onnx.ModelProto, image: ImageInput, scaling: InputScaling
-) -> onnx.ModelProto:
+def for_one_frame(foreign: onnx.ModelProto, image: ImageInput) -> onnx.ModelProto:
     """Return the graph for a batch of one, with the image as its only input."""
     declared = helper.make_tensor_value_info(image.name, image.element_type, image.shape)
     model = rebuilt(foreign, image=declared, outputs=output_names(foreign))
@@ -41,14 +39,14 @@ def for_one_frame(
     batch = image.batch or _batch_of_reshapes(model)
     if batch == 1:
         return model
-    alone = None if image.batch else _run_alone(model, scaling.noise(image, 1))
+    alone = None if image.batch else _run_alone(model, image.noise(1))
     # With a -1 in its shape a Reshape still runs, and splits one frame across the whole batch.
     if alone and any(np.shape(values)[:1] != (batch,) for values in alone):
         return model
     try:
         if batch * math.prod(image.shape) > MAX_TENSOR_VALUES:
             raise IcnlmError("the batch is too large to run")
-        return _narrowed(model, scaling.noise(image, batch + 1))
+        return _narrowed(model, image.noise(batch + 1))
     except IcnlmError as error:
         if alone:  # the number was no batch after all
             return model

@@ -56,15 +56,19 @@ def output_names(model: onnx.ModelProto) -> list[str]:
     return [each.name for each in model.graph.output]
 
 
+def input_type(model: onnx.ModelProto) -> int:
+    return model.graph.input[0].type.tensor_type.elem_type
+
+
 def compute(model: onnx.ModelProto, names: Iterable[str], image: Array) -> dict[str, Array]:
-    """Compute the named tensors for this value of the first input, which may have any shape."""
+    """Compute the named tensors for these images, which are cast to the input's type."""
     if not (names := list(names)):
         return {}
-    kind = helper.np_dtype_to_tensor_dtype(image.dtype)
+    kind = input_type(model)
     declared = helper.make_tensor_value_info(model.graph.input[0].name, kind, image.shape)
     probe = rebuilt(model, image=declared, outputs=names)
     check_tensor_sizes(probe)
-    return evaluate(probe, image)
+    return evaluate(probe, image.astype(helper.tensor_dtype_to_np_dtype(kind), copy=False))
 
 
 def stored_tensors(model: onnx.ModelProto) -> dict[str, onnx.TensorProto]:

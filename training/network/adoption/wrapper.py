@@ -12,9 +12,8 @@ from onnx import TensorProto, helper
 
 from icnlm_ros.backends.onnx_graph import rebuilt, rename
 from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS
-from icnlm_ros.training.network.adoption.anatomy import Anatomy
-from icnlm_ros.training.network.adoption.editing import Builder
-from icnlm_ros.training.network.adoption.image_input import ImageInput, InputScaling
+from icnlm_ros.training.network.adoption.editing import Builder, input_type
+from icnlm_ros.training.network.adoption.network import ForeignNetwork
 from icnlm_ros.training.network.adoption.readout import Readout
 from icnlm_ros.training.network.adoption.steering import Steering
 from icnlm_ros.training.recipes import INTERCEPT
@@ -35,34 +34,32 @@ _MOST_SCENE_VALUES = 64  # in each of its two groups
 _USUAL_LOG_ERROR = -2.0
 
 
-def scene_groups(anatomy: Anatomy) -> list[int]:
+def scene_groups(network: ForeignNetwork) -> list[int]:
     """Return the lengths of the two parts of the ``scene`` output."""
-    return [min(size, _MOST_SCENE_VALUES) for _, size in _scene_sources(anatomy)]
+    return [min(size, _MOST_SCENE_VALUES) for _, size in _scene_sources(network)]
 
 
-def wrap(
-    foreign: onnx.ModelProto, anatomy: Anatomy, scaling: InputScaling, readout: Readout | None
-) -> bytes:
+def wrap(network: ForeignNetwork, readout: Readout | None = None) -> bytes:
     """Build the graph. Without a readout, ``features`` is the output and then the whole layer."""
     build = Builder(_OURS)
 
     def run(pixels: str, prefix: str) -> tuple[str, str, str]:
         """Add a copy of the network. Return its output, its feature layer and the two joined."""
-        _feed(build, pixels, anatomy.image, scaling, prefix)
-        build.nodes += _renamed(foreign, prefix).graph.node
-        output = _steer(build, anatomy.steering, prefix)
-        layer = build("Concat", *(build.row(prefix + name) for name in anatomy.features), axis=1)
+        _feed(build, pixels, network, prefix)
+        build.nodes += _renamed(network.model, prefix).graph.node
+        output = _steer(build, network.steering, prefix)
+        layer = build("Concat", *(build.row(prefix + name) for name in network.features), axis=1)
         return output, layer, build("Concat", output, layer, axis=1)
 
     output, layer, values = run(NETWORK_INPUT, _THEIRS)
-    _describe_scene(build, anatomy, layer)
+    _describe_scene(build, network, layer)
     if readout is None:
-        copies, count, errors = [(values, build("Mul", output, 0.0))], 1 + anatomy.feature_count, 1
+        copies, count, errors = [(values, build("Mul", output, 0.0))], 1 + network.feature_count, 1
     else:
         copies = [_read_out(build, output, values, readout)]
         count, errors = readout.projection.shape[1] + 2, readout.errors.shape[1]
         if readout.both_ways:
-            mirrored = build("Gather", NETWORK_INPUT, np.arange(anatomy.image.width)[::-1], axis=3)
+            mirrored = build("Gather", NETWORK_INPUT, np.arange(network.image.width)[::-1], axis=3)
             output, _, values = run(mirrored, _MIRRORED)
             copies.append(_read_out(build, output, values, readout))
     for name, parts in zip(("features", "log_error"), zip(*copies, strict=True), strict=True):
@@ -71,9 +68,11 @@ def wrap(
     def declared(name: str, *shape: int) -> onnx.ValueInfoProto:
         return helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, *shape])
 
-    sizes = (len(copies) * count, sum(scene_groups(anatomy)), len(copies) * errors)
-    image = declared(NETWORK_INPUT, 3, anatomy.image.height, anatomy.image.width)
-    model = rebuilt(_renamed(foreign, _THEIRS), build.nodes, build.weights, image, NETWORK_OUTPUTS)
+    sizes = (len(copies) * count, sum(scene_groups(network)), len(copies) * errors)
+    image = declared(NETWORK_INPUT, 3, network.image.height, network.image.width)
+    model = rebuilt(
+        _renamed(network.model, _THEIRS), build.nodes, build.weights, image, NETWORK_OUTPUTS
+    )
     for each, size in zip(model.graph.output, sizes, strict=True):
         each.CopyFrom(declared(each.name, size))
     return bytes(model.SerializeToString())
@@ -86,23 +85,21 @@ def _renamed(original: onnx.ModelProto, prefix: str) -> onnx.ModelProto:
     return model
 
 
-def _feed(
-    build: Builder, pixels: str, image: ImageInput, scaling: InputScaling, prefix: str
-) -> None:
+def _feed(build: Builder, pixels: str, network: ForeignNetwork, prefix: str) -> None:
     """Add the nodes that turn RGB planes into the foreign graph's input."""
-    channels = image.channels
-    if scaling.colour != "rgb":
-        matrix, offset = (each[:channels] for each in _COLOURS[scaling.colour])
+    image, channels = network.image, network.image.channels
+    if image.colour != "rgb":
+        matrix, offset = (each[:channels] for each in _COLOURS[image.colour])
         mixed = build("MatMul", matrix, build("Reshape", pixels, [3, -1]))
         pixels = build("Min", build("Relu", build("Add", mixed, offset[:, None])), [255.0])
         pixels = build("Reshape", pixels, [1, channels, image.height, image.width])
-    pixels = build("Sub", pixels, scaling.mean.reshape(1, -1, 1, 1).astype(float))
-    pixels = build("Mul", pixels, 1 / scaling.std.reshape(1, -1, 1, 1))
+    pixels = build("Sub", pixels, image.mean.reshape(1, -1, 1, 1).astype(float))
+    pixels = build("Mul", pixels, 1 / image.std.reshape(1, -1, 1, 1))
     if image.channels_last:
         pixels = build("Transpose", pixels, perm=[0, 2, 3, 1])
-    if scaling.whole_numbers:
+    if image.element_type == TensorProto.UINT8:  # also once the graph is converted to floats
         pixels = build("Floor", build("Add", pixels, 0.5))
-    build("Cast", pixels, to=image.element_type, name=prefix + image.name)
+    build("Cast", pixels, to=input_type(network.model), name=prefix + image.name)
 
 
 def _steer(build: Builder, steering: Steering, prefix: str) -> str:
@@ -133,17 +130,17 @@ def _curve(build: Builder, output: str, readout: Readout) -> str:
     return build("Add", rise, readout.heights[0])
 
 
-def _scene_sources(anatomy: Anatomy) -> Sequence[tuple[str | None, int]]:
+def _scene_sources(network: ForeignNetwork) -> Sequence[tuple[str | None, int]]:
     """Return an early and the last convolution with their sizes, or else the features twice."""
-    if not (names := anatomy.convolutions):
-        return 2 * [(None, anatomy.feature_count)]
-    return [(name, anatomy.shapes[name][1]) for name in (names[len(names) // 4], names[-1])]
+    if not (layers := network.convolutions):
+        return 2 * [(None, network.feature_count)]
+    return [layers[len(layers) // 4], layers[-1]]
 
 
-def _describe_scene(build: Builder, anatomy: Anatomy, layer: str) -> None:
+def _describe_scene(build: Builder, network: ForeignNetwork, layer: str) -> None:
     """Add the ``scene`` output: as in our own network, the root of each filter's mean response."""
     groups = []
-    for name, size in _scene_sources(anatomy):
+    for name, size in _scene_sources(network):
         if name is None:
             values = build("Abs", layer)
         else:

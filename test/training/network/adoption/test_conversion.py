@@ -14,6 +14,7 @@ from icnlm_ros.settings import AdoptSettings
 from icnlm_ros.training.network.adoption.conversion import tensorrt_limits
 from icnlm_ros.training.network.adoption.conversion.portable import make_portable
 from icnlm_ros.training.network.adoption.network import ForeignNetwork
+from icnlm_ros.training.network.adoption.wrapper import wrap
 from support import adopted, networks, torch_networks
 from support.graphs import constant, flat, pictures, planes, steering
 from support.networks import FLOAT, node
@@ -24,7 +25,7 @@ SMALL = pictures(16, 4, 4)
 def converted(model, frames, **given):
     """Return the graph that a model would store, its steering for the frames, and the warnings."""
     network, warnings = make_portable(ForeignNetwork.of(model, AdoptSettings(**given)), frames)
-    graph = network.wrapped()
+    graph = wrap(network)
     onnx.checker.check_model(stored := onnx.load_from_string(graph), full_check=True)
     assert not has_constant_parts(stored)
     assert warnings or not tensorrt_limits.rejected(stored), "the wrapper has added an obstacle"
@@ -229,7 +230,7 @@ def quantised(form, folder):
 def test_a_quantised_network_is_run_in_floats(form, rejected, tmp_path):
     model, frames = quantised(form, tmp_path), pictures(16)
     assert rejected <= operators(model)
-    assert ForeignNetwork.of(model, AdoptSettings()).anatomy.feature_count == 60
+    assert ForeignNetwork.of(model, AdoptSettings()).feature_count == 60
     stored, found, warnings = converted(model, frames, input_std=(255,))
     assert (rejected & operators(stored), warnings) == (set(), [])
     assert element_types(stored) <= {FLOAT, TensorProto.INT64}

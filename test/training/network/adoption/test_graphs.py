@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from onnx import TensorProto, helper, numpy_helper
 
 from icnlm_ros import IcnlmError
+from icnlm_ros.settings import AdoptSettings
 from icnlm_ros.training.fitting.margin_fit import fit_margin
 from icnlm_ros.training.network.adoption import graph_file
-from icnlm_ros.training.network.adoption.image_input import find_input
+from icnlm_ros.training.network.adoption.inputs import find_input
 from icnlm_ros.training.network.adoption.readout import fit_readout
 from support import networks
 from support.graphs import flat, wrapped
@@ -52,7 +53,7 @@ def test_the_network_gets_what_opencv_would_give_it(seed, colour, channels_last)
 )
 def test_the_features_are_the_output_and_the_last_linear_layers_input(kind, given, output, index):
     build, prepare, _ = networks.KINDS[kind]
-    model, image = build(), find_input(build().graph)
+    model, image = build(), find_input(build().graph, AdoptSettings())
     size = (image.height, image.width, 3)
     rgb = np.random.default_rng(0).integers(0, 256, size, np.uint8)
     inputs = [prepare(np.vstack([rgb, rgb]))]

@@ -19,6 +19,7 @@ from icnlm_ros.training.network.adoption.conversion.quantisation import dequanti
 from icnlm_ros.training.network.adoption.conversion.uint8 import uint8_tensors, uint8_to_float
 from icnlm_ros.training.network.adoption.graph_file import MAX_BYTES
 from icnlm_ros.training.network.adoption.network import ForeignNetwork
+from icnlm_ros.training.network.adoption.wrapper import wrap
 
 _SAME = 0.01  # of the steering's spread over the frames, as a root mean square
 _SAME_BUT_FOR_ROUNDING = 0.25
@@ -43,7 +44,7 @@ _CONVERSIONS = (
 def make_portable(network: ForeignNetwork, images: Array) -> tuple[ForeignNetwork, list[str]]:
     """Convert the network where possible, and warn of each backend that will still refuse it."""
     # What only the other outputs need is pruned, so that it is no obstacle.
-    outputs = filter(None, [network.anatomy.steering.output, network.named_features])
+    outputs = filter(None, [network.steering.output, network.named_features])
     network = network.with_model(rebuilt(network.model, outputs=outputs))
     before = _steering(network, images)
     for what, is_needed, convert, tolerance in _CONVERSIONS:
@@ -67,7 +68,7 @@ def make_portable(network: ForeignNetwork, images: Array) -> tuple[ForeignNetwor
 
 
 def _steering(network: ForeignNetwork, images: Array) -> Array:
-    backend = OnnxRuntimeBackend(network.wrapped())
+    backend = OnnxRuntimeBackend(wrap(network))
     return run_graph(backend, images)["features"][:, 0].astype(float)
 
 
