@@ -3,8 +3,8 @@
 A graph within these limits may still fail to build; only `icnlm engine` shows that.
 """
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import onnx
 from onnx import TensorProto, defs, numpy_helper
@@ -70,88 +70,100 @@ _RESIZED_AXES = {b"linear": 3, b"cubic": 2}  # counted from the last
 def rejected(model: onnx.ModelProto) -> list[str]:
     """Return each operator that TensorRT rejects, followed by the reason."""
     types, stored = tensor_types(model), stored_tensors(model)
-    computed = {
-        name
-        for node in all_nodes(model.graph)
-        if node.op_type != "Constant"
-        for name in node.output
-    }
     found = set()
     for proto in all_nodes(model.graph):
-        operator, node = proto.op_type, _Node(proto, types, stored)
+        operator, node = proto.op_type, _Node(proto, attributes(proto), types, stored)
         if operator in _UNSUPPORTED.split() or not defs.has(operator, _OPSET):
             found.add(operator)
-            continue
-        faults = [*_tensors(node), *_attributes(node), *_computed_inputs(node, computed)]
-        if rule := _RULES.get(operator):
-            faults += rule(node)
-        found.update(f"{operator} {fault}" for fault in faults)
+        else:
+            faults = *_tensors(node), *_attributes(node), *_own_limits(node)
+            found.update(f"{operator} {fault}" for fault in faults)
     return sorted(found)
 
 
-class _Node:
+class _Node(NamedTuple):
     """A node, and what is known of its tensors before the graph runs."""
 
-    def __init__(
-        self,
-        proto: onnx.NodeProto,
-        types: dict[str, onnx.TypeProto],
-        stored: dict[str, onnx.TensorProto],
-    ) -> None:
-        self.proto, self._types, self._stored = proto, types, stored
-        self.operator: str = proto.op_type
-        self.attributes: dict[str, Any] = attributes(proto)
+    proto: onnx.NodeProto
+    attributes: dict[str, Any]
+    types: dict[str, onnx.TypeProto]
+    stored: dict[str, onnx.TensorProto]
 
     def input(self, place: int) -> str:
         """Return the name of an input, or an empty string if it is absent."""
         return "".join(self.proto.input[place : place + 1])
 
     def value(self, place: int) -> Array | None:
-        stored = self._stored.get(self.input(place))
+        stored = self.stored.get(self.input(place))
         return None if stored is None else numpy_helper.to_array(stored)
 
     def kind(self, name: str) -> str:
-        tensor = self._types.get(name, onnx.TypeProto()).tensor_type
+        tensor = self.types.get(name, onnx.TypeProto()).tensor_type
         return str(TensorProto.DataType.Name(tensor.elem_type)).lower()
 
     def shape(self, name: str) -> list[int] | None:
         """Return a tensor's shape, with 0 for an unknown length, or None for an unknown rank."""
-        tensor = self._types.get(name, onnx.TypeProto()).tensor_type
+        tensor = self.types.get(name, onnx.TypeProto()).tensor_type
         return [axis.dim_value for axis in tensor.shape.dim] if tensor.HasField("shape") else None
 
 
 def _tensors(node: _Node) -> Iterator[str]:
     for name in (*node.proto.input, *node.proto.output):
         kind = node.kind(name)
-        if kind not in _TYPES.split() or kind in _REFUSED_TYPES.get(node.operator, ()):
+        if kind not in _TYPES.split() or kind in _REFUSED_TYPES.get(node.proto.op_type, ()):
             yield f"on {kind}"
         if (rank := len(node.shape(name) or ())) > _MOST_AXES:
             yield f"on {rank} axes"
     first = node.shape(node.input(0))
-    if first and node.operator in _RANKS and len(first) not in _RANKS[node.operator]:
+    if first and node.proto.op_type in _RANKS and len(first) not in _RANKS[node.proto.op_type]:
         yield f"on {len(first)} axes"
-    if node.operator in _ONE_OUTPUT and any(node.proto.output[1:]):
+    if node.proto.op_type in _ONE_OUTPUT and any(node.proto.output[1:]):
         yield "with several outputs"
 
 
 def _attributes(node: _Node) -> Iterator[str]:
     for name, value in node.attributes.items():
-        is_dilated = name == "dilations" and node.operator.endswith("Pool") and set(value) - {1}
-        if is_dilated or value not in _ALLOWED_VALUES.get((node.operator, name), (value,)):
+        is_dilated = (
+            name == "dilations" and node.proto.op_type.endswith("Pool") and set(value) - {1}
+        )
+        if is_dilated or value not in _ALLOWED_VALUES.get((node.proto.op_type, name), (value,)):
             yield f"with this {name}"
 
 
-def _computed_inputs(node: _Node, computed: set[str]) -> Iterator[str]:
-    is_reduction = node.operator.startswith("Reduce")
-    if stored := (1, "axes") if is_reduction else _STORED_INPUT.get(node.operator):
+def _own_limits(node: _Node) -> Iterator[str]:
+    """Check the limits that only one operator, or one family of operators, has."""
+    operator, given = node.proto.op_type, node.attributes.get
+    if stored := (1, "axes") if operator.startswith("Reduce") else _STORED_INPUT.get(operator):
         place, what = stored
-        if (name := node.input(place)) and name in computed:
+        if node.input(place) and node.value(place) is None:
             yield f"with computed {what}"
+    match operator:
+        case "DeformConv" if not _has_equal_halves(given("pads", [])):
+            yield "with uneven pads"
+        case "DequantizeLinear" | "QuantizeLinear":
+            if (zero := node.value(2)) is not None and zero.any():
+                yield "with a zero point"
+        case "Einsum":
+            yield from _einsum(node.attributes["equation"].decode())
+        case "GRU" | "LSTM" | "RNN" if given("direction") == b"bidirectional":
+            lists = (v for name, v in node.attributes.items() if name.startswith("activation"))
+            if not all(map(_has_equal_halves, lists)):
+                yield "with other activations in each direction"
+        case "If" if node.value(0) is None:  # of a constant If, the parser reads only one branch
+            yield from _branches(node)
+        case "Resize" | "Upsample":
+            yield from _resize(node)
+        case "Slice" if node.input(1) and not node.input(3):
+            # Without axes it needs a bound for every axis, unless all bounds are int32.
+            data, starts = node.shape(node.input(0)), node.shape(node.input(1))
+            is_short = data and starts and 0 < starts[0] < len(data)
+            if node.input(4) or (is_short and node.kind(node.input(1)) != "int32"):
+                yield "without axes"
+        case "TopK" if (k := given("k", node.value(1))) is not None and k >= _TOO_LARGE_K:
+            yield f"with a K of {_TOO_LARGE_K} or more"
 
 
 def _branches(node: _Node) -> Iterator[str]:
-    if node.value(0) is not None:  # with a constant condition, the parser reads only one branch
-        return
     for pair in zip(*(graph.output for graph in subgraphs(node.proto)), strict=True):
         declared = [each.type.tensor_type for each in pair]
         shapes = [
@@ -162,31 +174,13 @@ def _branches(node: _Node) -> Iterator[str]:
             yield "with branches of different rank"
 
 
-def _deformable(node: _Node) -> Iterator[str]:
-    if not _has_equal_halves(node.attributes.get("pads", [])):
-        yield "with uneven pads"
-
-
-def _einsum(node: _Node) -> Iterator[str]:
-    equation = node.attributes["equation"].decode()
+def _einsum(equation: str) -> Iterator[str]:
     if equation != equation.lower():
         yield "with capital letters"
     for operand in equation.partition("->")[0].split(","):
         letters = list(filter(str.isalpha, operand))
         if len(set(letters)) < len(letters):
             yield "with a diagonal"
-
-
-def _quantisation(node: _Node) -> Iterator[str]:
-    if (zero := node.value(2)) is not None and zero.any():
-        yield "with a zero point"
-
-
-def _recurrent(node: _Node) -> Iterator[str]:
-    if node.attributes.get("direction") == b"bidirectional":
-        lists = (each for name, each in node.attributes.items() if name.startswith("activation"))
-        if not all(map(_has_equal_halves, lists)):
-            yield "with other activations in each direction"
 
 
 def _resize(node: _Node) -> Iterator[str]:
@@ -201,33 +195,5 @@ def _resize(node: _Node) -> Iterator[str]:
             yield f"in {mode.decode()} mode beyond the last {_RESIZED_AXES[mode]} axes"
 
 
-def _slice(node: _Node) -> Iterator[str]:
-    """Check a Slice without axes, which needs a bound for every axis unless all are int32."""
-    if node.input(3) or not node.input(1):
-        return
-    data, starts = node.shape(node.input(0)), node.shape(node.input(1))
-    is_short = data and starts and 0 < starts[0] < len(data)
-    if node.input(4) or (is_short and node.kind(node.input(1)) != "int32"):
-        yield "without axes"
-
-
-def _top_k(node: _Node) -> Iterator[str]:
-    k = node.attributes.get("k", node.value(1))
-    if k is not None and k >= _TOO_LARGE_K:
-        yield f"with a K of {_TOO_LARGE_K} or more"
-
-
 def _has_equal_halves(values: list[object]) -> bool:
     return values[: len(values) // 2] == values[len(values) // 2 :]
-
-
-_RULES: dict[str, Callable[[_Node], Iterator[str]]] = {
-    **dict.fromkeys(("DequantizeLinear", "QuantizeLinear"), _quantisation),
-    **dict.fromkeys(("GRU", "LSTM", "RNN"), _recurrent),
-    **dict.fromkeys(("Resize", "Upsample"), _resize),
-    "DeformConv": _deformable,
-    "Einsum": _einsum,
-    "If": _branches,
-    "Slice": _slice,
-    "TopK": _top_k,
-}
