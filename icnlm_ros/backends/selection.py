@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-from icnlm_ros.backends.base import Backend
+from icnlm_ros.backends.base import Backend, explained
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.backends.proof import TOLERANCES, prove
-from icnlm_ros.backends.tensorrt_failure import explained
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.model.model import Model
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import tensorrt as trt
 
+from icnlm_ros.backends.base import explained
 from icnlm_ros.backends.cuda_device import describe_gpu
 from icnlm_ros.backends.proof import prove
-from icnlm_ros.backends.tensorrt_failure import explained
 from icnlm_ros.backends.tensorrt_runtime import TensorRtBackend, logger
 from icnlm_ros.common.destinations import check_file
 from icnlm_ros.common.files import atomic_file, read_if_intact

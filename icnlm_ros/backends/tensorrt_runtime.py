@@ -6,9 +6,8 @@ from contextlib import ExitStack
 
 import tensorrt as trt
 
-from icnlm_ros.backends.base import network_input
+from icnlm_ros.backends.base import explained, network_input
 from icnlm_ros.backends.cuda_device import Buffer, Stream
-from icnlm_ros.backends.tensorrt_failure import explained
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import NETWORK_INPUT, NETWORK_OUTPUTS, OFFSET_OUTPUT
