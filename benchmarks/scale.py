@@ -123,7 +123,7 @@ def evaluate(scratch):
         if not first:
             first.append(real_follow(number, run, model, targets, supervision))
         frames, random = first[0].frames.copy(), np.random.default_rng(number)
-        angles, sheet = run.labels.angles[frames["index"]], ScoreSheet(model.margin)
+        angles, sheet = run.angles[frames["index"]], ScoreSheet(model.margin)
         frames["run"], frames["angle"], frames["raw_angle"] = number, angles, angles
         scale = random.uniform(0.1, 0.5, len(frames))
         location = random.normal(model.margin.to_z(angles), scale)

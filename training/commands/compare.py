@@ -25,7 +25,6 @@ from icnlm_ros.training.evaluation.evaluate import Evaluation, evaluate
 from icnlm_ros.training.evaluation.report import write_report
 from icnlm_ros.training.evaluation.rivals.heads import train_peers
 from icnlm_ros.training.evaluation.rivals.networks import Rival, train_rivals
-from icnlm_ros.training.evaluation.runs import steering_ratio
 from icnlm_ros.training.fitting.scoring.scores import Scores, ScoreSheet
 from icnlm_ros.training.network.cluster import join_cluster
 from icnlm_ros.training.network.trainer import Trainer
@@ -94,8 +93,8 @@ def _score(
     with threadpool_limits(1):
         for number, own in itertools.groupby(progress(frames, name, "frames"), itemgetter("run")):
             run = evaluation.runs[number]
-            drive = drives[run.labels.name]
-            factor = steering_ratio(run, model) / model.steering_ratio
+            drive = drives[run.name]
+            factor = run.steering_ratio / model.steering_ratio
             image_stats = drive.image_stats
             for frame in own:
                 # Where the paper's narrower crop is a bad frame, its last good one stands in.

@@ -9,7 +9,6 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.evaluation import moments
 from icnlm_ros.training.evaluation.evaluate import Evaluation
-from icnlm_ros.training.evaluation.runs import steering_ratio
 from icnlm_ros.training.fitting.scoring import metrics, paired
 
 TITLES = {  # each metric's title, and the factor by which it is scaled for display
@@ -26,8 +25,8 @@ def compare_models(own: Evaluation, other: Evaluation) -> dict[str, Any]:
 
     A frame for which only one model has a distribution counts only for the time handed over.
     """
-    numbers = {run.labels.name: number for number, run in enumerate(own.runs)}
-    renumbered = np.array([numbers.get(run.labels.name, -1) for run in other.runs])
+    numbers = {run.name: number for number, run in enumerate(own.runs)}
+    renumbered = np.array([numbers.get(run.name, -1) for run in other.runs])
     keys = (
         runs.astype(np.int64) << 32 | each.frames["index"]
         for runs, each in ((own.frames["run"], own), (renumbered[other.frames["run"]], other))
@@ -41,8 +40,11 @@ def compare_models(own: Evaluation, other: Evaluation) -> dict[str, Any]:
         )
     figures, others = _frame_metrics(own, rows), _frame_metrics(other, other_rows)
     # If the drive logs tire angles, each model may convert them by another steering ratio.
+    to_wheel, other_to_wheel = (
+        np.array([run.to_wheel for run in each.runs])[each.frames["run"]] for each in (own, other)
+    )
     for name in ("crps", "mae"):
-        others[name] *= _to_wheel(own)[rows] / _to_wheel(other)[other_rows]
+        others[name] *= to_wheel[rows] / other_to_wheel[other_rows]
     for name in ("crps", "mae", "coverage_90"):
         for each in (figures, others):
             each[name] = np.where(scored, each[name], each[name][scored].mean())
@@ -71,13 +73,6 @@ def _frame_metrics(evaluation: Evaluation, rows: Array) -> dict[str, Array]:
         "coverage_90": metrics.covered(column("pit"), 0.9)[rows].astype(float),
         "time_handed_over": evaluation.frames["handover"][rows].astype(float),
     }
-
-
-def _to_wheel(evaluation: Evaluation) -> Array:
-    """Return each frame's factor from its drive's logged degrees to steering-wheel degrees."""
-    runs, model = evaluation.runs, evaluation.model
-    factors = [run.labels.vehicle.to_wheel(steering_ratio(run, model)) for run in runs]
-    return np.array(factors)[evaluation.frames["run"]]
 
 
 def in_words(comparison: dict[str, Any], model: str, other: str) -> list[str]:

@@ -24,10 +24,10 @@ def summarize(evaluation: Evaluation) -> dict[str, Any] | None:
     auroc = float(ranking(np.ones(len(large))))
 
     def describe(row: int) -> dict[str, Any]:
-        labels = evaluation.runs[frames["run"][row]].labels
+        run = evaluation.runs[frames["run"][row]]
         return {
-            "drive": labels.name,
-            "seconds": float(frames["stamp"][row] - labels.began) / NANOSECONDS,
+            "drive": run.name,
+            "seconds": float(run.seconds(frames["stamp"][row])),
             "metres": float(drift[row]),
             "std_deg": float(deviation[row]),
             "handover": bool(frames["handover"][row]),

@@ -1,7 +1,7 @@
 """Evaluating a model on drives: each frame's scores, and the handovers that it would ask for."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -37,7 +37,6 @@ from icnlm_ros.training.evaluation.runs import (
     RecordedRun,
     Run,
     recorded_model,
-    steering_ratio,
 )
 from icnlm_ros.training.evaluation.supervision import OfflineSupervisor
 from icnlm_ros.training.evaluation.video import OverlayVideo
@@ -77,10 +76,6 @@ class Evaluation:
     def has_steering(self) -> bool:
         return any(run.has_steering for run in self.runs)
 
-    @property
-    def unit(self) -> str:
-        return degrees_of(max(steering_ratio(run, self.model) for run in self.runs))
-
     @cached_property
     def good(self) -> Array:
         """A mask of the frames that are in ``scores``."""
@@ -89,22 +84,8 @@ class Evaluation:
     @cached_property
     def seconds(self) -> Array:
         """Each frame's time since the beginning of its drive."""
-        began = np.array([run.labels.began for run in self.runs])[self.frames["run"]]
+        began = np.array([run.began for run in self.runs])[self.frames["run"]]
         return (self.frames["stamp"] - began) / NANOSECONDS
-
-    def unseen_seconds(self, number: int) -> float:
-        """Return the seconds of a run's handovers during which no frame came at all."""
-        run, handovers = self.runs[number], self.handovers[number]
-        stamps, period = np.sort(run.labels.stamps), round(run.period * NANOSECONDS)
-        gaps = np.flatnonzero((np.diff(stamps) >= 3 * period) & (not run.source.may_pause)).tolist()
-        return (
-            sum(
-                max(min(each.end, stamps[gap + 1]) - max(each.start, stamps[gap] + period), 0)
-                for gap in gaps
-                for each in handovers
-            )
-            / NANOSECONDS
-        )
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -119,21 +100,17 @@ class Evaluation:
     @cached_property
     def speeds(self) -> Array:
         """Each frame's logged speed, or the assumed one in a drive that logs none, or NaN."""
-        by_run = self.timeline.by_drive(self.frames["index"], len(self.runs))
-        return np.concatenate(
-            [
-                run.labels.speeds[own]
-                if run.has_speed
-                else np.full(len(own), car.assume_speed or np.nan)
-                for run, car, own in zip(self.runs, self.cars, by_run, strict=True)
-            ]
-        )
+        by_run, speeds = self.timeline.by_drive(self.frames["index"], len(self.runs)), []
+        for run, car, own in zip(self.runs, self.cars, by_run, strict=True):
+            assumed = np.full(len(own), car.assume_speed or np.nan)
+            speeds.append(run.speeds[own] if run.has_speed else assumed)
+        return np.concatenate(speeds)
 
     @cached_property
     def curvature_gains(self) -> Array:
         """Each frame's curvature in 1/m for a wheel degree."""
         gains = [
-            tire_radians_per_wheel_degree(steering_ratio(run, self.model)) / _wheelbase(car)
+            tire_radians_per_wheel_degree(run.steering_ratio) / (car.wheelbase or USUAL_WHEELBASE)
             for run, car in zip(self.runs, self.cars, strict=True)
         ]
         return np.array(gains)[self.frames["run"]]
@@ -158,14 +135,6 @@ def _are_scored(frames: Array, has_steering: bool) -> Array:
     )
 
 
-def _wheel_angles(run: Run, model: Model) -> Array:
-    return run.labels.angles * run.labels.vehicle.to_wheel(steering_ratio(run, model))
-
-
-def _wheelbase(car: CarSettings) -> float:
-    return car.wheelbase or USUAL_WHEELBASE
-
-
 @notes.collect()
 def evaluate(
     pipeline: Pipeline,
@@ -187,25 +156,30 @@ def evaluate(
     seconds, targets = _choose_targets(runs, model, settings)
     cars = [car_of(run.source, settings, model) for run in runs]
     if any(run.has_speed and not car.wheelbase for run, car in zip(runs, cars, strict=True)):
-        assumed = USUAL_WHEELBASE
-        _log.info("a wheelbase of %g m is assumed; give the car's as --wheelbase", assumed)
+        _log.info("a wheelbase of %g m is assumed; give the car's as --wheelbase", USUAL_WHEELBASE)
     supervisions = [
         _supervision(run, car, model, every, use, parameters)
         for run, car in zip(runs, cars, strict=True)
     ]
     sheets, parts = [ScoreSheet(model.margin) for _ in targets[0].angles], []
-    followed = _follow_all(pipeline, runs, targets, supervisions)
-    for part in progress(followed, "predicting", "drives", total=len(runs)):
-        parts.append(part._replace(sheets=[]))
-        for sheet, more in zip(sheets, part.sheets, strict=True):
-            sheet.extend(more)
+
+    def follow_one(number: int) -> Followed:
+        return follow(number, runs[number], model, targets[number], supervisions[number])
+
+    can_fork = pipeline.on_cpu and all(isinstance(run, ModelRun) for run in runs)  # no open bag
+    workers = count_workers(len(runs)) if can_fork else 0
+    with closing(ordered_map(follow_one, range(len(runs)), workers)) as followed:
+        for part in progress(followed, "predicting", "drives", total=len(runs)):
+            parts.append(part._replace(sheets=[]))
+            for sheet, more in zip(sheets, part.sheets, strict=True):
+                sheet.extend(more)
     frames = np.concatenate([part.frames for part in parts])
     if not len(good := frames[_are_scored(frames, has_steering)]):
         noted = notes.current()
         causes = "; ".join([f"{len(frames)} bad frames", noted.summary(), *noted.warnings[:2]])
         raise IcnlmError(f"{paths[0]}: no labelled frame has a distribution to score ({causes})")
     scores, *raw_scores = (sheet.finish(Timeline(good["run"], good["stamp"])) for sheet in sheets)
-    _warn_of_offsets(runs, model, scores)
+    _warn_of_offsets(runs, scores)
     return Evaluation(
         model=model,
         runs=runs,
@@ -232,19 +206,17 @@ def _choose_targets(
     if seconds is None:
         seconds = choose_average(
             model.steering_average or None,
-            ((_wheel_angles(r, model) / steering_ratio(r, model), r.labels.stamps) for r in runs),
+            ((r.angles * r.to_wheel / r.steering_ratio, r.stamps) for r in runs),
         )
     has_steering, targets = any(run.has_steering for run in runs), []
     for run in runs:
-        labels, raw = run.labels, _wheel_angles(run, model)
-        overlap.check(labels.name, labels.angles)
-        angles = averaged(raw, labels.stamps, seconds)
+        raw = run.angles * run.to_wheel
+        overlap.check(run.name, run.angles)
+        angles = averaged(raw, run.stamps, seconds)
         filtered = angles if has_steering else np.zeros(len(angles))
-        scored = select_frames(labels.name, filtered, labels.speeds, settings.filters)
+        scored = select_frames(run.name, filtered, run.speeds, settings.filters)
         with notes.collect():  # these frames were counted above
-            keep = select_frames(
-                labels.name, np.nan_to_num(angles), labels.speeds, settings.filters
-            )
+            keep = select_frames(run.name, np.nan_to_num(angles), run.speeds, settings.filters)
         targets.append(Targets(keep, scored, [angles, raw] if seconds else [raw]))
     return seconds, targets
 
@@ -258,7 +230,7 @@ def _supervision(
     parameters: VehicleParameters | None,
 ) -> Supervision:
     """Use the vehicle's recorded decisions, unless the user asks what else would have happened."""
-    recorded, source, name = run.recorded_decisions(), run.source, run.labels.name
+    recorded, source, name = run.recorded_decisions(), run.source, run.name
     if recorded and isinstance(source, Bag):
         is_own = isinstance(run, RecordedRun) or recorded_model(source) in (None, model.model_id)
         if is_own and use != "images" and parameters is None:
@@ -271,17 +243,18 @@ def _supervision(
             "speed_topic; name the speed with --speed"
         )
     may_pause = source.may_pause or len(source.stretches) > 1
-    supervisor = OfflineSupervisor(run.period * every, _wheelbase(car), may_pause, parameters)
+    wheelbase = car.wheelbase or USUAL_WHEELBASE
+    supervisor = OfflineSupervisor(run.period * every, wheelbase, may_pause, parameters)
     return Supervision(supervisor, recorded, knows_speed)
 
 
-def _warn_of_offsets(runs: list[Run], model: Model, scores: Scores) -> None:
+def _warn_of_offsets(runs: list[Run], scores: Scores) -> None:
     by_run = scores.timeline.by_drive(scores["angle"] - scores["mean"], len(runs))
     for run, residuals in zip(runs, by_run, strict=True):
         if len(residuals) > 100 and abs(bias := np.median(residuals)) > _OFFSET_DEGREES:
             notes.warn(
-                f"{run.labels.name}: the true angle lies {bias:+.1f} "
-                f"{degrees_of(steering_ratio(run, model))} from "
+                f"{run.name}: the true angle lies {bias:+.1f} "
+                f"{degrees_of(run.steering_ratio)} from "
                 "the prediction (median); the sensor may be off zero, or the camera turned, so "
                 "run `icnlm info --check` on it"
             )
@@ -291,20 +264,15 @@ def film(evaluation: Evaluation, video: OverlayVideo) -> None:
     """Read the drives again, and add their whole frames to the video."""
     runs = progress(evaluation.runs, "filming", "drives")
     for run, car, decisions in zip(runs, evaluation.cars, evaluation.decisions, strict=True):
-        labels, ratio = run.labels, steering_ratio(run, evaluation.model)
-        tire_angles = np.radians(_wheel_angles(run, evaluation.model) / ratio)
+        tire_angles = np.radians(run.angles * run.to_wheel / run.steering_ratio)
         for index, prediction, rgb in run.with_frames():
-            stamp, geometry = int(labels.stamps[index]), Geometry.of(car)
+            stamp, geometry = int(run.stamps[index]), Geometry.of(car)
             decision = decisions.at(stamp)
-            video.add(stamp, rgb, prediction, decision, tire_angles[index], labels.name, geometry)
+            video.add(stamp, rgb, prediction, decision, tire_angles[index], run.name, geometry)
 
 
 def _open_runs(
-    pipeline: Pipeline,
-    drives: Sequence[Drive],
-    settings: Settings,
-    cache: Path,
-    use: str,
+    pipeline: Pipeline, drives: Sequence[Drive], settings: Settings, cache: Path, use: str
 ) -> list[Run]:
     model = pipeline.model
     runs: list[Run] = []
@@ -341,17 +309,3 @@ def _prefers_recorded(bag: Bag, model: Model, use: str) -> bool:
         return use == "recorded"
     recorded = recorded_model(bag)
     return recorded is not None and (recorded == model.model_id or not bag.cameras())
-
-
-def _follow_all(
-    pipeline: Pipeline, runs: list[Run], targets: list[Targets], supervisions: list[Supervision]
-) -> Iterator[Followed]:
-    """Run one drive on each core, unless a GPU or an open bag rules out forking."""
-
-    def one(number: int) -> Followed:
-        return follow(number, runs[number], pipeline.model, targets[number], supervisions[number])
-
-    shareable = pipeline.on_cpu and all(isinstance(run, ModelRun) for run in runs)
-    workers = count_workers(len(runs)) if shareable else 0
-    with closing(ordered_map(one, range(len(runs)), workers)) as results:
-        yield from results

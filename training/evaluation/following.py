@@ -13,7 +13,7 @@ from icnlm_ros.model.model import Model
 from icnlm_ros.planning import SteeringDensity
 from icnlm_ros.prediction import UNFAMILIAR_SCENE, FrameStatus
 from icnlm_ros.training.evaluation.handovers import Decisions, Handover
-from icnlm_ros.training.evaluation.runs import Run, steering_ratio
+from icnlm_ros.training.evaluation.runs import Run
 from icnlm_ros.training.evaluation.supervision import OfflineSupervisor
 from icnlm_ros.training.fitting.scoring.scores import Predictive, ScoreSheet
 
@@ -60,7 +60,7 @@ def follow(
     number: int, run: Run, model: Model, targets: Targets, supervision: Supervision
 ) -> Followed:
     """Score a run and find its handovers. The supervisor also sees the filtered-out frames."""
-    labels, ratio = run.labels, steering_ratio(run, model)
+    ratio = run.steering_ratio
     sheets, records = [ScoreSheet(model.margin) for _ in targets.angles], []
     distances = len(model.forecast.distances) if model.forecast else 0
     forecasts = np.full((len(targets.keep), 4, distances), np.nan, np.float32)
@@ -68,9 +68,9 @@ def follow(
     decisions = recorded if recorded and not supervisor else Decisions()
     failed_checks = []
     for index, prediction in run.predictions():
-        stamp = int(labels.stamps[index])
+        stamp = int(run.stamps[index])
         if supervisor:
-            speed = float(labels.speeds[index]) if knows_speed else None
+            speed = float(run.speeds[index]) if knows_speed else None
             acknowledged = bool(recorded and recorded.at(stamp).nominal)
             for each in supervisor.decisions(stamp, prediction, speed, acknowledged):
                 decisions.add(*each)

@@ -13,6 +13,8 @@ from icnlm_ros.handover.doubts import Cause, cause_text
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 from icnlm_ros.training.common.workers import one_opencv_thread, thread_pool
 from icnlm_ros.training.evaluation.evaluate import Evaluation
+from icnlm_ros.training.evaluation.handovers import Handover
+from icnlm_ros.training.evaluation.runs import Run
 from icnlm_ros.training.fitting.scoring import metrics
 
 COLUMNS = ("seconds", "description", "causes", "checks", "urgent", "recorded")
@@ -24,9 +26,9 @@ def list_handovers(evaluation: Evaluation) -> list[dict[str, Any]]:
     """List the handovers in the order of the drives, with times in seconds from a drive's start."""
     return [
         {
-            "drive": run.labels.name,
-            "start": (handover.start - run.labels.began) / NANOSECONDS,
-            "end": (handover.end - run.labels.began) / NANOSECONDS,
+            "drive": run.name,
+            "start": run.seconds(handover.start),
+            "end": run.seconds(handover.end),
             "seconds": (handover.end - handover.start) / NANOSECONDS,
             "description": handover.description,
             "causes": [cause_text(Cause(cause)) for cause in sorted(handover.causes)],
@@ -45,7 +47,7 @@ def summarize(evaluation: Evaluation, handovers: Sequence[Mapping[str, Any]]) ->
     """Return what the handovers cost and catch. Time in which no frame arrived counts too."""
     frames, timeline = evaluation.frames, evaluation.timeline
     large = np.abs(frames["angle"] - evaluation.column("mean")) > metrics.LARGE_ERROR
-    silent = sum(map(evaluation.unseen_seconds, range(len(evaluation.runs))))
+    silent = sum(map(_unseen_seconds, evaluation.runs, evaluation.handovers))
     seconds = 3600 * timeline.hours + silent
     shares = {
         cause_text(cause): float(timeline.durations @ (frames["causes"] >> int(cause) & 1))
@@ -67,15 +69,26 @@ def summarize(evaluation: Evaluation, handovers: Sequence[Mapping[str, Any]]) ->
     )
 
 
+def _unseen_seconds(run: Run, handovers: list[Handover]) -> float:
+    """Return the seconds of a run's handovers during which no frame came at all."""
+    stamps, period = np.sort(run.stamps), round(run.period * NANOSECONDS)
+    gaps = np.flatnonzero((np.diff(stamps) >= 3 * period) & (not run.source.may_pause)).tolist()
+    overlaps = (
+        max(min(each.end, stamps[gap + 1]) - max(each.start, stamps[gap] + period), 0)
+        for gap in gaps
+        for each in handovers
+    )
+    return sum(overlaps) / NANOSECONDS
+
+
 def pictures_at(
     evaluation: Evaluation, moments: Sequence[tuple[str, float]]
 ) -> list[list[str | None]]:
     """Return, for each (drive name, seconds), a data URL or None for each offset in AROUND."""
-    runs = {run.labels.name: run for run in evaluation.runs}
+    runs = {run.name: run for run in evaluation.runs}
     indices, wanted = [], defaultdict[str, set[int]](set)
     for name, seconds in moments:
-        labels = runs[name].labels
-        times = (labels.stamps[:, None] - labels.began) / NANOSECONDS
+        times = runs[name].seconds(runs[name].stamps[:, None])
         gaps = np.abs(times - seconds - np.array(AROUND))
         indices.append(np.where(gaps.min(axis=0) <= _FARTHEST, gaps.argmin(axis=0), -1).tolist())
         wanted[name].update(index for index in indices[-1] if index >= 0)

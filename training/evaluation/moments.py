@@ -30,7 +30,7 @@ def tiles(evaluation: Evaluation) -> list[Array]:
 
 def describe(evaluation: Evaluation, rows: Array) -> dict[str, Any]:
     start = SECONDS * float(evaluation.seconds[rows[0]] // SECONDS)
-    name = evaluation.runs[evaluation.frames["run"][rows[0]]].labels.name
+    name = evaluation.runs[evaluation.frames["run"][rows[0]]].name
     return {"drive": name, "start": start, "end": start + SECONDS}
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from icnlm_ros.common.units import NANOSECONDS, Array
+from icnlm_ros.common.units import NANOSECONDS, Array, degrees_of
 from icnlm_ros.handover.doubts import Cause, cause_text
 from icnlm_ros.model.weights_in_words import weights_in_words
 from icnlm_ros.prediction import FrameStatus, status_text
@@ -17,7 +17,6 @@ from icnlm_ros.training.data.drives import spans
 from icnlm_ros.training.evaluation import against, consequences, figures, incidents, moments, pages
 from icnlm_ros.training.evaluation.ahead import score_forecast
 from icnlm_ros.training.evaluation.evaluate import Evaluation
-from icnlm_ros.training.evaluation.runs import steering_ratio
 from icnlm_ros.training.fitting.scoring import metrics
 from icnlm_ros.training.fitting.scoring.scores import Predictive, Scores, ScoreSheet
 
@@ -148,9 +147,9 @@ def _whose_handovers(evaluation: Evaluation) -> str:
 
 def _heading(evaluation: Evaluation) -> dict[str, Any]:
     return {
-        "units": evaluation.unit,
+        "units": degrees_of(max(run.steering_ratio for run in evaluation.runs)),
         "model_id": evaluation.model.model_id,
-        "rendered": any(run.labels.rendered for run in evaluation.runs),
+        "rendered": any(run.source.rendered for run in evaluation.runs),
     }
 
 
@@ -183,7 +182,7 @@ def _drives(evaluation: Evaluation) -> list[dict[str, Any]]:
     columns = scores["angle"] - scores["mean"], metrics.covered(scores["pit"], 0.9)
     parts = (scores.timeline.by_drive(each, len(evaluation.runs)) for each in columns)
     for run, residuals, inside in zip(evaluation.runs, *parts, strict=True):
-        row: dict[str, Any] = {"name": run.labels.name, "frames": len(residuals)}
+        row: dict[str, Any] = {"name": run.name, "frames": len(residuals)}
         if len(residuals):
             row["mae"] = float(np.abs(residuals).mean())
             row["median_residual"] = float(np.median(residuals))
@@ -203,7 +202,7 @@ def _timelines(evaluation: Evaluation, drives: list[dict[str, Any]]) -> list[str
     pictures = []
     for number in sorted(present[:_MOST_DRIVES_DRAWN]):
         own = frames["run"] == number
-        seconds = (frames["stamp"][own] - evaluation.runs[number].labels.began) / NANOSECONDS
+        seconds = evaluation.seconds[own]
         own_columns = {key: values[own] for key, values in columns.items()}
         pictures.append(figures.embed(figures.drive, drives[number]["name"], seconds, own_columns))
     return pictures
@@ -225,9 +224,9 @@ def _examples(evaluation: Evaluation) -> dict[str, str | None]:
         wanted = {int(frame["index"]): frame for frame in everything if frame["run"] == number}
         pictures = run.pictures(wanted)
         for index, prediction in run.predictions(wanted):
-            seconds = (wanted[index]["stamp"] - run.labels.began) / NANOSECONDS
-            predictive = Predictive.from_message(prediction, steering_ratio(run, evaluation.model))
-            title = f"{run.labels.name[-26:]}, {seconds:.1f} s"
+            seconds = run.seconds(wanted[index]["stamp"])
+            predictive = Predictive.from_message(prediction, run.steering_ratio)
+            title = f"{run.name[-26:]}, {seconds:.1f} s"
             panels[number, index] = (title, pictures.get(index), predictive, wanted[index]["angle"])
     return {
         title: figures.embed(figures.examples, [panels[f["run"], f["index"]] for f in chosen])
@@ -245,7 +244,7 @@ def _csv_rows(evaluation: Evaluation) -> Iterator[list[object]]:
     def number(value: float) -> str:
         return f"{value:.9g}" if math.isfinite(value) else ""
 
-    names = [spans.as_cell(run.labels.name) for run in evaluation.runs]
+    names = [spans.as_cell(run.name) for run in evaluation.runs]
     scores = np.column_stack([evaluation.column(column) for column in _CSV_SCORES.values()])
     yield [
         "drive",

@@ -1,11 +1,11 @@
-"""A drive with a prediction for each frame: made now by the model, or recorded on the vehicle."""
+"""Give each frame of a drive a prediction, made now by the model or recorded on the vehicle."""
 
 import functools
 import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
-from typing import Any, Protocol
+from typing import Any
 
 import cv2
 import numpy as np
@@ -38,49 +38,29 @@ from icnlm_ros.training.evaluation.supervision import usual_period
 _PICTURE_WIDTH = 320  # [px]
 
 
-class Labels(Protocol):
-    """A drive's labels. The arrays have one item for each frame."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def rendered(self) -> bool: ...
-    @property
-    def vehicle(self) -> Vehicle: ...
-    @property
-    def began(self) -> int: ...
-    @property
-    def stamps(self) -> Array: ...
-    @property
-    def angles(self) -> Array: ...
-    @property
-    def speeds(self) -> Array: ...
-
-
 class Run(ABC):
-    """A drive with predictions. Frames are named by their index in the labels."""
+    """A labelled drive with predictions. A frame is named by its index in ``stamps``."""
 
-    labels: Labels
-    source: Drive
+    def __init__(
+        self, source: Drive, model: Model, vehicle: Vehicle, began: int, *columns: Array
+    ) -> None:
+        self.source, self.name, self.began = source, source.name, began
+        self.stamps, self.angles, self.speeds = columns
+        self.steering_ratio = vehicle.steering_ratio or model.steering_ratio
+        self.to_wheel = vehicle.to_wheel(self.steering_ratio)  # wheel degrees per logged degree
+        self.has_steering = bool(np.isfinite(self.angles).any())
+        self.has_speed = bool(np.isfinite(self.speeds).any())
+        self.period = usual_period(self.stamps)
 
-    @property
-    def has_steering(self) -> bool:
-        """Whether a person steered at any time."""
-        return bool(np.isfinite(self.labels.angles).any())
-
-    @property
-    def has_speed(self) -> bool:
-        return bool(np.isfinite(self.labels.speeds).any())
-
-    @functools.cached_property
-    def period(self) -> float:
-        return usual_period(self.labels.stamps)
+    def seconds(self, stamps: Any) -> Any:
+        """Convert one or several stamps to seconds since the drive began."""
+        return (stamps - self.began) / NANOSECONDS
 
     def stretches(self) -> Iterator[tuple[int, int]]:
         """Yield the start and the end of each stretch that was read, as stamps."""
-        seconds = np.round((self.labels.stamps - self.labels.began) / NANOSECONDS, 6).clip(0)
+        seconds = np.round(self.seconds(self.stamps), 6).clip(0)
         for start, end in self.source.stretches:
-            if len(own := self.labels.stamps[(start <= seconds) & (seconds < end)]):
+            if len(own := self.stamps[(start <= seconds) & (seconds < end)]):
                 yield int(own.min()), int(own.max()) + round(self.period * NANOSECONDS)
 
     @abstractmethod
@@ -99,29 +79,21 @@ class Run(ABC):
     def with_frames(self) -> Iterator[tuple[int, Any, Array | None]]:
         """Yield each index and prediction with the camera's whole RGB frame, if there is one."""
 
-    @abstractmethod
     def recorded_decisions(self) -> Decisions | None:
         """Return the decisions of the vehicle's supervisor, if the drive has them."""
-
-
-def steering_ratio(run: Run, model: Model) -> float:
-    """Return the steering ratio of the recorded car, or else the model's."""
-    return run.labels.vehicle.steering_ratio or model.steering_ratio
+        bag = self.source
+        if isinstance(bag, Bag) and bag.topics_of(HANDOVER_TYPE):
+            return recorded_decisions(bag, bag.frame_times)
+        return None
 
 
 class ModelRun(Run):
     """The model on a cached drive. Its pictures are the network's input."""
 
-    labels: CachedDrive
-
     def __init__(self, drive: CachedDrive, pipeline: Pipeline, source: Drive) -> None:
-        self.labels, self._pipeline, self.source = drive, pipeline, source
-
-    def recorded_decisions(self) -> Decisions | None:
-        bag = self.source
-        if isinstance(bag, Bag) and bag.topics_of(HANDOVER_TYPE):
-            return recorded_decisions(bag, bag.frame_times)
-        return None
+        columns = drive.stamps, drive.angles, drive.speeds
+        super().__init__(source, pipeline.model, drive.vehicle, drive.began, *columns)
+        self._cached, self._pipeline = drive, pipeline
 
     def whole_pictures(self, wanted: Collection[int]) -> dict[int, Array]:
         frames = enumerate(itertools.islice(self.source.unread_frames(), max(wanted) + 1))
@@ -133,7 +105,7 @@ class ModelRun(Run):
         return {index: _small(each) for index, each in found if isinstance(each, Frame)}
 
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
-        drive, image_stats = self.labels, self.labels.image_stats
+        drive, image_stats = self._cached, self._cached.image_stats
         last = len(drive.status) if wanted is None else max(wanted) + 1
         self._pipeline.restart()
         for index in np.flatnonzero(drive.status[:last]).tolist():  # each needs those before it
@@ -149,7 +121,7 @@ class ModelRun(Run):
                 yield index, prediction
 
     def pictures(self, wanted: Collection[int]) -> dict[int, Array]:
-        return {index: self.labels.images[self.labels.rows[index]] for index in wanted}
+        return {index: self._cached.images[self._cached.rows[index]] for index in wanted}
 
     def with_frames(self) -> Iterator[tuple[int, Any, Array | None]]:
         frames = enumerate(self.source.frames())
@@ -162,8 +134,7 @@ class RecordedRun(Run):
     """The distributions in a bag. Those that this model made are judged by its limits."""
 
     def __init__(self, bag: Bag, model: Model) -> None:
-        self._bag = self.source = bag
-        self._model, self._limits = model, functools.cache(model.limits)
+        self._bag, self._model, self._limits = bag, model, functools.cache(model.limits)
         candidates = bag.topics_of(DISTRIBUTION_TYPE)
         given = bag.settings.distribution_topic
         self._topic = bag.choose(given, candidates, "SteeringDistribution", "--distribution-topic")
@@ -196,26 +167,25 @@ class RecordedRun(Run):
             bag.note(f"partial: some messages on {self._topic} are damaged")
         self._all_times = times = Times.of(self._topic, [head[:2] for head in heads])
         log = bag.log_if_any() if bag.lacks_steering() else bag.convert(bag.signals_for(times))
-        self.name, self.rendered, self.vehicle = bag.name, bag.rendered, log.vehicle
         self.model_ids = {model_id for *_, model_id in heads}
         stamps = frame_stamps(times)
-        self.began = bag.began = int(stamps[0]) if len(stamps) else 0
+        bag.began = int(stamps[0]) if len(stamps) else 0
         self._chosen = np.array([bag.holds(stamp) for stamp in stamps.tolist()], bool)
         if len(stamps) and not self._chosen.any():
             raise bag.no_frames_error()
-        self._times, self.stamps = times.take(self._chosen), stamps[self._chosen]
-        self.angles = log.steering.at(self.stamps)
-        self.speeds = log.speed.at(self.stamps) if log.speed else self.stamps * math.nan
-        self.labels = self
+        self._times, stamps = times.take(self._chosen), stamps[self._chosen]
+        speeds = log.speed.at(stamps) if log.speed else stamps * math.nan
+        super().__init__(
+            bag, model, log.vehicle, bag.began, stamps, log.steering.at(stamps), speeds
+        )
 
     def recorded_decisions(self) -> Decisions | None:
         return recorded_decisions(self._bag, self._all_times)
 
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
-        whole = (
-            each for _, _, each in self._bag.storage.messages([self._topic]) if each is not None
-        )
-        for index, message in enumerate(itertools.compress(whole, self._chosen)):
+        for index, message in enumerate(
+            itertools.compress(self._read([self._topic]), self._chosen)
+        ):
             if wanted is None or index in wanted:
                 message.checks = self._checks.get(stamp_of(message), {})  # as a Prediction
                 message.still_time = self._still_times.get(stamp_of(message), 0.0)
@@ -251,7 +221,9 @@ class RecordedRun(Run):
     def _beside(self, name: str, kind: str) -> Iterator[Any]:
         """Yield the messages of another topic of the same perception node."""
         wanted = f"{self._topic.rpartition('/')[0]}/{name}"
-        topics = [topic for topic in self._bag.topics_of(kind) if topic == wanted]
+        return self._read([topic for topic in self._bag.topics_of(kind) if topic == wanted])
+
+    def _read(self, topics: list[str]) -> Iterator[Any]:
         return (each for _, _, each in self._bag.storage.messages(topics) if each is not None)
 
     def _cameras(self) -> list[str]:
