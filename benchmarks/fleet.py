@@ -39,7 +39,7 @@ from icnlm_ros.training.data.frames.cache import default_cache
 from icnlm_ros.training.data.frames.filters import USUAL_MAX_ANGLE
 from icnlm_ros.training.data.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.evaluation.evaluate import evaluate
-from icnlm_ros.training.evaluation.report import write_report, write_unlabelled_report
+from icnlm_ros.training.evaluation.report import write_report
 from icnlm_ros.training.fitting.network_outputs import SeenFrames
 
 KINDS = ("starter", "calibrated", "trained")
@@ -90,8 +90,7 @@ class Vehicle:
             if needed:
                 pipeline, settings = Pipeline(model), self._without_parking()
                 evaluation = evaluate(pipeline, self._tests, settings, default_cache(), "images")
-                write = write_report if evaluation.has_steering else write_unlabelled_report
-                write(report, evaluation)
+                write_report(report, evaluation)
         results = json.loads((report / "metrics.json").read_text())
         return results | {"unfit": bool(load_model(model).unfit())}
 

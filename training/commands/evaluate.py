@@ -12,7 +12,7 @@ from icnlm_ros.training.common.text import by_reason, handovers_in_words
 from icnlm_ros.training.evaluation import against, faults
 from icnlm_ros.training.evaluation.evaluate import Evaluation, evaluate, film
 from icnlm_ros.training.evaluation.parameter_file import read_parameters
-from icnlm_ros.training.evaluation.report import write_report, write_unlabelled_report
+from icnlm_ros.training.evaluation.report import write_report
 from icnlm_ros.training.evaluation.video import open_video
 from icnlm_ros.training.fitting.scoring import metrics, paired
 
@@ -42,8 +42,7 @@ def run_evaluate(arguments: Namespace, settings: Settings, cache: Path) -> int:
         drives = [run.source for run in evaluation.runs]
         drill = faults.Drill(pipeline, drives, parameters, True, evaluation.steering_average)
         findings["faults"] = drill.run(faults.usual_faults(pipeline.model.car.focal_length))
-    write = write_report if evaluation.has_steering else write_unlabelled_report
-    results = write(arguments.out, evaluation, findings=findings)
+    results = write_report(arguments.out, evaluation, findings=findings)
     print(*_in_words(evaluation, results), sep="\n")
     if arguments.faults:
         print(*faults.in_words(findings["faults"]), sep="\n")

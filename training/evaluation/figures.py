@@ -120,7 +120,7 @@ def forecast(rows: Sequence[Mapping[str, float]]) -> Figure:
     return figure
 
 
-def drive(name: str, seconds: Array, columns: Mapping[str, Array]) -> Figure:
+def drive(name: str, seconds: Array, columns: Array) -> Figure:
     figure = Figure(figsize=(10.5, 3.0), layout="constrained")
     angle, novelty = figure.subplots(2, 1, sharex=True, height_ratios=[3, 1])
     lower, upper = columns["lower_90"], columns["upper_90"]

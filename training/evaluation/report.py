@@ -1,4 +1,4 @@
-"""The files of an evaluation: report.html, metrics.json and the CSV tables."""
+"""Write an evaluation's report.html, metrics.json and CSV tables."""
 
 import functools
 import math
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from icnlm_ros.common.units import NANOSECONDS, Array, degrees_of
+from icnlm_ros.common.units import NANOSECONDS, degrees_of
 from icnlm_ros.handover.doubts import Cause, cause_text
 from icnlm_ros.model.weights_in_words import weights_in_words
 from icnlm_ros.prediction import FrameStatus, status_text
@@ -18,7 +18,7 @@ from icnlm_ros.training.evaluation import against, consequences, figures, incide
 from icnlm_ros.training.evaluation.ahead import score_forecast
 from icnlm_ros.training.evaluation.evaluate import Evaluation
 from icnlm_ros.training.fitting.scoring import metrics
-from icnlm_ros.training.fitting.scoring.scores import Predictive, Scores, ScoreSheet
+from icnlm_ros.training.fitting.scoring.scores import Predictive, Scores
 
 if TYPE_CHECKING:  # its diagnostics take a second to import
     from icnlm_ros.training.fitting.posterior.inference import Posterior
@@ -48,74 +48,62 @@ def write_report(
     """Write the report's files, and return what metrics.json holds.
 
     ``rivals``, their cost a frame and the pairs of VI and HMC fits come from ``icnlm compare``.
-    ``findings`` may hold ``against`` and ``faults``.
+    ``findings`` may hold ``against`` and ``faults``. Drives without steering get no accuracy.
     """
-    scores, model = evaluation.scores, evaluation.model
-    models = {"always straight": _always_straight(scores), **(rivals or {}), name: scores}
-    table = {key: metrics.summarize(each) for key, each in models.items()}
-    for key, cost in (milliseconds or {}).items():
-        table[key]["milliseconds_per_frame"] = cost
-    drawn = {key: models[key] for key in [name, *models] if models[key].is_probabilistic}
-    sweeps = {key: metrics.threshold_sweep(each) for key, each in drawn.items()}
-    results = {
-        **_heading(evaluation),
-        **table[name],
-        "steering_average": evaluation.steering_average,
-        "raw_labels": evaluation.raw_scores and metrics.summarize(evaluation.raw_scores),
-        **_supervision(evaluation),
-        "drift": consequences.summarize(evaluation),
-        "forecast": (forecast := score_forecast(evaluation)),
-        "thresholds": sweeps[name],
-        "models": table,
-        "cross_validation": model.diagnostics.get("cross_validation"),
-        "drives": _drives(evaluation),
-        **evaluation.notes.to_dict(),
-        **(findings or {}),
+    scores, model, drives = evaluation.scores, evaluation.model, _drives(evaluation)
+    results: dict[str, Any] = {
+        "units": degrees_of(max(run.steering_ratio for run in evaluation.runs)),
+        "model_id": model.model_id,
+        "rendered": any(run.source.rendered for run in evaluation.runs),
     }
-    context = {
-        "name": name,
-        "model": model,
-        "weights": weights_in_words(model),
-        "calibration": figures.embed(figures.calibration, drawn),
-        "ranking": figures.embed(figures.ranking, drawn, sweeps),
-        "timelines": _timelines(evaluation, results["drives"]),
-        "forecast": forecast and figures.embed(figures.forecast, forecast["distances"]),
-        "examples": _examples(evaluation),
-        "fit": figures.embed(figures.fit, fits) if fits else None,
+    context: dict[str, Any] = {"name": name, "model": model, "weights": weights_in_words(model)}
+    if evaluation.has_steering:
+        models = {"always straight": scores.always_straight(), **(rivals or {}), name: scores}
+        table = {key: metrics.summarize(each) for key, each in models.items()}
+        for key, cost in (milliseconds or {}).items():
+            table[key]["milliseconds_per_frame"] = cost
+        drawn = {key: models[key] for key in [name, *models] if models[key].is_probabilistic}
+        sweeps = {key: metrics.threshold_sweep(each) for key, each in drawn.items()}
+        results |= {
+            **table[name],
+            "steering_average": evaluation.steering_average,
+            "raw_labels": evaluation.raw_scores and metrics.summarize(evaluation.raw_scores),
+            **_supervision(evaluation),
+            "drift": consequences.summarize(evaluation),
+            "forecast": (forecast := score_forecast(evaluation)),
+            "thresholds": sweeps[name],
+            "models": table,
+            "cross_validation": model.diagnostics.get("cross_validation"),
+        }
+        context |= {
+            "calibration": figures.embed(figures.calibration, drawn),
+            "ranking": figures.embed(figures.ranking, drawn, sweeps),
+            "forecast": forecast and figures.embed(figures.forecast, forecast["distances"]),
+            "examples": _examples(evaluation),
+            "fit": figures.embed(figures.fit, fits) if fits else None,
+        }
+    else:
+        width = float(np.mean(scores["upper_90"] - scores["lower_90"]))
+        results |= {"frames": len(scores["mean"]), "width_90": width, **_supervision(evaluation)}
+    results |= {"drives": drives, **evaluation.notes.to_dict(), **(findings or {})}
+    tables = {
+        "predictions.csv": _csv_rows(evaluation),
+        "handovers.csv": spans.as_rows(results["handovers"], incidents.COLUMNS),
+        "moments.csv": spans.as_rows(results["moments"], moments.COLUMNS),
     }
-    _write(out, "report.html", evaluation, results, context)
+    page = "evaluation/report.html" if evaluation.has_steering else "evaluation/unlabelled.html"
+    pages.write(out, page, results, context | _findings_context(evaluation, results), tables)
     return results
 
 
-def write_unlabelled_report(
-    out: Path, evaluation: Evaluation, findings: Mapping[str, Any] | None = None
-) -> dict[str, Any]:
-    """Write the report for drives without steering, which has handovers but no accuracy."""
-    scores = evaluation.scores
-    results = {
-        **_heading(evaluation),
-        "frames": len(scores["mean"]),
-        "width_90": float(np.mean(scores["upper_90"] - scores["lower_90"])),
-        **_supervision(evaluation),
-        "drives": [{key: row[key] for key in ("name", "frames")} for row in _drives(evaluation)],
-        **evaluation.notes.to_dict(),
-        **(findings or {}),
-    }
-    context = {"model": evaluation.model, "timelines": _timelines(evaluation, results["drives"])}
-    _write(out, "unlabelled.html", evaluation, results, context)
-    return results
-
-
-def _write(
-    out: Path, page: str, evaluation: Evaluation, results: dict[str, Any], context: dict[str, Any]
-) -> None:
-    handovers, comparison = results["handovers"], results.get("against")
+def _findings_context(evaluation: Evaluation, results: dict[str, Any]) -> dict[str, Any]:
+    """Return the pictures and texts that both pages show."""
+    handovers, comparison = results["handovers"], results.get("against", {})
     shown = [(each["drive"], each["start"]) for each in handovers[:_MOST_HANDOVERS_SHOWN]]
-    worse = [
-        (each["drive"], each["seconds"]) for each in (comparison or {}).get("worse_moments", ())
-    ]
+    worse = [(each["drive"], each["seconds"]) for each in comparison.get("worse_moments", ())]
     pictures = incidents.pictures_at(evaluation, shown + worse)
-    context |= {
+    return {
+        "timelines": _timelines(evaluation, results["drives"]),
         "handover_pictures": pictures[: len(shown)],
         "worse_pictures": pictures[len(shown) :],
         "supervisor_text": _whose_handovers(evaluation),
@@ -123,12 +111,6 @@ def _write(
         and against.conclusion(comparison, "This model", "the other").capitalize(),
         "titles": against.TITLES,
     }
-    tables = {
-        "predictions.csv": _csv_rows(evaluation),
-        "handovers.csv": spans.as_rows(handovers, incidents.COLUMNS),
-        "moments.csv": spans.as_rows(results["moments"], moments.COLUMNS),
-    }
-    pages.write(out, f"evaluation/{page}", results, context, tables)
 
 
 def _whose_handovers(evaluation: Evaluation) -> str:
@@ -143,20 +125,6 @@ def _whose_handovers(evaluation: Evaluation) -> str:
         return f"They are {usual}"
     rest = "" if all(evaluation.recorded) else f" For drives that have none, they are {usual}"
     return f"They are those that the vehicle has recorded.{rest}"
-
-
-def _heading(evaluation: Evaluation) -> dict[str, Any]:
-    return {
-        "units": degrees_of(max(run.steering_ratio for run in evaluation.runs)),
-        "model_id": evaluation.model.model_id,
-        "rendered": any(run.source.rendered for run in evaluation.runs),
-    }
-
-
-def _always_straight(scores: Scores) -> Scores:
-    sheet = ScoreSheet(scores.margin)
-    sheet.add_points(np.zeros(len(scores["angle"])), scores["angle"])
-    return sheet.finish(scores.timeline)
 
 
 def _causes(bits: int) -> list[str]:
@@ -183,7 +151,7 @@ def _drives(evaluation: Evaluation) -> list[dict[str, Any]]:
     parts = (scores.timeline.by_drive(each, len(evaluation.runs)) for each in columns)
     for run, residuals, inside in zip(evaluation.runs, *parts, strict=True):
         row: dict[str, Any] = {"name": run.name, "frames": len(residuals)}
-        if len(residuals):
+        if len(residuals) and evaluation.has_steering:
             row["mae"] = float(np.abs(residuals).mean())
             row["median_residual"] = float(np.median(residuals))
             row["coverage_90"] = float(inside.mean())
@@ -194,8 +162,6 @@ def _drives(evaluation: Evaluation) -> list[dict[str, Any]]:
 def _timelines(evaluation: Evaluation, drives: list[dict[str, Any]]) -> list[str]:
     """Draw the drives with the largest errors."""
     frames = evaluation.frames
-    names = ("mean", "lower_90", "upper_90", "angle", "novelty", "handover")
-    columns = {key: frames[key] for key in names}
     present = sorted(
         np.unique(frames["run"]), key=lambda number: -drives[number].get("mae", np.inf)
     )
@@ -203,19 +169,22 @@ def _timelines(evaluation: Evaluation, drives: list[dict[str, Any]]) -> list[str
     for number in sorted(present[:_MOST_DRIVES_DRAWN]):
         own = frames["run"] == number
         seconds = evaluation.seconds[own]
-        own_columns = {key: values[own] for key, values in columns.items()}
-        pictures.append(figures.embed(figures.drive, drives[number]["name"], seconds, own_columns))
+        pictures.append(figures.embed(figures.drive, drives[number]["name"], seconds, frames[own]))
     return pictures
 
 
 def _examples(evaluation: Evaluation) -> dict[str, str | None]:
     scores, frames = evaluation.scores, evaluation.frames[evaluation.good]
     drift = np.nan_to_num(np.abs(evaluation.drift[evaluation.good]))
+    merits = {
+        **({"The moments with the most drift": drift} if drift.any() else {}),
+        "The largest errors": scores.errors,
+        "The most uncertain frames": scores["std"],
+        "Frames with several modes": scores["second_mode"],
+    }
     picks = {
-        **({"The moments with the most drift": _pick(frames, drift)} if drift.any() else {}),
-        "The largest errors": _pick(frames, scores.errors),
-        "The most uncertain frames": _pick(frames, scores["std"]),
-        "Frames with several modes": _pick(frames, scores["second_mode"]),
+        title: list(frames[consequences.highest_moments(frames, merit, _EXAMPLES)])
+        for title, merit in merits.items()
     }
     panels = {}
     everything = [frame for chosen in picks.values() for frame in chosen]
@@ -236,25 +205,20 @@ def _examples(evaluation: Evaluation) -> dict[str, str | None]:
     }
 
 
-def _pick(frames: Array, merit: Array) -> list[Any]:
-    return list(frames[consequences.highest_moments(frames, merit, _EXAMPLES)])
-
-
 def _csv_rows(evaluation: Evaluation) -> Iterator[list[object]]:
     def number(value: float) -> str:
         return f"{value:.9g}" if math.isfinite(value) else ""
 
     names = [spans.as_cell(run.name) for run in evaluation.runs]
     scores = np.column_stack([evaluation.column(column) for column in _CSV_SCORES.values()])
+    flags = "handover", "causes", "status"
     yield [
         "drive",
         "time",
         "angle_deg",
         *_CSV_SCORES,
         "novelty",
-        "handover",
-        "causes",
-        "status",
+        *flags,
         "drift_m",
         "raw_angle_deg",
     ]
@@ -265,13 +229,5 @@ def _csv_rows(evaluation: Evaluation) -> Iterator[list[object]]:
             continue
         time = f"{stamp // NANOSECONDS}.{stamp % NANOSECONDS:09d}"
         numbers = map(number, [angle, *own.tolist(), novelty])
-        yield [
-            names[run],
-            time,
-            *numbers,
-            int(handover),
-            "; ".join(causes(bits)),
-            statuses(status),
-            number(drift),
-            number(raw_angle),
-        ]
+        states = int(handover), "; ".join(causes(bits)), statuses(status)
+        yield [names[run], time, *numbers, *states, number(drift), number(raw_angle)]

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,6 +111,12 @@ class Scores:
     def is_probabilistic(self) -> bool:
         return bool(np.isfinite(self["std"]).all())
 
+    def always_straight(self) -> "Scores":
+        """Score the point prediction 0 on the same frames. Its CRPS is its absolute error."""
+        angles = self["angle"]
+        columns = {"angle": angles, "mean": 0 * angles, "std": np.nan * angles, "crps": abs(angles)}
+        return replace(self, columns=columns)
+
 
 class ScoreSheet:
     """Collect scores frame by frame, without keeping the distributions."""
@@ -133,13 +139,6 @@ class ScoreSheet:
             self._density += np.interp(knots, grid.angles, grid.density, left=0.0, right=0.0)
             self._cdf += np.interp(knots, grid.angles, grid.cdf, left=0.0, right=1.0)
         self._rows.extend([angle, mean, std, *rest, second_mode])
-
-    def add_points(self, means: Array, angles: Array) -> None:
-        rows = np.full((len(angles), len(_COLUMNS)), np.nan)
-        known = {"angle": angles, "mean": means, "crps": abs(angles - means), "second_mode": 0}
-        for name, values in known.items():
-            rows[:, _COLUMNS.index(name)] = values
-        self._rows.frombytes(rows.data.cast("B"))
 
     def add_copulas(self, margin: Margin, location: Array, scale: Array, angles: Array) -> None:
         """Add many frames with z(y) ~ N(m, s^2). This matches ``add`` to 1% and is far faster."""
