@@ -228,8 +228,8 @@ def to_bag(arguments: Namespace) -> None:
 
 
 def info(arguments: Namespace) -> None:
-    from icnlm_ros.errors import MissingOptionError
     from icnlm_ros.training.data.drives.describe import describe_drive, describe_recordings
+    from icnlm_ros.training.data.frames.filters import skip_if_damaged
     from icnlm_ros.training.data.frames.loading import choose_drives
     from icnlm_ros.training.data.label_check import turning, verdicts
     from icnlm_ros.training.data.survey.car import pairs_wanted, survey_car
@@ -237,11 +237,11 @@ def info(arguments: Namespace) -> None:
 
     settings = _settings(arguments)
     drives = choose_drives([arguments.path], settings)
-    damaged, checked, wanted = {}, [], pairs_wanted(drives)
+    damaged, checked, wanted = dict[str, str](), [], pairs_wanted(drives)
     tracked: dict[Drive, Pairs] = {}
     spans: dict[Drive, tuple[int, int]] = {}
     for drive in drives:
-        try:
+        with skip_if_damaged(drive, damaged):
             text, span = describe_drive(drive)
             print(text)
             if span:
@@ -252,10 +252,6 @@ def info(arguments: Namespace) -> None:
                 tracked |= {drive: far} if drive in wanted else {}
                 checked.append(verdicts.check_drive(drive, tracked=close))
                 print(*(f"  {line}" for line in checked[-1].describe(settings.car)), sep="\n")
-        except MissingOptionError:
-            raise
-        except IcnlmError as error:
-            damaged[drive.name] = drive.explain(error)
     for line in describe_recordings(spans) if spans else []:
         print(line)
     if arguments.check and (whole := [drive for drive in drives if drive.name not in damaged]):

@@ -22,7 +22,7 @@ from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.common.workers import count_workers, ordered_map
 from icnlm_ros.training.data.drives.bags.bag import Bag
 from icnlm_ros.training.data.drives.drive import Drive
-from icnlm_ros.training.data.frames.filters import select_frames
+from icnlm_ros.training.data.frames.filters import select_frames, skip_if_damaged
 from icnlm_ros.training.data.frames.loading import choose_drives, load_drives
 from icnlm_ros.training.data.frames.overlap import OverlapWarner
 from icnlm_ros.training.data.frames.stick import averaged, choose_average
@@ -276,9 +276,9 @@ def _open_runs(
 ) -> list[Run]:
     model = pipeline.model
     runs: list[Run] = []
-    to_predict, skipped = [], {}
+    to_predict, skipped = [], dict[str, str]()
     for drive in drives:
-        try:
+        with skip_if_damaged(drive, skipped):
             if isinstance(drive, Bag) and _prefers_recorded(drive, model, use):
                 runs.append(run := RecordedRun(drive, model))
                 _log.info("%s: scoring the distributions that perception has published", drive.name)
@@ -293,10 +293,6 @@ def _open_runs(
                 raise MissingOptionError(f"{drive.path}: only a bag holds recorded distributions")
             else:
                 to_predict.append(drive)
-        except MissingOptionError:
-            raise
-        except IcnlmError as error:
-            skipped[drive.name] = drive.explain(error)
     notes.skip_drives(skipped, len(runs) + len(to_predict))
     cached = load_drives(to_predict, model.preprocessing, settings.filters.every, cache)
     sources = {drive.name: drive for drive in to_predict}

@@ -15,13 +15,13 @@ from icnlm_ros.camera import image_statistics
 from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
 from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.common.units import Array
-from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.prediction import BadFrameError, FrameStatus
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.common.workers import one_opencv_thread, thread_pool
 from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.drives.signals.signal import Vehicle
 from icnlm_ros.training.data.frames.cache_entry import entry_of, filled
+from icnlm_ros.training.data.frames.filters import skip_if_damaged
 
 _VERSION = 19  # of the entries; raise it when their content would change
 
@@ -80,19 +80,15 @@ def fill_cache(
 ) -> tuple[list[CachedDrive], dict[str, str]]:
     """Cache the drives. Return those that could be read, and the reason for each other one."""
     cache.mkdir(parents=True, exist_ok=True)
-    cached, skipped = [], {}
+    cached, skipped = [], dict[str, str]()
     stop = threading.Event()
     # Threads suffice: decoding and resizing release the interpreter.
     with one_opencv_thread(), thread_pool() as pool:
         jobs = [pool.submit(_entry, drive, preprocessing, every, cache, stop) for drive in drives]
         try:
             for drive, job in zip(progress(drives, "decoding", "drives"), jobs, strict=True):
-                try:
+                with skip_if_damaged(drive, skipped):
                     cached.append(job.result())
-                except MissingOptionError:
-                    raise
-                except IcnlmError as error:
-                    skipped[drive.name] = drive.explain(error)
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)

@@ -1,16 +1,30 @@
-"""Which of a drive's frames are used."""
+"""Choose which drives and frames are used."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.errors import IcnlmError
+from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import FilterSettings
 from icnlm_ros.training.common import notes
+from icnlm_ros.training.data.drives.drive import Drive
 
 USUAL_MAX_ANGLE = 90.0  # [wheel degrees]
 _NOTABLE_SHARE, _MOST_DROPPED = 0.05, 0.25  # of the labelled frames
+
+
+@contextmanager
+def skip_if_damaged(drive: Drive, reasons: dict[str, str]) -> Iterator[None]:
+    """End the block if the drive cannot be read, and put the reason under the drive's name."""
+    try:
+        yield
+    except MissingOptionError:  # the user has to supply it, so this is no damage
+        raise
+    except IcnlmError as error:
+        reasons[drive.name] = drive.explain(error)
 
 
 def select_frames(name: str, angles: Array, speeds: Array, filters: FilterSettings) -> Array:

@@ -15,7 +15,7 @@ from icnlm_ros.training.data.drives.discovery import find_drives, split_excluded
 from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.drives.signals.conversion import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.data.frames.cache import CachedDrive, fill_cache
-from icnlm_ros.training.data.frames.filters import USUAL_MAX_ANGLE
+from icnlm_ros.training.data.frames.filters import USUAL_MAX_ANGLE, skip_if_damaged
 from icnlm_ros.training.data.frames.training_set import TrainingSet
 
 _FEWEST_FRAMES = 30
@@ -103,17 +103,13 @@ def load_labelled(
 
 def first_aspect_ratio(drives: Sequence[Drive]) -> float:
     """Return the aspect ratio of the first frame that can be decoded."""
-    reasons = {}
+    reasons = dict[str, str]()
     for drive in drives:
-        try:
+        with skip_if_damaged(drive, reasons):
             cause = "has no frames"
             for _, picture in drive.frames():
                 if isinstance(picture, Frame):
                     return picture.width / picture.height
                 cause = f"no frame can be decoded ({picture})"
             raise DamageError(f"{drive.path}: {cause}")
-        except MissingOptionError:
-            raise
-        except IcnlmError as error:
-            reasons[drive.name] = drive.explain(error)
     raise IcnlmError(next(iter(reasons.values())))

@@ -12,13 +12,14 @@ from typing import NamedTuple
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.lens import Lens
 from icnlm_ros.common.units import NANOSECONDS, Array
-from icnlm_ros.errors import IcnlmError, MissingOptionError, one_line
+from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.common import notes
 from icnlm_ros.training.common.settings_file import read_config
 from icnlm_ros.training.data.drives.bags.writer import steering_joints
 from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.drives.signals.conversion import DEFAULT_STEERING_RATIO
+from icnlm_ros.training.data.frames.filters import skip_if_damaged
 from icnlm_ros.training.data.frames.loading import choose_drives
 from icnlm_ros.training.data.survey.lenses import known_lens
 
@@ -46,14 +47,10 @@ class Shot(NamedTuple):
 
 def shots(drives: Sequence[Drive]) -> Iterator[Shot]:
     """Yield every frame of every drive. A damaged drive is named and skipped."""
-    skipped = {}
+    skipped = dict[str, str]()
     for drive in drives:
-        try:
+        with skip_if_damaged(drive, skipped):
             yield from _shots_of(drive)
-        except MissingOptionError:
-            raise
-        except IcnlmError as error:
-            skipped[drive.name] = drive.explain(error)
         for note in drive.notes:
             notes.warn(f"{drive.name}: {note}")
     notes.skip_drives(skipped, len(drives) - len(skipped))
