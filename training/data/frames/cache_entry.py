@@ -14,8 +14,9 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
-from icnlm_ros.common.files import atomic_folder, remove
+from icnlm_ros.common.files import atomic_folder, read_arrays, remove, write_arrays
 from icnlm_ros.training.common.text import visible
 from icnlm_ros.training.data.drives.drive import Drive
 
@@ -47,6 +48,16 @@ def filled(entry: Path, write: Callable[[Path], None]) -> Path:
             write(staging)
             (staging / _CHECKSUMS).write_bytes(_checksums(staging, entry))
     return entry
+
+
+def cached_arrays(
+    name: str, compute: Callable[[], dict[str, Any]], drive: Drive, cache: Path | None, *key: Any
+) -> dict[str, Any]:
+    """Return ``compute()``, kept in the file ``name`` if there is a cache. See ``entry_of``."""
+    if cache is None:
+        return compute()
+    entry = filled(entry_of(drive, cache, *key), lambda new: write_arrays(new / name, compute()))
+    return read_arrays(entry / name)
 
 
 def _is_intact(entry: Path) -> bool:

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.common.steering import ANGLE_UNITS
 from icnlm_ros.common.units import NANOSECONDS, Array, degrees_of
 from icnlm_ros.errors import IcnlmError
@@ -20,7 +20,7 @@ from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.drives.signals.conversion import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.data.drives.signals.signal import Log
 from icnlm_ros.training.data.frames.cache import CachedDrive
-from icnlm_ros.training.data.frames.cache_entry import entry_of, filled
+from icnlm_ros.training.data.frames.cache_entry import cached_arrays
 from icnlm_ros.training.data.label_check import agreement, turning, zero
 from icnlm_ros.training.data.survey.pairs import Pairs, pairs_of, sample_drives
 
@@ -115,20 +115,17 @@ def check_sample(
 
 def _check_start(drive: Drive, cache: Path | None) -> Finding:
     """Check the drive's start. The result is cached until its files or settings change."""
-    if cache is None:
-        return check_drive(drive, _SAMPLE_PAIRS)
 
-    def write(folder: Path) -> None:
+    def compute() -> dict[str, Any]:
         found = check_drive(drive, _SAMPLE_PAIRS)
         arrays = {"positive": found.positive, "straight": found.straight}
         sums = {} if found.sums is None else {"sums": found.sums}
-        write_arrays(folder / "finding.npz", {**arrays, "unit": found.logged_per_degree, **sums})
+        return {**arrays, "unit": found.logged_per_degree, **sums}
 
-    entry = filled(entry_of(drive, cache, _CACHE_VERSION, "label check", _SAMPLE_PAIRS), write)
-    kept = read_arrays(entry / "finding.npz")
-    return Finding(
-        drive, str(kept["positive"]), kept.get("sums"), kept["straight"], float(kept["unit"])
-    )
+    key = _CACHE_VERSION, "label check", _SAMPLE_PAIRS
+    kept = cached_arrays("finding.npz", compute, drive, cache, *key)
+    positive, unit = str(kept["positive"]), float(kept["unit"])
+    return Finding(drive, positive, kept.get("sums"), kept["straight"], unit)
 
 
 def warnings(checked: Sequence[Finding]) -> list[str]:

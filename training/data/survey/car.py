@@ -10,14 +10,14 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from icnlm_ros.camera.lens import Lens
-from icnlm_ros.common.files import read_arrays, write_arrays
+from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.model import Model
 from icnlm_ros.settings import SETTINGS, CarSettings, Settings
 from icnlm_ros.training.common import notes
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.data.drives.drive import Drive
-from icnlm_ros.training.data.frames.cache_entry import entry_of, filled
+from icnlm_ros.training.data.frames.cache_entry import cached_arrays
 from icnlm_ros.training.data.frames.loading import first_aspect_ratio
 from icnlm_ros.training.data.survey.aim import SPAN, Aim, estimate_aim
 from icnlm_ros.training.data.survey.lenses import with_lens
@@ -115,7 +115,7 @@ def _find_aim(
         for drive in progress(chosen, "finding the horizon", "drives"):
             with suppress(IcnlmError):  # loading it names the damage
                 tracked.append(known.get(drive) or pairs_of(drive, SPAN, most, cache))
-        aim, known = _estimate(tracked, lens, chosen[0], cache), {}
+        aim, known = _estimate(tracked, lens, chosen[0], cache) if tracked else None, {}
         if (aim and _is_usable(aim, lens)) or all(len(each.stamps) < most for each in tracked):
             break
     return aim
@@ -123,16 +123,13 @@ def _find_aim(
 
 def _estimate(tracked: list[Pairs], lens: Lens, first: Drive, cache: Path | None) -> Aim | None:
     """Estimate the aim, or take it from the cache for the same pairs and lens."""
-    if cache is None or not tracked:
-        return estimate_aim(tracked, lens)
 
-    def write(folder: Path) -> None:
-        aim = estimate_aim(tracked, lens)
-        write_arrays(folder / "aim.npz", aim._asdict() if aim else {})
+    def compute() -> dict[str, Array]:
+        return aim._asdict() if (aim := estimate_aim(tracked, lens)) else {}
 
     checksums = [zlib.crc32(array.tobytes()) for pairs in tracked for array in pairs]
-    entry = filled(entry_of(first, cache, _CACHE_VERSION, "aim", checksums, asdict(lens)), write)
-    kept = read_arrays(entry / "aim.npz")
+    key = _CACHE_VERSION, "aim", checksums, asdict(lens)
+    kept = cached_arrays("aim.npz", compute, first, cache, *key)
     return Aim(kept["place"], kept["error"], float(kept["seconds"])) if kept else None
 
 

@@ -12,11 +12,10 @@ import numpy as np
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.shortcut import settle
-from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.prediction import BadFrameError
 from icnlm_ros.training.data.drives.drive import Drive, Unread, attempt
-from icnlm_ros.training.data.frames.cache_entry import entry_of, filled
+from icnlm_ros.training.data.frames.cache_entry import cached_arrays
 
 _SAMPLE_DRIVES = 6
 _LONGEST_SPAN = 0.27  # [s] between a pair's frames
@@ -52,14 +51,12 @@ def pairs_of(drive: Drive, span: float, most: int, cache: Path | None = None) ->
 
     The result is cached until the drive's files or settings change.
     """
-    if cache is None:
-        return track(drive.unread_frames(), [(span, most)])[0]
 
-    def write(folder: Path) -> None:
-        write_arrays(folder / "pairs.npz", pairs_of(drive, span, most)._asdict())
+    def compute() -> dict[str, Array]:
+        return track(drive.unread_frames(), [(span, most)])[0]._asdict()
 
-    entry = filled(entry_of(drive, cache, _CACHE_VERSION, "pairs", span, most), write)
-    return Pairs(**read_arrays(entry / "pairs.npz"))
+    key = _CACHE_VERSION, "pairs", span, most
+    return Pairs(**cached_arrays("pairs.npz", compute, drive, cache, *key))
 
 
 def track(frames: Iterable[tuple[int, Unread]], wanted: Sequence[tuple[float, int]]) -> list[Pairs]:
