@@ -211,14 +211,15 @@ def _csv_rows(evaluation: Evaluation) -> Iterator[list[object]]:
 
     names = [spans.as_cell(run.name) for run in evaluation.runs]
     scores = np.column_stack([evaluation.column(column) for column in _CSV_SCORES.values()])
-    flags = "handover", "causes", "status"
     yield [
         "drive",
         "time",
         "angle_deg",
         *_CSV_SCORES,
         "novelty",
-        *flags,
+        "handover",
+        "causes",
+        "status",
         "drift_m",
         "raw_angle_deg",
     ]
@@ -229,5 +230,13 @@ def _csv_rows(evaluation: Evaluation) -> Iterator[list[object]]:
             continue
         time = f"{stamp // NANOSECONDS}.{stamp % NANOSECONDS:09d}"
         numbers = map(number, [angle, *own.tolist(), novelty])
-        states = int(handover), "; ".join(causes(bits)), statuses(status)
-        yield [names[run], time, *numbers, *states, number(drift), number(raw_angle)]
+        yield [
+            names[run],
+            time,
+            *numbers,
+            int(handover),
+            "; ".join(causes(bits)),
+            statuses(status),
+            number(drift),
+            number(raw_angle),
+        ]

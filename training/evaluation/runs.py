@@ -175,17 +175,15 @@ class RecordedRun(Run):
             raise bag.no_frames_error()
         self._times, stamps = times.take(self._chosen), stamps[self._chosen]
         speeds = log.speed.at(stamps) if log.speed else stamps * math.nan
-        super().__init__(
-            bag, model, log.vehicle, bag.began, stamps, log.steering.at(stamps), speeds
-        )
+        angles = log.steering.at(stamps)
+        super().__init__(bag, model, log.vehicle, bag.began, stamps, angles, speeds)
 
     def recorded_decisions(self) -> Decisions | None:
         return recorded_decisions(self._bag, self._all_times)
 
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
-        for index, message in enumerate(
-            itertools.compress(self._read([self._topic]), self._chosen)
-        ):
+        chosen = itertools.compress(self._read([self._topic]), self._chosen)
+        for index, message in enumerate(chosen):
             if wanted is None or index in wanted:
                 message.checks = self._checks.get(stamp_of(message), {})  # as a Prediction
                 message.still_time = self._still_times.get(stamp_of(message), 0.0)
