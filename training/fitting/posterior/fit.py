@@ -12,8 +12,7 @@ from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.fitting.posterior.inference import Posterior, describe_run, run_hmc, run_vi
 from icnlm_ros.training.fitting.posterior.priors import PRIORS
-from icnlm_ros.training.fitting.posterior.rounds import sample_round
-from icnlm_ros.training.fitting.posterior.target import Target, prepare
+from icnlm_ros.training.fitting.posterior.target import Target, prepare, sample_round
 
 _HEAD_DRAWS = 1000  # a model keeps this many HMC draws, and averages over them in every frame
 _BATCH = 64

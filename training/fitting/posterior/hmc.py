@@ -35,6 +35,7 @@ class Tuning(NamedTuple):
 class Draws(NamedTuple):
     positions: Array  # (chains, draws, dimension)
     divergent: Array  # (chains, draws)
+    beta: Array  # (chains, draws, p) weights that are drawn given each position; p may be 0
 
 
 def warm_up(
@@ -80,7 +81,8 @@ def sample(
         state, _acceptance, divergent = _transition(density, state, tuning, random)
         positions.append(state.position)
         divergences.append(divergent)
-    return state, Draws(np.stack(positions, axis=1), np.stack(divergences, axis=1))
+    chains = np.stack(positions, axis=1)
+    return state, Draws(chains, np.stack(divergences, axis=1), chains[..., :0])
 
 
 def _transition(

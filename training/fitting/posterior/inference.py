@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from arviz_stats.base import array_stats
@@ -13,7 +13,6 @@ from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.fitting.posterior import hmc, vi
 from icnlm_ros.training.fitting.posterior.density import Density, Start
-from icnlm_ros.training.fitting.posterior.rounds import Round
 
 _MAX_R_HAT = 1.01
 _MIN_ESS = 400
@@ -21,9 +20,6 @@ _MAX_DIVERGENT_SHARE = 0.01
 _DRAWS_PER_ROUND = 500
 _MAX_HALVINGS = 2
 _VI_DRAWS = 4000
-
-_Target = TypeVar("_Target", bound=Density)
-_Draws = TypeVar("_Draws", hmc.Draws, Round)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,14 +79,12 @@ def run_vi(
 
 
 def run_hmc(
-    target: _Target,
+    target: Density,
     start: Start,
     settings: FitSettings,
     random: np.random.Generator,
-    sample: Callable[
-        [_Target, hmc.State, hmc.Tuning, int, np.random.Generator], tuple[hmc.State, _Draws]
-    ],
-) -> tuple[_Draws, dict[str, Any]]:
+    sample: Callable[..., tuple[hmc.State, hmc.Draws]] = hmc.sample,
+) -> tuple[hmc.Draws, dict[str, Any]]:
     """Sample in rounds until R-hat and the ESS pass, or ``max_draws`` is reached.
 
     If the first round has too many divergences, it is repeated with half the step size.
@@ -108,7 +102,7 @@ def run_hmc(
             if not (more := min(count // 2, settings.max_draws - count)):
                 break
             state, further = sample(target, state, tuning, more, random)
-            draws = type(draws)(*map(np.hstack, zip(draws, further, strict=True)))
+            draws = hmc.Draws(*map(np.hstack, zip(draws, further, strict=True)))
             count += more
             bar.update(more)
     divergences = int(draws.divergent.sum())

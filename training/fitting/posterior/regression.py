@@ -21,9 +21,8 @@ from icnlm_ros.model.regression_head import (
     toward_margin,
 )
 from icnlm_ros.settings import FitSettings
-from icnlm_ros.training.fitting.posterior import hmc
+from icnlm_ros.training.fitting.posterior.density import climb_to_mode, laplace
 from icnlm_ros.training.fitting.posterior.inference import Posterior, describe_run, run_hmc, run_vi
-from icnlm_ros.training.fitting.posterior.laplace import climb_to_mode, laplace
 from icnlm_ros.training.fitting.posterior.priors import PRIORS, Prior
 
 # Degrees of freedom of Student's t. Heavy tails in the errors keep one bad stretch from widening
@@ -190,7 +189,7 @@ def fit_regression(
         target, mode = RegressionTarget.at_mode(likelihood, known, settings.prior)
         start = laplace(target, mode)
         if settings.method == "hmc":
-            draws, found = run_hmc(target, start, settings, random, hmc.sample)
+            draws, found = run_hmc(target, start, settings, random)
             positions, trace = np.concatenate(draws.positions), draws.positions
         else:
             positions, trace, found = run_vi(target, start, settings, random, _VI_DRAWS_A_STEP)

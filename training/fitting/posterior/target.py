@@ -1,14 +1,14 @@
-"""Build the posterior of the prior's parameters, which HMC and VI sample for the paper's head."""
+"""Build and sample the posterior of the prior's parameters, for the paper's head."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.common.workers import count_workers, ordered_map
-from icnlm_ros.training.fitting.posterior.density import Start
-from icnlm_ros.training.fitting.posterior.laplace import climb_to_mode, laplace
+from icnlm_ros.training.fitting.posterior import hmc
+from icnlm_ros.training.fitting.posterior.density import Start, climb_to_mode, laplace
 from icnlm_ros.training.fitting.posterior.likelihood import CopulaLikelihood
 from icnlm_ros.training.fitting.posterior.priors import Prior
 
@@ -16,6 +16,7 @@ _SUBSAMPLE_ROWS = 4000  # with 1,000, real features took more than twice the dra
 _STARTS = 12
 _HOPS = 5
 _HOP_LENGTHS = np.array([-8.0, -4.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 15.0])
+_GROUPS = 2  # fixed, so that a seed gives the same draws on any number of cores
 
 
 @dataclass(frozen=True)
@@ -70,3 +71,29 @@ def prepare(
         mode = climb_to_mode(exact, hops[np.argmax(heights)])
     guide = likelihood.subsample(prior.log_variance(mode[None])[0], _SUBSAMPLE_ROWS, random)
     return Target(prior, likelihood, guide), laplace(exact, mode)
+
+
+def sample_round(
+    target: Target, state: hmc.State, tuning: hmc.Tuning, count: int, random: np.random.Generator
+) -> tuple[hmc.State, hmc.Draws]:
+    """Sample v by HMC and then beta given v, in two parallel groups of chains."""
+
+    def sample(job: tuple[Array, int]) -> tuple[hmc.State, hmc.Draws]:
+        chains, own_random = job[0], np.random.default_rng(job[1])
+        own = replace(target, likelihood=target.likelihood.with_cache())
+        first = hmc.State(*(each[chains] for each in state))
+        last, draws = hmc.sample(own, first, tuning, count, own_random)
+        beta = [
+            own.likelihood.draw_beta(own.prior.log_variance(chain), own_random)[0]
+            for chain in draws.positions
+        ]
+        return last, draws._replace(beta=np.array(beta))
+
+    groups = np.array_split(np.arange(len(state.position)), _GROUPS)
+    jobs = zip(groups, random.integers(2**63, size=_GROUPS).tolist(), strict=True)
+    states, rounds = zip(*ordered_map(sample, jobs, count_workers(_GROUPS)), strict=True)
+    return hmc.State(*_joined(states)), hmc.Draws(*_joined(rounds))
+
+
+def _joined(groups: tuple[tuple[Array, ...], ...]) -> list[Array]:
+    return [np.concatenate(parts) for parts in zip(*groups, strict=True)]
