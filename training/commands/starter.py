@@ -110,7 +110,7 @@ def _build(aspect_ratio: float, out: Path, settings: Settings, cache: Path) -> N
         checks=checks_for_any_road(geometry, distance, log_error),
         provenance=replace(provenance, starter=True),
     )
-    model = fit_model(backbone, StarterPrior(head, margin, forecast), held_out, settings).model
+    model, _ = fit_model(backbone, StarterPrior(head, margin, forecast), held_out, settings)
     publish(model, out, {WEIGHTS_FILE: pack_weights(network, recipe)})
 
 

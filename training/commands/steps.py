@@ -76,6 +76,6 @@ class NewNetwork:
             provenance=self.provenance,
         )
         prior, held_out = prior_from(evidence, self.margin, self.provenance.recipe)
-        model = fit_model(backbone, prior, held_out, settings).model
+        model, _ = fit_model(backbone, prior, held_out, settings)
         publish(model, out, {EVIDENCE_FILE: evidence.to_bytes(), **attachments})
         return model

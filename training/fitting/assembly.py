@@ -8,7 +8,6 @@ import logging
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,16 +35,10 @@ _MOST_FRAMES = 4000
 _log = logging.getLogger(__name__)
 
 
-class Fit(NamedTuple):
-    """A model that is not saved yet, with its head's posterior and held-out scores."""
-
-    model: Model
-    head: FittedHead
-
-
 def fit_model(
     backbone: Backbone, prior: HeadPrior | PapersPrior, held_out: HeldOut, settings: Settings
-) -> Fit:
+) -> tuple[Model, FittedHead]:
+    """Return a model that is not saved yet, and its head's posterior and held-out scores."""
     ratio, car = backbone.steering_ratio, backbone.car
     speed, findings = car.assume_speed or 0.0, dict[str, list[str]](warnings=[])
     fitted = prior.fit(held_out, settings.fit, settings.train.seed)
@@ -72,7 +65,7 @@ def fit_model(
             **findings,
         },
     )
-    return Fit(model, fitted)
+    return model, fitted
 
 
 def publish(model: Model, out: Path, attachments: Mapping[str, bytes]) -> None:

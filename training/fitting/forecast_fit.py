@@ -18,11 +18,10 @@ from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.common.workers import count_workers, ordered_map
 from icnlm_ros.training.data.frames.ahead import angles_ahead
 from icnlm_ros.training.data.frames.timeline import Timeline
-from icnlm_ros.training.fitting import pace
 from icnlm_ros.training.fitting.evidence import HeldOut
 from icnlm_ros.training.fitting.head_priors import loosened
 from icnlm_ros.training.fitting.posterior.inference import Posterior
-from icnlm_ros.training.fitting.update import Update
+from icnlm_ros.training.fitting.update import USUAL_CORRELATION_TIME, Update
 
 # Before any drive with a speed. The pairs are for the first and the last distance.
 _LEVEL_SHIFTS, _VARIATION_SLOPES, _SIDEWAYS_FACTOR = (-0.1, 0.3), (0.2, 0.7), 0.7
@@ -87,7 +86,7 @@ def update_forecast(
         calibrated=True,
     )
     factor = _sideways_factor(fitted, head, margin, present, held_out)
-    observations = 3600 * own.hours / pace.USUAL_CORRELATION_TIME
+    observations = 3600 * own.hours / USUAL_CORRELATION_TIME
     logs = np.log([factor, forecast.sideways_factor])
     average = np.average(logs, weights=[observations, _FACTOR_OBSERVATIONS])
     return replace(fitted, sideways_factor=float(np.exp(average)))

@@ -1,17 +1,19 @@
 """Fitting a head to frames that its network did not train on, and scoring the result."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from icnlm_ros.common.units import Array
+from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.model.forecast_head import ForecastHead
 from icnlm_ros.model.head import CopulaHead, Covariates
+from icnlm_ros.model.kalman import FilterConstants
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.provenance import ADOPTED
 from icnlm_ros.model.regression_head import Gaussian, RegressionHead
 from icnlm_ros.settings import FitSettings
-from icnlm_ros.training.fitting import pace
+from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.fitting.evidence import Evidence, HeldOut
 from icnlm_ros.training.fitting.forecast_fit import unfitted_forecast, update_forecast
 from icnlm_ros.training.fitting.head_priors import trained_head
@@ -22,6 +24,7 @@ from icnlm_ros.training.fitting.update import Update
 from icnlm_ros.training.recipes import RECIPES
 
 _MOST_PARTS = 3  # that are each scored by a posterior of the others
+_CHANGE_LAG, _SHORTEST_CHANGE_TIME = 0.5, 0.2  # [s]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +51,7 @@ class HeadPrior:
         """Fit the posteriors of the head and its forecast, and score the head on each fold."""
         head, margin = self.head, self.margin
         angles, timeline = held_out.angles, held_out.timeline
-        change_time = pace.change_time(margin.to_z(angles), timeline)
-        head = replace(head, filter=head.filter.paced(change_time))
+        head = replace(head, filter=head.filter.paced(change_time(margin.to_z(angles), timeline)))
         covariates = filtered(head, margin, held_out)
         update = Update.of(
             head.prior, margin, head.unit, covariates, angles, timeline, settings, self.other_labels
@@ -123,6 +125,20 @@ def filtered(head: RegressionHead, margin: Margin, held_out: HeldOut) -> Covaria
     ]
     columns = zip(*stretches, strict=True)
     return Covariates._make(None if each[0] is None else np.concatenate(each) for each in columns)
+
+
+def change_time(z: Array, timeline: Timeline) -> float:
+    """Estimate the seconds in which the steering loses 63% of its correlation."""
+    lag = max(round(_CHANGE_LAG / np.median(timeline.durations)), 1)
+    longest = FilterConstants.change_time
+    seconds = (timeline.stamps[lag:] - timeline.stamps[:-lag]) / NANOSECONDS
+    same = timeline.drive_numbers[lag:] == timeline.drive_numbers[:-lag]
+    near = same & (seconds > 0) & (seconds < 2 * _CHANGE_LAG)
+    if not near.any():
+        return longest
+    correlation = np.clip(1 - np.square(z[lag:] - z[:-lag])[near].mean() / 2, 1e-3, 1 - 1e-3)
+    time = -seconds[near].mean() / math.log(correlation)
+    return float(np.clip(time, _SHORTEST_CHANGE_TIME, longest))
 
 
 def _score(margin: Margin, predicted: Array, held_out: HeldOut) -> Scores:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from arviz_stats.base import array_stats
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.head import Covariates
@@ -11,7 +12,6 @@ from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.regression_head import GAIN, LEVEL, OFFSET, Gaussian
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.data.frames.timeline import Timeline
-from icnlm_ros.training.fitting import pace
 from icnlm_ros.training.fitting.posterior.inference import Posterior
 from icnlm_ros.training.fitting.posterior.regression import Likelihood, find_mode, fit_regression
 
@@ -20,6 +20,8 @@ _FRAMES_AN_OBSERVATION, _FEWEST_FRAMES, _MOST_FRAMES = 5, 100, 2000
 # A road's scenery brings errors that outlast a short drive. These are the standard deviations by
 # which one minute's offset, gain and level miss the lasting ones. The first is in usual errors.
 _SCATTER = np.array([0.15, 0.1, 0.3])
+USUAL_CORRELATION_TIME = 3.0  # [s]
+_SECONDS_OF_USUAL = 10.0  # the weight of that time, as seconds of measured driving
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +52,11 @@ class Update:
         A margin that was fitted to ``other_labels`` is moved to where these labels lie.
         """
         whole = Likelihood(margin, unit, covariates, margin.to_z(angles), 1.0)
-        usual = pace.USUAL_CORRELATION_TIME
-        update = cls(prior, whole, timeline.durations, usual, np.zeros(0), settings)
+        update = cls(
+            prior, whole, timeline.durations, USUAL_CORRELATION_TIME, np.zeros(0), settings
+        )
         own = update._mode()
-        seconds = pace.correlation_time(whole.errors(own), timeline)
+        seconds = correlation_time(whole.errors(own), timeline)
         # Small errors on one drive say little of other roads, but large ones are there to stay.
         is_calm = own[LEVEL] < prior.mean[LEVEL]
         scatter = _SCATTER * [math.exp(prior.mean[LEVEL]), 1, is_calm]
@@ -88,3 +91,13 @@ def _moved(margin: Margin, unit: float, weights: Array) -> Margin:
     """Move the margin by the fitted offset and gain. Noise lowers a gain, so it never narrows."""
     stretch = max(math.exp(weights[GAIN]), 1.0) * unit / margin.spread
     return margin.mapped(unit * weights[OFFSET] - stretch * margin.straight, stretch)
+
+
+def correlation_time(errors: Array, timeline: Timeline) -> float:
+    """Return the seconds of driving that are worth one independent observation."""
+    seconds = 3600 * timeline.hours
+    with np.errstate(all="ignore"):  # errors that are all the same have no variance
+        effective = float(array_stats.ess(errors[None], method="bulk"))
+    measured = seconds / min(effective, len(errors)) if effective > 0 else USUAL_CORRELATION_TIME
+    weights = [seconds, _SECONDS_OF_USUAL]
+    return float(np.average([measured, USUAL_CORRELATION_TIME], weights=weights))

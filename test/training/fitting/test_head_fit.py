@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from icnlm_ros.model.regression_head import FEATURE_SPREAD, GAIN, OFFSET, SLOPES, Gaussian
 from icnlm_ros.settings import FitSettings
-from icnlm_ros.training.fitting import pace
 from icnlm_ros.training.fitting.evidence import HeldOut
-from icnlm_ros.training.fitting.head_fit import HeadPrior
+from icnlm_ros.training.fitting.head_fit import HeadPrior, change_time
 from icnlm_ros.training.fitting.head_priors import starter_head
+from icnlm_ros.training.fitting.update import correlation_time
 from support.readings import MARGIN, angles, frames
 from support.timelines import seeds, timeline, wander
 
@@ -110,12 +110,12 @@ def test_hmc_and_vi_score_alike_and_each_reports_its_own_scores():
 @given(seeds, st.floats(0.4, 2.5))
 def test_the_steerings_time_constant_is_recovered(seed, seconds):
     z = wander(np.random.default_rng(seed), 60_000, seconds)
-    assert pace.change_time(z, timeline(len(z), 4)) == pytest.approx(seconds, rel=0.1)
+    assert change_time(z, timeline(len(z), 4)) == pytest.approx(seconds, rel=0.1)
 
 
 @settings(max_examples=10)
 @given(seeds, st.floats(0.5, 3))
 def test_the_errors_integrated_autocorrelation_time_is_recovered(seed, seconds):
     errors = wander(np.random.default_rng(seed), 200_000, seconds)
-    found = pace.correlation_time(errors, timeline(len(errors)))
+    found = correlation_time(errors, timeline(len(errors)))
     assert found == pytest.approx(2 * seconds, rel=0.25)
