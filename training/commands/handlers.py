@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 
 from icnlm_ros.camera.preprocessing import FROZEN_REPEATS
 from icnlm_ros.common.destinations import check_folder
-from icnlm_ros.common.files import atomic_file
 from icnlm_ros.common.units import degrees_of
-from icnlm_ros.errors import IcnlmError, SetAsideError, needs_extra
+from icnlm_ros.errors import IcnlmError, needs_extra
 from icnlm_ros.model.folder import is_model, load_model
 from icnlm_ros.model.regression_head import LEVEL
 from icnlm_ros.model.weights_in_words import weights_in_words
@@ -22,7 +21,6 @@ from icnlm_ros.training.common.text import handovers_in_words
 from icnlm_ros.training.evaluation.verdict import verdict
 
 if TYPE_CHECKING:
-    from icnlm_ros.training.commands.refit import Fitted
     from icnlm_ros.training.data.drives.drive import Drive
 
 _log = logging.getLogger(__name__)
@@ -127,7 +125,10 @@ def fit(arguments: Namespace) -> None:
 
     settings, source = _settings(arguments), arguments.source
     out, plot = arguments.out, arguments.plot
-    if source.is_dir() and (model := load_model(source)).uncalibrated:
+    if not source.is_dir():
+        fit_features(source, out, settings, plot)
+        return
+    if (model := load_model(source)).uncalibrated:
         if plot or settings.fit != Settings().fit:
             raise IcnlmError(
                 f"{source}: a starter model keeps no frames to fit a posterior on; leave out the "
@@ -136,34 +137,9 @@ def fit(arguments: Namespace) -> None:
         with needs_extra("training", "renewing a starter model"):
             from icnlm_ros.training.commands.starter import renew_starter
         renew_starter(model, out, default_cache())
-        _announce(out)
-        return
-    if source.is_dir():
-        fitted = refit_folder(source, settings)
     else:
-        fitted = fit_features(source, settings)
-        print(fitted.posterior.summary())
-    try:
-        fitted.save(out)
-    except SetAsideError:
-        _plot_fit(fitted, settings, plot)  # it shows why the fit has not converged
-        raise
-    if not source.is_dir():
-        print(f"posterior: {out}")
-    _plot_fit(fitted, settings, plot)
-    if source.is_dir():
-        _announce(out)
-
-
-def _plot_fit(fitted: "Fitted", settings: Settings, path: Path | None) -> None:
-    if path is None:
-        return
-    from icnlm_ros.training.evaluation import figures
-
-    picture = figures.render(figures.fit, [fitted.by_both_methods(settings.fit)])
-    with atomic_file(path) as stream:
-        stream.write(picture)
-    print(f"picture: {path}")
+        refit_folder(source, out, settings, plot)
+    _announce(out)
 
 
 def evaluate(arguments: Namespace) -> int:
