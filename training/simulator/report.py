@@ -1,29 +1,69 @@
 """Write a simulation's report.html and metrics.json."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.model import Model
+from icnlm_ros.settings import SimulationSettings
+from icnlm_ros.training.common import notes
 from icnlm_ros.training.common.text import counted
+from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.evaluation import figures, pages
 from icnlm_ros.training.evaluation.figures import BLUE, GREY, RED
 from icnlm_ros.training.simulator.loop import MODEL
-from icnlm_ros.training.simulator.tally import TAKEOVER_TIME, Tally
+from icnlm_ros.training.simulator.tally import TAKEOVER_TIME, Tally, summarize
 
 _AMBER = "#e08214"
 
 
 def write_report(
-    out: Path, results: dict[str, Any], tallies: list[Tally], model: Model
+    out: Path, tallies: list[Tally], model: Model, drives: list[Drive], settings: SimulationSettings
 ) -> dict[str, Any]:
+    """Write the files, and return what metrics.json holds."""
+    if not any(tally.blocks for tally in tallies):
+        raise IcnlmError(
+            f"{drives[0].path}: there is no stretch to drive along ({notes.current().summary()}); "
+            "loosen --min-speed and --max-angle, or name other drives"
+        )
+    results = summarize(tallies)
+    if sum(results["bad_frames"].values()) >= sum(tally.frames for tally in tallies):
+        raise IcnlmError(
+            f"{drives[0].path}: no frame has a distribution to steer by "
+            f"({', '.join(results['bad_frames'])}); use drives of the model's camera"
+        )
+    results = {
+        "units": "metres and seconds",
+        "model_id": model.model_id,
+        "rendered": any(drive.rendered for drive in drives),
+        **asdict(settings),
+        **results,
+        "drives": [_describe(tally) for tally in tallies],
+        **notes.current().to_dict(),
+    }
     limit = results["departure_distance"]
     paths = [figures.embed(_plot_path, tally, limit) for tally in tallies if tally.trace]
     context = {"model": model, "name": MODEL, "paths": paths, "takeover_time": TAKEOVER_TIME}
     pages.write(out, "simulator/report.html", results, context)
     return results
+
+
+def _describe(tally: Tally) -> dict[str, Any]:
+    departures = [
+        {"time": point.time, "side": "left" if point.offset > 0 else "right", "warning": warning}
+        for point, warning in tally.departures
+    ]
+    return {
+        "name": tally.name,
+        "seconds": tally.seconds,
+        "max_offset": float(tally.largest_offsets[0]),
+        "handovers": tally.handovers,
+        "departures": departures,
+    }
 
 
 def headline(results: dict[str, Any]) -> str:

@@ -3,7 +3,6 @@
 from array import array
 from collections.abc import Generator, Sequence
 from contextlib import closing, suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,13 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
-from icnlm_ros.errors import IcnlmError, MissingOptionError
+from icnlm_ros.errors import IcnlmError
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.common import notes
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.common.workers import count_workers, one_opencv_thread, ordered_map
 from icnlm_ros.training.data.drives.drive import Drive
+from icnlm_ros.training.data.frames.filters import skip_if_damaged
 from icnlm_ros.training.data.frames.loading import choose_drives, require_steering
 from icnlm_ros.training.data.frames.overlap import OverlapWarner
 from icnlm_ros.training.data.replay.playback import Shot, prefetched, shots
@@ -28,7 +28,7 @@ from icnlm_ros.training.evaluation.video import OverlayVideo
 from icnlm_ros.training.simulator import loop
 from icnlm_ros.training.simulator.course import check_course, recorded_moments
 from icnlm_ros.training.simulator.report import write_report
-from icnlm_ros.training.simulator.tally import Tally, summarize
+from icnlm_ros.training.simulator.tally import Tally
 
 _MOST_DRIVES_DRAWN = 8
 _MOST_LABELS = 20_000  # of a drive, that are searched for a training drive
@@ -38,7 +38,7 @@ class _Outcome(NamedTuple):
     tally: Tally
     labels: Array
     noted: notes.Notes
-    damage: str  # why the drive could not be read to its end
+    damage: dict[str, str]  # by its name, why the drive could not be read to its end
 
 
 @notes.collect()
@@ -80,13 +80,12 @@ def simulate(
             notes.current().dropped_frames.update(own.dropped_frames)
             notes.current().warnings.extend(own.warnings)
             overlap.check(tally.name, labels)
-            if damage:
-                skipped[tally.name] = damage
+            skipped |= damage
             if tally.frames:
                 tallies.append(tally)
                 _forget_best_trace(tallies)
     notes.skip_drives(skipped, len(drives) - len(skipped))
-    return write_report(out, _results(tallies, pipeline, drives, settings), tallies, model)
+    return write_report(out, tallies, model, drives, settings.simulation)
 
 
 @notes.collect()  # a worker process cannot add to its parent's notes
@@ -101,19 +100,14 @@ def _drive(
     in_worker: bool,
 ) -> _Outcome:
     """Drive along one recording. Outside of a worker, another thread decodes its frames."""
-    tally, labels, damage = Tally(drive.name, geometry.wheelbase), array("f"), ""
+    tally, labels, damage = Tally(drive.name, geometry.wheelbase), array("f"), dict[str, str]()
 
     def read() -> Generator[Shot, None, None]:
-        nonlocal damage
-        try:
+        with skip_if_damaged(drive, damage):
             for shot in shots([drive]):
                 if len(labels) < _MOST_LABELS:
                     labels.append(shot.wheel_angle)
                 yield shot
-        except MissingOptionError:
-            raise
-        except IcnlmError as error:
-            damage = str(error)
 
     speed = None
     with suppress(IcnlmError):  # reading the drive names the damage
@@ -134,21 +128,10 @@ def _drive(
         for step in steps:
             tally.add(step)
             if video is not None:
-                _film(video, step, geometry, len(tally.departures))
+                note = f"{step.offsets[0]:+.2f} m from the path, {len(tally.departures)} departures"
+                seen = step.moment.stamp, step.rgb, step.prediction, step.decision
+                video.add(*seen, step.moment.tire_angle, note, geometry)
     return _Outcome(tally, np.array(labels, float), notes.current(), damage)
-
-
-def _film(video: OverlayVideo, step: loop.Step, geometry: Geometry, departures: int) -> None:
-    note = f"{step.offsets[0]:+.2f} m from the path, {departures} departures"
-    video.add(
-        step.moment.stamp,
-        step.rgb,
-        step.prediction,
-        step.decision,
-        step.moment.tire_angle,
-        note,
-        geometry,
-    )
 
 
 def _forget_best_trace(tallies: list[Tally]) -> None:
@@ -156,45 +139,3 @@ def _forget_best_trace(tallies: list[Tally]) -> None:
     drawn = [tally for tally in tallies if tally.trace]
     if len(drawn) > _MOST_DRIVES_DRAWN:
         min(drawn, key=lambda each: (len(each.departures), each.largest_offsets[0])).trace.clear()
-
-
-def _results(
-    tallies: list[Tally],
-    pipeline: Pipeline,
-    drives: list[Drive],
-    settings: Settings,
-) -> dict[str, Any]:
-    if not any(tally.blocks for tally in tallies):
-        raise IcnlmError(
-            f"{drives[0].path}: there is no stretch to drive along ({notes.current().summary()}); "
-            "loosen --min-speed and --max-angle, or name other drives"
-        )
-    results = summarize(tallies)
-    if sum(results["bad_frames"].values()) >= sum(tally.frames for tally in tallies):
-        raise IcnlmError(
-            f"{drives[0].path}: no frame has a distribution to steer by "
-            f"({', '.join(results['bad_frames'])}); use drives of the model's camera"
-        )
-    return {
-        "units": "metres and seconds",
-        "model_id": pipeline.model.model_id,
-        "rendered": any(drive.rendered for drive in drives),
-        **asdict(settings.simulation),
-        **results,
-        "drives": [_describe(tally) for tally in tallies],
-        **notes.current().to_dict(),
-    }
-
-
-def _describe(tally: Tally) -> dict[str, Any]:
-    departures = [
-        {"time": point.time, "side": "left" if point.offset > 0 else "right", "warning": warning}
-        for point, warning in tally.departures
-    ]
-    return {
-        "name": tally.name,
-        "seconds": tally.seconds,
-        "max_offset": float(tally.largest_offsets[0]),
-        "handovers": tally.handovers,
-        "departures": departures,
-    }
