@@ -199,9 +199,8 @@ def _score(model: Model, seen: SeenFrames, steering_ratio: float) -> tuple[Score
     sheet, novelty = ScoreSheet(margin), np.empty(len(seen.angles))
     for rows in seen.timeline.stretches(seen.drive_numbers):
         own = seen[rows]
-        location, scale, novelty[rows] = Interpreter(model)(own.image_stats, vars(own), own.stamps)[
-            :3
-        ]
+        estimate = Interpreter(model)(own.image_stats, vars(own), own.stamps)
+        location, scale, novelty[rows] = estimate[:3]
         sheet.add_copulas(margin, location, scale, own.angles)
     return sheet.finish(seen.timeline), novelty
 

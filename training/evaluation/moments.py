@@ -1,6 +1,5 @@
 """Rank the stretches of driving that are most worth recording again or training on."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -87,16 +86,11 @@ def _relative(values: Array) -> Array:
 def _thumbnails(evaluation: Evaluation, stretches: list[Array]) -> list[Array]:
     """Return a few pictures of each stretch, as vectors whose dot products are correlations."""
     picks = [evaluation.frames[rows[:: -(-len(rows) // _PICTURES)]] for rows in stretches]
-    wanted = defaultdict(set)
-    for frame in np.concatenate(picks):
-        wanted[int(frame["run"])].add(int(frame["index"]))
-    found = {
-        (run, index): _vector(picture)
-        for run, indices in wanted.items()
-        for index, picture in evaluation.runs[run].pictures(indices).items()
-    }
-    keys = ([(int(each["run"]), int(each["index"])) for each in own] for own in picks)
-    size = _THUMBNAIL[0] * _THUMBNAIL[1]
+    wanted, found = np.concatenate(picks), {}
+    for run in np.unique(wanted["run"]).tolist():
+        pictures = evaluation.runs[run].pictures(wanted["index"][wanted["run"] == run].tolist())
+        found |= {(run, index): _vector(picture) for index, picture in pictures.items()}
+    keys, size = (own[["run", "index"]].tolist() for own in picks), np.prod(_THUMBNAIL)
     return [np.reshape([found[key] for key in own if key in found], (-1, size)) for own in keys]
 
 

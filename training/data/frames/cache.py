@@ -54,7 +54,7 @@ class CachedDrive:
 
     @property
     def images(self) -> Array:
-        return _mapped(self.folder / "images", "uint8", self.preprocessing.shape)
+        return _mapped(self.folder / "images", self.preprocessing.shape)
 
     @property
     def image_stats(self) -> Array:
@@ -71,8 +71,8 @@ def _most_open_maps() -> int:
 
 
 @functools.lru_cache(maxsize=_most_open_maps())
-def _mapped(path: Path, dtype: str, shape: tuple[int, ...]) -> Array:
-    return np.asarray(np.memmap(path, dtype, "r")).reshape(-1, *shape)
+def _mapped(path: Path, shape: tuple[int, ...]) -> Array:
+    return np.asarray(np.memmap(path, np.uint8, "r")).reshape(-1, *shape)
 
 
 def fill_cache(
@@ -102,8 +102,23 @@ def _entry(
         _mapped.cache_clear()  # it may hold the damaged file that this one replaces
         _decode(drive, FrameIntake(preprocessing), every, folder, stop)
 
-    entry = entry_of(drive, cache, _VERSION, asdict(preprocessing), every)
-    return _load(drive, filled(entry, write), preprocessing)
+    folder = filled(entry_of(drive, cache, _VERSION, asdict(preprocessing), every), write)
+    facts = json.loads((folder / "drive.json").read_bytes())
+    arrays = read_arrays(folder / "frames.npz")
+    good = arrays["status"] == FrameStatus.OK
+    return CachedDrive(
+        name=drive.name,
+        route=drive.route,
+        rendered=drive.rendered,
+        folder=folder,
+        preprocessing=preprocessing,
+        vehicle=Vehicle(*facts["vehicle"]),
+        notes=facts["notes"],
+        missing_frames=facts["missing"],
+        began=facts["began"],
+        rows=np.cumsum(good, dtype=np.int32) - 1,
+        **arrays,
+    )
 
 
 def _decode(
@@ -152,22 +167,3 @@ def _decode(
         "began": int(drive.began),
     }
     (folder / "drive.json").write_bytes(json.dumps(facts).encode())
-
-
-def _load(drive: Drive, folder: Path, preprocessing: Preprocessing) -> CachedDrive:
-    facts = json.loads((folder / "drive.json").read_bytes())
-    arrays = read_arrays(folder / "frames.npz")
-    good = arrays["status"] == FrameStatus.OK
-    return CachedDrive(
-        name=drive.name,
-        route=drive.route,
-        rendered=drive.rendered,
-        folder=folder,
-        preprocessing=preprocessing,
-        vehicle=Vehicle(*facts["vehicle"]),
-        notes=facts["notes"],
-        missing_frames=facts["missing"],
-        began=facts["began"],
-        rows=np.cumsum(good, dtype=np.int32) - 1,
-        **arrays,
-    )

@@ -41,13 +41,10 @@ def choose_folds(
 
 
 def choose_cheap_folds(data: TrainingSet) -> Array:
-    return choose_folds(data, count_cheap_folds(data), fewest=_FEWEST_CHEAP_FOLDS)
-
-
-def count_cheap_folds(data: TrainingSet) -> int:
-    """Count folds that need no training. Fewer folds of whole routes go before more of parts."""
+    """Choose folds that need no training. Fewer folds of whole routes go before more of parts."""
     routes, counts = _routes(data), range(_MOST_CHEAP_FOLDS, _FEWEST_CHEAP_FOLDS - 1, -1)
-    return next((count for count in counts if enough_routes(routes, count)), _MOST_CHEAP_FOLDS)
+    count = next((count for count in counts if enough_routes(routes, count)), _MOST_CHEAP_FOLDS)
+    return choose_folds(data, count, fewest=_FEWEST_CHEAP_FOLDS)
 
 
 def _routes(data: TrainingSet) -> Array:
@@ -56,11 +53,8 @@ def _routes(data: TrainingSet) -> Array:
     ends = np.searchsorted(data.drive_numbers, np.arange(len(data.drives) + 1))
     for drive, own in zip(data.drives, map(slice, ends, ends[1:]), strict=True):
         stamps = np.sort(drive.stamps)
-        runs = (
-            np.split(stamps, np.flatnonzero(np.diff(stamps) > _LONGEST_PAUSE) + 1)
-            if len(stamps)
-            else []
-        )
+        pauses = np.flatnonzero(np.diff(stamps) > _LONGEST_PAUSE) + 1
+        runs = np.split(stamps, pauses) if len(stamps) else []
         starts = [run[0] for run in runs]
         pieces[own] = len(names) + np.searchsorted(starts, data.stamps[own], "right") - 1
         names += [f"{drive.route} {n}" if n else drive.route for n in range(len(runs))]
