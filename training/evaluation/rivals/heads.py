@@ -18,7 +18,7 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import FitSettings
-from icnlm_ros.training.evaluation.rivals.networks import DROPOUT_MASKS, Rival
+from icnlm_ros.training.evaluation.rivals.networks import DROPOUT_MASKS, Rival, gaussians
 from icnlm_ros.training.fitting.evidence import read_evidence
 from icnlm_ros.training.fitting.head_priors import trained_head
 from icnlm_ros.training.fitting.posterior.fit import fit_posterior
@@ -49,7 +49,7 @@ def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, R
     def fixed_rule(width: Array) -> Rival:
         def predictive(sample: Sample) -> Predictive:
             centre = single(sample).mean
-            return _gaussians(np.array([centre]), width[0] + width[1] * abs(centre))
+            return gaussians(np.array([centre]), width[0] + width[1] * abs(centre))
 
         return predictive
 
@@ -94,11 +94,6 @@ def _gaussian_crps(mean: Array, deviation: Array, angles: Array) -> Array:
     return deviation * (x * (2 * ndtr(x) - 1) + 2 * density - 1 / math.sqrt(math.pi))
 
 
-def _gaussians(means: Array, scales: Array | float) -> Predictive:
-    equal = np.ones(len(means))
-    return Predictive.from_mixture(equal / len(means), means, scales * equal)
-
-
 def _both_ways(sample: Sample) -> Tensor:
     image = torch.from_numpy(network_input(sample.image))
     return torch.cat([image, image.flip(3)])
@@ -112,7 +107,7 @@ def _dropout(network: PilotNet, margin: Margin, noise: float) -> Rival:
         maps = network.eval().convolve(_both_ways(sample))[1].flatten(1)
         hidden = network.hidden.train()(maps.repeat(DROPOUT_MASKS // 2, 1))
         z = network.eval().output(network.features(hidden)).reshape(-1, 2)
-        return _gaussians(margin.both_ways(z.double().numpy()), noise)
+        return gaussians(margin.both_ways(z.double().numpy()), noise)
 
     return predictive
 
@@ -143,6 +138,6 @@ def _ensemble(networks: list[PilotNet], margin: Margin) -> Rival:
         means = margin.both_ways(z.double().numpy())
         spread = _DEVIATION_PER_ERROR * log_errors.mean(dim=1).exp().numpy()
         lower, upper = (margin.from_z(margin.to_z(means) + side * spread)[0] for side in (-1, 1))
-        return _gaussians(means, (upper - lower) / 2)
+        return gaussians(means, (upper - lower) / 2)
 
     return predictive

@@ -84,6 +84,11 @@ def train_rivals(
     return rivals | {"mixture density network": mixture_predictive}, fits
 
 
+def gaussians(means: Array, scales: Array | float) -> Predictive:
+    equal = np.ones(len(means))
+    return Predictive.from_mixture(equal / len(means), means, scales * equal)
+
+
 def _with_constant(features: Array) -> Array:
     return np.column_stack([features, np.full(len(features), INTERCEPT)])
 
@@ -112,7 +117,6 @@ def _dropout(network: PilotNet, unit: float, noise: float) -> Rival:
             maps = network.eval().convolve(torch.from_numpy(network_input(sample.image)))[1]
             hidden = network.hidden.train()(maps.flatten(1).expand(DROPOUT_MASKS, -1))
             means = unit * network.output(network.features.train()(hidden))[:, 0].double().numpy()
-        equal = np.ones(DROPOUT_MASKS)
-        return Predictive.from_mixture(equal / DROPOUT_MASKS, means, noise * equal)
+        return gaussians(means, noise)
 
     return predictive
