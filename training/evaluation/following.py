@@ -60,7 +60,6 @@ def follow(
     number: int, run: Run, model: Model, targets: Targets, supervision: Supervision
 ) -> Followed:
     """Score a run and find its handovers. The supervisor also sees the filtered-out frames."""
-    ratio = run.steering_ratio
     sheets, records = [ScoreSheet(model.margin) for _ in targets.angles], []
     distances = len(model.forecast.distances) if model.forecast else 0
     forecasts = np.full((len(targets.keep), 4, distances), np.nan, np.float32)
@@ -77,7 +76,7 @@ def follow(
         failed_checks += [(stamp, name) for name, score in prediction.checks.items() if score > 1]
         if not targets.keep[index]:
             continue
-        predictive, status = _as_predictive(prediction, ratio)
+        predictive, status = _as_predictive(prediction, run.steering_ratio)
         shown: tuple[float, ...] = (np.nan,) * 3
         if predictive and predictive.grid:
             lower, upper = np.interp([0.05, 0.95], predictive.grid.cdf, predictive.grid.angles)
@@ -87,7 +86,7 @@ def follow(
                 sheet.add(predictive, angles[index])
             if ahead := prediction.forecast:
                 own = [ahead.mean, np.sqrt(ahead.variance), ahead.lower, ahead.upper]
-                forecasts[index] = np.array(own) / tire_radians_per_wheel_degree(ratio)
+                forecasts[index] = np.array(own) / tire_radians_per_wheel_degree(run.steering_ratio)
         both = targets.angles[0][index], targets.angles[-1][index]
         scores = prediction.novelty, prediction.checks.get(UNFAMILIAR_SCENE, 0.0)
         records.append((number, index, stamp, *both, status, *scores, *shown, False, 0))

@@ -86,11 +86,12 @@ def _relative(values: Array) -> Array:
 def _thumbnails(evaluation: Evaluation, stretches: list[Array]) -> list[Array]:
     """Return a few pictures of each stretch, as vectors whose dot products are correlations."""
     picks = [evaluation.frames[rows[:: -(-len(rows) // _PICTURES)]] for rows in stretches]
-    wanted, found = np.concatenate(picks), {}
+    wanted, found = np.concatenate(picks), dict[tuple[int, int], Array]()
     for run in np.unique(wanted["run"]).tolist():
         pictures = evaluation.runs[run].pictures(wanted["index"][wanted["run"] == run].tolist())
         found |= {(run, index): _vector(picture) for index, picture in pictures.items()}
-    keys, size = (own[["run", "index"]].tolist() for own in picks), np.prod(_THUMBNAIL)
+    keys = (own[["run", "index"]].tolist() for own in picks)
+    size = _THUMBNAIL[0] * _THUMBNAIL[1]
     return [np.reshape([found[key] for key in own if key in found], (-1, size)) for own in keys]
 
 

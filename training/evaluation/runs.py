@@ -44,6 +44,7 @@ class Run(ABC):
     def __init__(
         self, source: Drive, model: Model, vehicle: Vehicle, began: int, *columns: Array
     ) -> None:
+        """``columns`` are the frames' stamps, logged angles and speeds."""
         self.source, self.name, self.began = source, source.name, began
         self.stamps, self.angles, self.speeds = columns
         self.steering_ratio = vehicle.steering_ratio or model.steering_ratio

@@ -52,9 +52,8 @@ class Update:
         A margin that was fitted to ``other_labels`` is moved to where these labels lie.
         """
         whole = Likelihood(margin, unit, covariates, margin.to_z(angles), 1.0)
-        update = cls(
-            prior, whole, timeline.durations, USUAL_CORRELATION_TIME, np.zeros(0), settings
-        )
+        usual = USUAL_CORRELATION_TIME
+        update = cls(prior, whole, timeline.durations, usual, np.zeros(0), settings)
         own = update._mode()
         seconds = correlation_time(whole.errors(own), timeline)
         # Small errors on one drive say little of other roads, but large ones are there to stay.

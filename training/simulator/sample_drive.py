@@ -1,4 +1,4 @@
-"""Render a small drive in comma2k19's layout, for the demo and the tests.
+"""Render a small drive in comma2k19's layout, for the tests and the benchmarks.
 
 Given a frame, the steering-wheel angle is normal: its mean is proportional to the road's
 curvature, and its standard deviation is constant. Each segment keeps both under ``rendered/``.
