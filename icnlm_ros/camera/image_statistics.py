@@ -53,7 +53,8 @@ def describe_image(grey: Array, mount: tuple[float, float]) -> Array:
     cv2.absdiff(level, smooth, fine)
     cv2.Sobel(smooth, -1, 1, 0, across, scale=1 / 8)
     cv2.Sobel(smooth, -1, 0, 1, down, scale=1 / 8)
-    strength = cv2.magnitude(across, down, edges) + np.float32(1e-3)
+    # The last bit of cv2.magnitude depends on the arrays' addresses, and so differs between runs.
+    strength = np.sqrt(across * across + down * down, out=edges) + np.float32(1e-3)
     np.divide((across + down) * (across - down), strength, out=upright)
     np.divide(across * down, strength, out=slanted)
     np.abs(planes[1:3], out=planes[1:3])

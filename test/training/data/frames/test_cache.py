@@ -59,7 +59,7 @@ def drive(tmp_path_factory):
 
 def frames(drive, cache):
     (cached,), _ = fill_cache([drive], load_model(MODEL).preprocessing, 1, cache)
-    image_stats = cached.image_stats.round(3)  # their last bit differs from run to run
+    image_stats = cached.image_stats
     return [cached.images.copy(), image_stats, cached.angles, cached.stamps, cached.vehicle]
 
 
