@@ -80,10 +80,10 @@ def test_each_unfit_result_gets_a_place_of_its_own_and_a_fit_one_replaces(
     unfit = replace(model, **{part: changed[part]})
     for limit, name in ((1.0, "good.unfit"), (2.0, "good.unfit-2")):
         with pytest.raises(IcnlmError, match=f"{name}, because it is wrong"):
-            save_model(replace(unfit, distance_limit=limit), good, {})
-    save_model(replace(unfit, distance_limit=3.0), tmp_path / "new", {})
-    save_model(replace(model, distance_limit=4.0), good, {})
-    limits = {each.name: load_model(each).distance_limit for each in tmp_path.iterdir()}
+            save_model(replace(unfit, usual_speed=limit), good, {})
+    save_model(replace(unfit, usual_speed=3.0), tmp_path / "new", {})
+    save_model(replace(model, usual_speed=4.0), good, {})
+    limits = {each.name: load_model(each).usual_speed for each in tmp_path.iterdir()}
     assert limits == {"good.unfit": 1, "good.unfit-2": 2, "new": 3, "good": 4}
     assert "it is wrong" in load_model(tmp_path / "new").warnings()
 
@@ -107,6 +107,6 @@ def test_a_model_that_cannot_be_swapped_in_is_kept_beside_its_place(
 
     monkeypatch.setattr("icnlm_ros.common.files._exchange", across_layers)
     with pytest.raises(IcnlmError, match=r"cannot be replaced .* the result is at .*good\.new$"):
-        save_model(replace(load_model(current_model), distance_limit=0.5), good, {})
+        save_model(replace(load_model(current_model), usual_speed=0.5), good, {})
     assert contents(good) == contents(MODEL)
-    assert load_model(good.with_name("good.new")).distance_limit == 0.5
+    assert load_model(good.with_name("good.new")).usual_speed == 0.5
