@@ -134,7 +134,7 @@ def test_refitting_changes_the_head_and_not_the_network(icnlm, tmp_path):
     out = tmp_path / "refitted"
     assert icnlm("fit", MODEL, "--out", out, "--prior", "ridge", "--method", "hmc")[0] == 0
     before, after = load_model(MODEL), load_model(out)
-    assert (after.network, after.checks.ranges) == (before.network, before.checks.ranges)
+    assert (after.network, after.checks.limit) == (before.network, before.checks.limit)
     assert [after.diagnostics["posterior"][key] for key in ("prior", "method")] == ["ridge", "hmc"]
     assert after.model_id != before.model_id
     old, new = (Predictor(folder).predict(IMAGES[0]) for folder in (MODEL, out))
