@@ -64,4 +64,5 @@ def test_every_icnlm_command_parses():
 def test_the_vehicle_guide_installs_what_the_player_needs():
     (offline,) = re.findall(r"^OFFLINE = \[(.*?)\]", (ROOT / "setup.py").read_text(), re.M | re.S)
     names = re.findall(r'"([\w-]+)', offline)
-    assert " ".join(["numpy.txt", *names]) + "\n" in (ROOT / "docs/vehicle.md").read_text()
+    guide = re.sub(r"'([\w-]+)>=[\d.]+'", r"\1", (ROOT / "docs/vehicle.md").read_text())
+    assert " ".join(["numpy.txt", *names]) + "\n" in guide
