@@ -4,7 +4,7 @@ SEED ?= 0
 FAULT ?= fog
 OUT ?= build/replay
 
-.PHONY: demo replay drive check test test-quick test-gpu test-installs lint bench bases docs
+.PHONY: demo replay drive check test test-quick test-gpu test-installs lint bench laps bases docs
 
 demo:
 	@$(RUN) python scripts/demo.py --train "$(TRAIN)" --test "$(TEST)" --config "$(SETTINGS)" --rate "$(RATE)" --seed "$(SEED)"
@@ -41,3 +41,6 @@ bases:
 
 bench:
 	$(RUN) benchmarks/run $(ONLY)
+
+laps:
+	OMP_NUM_THREADS=1 $(RUN) python benchmarks/lane_keeping.py build/laps --model "$(MODEL)" --seed "$(SEED)"
