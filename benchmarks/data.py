@@ -27,8 +27,8 @@ from icnlm_ros.training.data.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.fitting.margin_fit import fit_margin
 from icnlm_ros.training.network.batches import Batches, RecordedFrames
 from icnlm_ros.training.recipes import RECIPES
-from icnlm_ros.training.simulator.sample_drive import render_drive
 from support.fixtures import LATEST_MODEL
+from support.sample_drive import render_drive
 
 RECIPE, SETTINGS = replace(RECIPES["scratch"], epochs=1), Settings().updated(device="cpu")
 

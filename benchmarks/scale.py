@@ -26,8 +26,8 @@ from icnlm_ros.training.data.drives import comma2k19
 from icnlm_ros.training.data.drives.segment_writer import write_array
 from icnlm_ros.training.data.frames import loading
 from icnlm_ros.training.data.frames.cache import fill_cache
-from icnlm_ros.training.simulator.sample_drive import render_drive
 from support.fixtures import MODEL
+from support.sample_drive import render_drive
 
 SEGMENTS, FRAMES, ROUTE_LENGTHS = 2019, 1189, (3, 8, 11, 16, 22)
 

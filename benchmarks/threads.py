@@ -9,7 +9,7 @@ from pathlib import Path
 
 from verdict import check, finish
 
-from icnlm_ros.training.simulator.sample_drive import render_drive
+from support.sample_drive import render_drive
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 

@@ -22,7 +22,7 @@ OUT = Path(SCRATCH.name, "out")
 
 
 def generate_test_description():
-    from icnlm_ros.training.simulator.sample_drive import render_drive
+    from support.sample_drive import render_drive
 
     drive = Path(SCRATCH.name, "drive")
     render_drive(drive, segments=1, frames=80, seed=1, failure=range(30, 40))

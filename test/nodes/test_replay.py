@@ -10,8 +10,8 @@ from sensor_msgs.msg import Image, JointState
 
 from icnlm_ros.training.simulator.rendered_road.faults import Fault
 from icnlm_ros.training.simulator.rendered_road.track import Track, record_track
-from icnlm_ros.training.simulator.sample_drive import render_drive
 from support.fixtures import MODEL, TRACK_MODEL, road
+from support.sample_drive import render_drive
 
 FILES = ("vehicle.yaml", "replay.yaml")
 

@@ -9,8 +9,8 @@ import numpy as np
 from icnlm_ros import cli
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.data.drives.discovery import find_drives
-from icnlm_ros.training.simulator.sample_drive import render_drive
 from support import networks
+from support.sample_drive import render_drive
 
 CROP = ("--crop", "0.5", "1", "0", "1")
 

@@ -1,6 +1,6 @@
 import pytest
 
-from icnlm_ros.training.simulator.sample_drive import render_drive
+from support.sample_drive import render_drive
 
 
 @pytest.fixture(scope="session")

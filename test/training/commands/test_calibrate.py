@@ -18,8 +18,8 @@ from icnlm_ros.training.data.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.fitting.network_outputs import SeenFrames
 from icnlm_ros.training.fitting.scoring.scores import Predictive, ScoreSheet
 from icnlm_ros.training.simulator.rendered_road.track import Track, record_track
-from icnlm_ros.training.simulator.sample_drive import render_drive
 from support.fixtures import IMAGES, MODEL, TRACK_MODEL
+from support.sample_drive import render_drive
 from support.timelines import seeds, timeline
 
 

@@ -33,10 +33,10 @@ from icnlm_ros.training.simulator.rendered_road.track import (
     Track,
     record_track,
 )
-from icnlm_ros.training.simulator.sample_drive import render_drive
 from support import starter
 from support.fixtures import FORMAT_3_MODEL, FORMAT_4_MODEL, IMAGES, MODEL, TRACK_MODEL
 from support.recordings import save
+from support.sample_drive import render_drive
 
 QUICK = ("--folds", "2", "--prior", "ridge", "--batch-size", "16", "--device", "cpu")
 TRAIN = ("-m", "icnlm_ros", "train")

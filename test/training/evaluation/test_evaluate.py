@@ -11,9 +11,9 @@ from icnlm_ros import Predictor
 from icnlm_ros.training.data.drives.segment_writer import write_array
 from icnlm_ros.training.simulator.rendered_road.faults import Fault
 from icnlm_ros.training.simulator.rendered_road.track import Track, record_track
-from icnlm_ros.training.simulator.sample_drive import render_drive
 from support.fixtures import MODEL, TRACK_MODEL, road
 from support.recordings import samples, write_bag, write_udacity_csv
+from support.sample_drive import render_drive
 
 
 @pytest.fixture

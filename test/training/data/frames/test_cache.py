@@ -18,9 +18,9 @@ from icnlm_ros.training.data.label_check import verdicts
 from icnlm_ros.training.data.survey.pairs import pairs_of
 from icnlm_ros.training.data.synthetic.views import SHIPPED
 from icnlm_ros.training.network.base import store
-from icnlm_ros.training.simulator.sample_drive import render_drive
 from support.fixtures import MODEL
 from support.memory import peak_bytes
+from support.sample_drive import render_drive
 
 
 def flipped(content, place):
