@@ -11,6 +11,7 @@ from icnlm_ros.prediction import is_whole_forecast
 _OVERDUE = 0.15  # [s] without a distribution, after which the forecast steers
 _STAMP_TOLERANCE = 0.025  # [s] between a distribution and its own forecast
 _FORECAST_LIFE = 0.15  # [s] for which that forecast also serves later frames
+_HOLDING = 0.5  # the weight of the last mean beside the forecast, for a frame with a novelty of 1
 
 
 class LastPath:
@@ -20,6 +21,7 @@ class LastPath:
         self.arrival = -math.inf  # of that frame
         self._is_newest = False  # whether no rejected frame has come since
         self._mean, self._stamp, self._travelled = 0.0, -math.inf, 0.0
+        self._holding = 0.0
         self._forecast: Any = None
         self._forecast_stamp = -math.inf
 
@@ -28,6 +30,7 @@ class LastPath:
         if is_healthy:
             self.arrival, self._stamp = now, _stamp_of(distribution, now)
             self._mean, self._travelled = distribution.mean, 0.0
+            self._holding = _HOLDING * min(distribution.novelty, 1.0)
 
     def hear_forecast(self, now: float, forecast: Any) -> None:
         is_own = self._is_newest and abs(_stamp_of(forecast, now) - self._stamp) <= _STAMP_TOLERANCE
@@ -43,11 +46,16 @@ class LastPath:
         return self._has_forecast and self._travelled <= self._forecast.distances[-1]
 
     def angle(self, now: float) -> float:
-        """Return the mean while it is fresh, and then the forecast at the distance travelled."""
+        """Return the mean while it is fresh, and then the forecast at the distance travelled.
+
+        A growing fault, such as fog, hides the far road first. So the nearer that frame was to
+        being rejected, the more its mean counts beside its forecast.
+        """
         if (self._is_newest and now - self.arrival <= _OVERDUE) or not self._has_forecast:
             return self._mean
         places, angles = [0.0, *self._forecast.distances], [self._mean, *self._forecast.mean]
-        return float(np.interp(self._travelled, places, angles))
+        ahead = float(np.interp(self._travelled, places, angles))
+        return ahead + self._holding * (self._mean - ahead)
 
     @property
     def _has_forecast(self) -> bool:

@@ -265,6 +265,16 @@ def test_it_never_steers_by_a_rejected_frame_but_by_the_last_healthy_ones_foreca
     assert bench.last[:2] == (0.04, 0)
 
 
+@pytest.mark.parametrize(("novelty", "angle"), [(0.0, 0.04), (0.5, 0.035), (1.0, 0.03)])
+def test_a_frame_that_was_nearly_rejected_has_its_mean_blended_with_its_forecast(novelty, angle):
+    bench = driving()
+    bench.novelty = novelty
+    bench.play([("good", 0.02, 1), ("forecast", 0.04, 0.04)])
+    bench.novelty = 2.0
+    bench.good(-0.03, 100, State.REQUESTED)
+    assert bench.last[:2] == pytest.approx((angle, 0))
+
+
 def test_with_no_forecast_it_holds_the_last_healthy_angle_and_stops_after_the_timeout():
     bench = driving(safety_driver=True)
     bench.novelty = 2.0
