@@ -54,9 +54,10 @@ def describe_image(grey: Array, mount: tuple[float, float]) -> Array:
     cv2.Sobel(smooth, -1, 1, 0, across, scale=1 / 8)
     cv2.Sobel(smooth, -1, 0, 1, down, scale=1 / 8)
     # The last bit of cv2.magnitude depends on the arrays' addresses, and so differs between runs.
-    strength = np.sqrt(across * across + down * down, out=edges) + np.float32(1e-3)
-    np.divide((across + down) * (across - down), strength, out=upright)
-    np.divide(across * down, strength, out=slanted)
+    across2, down2 = np.square(planes[1:3], out=planes[4:6])  # both are overwritten below
+    strength = np.sqrt(np.add(across2, down2, out=edges), out=edges) + np.float32(1e-3)
+    np.divide(np.subtract(across2, down2, out=upright), strength, out=upright)
+    np.divide(np.multiply(across, down, out=slanted), strength, out=slanted)
     np.abs(planes[1:3], out=planes[1:3])
 
     image_stats = np.empty(LENGTH, np.float32)
