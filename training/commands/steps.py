@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from icnlm_ros.common.units import Array
+from icnlm_ros.model.checks import Checks
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.model import Backbone, Model
 from icnlm_ros.model.novelty import SceneDistance
@@ -52,19 +53,7 @@ class NewNetwork:
         attachments: Mapping[str, bytes],
     ) -> Model:
         """Fit the checks, the head and the limits for this network, and save the model."""
-        evidence, rows = self.evidence, np.flatnonzero(self.evidence.folds >= 0)
-        seen = (
-            data.image_stats(rows),
-            evidence.held_out_distance,
-            evidence.held_out_log_error,
-            evidence.held_out_offset,
-        )
-        budget = self.provenance.false_alarms_per_hour
-        checks = fit_checks(*seen, evidence.held_out().timeline, car, budget)
-        speeds = with_assumed(data.speeds, data.drive_numbers, car.assume_speed)[rows]
-        evidence = replace(
-            evidence, held_out_novelty=checks(*seen).max(axis=1), held_out_speeds=speeds
-        )
+        checks, evidence = self._fit_checks(data, car)
         backbone = Backbone(
             network=self.graph,
             preprocessing=data.preprocessing,
@@ -79,3 +68,20 @@ class NewNetwork:
         model, _ = fit_model(backbone, prior, held_out, settings)
         publish(model, out, {EVIDENCE_FILE: evidence.to_bytes(), **attachments})
         return model
+
+    def _fit_checks(self, data: TrainingSet, car: CarSettings) -> tuple[Checks, Evidence]:
+        """Fit the checks, and add each held-out frame's novelty and speed to the evidence."""
+        evidence, rows = self.evidence, np.flatnonzero(self.evidence.folds >= 0)
+        seen = (
+            data.image_stats(rows),
+            evidence.held_out_distance,
+            evidence.held_out_log_error,
+            evidence.held_out_offset,
+        )
+        budget = self.provenance.false_alarms_per_hour
+        checks = fit_checks(*seen, evidence.held_out().timeline, car, budget)
+        speeds = with_assumed(data.speeds, data.drive_numbers, car.assume_speed)[rows]
+        evidence = replace(
+            evidence, held_out_novelty=checks(*seen).max(axis=1), held_out_speeds=speeds
+        )
+        return checks, evidence
