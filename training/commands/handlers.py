@@ -120,7 +120,7 @@ def calibrate(arguments: Namespace) -> None:
 
 
 def fit(arguments: Namespace) -> None:
-    from icnlm_ros.training.commands.refit import fit_features, refit_folder
+    from icnlm_ros.training.commands.refit import fit_features, refit_model
     from icnlm_ros.training.data.frames.cache import default_cache
 
     settings, source = _settings(arguments), arguments.source
@@ -138,7 +138,7 @@ def fit(arguments: Namespace) -> None:
             from icnlm_ros.training.commands.starter import renew_starter
         renew_starter(model, out, default_cache())
     else:
-        refit_folder(source, out, settings, plot)
+        refit_model(model, source, out, settings, plot)
     _announce(out)
 
 

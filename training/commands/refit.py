@@ -12,7 +12,8 @@ import numpy as np
 
 from icnlm_ros.common.files import atomic_file, read_arrays, spare_name, write_arrays
 from icnlm_ros.errors import IcnlmError, SetAsideError
-from icnlm_ros.model.folder import load_model, read_attachments, unfit_error
+from icnlm_ros.model.folder import read_attachments, unfit_error
+from icnlm_ros.model.model import Model
 from icnlm_ros.model.provenance import ADOPTED
 from icnlm_ros.settings import FitSettings, Settings
 from icnlm_ros.training.fitting.assembly import fit_model, publish
@@ -25,9 +26,10 @@ from icnlm_ros.training.recipes import RECIPES
 _log = logging.getLogger(__name__)
 
 
-def refit_folder(folder: Path, out: Path, settings: Settings, plot: Path | None) -> None:
+def refit_model(
+    model: Model, folder: Path, out: Path, settings: Settings, plot: Path | None
+) -> None:
     """Fit a new head and new limits. The network, the margin and the checks stay as they are."""
-    model = load_model(folder)
     if model.provenance.calibration:
         raise IcnlmError(
             f"{folder}: a new head would undo its calibration, whose frames it does not keep; run "
