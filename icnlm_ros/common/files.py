@@ -7,6 +7,7 @@ import itertools
 import os
 import secrets
 import shutil
+import threading
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -22,6 +23,17 @@ from icnlm_ros.errors import IcnlmError, SetAsideError, one_line
 _AT_FDCWD = -100
 _RENAME_EXCHANGE = 2
 _CHUNK = 2**20  # [bytes]
+_ONE_READER = threading.Lock()
+
+
+def read_array(stream: IO[bytes]) -> Array:
+    """Read one array in .npy format, in one thread at a time.
+
+    NumPy parses the header with ``ast``. In Python 3.11 that can raise SystemError if a garbage
+    collection hands over to another thread that parses too, and a healthy file would seem damaged.
+    """
+    with _ONE_READER:
+        return np.lib.format.read_array(stream, allow_pickle=False)
 
 
 def read_arrays(path: Path) -> dict[str, Array]:
@@ -45,7 +57,7 @@ def _read_archive(stream: IO[bytes]) -> dict[str, Array]:
             with archive.open(member) as content:
                 if member.filename.endswith(".npy"):
                     name = member.filename.removesuffix(".npy")
-                    arrays[name] = np.lib.format.read_array(content, allow_pickle=False)
+                    arrays[name] = read_array(content)
                     if content.read(1) or member.comment:  # zipfile checks the CRC at the end
                         raise ValueError(f"{name} is damaged")
     return arrays

@@ -13,6 +13,7 @@ from typing import IO
 
 import numpy as np
 
+from icnlm_ros.common.files import read_array
 from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import DamageError, IcnlmError, one_line
@@ -138,7 +139,7 @@ class Segment(Drive):
         with self._open(name, MAX_ARRAY_BYTES) as stream:
             data = io.BytesIO(stream.read())
         try:
-            return np.lib.format.read_array(data, allow_pickle=False).astype(np.float64).ravel()
+            return read_array(data).astype(np.float64).ravel()
         except Exception as error:  # a damaged header can raise almost any exception
             raise DamageError(f"{name} is not a plain NumPy array ({one_line(error)})") from error
 
