@@ -72,10 +72,10 @@ class Tub(Drive):
         entries = [record.entry for record in self._records]
         keys, modes = _keys(entries), [entry.get("user/mode") for entry in entries]
         key = self._key(keys, self.settings.steering, _ANGLE_KEYS, "--steering")
-        angles = self._values(key)
+        angles, engaged = self._values(key), None
         autopilot = np.array([mode not in (None, "user") for mode in modes])
         if key.startswith("user/") and autopilot.any():
-            angles[autopilot] = np.nan
+            angles[autopilot], engaged = np.nan, Raw("user/mode", Signal(self._stamps, autopilot))
             self.note(
                 f"the autopilot steered in {autopilot.sum()} records, so they have no label; "
                 "--steering pilot/angle takes its angles, if they were recorded"
@@ -84,7 +84,7 @@ class Tub(Drive):
             angles[[mode == "user" for mode in modes]] = np.nan
         speed = self._raw(self._named(keys, self.settings.speed, "--speed") or _SPEED_KEY)
         throttle = self._raw(re.sub("[^/]*$", "throttle", key, count=1))
-        return Found(Raw(key, Signal(self._stamps, angles)), _DONKEY, speed, throttle)
+        return Found(Raw(key, Signal(self._stamps, angles)), _DONKEY, speed, throttle, engaged)
 
     def whole_frames(self) -> Iterator[tuple[int, Unread]]:
         for stamp, record in zip(self._stamps.tolist(), self._records, strict=True):

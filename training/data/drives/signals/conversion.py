@@ -59,7 +59,8 @@ def make_log(found: Found, settings: SourceSettings, note: Note) -> Log:
     else:
         degrees = _from_motion(steering, speeds, convention, settings.wheelbase or math.nan, note)
     vehicle = Vehicle(convention.measures_tire, convention.steering_ratio)
-    return Log(steering.with_values(degrees), vehicle, speed, convention)
+    engaged = found.engaged and found.engaged.on_frame_clock()
+    return Log(steering.with_values(degrees), vehicle, speed, convention, engaged)
 
 
 def _complete(found: Found, settings: SourceSettings, note: Note) -> Convention:
@@ -137,7 +138,8 @@ def _by_a_person(steering: Signal, engaged: Raw, note: Note) -> Signal:
     """Drop the samples in which a controller steered, so that it does not learn from itself."""
     flags = engaged.on_frame_clock()
     steering = _resampled(steering, flags)
-    if (automatic := flags.at(steering.stamps) > 0).any():
+    automatic = flags.at(steering.stamps) > 0
+    if np.isfinite(steering.values[automatic]).any():
         note(
             f"by {engaged.source}, no person steered for {_duration(steering, automatic):.1f} s, "
             "which have no labels (--engaged)"

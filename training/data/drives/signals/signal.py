@@ -10,6 +10,7 @@ from icnlm_ros.common.steering import Convention
 from icnlm_ros.common.units import NANOSECONDS, Array
 
 LONGEST_GAP = NANOSECONDS // 2  # between the two samples that label a frame
+_TAKEOVER = 3 * NANOSECONDS  # in which a driver brings the car back to its lane
 
 
 class Signal:
@@ -88,6 +89,16 @@ class Log:
     vehicle: Vehicle
     speed: Signal | None = None
     read_as: Convention = Convention()  # noqa: RUF009
+    engaged: Signal | None = None  # as in Found
+
+    def in_takeover(self, stamps: ArrayLike) -> Array:
+        """Tell for each stamp whether a person steers, and a controller did a moment before."""
+        if self.engaged is None:
+            return np.zeros(np.shape(stamps), bool)
+        flags = self.engaged.values > 0
+        ends = self.engaged.stamps[1:][flags[:-1] & ~flags[1:]]
+        last = np.append(-_TAKEOVER, ends)[np.searchsorted(ends, stamps, "right")]
+        return (stamps - last < _TAKEOVER) & ~(self.engaged.at(stamps) > 0)
 
     @property
     def has_speed(self) -> bool:

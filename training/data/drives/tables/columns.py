@@ -26,6 +26,8 @@ _MOTION_COLUMNS = {YAW_RATE: ("yaw_rate", "yawrate", "angular_z"), CURVATURE: ("
 _SPEED_COLUMNS = ("speed", "velocity", "linear_x")
 _MOST_MISSING = 0.2  # of the times
 _NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes"), 1.0)
+_FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "no"), 0.0)
 _TIME_COLUMN = re.compile(
     r"(.*[_.%/])?(time_?stamp|stamp|date_?time|time|elapsed)|t|ts|date|secs?|seconds|(milli|micro)s(econds)?"
 )
@@ -105,6 +107,8 @@ class Columns:
             return Raw(self.path.name, Signal(stamps[used], values[used]), frames)
 
         steering, speed = raw(scale * self.numbers(column)), None
+        flags = self._engaged(settings.engaged)
+        engaged = None if flags is None else raw(flags)
         if settings.speed:
             speed = self.require([settings.speed], "the speed", "--speed")
         elif known[1] or (settings.angle_unit or stated.angle_unit) == YAW_RATE:
@@ -114,12 +118,22 @@ class Columns:
                 note(
                     f"the column {name} is not read; if it is the car's speed, give --speed {name}"
                 )
-            return Found(steering, stated)
+            return Found(steering, stated, engaged=engaged)
         own = known[1] if self.header[speed] == "speed" else None
         unit = own or _SPEEDS.get(split_unit(self.header[speed])[1])
         if unit is None and re.search(r"[(\[]", self.header[speed]):
             note(f"the unit of {self.header[speed]} is not known, so it is read as m/s")
-        return Found(steering, stated, raw((unit or 1.0) * self.numbers(speed)))
+        return Found(steering, stated, raw((unit or 1.0) * self.numbers(speed)), engaged=engaged)
+
+    def _engaged(self, given: str | None) -> Array | None:
+        """Read the flag that is 1 while a controller steers. One that never falls must be named."""
+        if given == "none" or (not given and self.find(["engaged"]) is None):
+            return None
+        column = self.require([given or "engaged"], "the flag", "--engaged")
+        flags = np.array([_FLAGS.get(cell.lower(), np.nan) for cell in self.rows.column(column)])
+        if given and np.isnan(flags).all():
+            raise self.error(0, column, "a flag is 1 or 0, true or false, or yes or no")
+        return flags if given or (flags == 0).any() else None
 
     def _meaning(self, column: int, given: str | None) -> tuple[Convention, float]:
         """Return the convention that a column's name states, and a rate's factor to rad/s."""
