@@ -15,14 +15,15 @@ from icnlm_ros.handover.speed import STANDSTILL, Source, Speed
 from icnlm_ros.prediction import is_whole_forecast
 
 _BRAKING = 2.0  # [m/s^2] before a bend
+_SLOWING_SHARE = 2 / 3  # of the lateral limit, so that the car slows before it is handed over
 
 
 def for_uncertainty(seen: Observation, settings: PolicySettings) -> float:
-    """Return sqrt(lateral limit * wheelbase / sd) in m/s, or 0 if even a crawl hands over."""
+    """Return sqrt(2/3 lateral limit * wheelbase / sd) in m/s, or 0 if even a crawl hands over."""
     crawling = seen._replace(speed=Speed(STANDSTILL, Source.MEASURED, 0.0))
     if Cause.HIGH_VARIANCE in find_doubts(crawling, settings):
         return 0.0
-    reach = lateral_limit_of(seen, settings) * wheelbase_of(seen, settings)
+    reach = _SLOWING_SHARE * lateral_limit_of(seen, settings) * wheelbase_of(seen, settings)
     return math.sqrt(reach / math.sqrt(seen.variance)) if seen.variance else math.inf
 
 

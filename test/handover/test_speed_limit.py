@@ -39,15 +39,15 @@ def after(seen, speed, frames=20):
 
 
 @given(st.floats(1e-4, 0.07))
-def test_it_is_the_very_speed_above_which_a_handover_comes(deviation):
-    limit = after(frame(deviation), 1.0)[1]
+def test_it_slows_the_car_at_two_thirds_of_the_doubt_that_brings_a_handover(deviation):
+    limit = after(frame(deviation), 1.0)[1] / math.sqrt(2 / 3)
     assert after(frame(deviation), 0.999 * limit)[0].nominal
     assert after(frame(deviation), 1.001 * limit)[0].requested
 
 
 def test_a_bend_ahead_lowers_it_to_the_speed_from_which_the_car_can_brake():
     straight, bend = (after(frame(angles=[0.0, angle]), 5.0)[1] for angle in (0.0, -0.1))
-    assert straight == pytest.approx(math.sqrt(1.5 * 2.5 / 0.005))
+    assert straight == pytest.approx(math.sqrt(1.0 * 2.5 / 0.005))
     assert bend == pytest.approx(math.sqrt(3 * 2.5 / math.tan(0.1) + 2 * 2 * 20))
     assert after(frame(angles=[0.0, math.nan]), 5.0)[1] == straight
 
