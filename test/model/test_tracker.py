@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from icnlm_ros.camera import image_statistics
 from icnlm_ros.model.regression_head import GAIN, LEVEL, OFFSET, SLOPES, Gaussian, location_for_mean
 from icnlm_ros.training.fitting.margin_fit import fit_margin
-from icnlm_ros.training.fitting.variance_fit import loosest_limit
+from icnlm_ros.training.fitting.variance_fit import choose_limit
 from support.readings import HEAD, MARGIN, angles, frames, read, stamps_at, sure_head
 from support.timelines import seeds
 
@@ -91,7 +91,7 @@ def test_without_a_view_the_limit_is_passed_in_3_s_and_the_margin_is_reached(fau
     location, scale = hidden(fault, bend, 20, rate)
     mean, variance = angles(location, scale)
     assert np.all(np.diff(scale[2 * rate :]) > 0)
-    assert np.all((variance > loosest_limit(MARGIN).at(mean))[5 * rate :])
+    assert np.all((variance > choose_limit(MARGIN).at(mean))[5 * rate :])
     assert (location[-1], scale[-1]) == pytest.approx((0, 1), abs=0.01)
 
 

@@ -11,23 +11,19 @@ from pathlib import Path
 
 import numpy as np
 
-from icnlm_ros.common.units import Array, degrees_of
+from icnlm_ros.common.units import Array, degrees_of, tire_radians_per_wheel_degree
 from icnlm_ros.handover.speed import STANDSTILL
 from icnlm_ros.model.folder import save_model
 from icnlm_ros.model.model import Backbone, Model
 from icnlm_ros.model.regression_head import RegressionHead
 from icnlm_ros.model.variance_limit import VarianceLimit
+from icnlm_ros.prediction import USUAL_WHEELBASE
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.fitting.evidence import HeldOut
 from icnlm_ros.training.fitting.head_fit import FittedHead, HeadPrior, PapersPrior
 from icnlm_ros.training.fitting.limits import budget_warning
 from icnlm_ros.training.fitting.scoring import metrics
-from icnlm_ros.training.fitting.variance_fit import (
-    fit_variance_limit,
-    no_skill,
-    starter_limit,
-    tight_limit,
-)
+from icnlm_ros.training.fitting.variance_fit import choose_limit, frequent_handovers, no_skill
 
 _NO_FIT = {"prior": "fleet", "method": "none", "converged": True, "seconds": 0.0}
 _NOTABLY_BLANK = 0.1  # of the frames; glare and tunnels hide fewer
@@ -39,17 +35,12 @@ def fit_model(
     backbone: Backbone, prior: HeadPrior | PapersPrior, held_out: HeldOut, settings: Settings
 ) -> tuple[Model, FittedHead]:
     """Return a model that is not saved yet, and its head's posterior and held-out scores."""
-    ratio, car = backbone.steering_ratio, backbone.car
-    speed, findings = car.assume_speed or 0.0, dict[str, list[str]](warnings=[])
+    speed, findings = backbone.car.assume_speed or 0.0, dict[str, list[str]](warnings=[])
     fitted = prior.fit(held_out, settings.fit, settings.train.seed)
-    if fitted.posterior is None:
-        limit = starter_limit(fitted.margin, ratio, car)
-    else:
-        budget = backbone.provenance.false_alarms_per_hour
-        limit = fit_variance_limit(
-            fitted.scores, fitted.margin, budget, ratio, car, held_out.novelty, held_out.speeds
-        )
-        findings = _findings(fitted, limit, held_out, budget)
+    limit = choose_limit(fitted.margin, backbone.car.wheelbase)
+    if fitted.posterior is not None:
+        limit = VarianceLimit(0.0) if no_skill(fitted.scores) else limit
+        findings = _findings(fitted, limit, held_out, backbone)
         if (moving := held_out.speeds[held_out.speeds >= STANDSTILL]).size:
             speed = float(np.median(moving))
     model = Model(
@@ -79,15 +70,17 @@ def publish(model: Model, out: Path, attachments: Mapping[str, bytes]) -> None:
 
 
 def _findings(
-    fitted: FittedHead, limit: VarianceLimit, held_out: HeldOut, budget: float
+    fitted: FittedHead, limit: VarianceLimit, held_out: HeldOut, backbone: Backbone
 ) -> dict[str, list[str]]:
     """Return the warnings about a fit, and those of them that make the model unfit."""
-    no_better = no_skill(fitted.scores)
+    no_better, budget = no_skill(fitted.scores), backbone.provenance.false_alarms_per_hour
+    unit = tire_radians_per_wheel_degree(backbone.steering_ratio)
+    gains = np.nan_to_num(held_out.speeds) ** 2 * unit / (backbone.car.wheelbase or USUAL_WHEELBASE)
     warnings = [
         fitted.posterior.diagnostics.get("warning") if fitted.posterior else None,
         _blank_warning(fitted, held_out.frames.image_stats),
         budget_warning(held_out.timeline, budget),
-        no_better or tight_limit(fitted.scores, limit),
+        no_better or frequent_handovers(fitted.scores, limit, held_out.novelty, gains, budget),
     ]
     return {"warnings": list(filter(None, warnings)), "unfit": [no_better] if no_better else []}
 

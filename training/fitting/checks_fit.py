@@ -1,7 +1,5 @@
 """Fitting the checks of the camera and the scene. No faulty frame is needed."""
 
-import math
-
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
@@ -38,14 +36,15 @@ _UNFAMILIAR_ROOM, _GROUND_ROOM = 0.9, 0.5  # the least distances from the usual 
 _LEAST_TURN = 0.018  # [rad] a car drifts sideways by less in a long or banked bend
 _ANY_TURN = 0.036  # [rad] where straight ahead is only the user's word
 # In wheelbases, the lowest limit for the offset after one minute of driving, and after any number.
+# A network of a few minutes misplaces the car on a new road by more than its own drives can show.
 # The second leaves room for the network at the wheel, which wanders more than a recording shows.
-_OFFSET_AFTER_A_MINUTE, _LEAST_OFFSET = 0.65, 0.14
+_OFFSET_AFTER_A_MINUTE, _LEAST_OFFSET = 3.0, 0.14
 _REACH = 3.0  # [wheelbases] a turn of the camera counts as the offset that it makes so far ahead
 _ANY_SCENE = 2.0  # that distance for a starter's unfamiliar scene
 _STRETCH_SECONDS = 10.0
 _STRETCH_QUANTILE = 0.99
 _ORDINARY_STRETCHES = 0.75  # the quantile above which stretches cannot loosen a limit
-_SAFETY_FACTOR = 1.5
+_SAFETY_FACTOR, _MOST_WIDENING = 1.5, 1.25
 _WEIGHT_DECAY = 0.01
 _MOST_ROWS = 20_000  # that the upright weights are fitted on
 _NARROW_FOCUS = 0.15  # of the width
@@ -88,7 +87,7 @@ def fit_checks(
         own, fitted = ordinary_range(values[name], timeline, (limit - usual) / 2)
         known = earlier.ranges.get(name, (usual, limit))[1] if earlier else limit
         ranges[name] = (own, max(fitted, limit, known))
-    ranges[UNFAMILIAR_SCENE] = ordinary_range(values[UNFAMILIAR_SCENE], timeline, _UNFAMILIAR_ROOM)
+    ranges[UNFAMILIAR_SCENE] = _scene_range(values[UNFAMILIAR_SCENE], timeline, alarms_per_hour / 2)
     if reach and car.wheelbase:
         limit = _offset_limit(values[OFF_CENTRE], timeline, car.wheelbase, alarms_per_hour / 2)
         ranges[OFF_CENTRE] = (0.0, limit)
@@ -141,9 +140,16 @@ def ordinary_range(values: Array, timeline: Timeline, least_room: float) -> tupl
     return usual, usual + max(_SAFETY_FACTOR * reach, least_room)
 
 
+def _scene_range(values: Array, timeline: Timeline, budget: float) -> tuple[float, float]:
+    """Return the ordinary range, widened by at most a quarter to keep to the false-alarm budget."""
+    usual, limit = ordinary_range(values, timeline, _UNFAMILIAR_ROOM)
+    loosest = usual + _MOST_WIDENING * (limit - usual)
+    return usual, float(np.clip(find_limit(values, timeline, budget), limit, loosest))
+
+
 def _offset_limit(offsets: Array, timeline: Timeline, wheelbase: float, budget: float) -> float:
     """Fit the offset's limit to the false-alarm budget, since drivers do leave the centre."""
-    least = max(_OFFSET_AFTER_A_MINUTE / math.sqrt(60 * timeline.hours), _LEAST_OFFSET)
+    least = max(_OFFSET_AFTER_A_MINUTE / (60 * timeline.hours), _LEAST_OFFSET)
     return max(find_limit(offsets, timeline, budget), least * wheelbase)
 
 

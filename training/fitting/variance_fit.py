@@ -1,85 +1,54 @@
-"""Fitting the variance above which a model asks for a handover."""
-
-import math
-from dataclasses import replace
+"""The variance above which a model asks for a handover, and what that costs in handovers."""
 
 import numpy as np
 
-from icnlm_ros.common.units import Array, tire_radians_per_wheel_degree
-from icnlm_ros.handover.speed import STANDSTILL
+from icnlm_ros.camera.geometry import is_model_car
+from icnlm_ros.common.units import Array
 from icnlm_ros.model import distribution
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.variance_limit import VarianceLimit
-from icnlm_ros.prediction import BLIND_SHARES, USUAL_LATERAL_LIMIT
-from icnlm_ros.settings import CarSettings
-from icnlm_ros.training.fitting.limits import find_limit
-from icnlm_ros.training.fitting.scoring.metrics import LARGE_ERROR, handover_costs
+from icnlm_ros.prediction import BLIND_SHARES
+from icnlm_ros.training.fitting.scoring.metrics import LARGE_ERROR
 from icnlm_ros.training.fitting.scoring.scores import Scores
 
 _BEND_DEVIATION = 0.2  # of the mean, which a plainly seen bend may add to the standard deviation
-_HARMLESS_TIRE_DEVIATION = 0.3  # [deg] a good model's limit is no lower
+# [m/s^2] An error of this size moves a car by 0.75 m, which is about its room in a lane, during the
+# second that a driver needs to take over.
+_LATERAL_LIMIT = 1.5
+_MODEL_CAR_LATERAL_LIMIT = 3.0  # 0.15 m in the third of a second that its errors last
 _NOTABLE_SHARE = 0.1  # of the time in a handover
 LEAST_SKILL = 0.95  # of the CRPS of a prediction that never looks at the road
 
 
-def loosest_limit(margin: Margin) -> VarianceLimit:
-    """Return the highest limit that a blind network still exceeds."""
-    straight, highest = (share * distribution.blind_variance(margin) for share in BLIND_SHARES)
-    return VarianceLimit(straight, _BEND_DEVIATION**2, highest)
+def choose_limit(margin: Margin, wheelbase: float | None = None) -> VarianceLimit:
+    """Return the limits of a model that has some skill.
 
-
-def starter_limit(margin: Margin, steering_ratio: float, car: CarSettings) -> VarianceLimit:
-    """Return the loosest limit, which a known speed does not tighten up to the assumed speed."""
-    limit = loosest_limit(margin)
-    gain = _lateral_gains(np.array(math.nan), steering_ratio, car)
-    return replace(limit, lateral=max(float(gain * limit.straight**0.5), USUAL_LATERAL_LIMIT))
-
-
-def fit_variance_limit(
-    scores: Scores,
-    margin: Margin,
-    budget: float,
-    steering_ratio: float,
-    car: CarSettings,
-    novelty: Array,
-    speeds: Array,
-) -> VarianceLimit:
-    """Fit the limits that keep a supervisor to the budget, both without the speed and with it.
-
-    The arrays belong to the held-out frames that were scored. A speed that is not logged is NaN.
+    They do not depend on how sure the model usually is, so a better model never gets stricter ones.
+    The variance limit is the highest that a blind network still exceeds.
     """
-    if no_skill(scores):
-        return VarianceLimit(0.0)
-    loosest, timeline, harmful = loosest_limit(margin), scores.timeline, scores.errors > LARGE_ERROR
-    variance, mean = np.square(scores["std"]), scores["mean"]
-    doubted = (novelty > 1) | (variance > loosest.at(mean))
-    found = find_limit(variance - loosest.growth * mean * mean, timeline, budget, harmful, doubted)
-    harmless = (_HARMLESS_TIRE_DEVIATION * steering_ratio) ** 2
-    limit = replace(loosest, straight=min(max(found, harmless), loosest.straight))
-
-    blind = (variance > np.maximum(limit.at(mean), loosest.straight)) & ~(abs(speeds) < STANDSTILL)
-    laterals = _lateral_gains(speeds, steering_ratio, car) * scores["std"]
-    found = find_limit(laterals, timeline, budget, harmful, (novelty > 1) | blind)
-    return replace(limit, lateral=max(found, USUAL_LATERAL_LIMIT))
+    straight, highest = (share * distribution.blind_variance(margin) for share in BLIND_SHARES)
+    lateral = _MODEL_CAR_LATERAL_LIMIT if is_model_car(wheelbase) else _LATERAL_LIMIT
+    return VarianceLimit(straight, _BEND_DEVIATION**2, highest, lateral)
 
 
-def _lateral_gains(speeds: Array, steering_ratio: float, car: CarSettings) -> Array:
-    """Return the lateral m/s^2 per wheel degree, or 0 if the speed or the wheelbase is unknown."""
-    speeds = np.where(np.isnan(speeds), car.assume_speed or 0.0, speeds)
-    unit = tire_radians_per_wheel_degree(steering_ratio)
-    return np.square(speeds) * unit / (car.wheelbase or math.inf)
+def frequent_handovers(
+    scores: Scores, limit: VarianceLimit, novelty: Array, gains: Array, budget: float
+) -> str | None:
+    """Warn if held-out driving is often handed over, or needlessly more often than the budget.
 
-
-def tight_limit(scores: Scores, limit: VarianceLimit) -> str | None:
-    """Warn if the model has so little skill that no limit can keep to the budget."""
-    timeline = scores.timeline
-    over = timeline.handed_over(np.square(scores["std"]) > limit.at(scores["mean"]))
-    share = handover_costs(timeline, over, scores.errors > LARGE_ERROR)["time_handed_over"]
-    if share <= _NOTABLE_SHARE or not limit.straight:
+    ``gains`` holds each frame's lateral m/s^2 for one degree, or 0 if that is unknown.
+    """
+    timeline, deviation = scores.timeline, scores["std"]
+    unsure = (deviation**2 > limit.at(scores["mean"])) | (gains * deviation > limit.lateral)
+    over = timeline.handed_over(unsure | (novelty > 1))
+    needless = timeline.count(over) - timeline.count_holding(over, scores.errors > LARGE_ERROR)
+    share = np.average(over, weights=timeline.durations)
+    if share <= _NOTABLE_SHARE and needless <= budget * timeline.hours:
         return None
     return (
-        f"the model asks for a handover during {share:.0%} of the held-out driving, because it "
-        "then knows little more than a blind one; train on more driving of this kind"
+        f"the model asks for a handover during {share:.0%} of the held-out driving, and "
+        f"{needless / timeline.hours:.0f} times an hour with no large error; train on more "
+        "driving of this kind, or let the car obey its speed limit"
     )
 
 
