@@ -11,6 +11,7 @@ from icnlm_ros.common.steering import STEERING_UNITS
 from icnlm_ros.errors import IcnlmError
 
 _Section = TypeVar("_Section", bound="Section")
+SIDES = {"right": -1, "middle": 0, "left": 1}  # of the road, with left positive as for the angles
 _FOCAL_TOLERANCE = 0.05  # relative
 _LONGEST_TEXT = 4096  # characters, as for a path
 _NOT_TEXT = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")  # characters that no file name can hold
@@ -125,7 +126,8 @@ class SourceSettings(Section):
     engaged: str | None = option(
         None,
         str,
-        "the flag in a bag that is true while no person steers: TOPIC, TOPIC:FIELD or none",
+        "the flag that is true while no person steers: TOPIC or TOPIC:FIELD in a bag, a table's "
+        "column, or none",
     )
     start: float | None = option(
         None, float, "read each drive from so many seconds after its first frame", range=(0, 1e7)
@@ -264,6 +266,13 @@ class TrainSettings(Section):
         "start from a shipped network (default), from nothing (scratch), or as in the paper",
         choices=("default", "scratch", "paper"),
     )
+    side: str | None = option(
+        None,
+        str,
+        "where to drive on a road with no centre line; if not given, as in the drives, or else "
+        "right, and middle for a model car",
+        choices=tuple(SIDES),
+    )
     epochs: int | None = option(
         None,
         int,
@@ -289,7 +298,11 @@ class TrainSettings(Section):
         many=True,
     )
     false_alarms_per_hour: float = option(
-        6.0, float, "the needless handovers per hour that the limits may bring", range=(0.001, 3600)
+        6.0,
+        float,
+        "the needless handovers per hour that you accept; it loosens the checks of the scene and "
+        "of the car's place, and more of them in held-out driving give a warning",
+        range=(0.001, 3600),
     )
     device: str = option("auto", str, "where to train", choices=("auto", "cpu", "cuda"))
     workers: int | None = option(

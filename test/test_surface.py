@@ -56,6 +56,7 @@ FILTERS = "max-angle min-speed every exclude steering-average"
 CAR = "wheelbase camera-height horizon focal-length assume-speed straight-ahead camera-info"
 FIT = "prior method factors max-steps chains warmup max-draws seed"
 NETWORK = "epochs batch-size learning-rate folds crop false-alarms-per-hour device workers"
+NETWORK += " side steering-delay"
 FLAGS = {
     "train": f"out cache init recipe frame-size {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
     "adopt": "out cache crop input-colour input-mean input-std steering-output features "

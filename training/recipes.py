@@ -6,18 +6,32 @@ from dataclasses import asdict, dataclass, field, replace
 import cv2
 import numpy as np
 
-from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.camera.geometry import Geometry, is_model_car
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.provenance import DataRecord, Provenance
-from icnlm_ros.settings import CarSettings, FilterSettings, Settings, TrainSettings
+from icnlm_ros.settings import (
+    CarSettings,
+    FilterSettings,
+    Settings,
+    SimulationSettings,
+    TrainSettings,
+)
 from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.frames.filters import USUAL_MAX_ANGLE
 from icnlm_ros.training.data.survey.car import choose_car
-from icnlm_ros.training.data.synthetic.views import ABOVE_HORIZON, HEIGHT, WIDTH, View, choose_view
+from icnlm_ros.training.data.synthetic.views import (
+    ABOVE_HORIZON,
+    HEIGHT,
+    WIDTH,
+    View,
+    choose_surround,
+    choose_view,
+)
 
 INTERCEPT = 16.0  # the constant feature; it is large so that the ridge prior shrinks it little
 _GRID = np.stack(np.meshgrid(*2 * [np.linspace(0, 1, 5)]), axis=-1)  # points across the input
+_WITHOUT_RENDERED = ("rendered_share", "learning_rate", "epochs")
 _USUAL_HORIZON, _LIKELY_HORIZONS = 0.45, (0.3, 0.6)
 
 
@@ -48,9 +62,10 @@ class Recipe:
     least_frames: int = 0  # train on at least this many frames, however short the recordings are
     rendered_share: float = 0.0  # the share of rendered frames in a batch
     geometry: Geometry | None = None  # if set, the network learns to steer back to the path
-    # This factor scales pure pursuit's gain on the lateral offset. At 0.5 the recovery does not
-    # overshoot, and a driver who keeps a little off the lane's centre disturbs the labels less.
-    offset_share: float = 1.0
+    # These two set the look-ahead of that way back. The speed is for drives that log none.
+    steering_delay: float = SimulationSettings.steering_delay
+    assumed_speed: float | None = None
+    side: str = "middle"  # of the road; a mirror image is told that it shows the opposite one
     feature_leak: float = 0.0  # the features' leaky ReLU slope; at 0, about half of them die
     view: View | None = None  # if set, the network starts from that view's base
     heading: tuple[float, ...] | None = field(default=None, compare=False)  # for Preprocessing
@@ -80,6 +95,14 @@ class Recipe:
             foveation=self.view.foveation if self.view else 0.0,
         )
 
+    def with_surround(self, aspect_ratio: float) -> Preprocessing:
+        """Return the mapping to an image that has the input in its middle, and more beside it."""
+        if self.view is None or self.geometry is None:
+            return self.preprocessing(aspect_ratio)
+        columns = choose_surround(self.view, self.geometry, aspect_ratio, self.crop)
+        wider = replace(self, view=self.view.widened(columns), width=self.width + 2 * columns)
+        return wider.preprocessing(aspect_ratio)
+
     def filters(self, given: FilterSettings) -> FilterSettings:
         """Return the user's filters, with this recipe's ``every`` as the default."""
         return given.filled_from(FilterSettings(every=self.every))
@@ -94,9 +117,9 @@ class Recipe:
         return replace(recipe, epochs=given.epochs, least_frames=0) if given.epochs else recipe
 
     def provenance(self, given: TrainSettings, data: DataRecord) -> Provenance:
-        """Record the user's settings, with the crop, learning rate and epochs that were used."""
-        own = {name: getattr(self, name) for name in ("crop", "learning_rate", "epochs")}
-        settings = asdict(given) | own
+        """Record the user's settings, with the values that were used for those left unset."""
+        own = ("crop", "learning_rate", "epochs", "side", "steering_delay")
+        settings = asdict(given) | {name: getattr(self, name) for name in own}
         return Provenance(
             recipe=settings.pop("recipe"),
             seed=settings.pop("seed"),
@@ -132,12 +155,11 @@ _SCRATCH = Recipe(
 RECIPES = {
     "default": replace(
         _SCRATCH,
-        offset_share=0.5,
         feature_leak=0.2,
-        learning_rate=1e-3,
+        learning_rate=2e-3,
         epochs=5,
-        least_frames=12_800,
-        rendered_share=0.75,
+        least_frames=32_000,
+        rendered_share=0.5,
     ),
     "scratch": _SCRATCH,
     "paper": Recipe(
@@ -185,8 +207,19 @@ def choose_recipe(
         if recipe.geometry is not None:
             view = choose_view(recipe.geometry, aspect_ratio, recipe.crop, known_view)
         chosen = recipe if view else _SCRATCH
+        if view and view.model_car:  # rendered tracks blur what it learns of its one real track
+            alone = {name: getattr(_SCRATCH, name) for name in _WITHOUT_RENDERED}
+            chosen = replace(chosen, **alone)
         recipe = replace(chosen, crop=recipe.crop, geometry=recipe.geometry, view=view)
-    return replace(recipe, heading=choose_heading(car, top)).changed_by(train)
+    keeps_right = recipe.geometry is not None and not is_model_car(car.wheelbase)
+    side = train.side or ("right" if keeps_right else "middle")
+    return replace(
+        recipe,
+        heading=choose_heading(car, top),
+        side="middle" if train.recipe == "paper" else side,
+        steering_delay=settings.simulation.steering_delay,
+        assumed_speed=car.assume_speed,
+    ).changed_by(train)
 
 
 def choose_heading(car: CarSettings, crop_top: float) -> tuple[float, ...]:

@@ -32,7 +32,8 @@ def make_parser() -> argparse.ArgumentParser:
     data: dict[str, Any] = {"type": Path, "nargs": "+", "metavar": "DATA"}
     drives = "drives, or folders of drives"
     reading = (settings.SourceSettings, settings.FilterSettings)
-    learning = (*reading, settings.CarSettings, settings.TrainSettings, settings.FitSettings)
+    training = (settings.TrainSettings, "steering_delay", settings.FitSettings)
+    learning = (*reading, settings.CarSettings, *training)
 
     def command(name: str, text: str, out: str = "") -> argparse.ArgumentParser:
         added: argparse.ArgumentParser = commands.add_parser(name, help=text, description=text)

@@ -172,6 +172,7 @@ def _describe_model(folder: Path) -> None:
         )
         if model.forecast
         else NO_FORECAST,
+        *(provenance.steering_back.describe(unit) if provenance.steering_back else []),
         f"variance limit: {model.variance_limit.describe(unit)}",
         f"limit at a known speed: a standard deviation of {model.variance_limit.lateral:.2f} m/s^2 "
         "sideways",

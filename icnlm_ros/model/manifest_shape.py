@@ -9,6 +9,8 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from icnlm_ros.model.steering_back import Answer, SteeringBack
+
 
 class _Kind(NamedTuple):
     name: str
@@ -84,6 +86,7 @@ _TRAINING = {
     "seed": COUNT,
     "false_alarms_per_hour": POSITIVE,
     "unfit?": [TEXT],
+    "steering_back?": dict.fromkeys(SteeringBack._fields, dict.fromkeys(Answer._fields, NUMBER)),
     "init?": TEXT,
     "earlier_drives?": [_DRIVE],
     "calibration?": {

@@ -26,6 +26,10 @@ UNCALIBRATED_FORECAST = (
     "the forecast is uncalibrated, since it has not been fitted to a drive with a speed; run "
     "`icnlm calibrate` on one, or give that --assume-speed"
 )
+WEAK_WAY_BACK = (
+    "the network hardly steers back to its lane, so let it watch a driver and not steer; check the "
+    "car's geometry, and train on more driving"
+)
 NO_FORECAST = (
     "the model has no forecast of the road ahead; `icnlm train` makes one if it is given the car "
     "and the camera"
@@ -101,6 +105,8 @@ class Model(Backbone):
             warnings.append(UNCALIBRATED)
         elif self.forecast and not self.forecast.calibrated:
             warnings.append(UNCALIBRATED_FORECAST)
+        if self.provenance.steering_back and not self.provenance.steering_back.suffices:
+            warnings.append(WEAK_WAY_BACK)
         if self.provenance.data.rendered:
             warnings.append("the model was trained on rendered frames; use it only on such frames")
         if self.provenance.data.steering_ratio_assumed:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
+from icnlm_ros.model.steering_back import SteeringBack
+
 ADOPTED = "adopted"  # in the place of a recipe's name, for a network that was made elsewhere
 
 Json = Mapping[str, Any]
@@ -61,6 +63,7 @@ class Provenance:
     starter: bool = False
     view: Json | None = None  # of the base network that it began with
     rendered_share: float = 0.0
+    steering_back: SteeringBack | None = None  # measured if training knew the geometry
     init: str | None = None  # the id of the model that training went on from
     earlier_drives: Sequence[Json] = ()  # of that model
     network: AdoptionRecord | None = None
@@ -104,6 +107,8 @@ class Provenance:
     def to_json(self) -> dict[str, Any]:
         """Return the manifest's section, without the parts that do not apply."""
         stored = asdict(self)
+        if answers := stored.pop("steering_back"):
+            stored["steering_back"] = answers.to_json()
         if self.calibration:
             stored["calibration"]["from"] = stored["calibration"].pop("source")
         for section in filter(None, [stored, stored["calibration"], stored["network"]]):
@@ -122,6 +127,8 @@ class Provenance:
                 source=found["from"],
                 **_split(CalibrationRecord, found)[0],
             )
+        if found := own.get("steering_back"):
+            own["steering_back"] = SteeringBack.from_json(found)
         if found := own.get("network"):
             known, options = _split(AdoptionRecord, found)
             own["network"] = AdoptionRecord(**known, settings=options)

@@ -19,7 +19,9 @@ from icnlm_ros.model.provenance import DataRecord
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.data.drives.signals.conversion import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.data.frames.loading import refuse_roi
+from icnlm_ros.training.data.frames.nudges import summarize_answers
 from icnlm_ros.training.data.frames.timeline import Timeline
+from icnlm_ros.training.data.frames.way_back import choose_look_ahead
 from icnlm_ros.training.data.survey.lenses import with_lens
 from icnlm_ros.training.data.synthetic.views import View
 from icnlm_ros.training.fitting.assembly import fit_model, publish
@@ -32,14 +34,14 @@ from icnlm_ros.training.fitting.novelty_fit import balance_groups, fit_scene_dis
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.base.for_car import Base
 from icnlm_ros.training.network.cluster import join_cluster
-from icnlm_ros.training.network.export import export
+from icnlm_ros.training.network.export import export, own_angles
+from icnlm_ros.training.network.recovery import Recovery
+from icnlm_ros.training.network.steering_back import MOST_FRAMES
 from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
 from icnlm_ros.training.recipes import Recipe, choose_recipe
 
 _FRAMES = 2000  # rendered ones, which the base has not trained on
-# A model car's driver aims so much further ahead than a base network does, since a bend is over
-# before the car is back in the middle.
-_MODEL_CAR_LOOK_AHEAD = 1.5
+_KEPT = {"side", "steering_delay"}  # when a starter is renewed; earlier releases lack them
 
 
 def make_starter(size: tuple[int, int], out: Path, settings: Settings, cache: Path) -> None:
@@ -62,6 +64,7 @@ def renew_starter(earlier: Model, out: Path, cache: Path) -> None:
         steering_ratio=None if provenance.data.steering_ratio_assumed else earlier.steering_ratio,
         crop=tuple(provenance.settings["crop"]),
         false_alarms_per_hour=provenance.false_alarms_per_hour,
+        **{name: provenance.settings[name] for name in provenance.settings.keys() & _KEPT},
     )
     _build(earlier.preprocessing.aspect_ratio, out, settings, cache)
 
@@ -69,11 +72,9 @@ def renew_starter(earlier: Model, out: Path, cache: Path) -> None:
 def _build(aspect_ratio: float, out: Path, settings: Settings, cache: Path) -> None:
     recipe, view, geometry = _choose_recipe(settings, aspect_ratio)
     ratio = settings.source.steering_ratio or DEFAULT_STEERING_RATIO
-    look_ahead = view.look_ahead * geometry.camera_height
-    if view.model_car:
-        look_ahead *= _MODEL_CAR_LOOK_AHEAD
+    look_ahead = choose_look_ahead(geometry, recipe.assumed_speed, recipe.steering_delay)
     with join_cluster(settings.train.device) as cluster:
-        base = Base.for_car(view, geometry, ratio, look_ahead, _FRAMES, cache, cluster.device)
+        base = Base.for_car(recipe, ratio, look_ahead, _FRAMES, cache, cluster.device)
     margin, objective = base.margin, objectives.copula(base.margin, recipe.robust_loss)
     network = base.start(objectives.with_forecast(objective, len(base.distances)))
 
@@ -100,15 +101,24 @@ def _build(aspect_ratio: float, out: Path, settings: Settings, cache: Path) -> N
         steering_ratio_assumed=settings.source.steering_ratio is None,
     )
     provenance = replace(recipe, epochs=0).provenance(settings.train, no_drives)
+    preprocessing, centred = recipe.preprocessing(aspect_ratio), np.argsort(abs(base.roads.offsets))
+    centred = centred[:MOST_FRAMES]
+    steered, taught = Recovery(geometry, preprocessing, ratio, np.array([look_ahead])).nudged(
+        lambda images: own_angles(network, images, margin),
+        base.roads.images(centred),
+        base.angles[centred],
+        np.zeros(len(centred), int),
+    )
+    answers = summarize_answers(geometry, steered, taught)
     backbone = Backbone(
         network=graph,
-        preprocessing=recipe.preprocessing(aspect_ratio),
+        preprocessing=preprocessing,
         scene_distance=scene_distance,
         probes=probes,
         steering_ratio=ratio,
         car=replace(settings.car, straight_ahead=geometry.straight_ahead),
         checks=checks_for_any_road(geometry, distance, log_error),
-        provenance=replace(provenance, starter=True),
+        provenance=replace(provenance, starter=True, steering_back=answers),
     )
     model, _ = fit_model(backbone, StarterPrior(head, margin, forecast), held_out, settings)
     publish(model, out, {WEIGHTS_FILE: pack_weights(network, recipe)})

@@ -41,18 +41,20 @@ from icnlm_ros.training.fitting.novelty_fit import (
 )
 from icnlm_ros.training.network import objectives
 from icnlm_ros.training.network.base.for_car import Base
+from icnlm_ros.training.network.base.side import find_side
 from icnlm_ros.training.network.cluster import Cluster, join_cluster
 from icnlm_ros.training.network.export import export, run_on_all
-from icnlm_ros.training.network.mixing import choose_mix
 from icnlm_ros.training.network.offset import fit_offset_weights
 from icnlm_ros.training.network.parent import Parent
 from icnlm_ros.training.network.pilotnet import PilotNet
-from icnlm_ros.training.network.recovery import usual_look_aheads
+from icnlm_ros.training.network.recovery import Recovery
+from icnlm_ros.training.network.steering_back import measure_steering_back
 from icnlm_ros.training.network.trainer import Trainer
 from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
 from icnlm_ros.training.recipes import Recipe, choose_recipe
 
 _RENDERED_USES = 1.5  # of each rendered frame by the final network, with other light each time
+_FAST_FRAMES = 0.9  # the quantile of the look-ahead for rendered frames; a short one rings if fast
 _RENDERED_SCENES = 1000  # of those frames count as familiar
 _CHECKPOINT = re.compile(r"[0-9a-f]{16}\.npz|\.[0-9a-f]{16}\.npz\.\w+\.new")  # or half of one
 _log = logging.getLogger(__name__)
@@ -68,21 +70,18 @@ def make_trainer(
 ) -> Trainer:
     """Load the frames that this recipe trains on, and its base network if it has one."""
     refuse_roi(settings)
-    preprocessing = recipe.preprocessing(first_aspect_ratio(drives))
-    filters = recipe.filters(settings.filters)
-    data = load_labelled(drives, preprocessing, filters, cache, usual_angle=recipe.max_angle)
+    aspect_ratio, filters = first_aspect_ratio(drives), recipe.filters(settings.filters)
+    surrounded = recipe.with_surround(aspect_ratio)
+    data = load_labelled(drives, surrounded, filters, cache, usual_angle=recipe.max_angle)
+    data.preprocessing = recipe.preprocessing(aspect_ratio)
     base = ahead = None
-    if recipe.view and recipe.geometry:
-        look_ahead = float(usual_look_aheads(data, recipe.geometry)[data.drive_numbers].mean())
-        base = Base.for_car(
-            recipe.view,
-            recipe.geometry,
-            data.steering_ratio,
-            look_ahead,
-            round(recipe.rendered_share * recipe.steps(len(data), 1) / _RENDERED_USES),
-            cache,
-            cluster.device,
-        ).matched_to(data)
+    if recipe.view and (recovery := Recovery.of(data, recipe)):
+        if settings.train.side is None:
+            recipe = replace(recipe, side=find_side(recipe, data, cache, cluster.device))
+        look_ahead = float(np.quantile(recovery.look_aheads[data.drive_numbers], _FAST_FRAMES))
+        frames = round(recipe.rendered_share * recipe.steps(len(data), 1) / _RENDERED_USES)
+        base = Base.for_car(recipe, data.steering_ratio, look_ahead, frames, cache, cluster.device)
+        base = base.matched_to(data)
         speeds = with_assumed(data.speeds, data.drive_numbers, settings.car.assume_speed)
         timeline = Timeline(data.drive_numbers, data.stamps)
         ahead = angles_ahead(timeline, data.angles, speeds, base.distances)
@@ -119,15 +118,16 @@ def train_model(
         objective = objectives.copula(margin, recipe.robust_loss)
         if base is not None:
             objective = objectives.with_forecast(objective, len(base.distances))
-        first, *names = (
-            f"trial network {fold + 1} of {folds.max() + 1}" for fold in range(folds.max() + 1)
-        )
         _log.info("training on %s", cluster.device)
-        fold_start = None if new is None else start
-        trainer, network = choose_mix(trainer, first, folds == 0, objective, margin, fold_start)
-        fold_networks = [network] + [
-            trainer.train(name, np.flatnonzero(folds != fold), objective, fold_start)
-            for fold, name in enumerate(names, 1)
+        fold_start, count = None if new is None else start, folds.max() + 1
+        fold_networks = [
+            trainer.train(
+                f"trial network {fold + 1} of {count}",
+                np.flatnonzero(folds != fold),
+                objective,
+                fold_start,
+            )
+            for fold in range(count)
         ]
         network = trainer.train("final network", np.arange(len(data)), objective, start)
     if cluster.rank > 0:
@@ -135,10 +135,12 @@ def train_model(
 
     recipe = trainer.recipe
     weights = None
-    if recipe.geometry is not None:
-        weights = fit_offset_weights(network, data, recipe.geometry, folds, settings.train.seed)
+    if recovery := Recovery.of(data, recipe):
+        weights = fit_offset_weights(network, data, recovery, folds, settings.train.seed)
     evidence, scene_distance = _gather_evidence(trainer, folds, fold_networks, network, weights)
     provenance = recipe.provenance(settings.train, data.describe())
+    answers = measure_steering_back(data, recipe, folds, fold_networks, margin)
+    provenance = replace(provenance, steering_back=answers)
     provenance = provenance if parent is None else parent.noted_in(provenance)
     graph, probes = export(
         network, data.probe_images(), None if weights is None else weights[:, -1:]

@@ -3,8 +3,10 @@
 import shlex
 from pathlib import Path
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import degrees_of
 from icnlm_ros.model.model import Model
+from icnlm_ros.model.provenance import ADOPTED
 from icnlm_ros.training.fitting.variance_fit import LEAST_SKILL
 
 _GOOD_COVERAGE = (0.85, 0.95)  # 90% intervals count as calibrated if their coverage lies here
@@ -33,10 +35,26 @@ def verdict(model: Model, folder: Path) -> str:
     lines.append(f"Its 90% intervals hold {coverage:.1%} of the true angles, so they are {width}.")
     if model.unfit():
         lines.append(f"Do not drive with it; `icnlm info {name}` says why, and what to do.")
-    elif model.uncalibrated:
+        return "\n  ".join(lines)
+    lines += _on_driving(model, unit)
+    if model.uncalibrated:
         lines.append(f"Next, record a drive and run: icnlm calibrate {name} DRIVE --out NEW_MODEL")
     else:
         lines.append(
             f"Next, on a drive that is new to it: icnlm evaluate {name} DRIVE --out report"
         )
     return "\n  ".join(lines)
+
+
+def _on_driving(model: Model, unit: str) -> list[str]:
+    provenance = model.provenance
+    if answers := provenance.steering_back:
+        fitness = "So it is fit to steer, with a safety driver."
+        if not answers.suffices:
+            fitness = "So it is NOT fit to steer: it would drift out of its lane."
+        return [*answers.describe(unit), fitness]
+    if provenance.recipe == "paper" or (
+        provenance.recipe != ADOPTED and not Geometry.of(model.car)
+    ):
+        return ["It was not taught to steer back to its lane, so it is NOT fit to steer."]
+    return ["Before it steers, let `icnlm simulate` show whether it steers back to its lane."]

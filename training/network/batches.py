@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from icnlm_ros.common.units import Array
+from icnlm_ros.settings import SIDES
 from icnlm_ros.training.common.workers import ordered_images
 from icnlm_ros.training.data.frames.training_set import TrainingSet
 from icnlm_ros.training.data.synthetic.render import RenderedRoads
@@ -37,27 +38,29 @@ class RecordedFrames:
     ) -> None:
         self._data, self._rows, self._recipe, self._ahead = data, rows, recipe, ahead
         self.count, self._seed, self._rank = count, seed, rank
-        self._recovery = (
-            Recovery.of(data, recipe.geometry, recipe.offset_share) if recipe.geometry else None
-        )
+        self._recovery = Recovery.of(data, recipe)
         self._shape = (max(len(rows) // (count * processes), 1), processes, count)
         self._order: Callable[[int], Array] = functools.lru_cache(maxsize=1)(self._shuffle)
 
-    def take(self, step: int, random: np.random.Generator) -> tuple[Array, Array]:
+    def take(self, step: int, random: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Return the images, their labels and their sides of the road."""
         epoch, position = divmod(step, self._shape[0])
-        rows = self._order(epoch)[position, self._rank]
-        images, angles = self._data.images(rows), self._data.angles[rows]
+        data, rows = self._data, self._order(epoch)[position, self._rank]
+        images, angles = data.surrounded_images(rows), data.angles[rows]
         if self._recovery is not None:
-            angles = self._recovery(images, angles, self._data.drive_numbers[rows], random)
+            numbers, on_path = data.drive_numbers[rows], ~data.takeovers[rows]
+            angles = self._recovery(images, angles, numbers, on_path, random)
         elif self._recipe.augment:
             augmentation.remount(images, random)
-        return images, angles if self._ahead is None else np.c_[angles, self._ahead[rows]]
+        labels = angles if self._ahead is None else np.c_[angles, self._ahead[rows]]
+        return data.without_surround(images), labels, np.full(len(rows), SIDES[self._recipe.side])
 
     def _shuffle(self, epoch: int) -> Array:
         random = np.random.default_rng([self._seed, epoch])
         if not self._recipe.oversample_large_angles:
             return np.resize(random.permutation(self._rows), self._shape)
         bins = np.digitize(np.abs(self._data.angles[self._rows]), _MAGNITUDE_BINS)
+        bins[self._data.takeovers[self._rows]] = len(_MAGNITUDE_BINS) + 1  # they are rare lessons
         weights = np.bincount(bins)[bins] ** -0.5
         return random.choice(self._rows, self._shape, p=weights / weights.sum())
 
@@ -70,9 +73,9 @@ class RenderedFrames:
     labels: Array  # one row for each frame
     count: int
 
-    def take(self, step: int, random: np.random.Generator) -> tuple[Array, Array]:
+    def take(self, step: int, random: np.random.Generator) -> tuple[Array, Array, Array]:
         rows = random.integers(len(self.roads), size=self.count)
-        return self.roads.images(rows), self.labels[rows]
+        return self.roads.images(rows), self.labels[rows], self.roads.sides[rows]
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,16 +90,18 @@ class Batches:
     def size(self) -> int:
         return sum(part.count for part in self.parts)
 
-    def make(self, steps: range, workers: int) -> Generator[tuple[Array, Array], None, None]:
-        """Yield uint8 images (n, 3, height, width), valid until the next batch, and labels."""
+    def make(
+        self, steps: range, workers: int
+    ) -> Generator[tuple[Array, tuple[Array, Array]], None, None]:
+        """Yield uint8 images (n, 3, height, width), labels and sides, valid until the next."""
         shape = (self.size, 3, self.recipe.height, self.recipe.width)
         return ordered_images(self._fill, steps, workers, shape)
 
-    def _fill(self, step: int, planes: Array) -> Array:
+    def _fill(self, step: int, planes: Array) -> tuple[Array, Array]:
         random = np.random.default_rng([self.seed, step, self.rank])
         mirrored = random.random(self.size) < self.recipe.mirrored_share
         taken = [part.take(step, random) for part in self.parts]
-        images, labels = map(np.concatenate, zip(*taken, strict=True))
+        images, labels, sides = map(np.concatenate, zip(*taken, strict=True))
         if self.recipe.augment:
             augmentation.relight(images, random)
             augmentation.degrade(images, random)
@@ -105,4 +110,4 @@ class Batches:
         for image, target in zip(images, planes, strict=True):
             cv2.split(image, list(target))
         labels[mirrored] = 2 * self.straight - labels[mirrored]
-        return labels
+        return labels, np.where(mirrored, -sides, sides)

@@ -55,11 +55,11 @@ class Descent:
         workers = cluster.usual_workers() if workers is None else workers
         with closing(self.batches.make(range(first, steps), workers)) as made:
             counted = progress(made, self.name, "steps", initial=first, total=steps)
-            for step, (images, labels) in enumerate(counted, first):
+            for step, (images, (labels, sides)) in enumerate(counted, first):
                 inputs = torch.from_numpy(images).to(cluster.device).float()
                 targets = torch.from_numpy(self.objective.target(labels)).float().to(cluster.device)
                 torch.manual_seed(seed + step * cluster.processes + cluster.rank)  # for dropout
-                output, log_error = runner(inputs, bfloat16)
+                output, log_error = runner(inputs, inputs.new_tensor(sides), bfloat16)
                 loss = self.objective.loss(output, log_error, targets.reshape(len(images), -1))
                 optimizer.zero_grad()
                 loss.backward()

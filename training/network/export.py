@@ -69,11 +69,10 @@ def run_on_all(
     return outputs
 
 
-def own_angles(network: PilotNet, data: TrainingSet, rows: Array, margin: Margin) -> Array:
+def own_angles(network: PilotNet, images: Array, margin: Margin) -> Array:
     """Return the network's angles without the head, averaged over each frame and its mirror."""
-    features = run_in_batches(network, data.images, rows)["features"]
-    z = features.reshape(len(rows), 2, -1) @ network.answer_weights()
-    return margin.both_ways(z)
+    features = run_in_batches(network, images.__getitem__, np.arange(len(images)))["features"]
+    return margin.both_ways(features.reshape(len(images), 2, -1) @ network.answer_weights())
 
 
 def export(

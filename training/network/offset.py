@@ -8,7 +8,6 @@ regularised, since a closer fit learns the warp's artefacts instead.
 import numpy as np
 import torch
 
-from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.data.frames.training_set import TrainingSet
 from icnlm_ros.training.network.export import as_input, split_into_batches
@@ -22,20 +21,22 @@ _MIN_SLOPE = 0.2  # limits the gain on the noise of a network that hardly sees t
 
 
 def fit_offset_weights(
-    network: PilotNet, data: TrainingSet, geometry: Geometry, folds: Array, seed: int
+    network: PilotNet, data: TrainingSet, recovery: Recovery, folds: Array, seed: int
 ) -> Array:
     """Return weights of shape (values in the maps, folds + 1) that give metres to the left.
 
     Each column is fitted without its fold's frames, and the last is fitted on all frames.
     """
-    random, recovery = np.random.default_rng(seed), Recovery.of(data, geometry, 1.0)
+    random = np.random.default_rng(seed)
     rows = np.arange(0, len(data), -(-len(data) // _MAX_FRAMES))
     plain, warped, offsets = [], [], []
     for batch in split_into_batches(rows):
-        images = data.images(batch)
-        plain.append(_maps(network, images))
-        offsets.append(recovery.warp(images, random, share=1.0)[0])
-        warped.append(_maps(network, images))
+        images = data.surrounded_images(batch)
+        plain.append(_maps(network, data.without_surround(images)))
+        offset, heading = recovery.draw_poses(len(images), random)
+        recovery.warp(images, offset, heading)
+        offsets.append(offset)
+        warped.append(_maps(network, data.without_surround(images)))
     columns = list(map(np.concatenate, (plain, warped, offsets)))
     used = (folds[rows] != fold for fold in range(folds.max() + 2))
     return np.column_stack([_fit(*(column[own] for column in columns)) for own in used])

@@ -14,6 +14,7 @@ from icnlm_ros.model.provenance import Provenance
 from icnlm_ros.settings import CarSettings, Settings
 from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.drives.drive import Drive
+from icnlm_ros.training.data.frames.folds import FEWEST_HELD_OUT
 from icnlm_ros.training.data.frames.loading import first_aspect_ratio
 from icnlm_ros.training.data.frames.overlap import SeenDrives
 from icnlm_ros.training.data.frames.training_set import TrainingSet
@@ -31,9 +32,10 @@ _RENEWED = (
     "epochs",
     "least_frames",
     "rendered_share",
-    "offset_share",
+    "steering_delay",
+    "assumed_speed",
+    "side",
 )
-_FEWEST_NEW_FRAMES = 200  # that are worth holding out
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +52,13 @@ class Parent:
         return cls(model, network, recipe)
 
     def passed_on(self, settings: Settings, drives: Sequence[Drive], car: CarSettings) -> Settings:
-        """Add the parent's recipe to the settings, and its crop while that suits the camera."""
+        """Add the parent's recipe and side, and its crop while that suits the camera."""
         name = self.model.provenance.recipe
         if settings.train.recipe not in ("default", name):
             raise IcnlmError(f"--init names a model of the {name} recipe; leave out --recipe")
-        settings, own = (
-            settings.updated(recipe=name),
-            (self.recipe.geometry or self.model.car).horizon,
-        )
+        side = settings.train.side or self.model.provenance.settings.get("side")
+        settings = settings.updated(recipe=name, side=side)
+        own = (self.recipe.geometry or self.model.car).horizon
         same_horizon = own == car.horizon or (own is None and settings.car.horizon is None)
         if same_horizon and self.model.preprocessing.takes(first_aspect_ratio(drives)):
             return settings.updated(crop=settings.train.crop or self.recipe.crop)
@@ -84,7 +85,7 @@ class Parent:
         new = ~known[data.drive_numbers]
         if not known.any():
             return new
-        enough = new.sum() >= _FEWEST_NEW_FRAMES
+        enough = (new & ~data.takeovers).sum() >= FEWEST_HELD_OUT
         notes.warn(
             f"the model of --init has seen {known.sum()} of these {len(known)} drives, so "
             + (

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from icnlm_ros.common.units import Array
+from icnlm_ros.settings import SIDES
 from icnlm_ros.training.network.contrast import LocalContrast, pooling
 from icnlm_ros.training.recipes import INTERCEPT, Recipe
 
@@ -15,7 +16,10 @@ _ERROR_WIDTH = 32
 
 
 class PilotNet(nn.Module):
-    """The network takes RGB images (n, 3, height, width) with values from 0 to 255."""
+    """The network takes RGB images (n, 3, height, width) with values from 0 to 255.
+
+    It is also told which side of the road to keep to, so that a mirror image stays a valid lesson.
+    """
 
     def __init__(self, recipe: Recipe, outputs: int = 1) -> None:
         super().__init__()
@@ -25,6 +29,7 @@ class PilotNet(nn.Module):
             else None
         )
         self.intercept, self.both_ways = recipe.intercept, recipe.both_ways
+        self.side = SIDES[recipe.side]
         blocks = []
         channels, height, width = 1 if recipe.local_contrast else 3, recipe.height, recipe.width
         for index, filters in enumerate(recipe.filters_by_layer):
@@ -45,6 +50,7 @@ class PilotNet(nn.Module):
         self.scene_groups = (_SCENE_BANDS * recipe.filters_by_layer[_SCENE_DEPTH - 1], channels)
         self.early = nn.Sequential(*blocks[:_SCENE_DEPTH])
         self.late = nn.Sequential(*blocks[_SCENE_DEPTH:])
+        self.side_weights = nn.Parameter(torch.zeros(2, channels, height, width))
         sizes = [channels * height * width, *(size for _, size in recipe.dense)]
         layers = [
             nn.Sequential(nn.Dropout(dropout), nn.Linear(inputs, size), nn.ReLU())
@@ -75,9 +81,20 @@ class PilotNet(nn.Module):
             early = self.early(images.contiguous(memory_format=torch.channels_last))
             return early, self.late(early).float()
 
-    def forward(self, images: Tensor, bfloat16: bool = False) -> tuple[Tensor, Tensor]:
+    def for_sides(self, maps: Tensor, sides: Tensor) -> Tensor:
+        """Return maps (1 + side x gain) + side x shift, with a gain and a shift for each value."""
+        gain, shift = self.side_weights[:, None] * sides[:, None, None, None]
+        return maps * (1 + gain) + shift
+
+    def both_sides(self, count: int) -> Tensor:
+        """Return the sides of so many frames, followed by those of their mirror images."""
+        return self.side_weights.new_tensor([self.side] * count + [-self.side] * count)
+
+    def forward(
+        self, images: Tensor, sides: Tensor, bfloat16: bool = False
+    ) -> tuple[Tensor, Tensor]:
         """Return the prediction and its log expected error, which trains no shared weight."""
-        maps = self.convolve(images, bfloat16)[1]
+        maps = self.for_sides(self.convolve(images, bfloat16)[1], sides)
         hidden = self.hidden(maps)
         return self.output(self.features(hidden)), self.estimate_error(maps, hidden)
 
@@ -120,8 +137,9 @@ class Deployed(nn.Module):
         if network.both_ways:
             normalised = torch.cat([normalised, normalised.flip(3)])
         early, late = network.convolve_normalised(normalised)
-        hidden = network.hidden(late)
-        features, log_error = network.features(hidden), network.estimate_error(late, hidden)
+        maps = network.for_sides(late, network.both_sides(len(images))) if network.side else late
+        hidden = network.hidden(maps)
+        features, log_error = network.features(hidden), network.estimate_error(maps, hidden)
         if network.intercept:
             features = torch.cat([features, 0.0 * log_error + INTERCEPT], dim=1)
         bands = early.mean(dim=3) @ network.get_buffer("bands")

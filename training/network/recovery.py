@@ -1,87 +1,108 @@
 """Warp frames to views from beside the driver's path, and label them to steer back to it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from icnlm_ros.camera.geometry import Geometry, is_model_car
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common.units import Array
+from icnlm_ros.training.data.frames.nudges import nudges
 from icnlm_ros.training.data.frames.training_set import TrainingSet
-from icnlm_ros.training.data.frames.warp import pursuit_curvature, resample, resample_foveated
+from icnlm_ros.training.data.frames.warp import resample, resample_foveated
+from icnlm_ros.training.data.frames.way_back import angles_back, choose_look_ahead
+from icnlm_ros.training.recipes import Recipe
 
 _WARPED_SHARE = 0.7
-_HEADING_SPREAD = 0.025  # [rad]
-_LOOK_AHEAD_TIME = 1.05  # [s]
-# These three are in wheelbases, so that they suit a model car as well as a truck.
-_OFFSET_SPREAD = 0.18
-_LOOK_AHEAD_WITHOUT_SPEED = 8.0
-_SHORTEST_LOOK_AHEAD = 6.0
-_MODEL_CAR_SHARE = 0.5  # a model car looks less far ahead: its bends' radii are a few wheelbases
+# The standard deviations of the offset [m] and the heading [rad] are the lower of two: how far such
+# a car strays, and what moves the picture's bottom row by a share of its half width.
+_STRAYING, _MODEL_CAR_STRAYING = (1.2, 0.04), (0.09, 0.12)
+_LARGEST_SHIFTS = np.array([0.3, 0.14])
 _CRAWL = 0.5  # [m/s]
 # The largest change of the mounting either way: roll [rad], log zoom, and pitch as a share of
 # the crop's height. The vanishing point never moves sideways, so the label stays valid.
 _ROLL, _LOG_ZOOM, _PITCH = 0.04, 0.08, 0.12
 
 
-def look_ahead(geometry: Geometry, speed: float) -> float:
-    """Return the pure-pursuit look-ahead distance in metres. ``speed`` may be NaN."""
-    share = _MODEL_CAR_SHARE if is_model_car(geometry.wheelbase) else 1.0
-    if np.isnan(speed):
-        return share * _LOOK_AHEAD_WITHOUT_SPEED * geometry.wheelbase
-    return share * max(_LOOK_AHEAD_TIME * speed, _SHORTEST_LOOK_AHEAD * geometry.wheelbase)
-
-
-def usual_look_aheads(data: TrainingSet, geometry: Geometry) -> Array:
-    """Return each drive's look-ahead at its median speed, since a frame does not show the speed."""
-    moving = (drive.speeds[drive.speeds > _CRAWL] for drive in data.drives)
-    speeds = [float(np.median(each)) if len(each) else np.nan for each in moving]
-    return np.array([look_ahead(geometry, speed) for speed in speeds])
-
-
 @dataclass(frozen=True, eq=False)
 class Recovery:
     geometry: Geometry
-    preprocessing: Preprocessing
+    preprocessing: Preprocessing  # of the images that are warped
     steering_ratio: float
     look_aheads: Array  # [m] one for each drive
-    offset_share: float = 1.0
 
     @classmethod
-    def of(cls, data: TrainingSet, geometry: Geometry, offset_share: float) -> "Recovery":
-        distances = usual_look_aheads(data, geometry)
-        return cls(geometry, data.preprocessing, data.steering_ratio, distances, offset_share)
+    def of(cls, data: TrainingSet, recipe: Recipe) -> "Recovery | None":
+        """Take each drive's look-ahead at its median speed, since a frame does not show speed."""
+        if (geometry := recipe.geometry) is None:
+            return None
+        moving = (drive.speeds[drive.speeds > _CRAWL] for drive in data.drives)
+        speeds = (float(np.median(each)) if len(each) else recipe.assumed_speed for each in moving)
+        distances = [choose_look_ahead(geometry, each, recipe.steering_delay) for each in speeds]
+        return cls(geometry, data.drives[0].preprocessing, data.steering_ratio, np.array(distances))
 
     def __call__(
-        self, images: Array, angles: Array, drive_numbers: Array, random: np.random.Generator
+        self,
+        images: Array,
+        angles: Array,
+        drive_numbers: Array,
+        on_path: Array,
+        random: np.random.Generator,
     ) -> Array:
-        """Warp the images in place, and return their new angles.
+        """Warp the images in place, and return their new angles. Only those on the path move."""
+        moved = on_path & (random.random(len(images)) < _WARPED_SHARE)
+        offset, heading = self.draw_poses(len(images), random) * moved
+        self.warp(images, offset, heading, self._remounted(len(images), random))
+        return self.steered_back(angles, offset, heading, drive_numbers)
 
-        The curvature gains -2 (offset_share offset + L heading) / L^2, with L the look-ahead.
-        """
-        offset, heading = self.warp(images, random, _WARPED_SHARE)
-        curvature = pursuit_curvature(
-            self.offset_share * offset, heading, self.look_aheads[drive_numbers]
-        )
-        tire, wheelbase = np.radians(angles / self.steering_ratio), self.geometry.wheelbase
-        return np.degrees(np.arctan(np.tan(tire) + wheelbase * curvature)) * self.steering_ratio
+    def draw_poses(self, count: int, random: np.random.Generator) -> Array:
+        """Return a row of random offsets [m], and one of headings [rad]."""
+        return random.normal(0, self._spreads, (count, 2)).T
 
-    def warp(self, images: Array, random: np.random.Generator, share: float) -> tuple[Array, Array]:
-        """Warp this share of the images in place. Return the offsets [m] and headings [rad]."""
-        count, preprocessing = len(images), self.preprocessing
-        chosen = random.random(count) < share
-        spreads = [_OFFSET_SPREAD * self.geometry.wheelbase, _HEADING_SPREAD]
-        offset, heading = random.normal(0, spreads, (count, 2)).T * chosen
+    def steered_back(
+        self, angles: Array, offset: Array, heading: Array, drive_numbers: Array
+    ) -> Array:
+        """Return the angles that are taught at an offset [m] and a heading [rad] to the left."""
+        tires, distances = np.radians(angles / self.steering_ratio), self.look_aheads[drive_numbers]
+        taught = angles_back(tires, offset, heading, distances, self.geometry)
+        return np.degrees(taught) * self.steering_ratio
+
+    def warp(
+        self, images: Array, offset: Array, heading: Array, mounts: Array | None = None
+    ) -> None:
+        """Warp each image in place to its pose, and to its camera's mounting if one is given."""
+        preprocessing, places = self.preprocessing, self.preprocessing.places()
         # The few rows above the horizon are treated as ground, so that one resampling suffices.
         poses = self.geometry.homography(preprocessing.aspect_ratio, offset, heading)
-        places = preprocessing.places()
-        matrices = np.linalg.inv(places) @ poses @ self._remounted(count, random) @ places
+        matrices = np.linalg.inv(places) @ (poses if mounts is None else poses @ mounts) @ places
         for image, matrix in zip(images, matrices, strict=True):
             if preprocessing.foveation:
                 image[:] = resample_foveated(image, matrix, preprocessing.foveation)
             else:
                 resample(image.copy(), matrix, image)
-        return offset, heading
+
+    def nudged(
+        self, steer: Callable[[Array], Array], images: Array, angles: Array, drive_numbers: Array
+    ) -> Array:
+        """Return what ``steer`` answers and what is taught, with the shape (2, frames, nudges)."""
+        found = []
+        for pose in nudges(self.geometry):
+            warped, (offset, heading) = images.copy(), np.outer(pose, np.ones(len(images)))
+            self.warp(warped, offset, heading)
+            found.append((steer(warped), self.steered_back(angles, offset, heading, drive_numbers)))
+        return np.stack(found, axis=-1)
+
+    @cached_property
+    def _spreads(self) -> Array:
+        geometry, view = self.geometry, self.preprocessing
+        corners = [[0, view.width], [view.height, view.height], [1, 1]]
+        rays = geometry.rays(view.aspect_ratio) @ view.places() @ corners
+        right, down = rays[:2] / rays[2]
+        visible = np.ptp(right) / 2 * np.array([geometry.camera_height / down.mean(), 1])
+        straying = _MODEL_CAR_STRAYING if is_model_car(geometry.wheelbase) else _STRAYING
+        return np.minimum(straying, _LARGEST_SHIFTS * np.abs(visible))
 
     def _remounted(self, count: int, random: np.random.Generator) -> Array:
         """Return homographies that roll and zoom about the vanishing point, and then pitch."""

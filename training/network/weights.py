@@ -41,6 +41,7 @@ def read_network(folder: Path) -> tuple[PilotNet, Recipe]:
     arrays = read_arrays(folder / WEIGHTS_FILE)
     stored = json.loads(arrays.pop(_RECIPE).item())
     geometry, view = stored.pop("geometry"), stored.pop("view", None)
+    stored.pop("offset_share", None)  # releases up to 1.3 have it
     fields = {name: _as_tuples(value) for name, value in stored.items()}
     recipe = Recipe(
         **fields,
@@ -48,6 +49,7 @@ def read_network(folder: Path) -> tuple[PilotNet, Recipe]:
         view=view and View(**view),
     )
     network = PilotNet(recipe, len(arrays["output.bias"]))
+    arrays.setdefault("side_weights", network.side_weights.detach().numpy())  # release 1.3 has none
     network.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})
     return network.eval(), recipe
 

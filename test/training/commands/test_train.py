@@ -1,7 +1,6 @@
 import csv
 import json
 import os
-import re
 import shutil
 import socket
 import subprocess
@@ -23,6 +22,7 @@ from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.data.drives.comma2k19 import STEERING
 from icnlm_ros.training.data.synthetic.views import SHIPPED
 from icnlm_ros.training.fitting.evidence import read_evidence
+from icnlm_ros.training.network import recovery
 from icnlm_ros.training.network.export import run_network
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.weights import read_network
@@ -76,6 +76,7 @@ def test_kills_leave_the_earlier_model_whole_and_a_rerun_ends_as_an_unbroken_run
     assert "resuming at step" in rerun.stderr
     assert "cannot show that false handovers stay under 6 an hour" in rerun.stderr
     assert "verdict, on driving that was held out:" in rerun.stdout
+    assert "not taught to steer back to its lane, so it is NOT fit to steer" in rerun.stdout
     assert "to hold out whole ones, and only 1 can be used" in rerun.stderr
     assert "without --wheelbase, --camera-height, --horizon, --focal-length" in rerun.stderr
     assert "would also start from rendered roads" in rerun.stderr
@@ -199,24 +200,39 @@ def test_the_network_predicts_the_lane_offset_and_the_model_checks_it(two_tracks
     assert model.checks.ranges["off centre"][1] > 5  # four seconds give only a loose limit
 
 
-def test_labels_that_contradict_the_base_are_learned_without_rendered_roads(
-    rendered, tmp_path, icnlm
-):
+def test_the_verdict_says_how_the_network_steers_back(two_tracks, icnlm, tmp_path):
+    answers = load_model(two_tracks / "parent").provenance.steering_back
+    assert answers.suffices
+    assert answers.heading.steered == pytest.approx(answers.heading.taught, rel=0.4)
+    assert "It answers an offset of 0.7 m with" in icnlm("info", two_tracks / "parent")[1]
+    output = icnlm("simulate", two_tracks / "parent", two_tracks / "new", "--out", tmp_path)[1]
+    assert output.endswith("It is fit to steer on these drives, with a safety driver.\n")
+    simulated = json.loads((tmp_path / "metrics.json").read_text())["steering_back"]["heading"]
+    assert simulated["steered"] == pytest.approx(answers.heading.steered, rel=0.4)
+
+
+def test_a_network_that_saw_no_warp_is_not_fit_to_steer(two_tracks, icnlm, tmp_path, monkeypatch):
+    monkeypatch.setattr(recovery, "_WARPED_SHARE", 0.0)
+    options = ("--config", two_tracks / "new" / SETTINGS_FILE, "--recipe", "scratch", *QUICK)
+    model = tmp_path / "model"
+    for seed in (2, 3, 4):
+        record_track(tmp_path / "drives", Track(seed, seconds=12))
+    _, output, _ = icnlm("train", tmp_path / "drives", *options, "--epochs", 5, "--out", model)
+    assert "So it is NOT fit to steer" in output
+    assert "hardly steers back" in icnlm("info", model)[1]
+    output = icnlm("simulate", model, two_tracks / "new", "--out", tmp_path / "report")[1]
+    assert "NOT fit to steer on these drives: it hardly steers back" in output
+
+
+def test_labels_that_contradict_the_base_are_still_learned(rendered, tmp_path, icnlm):
     """The labels steer to the left in every bend, which contradicts the rendered roads."""
     data = shutil.copytree(rendered, tmp_path / "data")
     for path in data.rglob(f"{STEERING}/value"):
         save(path, np.abs(np.load(path)))
-    options = (*starter.CAR, "--epochs", 2, *QUICK, "--out", tmp_path / "model")
+    options = (*starter.CAR, "--epochs", 12, *QUICK, "--out", tmp_path / "model")
     code, _, error = icnlm("train", data, *options)
     assert code == 0, error
-    tried = {
-        int(share): float(mae)
-        for share, mae in re.findall(r"trial with (\d+)% .* is (\S+) steering", error)
-    }
-    assert list(tried) == [75, 25, 0]
-    chosen = round(100 * manifest(tmp_path / "model")["training"]["rendered_share"])
-    assert 0.7 * tried[chosen] <= min(tried.values())
-    assert f"training goes on with {chosen}% rendered roads" in error
+    assert follows(tmp_path / "model", data) > 0.7
 
 
 def test_a_refit_keeps_the_car_and_the_weights_reproduce_the_network(two_tracks, icnlm, tmp_path):
@@ -247,7 +263,7 @@ def test_the_scratch_recipe_crops_at_the_horizon_and_has_no_base(two_tracks, icn
     view = load_model(tmp_path).preprocessing
     assert (view.crop, view.homography) == (pytest.approx((0.428, 1, 0, 1)), None)
     expected = replace(RECIPES["scratch"], crop=view.crop, geometry=GEOMETRY, epochs=1)
-    assert read_network(tmp_path)[1] == expected
+    assert read_network(tmp_path)[1] == replace(expected, side="right")
 
 
 def go_on(icnlm, folder, out, *drives, parent=None):

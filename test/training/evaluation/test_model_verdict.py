@@ -32,6 +32,7 @@ def test_a_good_model():
         "distribution, is 1.00 against 4.00.",
         "  Its mean error is 1.50 steering-wheel degrees, against 6.00.",
         "  Its 90% intervals hold 90.0% of the true angles, so they are about right.",
+        "  Before it steers, let `icnlm simulate` show whether it steers back to its lane.",
         "  Next, on a drive that is new to it: icnlm evaluate 'my model' DRIVE --out report",
     ]
 

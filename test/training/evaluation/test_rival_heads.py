@@ -13,12 +13,23 @@ SAMPLE = Sample(np.zeros((4, 4, 3), np.uint8), np.zeros(1))
 ANSWERS = torch.tensor([[8.0], [-2.0]])  # 5 degrees to the left, and as far to the right
 
 
+class Network:
+    def __init__(self, *outputs):
+        self._outputs = outputs
+
+    def __call__(self, images, sides):
+        return self._outputs
+
+    def both_sides(self, count):
+        return torch.zeros(2 * count)
+
+
 def test_the_ensemble_mirrors_about_the_sensors_zero():
-    predictor = heads._ensemble([lambda _: (ANSWERS / 10, torch.full((2, 1), -2.0))], MARGIN)
+    predictor = heads._ensemble([Network(ANSWERS / 10, torch.full((2, 1), -2.0))], MARGIN)
     assert predictor(SAMPLE).mean == pytest.approx(8, abs=0.01)
 
 
 def test_the_mixture_mirrors_about_the_sensors_zero():
     outputs = torch.cat([torch.zeros(2, 1), ANSWERS, torch.zeros(2, 1)], dim=1)
-    predictor = heads._mixture(lambda _: (outputs,), MARGIN, unit=1.0)
+    predictor = heads._mixture(Network(outputs, None), MARGIN, unit=1.0)
     assert predictor(SAMPLE).mean == pytest.approx(8, abs=0.01)

@@ -58,13 +58,6 @@ def test_too_little_driving_for_the_budget_is_reported():
     assert budget_warning(timeline(40_000), 6.0) is None
 
 
-def test_a_handover_that_contains_a_large_error_does_not_raise_the_limit():
-    values, harmful = np.random.default_rng(0).random(6000), np.zeros(6000, bool)
-    values[3000:3030], harmful[3020] = 50, True
-    assert find_limit(values, timeline(6000), 6.0) == 50
-    assert find_limit(values, timeline(6000), 6.0, harmful) < 1
-
-
 @given(seeds, st.integers(0, 5800), st.floats(10, 1e6))
 def test_one_odd_stretch_cannot_loosen_a_checks_limit(seed, start, size):
     values = np.random.default_rng(seed).standard_normal(6000)

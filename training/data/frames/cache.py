@@ -23,7 +23,7 @@ from icnlm_ros.training.data.drives.signals.signal import Vehicle
 from icnlm_ros.training.data.frames.cache_entry import entry_of, filled
 from icnlm_ros.training.data.frames.filters import skip_if_damaged
 
-_VERSION = 19  # of the entries; raise it when their content would change
+_VERSION = 20  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:
@@ -49,6 +49,7 @@ class CachedDrive:
     status: Array
     angles: Array  # degrees, of the wheel or the tire as ``vehicle`` says; NaN without a label
     speeds: Array
+    takeovers: Array  # whether the driver has just taken the wheel from a controller
     still_times: Array  # as in a Sample
     rows: Array  # into images and image_stats, where the status is OK
 
@@ -157,6 +158,7 @@ def _decode(
         "status": np.array(statuses, np.uint8),
         "still_times": np.array(still_times),
         "angles": log.steering.at(stamps),
+        "takeovers": log.in_takeover(stamps),
         "speeds": log.speed.at(stamps) if log.speed else np.full(len(stamps), np.nan),
     }
     write_arrays(folder / "frames.npz", arrays)

@@ -27,15 +27,26 @@ def skip_if_damaged(drive: Drive, reasons: dict[str, str]) -> Iterator[None]:
         reasons[drive.name] = drive.explain(error)
 
 
-def select_frames(name: str, angles: Array, speeds: Array, filters: FilterSettings) -> Array:
-    """Return a mask of the labelled frames that pass the filters. Angles are wheel degrees."""
+def select_frames(
+    name: str,
+    angles: Array,
+    speeds: Array,
+    filters: FilterSettings,
+    takeovers: Array | None = None,
+) -> Array:
+    """Return a mask of the labelled frames that pass the filters. Angles are wheel degrees.
+
+    The frames of a takeover are kept at any angle, since they show the way back to the lane.
+    """
     keep = np.ones(len(angles), bool)
     if filters.every is not None:
         skipped = np.arange(len(keep)) % filters.every > 0
         drop(keep, f"skipped by --every {filters.every}", skipped)
     drop(keep, "unlabelled", np.isnan(angles))
     if filters.max_angle is not None:
-        drop(keep, f"beyond {filters.max_angle:g} degrees", abs(angles) > filters.max_angle)
+        beyond = abs(angles) > filters.max_angle
+        beyond &= True if takeovers is None else ~takeovers
+        drop(keep, f"beyond {filters.max_angle:g} degrees", beyond)
     if filters.min_speed is not None:
         if np.isnan(speeds).all():
             raise IcnlmError(f"{name} has no speed; leave out --min-speed, or name it with --speed")

@@ -11,6 +11,7 @@ _LONGEST_SEGMENT = 90.0  # [s] a longer drive is cut; comma2k19's minutes stay w
 _LONGEST_PAUSE = 300 * NANOSECONDS  # within one recording
 _LARGEST_ROUTE_SHARE = 0.6
 _FEWEST_CHEAP_FOLDS, _MOST_CHEAP_FOLDS = 3, 8
+FEWEST_HELD_OUT = 200  # frames that are worth holding out
 _ENOUGH_HELD_OUT = 200_000  # frames; further folds of a large data set are not trained
 
 
@@ -20,8 +21,11 @@ def choose_folds(
     """Assign each row to a fold, by whole routes if possible. Only ``eligible`` rows get one.
 
     ``fewest`` is the number of routes that the warning asks for, if that is less than ``count``.
+    Takeovers get none either if enough else is left, since they would widen every interval.
     """
     rows = np.arange(len(data)) if eligible is None else np.flatnonzero(eligible)
+    if len(ordinary := rows[~data.takeovers[rows]]) >= FEWEST_HELD_OUT:
+        rows = ordinary
     numbers, angles = data.drive_numbers[rows], data.angles[rows]
     routes = _routes(data)[rows]
     folds = np.full(len(data), -1, np.int8)

@@ -60,13 +60,14 @@ class TrainingSet:
         )
         parts = []
         for number, (drive, wheel) in enumerate(zip(drives, wheels, strict=True)):
-            keep = select_frames(drive.name, wheel, drive.speeds, filters)
+            keep = select_frames(drive.name, wheel, drive.speeds, filters, drive.takeovers)
             for status in np.unique(drive.status[drive.status > FrameStatus.OK]):
                 drop(keep, status_text(status), drive.status == status)
             wheel *= self.steering_ratio / (drive.vehicle.steering_ratio or self.steering_ratio)
-            columns = (np.full(len(keep), number), drive.rows, drive.stamps, wheel, drive.speeds)
+            numbers = np.full(len(keep), number)
+            columns = (numbers, drive.rows, drive.stamps, wheel, drive.speeds, drive.takeovers)
             parts.append([each[keep] for each in columns])
-        self.drive_numbers, self._rows, self.stamps, self.angles, self.speeds = map(
+        self.drive_numbers, self._rows, self.stamps, self.angles, self.speeds, self.takeovers = map(
             np.concatenate, zip(*parts, strict=True)
         )
 
@@ -75,7 +76,7 @@ class TrainingSet:
 
     def only(self, rows: Array) -> "TrainingSet":
         part = copy.copy(self)
-        for name in ("drive_numbers", "_rows", "stamps", "angles", "speeds"):
+        for name in ("drive_numbers", "_rows", "stamps", "angles", "speeds", "takeovers"):
             setattr(part, name, getattr(self, name)[rows])
         return part
 
@@ -89,7 +90,16 @@ class TrainingSet:
         return self.only(kept)
 
     def images(self, indices: Array) -> Array:
-        """Return a copy of these rows' images, as (n, height, width, 3)."""
+        """Return a copy of these rows' inputs to the network, as (n, height, width, 3)."""
+        return np.ascontiguousarray(self.without_surround(self.surrounded_images(indices)))
+
+    def without_surround(self, images: Array) -> Array:
+        """Return the middle of surrounded images, which is the network's input."""
+        columns = (images.shape[2] - self.preprocessing.width) // 2
+        return images[:, :, columns : columns + self.preprocessing.width]
+
+    def surrounded_images(self, indices: Array) -> Array:
+        """Return a copy of these rows' cached images, which may show more at both sides."""
         places = zip(
             self.drive_numbers[indices].tolist(), self._rows[indices].tolist(), strict=True
         )

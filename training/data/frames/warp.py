@@ -14,11 +14,6 @@ from icnlm_ros.common.units import Array
 _NET = 8  # [px] between the points at which a distorted frame's warp is worked out
 
 
-def pursuit_curvature(offset: Array, heading: Array, distance: Array) -> Array:
-    """Return the added curvature that meets the path ``distance`` ahead (pure pursuit)."""
-    return -2 * (offset / distance + heading) / distance
-
-
 def warp_frame(rgb: Array, geometry: Geometry, offset: float, heading: float) -> Array:
     """Warp the whole frame to another pose. Everything below the horizon is taken as ground."""
     if offset == heading == 0:

@@ -16,8 +16,9 @@ _OVERSAMPLING = 4
 _FRACTION_BITS = 2
 _NEAREST = 0.4  # [camera heights] nearer points are out of view, and are clamped to this distance
 _PITCH = 0.075  # standard deviation, as a share of the view's depth
+_LARGEST_ROAD_PITCH = 0.013  # [rad] the same on a road, where more would hide how sharp a bend is
 _ROLL = 0.02  # [rad] standard deviation
-_ROLLED_SHARE, _LARGEST_ROLL = 0.25, 0.22  # this share of cameras rolls by up to this many radians
+_ROLLED_SHARE, _LARGEST_ROLL = 0.15, 0.22  # this share of cameras rolls by up to this many radians
 _SKYLINE_POINTS = 9
 # A box's corners as shares of its length, width and height. The first four face the camera.
 _CORNERS = np.array([[0, 0, 0, 0, 1, 1, 1, 1], [-0.5, 0.5, 0.5, -0.5] * 2, [0, 0, 1, 1] * 2])
@@ -52,7 +53,10 @@ class Canvas:
 
     def __init__(self, view: View, random: np.random.Generator) -> None:
         self.view = view
-        self._pitch = _PITCH * view.depth * random.normal()
+        spread = _PITCH * view.depth
+        self._pitch = random.normal(
+            0, spread if view.model_car else min(spread, _LARGEST_ROAD_PITCH)
+        )
         roll = random.normal(0, _ROLL)
         if random.random() < _ROLLED_SHARE:
             roll = random.uniform(-_LARGEST_ROLL, _LARGEST_ROLL)

@@ -33,7 +33,7 @@ def photograph(canvas: Canvas, random: np.random.Generator) -> Array:
     light = _Light(canvas, random)
     image = light.textured()
     for on_a_track, on_a_road, effect in (
-        (0.15, 0.55, light.shade),
+        (0.15, 0.45, light.shade),
         (0.0, 0.12, light.night),
         (0.06, 0.1, light.rain),
         (0.3, 0.0, light.ceiling_lamps),

@@ -91,10 +91,12 @@ def winding(
     sharpest: float,
     relief: Relief = FLAT,
     straight_share: float = 0.15,
+    transition: float = 1.0,
 ) -> Path:
     """Return a path of smoothly joined arcs and straights, each about ``stretch`` long.
 
-    The arcs' curvatures are N(0, spread^2), clipped to ``sharpest`` either way.
+    The arcs' curvatures are N(0, spread^2), clipped to ``sharpest`` either way. The curvature
+    changes from one to the next within the share ``transition`` of a stretch.
     """
     knots = np.cumsum(stretch * random.uniform(0.5, 1.5, _KNOTS))
     knots -= random.uniform(knots[0], knots[1])
@@ -103,4 +105,5 @@ def winding(
     for index in np.flatnonzero(random.random(_KNOTS - 1) < _HELD_SHARE):
         values[index + 1] = values[index]
     stations = length * _SPACING
-    return Path.of(pose, stations, np.interp(stations, knots, values), relief)
+    eased = np.column_stack([knots[:-1], knots[1:] - transition * np.diff(knots)]).ravel()
+    return Path.of(pose, stations, np.interp(stations, eased, values[:-1].repeat(2)), relief)

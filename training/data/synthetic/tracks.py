@@ -14,17 +14,20 @@ _WIDTHS = (1.3, 8.0)
 _TIGHTEST = 1.6  # the largest ratio of the track's width to its centre line's radius
 
 
-def paint_track(canvas: Canvas, random: np.random.Generator) -> Path:
-    """Paint a random track, and return the line that the car should follow."""
+def paint_track(canvas: Canvas, keeps_right: bool, random: np.random.Generator) -> Path:
+    """Paint a random track, and return the line to follow: its middle, or its right half's."""
+    style = random.choice(("tape", "walls", "cones", "line"), p=(0.65, 0.2, 0.05, 0.1))
     width, strays = _log_uniform(random, *_WIDTHS), int(random.random() < _STRAYING_SHARE)
-    offset, heading = random.normal(0, (width * _OFFSET_SPREADS[strays], _HEADING_SPREADS[strays]))
+    middle = width / 4 if keeps_right and style != "line" else 0.0
+    spreads = (width - 2 * middle) * _OFFSET_SPREADS[strays], _HEADING_SPREADS[strays]
+    offset, heading = random.normal(0, spreads)
     path = winding(  # the layout scales with the width, since a track has to fit in a room
         random,
         Pose(1.0, offset, heading),
         length=math.sqrt(width) * random.uniform(6, 22),
         stretch=math.sqrt(width) * random.uniform(1.2, 4.5),
         spread=random.choice((0.1, 0.45, 0.8, 1.1)) / width,
-        sharpest=min(canvas.view.sharpest_bend, _TIGHTEST / width),
+        sharpest=min(canvas.view.sharpest_bend, _TIGHTEST / (width + 2 * middle)),
         straight_share=0.3,
     )
     floor = Surface(random.uniform(40, 170), ground=1.0, leafy=0.15 * random.random() ** 3)
@@ -40,18 +43,17 @@ def paint_track(canvas: Canvas, random: np.random.Generator) -> Path:
         joint = floor.times(random.uniform(0.6, 1))
         canvas.patches(hall, np.zeros(len(places)), hall.length, places, 0.06, joint)
         canvas.patches(hall, places + 12, 0.06, 0.0, 40.0, joint)
-    edges, boxes = (width / 2, -width / 2), []
+    edges, boxes = (middle + width / 2, middle - width / 2), []
     for _ in range(random.poisson(1.5)):  # lettering, other tape and things on the floor
-        places = random.choice((-1, 1)) * (0.7 * width + random.exponential(1.5, 3))
+        places = middle + random.choice((-1, 1)) * (0.7 * width + random.exponential(1.5, 3))
         starts, (length, breadth) = random.uniform(1, 12, 3), np.exp(random.normal(-0.7, 0.9, 2))
         mark = floor._replace(level=_contrasting_level(floor, random))
         canvas.patches(path.straightened(), starts, length, places, breadth, mark)
     if random.random() < 0.45:  # a mat
         floor = floor._replace(level=random.uniform(25, 140))
         canvas.band(path, [edge * random.uniform(1, 1.15) for edge in edges], floor)
-    style = random.choice(("tape", "walls", "cones", "line"), p=(0.65, 0.2, 0.05, 0.1))
     if style == "line" or (style == "tape" and random.random() < 0.55):
-        _lay_tape(canvas, path, [0.0], floor, random, dashed=style == "tape")
+        _lay_tape(canvas, path, [middle], floor, random, dashed=style == "tape")
     if style == "tape":
         _lay_tape(canvas, path, list(edges), floor, random, dashed=False)
     elif style == "walls":
@@ -64,12 +66,12 @@ def paint_track(canvas: Canvas, random: np.random.Generator) -> Path:
             boxes += [Box(station, edge, 0.0, size, size, 2 * size, cone) for edge in edges]
     for _ in range(random.poisson(0 if style == "walls" else 5)):  # furniture, legs and other cars
         size = math.exp(random.normal(-0.3, 0.8))
-        left = random.choice((-1, 1)) * (0.6 * width + size / 2 + random.exponential(3))
+        left = middle + random.choice((-1, 1)) * (0.6 * width + size / 2 + random.exponential(3))
         height = random.uniform(0.4, 5)
         boxes.append(Box(random.uniform(3, 30), left, 0.0, size, size, height, random_surface()))
     if random.random() < 0.3:  # the room's own wall, along the outer side
         side = -np.sign(path.turns[-1] + 1e-9)
-        left = side * (width * random.uniform(0.7, 1.5) + 0.3)
+        left = middle + side * (width * random.uniform(0.7, 1.5) + 0.3)
         canvas.wall(path.straightened(), left, (0.0, 5.0), random_surface())
     canvas.boxes(path, boxes, math.exp(random.normal(0, 0.4)))
     return path

@@ -104,7 +104,8 @@ def _dropout(network: PilotNet, margin: Margin, noise: float) -> Rival:
 
     @torch.inference_mode()
     def predictive(sample: Sample) -> Predictive:
-        maps = network.eval().convolve(_both_ways(sample))[1].flatten(1)
+        maps = network.eval().convolve(_both_ways(sample))[1]
+        maps = network.for_sides(maps, network.both_sides(1)).flatten(1)
         hidden = network.hidden.train()(maps.repeat(DROPOUT_MASKS // 2, 1))
         z = network.eval().output(network.features(hidden)).reshape(-1, 2)
         return gaussians(margin.both_ways(z.double().numpy()), noise)
@@ -117,7 +118,8 @@ def _mixture(network: PilotNet, margin: Margin, unit: float) -> Rival:
 
     @torch.inference_mode()
     def predictive(sample: Sample) -> Predictive:
-        parameters = objectives.mixture_parameters(network(_both_ways(sample))[0].double())
+        output, _ = network(_both_ways(sample), network.both_sides(1))
+        parameters = objectives.mixture_parameters(output.double())
         log_weights, means, scales = (each.numpy() for each in parameters)
         weights, means = np.exp(log_weights), unit * means
         means[1] = margin.opposite(means[1])
@@ -133,7 +135,7 @@ def _ensemble(networks: list[PilotNet], margin: Margin) -> Rival:
 
     @torch.inference_mode()
     def predictive(sample: Sample) -> Predictive:
-        outputs = [network(_both_ways(sample)) for network in networks]
+        outputs = [network(_both_ways(sample), network.both_sides(1)) for network in networks]
         z, log_errors = (torch.stack(each)[..., 0] for each in zip(*outputs, strict=True))
         means = margin.both_ways(z.double().numpy())
         spread = _DEVIATION_PER_ERROR * log_errors.mean(dim=1).exp().numpy()

@@ -22,7 +22,6 @@ class Agreement(NamedTuple):
 
     straight: float = 0.0
     gain: float = 1.0
-    foreign: bool = False
 
 
 def find_agreement(steered: Array, angles: Array, seconds: float, usual_angle: float) -> Agreement:
@@ -34,7 +33,7 @@ def find_agreement(steered: Array, angles: Array, seconds: float, usual_angle: f
     unexplained = angles - design @ np.linalg.lstsq(design, angles, rcond=None)[0]
     # On a straight road there is nothing to explain, so small residuals always pass.
     if unexplained.std() > max(_FOREIGN * angles.std(), usual_angle / 2):
-        return Agreement(foreign=True)
+        return Agreement()
     noise = np.abs(unexplained).mean() + 1e-3 * usual_angle
     weight = seconds / _INDEPENDENT_SECONDS / len(angles)
 

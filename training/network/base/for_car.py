@@ -8,20 +8,19 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.margin import Margin
+from icnlm_ros.settings import SIDES
 from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.data.frames.training_set import TrainingSet
 from icnlm_ros.training.data.synthetic.render import RenderedRoads
-from icnlm_ros.training.data.synthetic.views import View
 from icnlm_ros.training.network.base.agreement import find_agreement
 from icnlm_ros.training.network.base.pretraining import SPREAD
 from icnlm_ros.training.network.base.store import load_base, load_roads
 from icnlm_ros.training.network.export import own_angles, run_in_batches
 from icnlm_ros.training.network.objectives import Objective, copula
 from icnlm_ros.training.network.pilotnet import PilotNet
-from icnlm_ros.training.recipes import RECIPES
+from icnlm_ros.training.recipes import Recipe
 
 _MARGIN_KNOTS = 201
 _REFIT_FRAMES, _MATCHED_FRAMES = 512, 2000
@@ -36,46 +35,47 @@ class Base:
     ahead: Array  # their labels at each of the distances
     distances: Array  # [m]
     margin: Margin  # the distribution of the angles on roads in general
-    foreign: bool = False  # whether the network fails to predict the recorded drives
 
     @classmethod
     def for_car(
         cls,
-        view: View,
-        geometry: Geometry,
+        recipe: Recipe,
         steering_ratio: float,
         look_ahead: float,
         frames: int,
         cache: Path,
         device: torch.device,
     ) -> "Base":
-        """Load the view's base. ``look_ahead`` is the pure-pursuit distance in metres."""
+        """Load the base for the recipe's view and side. ``look_ahead`` is in metres."""
+        view, geometry, side = recipe.view, recipe.geometry, SIDES[recipe.side]
+        assert view is not None
+        assert geometry is not None
 
         def wheel_degrees(curvatures: Array) -> Array:
             tire = np.arctan(geometry.wheelbase * curvatures / geometry.camera_height)
             return np.degrees(tire) * steering_ratio
 
-        roads = load_roads(view, frames, cache)
-        offset_share = RECIPES["default"].offset_share
-        angles = wheel_degrees(roads.curvatures(look_ahead / geometry.camera_height, offset_share))
+        network, roads = load_base(view, cache, device), load_roads(view, side, frames, cache)
+        network.side = side
+        curvatures = roads.curvatures(look_ahead / geometry.camera_height, view.model_car)
         reach = math.asinh(view.sharpest_bend / view.gentle_bend)
         compressed = np.linspace(-reach, reach, _MARGIN_KNOTS)
         knots, z = wheel_degrees(view.gentle_bend * np.sinh(compressed)), compressed / SPREAD
         slope = np.gradient(z, knots)
         margin = Margin(knots, slope, -Margin(knots, slope, 0.0).z[_MARGIN_KNOTS // 2])
         ahead = wheel_degrees(roads.ahead), view.forecast_distances * geometry.camera_height
-        return cls(load_base(view, cache, device), roads, angles, *ahead, margin)
+        return cls(network, roads, wheel_degrees(curvatures), *ahead, margin)
 
     def matched_to(self, data: TrainingSet) -> "Base":
         """Return a copy whose angles are shifted and scaled to agree with the recorded ones."""
         rows = np.arange(len(data))[:: -(-len(data) // _MATCHED_FRAMES)]
-        steered = own_angles(self.start(copula(self.margin, True)), data, rows, self.margin)
+        steered = own_angles(self.start(copula(self.margin, True)), data.images(rows), self.margin)
         seconds = 3600 * Timeline(data.drive_numbers, data.stamps).hours
         usual_angle = float(self.margin.from_z(0.5)[0])
-        straight, gain, foreign = find_agreement(steered, data.angles[rows], seconds, usual_angle)
+        straight, gain = find_agreement(steered, data.angles[rows], seconds, usual_angle)
         angles, ahead = straight + gain * self.angles, straight + gain * self.ahead
         margin = self.margin.mapped(straight, gain)
-        return replace(self, angles=angles, ahead=ahead, margin=margin, foreign=foreign)
+        return replace(self, angles=angles, ahead=ahead, margin=margin)
 
     def labels(self, objective: Objective) -> Array:
         """Return the rendered frames' angles, with those ahead if the objective has a forecast."""

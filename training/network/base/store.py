@@ -19,14 +19,7 @@ from icnlm_ros.training.network.cluster import Cluster
 from icnlm_ros.training.network.pilotnet import PilotNet
 
 SHIPPED_FOLDER = Path(__file__).with_name("weights")
-# The bases are trained in this order, and each starts from the previous one.
-_SHIPPED_EFFORTS = {
-    "narrow": Effort(64_000, 24_000, 4e-3),
-    "wide": Effort(36_000, 9_000, 2e-3),
-    "normal": Effort(20_000, 4_000, 1e-3),
-    "model_car": Effort(28_000, 7_000, 2e-3),
-}
-_OWN_EFFORT = Effort(16_000, 3_000, 1e-3)
+_SHIPPED_EFFORT, _OWN_EFFORT = Effort(90_000, 18_000, 256, 6e-3), Effort(16_000, 3_000, 32, 1e-3)
 _ROADS_STREAM = 1  # differs from pretraining's random stream, so these frames are new to a base
 _PART, _MAX_PARTS = 2000, 16  # frames are cached in parts, so that a longer run adds to them
 _log = logging.getLogger(__name__)
@@ -53,13 +46,13 @@ def load_base(view: View, cache: Path, device: torch.device) -> PilotNet:
     return _network(_cached(place, train), view)
 
 
-def load_roads(view: View, count: int, cache: Path) -> render.RenderedRoads:
-    """Return about ``count`` rendered frames. All models with this view get the same ones."""
+def load_roads(view: View, side: int, count: int, cache: Path) -> render.RenderedRoads:
+    """Return about ``count`` rendered frames. A view and a side always give the same ones."""
 
     def part(number: int) -> dict[str, Array]:
         seed = (_ROADS_STREAM, number)
-        place = cache / "roads" / _name(view, _PART, seed)
-        return _cached(place, lambda: vars(render.render_roads(view, _PART, seed)))
+        place = cache / "roads" / _name(view, side, _PART, seed)
+        return _cached(place, lambda: vars(render.render_roads(view, _PART, seed, [side])))
 
     numbers = range(min(max(count // _PART, 1), _MAX_PARTS))
     parts = [part(number) for number in progress(numbers, "rendering roads", "parts")]
@@ -76,12 +69,9 @@ def _cached(folder: Path, make: Callable[[], dict[str, Array]]) -> dict[str, Arr
     return read_arrays(entry / "arrays.npz")
 
 
-def build_shipped(folder: Path, seed: int, cluster: Cluster) -> None:
-    start = None
-    for name, effort in _SHIPPED_EFFORTS.items():
-        view, path = SHIPPED[name], folder / f"{name}.npz"
-        write_arrays(path, pretrain(view, effort, start, seed, cluster, path))
-        start = _network(read_arrays(path), view)
+def build_shipped(name: str, folder: Path, seed: int, cluster: Cluster) -> None:
+    path = folder / f"{name}.npz"
+    write_arrays(path, pretrain(SHIPPED[name], _SHIPPED_EFFORT, None, seed, cluster, path))
 
 
 def _network(arrays: dict[str, Array], view: View) -> PilotNet:

@@ -232,7 +232,7 @@ def test_both_cars_bring_their_geometry_and_the_user_can_override_it(whole_set):
     assert {drive.car.wheelbase for drive in drives} == {2.65, 2.7}
     geometry = choose_recipe(Settings(), drives, 4 / 3).geometry
     assert (geometry.camera_height, 1164 * geometry.focal_length) == pytest.approx((1.22, 910))
-    assert choose_recipe(Settings(), drives, 4 / 3).view == SHIPPED["normal"]
+    assert choose_recipe(Settings(), drives, 4 / 3).view == SHIPPED["broad"]
     lower = choose_recipe(Settings().updated(horizon=0.47), drives, 4 / 3)
     assert lower.crop == pytest.approx((0.46, 0.72, 0, 1))
     with pytest.raises(IcnlmError, match="below the road"):

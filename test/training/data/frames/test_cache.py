@@ -73,7 +73,7 @@ def finding(drive, cache):
 
 
 def roads(_, cache):
-    return vars(store.load_roads(SHIPPED["narrow"], 1, cache))
+    return vars(store.load_roads(SHIPPED["narrow"], 0, 1, cache))
 
 
 @pytest.mark.parametrize("damage", DAMAGE)

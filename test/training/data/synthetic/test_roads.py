@@ -22,13 +22,23 @@ def test_an_arc_is_seen_as_a_circle_from_the_cars_pose(curvature, offset, headin
 
 @pytest.mark.parametrize("view", SHIPPED.values(), ids=SHIPPED)
 def test_a_frame_depends_on_its_seed_and_number_alone(view):
-    few, more, other = (render_roads(view, n, seed) for n, seed in ((3, 7), (60, 7), (3, 8)))
+    few, more, other = (
+        render_roads(view, n, seed, [-1, 0]) for n, seed in ((3, 7), (60, 7), (3, 8))
+    )
     assert more.images(np.arange(60)).shape == (60, HEIGHT, WIDTH, 3)
     np.testing.assert_equal(vars(few), {name: each[:3] for name, each in vars(more).items()})
     assert not np.array_equal(few.grey, other.grey)
     for labels in (more.bends, more.offsets, more.headings):
         assert labels.min() < 0 < labels.max()
-    assert np.abs(more.bends).max() <= view.sharpest_bend
+    assert np.abs(more.bends).max() <= view.sharpest_bend + 1e-12
+
+
+@pytest.mark.parametrize("name", ["broad", "model_car"])
+def test_keeping_left_is_the_mirror_image_of_keeping_right(name):
+    right, left = (render_roads(SHIPPED[name], 5, 1, [side]) for side in (-1, 1))
+    assert np.array_equal(left.grey, right.grey[..., ::-1])
+    assert left.curvatures(9.0, False) == pytest.approx(-right.curvatures(9.0, False))
+    assert np.array_equal(np.c_[left.sides, left.ahead], -np.c_[right.sides, right.ahead])
 
 
 @given(st.sampled_from(list(SHIPPED.values())), st.integers(0, 1000), st.floats(-2, 2))

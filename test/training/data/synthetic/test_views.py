@@ -36,7 +36,7 @@ def test_a_view_looks_where_the_car_heads_and_hardly_leaves_the_frame(camera, as
 
 
 @pytest.mark.parametrize(
-    ("focal_length", "name"), [(0.5, "wide"), (0.78, "normal"), (1.1, "normal")]
+    ("focal_length", "name"), [(0.5, "wide"), (0.75, "broad"), (1.1, "normal")]
 )
 @pytest.mark.parametrize("straight_ahead", [0.42, 0.5])
 @pytest.mark.parametrize("right", [0.1, -0.3])
@@ -62,6 +62,17 @@ def test_a_spot_of_the_road_lands_on_one_pixel_whatever_the_camera(
 def test_foveation_keeps_the_middle_and_the_edges_and_can_be_undone(column, foveation):
     assert to_pinhole(np.array([0, 0.5, 1]), foveation) == pytest.approx([0, 0.5, 1])
     assert to_pinhole(from_pinhole(column, foveation), foveation) == pytest.approx(column, abs=1e-9)
+
+
+@pytest.mark.parametrize(("focal_length", "columns"), [(0.45, 12), (0.78, 6), (1.1, 17), (2.8, 0)])
+def test_the_surround_stays_in_the_frame_and_has_the_input_in_its_middle(focal_length, columns):
+    recipe = choose_recipe(Settings().updated(**vars(Geometry(2.7, 1.4, 0.4, focal_length))), [], 1)
+    rows, across = np.mgrid[:600, :600]
+    frame = Frame(np.dstack([127 + 127 * np.sin(across / 9 + rows / 13)] * 3).astype(np.uint8))
+    inner, outer = recipe.preprocessing(1).input_image(frame), recipe.with_surround(1)
+    assert outer.width == WIDTH + 2 * columns
+    middle = outer.input_image(frame)[:, columns : columns + WIDTH]
+    assert np.abs(middle - inner.astype(int)).max() <= 1
 
 
 def test_a_network_goes_on_in_the_view_that_it_knows_while_that_fits():
