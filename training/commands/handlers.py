@@ -170,6 +170,7 @@ def simulate(arguments: Namespace) -> None:
     print(f"report: {arguments.out / 'report.html'}")
     if video_path:
         print(f"video: {video_path}")
+    print("verdict:", *results["verdict"], sep="\n  ")
 
 
 def compare(arguments: Namespace) -> None:

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from icnlm_ros.common.units import degrees_of
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.model import Model
+from icnlm_ros.model.steering_back import SteeringBack
 from icnlm_ros.settings import SimulationSettings
 from icnlm_ros.training.common import notes
 from icnlm_ros.training.common.text import counted
@@ -19,10 +21,16 @@ from icnlm_ros.training.simulator.loop import MODEL
 from icnlm_ros.training.simulator.tally import TAKEOVER_TIME, Tally, summarize
 
 _AMBER = "#e08214"
+_LEAST_AUTONOMY = 1 - TAKEOVER_TIME / 60
 
 
 def write_report(
-    out: Path, tallies: list[Tally], model: Model, drives: list[Drive], settings: SimulationSettings
+    out: Path,
+    tallies: list[Tally],
+    answers: SteeringBack | None,
+    model: Model,
+    drives: list[Drive],
+    settings: SimulationSettings,
 ) -> dict[str, Any]:
     """Write the files, and return what metrics.json holds."""
     if not any(tally.blocks for tally in tallies):
@@ -42,6 +50,7 @@ def write_report(
         "rendered": any(drive.rendered for drive in drives),
         **asdict(settings),
         **results,
+        **_verdict(results["autonomy"], answers, degrees_of(model.steering_ratio)),
         "drives": [_describe(tally) for tally in tallies],
         **notes.current().to_dict(),
     }
@@ -50,6 +59,24 @@ def write_report(
     context = {"model": model, "name": MODEL, "paths": paths, "takeover_time": TAKEOVER_TIME}
     pages.write(out, "simulator/report.html", results, context)
     return results
+
+
+def _verdict(autonomy: float, answers: SteeringBack | None, unit: str) -> dict[str, Any]:
+    """Return the keys of metrics.json that say whether the model is fit to steer."""
+    faults = []
+    if not (answers and answers.suffices):
+        faults.append("it hardly steers back to the path")
+    if autonomy < _LEAST_AUTONOMY:
+        faults.append("it leaves the path more than once a minute")
+    fitness = f"NOT fit to steer on these drives: {', and '.join(faults)}"
+    return {
+        "steering_back": answers and answers.to_json(),
+        "fit_to_steer": not faults,
+        "verdict": [
+            *(answers.describe(unit) if answers else []),
+            f"It is {fitness if faults else 'fit to steer on these drives, with a safety driver'}.",
+        ],
+    }
 
 
 def _describe(tally: Tally) -> dict[str, Any]:

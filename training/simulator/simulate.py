@@ -20,6 +20,7 @@ from icnlm_ros.training.common.workers import count_workers, one_opencv_thread, 
 from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.frames.filters import skip_if_damaged
 from icnlm_ros.training.data.frames.loading import choose_drives, require_steering
+from icnlm_ros.training.data.frames.nudges import summarize_answers
 from icnlm_ros.training.data.frames.overlap import OverlapWarner
 from icnlm_ros.training.data.replay.playback import Shot, prefetched, shots
 from icnlm_ros.training.data.survey.lenses import car_of
@@ -27,6 +28,7 @@ from icnlm_ros.training.evaluation.parameter_file import VehicleParameters, use_
 from icnlm_ros.training.evaluation.video import OverlayVideo
 from icnlm_ros.training.simulator import loop
 from icnlm_ros.training.simulator.course import check_course, recorded_moments
+from icnlm_ros.training.simulator.nudging import Nudger
 from icnlm_ros.training.simulator.report import write_report
 from icnlm_ros.training.simulator.tally import Tally
 
@@ -36,6 +38,7 @@ _MOST_LABELS = 20_000  # of a drive, that are searched for a training drive
 
 class _Outcome(NamedTuple):
     tally: Tally
+    nudged: list[Array]  # as in Nudger
     labels: Array
     noted: notes.Notes
     damage: dict[str, str]  # by its name, why the drive could not be read to its end
@@ -68,7 +71,7 @@ def simulate(
             drive, geometries[drive], speed, pipeline, settings, video, parameters, bool(workers)
         )
 
-    tallies, skipped = list[Tally](), dict[str, str]()
+    tallies, skipped, nudged = list[Tally](), dict[str, str](), list[Array]()
     overlap = OverlapWarner(model.provenance)
     with (
         threadpool_limits(1),
@@ -76,7 +79,8 @@ def simulate(
         closing(ordered_map(drive_along, range(len(drives)), workers)) as outcomes,
     ):
         counted = progress(outcomes, "driving", "drives", total=len(drives))
-        for tally, labels, own, damage in counted:
+        for tally, angles, labels, own, damage in counted:
+            nudged += angles
             notes.current().dropped_frames.update(own.dropped_frames)
             notes.current().warnings.extend(own.warnings)
             overlap.check(tally.name, labels)
@@ -85,7 +89,9 @@ def simulate(
                 tallies.append(tally)
                 _forget_best_trace(tallies)
     notes.skip_drives(skipped, len(drives) - len(skipped))
-    return write_report(out, tallies, model, drives, settings.simulation)
+    steered, taught = np.reshape(nudged, (-1, 2, 4)).swapaxes(0, 1)
+    answers = summarize_answers(geometries[drives[0]], steered, taught)
+    return write_report(out, tallies, answers, model, drives, settings.simulation)
 
 
 @notes.collect()  # a worker process cannot add to its parent's notes
@@ -109,7 +115,7 @@ def _drive(
                     labels.append(shot.wheel_angle)
                 yield shot
 
-    speed = None
+    speed, nudger = None, Nudger(pipeline, geometry, settings.simulation.steering_delay)
     with suppress(IcnlmError):  # reading the drive names the damage
         speed = None if drive.log().has_speed else assumed_speed
     if speed is not None:
@@ -127,11 +133,12 @@ def _drive(
         )
         for step in steps:
             tally.add(step)
+            nudger.add(step.moment)
             if video is not None:
                 note = f"{step.offsets[0]:+.2f} m from the path, {len(tally.departures)} departures"
                 seen = step.moment.stamp, step.rgb, step.prediction, step.decision
                 video.add(*seen, step.moment.tire_angle, note, geometry)
-    return _Outcome(tally, np.array(labels, float), notes.current(), damage)
+    return _Outcome(tally, nudger.angles, np.array(labels, float), notes.current(), damage)
 
 
 def _forget_best_trace(tallies: list[Tally]) -> None:
