@@ -1,4 +1,8 @@
-"""Train on four tracks of TORCS, and drive six others. The starter drives one of the four."""
+"""Train on four tracks of TORCS, and drive six others. The starter drives one of the four.
+
+The model then drives the four with a strict safety driver, learns from the takeovers, and drives
+the six again.
+"""
 
 import argparse
 import math
@@ -7,7 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from laps import torcs
-from laps.driver import SETTLING, offset, record
+from laps.driver import RECORDING_PERIOD, SETTLING, offset, record, recorder
 from laps.protocol import PERIOD, drive
 from laps.results import Figures, draw
 from verdict import check, finish
@@ -22,6 +26,7 @@ TRAINING_TRACKS = ("alpine-2", "g-track-2", "e-track-2", "forza")
 TEST_TRACKS = ("alpine-1", "e-track-3", "eroad", "g-track-1", "street-1", "wheel-1")
 STARTERS_TRACK = "alpine-2"
 RECORDED_SECONDS, METRES, FILMED_SECONDS = 90, 1500, 30
+STRICT = 0.6  # [m] from its line, at which the safety driver takes over to teach the model
 LAPS = Path(__file__).with_name("laps")
 
 
@@ -54,6 +59,37 @@ def run(installation, model, track, out):
     return steps
 
 
+def run_all(installation, model, out):
+    out.mkdir(parents=True, exist_ok=True)
+    runs = in_parallel(lambda track: run(installation, model, track, out), TEST_TRACKS)
+    found = Figures.of([step for steps in runs for step in steps])
+    print(f"all: {found}")
+    return found
+
+
+def record_takeovers(installation, model, track, out):
+    """Record the model's driving with the flag `engaged`, and return the number of takeovers."""
+    count, every = 0, round(RECORDING_PERIOD / PERIOD)
+    with (
+        torcs.race(installation, track, PERIOD) as world,
+        Predictor(model) as predictor,
+        recorder(out) as add,
+    ):
+        for number, step in enumerate(drive(world, predictor.predict, METRES, STRICT)):
+            count += bool(step.takeover)
+            if number % every == 0:
+                add(world.rgb, step.state, step.angle, step.engaged)
+    return count
+
+
+def learn_from_takeovers(installation, model, drives, out, seed):
+    def record_one(track):
+        return record_takeovers(installation, model, track, out / "drives" / track)
+
+    print(f"takeovers on the training tracks: {sum(in_parallel(record_one, TRAINING_TRACKS))}")
+    return train(out / "model", seed, drives, out / "drives", "--init", model)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="for TORCS, the drives and the results")
@@ -68,14 +104,15 @@ def main():
         in_parallel(lambda t: record(installation, t, RECORDED_SECONDS, drives / t), missing)
         model = train(out / "model", given.seed, drives)
 
-    runs = in_parallel(lambda track: run(installation, model, track, out), TEST_TRACKS)
-    found = Figures.of([step for steps in runs for step in steps])
-    print(f"all: {found}")
+    found = run_all(installation, model, out)
     check("departures", found.departures, at_most=3, floor=40)
     check("departures with no request", found.unannounced, at_most=1, floor=35)
     check("share of the distance driven by the model", found.share, at_least=0.85, floor=0.55)
     check("its speed, m/s", found.speed, at_least=13, floor=11)
     if not given.model:
+        taught = learn_from_takeovers(installation, model, drives, out / "takeovers", given.seed)
+        added = run_all(installation, taught, out / "takeovers").departures - found.departures
+        check("departures that the takeovers add", added, at_most=0, floor=2)
         starter = train(out / "starter", given.seed, "--frame-size", torcs.WIDTH, torcs.HEIGHT)
         found = Figures.of(run(installation, starter, STARTERS_TRACK, out))
         check("the starter's departures", found.departures, at_most=1, floor=8)

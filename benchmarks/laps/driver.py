@@ -2,6 +2,7 @@
 
 import csv
 import math
+from contextlib import contextmanager
 
 import cv2
 import numpy as np
@@ -17,7 +18,7 @@ _FROM_EDGE = 2.5  # [m] from the right edge, which is the lane's centre on a two
 _LATERAL_ACCELERATION = 3.0  # [m/s^2] in a bend
 _STEERING_TIME = 0.2  # [s] in which it follows a change of curvature
 _OFFSET_GAIN, _HEADING_GAIN = 0.025, 0.35  # [rad/m], [1]
-_RECORDING_PERIOD, _RECORDING_WANDER = 0.1, 0.3  # [s], [m]
+RECORDING_PERIOD, _RECORDING_WANDER = 0.1, 0.3  # [s], [m]
 
 
 def offset(state):
@@ -42,20 +43,28 @@ class Driver:
         return WHEELBASE * self._curvature - back, min(TOP_SPEED, in_bend)
 
 
-def record(installation, track, seconds, out):
-    """Write a drive as images and a table."""
-    driver = Driver(_RECORDING_PERIOD, _RECORDING_WANDER)
-    with (
-        race(installation, track, _RECORDING_PERIOD) as world,
-        atomic_folder(out) as folder,
-        open(folder / "log.csv", "w", newline="") as file,
-    ):
+@contextmanager
+def recorder(out):
+    """Provide a function that adds a frame to a drive, which is a folder of images and a table."""
+    with atomic_folder(out) as folder, open(folder / "log.csv", "w", newline="") as file:
         table = csv.writer(file)
-        table.writerow(["image", "time", "steering", "speed"])
+        table.writerow(["image", "time", "steering", "speed", "engaged"])
+
+        def add(rgb, state, angle, engaged=False):
+            name = f"{round(state.time * 1000):07}.jpg"
+            cv2.imwrite(str(folder / name), rgb[..., ::-1])
+            numbers = f"{state.time:.3f}", f"{angle:.5f}", f"{state.speed:.2f}"
+            table.writerow([name, *numbers, int(engaged)])
+
+        yield add
+
+
+def record(installation, track, seconds, out):
+    """Record the driver alone."""
+    driver = Driver(RECORDING_PERIOD, _RECORDING_WANDER)
+    with race(installation, track, RECORDING_PERIOD) as world, recorder(out) as add:
         while (state := world.state).time < SETTLING + seconds:
             angle, speed = driver.command(state)
             if state.time > SETTLING:
-                name = f"{round(state.time * 1000):07}.jpg"
-                cv2.imwrite(str(folder / name), world.rgb[..., ::-1])
-                table.writerow([name, f"{state.time:.3f}", f"{angle:.5f}", f"{state.speed:.2f}"])
+                add(world.rgb, state, angle)
             world.step(angle, speed)

@@ -37,6 +37,7 @@ class Step(NamedTuple):
     takeover: str  # why the driver has just taken the wheel, or empty
     prediction: Prediction
     decision: Decision
+    angle: float = math.nan  # [rad] that whoever has the wheel steers
 
 
 class Stack:
@@ -63,14 +64,15 @@ class Stack:
 class SafetyDriver:
     """Decides when to take the wheel, and when to offer it back."""
 
-    def __init__(self):
+    def __init__(self, departure=_DEPARTURE):
+        self._departure = departure
         self._asked, self._calm_since = math.inf, math.inf
 
     def takeover(self, state, is_asking):
         """Return why to take the wheel now, or "". A request counts even if it has ended."""
         if is_asking:
             self._asked = min(self._asked, state.time)
-        if abs(offset(state)) > _DEPARTURE:
+        if abs(offset(state)) > self._departure:
             reason = UNANNOUNCED if self._asked == math.inf else ANNOUNCED
         elif state.time >= self._asked + _REACTION:
             reason = HANDOVER
@@ -86,9 +88,9 @@ class SafetyDriver:
         return state.time >= self._calm_since + _CALM
 
 
-def drive(world, predict, metres):
+def drive(world, predict, metres, departure=_DEPARTURE):
     """Yield a Step for each frame of so many metres, while ``world`` still shows that frame."""
-    driver, safety, stack = Driver(PERIOD), SafetyDriver(), None
+    driver, safety, stack = Driver(PERIOD), SafetyDriver(departure), None
     angles = deque([0.0], maxlen=1 + round(DELAY / PERIOD))
     engaged, speed, travelled = False, 0.0, 0.0
     while travelled < metres and (state := world.state).time < SETTLING + metres / 2:
@@ -112,5 +114,5 @@ def drive(world, predict, metres):
                 engaged, _ = stack.controller.engage(now)
             if now > SETTLING:
                 travelled += state.speed * PERIOD
-                yield Step(state, engaged, takeover, prediction, decision)
+                yield Step(state, engaged, takeover, prediction, decision, angle)
         world.step(angle, speed)

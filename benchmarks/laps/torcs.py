@@ -22,7 +22,11 @@ _INSTRUMENTS = (
     "G graph",
     "arcade",
 )
-_BONNET_CAMERA = {"map mode": 1, "camera head list": 0, "camera": 4, "fovy-0-4": 50}
+_BONNET_CAMERA = {
+    "map mode": 1,
+    "camera head list": 0,
+    "camera": 4,
+}  # it sees 67.5 degrees in height
 
 
 class State(NamedTuple):
