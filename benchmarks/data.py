@@ -128,7 +128,8 @@ def ours(folder):
         def bare_step():
             began = time.perf_counter()
             optimizer.zero_grad()
-            objective.loss(*network(images, cluster.has_bfloat16()), targets).backward()
+            outputs = network(images, torch.zeros(32), cluster.has_bfloat16())
+            objective.loss(*outputs, targets).backward()
             optimizer.step()
             return time.perf_counter() - began
 

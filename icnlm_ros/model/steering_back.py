@@ -2,7 +2,9 @@
 
 from typing import Any, NamedTuple
 
-_LEAST_SHARE = 1 / 3  # of the taught answer; with less, the loop is slow and poorly damped
+# Of the taught answers. Any network gives about a third, since a shifted road looks like a bend.
+# The answer to the heading must be stronger than that, because it damps the loop.
+_LEAST_SHARES = (1 / 3, 1 / 2)  # for the offset and the heading
 _LEAST_RIGHT = 0.8  # of the frames
 
 
@@ -13,10 +15,6 @@ class Answer(NamedTuple):
     steered: float  # the median over the frames, positive towards the lane
     taught: float
     right: float  # the share of the frames in which it steers towards the lane
-
-    @property
-    def suffices(self) -> bool:
-        return self.steered >= _LEAST_SHARE * self.taught and self.right >= _LEAST_RIGHT
 
     def describe(self, fault: str, unit: str) -> str:
         return (
@@ -38,7 +36,10 @@ class SteeringBack(NamedTuple):
 
     @property
     def suffices(self) -> bool:
-        return self.offset.suffices and self.heading.suffices
+        return all(
+            answer.steered >= share * answer.taught and answer.right >= _LEAST_RIGHT
+            for answer, share in zip(self, _LEAST_SHARES, strict=True)
+        )
 
     def describe(self, unit: str) -> list[str]:
         return [

@@ -221,7 +221,7 @@ def test_a_network_that_saw_no_warp_is_not_fit_to_steer(two_tracks, icnlm, tmp_p
     assert "So it is NOT fit to steer" in output
     assert "hardly steers back" in icnlm("info", model)[1]
     output = icnlm("simulate", model, two_tracks / "new", "--out", tmp_path / "report")[1]
-    assert "NOT fit to steer on these drives: it hardly steers back" in output
+    assert "NOT fit to steer on these drives" in output
 
 
 def test_labels_that_contradict_the_base_are_still_learned(rendered, tmp_path, icnlm):

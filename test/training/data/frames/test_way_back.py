@@ -60,7 +60,13 @@ def test_the_look_ahead_grows_with_the_speed_and_the_delay():
 
 @pytest.mark.parametrize(
     ("shares", "noise", "suffices"),
-    [((1, 1), 0, True), ((0.5, 0.5), 0.1, True), ((0.2, 1), 0, False), ((1, 1), 3, False)],
+    [
+        ((1, 1), 0, True),
+        ((0.4, 0.6), 0.1, True),
+        ((0.2, 1), 0, False),
+        ((1, 0.4), 0, False),
+        ((1, 1), 3, False),
+    ],
 )
 def test_a_weak_or_a_random_answer_does_not_suffice(shares, noise, suffices):
     random = np.random.default_rng(0)

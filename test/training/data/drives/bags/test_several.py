@@ -34,7 +34,7 @@ def test_the_folds_go_by_the_times():
     data = type("Data", (SimpleNamespace,), {"__len__": lambda _: len(numbers)})(
         drives=drives, drive_numbers=numbers, stamps=np.concatenate([d.stamps for d in drives])
     )
-    data.angles = np.zeros(len(numbers))
+    data.angles, data.takeovers = np.zeros(len(numbers)), np.zeros(len(numbers), bool)
     first, second, *others = folds.choose_folds(data, 5, None).reshape(6, 60).tolist()
     assert first == second
     assert sorted(map(np.mean, [first, *others])) == [0, 1, 2, 3, 4]
