@@ -105,8 +105,8 @@ def main():
         model = train(out / "model", given.seed, drives)
 
     found = run_all(installation, model, out)
-    check("departures", found.departures, at_most=3, floor=40)
-    check("departures with no request", found.unannounced, at_most=1, floor=35)
+    check("departures", found.departures, at_most=3, floor=6)
+    check("departures with no request", found.unannounced, at_most=1, floor=5)
     check("share of the distance driven by the model", found.share, at_least=0.85, floor=0.55)
     check("its speed, m/s", found.speed, at_least=13, floor=11)
     if not given.model:
@@ -115,8 +115,8 @@ def main():
         check("departures that the takeovers add", added, at_most=0, floor=2)
         starter = train(out / "starter", given.seed, "--frame-size", torcs.WIDTH, torcs.HEIGHT)
         found = Figures.of(run(installation, starter, STARTERS_TRACK, out))
-        check("the starter's departures", found.departures, at_most=1, floor=8)
-        check("the starter's share of the distance", found.share, at_least=0.75, floor=0.4)
+        check("the starter's departures", found.departures, at_most=1, floor=2)
+        check("the starter's share of the distance", found.share, at_least=0.75, floor=0.65)
     print(f"maps and videos: {out}")
     finish()
 
