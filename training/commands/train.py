@@ -134,12 +134,12 @@ def train_model(
         return False
 
     recipe = trainer.recipe
-    weights = None
+    weights = answers = None
     if recovery := Recovery.of(data, recipe):
         weights = fit_offset_weights(network, data, recovery, folds, settings.train.seed)
+        answers = measure_steering_back(data, recovery, folds, fold_networks, margin)
     evidence, scene_distance = _gather_evidence(trainer, folds, fold_networks, network, weights)
     provenance = recipe.provenance(settings.train, data.describe())
-    answers = measure_steering_back(data, recipe, folds, fold_networks, margin)
     provenance = replace(provenance, steering_back=answers)
     provenance = provenance if parent is None else parent.noted_in(provenance)
     graph, probes = export(

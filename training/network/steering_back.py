@@ -10,17 +10,14 @@ from icnlm_ros.training.data.frames.training_set import TrainingSet
 from icnlm_ros.training.network.export import own_angles
 from icnlm_ros.training.network.pilotnet import PilotNet
 from icnlm_ros.training.network.recovery import Recovery
-from icnlm_ros.training.recipes import Recipe
 
 MOST_FRAMES = 300
 
 
 def measure_steering_back(
-    data: TrainingSet, recipe: Recipe, folds: Array, networks: list[PilotNet], margin: Margin
+    data: TrainingSet, recovery: Recovery, folds: Array, networks: list[PilotNet], margin: Margin
 ) -> SteeringBack | None:
-    """Nudge held-out frames for each fold's network. Return None without the car's geometry."""
-    if (recovery := Recovery.of(data, recipe)) is None:
-        return None
+    """Nudge held-out frames for each fold's network."""
 
     def nudged(fold: int) -> Array:
         rows = np.flatnonzero(folds == fold)
