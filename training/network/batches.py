@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from icnlm_ros.camera.geometry import is_model_car
 from icnlm_ros.common.units import Array
 from icnlm_ros.settings import SIDES
 from icnlm_ros.training.common.workers import ordered_images
@@ -39,6 +40,9 @@ class RecordedFrames:
         self._data, self._rows, self._recipe, self._ahead = data, rows, recipe, ahead
         self.count, self._seed, self._rank = count, seed, rank
         self._recovery = Recovery.of(data, recipe)
+        # A model car that steered by the whole average would cut its short bends.
+        is_small = recipe.geometry and is_model_car(recipe.geometry.wheelbase)
+        self._angles = data.sharper_angles if is_small else data.angles
         self._shape = (max(len(rows) // (count * processes), 1), processes, count)
         self._order: Callable[[int], Array] = functools.lru_cache(maxsize=1)(self._shuffle)
 
@@ -46,7 +50,7 @@ class RecordedFrames:
         """Return the images, their labels and their sides of the road."""
         epoch, position = divmod(step, self._shape[0])
         data, rows = self._data, self._order(epoch)[position, self._rank]
-        images, angles = data.surrounded_images(rows), data.angles[rows]
+        images, angles = data.surrounded_images(rows), self._angles[rows]
         if self._recovery is not None:
             numbers, on_path = data.drive_numbers[rows], ~data.takeovers[rows]
             angles = self._recovery(images, angles, numbers, on_path, random)

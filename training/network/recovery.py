@@ -18,8 +18,9 @@ from icnlm_ros.training.recipes import Recipe
 _WARPED_SHARE = 0.7
 # The standard deviations of the offset [m] and the heading [rad] are the lower of two: how far such
 # a car strays, and what moves the picture's bottom row by a share of its half width.
-_STRAYING, _MODEL_CAR_STRAYING = (1.2, 0.04), (0.09, 0.12)
-_LARGEST_SHIFTS = np.array([0.3, 0.14])
+# The first pair of each is for a road vehicle, and the second for a model car.
+_STRAYING = ((1.2, 0.04), (0.09, 0.16))
+_LARGEST_SHIFTS = ((0.3, 0.14), (0.4, 0.2))
 _CRAWL = 0.5  # [m/s]
 # The largest change of the mounting either way: roll [rad], log zoom, and pitch as a share of
 # the crop's height. The vanishing point never moves sideways, so the label stays valid.
@@ -101,8 +102,8 @@ class Recovery:
         rays = geometry.rays(view.aspect_ratio) @ view.places() @ corners
         right, down = rays[:2] / rays[2]
         visible = np.ptp(right) / 2 * np.array([geometry.camera_height / down.mean(), 1])
-        straying = _MODEL_CAR_STRAYING if is_model_car(geometry.wheelbase) else _STRAYING
-        return np.minimum(straying, _LARGEST_SHIFTS * np.abs(visible))
+        kind = is_model_car(geometry.wheelbase)
+        return np.minimum(_STRAYING[kind], np.abs(visible) * _LARGEST_SHIFTS[kind])
 
     def _remounted(self, count: int, random: np.random.Generator) -> Array:
         """Return homographies that roll and zoom about the vanishing point, and then pitch."""

@@ -34,6 +34,7 @@ class TrainingSet:
 
     ``angles`` are wheel degrees at ``steering_ratio``, the ratio of the car with the most frames.
     Other cars' angles are scaled to it, so that a tire angle has one label in all of them.
+    ``sharper_angles`` are the same labels with half of the average, if they are a stick's.
     """
 
     def __init__(
@@ -54,7 +55,10 @@ class TrainingSet:
                 for each, d in zip(wheels, drives, strict=True)
             ),
         )
-        wheels = [averaged(each, d.stamps, seconds) for each, d in zip(wheels, drives, strict=True)]
+        wheels, sharper = (
+            [averaged(each, d.stamps, width) for each, d in zip(wheels, drives, strict=True)]
+            for width in (seconds, seconds / 2)
+        )
         self._filters = filters = with_usual_angle(
             replace(filters, steering_average=seconds), usual_angle, np.concatenate(wheels)
         )
@@ -63,21 +67,22 @@ class TrainingSet:
             keep = select_frames(drive.name, wheel, drive.speeds, filters, drive.takeovers)
             for status in np.unique(drive.status[drive.status > FrameStatus.OK]):
                 drop(keep, status_text(status), drive.status == status)
-            wheel *= self.steering_ratio / (drive.vehicle.steering_ratio or self.steering_ratio)
-            numbers = np.full(len(keep), number)
-            columns = (numbers, drive.rows, drive.stamps, wheel, drive.speeds, drive.takeovers)
-            parts.append([each[keep] for each in columns])
-        self.drive_numbers, self._rows, self.stamps, self.angles, self.speeds, self.takeovers = map(
-            np.concatenate, zip(*parts, strict=True)
-        )
+            factor = self.steering_ratio / (drive.vehicle.steering_ratio or self.steering_ratio)
+            places = np.full(len(keep), number), drive.rows, drive.stamps
+            labels = factor * wheel, factor * sharper[number], drive.speeds, drive.takeovers
+            parts.append([each[keep] for each in (*places, *labels)])
+        columns = list(map(np.concatenate, zip(*parts, strict=True)))
+        self.drive_numbers, self._rows, self.stamps = columns[:3]
+        self.angles, self.sharper_angles, self.speeds, self.takeovers = columns[3:]
 
     def __len__(self) -> int:
         return len(self.angles)
 
     def only(self, rows: Array) -> "TrainingSet":
         part = copy.copy(self)
-        for name in ("drive_numbers", "_rows", "stamps", "angles", "speeds", "takeovers"):
-            setattr(part, name, getattr(self, name)[rows])
+        for name, column in vars(self).items():
+            if isinstance(column, np.ndarray):
+                setattr(part, name, column[rows])
         return part
 
     def thinned(self, most: int) -> "TrainingSet":

@@ -9,12 +9,12 @@ from icnlm_ros.training.data.frames.way_back import angles_back, choose_look_ahe
 from icnlm_ros.training.simulator.car import Car
 
 CAR, MODEL_CAR = Geometry(2.7, 1.4, 0.45, 1.1), Geometry(0.25, 0.15, 0.3, 0.5)
-FILTER = 0.1  # [s] that the head adds to the steering's delay
+FILTERS = {CAR: 0.1, MODEL_CAR: 0.05}  # [s] that the head adds to the steering's delay
 
 
 def offsets(geometry, speed, delay, start, driven_at=None):
     """Return 12 s of a car's offsets on a straight road, if it steers exactly as it is taught."""
-    car, found = Car(geometry.wheelbase, delay + FILTER, start), []
+    car, found = Car(geometry.wheelbase, delay + FILTERS[geometry], start), []
     look_ahead = choose_look_ahead(geometry, speed, delay)
     for _ in range(240):
         car.steer(float(angles_back(0.0, car.offset, car.heading, look_ahead, geometry)))
@@ -27,7 +27,7 @@ def offsets(geometry, speed, delay, start, driven_at=None):
 @given(st.floats(10, 35), st.floats(0.05, 0.15), st.floats(0.7, 2))
 def test_a_car_is_soon_back_at_any_speed_and_hardly_overshoots(speed, delay, start):
     found = offsets(CAR, speed, delay, start)
-    assert np.abs(found[round(20 * (delay + FILTER) * 20) :]).max() < 0.25
+    assert np.abs(found[round(20 * (delay + FILTERS[CAR]) * 20) :]).max() < 0.25
     assert found.min() > -0.1 * start
 
 
