@@ -16,15 +16,25 @@ switch_off_telemetry()
 __path__ = pkgutil.extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
+    from icnlm_ros.donkey import DonkeyPilot
     from icnlm_ros.errors import IcnlmError
     from icnlm_ros.handover.supervisor import Supervisor
     from icnlm_ros.planning import SteeringDensity
     from icnlm_ros.prediction import FrameStatus, Prediction
     from icnlm_ros.predictor import Predictor
 
-__all__ = ["FrameStatus", "IcnlmError", "Prediction", "Predictor", "SteeringDensity", "Supervisor"]
+__all__ = [
+    "DonkeyPilot",
+    "FrameStatus",
+    "IcnlmError",
+    "Prediction",
+    "Predictor",
+    "SteeringDensity",
+    "Supervisor",
+]
 
 _MODULES = {
+    "DonkeyPilot": "donkey",
     "FrameStatus": "prediction",
     "IcnlmError": "errors",
     "Prediction": "prediction",

@@ -29,7 +29,7 @@ class Supervisor:
         values: dict[str, Any] = dict(parameters)
         settings = PolicySettings(**values)
         self._policy = HandoverPolicy(settings)
-        self._speeds = SpeedEstimator(timeout=0.0, fallback=settings.fallback_speed)
+        self.speeds = SpeedEstimator(timeout=0.0, fallback=settings.fallback_speed)
         self._sources = SourceWatch()
 
     @property
@@ -47,7 +47,7 @@ class Supervisor:
         """
         stamp = _checked(now if stamp is None else stamp)
         seen = Observation.of(prediction, stamp, _checked(now) - stamp)
-        seen = seen._replace(speed=self._speeds.beside(prediction, now, speed))
+        seen = seen._replace(speed=self.speeds.beside(prediction, now, speed))
         if seen.status == FrameStatus.OK:
             model_id = getattr(prediction, "model_id", "")
             seen = seen._replace(rivals=self._sources.observe(now, model_id))
