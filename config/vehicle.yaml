@@ -108,11 +108,12 @@
     # The type of the command. One of: ackermann, twist, twist_stamped, autoware.
     message: twist_stamped
     # The speed to drive at, in m/s. With target_speed_topic it is the highest, or 0 for no limit.
+    # It can be set while the node runs.
     speed: 0.0
     # The distance between the axles, in metres. 0 takes the model's, and a model that is over 25%
     # off is refused.
     wheelbase: 0.0
-    # The largest tire angle to either side, in rad.
+    # The largest angle to either side, in radians at the tire.
     max_angle: 0.5
     # The fastest change of the tire angle, in rad/s. 0 takes 1.35 divided by the wheelbase, which
     # is 0.5 for a car.
@@ -146,5 +147,7 @@
     deadman_topic: ""
     # A switch of the same forms that disengages unless it is off. Empty means none.
     override_topic: ""
+    # A switch of the same forms. Each press acknowledges a handover and engages. Empty means none.
+    engage_topic: ""
     # The frame of the command.
     vehicle_frame: base_link

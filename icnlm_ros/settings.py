@@ -155,7 +155,7 @@ class FilterSettings(Section):
     max_angle: float | None = option(
         None,
         float,
-        "leave out frames that steer by more than so many steering-wheel degrees",
+        "leave out frames that steer by more than so many degrees at the steering wheel",
         range=(1, 10**4),
     )
     min_speed: float | None = option(

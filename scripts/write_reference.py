@@ -47,7 +47,7 @@ def parameters_of(node: str) -> dict[str, Parameter]:
 def parameter_table(node: str) -> str:
     rows = (
         (f"`{name}`", f"`{as_yaml(default)}`", allowed(choices, bounds), description)
-        for name, (default, description, bounds, choices) in parameters_of(node).items()
+        for name, (default, description, bounds, choices, _) in parameters_of(node).items()
     )
     return table(("parameter", "default", "allowed", "meaning"), rows)
 
@@ -123,7 +123,7 @@ def parameter_file() -> str:
     ]
     for node in _VEHICLE_NODES:
         lines += ["", f"/**/{node}:", "  ros__parameters:"]
-        for name, (default, description, _, choices) in parameters_of(node).items():
+        for name, (default, description, _, choices, _) in parameters_of(node).items():
             if choices:
                 description += f" One of: {', '.join(filter(None, choices))}."
             lines += [f"    # {line}" for line in textwrap.wrap(description, 94)]

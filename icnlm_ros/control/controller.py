@@ -1,6 +1,7 @@
 """The controller's state machine. The caller passes the time, in seconds of a steady clock."""
 
 import math
+from dataclasses import replace
 from enum import Enum
 from typing import Any
 
@@ -90,6 +91,12 @@ class Controller:
         if self._settings.has_target_speed and math.isfinite(speed):
             self._hear(now, Input.TARGET, age)
             self._target = min(max(speed, 0.0), self._settings.speed or math.inf)
+
+    def set_speed(self, speed: float) -> None:
+        """Change the setting ``speed``, also while driving."""
+        self._settings = replace(self._settings, speed=speed)
+        has_planner = self._settings.has_target_speed
+        self._target = min(self._target, speed or math.inf) if has_planner else speed
 
     def hear_deadman(self, now: float, held: bool, age: float = 0.0) -> None:
         if self._settings.has_deadman:

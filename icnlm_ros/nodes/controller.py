@@ -20,13 +20,14 @@ from icnlm_ros.msg import (
     SteeringDistribution,
     SteeringForecast,
 )
+from icnlm_ros.nodes.inputs.engage_button import EngageButton
 from icnlm_ros.nodes.inputs.field import FieldInput
 from icnlm_ros.nodes.inputs.message_age import InputClock, MessageAge
 from icnlm_ros.nodes.inputs.speed import SPEED_TOPIC, SpeedInput
 from icnlm_ros.nodes.outputs import command_messages
 from icnlm_ros.nodes.outputs.command import CommandOutput
 from icnlm_ros.nodes.outputs.messages import ANY_PUBLISHER, LATCHED, DiagnosticsPublisher
-from icnlm_ros.nodes.process.parameters import Parameter, declare
+from icnlm_ros.nodes.process.parameters import Parameter, declare, on_change
 from icnlm_ros.nodes.runner import run_node, steady_timer
 from icnlm_ros.prediction import Limits
 
@@ -35,22 +36,27 @@ PARAMETERS = {
     "message": Parameter(
         "twist_stamped", "The type of the command.", choices=tuple(command_messages.TYPES)
     ),
+    "speed": Parameter(
+        _DEFAULTS.speed,
+        "The speed to drive at, in m/s. With target_speed_topic it is the highest, or 0 for no "
+        "limit. It can be set while the node runs.",
+        (0, 70),
+        is_live=True,
+    ),
     **{
         name: Parameter(getattr(_DEFAULTS, name), description, bounds)
         for name, description, bounds in (
-            (
-                "speed",
-                "The speed to drive at, in m/s. With target_speed_topic it is the highest, or 0 "
-                "for no limit.",
-                (0, 70),
-            ),
             (
                 "wheelbase",
                 "The distance between the axles, in metres. 0 takes the model's, and a model that "
                 "is over 25% off is refused.",
                 (0, 15),
             ),
-            ("max_angle", "The largest tire angle to either side, in rad.", (0.001, 1.5)),
+            (
+                "max_angle",
+                "The largest angle to either side, in radians at the tire.",
+                (0.001, 1.5),
+            ),
             (
                 "max_angle_rate",
                 "The fastest change of the tire angle, in rad/s. 0 takes 1.35 divided by the "
@@ -98,6 +104,11 @@ PARAMETERS = {
     "override_topic": Parameter(
         "", "A switch of the same forms that disengages unless it is off. Empty means none."
     ),
+    "engage_topic": Parameter(
+        "",
+        "A switch of the same forms. Each press acknowledges a handover and engages. Empty means "
+        "none.",
+    ),
     "vehicle_frame": Parameter("base_link", "The frame of the command."),
 }
 
@@ -137,6 +148,10 @@ class ControllerNode(Node):
             )
             if given[parameter]
         ]
+        self._button = None
+        if options.engage_topic:
+            self._button = EngageButton(self, options.engage_topic, ages(), self._engage)
+        on_change(self, "speed", PARAMETERS["speed"], controller.set_speed)
         # These are not transient-local, since a hung node's stored message would seem recent.
         for kind, topic, on_message in (
             (HandoverRequest, "handover_request", self._on_request),
@@ -189,11 +204,13 @@ class ControllerNode(Node):
         self._controller.hear_override(now, self._override.read(value) is not False, age)
 
     def _on_engage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        if obstacle := self._obstacle():
-            response.success, response.message = False, obstacle
-        else:
-            response.success, response.message = self._controller.engage(self._time.now())
+        response.success, response.message = self._engage()
         return response
+
+    def _engage(self) -> tuple[bool, str]:
+        if obstacle := self._obstacle():
+            return False, obstacle
+        return self._controller.engage(self._time.now())
 
     def _on_disengage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._controller.disengage()
@@ -218,6 +235,8 @@ class ControllerNode(Node):
         return problem or controller.obstacle(now)
 
     def _step(self) -> None:
+        if self._button is not None:
+            self._button.follow(self._time.now())
         controller, now = self._controller, self._time.now()
         if (command := controller.step(now)) is None:
             self._output.withdraw()
@@ -236,9 +255,9 @@ class ControllerNode(Node):
         return ": ".join(filter(None, [self._controller.mode.value, self._controller.reason]))
 
     def _report(self) -> None:
-        for each in self._inputs:
-            each.connect()
-        self._speed.connect()
+        for each in (*self._inputs, self._speed, self._button):
+            if each is not None:
+                each.connect()
         if problem := self._problem():
             self._controller.stop(problem)
         mode, obstacle = self._controller.mode, self._obstacle()

@@ -1,11 +1,17 @@
 """Declaration and validation of node parameters. An invalid value stops start-up."""
 
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, ParameterType
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    ParameterType,
+    SetParametersResult,
+)
 from rclpy.exceptions import ParameterException
 from rclpy.node import Node
 
@@ -22,10 +28,11 @@ class Parameter(NamedTuple):
     description: str
     bounds: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
+    is_live: bool = False  # it may change while the node runs; see ``on_change``
 
 
 def declare(node: Node, parameters: Mapping[str, Parameter]) -> SimpleNamespace:
-    """Declare the parameters and return their values. All are read-only, also ``use_sim_time``."""
+    """Declare the parameters and return their values. Only a live one can be set afterwards."""
     # Switching clocks at run time would hide how late the frames are.
     node.set_descriptor(
         "use_sim_time", ParameterDescriptor(type=ParameterType.PARAMETER_BOOL, read_only=True)
@@ -41,11 +48,25 @@ def declare(node: Node, parameters: Mapping[str, Parameter]) -> SimpleNamespace:
     return SimpleNamespace(**{name: _declare(node, name, parameters[name]) for name in parameters})
 
 
+def on_change(node: Node, name: str, parameter: Parameter, apply: Callable[[Any], None]) -> None:
+    """Call ``apply`` with each new value of a live parameter, and refuse an invalid one."""
+
+    def on_set(changes: list[Any]) -> SetParametersResult:
+        for value in (_int_to_float(each.value) for each in changes if each.name == name):
+            if not _is_valid(value, parameter):
+                expected = node.describe_parameter(name).additional_constraints
+                return SetParametersResult(successful=False, reason=f"{name} must be {expected}")
+            apply(value)
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(on_set)
+
+
 def _declare(node: Node, name: str, parameter: Parameter) -> Any:
     kind = type(parameter.default)
     # Dynamic typing lets `3` stand for 3.0; the type is checked below.
     descriptor = ParameterDescriptor(
-        description=parameter.description, read_only=True, dynamic_typing=True
+        description=parameter.description, read_only=not parameter.is_live, dynamic_typing=True
     )
     expected = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}.get(
         kind, "a list of numbers"
