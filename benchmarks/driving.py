@@ -23,11 +23,12 @@ from icnlm_ros.control.controller import SPEED_SHARE
 from icnlm_ros.control.cruise import Cruise
 from icnlm_ros.control.limits import ControlSettings, steer
 from icnlm_ros.training.simulator.rendered_road.track import GEOMETRY, Track
-from icnlm_ros.training.simulator.rendered_road.vehicle import ROOM, Vehicle
+from icnlm_ros.training.simulator.vehicle import Vehicle
 from support import ros_environment
 from support.driving import engage, start_loop
 from support.ros_graph import PERIOD, Graph
 
+ROOM = Track.room
 TOWN_SPEED, FAST = 14.0, 25.0  # [m/s]
 RUNS, ONSET = 20, 2.5  # ONSET is the time from engaging to the fault [s]
 FAULTS = {  # the simulator's parameters, and the node that is killed

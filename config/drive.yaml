@@ -6,5 +6,4 @@
 /**/controller:
   ros__parameters:
     speed_topic: odom
-    speed: 14.0            # [m/s] 50 km/h
     max_acceleration: 2.0

@@ -24,9 +24,9 @@ from icnlm_ros.common.units import stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.msg import HandoverRequest
-from icnlm_ros.nodes.process.launching import environment_for
+from icnlm_ros.nodes.process.launching import environment_for, simulated_speed
 from icnlm_ros.training.evaluation.video import OverlayVideo, open_video
-from icnlm_ros.training.simulator.rendered_road.vehicle import ROOM
+from icnlm_ros.training.simulator.vehicle import track_for
 
 START_TIMEOUT, REPORT_PERIOD, RETRY = 30.0, 2.0, 1.0  # [s]
 
@@ -85,12 +85,14 @@ class Watcher(Node):
 def drive(model: Path, film: Path, seconds: float, **simulator: object) -> None:
     """Run the nodes and record the overlay. ``simulator`` holds that node's parameters."""
     film.parent.mkdir(parents=True, exist_ok=True)
-    with open_video(film, load_model(model)) as video, tempfile.TemporaryDirectory() as state:
+    loaded = load_model(model)
+    with open_video(film, loaded) as video, tempfile.TemporaryDirectory() as state:
         assert video is not None
         own: dict[str, dict[str, object]] = {
-            "simulator": simulator,
+            "simulator": {"model": model, **simulator},
             "perception": {"model": model},
             "supervisor": {"state_folder": Path(state)},  # so that no later car inherits a request
+            "controller": {"speed": simulated_speed(loaded.car.wheelbase)},
         }
         names = ("simulator", "perception", "supervisor", "controller")
         nodes = [processes.start(name, "drive.yaml", **own.get(name, {})) for name in names]
@@ -98,7 +100,7 @@ def drive(model: Path, film: Path, seconds: float, **simulator: object) -> None:
             os.environ.update(processes.isolation())
             os.environ.update(environment_for("watcher", processes.CONFIG, os.environ))
             rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
-            _watch(Watcher(video), nodes, seconds)
+            _watch(Watcher(video), nodes, seconds, track_for(loaded, 0).room)
         finally:
             rclpy.try_shutdown()
             succeeded = processes.stop(nodes)
@@ -107,7 +109,7 @@ def drive(model: Path, film: Path, seconds: float, **simulator: object) -> None:
     print(f"video: {film}")
 
 
-def _watch(watcher: Watcher, nodes: list[processes.Process], seconds: float) -> None:
+def _watch(watcher: Watcher, nodes: list[processes.Process], seconds: float, room: float) -> None:
     began = time.monotonic()
     while watcher.speed or not watcher.moved:
         if any(node.poll() is not None for node in nodes):
@@ -117,7 +119,7 @@ def _watch(watcher: Watcher, nodes: list[processes.Process], seconds: float) -> 
         if watcher.engaged_at and time.monotonic() > watcher.engaged_at + seconds:
             break
         rclpy.spin_once(watcher, timeout_sec=0.1)
-    lane = "has kept its lane" if watcher.farthest <= ROOM else "has LEFT its lane"
+    lane = "has kept its lane" if watcher.farthest <= room else "has LEFT its lane"
     end = "is still driving" if watcher.speed else "has stopped"
     watcher.tell(f"the car {end}, and {lane}; it was at most {watcher.farthest:.2f} m off centre")
 

@@ -166,7 +166,7 @@ def test_the_road_that_tests_the_closed_loop_shares_no_code_with_those_of_traini
         }
 
     learning = used_by("data/synthetic", "network/base")
-    testing = used_by("simulator/rendered_road")
+    testing = used_by("simulator/rendered_road", "simulator/indoor_track")
     assert learning
     assert testing
     assert not {name for name in learning if name.startswith("simulator.")}

@@ -71,6 +71,8 @@ FLAGS = {
     f"params min-speed exclude {SOURCE} {CAR}",
     "compare": f"out cache train test {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
     "to-bag": f"out image-format exclude camera-info wheelbase {SOURCE}",
+    "render": "out seconds track frame-size config steering-delay seed "
+    + CAR.replace("assume-speed ", ""),
     "engine": "precision",
     "info": f"check {CAR} {SOURCE}",
 }
@@ -86,8 +88,8 @@ PARAMETERS = {
     "player": "data config rate loop record wait_for_nodes",
     "controller": "message speed wheelbase max_angle max_angle_rate max_lateral_acceleration "
     "max_acceleration max_deceleration timeout start_timeout obey_speed_limit safety_driver "
-    "target_speed_topic speed_topic deadman_topic override_topic vehicle_frame",
-    "simulator": "seed initial_speed steering_delay fault fault_onset fault_growth",
+    "target_speed_topic speed_topic deadman_topic override_topic engage_topic vehicle_frame",
+    "simulator": "model seed clockwise initial_speed steering_delay fault fault_onset fault_growth",
 }
 LAUNCH_ARGUMENTS = {
     "vehicle": "model image backend precision params_file namespace use_sim_time respawn "
@@ -154,6 +156,7 @@ def test_python_api():
         }
 
     assert icnlm_ros.__all__ == [
+        "DonkeyPilot",
         "FrameStatus",
         "IcnlmError",
         "Prediction",
@@ -167,6 +170,7 @@ def test_python_api():
         "tick": "now",
         "acknowledge": "now",
     }
+    assert members(icnlm_ros.DonkeyPilot) == {"run": "image mode", "shutdown": ""}
     options = "model backend precision levels steering_ratio frozen_repeats roi"
     assert list(inspect.signature(Predictor).parameters) == options.split()
     properties = dict.fromkeys(["model_id", "backend", "backend_reason"])

@@ -26,6 +26,7 @@ _DEPARTURE, _NEAR = 2.0, 0.5  # [m] from the line
 _REACTION, _CALM = 1.0, 2.0  # [s]
 _WARM_UP = 3.0  # [s] for which the model watches before the run begins
 _DRIVERS_ACCELERATIONS = (-4.0, 2.0)  # [m/s^2]
+_WITH_DRIVER = ControlSettings(speed=TOP_SPEED, safety_driver=True)
 _NO_STAMP = SimpleNamespace(stamp=SimpleNamespace(sec=0, nanosec=0))  # so the arrival counts
 
 
@@ -41,11 +42,11 @@ class Step(NamedTuple):
 
 
 class Stack:
-    """The supervisor and the controller, wired as their nodes are, with a safety driver."""
+    """The supervisor and the controller, wired as their nodes are."""
 
-    def __init__(self, wheelbase):
+    def __init__(self, wheelbase, settings=_WITH_DRIVER):
         self._supervisor = Supervisor(latch=False)
-        self.controller = Controller(ControlSettings(speed=TOP_SPEED, safety_driver=True))
+        self.controller = Controller(settings)
         self.controller.hear_wheelbase(wheelbase)
 
     def observe(self, prediction, now, speed):

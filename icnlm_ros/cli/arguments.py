@@ -47,7 +47,7 @@ def make_parser() -> argparse.ArgumentParser:
     train.add_argument("data", type=Path, nargs="*", metavar="DATA", help=drives)
     train.add_argument(
         "--frame-size",
-        type=_pixels,
+        type=_count,
         nargs=2,
         metavar=("WIDTH", "HEIGHT"),
         help="make a starter model for a camera with this image size in pixels; give no DATA",
@@ -165,6 +165,21 @@ def make_parser() -> argparse.ArgumentParser:
     )
     _add_settings(to_bag, settings.SourceSettings, "exclude", "camera_info", "wheelbase")
 
+    text = "record a simulated person who drives a model car around a rendered indoor track"
+    render = command("render", text, "a new folder, which gets a bag for each direction")
+    render.add_argument(
+        "--seconds", type=_count, default=150, help="the time in each direction (default: 150)"
+    )
+    render.add_argument("--track", type=_index, default=0, help="the track's number (default: 0)")
+    render.add_argument(
+        "--frame-size",
+        type=_count,
+        nargs=2,
+        metavar=("WIDTH", "HEIGHT"),
+        help="the image size in pixels (default: 160 120)",
+    )
+    _add_settings(render, settings.CarSettings, "steering_delay", "seed", without="assume_speed")
+
     engine = command("engine", "build a TensorRT engine and check it on this GPU")
     engine.add_argument("model", type=Path, metavar="MODEL", help="the model folder")
     engine.add_argument("--precision", choices=PRECISIONS, default="fp32", help=_PRECISION)
@@ -180,10 +195,14 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _pixels(text: str) -> int:
+def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text} is not a number of pixels")
+        raise argparse.ArgumentTypeError(f"{text} is not a whole number above 0")
     return int(text)
+
+
+def _index(text: str) -> int:
+    return 0 if text == "0" else _count(text)
 
 
 def _video_file(text: str) -> Path:

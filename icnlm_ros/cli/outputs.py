@@ -39,7 +39,7 @@ def _checked_outputs(arguments: Namespace) -> list[tuple[str, Path]]:
         for name in _REPORTS[command]:
             check_file(out / name)
         outputs = [("--out", out / _PAGES[0])]  # the folder's parent may be read-only
-    elif command == "to-bag":
+    elif command in ("to-bag", "render"):
         check_new_folder(out)
     elif command == "fit" and not arguments.source.is_dir():
         _check_output_file(out, "--out", [arguments.source])

@@ -1,8 +1,9 @@
-"""The simulator node: a car on a rendered road, for trying the whole stack at a desk."""
+"""The simulator node: a car on a rendered road or track, for trying the whole stack at a desk."""
 
 import math
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import cv2
@@ -12,6 +13,7 @@ from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Float64, Header
 
 from icnlm_ros.errors import IcnlmError, needs_extra
+from icnlm_ros.model.folder import load_model
 from icnlm_ros.nodes.inputs.any_type import TypedInput
 from icnlm_ros.nodes.outputs import command_messages, messages
 from icnlm_ros.nodes.process.parameters import Parameter, declare
@@ -19,7 +21,13 @@ from icnlm_ros.nodes.runner import run_node, steady_timer
 
 _RENDERED_FAULTS = ("fog", "glare", "dirt", "blur", "slipping mount")
 PARAMETERS = {
-    "seed": Parameter(0, "Chooses the road.", (0, 2**31 - 1)),
+    "model": Parameter(
+        "",
+        "The folder of the model that will drive. A model car's gets an indoor track, with its own "
+        "wheelbase and camera. Any other, or none, gets the road.",
+    ),
+    "seed": Parameter(0, "Chooses the road or the track.", (0, 2**31 - 1)),
+    "clockwise": Parameter(False, "The direction around the indoor track."),
     "initial_speed": Parameter(
         0.0, "The speed in m/s at which a driver keeps the lane until the first command.", (0, 70)
     ),
@@ -34,7 +42,6 @@ PARAMETERS = {
 }
 
 _PERIOD = 0.05  # [s]
-_ROAD_SECONDS = 6000.0  # at the track's usual speed, which makes 96 km
 
 
 class Simulator(Node):
@@ -45,15 +52,17 @@ class Simulator(Node):
         cv2.setNumThreads(1)
         self._options = options = declare(self, PARAMETERS)
         with needs_extra("offline", "the simulator"):
-            from icnlm_ros.training.simulator.rendered_road import faults, track, vehicle
+            from icnlm_ros.training.simulator import vehicle
+            from icnlm_ros.training.simulator.rendered_road import faults
         fault = None
         if options.fault in _RENDERED_FAULTS:
             fault = faults.Fault(
                 options.fault, options.fault_onset, options.fault_growth, options.seed
             )
-        road = track.Track(options.seed, _ROAD_SECONDS, fault)
-        self._vehicle = vehicle.Vehicle(road, options.initial_speed, options.steering_delay)
-        self._geometry, self._max_offset = road.geometry, vehicle.ROOM
+        model = load_model(Path(options.model).expanduser()) if options.model else None
+        track = vehicle.track_for(model, options.seed, options.clockwise, fault)
+        self._vehicle = vehicle.Vehicle(track, options.initial_speed, options.steering_delay)
+        self._geometry, self._max_offset = track.geometry, track.room
         self._time, self._in_lane = time.monotonic(), True
         self._images = self.create_publisher(Image, "image", 5)
         self._infos = self.create_publisher(CameraInfo, "camera_info", 5)

@@ -12,7 +12,7 @@ from std_srvs.srv import Trigger
 from icnlm_ros.msg import FrameChecks, HandoverRequest, SteeringDistribution
 from icnlm_ros.training.data.drives.bags.writer import BagWriter
 from icnlm_ros.training.simulator.rendered_road.track import Track
-from icnlm_ros.training.simulator.rendered_road.vehicle import Vehicle
+from icnlm_ros.training.simulator.vehicle import Vehicle
 from support.fixtures import raw_fields
 from support.ros_graph import PERIOD
 

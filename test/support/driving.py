@@ -5,8 +5,12 @@ from std_srvs.srv import Trigger
 FILES = ("vehicle.yaml", "drive.yaml")
 
 
-def start_loop(graph, model, **simulator):
-    own = {"simulator": simulator, "perception": {"model": model}}
+def start_loop(graph, model, speed=14.0, **simulator):
+    own = {
+        "simulator": {"model": model, **simulator},
+        "perception": {"model": model},
+        "controller": {"speed": speed},
+    }
     names = ("simulator", "perception", "supervisor", "controller")
     return {name: graph.start(name, files=FILES, **own.get(name, {})) for name in names}
 

@@ -204,6 +204,14 @@ def to_bag(arguments: Namespace) -> None:
     print(f"bag: {arguments.out} ({frames} frames)")
 
 
+def render(arguments: Namespace) -> None:
+    from icnlm_ros.training.commands.render import render_laps
+
+    given = arguments.track, arguments.seconds, arguments.frame_size
+    render_laps(arguments.out, *given, _settings(arguments))
+    print(f"rendered drives: {arguments.out}")
+
+
 def info(arguments: Namespace) -> None:
     from icnlm_ros.training.data.drives.describe import describe_drive, describe_recordings
     from icnlm_ros.training.data.frames.filters import skip_if_damaged

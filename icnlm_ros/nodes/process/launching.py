@@ -10,6 +10,7 @@ from typing import Any
 
 import yaml
 
+from icnlm_ros.camera.geometry import is_model_car
 from icnlm_ros.transport import no_frames_environment, profile_environment
 
 FLAGS = {"true": True, "1": True, "false": False, "0": False}
@@ -26,6 +27,11 @@ def flag(given: Mapping[str, str], name: str) -> bool:
     if (text := given[name].lower()) not in FLAGS:
         raise ValueError(f"{name} must be true or false, not {given[name]!r}")
     return FLAGS[text]
+
+
+def simulated_speed(wheelbase: float | None) -> float:
+    """Return the speed in m/s at which the simulator's car drives by default."""
+    return 1.5 if is_model_car(wheelbase) else 14.0
 
 
 def params_file_of(given: Mapping[str, str]) -> Path:

@@ -30,12 +30,15 @@ _QUALITY = 14  # nearly lossless, so that a recording's video looks like the liv
 class Track:
     """The seed chooses the road, and ``seconds`` its length."""
 
+    full_lock, servo_rate = 0.6, math.inf  # [rad], [rad/s]
+    room = (LANE - 1.8) / 2  # [m] to either side, until a wheel of a car 1.8 m wide leaves the lane
+
     def __init__(
         self, seed: int, seconds: float, fault: Fault | None = None, geometry: Geometry = GEOMETRY
     ) -> None:
-        self.geometry = geometry
+        self.geometry, self.length = geometry, SPEED * seconds
         self.seed, self.seconds, self._fault = seed, seconds, fault
-        self.road = Road(seed, SPEED * seconds + _ONCOMING_SPACING)
+        self.road = Road(seed, self.length + _ONCOMING_SPACING)
         self.painter = Painter(self.road, geometry)
         random = np.random.default_rng([seed, 2])
         self._phases = random.uniform(0, 2 * math.pi, 3).tolist()
