@@ -10,6 +10,7 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.margin import Margin
 
 _KNOTS_A_BANDWIDTH = 3
+_LEAST_BANDWIDTH = 0.15  # of the labels' standard deviation
 _MAX_KNOTS = 2000
 _REACH = 4.0  # bandwidths beyond the outer labels
 _BINS_A_BANDWIDTH = 20
@@ -18,7 +19,11 @@ _PRIOR_LABELS = 200  # ten seconds at 20 Hz
 
 
 def bandwidth(angles: Array) -> float:
-    """Apply Silverman's rule, but stay as wide as the labels' steps, which would show as a comb."""
+    """Apply Silverman's rule, but stay as wide as the labels' steps, which would show as a comb.
+
+    Long straights make a peak that is far narrower than any network's error. A prediction that
+    spanned it would get the margin's heavy tails, so the bandwidth has a floor.
+    """
     lower, upper = np.percentile(angles, [25, 75])
     spread = min(angles.std(), (upper - lower) / 1.34) or angles.std()
     # Interpolated labels lie between the steps too, so only values that recur tell the step.
@@ -29,7 +34,8 @@ def bandwidth(angles: Array) -> float:
         if counts[counts > 1].sum() > len(angles) / 4 and len(recurring) > 1
         else 0
     )
-    return float(max(0.9 * spread * len(angles) ** -0.2, min(step, angles.std())))
+    least = np.clip(step, _LEAST_BANDWIDTH * angles.std(), angles.std())
+    return float(max(0.9 * spread * len(angles) ** -0.2, least))
 
 
 def sharper_roads(angles: Array) -> Margin:
