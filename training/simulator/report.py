@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from icnlm_ros.camera.geometry import is_model_car
 from icnlm_ros.common.units import degrees_of
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.model import Model
@@ -22,6 +23,10 @@ from icnlm_ros.training.simulator.tally import TAKEOVER_TIME, Tally, summarize
 
 _AMBER = "#e08214"
 _LEAST_AUTONOMY = 1 - TAKEOVER_TIME / 60
+_MODEL_CAR_DEPARTURES = (
+    "Its departures are not judged: a model car's recorded path swerves, and a model that keeps its "
+    "lane well can leave that path every few seconds."
+)
 
 
 def write_report(
@@ -50,7 +55,7 @@ def write_report(
         "rendered": any(drive.rendered for drive in drives),
         **asdict(settings),
         **results,
-        **_verdict(results["autonomy"], answers, degrees_of(model.steering_ratio)),
+        **_verdict(results["autonomy"], answers, model),
         "drives": [_describe(tally) for tally in tallies],
         **notes.current().to_dict(),
     }
@@ -61,19 +66,20 @@ def write_report(
     return results
 
 
-def _verdict(autonomy: float, answers: SteeringBack | None, unit: str) -> dict[str, Any]:
+def _verdict(autonomy: float, answers: SteeringBack | None, model: Model) -> dict[str, Any]:
     """Return the keys of metrics.json that say whether the model is fit to steer."""
-    faults = []
+    faults, is_small = [], is_model_car(model.car.wheelbase)
     if not (answers and answers.suffices):
         faults.append("it hardly steers back to the path")
-    if autonomy < _LEAST_AUTONOMY:
+    if autonomy < _LEAST_AUTONOMY and not is_small:
         faults.append("it leaves the path more than once a minute")
     fitness = f"NOT fit to steer on these drives: {', and '.join(faults)}"
     return {
         "steering_back": answers and answers.to_json(),
         "fit_to_steer": not faults,
         "verdict": [
-            *(answers.describe(unit) if answers else []),
+            *(answers.describe(degrees_of(model.steering_ratio)) if answers else []),
+            *[_MODEL_CAR_DEPARTURES] * is_small,
             f"It is {fitness if faults else 'fit to steer on these drives, with a safety driver'}.",
         ],
     }
