@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>icnlm_ros</name>
-  <version>1.3.0</version>
+  <version>1.4.0</version>
   <description>Calibrated steering distributions and handover requests for a camera-to-steering network.</description>
   <maintainer email="maintainers@icnlm-ros.example">icnlm_ros maintainers</maintainer>
   <license>Apache-2.0</license>

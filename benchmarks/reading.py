@@ -15,7 +15,7 @@ import numpy as np
 from verdict import check, finish
 
 from icnlm_ros.camera.frame import Frame
-from icnlm_ros.camera.preprocessing import FrameIntake
+from icnlm_ros.camera.intake import FrameIntake
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.data.drives.discovery import find_drives

@@ -16,7 +16,7 @@ switch_off_telemetry()
 __path__ = pkgutil.extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
-    from icnlm_ros.donkey import DonkeyPilot
+    from icnlm_ros.donkeycar.pilot import DonkeyPilot
     from icnlm_ros.errors import IcnlmError
     from icnlm_ros.handover.supervisor import Supervisor
     from icnlm_ros.planning import SteeringDensity
@@ -34,7 +34,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "DonkeyPilot": "donkey",
+    "DonkeyPilot": "donkeycar.pilot",
     "FrameStatus": "prediction",
     "IcnlmError": "errors",
     "Prediction": "prediction",

@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 from icnlm_ros.backends.selection import open_backend
 from icnlm_ros.camera import encodings
 from icnlm_ros.camera.frame import Frame
-from icnlm_ros.camera.preprocessing import FROZEN_REPEATS, FrameIntake, Sample
+from icnlm_ros.camera.intake import FROZEN_REPEATS, FrameIntake, Sample
 from icnlm_ros.camera.region import WHOLE, check_region, cut_out
 from icnlm_ros.camera.shortcut import Source
 from icnlm_ros.common.units import stamp_to_nanoseconds, tire_radians_per_wheel_degree
@@ -104,6 +105,21 @@ class Pipeline:
 
         ``stamp`` is in nanoseconds, and takes the place of a message's own.
         """
+        return self.check_health(self.steer(image, stamp))
+
+    def check_health(self, prediction: Prediction) -> Prediction:
+        """Run the health path on the frame that ``steer`` has just answered, and add its stillness.
+
+        The checks of the camera count from the next frame on.
+        """
+        if prediction.status != FrameStatus.OK:
+            return prediction
+        still_time = self._intake.check_health()
+        self._interpret.judge_camera(self._intake.image_stats)
+        return replace(prediction, still_time=still_time) if still_time else prediction
+
+    def steer(self, image: Any, stamp: int | None = None) -> Prediction:
+        """Run the steering path: one warp, the network, the head and the density."""
         if stamp is None and hasattr(image, "header"):
             stamp = stamp_to_nanoseconds(image.header.stamp)
         try:
@@ -139,10 +155,7 @@ class Pipeline:
         if not np.isfinite(np.concatenate(list(outputs.values()), axis=1)).all():
             return self.refuse(FrameStatus.INFERENCE_FAILED, "the network's output is not finite")
         model, unit = self.model, self._unit
-        read = self._interpret(
-            sample.image_stats[None], outputs, None if stamp is None else np.array([stamp])
-        )
-        location, scale = read.location.item(), read.scale.item()
+        (location, scale, covariates), found = self._interpret(sample, outputs, stamp)
         grid = distribution.tabulate(model.margin, location, scale)
         mean, variance = distribution.moments(grid)
         quantiles = distribution.quantiles(model.margin, location, scale, self._probabilities)
@@ -156,11 +169,11 @@ class Pipeline:
             median=median,
             intervals=tuple(map(Interval, self._levels, bounds[::2], bounds[1::2])),
             modes=tuple(Mode(angle * unit, mass) for angle, mass in distribution.modes(grid)),
-            novelty=read.novelty.item(),
-            checks=dict(zip(model.checks.ranges, read.scores[0].tolist(), strict=True)),
+            novelty=found.novelty,
+            checks=found.scores,
             still_time=sample.still_time,
             repeated=sample.repeated,
-            **self._common_fields(FrameStatus.OK, mean, read.covariates),
+            **self._common_fields(FrameStatus.OK, mean, covariates),
         )
 
     def refuse(self, status: FrameStatus, detail: str) -> Prediction:

@@ -3,4 +3,4 @@
 # A still picture is a fault only if the car moves meanwhile.
 
 std_msgs/Header header  # the image's own stamp and frame id
-float64 still_time      # [s] by the stamps, or 0 if under 0.2 s; 0 is no evidence of a frozen camera
+float64 still_time      # [s] by the stamps, or 0 if under 0.25 s; 0 is no evidence of a frozen camera

@@ -4,7 +4,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from icnlm_ros import DonkeyPilot, IcnlmError, Predictor, donkey
+from icnlm_ros import DonkeyPilot, IcnlmError, Predictor
+from icnlm_ros.donkeycar import pilot as donkey
 from support.fixtures import MODEL, road
 
 BLACK = np.zeros_like(road())

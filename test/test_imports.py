@@ -57,6 +57,7 @@ LAYERS = {
     "handover": ("common",),
     "monitor": ("common",),
     "control": ("common", "handover"),
+    "donkeycar": ("handover", "control"),
     "nodes": ("common", "camera", "model", "backends", "handover", "monitor", "control"),
     "cli": ("common", "camera", "model", "backends"),
 }

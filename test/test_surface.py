@@ -61,8 +61,7 @@ FLAGS = {
     "train": f"out cache init recipe frame-size {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
     "adopt": "out cache crop input-colour input-mean input-std steering-output features "
     f"steering-bins fixed-input false-alarms-per-hour {SOURCE} {FILTERS} {CAR} {FIT}",
-    "calibrate": f"out cache false-alarms-per-hour {SOURCE} {FILTERS} {CAR} "
-    + FIT.removeprefix("prior "),
+    "calibrate": f"out cache false-alarms-per-hour {SOURCE} {FILTERS} {CAR} {FIT}",
     "fit": f"out plot config {FIT}",
     "predict": "backend precision json levels steering-ratio roi",
     "evaluate": "out cache backend precision use video wheelbase assume-speed against faults "

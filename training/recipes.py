@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 import cv2
 import numpy as np
 
+from icnlm_ros.camera import health
 from icnlm_ros.camera.geometry import Geometry, is_model_car
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.errors import IcnlmError
@@ -73,7 +74,7 @@ class Recipe:
     def preprocessing(self, aspect_ratio: float) -> Preprocessing:
         """Return the mapping from a frame to the input. With a geometry, it also undistorts."""
         size = self.width, self.height
-        plain = Preprocessing(self.crop, *size, aspect_ratio, shortcuts=True, heading=self.heading)
+        plain = plain_preprocessing(self.crop, *size, aspect_ratio, self.heading)
         if self.geometry is None:
             return plain
         lens = self.geometry.optics(aspect_ratio)
@@ -220,6 +221,18 @@ def choose_recipe(
         steering_delay=settings.simulation.steering_delay,
         assumed_speed=car.assume_speed,
     ).changed_by(train)
+
+
+def plain_preprocessing(
+    crop: tuple[float, float, float, float],
+    width: int,
+    height: int,
+    aspect_ratio: float,
+    heading: tuple[float, ...] | None,
+) -> Preprocessing:
+    """Return a new model's preprocessing, for an input that is a plain crop."""
+    plain = Preprocessing(crop, width, height, aspect_ratio, heading=heading)
+    return replace(plain, shortcuts=True, health_period=health.PERIOD)
 
 
 def choose_heading(car: CarSettings, crop_top: float) -> tuple[float, ...]:

@@ -66,8 +66,6 @@ def _errors(
 def _published(model: Model, outputs: Mapping[str, Array], probe: int) -> tuple[float, ...]:
     """Return a probe's mean, its standard deviation, and the network's part of its novelty."""
     own = {name: outputs[name][probe : probe + 1] for name in outputs}
-    location, scale, novelty = (
-        each.item() for each in Interpreter(model).of_network_alone(own)[:3]
-    )
+    location, scale, novelty = Interpreter(model).of_network_alone(own)
     mean, variance = distribution.moments(distribution.tabulate(model.margin, location, scale))
     return mean, math.sqrt(variance), novelty

@@ -105,6 +105,12 @@ class Frame:
         return cv2.convertScaleAbs(np.ascontiguousarray(pixels, np.uint16), alpha=scale)
 
 
+def halve(frame: Frame) -> Array:
+    """Average each 2x2 pixels, and convert them to 8-bit RGB."""
+    size = (frame.width // 2, frame.height // 2)
+    return frame.to_rgb(cv2.resize(frame.pixels, size, interpolation=cv2.INTER_AREA))
+
+
 def part_of(pixels: Array, region: Sequence[float]) -> Array:
     """Crop to the pixels that a region touches. It is top, bottom, left and right, as shares."""
     (top, bottom, left, right), (height, width) = region, pixels.shape[:2]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from icnlm_ros.camera.frame import Frame
 from icnlm_ros.common.sequence import JITTER, SequenceClock
 from icnlm_ros.common.units import Array
 
@@ -16,7 +17,7 @@ _PICTURES_KEPT = 32  # the most buffers that a V4L2 driver can have
 _CHECKSUMS_KEPT = 2**16  # enough to notice a loop of 20,000 frames
 
 _LONGEST_GLITCH = 0.5  # [s] of garbled frames that a still period may contain
-_SHORTEST_STILLNESS = 0.2 - JITTER  # [s] shorter ones are reported as 0
+_SHORTEST_STILLNESS = 0.25 - JITTER  # [s] shorter ones are reported as 0
 _CELLS = (32, 24)  # across and down; each averages the noise of many pixels away
 _LEAST_CHANGE, _SURE_CHANGE = 2.0, 8.0  # [grey levels] the range of a cell's change threshold
 _NOISE_MARGIN = 6.0  # times the median change, which is 4 standard deviations
@@ -87,11 +88,12 @@ class StillnessWatcher:
         self._waiting: dict[float, Array] = {}  # by their times, and not yet compared
         self._changed, self._repeated, self._still_time = 0.0, -math.inf, 0.0
 
-    def update(self, stamp: int, grey: Array) -> float:
-        """Return the seconds since the thumbnail last showed something new, or 0 if under 0.2."""
+    def update(self, stamp: int, frame: Frame) -> float:
+        """Return the seconds since a small frame showed something new, or 0 if under 0.25."""
         if self._clock.has_passed(stamp):
             return self._still_time
         time = self._clock.advance(stamp)
+        grey = cv2.cvtColor(frame.rgb(), cv2.COLOR_RGB2GRAY)
         cells = cv2.resize(grey.astype(np.float32), _CELLS, interpolation=cv2.INTER_AREA).ravel()
         if time:
             self._waiting[time] = cells

@@ -24,7 +24,7 @@ SHAPES = slice(HALVES.stop, HALVES.stop + 4 * _SHAPE_GRID[0] * _SHAPE_GRID[1])
 FOCUS = slice(SHAPES.stop, SHAPES.stop + 2)
 LENGTH = FOCUS.stop
 
-_LOG_LEVELS = np.log(np.arange(256, dtype=np.float32) + 8)  # so that exposure is only an offset
+LOG_LEVELS = np.log(np.arange(256, dtype=np.float32) + 8)  # so that exposure is only an offset
 _PATCHES = (THUMBNAIL_SIZE[0] // _PATCH, THUMBNAIL_SIZE[1] // _PATCH)
 _FLOORS = np.array([[5e-4], [1e-3], [1e-3]], np.float32)  # of texture, and of either edges
 
@@ -48,7 +48,7 @@ def describe_image(grey: Array, mount: tuple[float, float]) -> Array:
     """
     planes = np.empty((7, *grey.shape), np.float32)
     fine, across, down, level, slanted, upright, edges = planes
-    cv2.LUT(grey, _LOG_LEVELS, level)
+    cv2.LUT(grey, LOG_LEVELS, level)
     smooth = cv2.GaussianBlur(level, (3, 3), 0)
     cv2.absdiff(level, smooth, fine)
     cv2.Sobel(smooth, -1, 1, 0, across, scale=1 / 8)

@@ -16,7 +16,6 @@ from icnlm_ros.common.units import Array
 
 # The size of the frames that are tracked. Lengths in this file are in their pixels.
 WIDTH, HEIGHT = (2 * size for size in THUMBNAIL_SIZE)
-PERIOD = 0.2  # [s] from one pair of frames to the next
 SPAN, LONGEST_SPAN = 0.05, 0.12  # [s] between a pair's frames
 
 ANYWHERE = (0.0, 1.0)
@@ -47,9 +46,11 @@ _LOG_LEVELS = np.round(255 * np.log1p(np.arange(256) / 8) / math.log1p(255 / 8))
 
 
 class FocusFinder:
-    """Searches one sequence for the focus, around the given place. All arguments are shares."""
+    """Searches one sequence for the focus, around a place that is given as shares."""
 
-    def __init__(self, column: float, row: float, focal_length: float = 0.0) -> None:
+    def __init__(self, period: float, column: float, row: float, focal_length: float = 0.0) -> None:
+        """``period`` is the seconds from one pair of frames to the next."""
+        self._period = period
         self._straight = _STRAIGHT_RATE * SPAN * WIDTH * focal_length or STRAIGHT
         self._focal_length = focal_length
         self._shift, self._rows = (column - 0.5) * WIDTH, row * HEIGHT + _ROWS
@@ -71,7 +72,7 @@ class FocusFinder:
         costs, turn = focus_costs(places[moving], flow[moving], _COLUMNS + self._shift, self._rows)
         pace = self._pace(flow[moving] - (turn, 0), span)
         weight = pace * math.exp(-((turn * SPAN / span / (pace * self._straight)) ** 2))
-        seconds = PERIOD * weight * min(costs.max() / _CLEAR_EVIDENCE, 1.0)
+        seconds = self._period * weight * min(costs.max() / _CLEAR_EVIDENCE, 1.0)
         self._straight_seconds += seconds
         self._costs = math.exp(-seconds / _MEMORY) * self._costs + weight * costs
         by_column = _REFINE @ self._costs.min(axis=1)

@@ -1,4 +1,4 @@
-"""Watching a camera's mount, five times a second. None of this feeds the steering angle."""
+"""Watching a camera's mount, a few times a second. None of this feeds the steering angle."""
 
 import math
 from collections.abc import Callable
@@ -8,6 +8,7 @@ import numpy as np
 
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.shortcut import Planes
 from icnlm_ros.common.sequence import JITTER, SequenceClock
 from icnlm_ros.common.units import Array
 
@@ -20,36 +21,37 @@ class Mount(NamedTuple):
 
 
 class MountWatcher:
-    """Follows one camera's frames. ``heading`` holds the arguments of FocusFinder."""
+    """Follows one camera's frames. ``heading`` holds FocusFinder's place and focal length."""
 
-    def __init__(self, heading: tuple[float, ...]) -> None:
-        self._heading = heading
+    def __init__(self, heading: tuple[float, ...], period: float) -> None:
+        self._heading, self._period = heading, period
         self._clock = SequenceClock()
         self._forget()
 
     def _forget(self) -> None:
-        self._focus = motion.FocusFinder(*self._heading)
+        self._focus = motion.FocusFinder(self._period, *self._heading)
         self._first: Array | None = None
         self._first_time = -math.inf
 
-    def update(self, stamp: int, frame: Callable[[], Frame]) -> Mount:
-        """Add a frame. The function ``frame`` gives it at motion.py's size, if it is needed.
-
-        A frame that comes twice, or out of order, changes nothing.
-        """
+    def update(self, stamp: int, frame: Callable[[], Frame | Planes]) -> Mount:
+        """Add a frame. One that comes twice, or out of order, changes nothing."""
         if not self._clock.has_passed(stamp):
             self._follow(self._clock.advance(stamp), frame)
         return Mount(*self._focus.columns)
 
-    def _follow(self, time: float, frame: Callable[[], Frame]) -> None:
+    def _follow(self, time: float, frame: Callable[[], Frame | Planes]) -> None:
         if not time:
             self._forget()
         span = time - self._first_time
         if self._first is not None and span >= motion.SPAN - JITTER:
             if span <= motion.LONGEST_SPAN:
-                if np.array_equal(second := motion.detail(frame()), self._first):
+                if np.array_equal(second := _detail(frame()), self._first):
                     return  # the first again, with a new stamp
                 self._focus.add(self._first, second, span)
             self._first = None
-        if span >= motion.PERIOD - JITTER:
-            self._first, self._first_time = motion.detail(frame()), time
+        if span >= self._period - JITTER:
+            self._first, self._first_time = _detail(frame()), time
+
+
+def _detail(frame: Frame | Planes) -> Array:
+    return motion.detail(frame.sampled_for_grey(motion.WIDTH, motion.HEIGHT))

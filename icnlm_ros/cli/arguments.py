@@ -66,10 +66,7 @@ def make_parser() -> argparse.ArgumentParser:
     calibrate = command("calibrate", text, "the calibrated model's folder")
     calibrate.add_argument("model", type=Path, metavar="MODEL", help="the model folder")
     calibrate.add_argument("data", help=drives, **data)
-    sampling = ("method", "factors", "max_steps", "chains", "warmup", "max_draws")
-    _add_settings(
-        calibrate, *reading, settings.CarSettings, "false_alarms_per_hour", *sampling, "seed"
-    )
+    _add_settings(calibrate, *reading, *fitting)
 
     text = "fit the head again, and leave the network as it is"
     fit = command("fit", text, "the posterior (.npz), or the refitted model")

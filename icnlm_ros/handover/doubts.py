@@ -18,6 +18,11 @@ from icnlm_ros.prediction import (
     status_text,
 )
 
+# A blind network's mean fades to 0. So a standard deviation of this share of the mean is no sign of
+# blindness, and in a bend at the default bend_limit it reaches the lateral limit.
+_BEND_SHARE = 0.5
+_OLDEST_HEALTH = 1.0  # [s]
+
 
 class Cause(IntEnum):
     """The ``CAUSE_*`` constants of HandoverRequest."""
@@ -87,6 +92,7 @@ class Observation(NamedTuple):
     speed: Speed = Speed()
     rivals: str = ""  # names the publishers, if several alternate on the topic
     still_time: float = 0.0  # [s] since the image last changed
+    health_age: float = 0.0  # [s] since the frame whose stillness was heard last
     limits: Limits = Limits()
 
     @classmethod
@@ -117,6 +123,8 @@ def find_doubts(seen: Observation, settings: PolicySettings) -> dict[Cause, str]
     limit = settings.variance_limit or seen.variance_limit
     if not seen.age <= settings.max_input_age:
         doubts[Cause.STALE_INPUT] = f"frames arrive {seen.age:.2f} s late"
+    elif seen.status == FrameStatus.OK and seen.health_age > _OLDEST_HEALTH:
+        doubts[Cause.STALE_INPUT] = f"the camera's health is {seen.health_age:.1f} s old"
     if seen.status == FrameStatus.UNKNOWN:
         doubts[Cause.INVALID_INPUT] = "the status is not set"
     elif seen.status != FrameStatus.OK:
@@ -150,7 +158,7 @@ def _variance_doubts(seen: Observation, limit: float, settings: PolicySettings) 
     if seen.variance > limit and (settings.variance_limit or speed.source != Source.MEASURED):
         return {Cause.HIGH_VARIANCE: f"{seen.variance / limit:.2f} times the limit"}
     least, most = (share * seen.limits.blind_variance for share in BLIND_SHARES)
-    is_blind = 0 < min(max(limit, least), most) < seen.variance
+    is_blind = 0 < min(max(limit, least), most) < seen.variance - (_BEND_SHARE * seen.mean) ** 2
     if is_blind and not (speed.stands or settings.variance_limit):
         return {Cause.HIGH_VARIANCE: "the network sees too little to steer by"}
     lateral = speed.value * speed.value * math.sqrt(seen.variance) / wheelbase_of(seen, settings)

@@ -1,9 +1,8 @@
 """Checks of the camera and the scene, each with a limit of its own."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +20,9 @@ _PATTERN_SCALE = 1 / 6
 _PATTERN_LIMIT, _MODEL_CAR_PATTERN_LIMIT = 1.2, 1.4
 
 
-def add_turn(offset: Array, image_stats: Array, focus: float, reach: float, rough: float) -> Array:
+def add_turn(
+    offset: Array | float, image_stats: Array, focus: float, reach: float, rough: float
+) -> Array:
     """Add the evidence of a turned camera to the network's estimate of the lane offset.
 
     A camera that has turned left moves both the focus and the car to the right. Either sign alone
@@ -32,49 +33,44 @@ def add_turn(offset: Array, image_stats: Array, focus: float, reach: float, roug
     return offset - reach * ((left + right) / 2 - focus) / (1 + np.square((right - left) / rough))
 
 
-def measure(
-    image_stats: Array,
-    upright: Array,
-    focus: float,
-    distance: Array,
-    log_error: Array,
-    offset: Array,
-) -> dict[str, Array]:
-    """Return each check's value for each frame. A value grows with its fault.
+def measure_network(distance: Any, log_error: Any, offset: Any) -> dict[str, Any]:
+    """Return the values of the checks that need the network. A value grows with its fault.
 
     Unfamiliar scenery is weighted by the error that the network expects, so that it asks for a
     handover only where it is likely to do harm.
     """
+    return {OFF_CENTRE: abs(offset), UNFAMILIAR_SCENE: np.log(distance) + log_error}
+
+
+def measure_camera(image_stats: Array, upright: Array, focus: float) -> dict[str, Array]:
+    """Return the values of the other checks."""
     sharpness = image_stats[..., image_statistics.SHARPNESS]
     left, right = image_stats[..., image_statistics.FOCUS].T
     return {
         "blurred": -sharpness,
         "noisy": sharpness,
-        "streaked": -_mean(image_stats[..., image_statistics.EDGE_DIRECTIONS]),
+        "streaked": -image_stats[..., image_statistics.EDGE_DIRECTIONS].mean(axis=-1),
         "covered": -image_stats[..., image_statistics.HALVES].min(axis=-1),
         UPSIDE_DOWN: -image_stats[..., image_statistics.SHAPES] @ upright,
         TURNED: np.maximum(np.maximum(left - focus, focus - right), 0.0),
-        OFF_CENTRE: np.abs(offset),
-        UNFAMILIAR_SCENE: np.log(distance) + log_error,
     }
 
 
 def upright_edges(image_stats: Array) -> Array:
     """Return how much upright edges outweigh level ones in the lower half of each frame."""
-    return _mean(image_stats[..., image_statistics.GROUND_DIRECTIONS])
-
-
-def _mean(values: Array) -> Array:
-    """Average the last axis. For a few values, this takes a third of the time of np.mean."""
-    return values.sum(axis=-1) / values.shape[-1]
+    return image_stats[..., image_statistics.GROUND_DIRECTIONS].mean(axis=-1)
 
 
 class Assessment(NamedTuple):
-    """What the checks find. Each array has one row for each frame."""
+    """What the checks find in one frame."""
 
-    distance: Array  # from the training scenes, as the head takes it
-    scores: Array  # one column for each check
-    novelty: Array  # the largest score
+    distance: float  # from the training scenes, as the head takes it
+    scores: dict[str, float]  # 0 up to the usual value, and 1 at the limit
+    novelty: float  # the largest score
+
+
+# It takes a frame's scene distance in each group of statistics, its log error and its offset.
+Judge = Callable[[Sequence[float], float, float], Assessment]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,36 +87,31 @@ class Checks:
     rough_focus: float = ROUGH_FOCUS  # for add_turn
 
     def __post_init__(self) -> None:
-        image_stats, ones = np.zeros((1, image_statistics.LENGTH)), np.ones(1)
-        names = measure(image_stats, self.upright, self.focus, ones, ones, ones).keys()
+        camera = measure_camera(np.zeros(image_statistics.LENGTH), self.upright, self.focus)
+        names = {*camera, OFF_CENTRE, UNFAMILIAR_SCENE}
         if not {UNFAMILIAR_SCENE} <= self.ranges.keys() <= names:
-            raise ValueError(f"the checks are not among {', '.join(names)}")
+            raise ValueError(f"the checks are not among {', '.join(sorted(names))}")
         if not all(
             usual < limit for usual, limit in [*self.ranges.values(), self.ground or (0, 1)]
         ):
             raise ValueError("a check's limit is not above its usual value")
 
-    def __call__(
-        self, image_stats: Array, distance: Array, log_error: Array, offset: Array
-    ) -> Array:
-        """Return the scores (frames, checks): 0 up to the usual value, and 1 at the limit."""
-        offset = add_turn(offset, image_stats, self.focus, self.reach, self.rough_focus)
-        values = measure(image_stats, self.upright, self.focus, distance, log_error, offset)
-        usual, limit = self._ends
-        scores = (np.array([values[name] for name in self.ranges]).T - usual) / (limit - usual)
+    def judge(self, image_stats: Array) -> Judge:
+        """Score the camera once, and return what scores each frame until the next statistics."""
+        values = measure_camera(image_stats, self.upright, self.focus)
+        held = {name: _score(values.get(name, -np.inf), ends) for name, ends in self.ranges.items()}
         if self.ground is not None:
-            scene = scores[:, list(self.ranges).index(UNFAMILIAR_SCENE)]
-            lowest, highest = self.ground
-            np.maximum(scene, (upright_edges(image_stats) - lowest) / (highest - lowest), out=scene)
-        return np.maximum(scores, 0)
+            held[UNFAMILIAR_SCENE] = _score(upright_edges(image_stats), self.ground)
+        turn = float(add_turn(0.0, image_stats, self.focus, self.reach, self.rough_focus))
 
-    def assess(
-        self, image_stats: Array, distances: Array, log_error: Array, offset: Array
-    ) -> Assessment:
-        """Score frames, given their scene distance in each group of statistics."""
-        distance = network_distance(distances)
-        scores = self(image_stats, distance, log_error, offset)
-        return Assessment(distance, scores, scores.max(axis=1))
+        def assess(distances: Sequence[float], log_error: float, offset: float) -> Assessment:
+            distance, scores = network_distance(*distances[-2:]), held.copy()
+            for name, value in measure_network(distance, log_error, offset + turn).items():
+                if name in scores:
+                    scores[name] = max(scores[name], _score(value, self.ranges[name]))
+            return Assessment(distance, scores, max(scores.values()))
+
+        return assess
 
     def with_upside_down(self, geometry: Geometry | None) -> "Checks":
         """Add a check for a picture that is upside down, unless there is one already.
@@ -136,6 +127,6 @@ class Checks:
         ranges = {**self.ranges, UPSIDE_DOWN: (0.0, limit)}
         return replace(self, upright=_PATTERN_SCALE * (road - flipped), ranges=ranges)
 
-    @cached_property
-    def _ends(self) -> Array:
-        return np.transpose(list(self.ranges.values()))
+
+def _score(value: Array | float, ends: tuple[float, float]) -> float:
+    return max((float(value) - ends[0]) / (ends[1] - ends[0]), 0.0)

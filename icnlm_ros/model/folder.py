@@ -43,7 +43,7 @@ from icnlm_ros.model.regression_head import Gaussian, RegressionHead
 from icnlm_ros.model.variance_limit import VarianceLimit
 from icnlm_ros.settings import CarSettings
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MANIFEST = "manifest.json"
 NETWORK_INPUT = "image"
 NETWORK_OUTPUTS = ("features", "scene", "log_error")
@@ -121,7 +121,7 @@ def _read_checks(manifest: Mapping[str, Any], car: CarSettings) -> Checks | Scen
 
 
 def _read_head(manifest: Mapping[str, Any], posterior: Mapping[str, Array]) -> Head:
-    if manifest["format_version"] < FORMAT_VERSION:
+    if manifest["format_version"] < 4:
         return read_earlier_head(manifest, posterior)
     if (stored := manifest["head"]) is None:
         return CopulaHead(posterior["beta"], posterior["prior_variance"])

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.model.head import Covariates
+from icnlm_ros.model.head import Covariates, Frames, project
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.regression_head import (
     GAIN,
@@ -52,24 +52,24 @@ class ForecastHead:
         return replace(head, directions=np.ones((1, 1)), posterior=Gaussian(mean, self.covariance))
 
     def covariates(self, head: RegressionHead, margin: Margin, present: Covariates) -> Covariates:
-        """Return the covariates (frames, distances, weights) for the head that ``on`` has made.
+        """Return the covariates (..., distances, weights) for the head that ``on`` has made.
 
         The variation of the angles along the path replaces the disagreement with the mirror image,
         since a winding road is harder to predict.
         """
         assert present.ahead is not None
-        frames, distances, sides = present.ahead.shape
-        unused, (least, usual) = np.ones(frames * distances), self.variations
-        rows = head.observe(margin, present.ahead.reshape(-1, sides), unused, unused)[0]
-        rows = rows.reshape(frames, distances, -1)
-        rows[..., OF_IMAGE] = present.rows[:, None, OF_IMAGE]
-        rows[..., VARIATION] = np.log((rows[..., GAIN].std(axis=1, keepdims=True) + least) / usual)
-        return Covariates(rows, present.correlation[:, None])
+        *shape, sides = present.ahead.shape
+        unused, (least, usual) = Frames(present.ahead, 0.0, 1.0, present.ahead), self.variations
+        rows = head.observe(margin, present.ahead.reshape(-1, sides, 1), unused).reshape(*shape, -1)
+        rows[..., OF_IMAGE] = present.rows[..., None, OF_IMAGE]
+        variation = rows[..., GAIN].std(axis=-1, keepdims=True)
+        rows[..., VARIATION] = np.log((variation + least) / usual)
+        return Covariates(rows, np.expand_dims(present.correlation, -1))
 
 
 def answers_ahead(features: Array, directions: Array) -> Array:
-    """Return the network's z as (frames, distances, sides). The second side is the mirror image."""
-    return (features.reshape(len(features), -1, len(directions)) @ directions).swapaxes(1, 2)
+    """Return the network's z as (..., distances, sides). The second side is the mirror image."""
+    return project(features, directions).swapaxes(-1, -2)
 
 
 def summarize(margin: Margin, location: Array, scale: Array) -> Array:

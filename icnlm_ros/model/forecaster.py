@@ -28,7 +28,7 @@ class Forecaster:
         distances, found = np.empty(0), np.empty((4, 0))
         if present is not None:
             covariates = self._forecast.covariates(self._head, self._margin, present)
-            found = summarize(self._margin, *self._head.predict(self._margin, covariates))[:, 0]
+            found = summarize(self._margin, *self._head.predict(self._margin, covariates))
             distances = np.array(self._forecast.distances)
         mean, variance, lower, upper = self._unit * found
         return Forecast(

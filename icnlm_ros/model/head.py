@@ -5,7 +5,7 @@ A head turns the network's features into the normal distribution N(m, s^2) of z 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,15 +14,15 @@ from icnlm_ros.model.margin import Margin
 
 
 class Frames(NamedTuple):
-    """The input of a head. Each array has one row for each frame."""
+    """The input of a head: the values of one frame, or arrays with a row for each frame."""
 
     features: Array
-    log_error: Array  # the log of the error that the network expects of itself
-    distance: Array  # from the training scenes
-    image_stats: Array  # the READ part is enough
+    log_error: Any  # the log of the error that the network expects of itself
+    distance: Any  # from the training scenes
+    glance: Array  # before format 5, the READ part of the image statistics
     ahead: Array | None = None  # the network's z along the path, (frames, distances, sides)
 
-    def take(self, rows: Array) -> "Frames":
+    def take(self, rows: Array | int) -> "Frames":
         return Frames._make(None if each is None else each[rows] for each in self)
 
 
@@ -30,7 +30,7 @@ class Covariates(NamedTuple):
     """The Kalman filter's state at each frame, and that state's correlation with the present."""
 
     rows: Array
-    correlation: Array
+    correlation: Any
     ahead: Array | None = None  # as in Frames
 
     def take(self, frames: Array | slice) -> "Covariates":
@@ -38,16 +38,22 @@ class Covariates(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """The output of a head: m and s for each frame, and the covariates that a forecast needs."""
+    """The output of a head for one frame: m and s, and the covariates that a forecast needs."""
 
-    location: Array
-    scale: Array
+    location: float
+    scale: float
     covariates: Covariates | None = None
 
 
-# A tracker runs a head on one camera's frames and their stamps, and remembers the earlier ones.
-# Frames without stamps are single images, which neither use nor change that memory.
-Tracker = Callable[[Frames, Array | None], Estimate]
+# A tracker runs a head on one camera's next frame and its stamp, and remembers the earlier ones.
+# A frame with no stamp is a single image, which neither uses nor changes that memory.
+Tracker = Callable[[Frames, int | None], Estimate]
+
+
+def project(features: Array, directions: Array) -> Array:
+    """Return (..., sides, k) for directions (p, k). A second side is the mirror image's."""
+    sides = features.reshape(*features.shape[:-1], -1, len(directions))
+    return sides @ directions.astype(features.dtype, copy=False)
 
 
 class Head(Protocol):
@@ -76,4 +82,8 @@ class CopulaHead:
         return (scales * (features @ self.beta.T)).sum(axis=-1) / draws, scales.sum(axis=-1) / draws
 
     def tracker(self, margin: Margin) -> Tracker:
-        return lambda frames, _: Estimate(*self.location_and_scale(frames.features))
+        def estimate(frame: Frames, _: int | None) -> Estimate:
+            location, scale = self.location_and_scale(frame.features)
+            return Estimate(float(location), float(scale))
+
+        return estimate

@@ -1,53 +1,51 @@
 """From the network's outputs to N(m, s^2) and the checks' scores, for a model of any format."""
 
+import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
-from icnlm_ros.camera.image_statistics import LENGTH, SCENE
+from icnlm_ros.camera.image_statistics import LENGTH
+from icnlm_ros.camera.intake import Sample
 from icnlm_ros.common.units import Array
+from icnlm_ros.model.checks import Assessment
 from icnlm_ros.model.folder import OFFSET_OUTPUT
 from icnlm_ros.model.forecast_head import answers_ahead
-from icnlm_ros.model.head import Covariates, Frames
+from icnlm_ros.model.head import Estimate, Frames
 from icnlm_ros.model.model import Model
 from icnlm_ros.model.novelty import network_distance
 
 
-class Readings(NamedTuple):
-    """A model's results, as in Estimate and Assessment. Each array has one row for each frame."""
-
-    location: Array
-    scale: Array
-    novelty: Array
-    scores: Array
-    covariates: Covariates | None
-
-
 class Interpreter:
-    """Runs a model's checks and head on one camera's frames, one by one or many at once."""
+    """Runs a model's checks and head on one camera's frames, one by one."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self._model, self._judged = model, b""
         self._track = model.head.tracker(model.margin)
+        self._ahead = model.forecast.directions.astype(np.float32) if model.forecast else None
 
     def __call__(
-        self, image_stats: Array, outputs: Mapping[str, Array], stamps: Array | None
-    ) -> Readings:
-        """Interpret the next frames, or single images if they have no stamps."""
-        model, features, log_errors = self._model, outputs["features"], outputs["log_error"]
-        log_error = log_errors.sum(axis=1) / log_errors.shape[1]
-        offset = outputs.get(OFFSET_OUTPUT, np.zeros((len(features), 1)))[:, 0]
-        distances = model.scene_distance(image_stats[:, SCENE], outputs["scene"])
-        distance, scores, novelty = model.checks.assess(image_stats, distances, log_error, offset)
-        ahead = answers_ahead(features, model.forecast.directions) if model.forecast else None
-        frames = Frames(features, log_error, distance, image_stats, ahead)
-        location, scale, covariates = self._track(frames, stamps)
-        return Readings(location, scale, novelty, scores, covariates)
+        self, sample: Sample, outputs: Mapping[str, Array], stamp: int | None
+    ) -> tuple[Estimate, Assessment]:
+        """Interpret the next frame, or a single image if it has no stamp."""
+        features, log_errors = outputs["features"][0], outputs["log_error"][0].tolist()
+        log_error = sum(log_errors) / len(log_errors)
+        offset = outputs[OFFSET_OUTPUT].item() if OFFSET_OUTPUT in outputs else 0.0
+        distances = self._model.scene_distance(outputs["scene"][0], sample.glance).tolist()
+        self.judge_camera(sample.image_stats)
+        found = self._judge(distances, log_error, offset)
+        ahead = None if self._ahead is None else answers_ahead(features, self._ahead)
+        frame = Frames(features, log_error, found.distance, sample.glance, ahead)
+        return self._track(frame, stamp), found
 
-    def of_network_alone(self, outputs: Mapping[str, Array]) -> Readings:
-        """Interpret outputs without their images. The novelty is then not divided by any limit."""
-        blank = np.zeros((len(outputs["scene"]), LENGTH), np.float32)
-        distances = self._model.scene_distance(blank[:, SCENE], outputs["scene"])
-        novelty = network_distance(distances) * np.exp(outputs["log_error"].mean(axis=1))
-        return self(blank, outputs, None)._replace(novelty=novelty)
+    def judge_camera(self, image_stats: Array) -> None:
+        """Score the camera by these statistics, unless they are the last ones again."""
+        if (key := image_stats.tobytes()) != self._judged:
+            self._judge, self._judged = self._model.checks.judge(image_stats), key
+
+    def of_network_alone(self, outputs: Mapping[str, Array]) -> tuple[float, float, float]:
+        """Return m, s and a novelty that is divided by no limit, for outputs with no image."""
+        blank = np.zeros(LENGTH, np.float32)
+        location, scale, _ = self(Sample(blank, blank, blank), outputs, None)[0]
+        distance = network_distance(*self._model.scene_distance(outputs["scene"][0], blank)[-2:])
+        return location, scale, distance * math.exp(outputs["log_error"].mean())

@@ -7,8 +7,6 @@ for one that shows nothing. All times are in seconds.
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from icnlm_ros.camera import image_statistics
 from icnlm_ros.common.units import Array
 
@@ -47,73 +45,68 @@ class FilterConstants:
             patience=(factor * early, factor * late),
         )
 
-    def blankness(self, image_stats: Array) -> float:
+    def blankness(self, glance: Array) -> float:
         """Return 0 for a picture with detail and sharpness, and 1 for one that lacks either."""
         return max(
-            ramp(float(image_stats[image_statistics.HALVES].max()), self.blind_details),
-            ramp(float(image_stats[image_statistics.SHARPNESS]), self.blind_sharpnesses),
+            ramp(max(glance[image_statistics.HALVES].tolist()), self.blind_details),
+            ramp(glance.item(image_statistics.SHARPNESS), self.blind_sharpnesses),
         )
 
-    def clarity(self, image_stats: Array, log_error: float, z: float) -> float:
+    def clarity(self, glance: Array, log_error: float, z: float) -> float:
         """Return a single frame's clarity. A larger expected error is allowed in a sharp bend."""
         harder = 0.5 * math.log1p((z / self.blind_error) ** 2)
-        return 1 - max(ramp(log_error - harder, self.blind_log_errors), self.blankness(image_stats))
+        return 1 - max(ramp(log_error - harder, self.blind_log_errors), self.blankness(glance))
 
 
-class KalmanFilter:
-    """The steady-state filter of a Gauss-Markov process, for steps of any length.
+class KalmanGain:
+    """The steady-state gain for a Gauss-Markov process, for steps of any length.
 
-    Each value of the state has its own ``clear_time``, over which clear observations are averaged.
+    Clear observations are averaged over ``clear_time``. The caller keeps the state.
     """
 
-    def __init__(self, clear_time: Array, change_time: float, first: Array, clarity: float) -> None:
+    def __init__(self, clear_time: float, change_time: float, clarity: float) -> None:
         self._clear_time, self._change_time = clear_time, change_time
-        self.state = first
-        self.correlation = np.full(len(first), clarity)  # of the state with the present
+        self.correlation = clarity  # of the state with the present
 
-    def update(self, step: float, observation: Array, clarity: float) -> None:
-        """Let the state's correlation decay for ``step`` seconds, and add the observation.
+    def update(self, step: float, clarity: float) -> float:
+        """Let the correlation decay for ``step`` seconds, and return an observation's weight.
 
         The correlation tends to the clarity. So a view that stays the same is as certain as one
         image of it at any frame rate, and without a view the state ages as fast as steering
         changes.
         """
         noise = (1 - clarity * clarity) / (1 + clarity * clarity)
-        decay = np.exp(-step / ((1 - noise) * self._clear_time + noise * self._change_time))
+        decay = math.exp(-step / ((1 - noise) * self._clear_time + noise * self._change_time))
         weight = (1 - decay) * clarity
         self.correlation = decay * self.correlation + weight
-        if weight.all():
-            self.state = self.state + weight / self.correlation * (observation - self.state)
+        return weight and weight / self.correlation
 
 
 class OutlierGate:
     """Lowers the clarity of a frame that changes far more than is usual, as at a wiper's blade."""
 
-    def __init__(self, constants: FilterConstants, image_stats: Array) -> None:
+    def __init__(self, constants: FilterConstants, glance: Array) -> None:
         self._constants = constants
         self._age = 0.0  # of the picture that frames are compared with
         self._surprised = 0.0  # grows while frames surprise, and drains while they do not
-        self._weights = np.ones(image_statistics.SCENE.stop)
-        self._weights[image_statistics.SHARPNESS] = constants.sharpness_weight
-        self._picture = image_stats[image_statistics.SCENE] * self._weights
-        times = np.full(2, constants.scale_time)
-        self._usual = KalmanFilter(times, constants.change_time, np.zeros(2), 0.0)
+        self._picture = glance[image_statistics.SCENE].copy()
+        self._gain = KalmanGain(constants.scale_time, constants.change_time, 0.0)
+        self._usual_change = self._usual_jump = 0.0
 
-    def update(
-        self, step: float, image_stats: Array, jump: float, rise: float, clarity: float
-    ) -> float:
+    def update(self, step: float, glance: Array, jump: float, rise: float, clarity: float) -> float:
         """Return the frame's remaining clarity, given the jump in z and the rise in log error.
 
         The picture's change is divided by the square root of its time, to suit any frame rate.
         """
         constants, waited = self._constants, self._age + step
-        difference = image_stats[image_statistics.SCENE] * self._weights - self._picture
-        speed = math.sqrt(float(difference @ difference) / (waited + constants.location_time / 2))
+        difference = glance[image_statistics.SCENE] - self._picture
+        sharper = difference.item(image_statistics.SHARPNESS)
+        squares = float(difference @ difference) + (constants.sharpness_weight**2 - 1) * sharper**2
+        speed = math.sqrt(squares / (waited + constants.location_time / 2))
         change = math.log(max(speed, constants.least_change))
         doubt = 0.0
-        if self._usual.correlation[0]:
-            usual_change, usual_jump = self._usual.state.tolist()
-            surprise = change - usual_change + max(rise, 0.0) + max(jump - usual_jump, 0.0)
+        if self._gain.correlation:
+            surprise = change - self._usual_change + max(rise, 0) + max(jump - self._usual_jump, 0)
             doubt = ramp(surprise, constants.surprises)
         # By the age alone, frames that are let in by half could keep the gate half shut for long.
         surprised = self._surprised + (step if doubt else -step)
@@ -121,7 +114,9 @@ class OutlierGate:
         clarity *= 1 - doubt * (1 - ramp(max(waited, self._surprised), constants.patience))
         self._age = (1 - clarity) * waited
         self._picture += clarity * difference
-        self._usual.update(step, np.array([change, jump]), clarity)
+        gain = self._gain.update(step, clarity)
+        self._usual_change += gain * (change - self._usual_change)
+        self._usual_jump += gain * (jump - self._usual_jump)
         return clarity
 
 

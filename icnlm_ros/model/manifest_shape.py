@@ -77,6 +77,7 @@ _POSTERIOR = {
     "converged": FLAG,
     "seconds": NUMBER,
     "warning?": TEXT,
+    "features_explain?": NUMBER,
     "steps?": COUNT,
     "elbo?": NUMBER.or_null(),
 }
@@ -96,6 +97,7 @@ _TRAINING = {
         "gain": NUMBER,
         "before": _SCORES,
         "after": _SCORES,
+        "earlier_drives?": [_DRIVE],
     },
 }
 _TRAINED = {
@@ -110,12 +112,14 @@ _TRAINED = {
 }
 _ADOPTED = {"network": {"file": TEXT, "input": TEXT, "alone": {}, "warnings": [TEXT]}}
 _FORMAT_1 = ("preprocessing", "units", "recalibration", "limits")
+_FORMAT_4 = ("preprocessing", "units", "limits", "car", "checks", "head", "forecast")
 # For each format, the keys that affect a prediction, in the order that is hashed into ``model_id``.
 IDENTIFYING = {
     1: _FORMAT_1,
     2: (*_FORMAT_1, "car", "sequence", "checks"),
     3: (*_FORMAT_1, "car", "sequence", "checks", "reading"),
-    4: ("preprocessing", "units", "limits", "car", "checks", "head", "forecast"),
+    4: _FORMAT_4,
+    5: _FORMAT_4,
 }
 _ANY_FORMAT = {
     "model_id": TEXT,

@@ -28,8 +28,11 @@ class Margin:
         self.slope = slope
         self.straight = straight
         self.z = first_z + np.append(0.0, np.cumsum(widths * (slope[:-1] + slope[1:]) / 2))
-        # Indexed by searchsorted: entry 0 is left of the first knot, the last right of the last.
-        self._curvature = np.concatenate([[0.0], np.diff(slope) / widths, [0.0]])
+        # A column for each result of searchsorted: the first is left of the first knot. Its rows
+        # are the angle, z and the slope at the cell's knot, and the slope's derivative.
+        knots = np.append(0, np.arange(len(angles)))
+        curvature = np.concatenate([[0.0], np.diff(slope) / widths, [0.0]])
+        self._cells = np.array([angles[knots], self.z[knots], slope[knots], curvature])
 
     @cached_property
     def spread(self) -> float:
@@ -42,19 +45,17 @@ class Margin:
 
     def z_and_slope(self, angles: ArrayLike) -> tuple[Array, Array]:
         """Return z(y) and the slope dz/dy."""
-        cell = self.angles.searchsorted(angles, side="right")
-        knot = np.maximum(cell - 1, 0)
-        offset, start = angles - self.angles[knot], self.slope[knot]
-        change = offset * self._curvature[cell]
-        return self.z[knot] + offset * (start + change / 2), start + change
+        angle, z, start, curvature = self._cells.take(self.angles.searchsorted(angles, "right"), 1)
+        offset = angles - angle
+        change = offset * curvature
+        return z + offset * (start + change / 2), start + change
 
     def from_z(self, z: ArrayLike) -> tuple[Array, Array]:
         """Return y = F^-1(Phi(z)), and the slope dz/dy = p(y) / phi(z) there."""
-        cell = self.z.searchsorted(z, side="right")
-        knot = np.maximum(cell - 1, 0)
-        rise, start = z - self.z[knot], self.slope[knot]
-        slope = np.sqrt(np.maximum(start * start + 2 * self._curvature[cell] * rise, 0.0))
-        return self.angles[knot] + 2 * rise / (start + slope), slope
+        angle, first, start, curvature = self._cells.take(self.z.searchsorted(z, "right"), 1)
+        rise = 2 * (z - first)
+        slope = abs(start * start + curvature * rise) ** 0.5  # rounding may pass below 0
+        return angle + rise / (start + slope), slope
 
     def opposite(self, angles: Array) -> Array:
         """Return the angles that belong to the mirror image."""

@@ -1,12 +1,12 @@
 """How far a frame lies from the training scenes.
 
 The copula's scale shrinks as the features grow, so a junk frame can look certain. These distances
-do not depend on the head. They watch the whole frame's sharpness and layout, and what the
-network's early and last convolutions find in its crop.
+do not depend on the head. They watch what the network's early and last convolutions find.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -29,11 +29,16 @@ class SceneDistance:
         if self.whitening.shape != 2 * self.centre.shape:
             raise ValueError("the scene's centre and whitening do not match")
 
-    def __call__(self, image_stats: Array, scene: Array) -> Array:
-        """Return |(x - centre) whitening| within each group, for x = (image_stats, scene)."""
+    def __call__(self, scene: Array, glance: Array | None = None) -> Array:
+        """Return |(scene - centre) whitening| within each group.
+
+        Before format 5, the first groups are of the whole frame, whose statistics are the glance.
+        """
         centre, whitening = self._single_precision
-        white = (np.concatenate([image_stats, scene], axis=-1) - centre) @ whitening
-        return np.sqrt(np.add.reduceat(np.square(white), self.starts, axis=-1), dtype=np.float64)
+        if glance is not None and (count := len(centre) - scene.shape[-1]):
+            scene = np.concatenate([glance[..., :count], scene], axis=-1)
+        white = (scene - centre) @ whitening
+        return np.sqrt(np.add.reduceat(white * white, self.starts, axis=-1), dtype=np.float64)
 
     @cached_property
     def _single_precision(self) -> tuple[Array, Array]:
@@ -41,6 +46,6 @@ class SceneDistance:
         return self.centre.astype(np.float32), self.whitening.astype(np.float32)
 
 
-def network_distance(distances: Array) -> Array:
+def network_distance(early: Any, last: Any) -> Any:
     """Return the geometric mean of the distances in the early and the last convolution."""
-    return np.maximum(np.sqrt(distances[..., -2] * distances[..., -1]), 1e-3)
+    return np.maximum((early * last) ** 0.5, 1e-3)

@@ -38,6 +38,7 @@ class CalibrationRecord:
     gain: float
     before: Json
     after: Json
+    earlier_drives: Sequence[Json] = ()  # of the calibrations before it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +85,12 @@ class Provenance:
     def training_drives(self) -> list[Json]:
         """Every drive that the network has trained on."""
         return [*self.data.drives, *self.earlier_drives]
+
+    @property
+    def calibration_drives(self) -> list[Json]:
+        """Every drive of every calibration."""
+        last = self.calibration
+        return [*last.data.drives, *last.earlier_drives] if last else []
 
     def calibrated(self, record: CalibrationRecord) -> "Provenance":
         """Add a calibration. A steering ratio that was given for it is no longer assumed."""

@@ -1,20 +1,22 @@
 """The head of every model but the paper's: one regression for z's location, and one for its scale.
 
 docs/method.md has the equations. Both regressions share one vector of weights, and one row of
-covariates for each frame.
+covariates for each frame. The functions take the numbers of one frame, or arrays of them.
 """
 
+import math
+import operator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from icnlm_ros.common.sequence import SequenceClock
 from icnlm_ros.common.units import Array
-from icnlm_ros.model.head import Covariates, Estimate, Frames
-from icnlm_ros.model.kalman import FilterConstants, KalmanFilter, OutlierGate
+from icnlm_ros.model.head import Covariates, Estimate, Frames, project
+from icnlm_ros.model.kalman import FilterConstants, KalmanGain, OutlierGate
 from icnlm_ros.model.margin import Margin
 
 # The places of the weights and their covariates. The gain and the slopes are held as logs.
@@ -23,10 +25,9 @@ SLOPES = slice(3, 7)  # on the expected error, scene distance, steepness and dis
 OF_IMAGE = slice(3, 5)  # those two that do not depend on the angle
 SCALE = slice(LEVEL, SLOPES.stop)
 FEATURES = slice(SLOPES.stop, None)
-FEATURE_SPREAD = 0.03  # of the largest further feature, in units; no prediction depends on it
 _ON_LOGS = [GAIN, *range(SLOPES.start, SLOPES.stop)]
 
-_AROUND = np.array([-1.0, 0.0, 1.0])
+_USUAL_CHANGE = 0.05  # [spreads of the margin] stands in for that of a frame with no past
 # The quadrature nodes of a mean, and the candidates for m - centre. Both are in units of s.
 _NODES, _SHIFTS = np.linspace(-4.2, 4.2, 29), np.linspace(-0.9, 0.9, 7)
 _NODE_WEIGHTS = softmax(-0.5 * np.square(_NODES[:, None] - _SHIFTS), axis=0)
@@ -53,6 +54,7 @@ class RegressionHead:
     unit: float  # [deg] of the location's regression
     usual: tuple[float, ...]  # the slopes' covariates where log s is the level
     least_disagreement: float = 0.05  # on the z scale
+    change_weight: float = 0.0  # of the disagreement with the past, beside that with the mirror
     log_scales: tuple[float, float] = (-9.0, 1.0)  # the lowest and the highest
     filter: FilterConstants = field(default_factory=FilterConstants)
 
@@ -65,98 +67,110 @@ class RegressionHead:
     def tracker(self, margin: Margin) -> "RegressionTracker":
         return RegressionTracker(self, margin)
 
-    def observe(
-        self, margin: Margin, features: Array, log_error: Array, distance: Array
-    ) -> tuple[Array, Array]:
-        """Return each frame's unfiltered covariates, and the network's z.
+    def observe(self, margin: Margin, sides: Array, frames: Frames, past: Any = None) -> Array:
+        """Return the unfiltered covariates, given the features that ``project`` has projected.
 
-        Shifting or scaling the margin changes neither. If there are twice as many features as the
-        head takes, the second half is the mirror image's. The margin's steepness is a covariate
-        because it converts an error in degrees to an error in z.
+        Shifting or scaling the margin changes none. The margin's steepness is a covariate because
+        it converts an error in degrees to an error in z. ``past`` holds the network's recent mean
+        angle, and the factor that frees its distance from the frame rate.
         """
-        sides = features.reshape(len(features), -1, len(self.directions)) @ self.directions
-        around = margin.from_z(sides[..., :1] + _AROUND / 2)[0]
-        values = np.concatenate([(around[..., 1:2] - margin.straight) / margin.spread, sides], 2)
-        values[:, 1:] *= -1
-        steepness = margin.spread / (around[:, 0, 2] - around[:, 0, 0])
-        disagreement = steepness * np.abs(values[:, 0, 0] - values[:, -1, 0])
-        sizes = np.log([distance, steepness, disagreement + self.least_disagreement])
-        averaged = values.sum(axis=1) / values.shape[1]
-        rows = np.ones((len(features), self.posterior.mean.shape[-1]))
-        rows[:, GAIN], rows[:, FEATURES] = averaged[:, 0], averaged[:, 2:]
-        rows[:, SLOPES] = np.array([log_error, *sizes]).T - self.usual
-        return rows, averaged[:, 1]
+        direct, mirrored = sides.T[0, 0], sides.T[0, -1]
+        angle = other = (margin.from_z(direct)[0] - margin.straight) / margin.spread
+        further = sides.T[1:, 0]
+        if sides.shape[-2] > 1:
+            other = (margin.straight - margin.from_z(mirrored)[0]) / margin.spread
+            further = (further - sides.T[1:, 1]) / 2
+        steepness = margin.spread / (
+            margin.from_z(direct + 0.5)[0] - margin.from_z(direct - 0.5)[0]
+        )
+        mean, one = (angle + other) / 2, 0 * angle + 1
+        change = _USUAL_CHANGE if past is None else past[1] * abs(mean - past[0])
+        disagreement = steepness * (abs(angle - other) + self.change_weight * change)
+        sizes = np.log([frames.distance * one, steepness, disagreement + self.least_disagreement])
+        slopes = map(operator.sub, (frames.log_error * one, *sizes), self.usual)
+        return np.concatenate([[one, mean, one, *slopes], further]).T
 
     def centre(self, rows: Array) -> Array:
         """Return the posterior mean angle in degrees, for rows of covariates."""
-        return self.unit * (rows @ self._linearised[0][0])
+        return self.unit * (rows @ self._moments[0, 0])
 
-    def predict(self, margin: Margin, covariates: Covariates) -> tuple[Array, Array]:
+    def predict(self, margin: Margin, covariates: Covariates) -> tuple[Any, Any]:
         """Return m and s of the posterior predictive, which includes the weights' uncertainty."""
-        means, covariances = self._linearised
-        rows = covariates.rows
-        centre, log_scale = np.einsum("k...w,n...w->kn...", means, rows)
-        centre_variance, log_scale_variance = np.einsum(
-            "k...vw,n...v,n...w->kn...", covariances, rows, rows
-        )
-        angles = self.unit * (centre + np.multiply.outer(_AROUND, np.sqrt(centre_variance)))
-        lower, z, upper = margin.to_z(angles)
+        rows = covariates.rows[..., None]
+        products = (self._moments @ rows[..., None, :, :])[..., 0]
+        centre, log_scale = products[..., 0].T
+        centre_variance, log_scale_variance = (products[..., 1:] @ rows)[..., 0].T
+        angle, error = self.unit * centre, self.unit * abs(centre_variance) ** 0.5
+        z_error = (margin.to_z(angle + error) - margin.to_z(angle - error)) / 2
         lowest, highest = self.log_scales
-        log_scale = np.minimum(np.maximum(log_scale + log_scale_variance, lowest), highest)
-        scale = np.hypot(np.exp(log_scale), (upper - lower) / 2)
-        return toward_margin(location_for_mean(margin, z, scale), scale, covariates.correlation)
+        own = np.exp(np.minimum(np.maximum(log_scale + log_scale_variance, lowest), highest))
+        scale = (own * own + z_error * z_error) ** 0.5
+        location = location_for_mean(margin, margin.to_z(angle), scale)
+        return toward_margin(location.T, scale.T, covariates.correlation)
 
     @cached_property
-    def _linearised(self) -> tuple[Array, Array]:
-        """The mean and the covariance of each regression's coefficients."""
+    def _moments(self) -> Array:
+        """For each regression, its coefficients' mean and then the rows of their covariance."""
         values, derivatives = coefficients(self.posterior.mean)
         rows, columns = derivatives[..., None], derivatives[..., None, :]
-        return values, rows * self.posterior.covariance * columns
+        both = np.concatenate(
+            [values[..., None, :], rows * self.posterior.covariance * columns], -2
+        )
+        return np.ascontiguousarray(np.moveaxis(both, 0, -3))
 
 
 class RegressionTracker:
-    """Runs the head behind a Kalman filter, whose state is the covariates, z ahead and z now."""
+    """Runs the head behind a Kalman filter, whose state is the covariates and the z ahead."""
 
     def __init__(self, head: RegressionHead, margin: Margin) -> None:
         self._head, self._margin = head, margin
+        self._directions = head.directions.astype(np.float32)
         self._clock, self._time = SequenceClock(), 0.0
 
-    def __call__(self, frames: Frames, stamps: Array | None) -> Estimate:
-        covariates = self.covariates(frames, stamps)
+    def __call__(self, frame: Frames, stamp: int | None) -> Estimate:
+        covariates = self.update(frame, stamp)
         return Estimate(*self._head.predict(self._margin, covariates), covariates)
 
     def covariates(self, frames: Frames, stamps: Array | None) -> Covariates:
         """Return the filter's state after each frame. It does not depend on the head's weights."""
-        rows, z = self._head.observe(self._margin, *frames[:3])
-        own = map(
-            self._head.filter.clarity, frames.image_stats, frames.log_error.tolist(), z.tolist()
-        )
-        if stamps is None:
-            return Covariates(rows, np.array(list(own)), frames.ahead)
-        ahead = [] if frames.ahead is None else [frames.ahead.reshape(len(z), -1)]
-        states, correlation = np.concatenate([rows, *ahead, z[:, None]], axis=1), np.empty(len(z))
-        for row, (stamp, clarity) in enumerate(zip(stamps.tolist(), own, strict=True)):
-            self._update(stamp, states[row].copy(), frames.image_stats[row], clarity)
-            states[row], correlation[row] = self._filter.state, self._filter.correlation[GAIN]
-        rows, rest = states[:, : rows.shape[1]], states[:, rows.shape[1] : -1]
-        filtered_ahead = None if frames.ahead is None else rest.reshape(frames.ahead.shape)
-        return Covariates(rows, correlation, filtered_ahead)
+        times = [None] * len(frames.features) if stamps is None else stamps.tolist()
+        states = [self.update(frames.take(row), stamp) for row, stamp in enumerate(times)]
+        columns = zip(*states, strict=True)
+        return Covariates._make(None if each[0] is None else np.array(each) for each in columns)
 
-    def _update(self, stamp: int, observation: Array, image_stats: Array, clarity: float) -> None:
+    def _start(self, first: Covariates, z: float, glance: Array) -> None:
+        constants = self._head.filter
+        self._state, self._z, self._past, self._time = first, z, first.rows.item(GAIN), 0.0
+        times = constants.location_time, constants.scale_time
+        self._gains = [KalmanGain(each, constants.change_time, first.correlation) for each in times]
+        self._gate = OutlierGate(constants, glance)
+
+    def update(self, frame: Frames, stamp: int | None) -> Covariates:
         """Filter one frame. The first frame of a sequence is treated like a single image."""
-        constants, time = self._head.filter, self._clock.advance(stamp)
-        step, self._time = time - self._time, time
+        constants, sides = self._head.filter, project(frame.features, self._directions)
+        both = sides[:, 0].tolist()
+        z = both[0] if len(both) == 1 else (both[0] - both[1]) / 2
+        clarity = constants.clarity(frame.glance, float(frame.log_error), z)
+        time = 0.0 if stamp is None else self._clock.advance(stamp)
         if not time:
-            clear_times = np.full(len(observation), constants.location_time)
-            clear_times[SCALE] = constants.scale_time
-            self._filter = KalmanFilter(clear_times, constants.change_time, observation, clarity)
-            self._gate = OutlierGate(constants, image_stats)
-            return
-        innovation = (observation - self._filter.state).tolist()
-        jump, rise = abs(innovation[-1]), innovation[SLOPES.start]
-        self._filter.update(
-            step, observation, self._gate.update(step, image_stats, jump, rise, clarity)
-        )
+            first = Covariates(self._head.observe(self._margin, sides, frame), clarity, frame.ahead)
+            if stamp is not None:
+                self._start(first, z, frame.glance)
+            return first
+        step, self._time, last = time - self._time, time, self._state
+        past = self._past, math.exp(-step / constants.scale_time / 2)
+        observed = self._head.observe(self._margin, sides, frame, past)
+        innovation = observed - last.rows
+        jump, rise = abs(z - self._z), innovation.item(SLOPES.start)
+        clarity = self._gate.update(step, frame.glance, jump, rise, clarity)
+        quick, slow = (each.update(step, clarity) for each in self._gains)
+        rows = last.rows + quick * innovation
+        rows[SCALE] = last.rows[SCALE] + slow * innovation[SCALE]
+        ahead = None if last.ahead is None else last.ahead + quick * (frame.ahead - last.ahead)
+        self._z += quick * (z - self._z)
+        self._past += slow * (observed.item(GAIN) - self._past)
+        self._state = Covariates(rows, self._gains[0].correlation, ahead)
+        return self._state
 
 
 def coefficients(weights: Array) -> tuple[Array, Array]:
@@ -172,12 +186,12 @@ def coefficients(weights: Array) -> tuple[Array, Array]:
     return parts * values, parts * derivatives
 
 
-def toward_margin(location: Array, scale: Array, correlation: Array) -> tuple[Array, Array]:
+def toward_margin(location: Any, scale: Any, correlation: Any) -> tuple[Any, Any]:
     """Shrink N(m, s^2) towards N(0, 1): m' = r m and s'^2 = 1 - r^2 (1 - s^2) at correlation r."""
-    return correlation * location, np.sqrt(1 - correlation * correlation * (1 - scale * scale))
+    return correlation * location, (1 - correlation * correlation * (1 - scale * scale)) ** 0.5
 
 
-def location_for_mean(margin: Margin, centre: Array, scale: Array) -> Array:
+def location_for_mean(margin: Margin, centre: Any, scale: Any) -> Any:
     """Return the m for which the mean angle equals the angle at z = centre.
 
     The margin is flatter outwards, so with m = centre a wider distribution would steer harder. m is

@@ -7,8 +7,6 @@ import numpy as np
 from icnlm_ros.common.units import degrees_of
 from icnlm_ros.model.model import Model
 from icnlm_ros.model.regression_head import (
-    FEATURE_SPREAD,
-    FEATURES,
     GAIN,
     LEVEL,
     OFFSET,
@@ -22,7 +20,7 @@ _DOUBLED = (  # in the order of the slopes
     "the error that the network expects",
     "the distance from familiar scenes",
     "the share of all driving near the predicted angle",
-    "the disagreement with the mirror image",
+    "the disagreement with the mirror image and the recent past",
 )
 
 
@@ -49,16 +47,16 @@ def weights_in_words(model: Model) -> list[Weight]:
         "the driver steers {} times as much as the network",
         "on a usual frame the error is {} times that of steering without looking",
         *(f"doubling {name} makes the intervals {{}} times as wide" for name in _DOUBLED),
-        *(
-            f"further feature {number} of the network moves the angle by {{}} {degrees}"
-            for number in range(1, head.directions.shape[1])
-        ),
     ]
     before, now = (_figures(each, head.unit, side) for each in (head.prior, head.posterior))
-    before += [f"0, by the {model.diagnostics['posterior']['prior']} prior"] * (
-        len(now) - len(before)
-    )
-    return list(map(Weight, sentences, before, now))
+    weights, fit = list(map(Weight, sentences, before, now)), model.diagnostics["posterior"]
+    if "features_explain" in fit:
+        sentence = (
+            f"{head.directions.shape[1] - 1} features of the network, under the {fit['prior']} "
+            "prior, remove {} of the error on held-out frames"
+        )
+        weights.append(Weight(sentence, *2 * [f"{fit['features_explain']:.0%}"]))
+    return weights
 
 
 def _figures(weights: Gaussian, unit: float, side: float) -> list[str]:
@@ -67,7 +65,4 @@ def _figures(weights: Gaussian, unit: float, side: float) -> list[str]:
     factors = np.exp(means[: SLOPES.stop, None] + np.outer(errors[: SLOPES.stop], [0, -1, 1]))
     for each in (*factors[[GAIN, LEVEL]], *2 ** factors[SLOPES]):
         figures.append("{:.2f} [{:.2f}, {:.2f}]".format(*each))
-    size = unit * FEATURE_SPREAD
-    for mean, error in zip(size * means[FEATURES], size * errors[FEATURES], strict=True):
-        figures.append(f"{mean:+.2f} +/- {error:.2f}")
     return figures

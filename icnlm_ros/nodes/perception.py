@@ -10,7 +10,8 @@ from rclpy.utilities import get_rmw_implementation_identifier
 from std_msgs.msg import Float64
 
 from icnlm_ros.backends.selection import BACKENDS, PRECISIONS
-from icnlm_ros.camera.preprocessing import FROZEN_REPEATS, thumbnail
+from icnlm_ros.camera.intake import FROZEN_REPEATS
+from icnlm_ros.camera.preprocessing import thumbnail
 from icnlm_ros.camera.region import WHOLE
 from icnlm_ros.common.memory import keep_freed_memory
 from icnlm_ros.common.units import NANOSECONDS, Array, stamp_to_nanoseconds
@@ -195,7 +196,7 @@ class Perception(LifecycleNode):
             if rivals := self._find_rivals(began, image, origin, pipeline):
                 prediction = pipeline.refuse(FrameStatus.SEVERAL_CAMERAS, rivals)
             else:
-                prediction = pipeline.predict(image, stamp or round(began * NANOSECONDS))
+                prediction = pipeline.steer(image, stamp or round(began * NANOSECONDS))
         except Exception as error:  # the frame still gets its answer, which brings a handover
             prediction = pipeline.refuse(FrameStatus.INFERENCE_FAILED, one_line(error))
         if self._lens is not None:
@@ -203,22 +204,22 @@ class Perception(LifecycleNode):
         if prediction.checks:
             self._checks.publish(messages.checks_message(prediction, image.header))
         self._distributions.publish(messages.distribution_message(prediction, image.header))
-        if good := prediction.status == FrameStatus.OK:
-            still_time = prediction.still_time
-            self._stillness.publish(FrameStillness(header=image.header, still_time=still_time))
-        now = time.monotonic()
+        try:
+            if prediction.status == FrameStatus.OK:
+                still_time = pipeline.check_health(prediction).still_time
+                self._stillness.publish(FrameStillness(header=image.header, still_time=still_time))
+            self._forecast.publish(prediction, image.header)
+            self._display.show(image, prediction, pipeline)
+        except Exception as error:  # the supervisor notices if the stillness stays away
+            text = f"no health, forecast or overlay: {one_line(error)}"
+            self.get_logger().warning(text, throttle_duration_sec=5.0)
+        now, good = time.monotonic(), prediction.status == FrameStatus.OK
         self._statistics.add(now, now - began, stamp / NANOSECONDS, good, origin.number)
         self._problem = "; ".join(
             filter(None, [prediction.detail, _REMEDIES.get(prediction.status)])
         )
         if self._problem:
             self.get_logger().warning(self._problem, throttle_duration_sec=5.0)
-        try:
-            self._forecast.publish(prediction, image.header)
-            self._display.show(image, prediction, pipeline)
-        except Exception as error:  # neither may stop the steering
-            text = f"no forecast or overlay: {one_line(error)}"
-            self.get_logger().warning(text, throttle_duration_sec=5.0)
 
     def _find_rivals(self, now: float, image: Any, origin: Origin, pipeline: Pipeline) -> str:
         """Name the cameras if several take turns on the topic. An idle publisher does not count."""

@@ -10,6 +10,7 @@ from std_msgs.msg import Float64, Header
 from std_srvs.srv import Trigger
 
 from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
+from icnlm_ros.handover.by_stamp import ByStamp
 from icnlm_ros.handover.doubts import BOUNDS, Observation, PolicySettings
 from icnlm_ros.handover.own_pauses import OwnPauses
 from icnlm_ros.handover.policy import Decision, HandoverPolicy, State
@@ -108,8 +109,7 @@ class SupervisorNode(Node):
         self._time = InputClock(self, lambda: self._pauses.clock(time.monotonic()))
         self._speeds, self._usual_speed = SpeedEstimator(timeout, options["fallback_speed"]), 0.0
         self._speed_input = SpeedInput(self, topic, self._time, self._speeds)
-        self._checks: tuple[tuple[str, float], ...] = ()
-        self._still_time = 0.0
+        self._checks, self._stillness = ByStamp[tuple[tuple[str, float], ...]](()), ByStamp(0.0)
         self._limits: dict[str, Limits] = {}  # by the model's id
         folder = options.pop("state_folder")
         self._record: RestartRecord | None = None
@@ -153,7 +153,7 @@ class SupervisorNode(Node):
     def _on_distribution(self, message: SteeringDistribution) -> None:
         now = self._time.now()
         self._watchdog.reset()
-        stamp = stamp_to_nanoseconds(message.header.stamp) / NANOSECONDS
+        stamp = _stamp_of(message)
         age = self._pauses.age(
             time.monotonic(), self._age.measure(now, self._time.ros_now(), stamp)
         )
@@ -162,10 +162,11 @@ class SupervisorNode(Node):
         if message.status == FrameStatus.OK:  # perception reports several cameras itself
             rivals = self._sources.observe(now, f"{message.model_id} on {message.header.frame_id}")
         observation = observation._replace(
-            checks=self._checks,
+            checks=self._checks.at(stamp),
             speed=self._speed(now),
             rivals=rivals,
-            still_time=self._still_time,
+            still_time=self._stillness.at(stamp),
+            health_age=self._stillness.age(stamp),
             limits=self._limits.get(message.model_id, Limits()),
         )
         decision = self._policy.observe(now, observation)
@@ -176,11 +177,13 @@ class SupervisorNode(Node):
 
     def _on_checks(self, message: FrameChecks) -> None:
         """Store the checks. They only name a cause, so a late or lost message is harmless."""
-        self._checks = tuple(zip(message.names, message.scores, strict=False))
+        self._checks.hear(
+            _stamp_of(message), tuple(zip(message.names, message.scores, strict=False))
+        )
 
     def _on_stillness(self, message: FrameStillness) -> None:
         """Store the still time for the next frame. It is cumulative, so a loss is harmless."""
-        self._still_time = message.still_time
+        self._stillness.hear(_stamp_of(message), message.still_time)
 
     def _on_limits(self, message: ModelLimits) -> None:
         self._limits[message.model_id] = Limits.of(message)
@@ -244,6 +247,10 @@ class SupervisorNode(Node):
             else:
                 self.get_logger().info(decision.description)
         self._published = decision
+
+
+def _stamp_of(message: Any) -> float:
+    return stamp_to_nanoseconds(message.header.stamp) / NANOSECONDS
 
 
 def main() -> int:

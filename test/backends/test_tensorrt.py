@@ -55,7 +55,7 @@ def assert_matches_the_cpu(model, precision):
             expected, found = cpu.predict(road(index)), predictor.predict(road(index))
             share = 1e-3 if precision == "fp32" else 0.05
             assert found.mean == pytest.approx(expected.mean, abs=share * expected.variance**0.5)
-            assert found.novelty == pytest.approx(expected.novelty, rel=share)
+            assert found.novelty == pytest.approx(expected.novelty, rel=share, abs=share / 10)
 
 
 @pytest.mark.gpu

@@ -4,11 +4,12 @@ import cv2
 import numpy as np
 import pytest
 
-from icnlm_ros.camera import motion
+from icnlm_ros.camera import health, motion
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.image_statistics import FOCUS
+from icnlm_ros.camera.intake import FrameIntake
 from icnlm_ros.camera.mount import Mount, MountWatcher
-from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
+from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.settings import CarSettings
 from icnlm_ros.training.recipes import choose_heading
 from icnlm_ros.training.simulator.rendered_road.track import Track
@@ -17,7 +18,7 @@ TRACK, SIZE = Track(80, 20), (motion.WIDTH, motion.HEIGHT)
 
 
 def watch(seconds, rate, view):
-    watcher = MountWatcher((0.5, 0.45))
+    watcher = MountWatcher((0.5, 0.45), health.PERIOD)
     return [
         watcher.update(round(1e9 * time), lambda t=time: Frame(cv2.resize(view(t), SIZE)))
         for time in np.arange(round(seconds * rate)) / rate
@@ -39,7 +40,7 @@ ORDERS = {  # (stamp index, picture index) of each frame sent, at 20 Hz
 
 @pytest.mark.parametrize("order", ORDERS)
 def test_frames_that_repeat_or_swap_do_not_hide_a_turned_camera(order):
-    watcher = MountWatcher((0.5, 0.45))
+    watcher = MountWatcher((0.5, 0.45), health.PERIOD)
     for stamp, picture in ORDERS[order]:
         mount = watcher.update(
             stamp * 50_000_000,
@@ -74,7 +75,7 @@ def drive(monkeypatch):
     monkeypatch.setattr(motion, "track", lambda places, flow: (places, flow))
 
     def columns(speeds, curvature=0.0, turned=0.0, drift=0.0):
-        random, finder = np.random.default_rng(0), motion.FocusFinder(0.5, 0.5, WIDE)
+        random, finder = np.random.default_rng(0), motion.FocusFinder(0.2, 0.5, 0.5, WIDE)
         for speed in speeds:
             ahead = random.uniform(3, 12, 100)
             right, down = ahead * random.uniform(-0.8, 0.8, 100), random.uniform(-1.5, 1.5, 100)

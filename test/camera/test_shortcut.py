@@ -12,7 +12,7 @@ import pytest
 from icnlm_ros import FrameStatus, Predictor
 from icnlm_ros.camera import encodings
 from icnlm_ros.camera.frame import Frame
-from icnlm_ros.camera.preprocessing import FrameIntake
+from icnlm_ros.camera.intake import FrameIntake
 from icnlm_ros.camera.region import cut_out
 from icnlm_ros.camera.shortcut import Deferred, settle
 from icnlm_ros.model.folder import load_model
@@ -86,7 +86,7 @@ def test_training_reads_a_bag_as_the_vehicle_reads_its_messages(tmp_path):
     (cached,), _ = fill_cache(drives, VIEW, 1, tmp_path / "cache")
     sample = FrameIntake(VIEW).accept(encodings.open_message(message), 10**9)
     assert np.array_equal(cached.images[0], sample.image)
-    assert np.array_equal(cached.image_stats[0], sample.image_stats)
+    assert np.array_equal(cached.samples()(0).image_stats, sample.image_stats)
 
 
 def test_a_torn_jpeg_is_still_refused():

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from icnlm_ros import Predictor, Supervisor
 from icnlm_ros.camera.frame import Frame
-from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
+from icnlm_ros.camera.intake import FrameIntake
+from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.handover.doubts import Cause
 from icnlm_ros.training.simulator.rendered_road.track import Track
 from support.fixtures import MODEL, road
@@ -22,10 +23,11 @@ VIEWS = [TRACK.view(index / 20) for index in range(60)]
 
 def still_times(frames):
     intake = FrameIntake(Preprocessing((0.5, 1.0, 0.0, 1.0), 80, 30, 4 / 3), watch_mount=False)
-    return [
-        intake.accept(Frame(frame), (1 + index) * 50_000_000).still_time
-        for index, frame in enumerate(frames)
-    ]
+    times = []
+    for index, frame in enumerate(frames):
+        intake.accept(Frame(frame), (1 + index) * 50_000_000)
+        times.append(intake.check_health())
+    return times
 
 
 def disturbed(view, index, noise, flicker=0.0, clock_row=None):
@@ -42,7 +44,7 @@ def disturbed(view, index, noise, flicker=0.0, clock_row=None):
 @given(st.integers(1, 8), st.floats(1, 10), st.floats(0, 4), st.none() | st.integers(25, 235))
 def test_noise_flicker_and_a_clock_are_nothing_new(buffers, noise, flicker, clock_row):
     frames = (disturbed(VIEWS[k % buffers], k, noise, flicker, clock_row) for k in range(30))
-    assert still_times(frames).count(0.0) <= buffers + 3  # each is new once; 3 are under 0.2 s
+    assert still_times(frames).count(0.0) <= buffers + 4  # each is new once; 4 are under 0.25 s
 
 
 @pytest.mark.parametrize("buffers", [1, 2, 3, 32])
@@ -50,7 +52,7 @@ def test_noise_flicker_and_a_clock_are_nothing_new(buffers, noise, flicker, cloc
 def test_the_time_counts_from_the_last_new_frame_whenever_the_camera_freezes(start, buffers):
     shown = [*range(start + buffers), *(start + k % buffers for k in range(6))]
     times = still_times(disturbed(VIEWS[index], k, noise=2) for k, index in enumerate(shown))
-    assert times == pytest.approx([0] * (len(shown) - 3) + [0.2, 0.25, 0.3])
+    assert times == pytest.approx([0] * (len(shown) - 2) + [0.25, 0.3])
 
 
 def seconds_to_a_handover(garbled, start=8):
@@ -89,5 +91,5 @@ def test_a_moving_car_keeps_showing_something_new(light, noise):
 def test_a_prediction_has_the_time_and_a_single_image_has_none():
     predictor = Predictor(MODEL)
     times = [predictor.predict(road(4 * k), 1 + k / 10).still_time for k in range(4)]
-    assert times == pytest.approx([0, 0, 0.2, 0.3])
+    assert times == pytest.approx([0, 0, 0, 0.3])
     assert predictor.predict(road()).still_time == predictor.predict(road(1), 1.4).still_time == 0

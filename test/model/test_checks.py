@@ -32,9 +32,9 @@ def stored():
 )
 def test_a_turn_counts_toward_the_offset_that_it_causes(stored, offset, focus, expected):
     checks = replace(stored, focus=0.5, reach=10, ranges={**stored.ranges, "off centre": (0, 0.5)})
-    view, ones = np.zeros((1, image_statistics.LENGTH)), np.ones(1)
-    view[:, image_statistics.FOCUS] = focus
-    assert checks(view, ones, ones, offset * ones)[0, -1] == pytest.approx(expected)
+    view = np.zeros(image_statistics.LENGTH)
+    view[image_statistics.FOCUS] = focus
+    assert checks.judge(view)([1, 1], 1, offset).scores["off centre"] == pytest.approx(expected)
 
 
 def test_an_unknown_check_and_a_missing_one_are_refused(stored):
@@ -47,8 +47,8 @@ def upside_down_scores(images, geometry):
     image_stats = np.array(
         [describe_image(cv2.resize(each, THUMBNAIL_SIZE), Mount()) for each in images]
     )
-    checks, ones = checks_for_any_road(geometry, np.ones(1), np.ones(1)), np.ones(len(image_stats))
-    return checks(image_stats, ones, ones, 0 * ones)[:, list(checks.ranges).index(UPSIDE_DOWN)]
+    checks = checks_for_any_road(geometry, np.ones(1), np.ones(1))
+    return np.array([checks.judge(each)([1, 1], 1, 0).scores[UPSIDE_DOWN] for each in image_stats])
 
 
 def grey(rgb):

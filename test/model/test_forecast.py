@@ -15,7 +15,7 @@ from icnlm_ros.camera import image_statistics
 from icnlm_ros.model.forecast_head import summarize
 from icnlm_ros.model.regression_head import OFFSET, Gaussian
 from support.fixtures import FIXTURES, FORMAT_3_MODEL, MODEL, road
-from support.readings import FORECAST, HEAD, MARGIN, angles, frames, stamps_at, with_ahead
+from support.readings import FORECAST, HEAD, MARGIN, angles, frames, read, stamps_at, with_ahead
 
 Z = st.floats(-2, 2)
 
@@ -32,7 +32,7 @@ def forecast_of(seen, head=HEAD):
 @given(st.lists(Z, min_size=3, max_size=3), Z)
 def test_each_distance_gets_the_same_distribution_as_a_present_frame_with_its_features(z, now):
     mean, variance, lower, upper = forecast_of(with_ahead(frames([now]), [z]))
-    location, scale = HEAD.tracker(MARGIN)(frames(z), None)[:2]
+    location, scale = read(frames(z), None)
     expected = angles(location, scale)
     assert mean == pytest.approx(expected[0], abs=0.01)
     assert variance == pytest.approx(expected[1], rel=0.01)
@@ -43,11 +43,8 @@ def test_each_distance_gets_the_same_distribution_as_a_present_frame_with_its_fe
 
 @given(st.lists(Z, min_size=3, max_size=3))
 def test_the_forecast_never_affects_the_present_prediction(z):
-    seen, stamps = frames(np.linspace(-1, 1, 30)), stamps_at(20, 30)
-    plain, other = (
-        HEAD.tracker(MARGIN)(each, stamps)[:2] for each in (seen, with_ahead(seen, [z] * 30))
-    )
-    assert np.array_equal(plain, other)
+    seen = frames(np.linspace(-1, 1, 30))
+    assert np.array_equal(read(seen), read(with_ahead(seen, [z] * 30)))
 
 
 def test_the_present_posterior_moves_the_forecast():
@@ -61,7 +58,7 @@ def test_a_hidden_view_widens_the_forecast_until_it_equals_the_margin():
     variances = []
     for hidden in (0, 4, 20, 400):
         seen = with_ahead(frames([0.0] * (1 + hidden)), [[0.2, 0.4, 0.6]] * (1 + hidden))
-        seen.image_stats[1:, image_statistics.HALVES] = -4.5
+        seen.glance[1:, image_statistics.HALVES] = -4.5
         variances.append(forecast_of(seen)[1])
     assert np.all(np.diff(variances, axis=0) > 0)
     assert variances[-1] == pytest.approx(angles(np.zeros(1), np.ones(1))[1].item(), rel=0.02)

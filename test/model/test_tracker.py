@@ -19,11 +19,11 @@ BENDS = st.floats(1.4, 2.8) | st.floats(-2.8, -1.4)  # over 15 degrees
 
 
 def glare(seen, rows):
-    seen.image_stats[rows, image_statistics.HALVES] = -4.5
+    seen.glance[rows, image_statistics.HALVES] = -4.5
 
 
 def blur(seen, rows):
-    seen.image_stats[rows, image_statistics.SHARPNESS] = -2.2
+    seen.glance[rows, image_statistics.SHARPNESS] = -2.2
 
 
 def guess(seen, rows):
@@ -32,7 +32,7 @@ def guess(seen, rows):
 
 def wiper(seen, rows):
     """Darken a few cells of the image, leaving the network's predicted error unchanged."""
-    seen.image_stats[rows, 40:44] -= 1
+    seen.glance[rows, 40:44] -= 1
 
 
 def hidden(fault, bend, seconds, rate, after=0):
@@ -104,7 +104,7 @@ def test_a_lasting_change_is_accepted_within_a_second(bend, rate):
 @pytest.mark.parametrize("fault", [glare, blur, guess])
 def test_a_single_image_that_shows_nothing_gives_the_margin(fault):
     fault(seen := frames([0.1]), 0)
-    found = HEAD.tracker(MARGIN)(seen, None)[:2]
+    found = read(seen, None)
     assert np.ravel(found) == pytest.approx([0, 1], abs=1e-3)
 
 
@@ -116,7 +116,7 @@ def test_a_large_predicted_error_in_a_sharp_bend_does_not_shrink_the_mean():
 @given(st.sampled_from([-100.0, -0.05, 0.0, 0.51, 1e4]), seeds)
 def test_a_gap_a_repeat_or_a_jump_back_resets_the_tracker(step, seed):
     tracker, stamps = HEAD.tracker(MARGIN), np.arange(20) * 50_000_000
-    tracker(frames(np.linspace(2, 1, 20)), stamps)
+    tracker.covariates(frames(np.linspace(2, 1, 20)), stamps)
     later = frames(np.random.default_rng(seed).normal(0, 0.2, 20), seed)
     found = tracker.covariates(later, stamps[-1] + round(1e9 * step) + stamps)
     fresh = HEAD.tracker(MARGIN).covariates(later, stamps)
@@ -131,12 +131,10 @@ def test_a_gap_a_repeat_or_a_jump_back_resets_the_tracker(step, seed):
 def test_the_uncertainty_of_a_constant_view_does_not_depend_on_the_frame_rate(poor, z):
     def faint(count):
         seen = frames([z] * count)
-        seen.image_stats[:, image_statistics.HALVES] = np.interp(
-            poor, [0, 1], HEAD.filter.blind_details
-        )
+        seen.glance[:, image_statistics.HALVES] = np.interp(poor, [0, 1], HEAD.filter.blind_details)
         return seen
 
-    single = np.ravel(HEAD.tracker(MARGIN)(faint(1), None)[:2])
+    single = np.ravel(read(faint(1), None))
     assert single[1] > 0.4
     for rate in (5, 20, 60):
         assert np.array(read(faint(3 * rate), rate))[:, -1] == pytest.approx(single, abs=0.01)
@@ -146,7 +144,7 @@ def test_the_uncertainty_of_a_constant_view_does_not_depend_on_the_frame_rate(po
 def test_a_view_that_turns_poor_widens_the_intervals_at_one_pace_at_any_frame_rate(poor):
     def haze(seen, rows):
         detail = np.interp(poor, [0, 1], HEAD.filter.blind_details)
-        seen.image_stats[rows, image_statistics.HALVES] = detail
+        seen.glance[rows, image_statistics.HALVES] = detail
 
     slow, fast = (hidden(haze, 1.0, 1, rate) for rate in (5, 60))
     assert np.array(slow)[:, -1] == pytest.approx(np.array(fast)[:, -1], abs=0.01)
@@ -155,10 +153,25 @@ def test_a_view_that_turns_poor_widens_the_intervals_at_one_pace_at_any_frame_ra
 @given(RATES, st.floats(0.02, 0.5))
 def test_a_picture_that_begins_to_change_fast_is_soon_trusted_again(rate, noise):
     seen = frames([0.0] * 2 * rate + [1.0] * 3 * rate)
-    scene = seen.image_stats[2 * rate :, 1 : image_statistics.SCENE.stop]
+    scene = seen.glance[2 * rate :, 1 : image_statistics.SCENE.stop]
     scene += np.random.default_rng(0).normal(0, noise, scene.shape)
     state = HEAD.tracker(MARGIN).covariates(seen, stamps_at(rate, 5 * rate))
     assert state.correlation[-round(1.5 * rate) :].min() > 0.95
+
+
+def unsteady(rate, wobble):
+    """Return the mean and the deviation over a wobbling answer, if the width follows the change."""
+    head = sure_head(change_weight=3.0, least_disagreement=0.15)
+    head.posterior.mean[SLOPES.stop - 1] = np.log(0.5)
+    z = 0.5 + wobble * np.sin(5 * np.arange(6 * rate) / rate)
+    mean, variance = angles(*read(frames(z), rate, head))
+    assert mean == pytest.approx(angles(*read(frames(z), rate))[0], abs=0.1)
+    return np.sqrt(variance[rate:]).mean()
+
+
+def test_an_unsteady_answer_widens_the_intervals_at_any_frame_rate_and_never_moves_the_mean():
+    assert unsteady(20, 0.3) > 1.5 * unsteady(20, 0.0)
+    assert unsteady(10, 0.3) == pytest.approx(unsteady(60, 0.3), rel=0.05)
 
 
 def published(mean=0.0, deviation=0.0, weight=OFFSET):

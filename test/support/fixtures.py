@@ -16,7 +16,7 @@ MODEL = FIXTURES / "model_v1"
 TRACK_MODEL = FIXTURES / "model_v2"  # trained on the drivable rendered road
 FORMAT_3_MODEL = FIXTURES / "model_v3"  # trained on the same road, from the base network
 FORMAT_4_MODEL = FIXTURES / "model_v4"  # the same, with a forecast
-LATEST_MODEL = FORMAT_4_MODEL
+LATEST_MODEL = FIXTURES / "model_v5"  # the same, with the feature maps and a health path
 IMAGES = sorted(FIXTURES.glob("frame_*.jpg"))
 
 

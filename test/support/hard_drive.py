@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from icnlm_ros.camera import image_statistics
+from icnlm_ros.camera.intake import Sample
 from icnlm_ros.model.earlier_formats import SceneLimit
 from icnlm_ros.model.interpreter import Interpreter
 
@@ -37,9 +38,13 @@ def read_hard_drive(model):
     stamps = np.round(1e9 * np.cumsum(steps)).astype(np.int64)
     outputs = {"features": features, "log_error": log_error, "scene": distance}
     interpret = Interpreter(
-        replace(model, scene_distance=lambda _, given: given, checks=SceneLimit(1.0))
+        replace(model, scene_distance=lambda given, _: given, checks=SceneLimit(1.0))
     )
-    sequence, single = (
-        np.array(interpret(image_stats, outputs, each)[:2]) for each in (stamps, None)
-    )
+
+    def read(row, stamp):
+        own = {name: values[row : row + 1] for name, values in outputs.items()}
+        return interpret(Sample(None, image_stats[row], image_stats[row]), own, stamp)[0][:2]
+
+    sequence = np.transpose([read(*each) for each in enumerate(stamps.tolist())])
+    single = np.transpose([read(row, None) for row in frames])
     return np.hstack([sequence[:, ::3], single[:, ::3]])

@@ -54,8 +54,11 @@ def stamps_at(rate, count):
     return np.round(1e9 * np.arange(count) / rate).astype(np.int64)
 
 
-def read(seen, rate=20, head=HEAD):
-    return head.tracker(MARGIN)(seen, stamps_at(rate, len(seen.distance)))[:2]
+def read(seen, rate=20, head=HEAD, margin=MARGIN):
+    """Return m and s for each frame. With no rate, the frames are single images."""
+    track, count = head.tracker(margin), len(seen.distance)
+    stamps = stamps_at(rate, count).tolist() if rate else [None] * count
+    return tuple(np.transpose([track(seen.take(row), stamps[row])[:2] for row in range(count)]))
 
 
 def angles(location, scale, margin=MARGIN):

@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
-from icnlm_ros.camera.image_statistics import IMAGE_GROUPS, READ
-from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.camera.region import WHOLE
 from icnlm_ros.common.names import readable
 from icnlm_ros.common.units import Array
@@ -19,7 +17,7 @@ from icnlm_ros.model.folder import NETWORK_INPUT, check_destination
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.provenance import ADOPTED, AdoptionRecord, Provenance
 from icnlm_ros.settings import Settings
-from icnlm_ros.training.commands.steps import NewNetwork, survey_drives
+from icnlm_ros.training.commands.steps import NewNetwork, choose_features, survey_drives
 from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.frames.folds import choose_cheap_folds
 from icnlm_ros.training.data.frames.loading import (
@@ -40,7 +38,7 @@ from icnlm_ros.training.network.adoption.network import ForeignNetwork
 from icnlm_ros.training.network.adoption.readout import fit_readout, fit_scaling
 from icnlm_ros.training.network.adoption.steering import bins_by_labels
 from icnlm_ros.training.network.adoption.wrapper import scene_groups, wrap
-from icnlm_ros.training.recipes import choose_heading
+from icnlm_ros.training.recipes import choose_heading, plain_preprocessing
 
 _SAMPLE = 5000  # frames that the readout is fitted on
 _MOST_CLASSES, _BIN_SAMPLE = 16, 300  # bins whose order is checked, and on so many frames
@@ -68,13 +66,9 @@ def adopt_network(
     _log.info("the drives must be new to this network, or its intervals will be too narrow")
     drives, car = survey_drives(paths, settings, cache)
     top, bottom, left, right = settings.train.crop or WHOLE
-    preprocessing = Preprocessing(
-        (top, bottom, left, right),
-        image.width,
-        image.height,
-        first_aspect_ratio(drives),
-        shortcuts=True,
-        heading=choose_heading(car, top),
+    sizes = image.width, image.height, first_aspect_ratio(drives)
+    preprocessing = plain_preprocessing(
+        (top, bottom, left, right), *sizes, choose_heading(car, top)
     )
     data = load_labelled(drives, preprocessing, settings.filters, cache)
     data = data.thinned(MOST_FRAMES)
@@ -105,10 +99,7 @@ def adopt_network(
 
     frames = SeenFrames.of(wrap(foreign, readout), data, rows)
     log_errors = frames.log_error.reshape(len(rows), -1, readout.errors.shape[1]).mean(axis=1)
-    groups = (*IMAGE_GROUPS, *scene_groups(foreign))
-    scene_distance, distances = cross_validated_distance(
-        frames.image_stats, frames.scene, folds, groups
-    )
+    scene_distance, distances = cross_validated_distance(frames.scene, folds, scene_groups(foreign))
     evidence = Evidence(
         angles=data.angles,
         stamps=data.stamps,
@@ -118,9 +109,10 @@ def adopt_network(
         fold_features=np.broadcast_to(frames.features, (folds.max() + 1, *frames.features.shape)),
         held_out_log_error=log_errors[folds >= 0, folds[folds >= 0]],
         held_out_distance=distances,
-        held_out_image_stats=frames.image_stats[folds >= 0, READ],
+        held_out_glances=frames.glances[folds >= 0],
         both_ways=np.array(readout.both_ways),
         answers=np.tile(readout.answer, (folds.max() + 2, 1)),
+        further=choose_features(graph, readout.answer, data, car),
     )
     source = AdoptionRecord(
         file=readable(network.name),

@@ -10,19 +10,20 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from icnlm_ros.camera.geometry import Geometry
+from icnlm_ros.camera.intake import Sample
 from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.checks import Checks
 from icnlm_ros.model.folder import check_destination, load_model, read_attachments
 from icnlm_ros.model.forecast_head import ForecastHead
-from icnlm_ros.model.head import Frames
+from icnlm_ros.model.head import Frames, project
 from icnlm_ros.model.interpreter import Interpreter
 from icnlm_ros.model.model import Model
 from icnlm_ros.model.provenance import CalibrationRecord
 from icnlm_ros.model.regression_head import GAIN, OFFSET, RegressionHead
 from icnlm_ros.settings import CarSettings, FilterSettings, Settings
-from icnlm_ros.training.commands.steps import survey_drives
+from icnlm_ros.training.commands.steps import choose_features, survey_drives
 from icnlm_ros.training.common import notes
 from icnlm_ros.training.data.frames.ahead import with_assumed
 from icnlm_ros.training.data.frames.folds import choose_cheap_folds
@@ -33,10 +34,10 @@ from icnlm_ros.training.data.frames.training_set import TrainingSet
 from icnlm_ros.training.data.survey.lenses import another_lens
 from icnlm_ros.training.data.synthetic.views import View
 from icnlm_ros.training.fitting.assembly import fit_model, publish
-from icnlm_ros.training.fitting.checks_fit import fit_checks
+from icnlm_ros.training.fitting.checks_fit import fit_checks, novelty_of
 from icnlm_ros.training.fitting.evidence import HeldOut
 from icnlm_ros.training.fitting.head_fit import HeadPrior
-from icnlm_ros.training.fitting.head_priors import next_head
+from icnlm_ros.training.fitting.head_priors import next_head, with_features
 from icnlm_ros.training.fitting.network_outputs import MOST_FRAMES, SeenFrames
 from icnlm_ros.training.fitting.scoring import metrics
 from icnlm_ros.training.fitting.scoring.scores import Scores, ScoreSheet
@@ -44,6 +45,7 @@ from icnlm_ros.training.recipes import RECIPES, choose_heading
 
 _CLEAR_CORRELATION = 0.3
 _NOTABLE_GAINS = (0.7, 1.4)
+_POSSIBLE_GAINS = (0.25, 4.0)  # a confusion of tire and wheel gives about 1/15 or 15
 _LEAST_COVERAGE, _WORSE = 0.75, 1.1
 
 
@@ -69,9 +71,12 @@ def calibrate_model(
     factor = ratio / original.steering_ratio
     head, margin = next_head(original, frames), original.margin.mapped(0.0, factor)
     head = replace(head, unit=factor * head.unit)
-    centres = head.centre(head.observe(margin, *frames[:3])[0])
+    centres = head.centre(head.observe(margin, project(frames.features, head.directions), frames))
     unrelated = _check_direction(centres, seen.angles, paths[0])
     with threadpool_limits(1):
+        if head.directions.shape[1] == 1:
+            answer = head.directions[:, 0]
+            head = with_features(head, choose_features(original.network, answer, data, car))
         # A starter's checks know no road, and format 1 has none.
         has_checks = isinstance(original.checks, Checks) and not original.uncalibrated
         earlier = cast(Checks, original.checks) if has_checks else None
@@ -90,18 +95,18 @@ def calibrate_model(
         model, fitted = fit_model(backbone, prior, held_out, settings)
         unchanged, earlier_novelty = _score(original, seen, ratio)
     before, after = _summary(unchanged, earlier_novelty), _summary(fitted.scores, novelty)
-    new = _never_fitted_to(original, data)[seen.drive_numbers]
-    failure = _failure(after["coverage_90"], unchanged["crps"][new], fitted.scores["crps"][new])
+    failure = _failure(after["coverage_90"], before["crps"], after["crps"])
     offset, gain = _correction(cast(RegressionHead, fitted.head))
     record = CalibrationRecord(
         data=data.describe(),
+        earlier_drives=original.provenance.calibration_drives,
         source=original.model_id,
         offset=offset,
         gain=gain,
         before=before,
         after=after,
     )
-    unfit = list(filter(None, [unrelated, failure]))
+    unfit = list(filter(None, [unrelated, _wrong_unit(gain), failure]))
     findings = {key: [*unfit, *model.diagnostics[key]] for key in ("warnings", "unfit")}
     provenance, diagnostics = model.provenance.calibrated(record), {**model.diagnostics, **findings}
     publish(replace(model, provenance=provenance, diagnostics=diagnostics), out, attachments)
@@ -118,7 +123,7 @@ def _aimed(model: Model, car: CarSettings) -> Preprocessing:
     if model.provenance.starter and model.provenance.view and geometry is not None:
         view = View(**model.provenance.view)
         recipe = replace(RECIPES["default"], geometry=geometry, view=view, heading=heading)
-        return recipe.preprocessing(own.aspect_ratio)
+        return replace(recipe.preprocessing(own.aspect_ratio), health_period=own.health_period)
     if text := another_lens(car, model.car):
         notes.warn(f"{text}; `icnlm train --init` adapts the network to it")
     return replace(own, heading=heading)
@@ -133,22 +138,24 @@ def _forecast_for(model: Model, car: CarSettings) -> ForecastHead | None:
 
 
 def _new_to(model: Model, data: TrainingSet) -> TrainingSet:
-    """Leave out the drives that the network trained on, where its errors are too small.
-
-    An adopted network has not trained on the model's drives; only the few weights of its head have.
-    """
-    if model.provenance.network:
-        return data
-    seen = SeenDrives(model.provenance.training_drives)
+    """Leave out the drives that the network has trained on, or that the posterior has counted."""
+    provenance, has_posterior = model.provenance, isinstance(model.head, RegressionHead)
+    trained = [] if provenance.network else provenance.training_drives
+    counted = [*provenance.data.drives, *provenance.calibration_drives] * has_posterior
+    kinds = (
+        (SeenDrives(counted), "was fitted to", "and would count it twice"),
+        (SeenDrives(trained), "has trained on", "so its errors there are too small"),
+    )
     reasons = {
-        drive.name: f"{drive.name} is in the model's training data (as {source}), where its errors "
-        "are too small; calibrate on drives that are new to it"
+        drive.name: f"the model {how} {drive.name} (as {source}), {harm}; calibrate on drives "
+        "that are new to it"
+        for seen, how, harm in kinds
         for drive in data.drives
         if (source := seen.source_of(drive.name, drive.angles))
     }
     new = np.array([drive.name not in reasons for drive in data.drives])[data.drive_numbers]
     notes.skip_drives(reasons, int(new.sum()))
-    notes.drop_frames("in the model's training drives", int((~new).sum()))
+    notes.drop_frames("in drives that the model has seen", int((~new).sum()))
     return data.only(new)
 
 
@@ -189,7 +196,7 @@ def _fit_checks(
 
     novelty = np.empty(len(folds))
     for own in (folds == fold for fold in np.unique(folds)):
-        novelty[own] = fit(~own)(*(each[own] for each in columns)).max(axis=1)
+        novelty[own] = novelty_of(fit(~own), *(each[own] for each in columns))
     return fit(folds >= 0), novelty
 
 
@@ -198,10 +205,15 @@ def _score(model: Model, seen: SeenFrames, steering_ratio: float) -> tuple[Score
     margin = model.margin.mapped(0.0, steering_ratio / model.steering_ratio)
     sheet, novelty = ScoreSheet(margin), np.empty(len(seen.angles))
     for rows in seen.timeline.stretches(seen.drive_numbers):
-        own = seen[rows]
-        estimate = Interpreter(model)(own.image_stats, vars(own), own.stamps)
-        location, scale, novelty[rows] = estimate[:3]
-        sheet.add_copulas(margin, location, scale, own.angles)
+        interpret, estimates = Interpreter(model), []
+        for row in np.arange(len(novelty))[rows].tolist():
+            own = seen[row : row + 1]
+            sample = Sample(np.empty(0), own.glances[0], own.image_stats[0])
+            estimate, found = interpret(sample, vars(own), own.stamps.item())
+            estimates.append(estimate[:2])
+            novelty[row] = found.novelty
+        location, scale = np.transpose(estimates)
+        sheet.add_copulas(margin, location, scale, seen.angles[rows])
     return sheet.finish(seen.timeline), novelty
 
 
@@ -212,22 +224,23 @@ def _summary(scores: Scores, novelty: Array) -> dict[str, Any]:
     }
 
 
-def _never_fitted_to(model: Model, data: TrainingSet) -> Array:
-    """Tell which drives are new to the model. Only those give fair scores to compare with."""
-    seen = SeenDrives([drive for step in model.provenance.steps for drive in step.drives])
-    return np.array([not seen.source_of(drive.name, drive.angles) for drive in data.drives])
-
-
-def _failure(coverage: float, crps_before: Array, crps_after: Array) -> str | None:
-    """Warn if the calibration does not hold, as when one long bend passes for an offset."""
-    if coverage >= _LEAST_COVERAGE and crps_after.sum() <= _WORSE * crps_before.sum():
+def _wrong_unit(gain: float) -> str | None:
+    if _POSSIBLE_GAINS[0] <= gain <= _POSSIBLE_GAINS[1]:
         return None
-    figures = f"90% intervals cover {coverage:.0%}"
-    if len(crps_after):
-        figures += f"; CRPS {crps_after.mean():.2f}, from {crps_before.mean():.2f}"
     return (
-        f"the calibration does not hold on held-out stretches ({figures}); "
-        "keep the earlier model, and calibrate on longer and more varied drives"
+        f"these labels steer {gain:.2g} times as much as the model, which usually means a wrong "
+        "unit; check --angle-unit, --steering-ratio and --full-lock"
+    )
+
+
+def _failure(coverage: float, crps_before: float, crps_after: float) -> str | None:
+    """Warn if the calibration does not hold, as when one long bend passes for an offset."""
+    if coverage >= _LEAST_COVERAGE and crps_after <= _WORSE * crps_before:
+        return None
+    return (
+        f"the calibration does not hold on held-out stretches (90% intervals cover {coverage:.0%}; "
+        f"CRPS {crps_after:.2f}, from {crps_before:.2f}); keep the earlier model, and calibrate "
+        "on longer and more varied drives"
     )
 
 

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from icnlm_ros.camera.preprocessing import Sample
 from icnlm_ros.errors import IcnlmError, SetAsideError
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
@@ -95,12 +94,10 @@ def _score(
             run = evaluation.runs[number]
             drive = drives[run.name]
             factor = run.steering_ratio / model.steering_ratio
-            image_stats = drive.image_stats
+            sample_at = drive.samples()
             for frame in own:
-                # Where the paper's narrower crop is a bad frame, its last good one stands in.
-                row = max(drive.rows[frame["index"]], 0)
                 began = time.perf_counter()
-                predictive = predictor(Sample(drive.images[row], image_stats[row]))
+                predictive = predictor(sample_at(frame["index"]))
                 seconds.append(time.perf_counter() - began)
                 sheet.add(predictive.scaled(factor), frame["angle"])
     return sheet.finish(evaluation.scores.timeline), 1000 * float(np.median(seconds))

@@ -6,12 +6,12 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from icnlm_ros.camera.preprocessing import FROZEN_REPEATS
+from icnlm_ros.camera.intake import FROZEN_REPEATS
 from icnlm_ros.common.destinations import check_folder
 from icnlm_ros.common.units import degrees_of
 from icnlm_ros.errors import IcnlmError, needs_extra
 from icnlm_ros.model.folder import is_model, load_model
-from icnlm_ros.model.regression_head import LEVEL
+from icnlm_ros.model.regression_head import LEVEL, SLOPES
 from icnlm_ros.model.weights_in_words import weights_in_words
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SETTINGS, Settings
@@ -105,7 +105,8 @@ def calibrate(arguments: Namespace) -> None:
         f"the predicted steering is now multiplied by {found.gain:.2f}, "
         f"and moved by {found.offset:+.2f} {unit}"
     )
-    print("with 95% intervals:", *weights_in_words(load_model(out))[: LEVEL + 1], sep="\n  ")
+    words = weights_in_words(load_model(out))
+    print("with 95% intervals:", *words[: LEVEL + 1], *words[SLOPES.stop :], sep="\n  ")
     print(f"{'on ' + str(found.after['frames']) + ' held-out frames':36}{'before':>8}{'after':>8}")
     for label, key, style in (
         (f"mean error, {unit}", "mae", ".2f"),

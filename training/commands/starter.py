@@ -86,11 +86,9 @@ def _build(aspect_ratio: float, out: Path, settings: Settings, cache: Path) -> N
     outputs, angles = base.outputs(network, rows), base.angles[rows]
     log_error = outputs["log_error"].mean(axis=1)
     no_stats = np.zeros((len(rows), image_statistics.READ.stop))
-    groups = (*image_statistics.IMAGE_GROUPS, *network.scene_groups)
-    scenes = no_stats[:, image_statistics.SCENE], outputs["scene"]
-    scene_distance = fit_scene_distance(*scenes, groups)
-    scene_distance, distances = balance_groups(scene_distance, scene_distance(*scenes))
-    distance = network_distance(distances)
+    scene_distance = fit_scene_distance(outputs["scene"], network.scene_groups)
+    scene_distance, distances = balance_groups(scene_distance, scene_distance(outputs["scene"]))
+    distance = network_distance(*distances.T)
 
     head = starter_head(network.answer_weights(), margin, view.model_car)
     forecast = unfitted_forecast(head, base.distances.tolist(), network.output_weights()[:, 1:])

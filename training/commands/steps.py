@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.checks import Checks
 from icnlm_ros.model.margin import Margin
@@ -19,9 +21,14 @@ from icnlm_ros.training.data.frames.loading import choose_drives, require_steeri
 from icnlm_ros.training.data.frames.training_set import TrainingSet
 from icnlm_ros.training.data.survey.car import survey_car
 from icnlm_ros.training.fitting.assembly import fit_model, publish
-from icnlm_ros.training.fitting.checks_fit import fit_checks
+from icnlm_ros.training.fitting.checks_fit import fit_checks, novelty_of
 from icnlm_ros.training.fitting.evidence import EVIDENCE_FILE, Evidence
+from icnlm_ros.training.fitting.features import feature_directions
 from icnlm_ros.training.fitting.head_fit import prior_from
+from icnlm_ros.training.fitting.network_outputs import run_graph
+from icnlm_ros.training.network.recovery import Recovery
+
+_FEATURE_FRAMES, _WARPED_FRAMES = 1000, 300
 
 
 def survey_drives(
@@ -31,6 +38,24 @@ def survey_drives(
     drives = choose_drives(paths, settings)
     require_steering(drives)
     return drives, survey_car(settings, drives, cache, earlier)
+
+
+def choose_features(graph: bytes, answer: Array, data: TrainingSet, car: CarSettings) -> Array:
+    """Return the directions of further features, for a network that has not seen these drives."""
+    backend, rows = OnnxRuntimeBackend(graph), np.arange(len(data))
+
+    def features(images: Array) -> Array:
+        return run_graph(backend, images)["features"].reshape(len(images), -1, len(answer))
+
+    plain = features(data.images(rows[:: -(-len(rows) // _FEATURE_FRAMES)]))
+    if (geometry := Geometry.of(car)) is None:
+        return feature_directions(plain, answer)
+    images = data.images(rows[:: -(-len(rows) // _WARPED_FRAMES)])
+    before = features(images)
+    recovery = Recovery(geometry, data.preprocessing, data.steering_ratio, np.zeros(0))
+    poses = recovery.draw_poses(len(images), np.random.default_rng(0))
+    recovery.warp(images, *poses)
+    return feature_directions(plain, answer, (features(images) - before, poses.T))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +107,6 @@ class NewNetwork:
         checks = fit_checks(*seen, evidence.held_out().timeline, car, budget)
         speeds = with_assumed(data.speeds, data.drive_numbers, car.assume_speed)[rows]
         evidence = replace(
-            evidence, held_out_novelty=checks(*seen).max(axis=1), held_out_speeds=speeds
+            evidence, held_out_novelty=novelty_of(checks, *seen), held_out_speeds=speeds
         )
         return checks, evidence

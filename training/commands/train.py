@@ -12,7 +12,6 @@ from typing import cast
 import numpy as np
 
 from icnlm_ros.camera.geometry import Geometry
-from icnlm_ros.camera.image_statistics import IMAGE_GROUPS, READ, SCENE
 from icnlm_ros.common.destinations import check_folder
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
@@ -206,28 +205,21 @@ def _gather_evidence(
         return np.vstack([scenes, base.outputs(network, rendered)["scene"]])
 
     fold_features, log_error = [], np.zeros(len(data), np.float32)
-    groups = (*IMAGE_GROUPS, *network.scene_groups)
+    groups = network.scene_groups
     distances = np.zeros((len(data), len(groups)))
     for fold, fold_network in enumerate(fold_networks):
         unseen = folds == fold
         needed = unseen | sampled
         outputs = run_on_all(fold_network, data, needed)
-        image_stats, scenes = data.image_stats(np.flatnonzero(needed)), outputs.pop("scene")
-        new = unseen[needed]
-        distance = fit_scene_distance(
-            image_stats[~new, SCENE], familiar(fold_network, scenes[~new]), groups
-        )
-        distances[unseen] = distances_of(distance, image_stats, scenes, new)
-        del image_stats, scenes
+        scenes, new = outputs.pop("scene"), unseen[needed]
+        distance = fit_scene_distance(familiar(fold_network, scenes[~new]), groups)
+        distances[unseen] = distances_of(distance, scenes, new)
+        del scenes
         log_error[unseen] = outputs["log_error"][unseen].mean(axis=1)
         fold_features.append(outputs["features"])
     outputs = run_on_all(network, data, sampled, offset_weights)
     offsets = outputs.get(OFFSET_OUTPUT, np.zeros((len(data), folds.max() + 1)))
-    distance = fit_scene_distance(
-        data.image_stats(np.flatnonzero(sampled))[:, SCENE],
-        familiar(network, outputs["scene"]),
-        groups,
-    )
+    distance = fit_scene_distance(familiar(network, outputs["scene"]), groups)
     distance, held_out = balance_groups(distance, distances[folds >= 0])
     evidence = Evidence(
         angles=data.angles,
@@ -237,9 +229,9 @@ def _gather_evidence(
         features=outputs["features"],
         fold_features=np.array(fold_features),
         held_out_log_error=log_error[folds >= 0],
-        held_out_distance=network_distance(held_out),
+        held_out_distance=network_distance(*held_out.T),
         held_out_offset=offsets[folds >= 0, folds[folds >= 0]],
-        held_out_image_stats=data.image_stats(np.flatnonzero(folds >= 0))[:, READ],
+        held_out_glances=data.glances(np.flatnonzero(folds >= 0)),
         both_ways=np.array(network.both_ways),
         answers=np.array(
             [each.answer_weights() for each in (*fold_networks, network) if network.intercept]

@@ -54,6 +54,7 @@ def compare_models(own: Evaluation, other: Evaluation) -> dict[str, Any]:
     worst = sorted(moments.tiles(own), key=lambda tile: -behind[tile].sum())[:_MAX_MOMENTS]
     return {
         "model_id": other.model.model_id,
+        "prior": other.model.diagnostics["posterior"]["prior"],
         **paired.compare_frames(figures, others, timeline),
         "worse_moments": [
             moments.describe(own, tile)

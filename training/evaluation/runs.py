@@ -12,7 +12,6 @@ import numpy as np
 
 from icnlm_ros.camera import encodings
 from icnlm_ros.camera.frame import Frame
-from icnlm_ros.camera.preprocessing import Sample
 from icnlm_ros.camera.shortcut import settle
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError
@@ -106,16 +105,12 @@ class ModelRun(Run):
         return {index: _small(each) for index, each in found if isinstance(each, Frame)}
 
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
-        drive, image_stats = self._cached, self._cached.image_stats
+        drive, sample_at = self._cached, self._cached.samples()
         last = len(drive.status) if wanted is None else max(wanted) + 1
         self._pipeline.restart()
         for index in np.flatnonzero(drive.status[:last]).tolist():  # each needs those before it
-            status, row = FrameStatus(drive.status[index]), drive.rows[index]
-            if status == FrameStatus.OK:
-                sample = Sample(
-                    drive.images[row], image_stats[row], float(drive.still_times[index])
-                )
-                prediction = self._pipeline.infer(sample, int(drive.stamps[index]))
+            if (status := FrameStatus(drive.status[index])) == FrameStatus.OK:
+                prediction = self._pipeline.infer(sample_at(index), int(drive.stamps[index]))
             else:
                 prediction = self._pipeline.refuse(status, "")
             if wanted is None or index in wanted:

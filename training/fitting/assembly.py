@@ -6,8 +6,9 @@ on. ``fit_model`` fits the head and the handover limits, and ``publish`` writes 
 
 import logging
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -43,11 +44,12 @@ def fit_model(
         findings = _findings(fitted, limit, held_out, backbone)
         if (moving := held_out.speeds[held_out.speeds >= STANDSTILL]).size:
             speed = float(np.median(moving))
+    missing = (backbone.probes["features"].shape[1] - held_out.frames.features.shape[1]) // 2
     model = Model(
         **{each.name: getattr(backbone, each.name) for each in fields(Backbone)},
         margin=fitted.margin,
-        head=fitted.head,
-        forecast=fitted.forecast,
+        head=_padded(fitted.head, missing),
+        forecast=_padded(fitted.forecast, missing),
         variance_limit=limit,
         usual_speed=speed,
         diagnostics={
@@ -69,6 +71,13 @@ def publish(model: Model, out: Path, attachments: Mapping[str, bytes]) -> None:
     save_model(model, out, attachments)
 
 
+def _padded(head: Any, missing: int) -> Any:
+    """Give no weight to the graph's first features of each side, which training does not keep."""
+    if head is None or not missing:
+        return head
+    return replace(head, directions=np.pad(head.directions, ((missing, 0), (0, 0))))
+
+
 def _findings(
     fitted: FittedHead, limit: VarianceLimit, held_out: HeldOut, backbone: Backbone
 ) -> dict[str, list[str]]:
@@ -78,18 +87,18 @@ def _findings(
     gains = np.nan_to_num(held_out.speeds) ** 2 * unit / (backbone.car.wheelbase or USUAL_WHEELBASE)
     warnings = [
         fitted.posterior.diagnostics.get("warning") if fitted.posterior else None,
-        _blank_warning(fitted, held_out.frames.image_stats),
+        _blank_warning(fitted, held_out.frames.glance),
         budget_warning(held_out.timeline, budget),
         no_better or frequent_handovers(fitted.scores, limit, held_out.novelty, gains, budget),
     ]
     return {"warnings": list(filter(None, warnings)), "unfit": [no_better] if no_better else []}
 
 
-def _blank_warning(fitted: FittedHead, image_stats: Array) -> str | None:
+def _blank_warning(fitted: FittedHead, glances: Array) -> str | None:
     """Warn if the view often counts as hidden, since the model is then worse than its network."""
     if not isinstance(fitted.head, RegressionHead):
         return None
-    some = image_stats[:: -(-len(image_stats) // _MOST_FRAMES)]
+    some = glances[:: -(-len(glances) // _MOST_FRAMES)]
     share = np.mean([fitted.head.filter.blankness(each) > 0 for each in some])
     if share < _NOTABLY_BLANK:
         return None

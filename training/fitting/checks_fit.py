@@ -14,7 +14,8 @@ from icnlm_ros.model.checks import (
     UPSIDE_DOWN,
     Checks,
     add_turn,
-    measure,
+    measure_camera,
+    measure_network,
     upright_edges,
 )
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
@@ -81,7 +82,8 @@ def fit_checks(
     if offsets.any() and car.wheelbase and car.focal_length and not is_model_car(car.wheelbase):
         reach = _REACH * car.wheelbase / car.focal_length
     offsets = add_turn(offsets, image_stats, focus, reach, ROUGH_FOCUS)
-    values = measure(image_stats, upright, focus, distances, log_errors, offsets)
+    values = measure_camera(image_stats, upright, focus)
+    values |= measure_network(distances, log_errors, offsets)
     ranges = {}
     for name, (usual, limit) in least.items():
         own, fitted = ordinary_range(values[name], timeline, (limit - usual) / 2)
@@ -95,6 +97,18 @@ def fit_checks(
     if not is_model_car(car.wheelbase):
         ground = ordinary_range(upright_edges(image_stats), timeline, _GROUND_ROOM)
     return Checks(upright, focus, ranges, reach, ground)
+
+
+def novelty_of(
+    checks: Checks, image_stats: Array, distances: Array, log_errors: Array, offsets: Array
+) -> Array:
+    """Return each frame's largest score."""
+    novelty, offsets = np.empty(len(distances)), np.broadcast_to(offsets, distances.shape)
+    for row, (own, distance) in enumerate(zip(image_stats, distances.tolist(), strict=True)):
+        if not row or not np.array_equal(own, image_stats[row - 1]):
+            judge = checks.judge(own)
+        novelty[row] = judge([distance, distance], log_errors[row], offsets[row]).novelty
+    return novelty
 
 
 def checks_for_any_road(geometry: Geometry, distances: Array, log_errors: Array) -> Checks:

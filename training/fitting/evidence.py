@@ -15,7 +15,7 @@ from icnlm_ros.model.head import Frames
 from icnlm_ros.training.data.frames.timeline import Timeline
 
 EVIDENCE_FILE = "refit.npz"
-_KEYS = {"held_out_image_stats": "held_out_views"}  # in the file, where they are not the names
+_KEYS = {"held_out_glances": "held_out_views"}  # in the file, where they are not the names
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Evidence:
     held_out_log_error: Array
     held_out_distance: Array
     held_out_offset: Array = field(default_factory=lambda: np.zeros(1))  # [m] beside the path
-    held_out_image_stats: Array | None = None  # the READ part; not before format 3
+    held_out_glances: Array | None = None  # not before format 3
     # Not before format 4: the largest of the checks' scores, and the speed in m/s or NaN.
     held_out_novelty: Array = field(default_factory=lambda: np.zeros(1))
     held_out_speeds: Array = field(default_factory=lambda: np.full(1, np.nan))
@@ -54,6 +54,8 @@ class Evidence:
     # The same for each of the forecast's distances, (folds + 1, p, distances), if it has any.
     answers_ahead: Array = field(default_factory=lambda: np.zeros((0, 0, 0)))
     distances: Array = field(default_factory=lambda: np.zeros(0))
+    # For an adopted network, the directions (p, k) of the head's further features.
+    further: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
     def sides(self, features: Array) -> Array:
         """Reshape features to (frames, 1, p), or to (frames, 2, p) with the mirror images."""
@@ -61,16 +63,16 @@ class Evidence:
 
     def held_out(self) -> HeldOut:
         """Return the held-out frames, each with the outputs of its own fold's network."""
-        rows, image_stats = np.flatnonzero(self.folds >= 0), self.held_out_image_stats
-        if image_stats is None:
-            image_stats = np.zeros((len(rows), image_statistics.READ.stop), np.float32)
+        rows, glances = np.flatnonzero(self.folds >= 0), self.held_out_glances
+        if glances is None:
+            glances = np.zeros((len(rows), image_statistics.READ.stop), np.float32)
         features = self.fold_features[self.folds[rows], rows]
         ahead = None
         if len(self.distances):
             own = self.answers_ahead[self.folds[rows]]
             ahead = np.einsum("nsp,npd->nds", self.sides(features), own)
         return HeldOut(
-            Frames(features, self.held_out_log_error, self.held_out_distance, image_stats, ahead),
+            Frames(features, self.held_out_log_error, self.held_out_distance, glances, ahead),
             self.angles[rows],
             Timeline(self.drive_numbers[rows], self.stamps[rows]),
             self.folds[rows],

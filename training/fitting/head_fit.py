@@ -11,7 +11,7 @@ from icnlm_ros.model.head import CopulaHead, Covariates
 from icnlm_ros.model.kalman import FilterConstants
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.provenance import ADOPTED
-from icnlm_ros.model.regression_head import Gaussian, RegressionHead
+from icnlm_ros.model.regression_head import FEATURES, Gaussian, RegressionHead
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.fitting.evidence import Evidence, HeldOut
@@ -64,11 +64,18 @@ class HeadPrior:
             return replace(head, posterior=moments), posterior
 
         parts, predicted = held_out.folds % _MOST_PARTS, np.empty((2, len(angles)))
+        errors, plain_errors = np.empty((2, len(angles)))  # with the further features, and without
         for part in np.unique(parts):
             own, others = parts == part, np.flatnonzero(parts != part)
             without = fit_on(others)[0] if len(others) else head
             predicted[:, own] = without.predict(margin, covariates.take(own))
+            errors[own] = angles[own] - without.centre(rows := covariates.rows[own])
+            rows[:, FEATURES] = covariates.rows[:, FEATURES].mean(axis=0)
+            plain_errors[own] = angles[own] - without.centre(rows)
         fitted, posterior = fit_on(np.arange(len(angles)))
+        if head.directions.shape[1] > 1:
+            explained = 1 - np.abs(errors).sum() / np.abs(plain_errors).sum()
+            posterior.diagnostics["features_explain"] = float(explained)
         forecast = self.forecast and update_forecast(
             self.forecast, fitted, margin, covariates, held_out, settings, seed
         )
@@ -79,8 +86,8 @@ class StarterPrior(HeadPrior):
     """The fleet's prior. It is only scored, since rendered frames tell nothing of a real car."""
 
     def fit(self, held_out: HeldOut, settings: FitSettings, seed: int) -> FittedHead:
-        estimate = self.head.tracker(self.margin)(held_out.frames, None)
-        scores = _score(self.margin, np.array(estimate[:2]), held_out)
+        covariates = self.head.tracker(self.margin).covariates(held_out.frames, None)
+        scores = _score(self.margin, np.array(self.head.predict(self.margin, covariates)), held_out)
         return FittedHead(self.head, self.margin, None, scores, self.forecast)
 
 

@@ -6,12 +6,11 @@ import numpy as np
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.earlier_formats import answer_weights
-from icnlm_ros.model.head import Frames
+from icnlm_ros.model.head import Frames, project
 from icnlm_ros.model.kalman import FilterConstants
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.model import Model
 from icnlm_ros.model.regression_head import (
-    FEATURE_SPREAD,
     LEVEL,
     OFFSET,
     SLOPES,
@@ -26,18 +25,19 @@ from icnlm_ros.training.fitting.evidence import Evidence, HeldOut
 FLEET = np.array(
     [(0, 0.3), (0, 0.25), (-0.8, 0.4), (0.0, 0.3), (-1.3, 0.5), (-1.9, 0.5), (-1.1, 0.5)]
 )
-FLEET_USUAL = (-1.0, -0.3, -0.3, -1.8)
+FLEET_USUAL = (-1.0, -0.3, -0.3, -0.9)
 # A network has learned its own drives' line, and better than its trial networks can show.
 OWN_DRIVES = np.array(
     [(0, 0.04), (0, 0.03), (-1.0, 0.7), (-1.2, 0.5), (-0.7, 0.5), (-1.1, 0.5), (-1.9, 0.5)]
 )
-_MOST_FEATURES, _FAINTEST_FEATURE = 9, 0.05  # the second is a share of the first one's spread
+_CHANGE_WEIGHT, _LEAST_DISAGREEMENT = 3.0, 0.15
+_CHANGE_SHIFT = 0.9  # by which those two raise the log of a usual disagreement
 _MODEL_CAR_CHANGE_TIME = 0.6  # [s]
 
 
 def starter_head(answer: Array, margin: Margin, model_car: bool) -> RegressionHead:
     """Return the fleet's prior for a base network, whose z is ``features @ answer``."""
-    head = _head(answer[:, None], margin, FLEET)
+    head = _head(answer, margin, FLEET)
     constants = FilterConstants().paced(_MODEL_CAR_CHANGE_TIME) if model_car else head.filter
     return replace(head, usual=FLEET_USUAL, filter=constants)
 
@@ -45,32 +45,52 @@ def starter_head(answer: Array, margin: Margin, model_car: bool) -> RegressionHe
 def trained_head(evidence: Evidence, margin: Margin) -> tuple[RegressionHead, HeldOut]:
     """Return the final network's prior, and the held-out frames in that network's features.
 
-    Each trial network has features of its own. Its z is kept, and its further features are the
-    linear combinations closest to the final network's on the frames that both have trained on.
+    Each trial network has features of its own, so only its z is kept. A network that has trained
+    on these drives gets no further features, since it has already learned what they would tell.
     """
     z, held_out = margin.to_z(evidence.angles), evidence.held_out()
-    networks = list(map(evidence.sides, (*evidence.fold_features, evidence.features)))
-    trained = [evidence.folds != fold for fold in range(len(networks))]
+    networks = map(evidence.sides, (*evidence.fold_features, evidence.features))
     answers = list(evidence.answers) or [
-        _regress(sides[rows, 0], z[rows]) for sides, rows in zip(networks, trained, strict=True)
+        np.linalg.lstsq(sides[rows, 0], z[rows], rcond=1e-6)[0]
+        for fold, sides in enumerate(networks)
+        for rows in [evidence.folds != fold]
     ]
-    directions = feature_directions(networks[-1], answers[-1])
-    further, seen = _odd(networks[-1]) @ directions[:, 1:], evidence.sides(held_out.frames.features)
-    for fold, (sides, rows) in enumerate(zip(networks[:-1], trained, strict=False)):
-        own = np.column_stack([answers[fold], _regress(_odd(sides[rows]), further[rows])])
-        seen[held_out.folds == fold] @= own @ np.linalg.pinv(directions)
-    frames = held_out.frames._replace(features=seen.reshape(len(seen), -1))
-    head = _centred(_head(directions, margin, OWN_DRIVES), margin, frames)
-    return head, replace(held_out, frames=frames)
+    head, frames = _head(answers[-1], margin, OWN_DRIVES), held_out.frames
+    if evidence.further.size:
+        head = with_features(head, evidence.further)
+    else:
+        own = np.einsum(
+            "nsp,np->ns", evidence.sides(frames.features), np.array(answers)[held_out.folds]
+        )
+        features = np.multiply.outer(own, answers[-1] / (answers[-1] @ answers[-1]))
+        frames = frames._replace(features=features.reshape(len(own), -1))
+    return _centred(head, margin, frames), replace(held_out, frames=frames)
 
 
 def next_head(model: Model, frames: Frames) -> RegressionHead:
     """Return the prior for a calibration: the model's posterior, widened for a new sensor."""
     head = model.head
     if not isinstance(head, RegressionHead):
-        answer = answer_weights(head, frames.features)
-        head = _centred(_head(answer[:, None], model.margin, OWN_DRIVES), model.margin, frames)
+        head = _head(answer_weights(head, frames.features), model.margin, OWN_DRIVES)
+        head = _centred(head, model.margin, frames)
+    elif not head.change_weight:  # format 4's further features were too small to matter
+        (mean, covariance), first = head.posterior, slice(SLOPES.stop)
+        head = replace(
+            head,
+            directions=head.directions[:, :1],
+            posterior=Gaussian(mean[first], covariance[first, first]),
+            usual=(*head.usual[:-1], head.usual[-1] + _CHANGE_SHIFT),
+            change_weight=_CHANGE_WEIGHT,
+            least_disagreement=_LEAST_DISAGREEMENT,
+        )
     return replace(head, prior=loosened(head.posterior))
+
+
+def with_features(head: RegressionHead, directions: Array) -> RegressionHead:
+    """Add further features. The prior leaves them out, so they get the paper's shrinkage prior."""
+    added = 0, directions.shape[1]
+    posterior = Gaussian(*(np.pad(each, added) for each in head.posterior))
+    return replace(head, directions=np.hstack([head.directions, directions]), posterior=posterior)
 
 
 def loosened(weights: Gaussian) -> Gaussian:
@@ -80,46 +100,22 @@ def loosened(weights: Gaussian) -> Gaussian:
     return Gaussian(weights.mean, covariance)
 
 
-def feature_directions(sides: Array, answer: Array) -> Array:
-    """Return the weights of z, and the principal axes of the features that z does not explain.
-
-    ``sides`` is (frames, 1 or 2, p), and its last feature is a constant.
-    """
-    features, identity = _odd(sides), np.eye(len(answer))
-    known = np.column_stack([answer, identity[-1]])
-    rest = identity - known @ _regress(features @ known, features)
-    left = features @ rest
-    variances, axes = (each[..., ::-1] for each in np.linalg.eigh(left.T @ left / len(left)))
-    least = max(_FAINTEST_FEATURE**2 * variances[0], 1e-8 * np.square(features).mean())
-    axes = axes[:, variances > least][:, :_MOST_FEATURES]
-    return np.column_stack(
-        [answer, rest @ axes * FEATURE_SPREAD / np.sqrt(max(variances[0], least))]
-    )
-
-
-def _head(directions: Array, margin: Margin, table: Array) -> RegressionHead:
-    """Return a head whose posterior is still its prior, with no weight on any further feature."""
-    mean, variances, further = table[:, 0].copy(), table[:, 1] ** 2, (0, directions.shape[1] - 1)
-    mean[OFFSET] += margin.straight / margin.spread
+def _head(answer: Array, margin: Margin, table: Array) -> RegressionHead:
+    """Return a head whose posterior is still its prior."""
+    weights = Gaussian(table[:, 0].copy(), np.diag(table[:, 1] ** 2))
+    weights.mean[OFFSET] += margin.straight / margin.spread
     return RegressionHead(
-        directions=directions,
-        prior=Gaussian(mean, np.diag(variances)),
-        posterior=Gaussian(np.pad(mean, further), np.diag(np.pad(variances, further))),
+        directions=answer[:, None],
+        prior=weights,
+        posterior=weights,
         unit=margin.spread,
         usual=(0.0,) * len(FLEET_USUAL),
+        least_disagreement=_LEAST_DISAGREEMENT,
+        change_weight=_CHANGE_WEIGHT,
     )
 
 
 def _centred(head: RegressionHead, margin: Margin, frames: Frames) -> RegressionHead:
     """Centre the head's scale covariates on their mean in these frames."""
-    rows = head.observe(margin, *frames[:3])[0]
+    rows = head.observe(margin, project(frames.features, head.directions), frames)
     return replace(head, usual=tuple(rows[:, SLOPES].mean(axis=0).tolist()))
-
-
-def _odd(sides: Array) -> Array:
-    """Return the part of the features that changes sign in a mirror, if both sides are given."""
-    return sides[:, 0] if sides.shape[1] == 1 else (sides[:, 0] - sides[:, 1]) / 2
-
-
-def _regress(design: Array, targets: Array) -> Array:
-    return np.linalg.lstsq(design, targets, rcond=1e-6)[0]

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
-from icnlm_ros.camera.image_statistics import SCENE
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import OFFSET_OUTPUT
@@ -19,7 +18,7 @@ from icnlm_ros.training.common.workers import thread_pool
 from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.data.frames.training_set import TrainingSet
 
-MOST_FRAMES = 200_000  # that a finished network is fitted to; nearly three hours at 20 Hz
+MOST_FRAMES = 100_000  # that a finished network is fitted to: 83 minutes at 20 Hz, and 0.6 GB
 _BATCH = 64
 
 
@@ -30,6 +29,7 @@ class SeenFrames:
     angles: Array
     stamps: Array
     drive_numbers: Array
+    glances: Array
     image_stats: Array
     features: Array
     scene: Array
@@ -57,16 +57,16 @@ class SeenFrames:
                 pass
         outputs.setdefault(OFFSET_OUTPUT, np.zeros((len(rows), 1), np.float32))
         labels = data.angles[rows], data.stamps[rows], data.drive_numbers[rows]
-        return cls(*labels, data.image_stats(rows), **outputs)
+        return cls(*labels, data.glances(rows), data.image_stats(rows), **outputs)
 
-    def __getitem__(self, rows: Array) -> "SeenFrames":
+    def __getitem__(self, rows: Array | slice) -> "SeenFrames":
         return SeenFrames(**{name: values[rows] for name, values in vars(self).items()})
 
     def for_head(self, model: Model) -> Frames:
         """Return the frames as the input of this model's head."""
-        distance = network_distance(model.scene_distance(self.image_stats[:, SCENE], self.scene))
+        distance = network_distance(*model.scene_distance(self.scene, self.glances).T[-2:])
         ahead = answers_ahead(self.features, model.forecast.directions) if model.forecast else None
-        return Frames(self.features, self.log_error.mean(axis=1), distance, self.image_stats, ahead)
+        return Frames(self.features, self.log_error.mean(axis=1), distance, self.glances, ahead)
 
     @property
     def timeline(self) -> Timeline:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from icnlm_ros.camera.image_statistics import SCENE
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.novelty import SceneDistance, network_distance
 
@@ -22,17 +21,12 @@ def sample_for_fitting(frames: int) -> Array:
     return np.arange(frames) % -(-frames // _MOST_ROWS) == 0
 
 
-def fit_scene_distance(image_stats: Array, scenes: Array, groups: Sequence[int]) -> SceneDistance:
-    """Fit one Gaussian to each group of statistics. ``groups`` holds their lengths.
-
-    ``scenes`` may have more rows than ``image_stats``, since a rendered road is no whole frame.
-    """
+def fit_scene_distance(scenes: Array, groups: Sequence[int]) -> SceneDistance:
+    """Fit one Gaussian to each group of statistics. ``groups`` holds their lengths."""
     starts = np.cumsum([0, *groups[:-1]])
     centres, blocks = [], []
     for start, length in zip(starts, groups, strict=True):
-        own = image_stats.shape[1]
-        rows, first = (image_stats, start) if start < own else (scenes, start - own)
-        group = rows[:, first : first + length].astype(np.float64)
+        group = scenes[:, start : start + length].astype(np.float64)
         centres.append(group.mean(axis=0))
         spread = np.maximum(group.std(axis=0), _MIN_SPREAD)
         standard = (group - centres[-1]) / spread
@@ -41,10 +35,10 @@ def fit_scene_distance(image_stats: Array, scenes: Array, groups: Sequence[int])
     return SceneDistance(np.concatenate(centres), block_diag(*blocks), starts)
 
 
-def distances_of(distance: SceneDistance, image_stats: Array, scenes: Array, rows: Array) -> Array:
+def distances_of(distance: SceneDistance, scenes: Array, rows: Array) -> Array:
     """Return the distances of the masked rows, in batches, since hours of frames are gigabytes."""
     batches = np.split(np.flatnonzero(rows), range(_BATCH, int(rows.sum()), _BATCH))
-    return np.concatenate([distance(image_stats[each, SCENE], scenes[each]) for each in batches])
+    return np.concatenate([distance(scenes[each]) for each in batches])
 
 
 def balance_groups(distance: SceneDistance, held_out: Array) -> tuple[SceneDistance, Array]:
@@ -59,15 +53,15 @@ def balance_groups(distance: SceneDistance, held_out: Array) -> tuple[SceneDista
 
 
 def cross_validated_distance(
-    image_stats: Array, scenes: Array, folds: Array, groups: Sequence[int]
+    scenes: Array, folds: Array, groups: Sequence[int]
 ) -> tuple[SceneDistance, Array]:
     """Fit one network's scene distance, and return it with the frames' out-of-fold distances."""
-    image_stats, sampled = image_stats[:, SCENE], sample_for_fitting(len(folds))
+    sampled = sample_for_fitting(len(folds))
     distances = np.zeros((len(folds), len(groups)))
     for fold in range(folds.max() + 1):
         own, others = folds == fold, sampled & (folds != fold)
-        distance = fit_scene_distance(image_stats[others], scenes[others], groups)
-        distances[own] = distances_of(distance, image_stats, scenes, own)
-    distance = fit_scene_distance(image_stats[sampled], scenes[sampled], groups)
+        distance = fit_scene_distance(scenes[others], groups)
+        distances[own] = distances_of(distance, scenes, own)
+    distance = fit_scene_distance(scenes[sampled], groups)
     distance, held_out = balance_groups(distance, distances[folds >= 0])
-    return distance, network_distance(held_out)
+    return distance, network_distance(*held_out.T)

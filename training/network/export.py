@@ -25,11 +25,11 @@ _BATCH = 64
 
 
 def run_network(
-    network: PilotNet, images: Array, offset_weights: Array | None = None
+    network: PilotNet, images: Array, offset_weights: Array | None = None, with_maps: bool = False
 ) -> dict[str, Array]:
     """Return the deployed outputs for images of shape (n, height, width, 3)."""
     with torch.inference_mode():
-        outputs = Deployed(network, offset_weights)(as_input(network, images))
+        outputs = Deployed(network, offset_weights, with_maps)(as_input(network, images))
     names = (*NETWORK_OUTPUTS, OFFSET_OUTPUT)
     return {name: out.cpu().numpy() for name, out in zip(names, outputs, strict=False)}
 
@@ -81,12 +81,12 @@ def export(
     """Return the ONNX graph, checked against torch on these images, and the model's probes."""
     network = copy.deepcopy(network).cpu()
     example = torch.zeros(1, 3, *images.shape[1:3])
-    graph, expected = io.BytesIO(), run_network(network, images, offset_weights)
+    graph, expected = io.BytesIO(), run_network(network, images, offset_weights, True)
     with warnings.catch_warnings():
         # The tracing exporter is deprecated, but needs no further package and takes no time.
         warnings.simplefilter("ignore")
         torch.onnx.export(
-            Deployed(network, offset_weights),
+            Deployed(network, offset_weights, with_maps=True),
             (example,),
             graph,  # type: ignore[arg-type]
             input_names=[NETWORK_INPUT],

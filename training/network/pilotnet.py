@@ -121,12 +121,15 @@ class Deployed(nn.Module):
     """Wrap a network for export, so that it gives the model folder's NETWORK_OUTPUTS.
 
     With ``both_ways``, it also gives the mirror image's features and log error. With
-    ``offset_weights`` (see offset.py), it has a fourth output.
+    ``offset_weights`` (see offset.py), it has a fourth output. With ``with_maps``, each side's
+    features begin with the last feature maps, which a calibration regresses on.
     """
 
-    def __init__(self, network: PilotNet, offset_weights: Array | None = None) -> None:
+    def __init__(
+        self, network: PilotNet, offset_weights: Array | None = None, with_maps: bool = False
+    ) -> None:
         super().__init__()
-        self.network, self.offset_weights = network, None
+        self.network, self.offset_weights, self.with_maps = network, None, with_maps
         if offset_weights is not None:
             self.offset_weights = network.output.weight.new_tensor(offset_weights)
         self.eval()
@@ -141,7 +144,8 @@ class Deployed(nn.Module):
         hidden = network.hidden(maps)
         features, log_error = network.features(hidden), network.estimate_error(maps, hidden)
         if network.intercept:
-            features = torch.cat([features, 0.0 * log_error + INTERCEPT], dim=1)
+            first = [late.flatten(1)] if self.with_maps else []
+            features = torch.cat([*first, features, 0.0 * log_error + INTERCEPT], dim=1)
         bands = early.mean(dim=3) @ network.get_buffer("bands")
         scene = torch.cat([bands.flatten(1), late.mean(dim=(2, 3))], dim=1)
         if network.both_ways:

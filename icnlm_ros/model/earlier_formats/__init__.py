@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from icnlm_ros.common.units import Array
-from icnlm_ros.model.checks import Assessment
+from icnlm_ros.model.checks import Assessment, Judge
 from icnlm_ros.model.earlier_formats.format_3 import CalibratedHead
 from icnlm_ros.model.earlier_formats.formats_1_and_2 import RecalibratedHead, Recalibration
 from icnlm_ros.model.earlier_formats.head import MirroredHead
@@ -73,8 +73,5 @@ class SceneLimit:
     limit: float
     ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
 
-    def assess(
-        self, image_stats: Array, distances: Array, log_error: Array, offset: Array
-    ) -> Assessment:
-        no_scores = np.zeros((len(distances), 0))
-        return Assessment(distances[:, -1], no_scores, distances.max(axis=1) / self.limit)
+    def judge(self, image_stats: Array) -> Judge:
+        return lambda distances, *_: Assessment(distances[-1], {}, max(distances) / self.limit)

@@ -1,7 +1,7 @@
 """The head of format 3."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -48,27 +48,25 @@ class CalibratedHead:
         return partial(self._estimate, margin, Memory(self.change_time))
 
     def _estimate(
-        self, margin: Margin, memory: Memory, frames: Frames, stamps: Array | None
+        self, margin: Margin, memory: Memory, frame: Frames, stamp: int | None
     ) -> Estimate:
-        seen = _observe(self.head, margin, frames)
-        if stamps is None:
-            states = [Memory(self.change_time).update(0, each) for each in seen]
-        else:
-            states = list(map(memory.update, stamps.tolist(), seen))
-        centre, covariates, correlation = map(np.array, zip(*states, strict=True))
+        memory = Memory(self.change_time) if stamp is None else memory
+        centre, covariates, correlation = memory.update(
+            stamp or 0, _observe(self.head, margin, frame)
+        )
         scale = np.exp(np.clip(self.log_offset + covariates @ self.weights, *_LOG_SCALE_RANGE))
-        location = location_for_mean(margin, self.gain * centre, scale)
+        location = location_for_mean(margin, np.float64(self.gain * centre), scale)
         return Estimate(*toward_margin(location, scale, correlation))
 
 
-def _observe(head: MirroredHead, margin: Margin, frames: Frames) -> Iterator[Observation]:
-    centre, scale, disagreement = head.both_ways(margin, frames.features)
-    lower, upper = margin.from_z(np.add.outer([-0.5, 0.5], centre))[0]
-    sizes = [frames.distance, scale, 1 / (upper - lower), disagreement + _SMALLEST_DISAGREEMENT]
-    covariates = np.array([frames.log_error, *np.log(sizes)]).T
-    pictures = frames.image_stats[:, image_statistics.SCENE] * _PICTURE_WEIGHTS
-    blind = map(_blindness, centre, frames.log_error.tolist(), frames.image_stats)
-    return map(Observation, centre.tolist(), covariates, pictures, blind)
+def _observe(head: MirroredHead, margin: Margin, frame: Frames) -> Observation:
+    centre, scale, disagreement = head.both_ways(margin, frame.features)
+    lower, upper = margin.from_z([centre - 0.5, centre + 0.5])[0]
+    sizes = [frame.distance, scale, 1 / (upper - lower), disagreement + _SMALLEST_DISAGREEMENT]
+    covariates = np.array([frame.log_error, *np.log(sizes)])
+    picture = frame.glance[image_statistics.SCENE] * _PICTURE_WEIGHTS
+    blind = _blindness(centre, float(frame.log_error), frame.glance)
+    return Observation(centre, covariates, picture, blind)
 
 
 def _blindness(centre: float, log_error: float, image_stats: Array) -> float:

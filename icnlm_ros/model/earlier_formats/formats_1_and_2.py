@@ -47,32 +47,28 @@ class RecalibratedHead:
         return partial(self._estimate, margin, _History())
 
     def _estimate(
-        self, margin: Margin, history: "_History", frames: Frames, stamps: Array | None
+        self, margin: Margin, history: "_History", frame: Frames, stamp: int | None
     ) -> Estimate:
-        location, scale, disagreement = self.head.both_ways(margin, frames.features)
-        lower, upper = margin.from_z(np.add.outer([-0.5, 0.5], location))[0]
-        distance = np.maximum(frames.distance, _LEAST_DISTANCE)
-        columns = [np.log(scale), frames.log_error, np.log(distance), -np.log(upper - lower)]
-        if frames.features.shape[1] != self.head.feature_count:
+        location, scale, disagreement = self.head.both_ways(margin, frame.features)
+        lower, upper = margin.from_z([location - 0.5, location + 0.5])[0]
+        distance = max(float(frame.distance), _LEAST_DISTANCE)
+        columns = [np.log(scale), frame.log_error, np.log(distance), -np.log(upper - lower)]
+        if len(frame.features) != self.head.feature_count:
             columns.append(np.log(disagreement + _SMALLEST_DISAGREEMENT))
-        read = np.empty((len(location), 2))
-        for row, covariates in enumerate(np.transpose(columns)):
-            read[row] = self.single.apply(location[row], covariates)
-            if self.sequence is not None and stamps is not None:
-                centre, past, weight = history.update(int(stamps[row]), location[row], covariates)
-                read[row] += weight * (self.sequence.apply(centre, past) - read[row])
+        read = np.array(self.single.apply(location, np.array(columns)))
         if self.sequence is None:
-            return Estimate(*read.T)
-        return _toward_margin(read[:, 0], read[:, 1], frames)
+            return Estimate(*read)
+        if stamp is not None:
+            centre, past, weight = history.update(stamp, location, np.array(columns))
+            read += weight * (self.sequence.apply(centre, past) - read)
+        return _toward_margin(read[0], read[1], frame)
 
 
-def _toward_margin(location: Array, scale: Array, frames: Frames) -> Estimate:
+def _toward_margin(location: float, scale: float, frame: Frames) -> Estimate:
     """Move a frame that shows nothing to m = 0 and s = 1. In a sharp bend, s widens first."""
-    bare = np.interp(
-        frames.image_stats[:, image_statistics.HALVES].max(axis=1), _BLIND_DETAILS, (1, 0)
-    )
+    bare = np.interp(frame.glance[image_statistics.HALVES].max(), _BLIND_DETAILS, (1, 0))
     harder = 0.5 * np.log1p(np.square(location / _BLIND_ERROR))
-    errors = [frames.log_error, frames.log_error - harder]
+    errors = [frame.log_error, frame.log_error - harder]
     widening, centring = np.maximum(np.interp(errors, _BLIND_LOG_ERRORS, (0, 1)), bare)
     return Estimate((1 - centring) * location, np.sqrt((1 - widening) * scale * scale + widening))
 

@@ -30,12 +30,12 @@ class MirroredHead:
         """The number of the network's features for one image."""
         return self.copula.beta.shape[1] if self.directions is None else len(self.directions)
 
-    def both_ways(self, margin: Margin, features: Array) -> tuple[Array, Array, Array]:
-        """Return m, s and the disagreement with the mirror image, for each row of features.
+    def both_ways(self, margin: Margin, features: Array) -> tuple[float, float, float]:
+        """Return m, s and the disagreement with the mirror image, for one frame's features.
 
-        A row of twice ``feature_count`` holds the mirror image's too, and the results are averaged.
+        Twice ``feature_count`` of them are the mirror image's too, and the results are averaged.
         """
-        psi = features.reshape(len(features), -1, self.feature_count).astype(np.float64)
+        psi = features.reshape(-1, self.feature_count).astype(np.float64)
         locations, scales = self.copula.location_and_scale(
             psi if self.directions is None else psi @ self.directions
         )
@@ -43,7 +43,7 @@ class MirroredHead:
             constant, slope, further = self.restoring.tolist()
             beyond = locations - np.minimum(np.maximum(locations, -_BEND), _BEND)
             locations = constant + slope * locations + further * beyond
-        if locations.shape[1] == 1:
-            return locations[:, 0], scales[:, 0], np.zeros(len(features))
-        direct, mirrored = locations[:, 0], margin.mirrored(locations[:, 1])
-        return (direct + mirrored) / 2, scales.sum(axis=1) / 2, np.abs(direct - mirrored)
+        if len(locations) == 1:
+            return locations[0], scales[0], 0.0
+        direct, mirrored = locations[0], float(margin.mirrored(locations[1]))
+        return (direct + mirrored) / 2, scales.sum() / 2, abs(direct - mirrored)

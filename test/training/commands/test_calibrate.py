@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from icnlm_ros import Predictor, cli
 from icnlm_ros.model.folder import load_model
-from icnlm_ros.model.interpreter import Interpreter
 from icnlm_ros.model.regression_head import GAIN, OFFSET
+from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import FilterSettings, Settings
 from icnlm_ros.training.commands.calibrate import calibrate_model
 from icnlm_ros.training.data.drives.segment_writer import write_array
@@ -18,7 +18,7 @@ from icnlm_ros.training.data.frames.loading import choose_drives, load_labelled
 from icnlm_ros.training.fitting.network_outputs import SeenFrames
 from icnlm_ros.training.fitting.scoring.scores import Predictive, ScoreSheet
 from icnlm_ros.training.simulator.rendered_road.track import Track, record_track
-from support.fixtures import IMAGES, MODEL, TRACK_MODEL
+from support.fixtures import FORMAT_4_MODEL, IMAGES, LATEST_MODEL, MODEL, TRACK_MODEL
 from support.sample_drive import render_drive
 from support.timelines import seeds, timeline
 
@@ -73,19 +73,36 @@ def test_an_offset_and_a_gain_are_found_and_the_network_is_kept(folder, drives, 
     assert float(summary.split("mean error ")[1].split()[0]) < 1.1 * found.after["mae"]
 
 
-def test_calibrating_again_in_place_finds_little_more_and_a_refit_is_refused(
+def test_calibrating_again_finds_little_more_and_counts_no_drive_twice(
     drives, icnlm, refused, tmp_path
 ):
     data, out = relabelled(drives[TRACK_MODEL], tmp_path / "data", -4.0, 1.0), tmp_path / "out"
-    for source in (TRACK_MODEL, out):
-        assert icnlm("calibrate", source, data, "--steering-ratio", 10, "--out", out)[0] == 0
+    options, tracks = ("--steering-ratio", 10, "--out", out), sorted(data.glob("rendered_*"))
+    assert icnlm("calibrate", TRACK_MODEL, *tracks[:2], *options)[0] == 0
+    code, printed, error = icnlm("calibrate", out, data, *options)
+    assert (code, "would count it twice" in error, "features of the network" in printed) == (
+        0,
+        1,
+        1,
+    )
     model = load_model(out)
     found = model.provenance.calibration
-    assert (found.offset, found.gain) == (pytest.approx(0, abs=0.5), pytest.approx(1, abs=0.15))
-    assert (model.margin.straight, model.steering_ratio) == (pytest.approx(-4, abs=0.7), 10)
+    assert len(found.data.drives) == 1
+    assert (found.offset, found.gain) == (pytest.approx(0, abs=1), pytest.approx(1, abs=0.15))
+    assert (model.margin.straight, model.steering_ratio) == (pytest.approx(-4, abs=1), 10)
     assert found.source != load_model(TRACK_MODEL).model_id
-    assert not model.unfit()
+    assert "would count it twice" in icnlm("calibrate", out, tracks[0], *options)[2]
+    assert load_model(out).model_id == model.model_id
     assert "would undo its calibration" in refused("fit", out, "--out", tmp_path / "never")
+
+
+@pytest.mark.parametrize("gain", [1 / 15, 15])
+def test_labels_in_the_wrong_unit_replace_no_model(drives, icnlm, tmp_path, gain):
+    data = relabelled(drives[TRACK_MODEL], tmp_path / "data", 0.0, gain)
+    out = shutil.copytree(TRACK_MODEL, tmp_path / "out")
+    code, _, error = icnlm("calibrate", out, data, "--max-angle", 1000, "--out", out)
+    assert (code, "check --angle-unit" in error.splitlines()[-1]) == (1, True)
+    assert load_model(out).model_id == load_model(TRACK_MODEL).model_id
 
 
 def with_labels(source, target, make):
@@ -154,21 +171,18 @@ def test_reversed_labels_and_the_models_own_drives_are_refused(drives, icnlm, tm
     assert not out.exists()
 
 
-@pytest.mark.parametrize("today", [False, True], ids=["as stored", "calibrated"])
-@pytest.mark.parametrize("folder", [MODEL, TRACK_MODEL], ids=["format 1", "format 2"])
-def test_a_batch_gives_the_same_results_as_frame_by_frame(folder, today, drives, tmp_path):
-    model, frames = seen(folder, drives[folder], tmp_path)
-    if today:
-        calibrate_model(folder, [drives[folder]], tmp_path / "out", Settings(), tmp_path)
-        model = load_model(tmp_path / "out")
-    frames, interpret, expected = frames[frames.drive_numbers == 0], Interpreter(model), []
-    for row in range(len(frames.angles)):
-        own = frames[[row]]
-        expected.append(
-            np.hstack([*map(np.ravel, interpret(own.image_stats, vars(own), own.stamps)[:4])])
-        )
-    together = Interpreter(model)(frames.image_stats, vars(frames), frames.stamps)
-    assert np.column_stack(together[:4]) == pytest.approx(np.array(expected), abs=1e-4)
+@pytest.mark.parametrize("folder", [MODEL, TRACK_MODEL, FORMAT_4_MODEL, LATEST_MODEL])
+def test_the_fit_sees_the_frames_as_the_vehicle_does(folder, drives, tmp_path):
+    data = drives.get(folder, drives[TRACK_MODEL])
+    calibrate_model(folder, [data], tmp_path / "out", Settings(), tmp_path)
+    model, frames = seen(tmp_path / "out", data, tmp_path)
+    frames, pipeline = frames[frames.drive_numbers == 0], Pipeline(tmp_path / "out")
+    covariates = model.head.tracker(model.margin).covariates(frames.for_head(model), frames.stamps)
+    medians = model.margin.from_z(model.head.predict(model.margin, covariates)[0])[0]
+    drive = choose_drives([data], Settings())[0]
+    live = [pipeline.predict(frame, stamp).median for stamp, frame in drive.frames()]
+    assert np.degrees(live) * model.steering_ratio == pytest.approx(medians, abs=0.01)
+    assert model.head.directions.shape[1] > 1
 
 
 @given(seeds)

@@ -15,7 +15,7 @@ import torch
 from icnlm_ros import IcnlmError, Predictor, cli
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.camera.frame import Frame
-from icnlm_ros.camera.preprocessing import FrameIntake
+from icnlm_ros.camera.intake import FrameIntake
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.settings import CarSettings

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import torch
 
-from icnlm_ros.camera.preprocessing import Sample
+from icnlm_ros.camera.intake import Sample
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.training.evaluation.rivals import heads
 
 MARGIN = Margin(np.array([-10.0, 10.0]), np.array([0.1, 0.1]), -1.0, straight=3.0)
-SAMPLE = Sample(np.zeros((4, 4, 3), np.uint8), np.zeros(1))
+SAMPLE = Sample(np.zeros((4, 4, 3), np.uint8), np.zeros(1), np.zeros(1))
 ANSWERS = torch.tensor([[8.0], [-2.0]])  # 5 degrees to the left, and as far to the right
 
 

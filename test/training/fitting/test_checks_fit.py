@@ -7,7 +7,8 @@ import pytest
 
 from icnlm_ros.camera import image_statistics
 from icnlm_ros.camera.geometry import Geometry
-from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
+from icnlm_ros.camera.intake import FrameIntake
+from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.model.folder import load_model, read_manifest
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
 from icnlm_ros.settings import CarSettings, Settings, SourceSettings
@@ -50,9 +51,9 @@ def test_the_checks_that_scenery_can_trigger_are_dropped_at_load(stored):
 
 
 def test_upright_edges_on_the_ground_are_an_unfamiliar_scene_and_no_fault(dull_road):
-    checks, room, one = fit(dull_road), dull_road[:1].copy(), np.ones(1)
-    room[:, image_statistics.GROUND_DIRECTIONS] = 0.75
-    scores = dict(zip(checks.ranges, checks(room, one, one, 0 * one)[0], strict=True))
+    room = dull_road[0].copy()
+    room[image_statistics.GROUND_DIRECTIONS] = 0.75
+    scores = fit(dull_road).judge(room)([1, 1], 1, 0).scores
     assert {name: score for name, score in scores.items() if score > 1} == {UNFAMILIAR_SCENE: 1.5}
 
 
@@ -81,9 +82,8 @@ def test_a_banked_bend_is_no_camera_fault(real_data):
         return np.array([intake.accept(frame, stamp).image_stats for stamp, frame in frames])
 
     checks, banked = fit(image_stats("highway/train", 2)), image_stats("banked", 0)
-    ones = np.ones(len(banked))
-    highest = dict(zip(checks.ranges, checks(banked, ones, ones, 0 * ones).max(0), strict=True))
-    assert {name for name, score in highest.items() if score > 1} <= {UNFAMILIAR_SCENE}
+    scores = (checks.judge(each)([1, 1], 1, 0).scores for each in banked)
+    assert {name for each in scores for name in each if each[name] > 1} <= {UNFAMILIAR_SCENE}
 
 
 def test_a_slow_turn_at_a_junction_does_not_fire_a_starters_check_behind_a_wide_lens(real_data):

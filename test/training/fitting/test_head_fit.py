@@ -7,16 +7,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from icnlm_ros.model.regression_head import FEATURE_SPREAD, GAIN, OFFSET, SLOPES, Gaussian
+from icnlm_ros.model.regression_head import GAIN, OFFSET, SLOPES
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.fitting.evidence import HeldOut
 from icnlm_ros.training.fitting.head_fit import HeadPrior, change_time
-from icnlm_ros.training.fitting.head_priors import starter_head
+from icnlm_ros.training.fitting.head_priors import starter_head, with_features
 from icnlm_ros.training.fitting.update import correlation_time
-from support.readings import MARGIN, angles, frames
+from support.readings import MARGIN, angles, frames, read
 from support.timelines import seeds, timeline, wander
 
-RATE = 20
+RATE, FEATURE_SPREAD = 20, 0.1
 STARTER = starter_head(np.ones(1), MARGIN, model_car=False)
 
 
@@ -34,7 +34,7 @@ def update(held_out, head=STARTER, **options):
 
 
 def predict(fitted, held_out):
-    return fitted.head.tracker(fitted.margin)(held_out.frames, held_out.timeline.stamps)[:2]
+    return read(held_out.frames, RATE, fitted.head, fitted.margin)
 
 
 @pytest.mark.parametrize(("offset", "gain"), [(5, 1.2), (-40, 1), (0, 3), (200, 0.4)])
@@ -76,31 +76,49 @@ def test_more_frames_of_the_same_driving_are_no_more_evidence():
     assert dense == pytest.approx(sparse, rel=0.2)
 
 
-def with_features(seconds, effect):
+def featured(seconds, effect):
     """Return a drive and a head with five extra features. The first adds `effect` deg per SD."""
     held_out, random = drive(seconds), np.random.default_rng(3)
     further = np.array([wander(random, len(held_out.angles), 3.0) for _ in range(5)]).T
     features = np.hstack([held_out.frames.features, FEATURE_SPREAD * further])
-    weights = Gaussian(np.pad(STARTER.prior.mean, (0, 5)), np.pad(STARTER.prior.covariance, (0, 5)))
+    head = with_features(replace(STARTER, directions=np.eye(6, 1)), np.eye(6)[:, 1:])
     return replace(
         held_out,
         frames=held_out.frames._replace(features=features),
         angles=held_out.angles + effect * further[:, 0],
-    ), replace(STARTER, directions=np.eye(6), posterior=weights)
+    ), head
 
 
 def test_a_feature_that_helps_is_used_and_the_horseshoe_shrinks_the_others_more_than_the_ridge():
     unused = {}
     for prior in ("ridge", "horseshoe"):
-        head = update(*with_features(400, effect=3.0), prior=prior).head
+        head = update(*featured(400, effect=3.0), prior=prior).head
         effects = head.unit * FEATURE_SPREAD * head.posterior.mean[SLOPES.stop :]
         assert effects == pytest.approx([3, 0, 0, 0, 0], abs=0.5)
         unused[prior] = np.diag(head.posterior.covariance)[SLOPES.stop + 1 :].sum()
     assert unused["horseshoe"] < 0.8 * unused["ridge"]
 
 
+def test_the_fit_says_how_much_the_features_explain():
+    useful, useless = (
+        update(*featured(200, effect)).posterior.diagnostics["features_explain"]
+        for effect in (3, 0)
+    )
+    assert useful > 0.3
+    assert useless == pytest.approx(0, abs=0.05)
+
+
+def test_a_frame_unlike_the_drive_gets_a_wider_interval():
+    held_out, head = featured(60, 2.0)
+    fitted, seen = update(held_out, head), held_out.frames.take(np.zeros(2, int))
+    seen.features[:, 1:] = 0
+    seen.features[1, 2:] = 6 * FEATURE_SPREAD
+    usual, unlike = read(seen, None, fitted.head, fitted.margin)[1]
+    assert unlike > 1.1 * usual
+
+
 def test_hmc_and_vi_score_alike_and_each_reports_its_own_scores():
-    by_vi, by_hmc = (update(*with_features(120, 1.0), method=each) for each in ("vi", "hmc"))
+    by_vi, by_hmc = (update(*featured(120, 1.0), method=each) for each in ("vi", "hmc"))
     assert [each.posterior.diagnostics["converged"] for each in (by_vi, by_hmc)] == [True, True]
     assert by_vi.scores["crps"].mean() == pytest.approx(by_hmc.scores["crps"].mean(), rel=0.02)
     assert not np.allclose(by_vi.scores["crps"], by_hmc.scores["crps"], rtol=1e-6)

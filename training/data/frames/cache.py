@@ -5,14 +5,15 @@ import json
 import os
 import resource
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
 
 from icnlm_ros.camera import image_statistics
-from icnlm_ros.camera.preprocessing import FrameIntake, Preprocessing
+from icnlm_ros.camera.intake import FrameIntake, Sample
+from icnlm_ros.camera.preprocessing import Preprocessing
 from icnlm_ros.common.files import read_arrays, write_arrays
 from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import BadFrameError, FrameStatus
@@ -23,7 +24,7 @@ from icnlm_ros.training.data.drives.signals.signal import Vehicle
 from icnlm_ros.training.data.frames.cache_entry import entry_of, filled
 from icnlm_ros.training.data.frames.filters import skip_if_damaged
 
-_VERSION = 20  # of the entries; raise it when their content would change
+_VERSION = 21  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:
@@ -51,15 +52,28 @@ class CachedDrive:
     speeds: Array
     takeovers: Array  # whether the driver has just taken the wheel from a controller
     still_times: Array  # as in a Sample
-    rows: Array  # into images and image_stats, where the status is OK
+    rows: Array  # into images and statistics, where the status is OK
 
     @property
     def images(self) -> Array:
         return _mapped(self.folder / "images", self.preprocessing.shape)
 
     @property
-    def image_stats(self) -> Array:
-        return np.fromfile(self.folder / "views", np.float32).reshape(-1, image_statistics.LENGTH)
+    def statistics(self) -> tuple[Array, Array]:
+        """Each good frame's glance, and the image statistics that it is judged by."""
+        glance, whole = image_statistics.READ.stop, image_statistics.LENGTH
+        both = np.fromfile(self.folder / "views", np.float32).reshape(-1, glance + whole)
+        return both[:, :glance], both[:, glance:]
+
+    def samples(self) -> Callable[[int], Sample]:
+        """Return a function from a frame's index to its sample, or that of the last good one."""
+        images, (glances, image_stats), rows = self.images, self.statistics, self.rows.clip(0)
+        return lambda index: Sample(
+            images[rows[index]],
+            glances[rows[index]],
+            image_stats[rows[index]],
+            float(self.still_times[index]),
+        )
 
 
 def _most_open_maps() -> int:
@@ -140,14 +154,15 @@ def _decode(
                     if isinstance(picture, BadFrameError):
                         raise picture
                     sample = intake.accept(picture, stamp)
+                    still_time = intake.check_health()
                 except BadFrameError as error:
                     status = error.status
                     if status not in statuses and status >= FrameStatus.UNDECODABLE:
                         drive.note(f"frame {index}: {error}")
                 else:
-                    status, still_time = FrameStatus.OK, sample.still_time
+                    status = FrameStatus.OK
                     images.write(sample.image.tobytes())
-                    image_stats.write(sample.image_stats.tobytes())
+                    image_stats.write(sample.glance.tobytes() + sample.image_stats.tobytes())
             elif not isinstance(picture, BadFrameError):
                 intake.pass_over(picture, stamp)
             stamps.append(stamp)

@@ -72,9 +72,10 @@ class OverlapWarner:
     """Warns if a model is being judged on drives that it was trained or calibrated on."""
 
     def __init__(self, provenance: Provenance) -> None:
-        self._seen = {"training": SeenDrives(provenance.training_drives)}
-        if provenance.calibration:
-            self._seen["calibration"] = SeenDrives(provenance.calibration.data.drives)
+        self._seen = {
+            "training": SeenDrives(provenance.training_drives),
+            "calibration": SeenDrives(provenance.calibration_drives),
+        }
 
     def check(self, name: str, angles: Array) -> None:
         for kind, seen in self._seen.items():

@@ -110,14 +110,21 @@ class TrainingSet:
         )
         return np.array([self.drives[number].images[row] for number, row in places])
 
+    def glances(self, indices: Array) -> Array:
+        """Return what the head reads of these rows, which must be in increasing order."""
+        return self._statistics(indices, 0, image_statistics.READ.stop)
+
     def image_stats(self, indices: Array) -> Array:
-        """Return the image statistics of these rows, which must be in increasing order."""
+        """Return what the checks read of these rows, which must be in increasing order."""
+        return self._statistics(indices, 1, image_statistics.LENGTH)
+
+    def _statistics(self, indices: Array, kind: int, length: int) -> Array:
         numbers, starts = np.unique(self.drive_numbers[indices], return_index=True)
-        image_stats = np.empty((len(indices), image_statistics.LENGTH), np.float32)
-        parts = (np.split(each, starts[1:]) for each in (self._rows[indices], image_stats))
+        found = np.empty((len(indices), length), np.float32)
+        parts = (np.split(each, starts[1:]) for each in (self._rows[indices], found))
         for number, rows, part in zip(numbers, *parts, strict=True):
-            part[:] = self.drives[number].image_stats[rows]
-        return image_stats
+            part[:] = self.drives[number].statistics[kind][rows]
+        return found
 
     def probe_images(self) -> Array:
         """Return the few images that a model stores to verify a backend with."""

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from torch import Tensor
 
 from icnlm_ros.backends.base import network_input
-from icnlm_ros.camera.preprocessing import Sample
+from icnlm_ros.camera.intake import Sample
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.pipeline import Pipeline
@@ -57,7 +57,8 @@ def train_peers(trainer: Trainer, folder: Path, fit: FitSettings) -> dict[str, R
     bare = fit_posterior(learned, margin.to_z(evidence.angles), fit, seed).head
 
     def papers_head(sample: Sample) -> Predictive:
-        features = pipeline.backend.run(sample.image)["features"].reshape(2, -1)[:, :-1]
+        features = pipeline.backend.run(sample.image)["features"].reshape(2, -1)
+        features = features[:, -1 - learned.shape[1] : -1]
         (direct, mirrored), scales = bare.location_and_scale(features)
         location = (direct + float(margin.mirrored(mirrored))) / 2
         return Predictive.from_copula(margin, location, float(scales.mean()))

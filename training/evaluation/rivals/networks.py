@@ -7,7 +7,7 @@ import torch
 
 from icnlm_ros.backends.base import network_input
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
-from icnlm_ros.camera.preprocessing import Sample
+from icnlm_ros.camera.intake import Sample
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.head import CopulaHead
 from icnlm_ros.model.margin import Margin

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from icnlm_ros.common.units import Array
 from icnlm_ros.model.margin import Margin
 
-_COMPONENTS, _HEAD_COMPONENTS = 16, 8  # for predicting the error, and for the head
+_COMPONENTS, _ERROR_COMPONENTS = 32, 16  # for the head, and for predicting the error
 _LOSS_SCALE = 0.3  # of the angles' spread; beyond it the loss is linear, not quadratic
 _KNOTS = np.linspace(-4.0, 4.0, 33)  # of z
 _ERROR_RIDGE = 1.0  # of a component's variance
@@ -73,9 +73,9 @@ def fit_readout(
     missed = np.abs(margin.to_z(averaged if both_ways else direct) - margin.to_z(angles))
     centre = values.mean(axis=0)
     projection = _project(values - centre)
-    errors = projection @ _fit_errors((values - centre) @ projection, missed, folds)
-    kept = projection[:, : 1 + _HEAD_COMPONENTS]
-    return Readout(centre, kept, knots, heights, errors, both_ways, straight)
+    leading = projection[:, : 1 + _ERROR_COMPONENTS]
+    errors = leading @ _fit_errors((values - centre) @ leading, missed, folds)
+    return Readout(centre, projection, knots, heights, errors, both_ways, straight)
 
 
 def _fit_errors(components: Array, missed: Array, folds: Array) -> Array:

@@ -49,7 +49,9 @@ class Circuit:
     def place(self, station: ArrayLike, left: ArrayLike) -> Array:
         """Return the room's coordinates (x, y, 0), along a new last axis."""
         direction = self._at(station, self._directions)
-        point = self._at(station, self.line[:-1]) + 1j * direction / np.abs(direction) * left
+        point = self._at(station, self.line[:-1]) + 1j * direction / np.abs(direction) * np.asarray(
+            left
+        )
         return np.stack([point.real, point.imag, np.zeros(point.shape)], axis=-1)
 
     def _at(self, station: ArrayLike, values: Array) -> Array:

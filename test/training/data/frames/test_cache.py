@@ -59,7 +59,7 @@ def drive(tmp_path_factory):
 
 def frames(drive, cache):
     (cached,), _ = fill_cache([drive], load_model(MODEL).preprocessing, 1, cache)
-    image_stats = cached.image_stats
+    image_stats = np.hstack(cached.statistics)
     return [cached.images.copy(), image_stats, cached.angles, cached.stamps, cached.vehicle]
 
 

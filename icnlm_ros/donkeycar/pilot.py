@@ -46,6 +46,11 @@ class DonkeyPilot:
         self._time = -math.inf
         self._start()
 
+    def _start(self) -> None:
+        self._supervisor = Supervisor()
+        self._steering = self._share = 0.0
+        self._told: object = None
+
     def run(self, image: Any, mode: str | None = None) -> tuple[float, float]:
         """Return the steering, positive to the right, and the throttle.
 
@@ -74,8 +79,3 @@ class DonkeyPilot:
     def shutdown(self) -> None:
         """Free the backend. Donkeycar calls this when its loop ends."""
         self._predictor.close()
-
-    def _start(self) -> None:
-        self._supervisor = Supervisor()
-        self._steering = self._share = 0.0
-        self._told: object = None

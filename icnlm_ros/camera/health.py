@@ -1,0 +1,60 @@
+"""The health path: the whole frame's statistics, the camera's mount, and a still picture.
+
+None of this feeds the steering of a new model, so it can wait until a frame has been answered.
+"""
+
+import math
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+
+from icnlm_ros.camera import motion
+from icnlm_ros.camera.frame import Frame, halve
+from icnlm_ros.camera.frozen import StillnessWatcher
+from icnlm_ros.camera.image_statistics import LENGTH, THUMBNAIL_SIZE, describe_image
+from icnlm_ros.camera.mount import Mount, MountWatcher
+from icnlm_ros.camera.shortcut import Planes
+from icnlm_ros.common.sequence import JITTER, LONGEST_GAP
+from icnlm_ros.common.units import NANOSECONDS, Array
+
+PERIOD = 0.25  # [s] of a new model
+_EARLIER_MOUNT_PERIOD = 0.2  # [s] for a model whose head reads every frame's statistics
+_SUDDEN = 0.8  # of any value of a glance, from one frame to the next; all are logs
+
+
+class HealthWatcher:
+    """Follows one camera. It describes a frame each ``period``, and after any sudden change."""
+
+    def __init__(self, heading: tuple[float, ...] | None, period: float) -> None:
+        """Without a ``heading``, the mount is not watched."""
+        self._period, self._stillness = period, StillnessWatcher()
+        self._mount = MountWatcher(heading, period or _EARLIER_MOUNT_PERIOD) if heading else None
+        self._described = -math.inf  # the stamp of the frame that ``image_stats`` is of
+        self._glance: Array | None = None
+        self.image_stats: Array = np.zeros(LENGTH, np.float32)
+        self.still_time = 0.0  # [s] since the picture last showed something new
+
+    def is_fresh(self, stamp: int) -> bool:
+        """Tell whether the statistics are recent enough to judge a frame with this stamp by."""
+        age = (stamp - self._described) / NANOSECONDS
+        return bool(self._period) and 0 < age <= LONGEST_GAP
+
+    def watch_mount(self, stamp: int, pixels: Callable[[], Frame | Planes]) -> Mount:
+        """Give the next frame to the mount's watcher alone, which calls ``pixels`` on demand."""
+        return self._mount.update(stamp, pixels) if self._mount else Mount()
+
+    def update(self, pixels: Frame | Planes, stamp: int, glance: Array) -> None:
+        """Take the next frame."""
+        mount = self.watch_mount(stamp, lambda: pixels)
+        last, self._glance = self._glance, glance
+        is_recent = 0 < (stamp - self._described) / NANOSECONDS < self._period - JITTER
+        if last is None or not is_recent or cv2.norm(glance, last, cv2.NORM_INF) > _SUDDEN:
+            self.image_stats, self._described = describe(pixels, mount), stamp
+        self.still_time = self._stillness.update(stamp, pixels.sampled_for_grey(*THUMBNAIL_SIZE))
+
+
+def describe(pixels: Frame | Planes, mount: Mount) -> Array:
+    """Return the whole frame's statistics."""
+    larger = pixels.sampled_for_grey(motion.WIDTH, motion.HEIGHT)
+    return describe_image(cv2.cvtColor(halve(larger), cv2.COLOR_RGB2GRAY), mount)
