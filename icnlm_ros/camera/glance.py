@@ -10,7 +10,7 @@ from icnlm_ros.common.units import Array
 from icnlm_ros.prediction import BadFrameError, FrameStatus
 
 _SIZE, _CELLS = (64, 48), (8, 6)  # across and down
-_DETAIL_SHIFT = -1.0  # to the scale of the whole frame's detail
+_SHARPNESS_SHIFT, _DETAIL_SHIFT = 0.7, -1.0  # to the scales of the whole frame's statistics
 _BLACK_LEVEL, _BLACK_SHARE = 20, 0.995  # limited-range video puts black at 16
 _FAINTEST_DETAIL = 1.0  # [levels] above the sensor's noise
 _WHITE_LEVEL, _WHITE_SHARE = 233, 0.95  # and white at 235
@@ -36,10 +36,11 @@ def glance_at(image: Array) -> Array:
     level = cv2.LUT(cv2.resize(grey, _SIZE), LOG_LEVELS)
     smooth = cv2.blur(level, (3, 3))
     left, right = smooth[:, :-3], smooth[:, 3:]
-    fine, coarse = cv2.norm(level, smooth, cv2.NORM_L1), cv2.norm(left, right, cv2.NORM_L1)
+    fine = cv2.norm(level, smooth, cv2.NORM_L1)
+    coarse = cv2.norm(left, right, cv2.NORM_L1) + cv2.norm(smooth[:-3], smooth[3:], cv2.NORM_L1)
     cells = cv2.resize(smooth, _CELLS, interpolation=cv2.INTER_AREA)
     glance = np.empty(READ.stop, np.float32)
-    glance[SHARPNESS] = math.log((fine + 0.3) / (coarse + 3))
+    glance[SHARPNESS] = math.log((fine + 0.3) / (coarse + 3)) + _SHARPNESS_SHIFT
     glance[SHARPNESS + 1 : SCENE.stop] = cells.ravel() - cv2.mean(cells)[0]
     glance[HALVES] = math.log(cv2.norm(left, right, cv2.NORM_INF) + 1e-3) + _DETAIL_SHIFT
     return glance

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from icnlm_ros.camera.image_statistics import SHARPNESS
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.model.forecast_head import ForecastHead
 from icnlm_ros.model.head import CopulaHead, Covariates
-from icnlm_ros.model.kalman import FilterConstants
+from icnlm_ros.model.kalman import FilterConstants, Ramp
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.provenance import ADOPTED
 from icnlm_ros.model.regression_head import FEATURES, Gaussian, RegressionHead
@@ -23,6 +24,7 @@ from icnlm_ros.training.fitting.scoring.scores import Scores, ScoreSheet
 from icnlm_ros.training.fitting.update import Update
 from icnlm_ros.training.recipes import RECIPES
 
+_SHARPNESS_MARGIN = 0.15  # below the drives' least sharp frames
 _MOST_PARTS = 3  # that are each scored by a posterior of the others
 _CHANGE_LAG, _SHORTEST_CHANGE_TIME = 0.5, 0.2  # [s]
 
@@ -51,7 +53,9 @@ class HeadPrior:
         """Fit the posteriors of the head and its forecast, and score the head on each fold."""
         head, margin = self.head, self.margin
         angles, timeline = held_out.angles, held_out.timeline
-        head = replace(head, filter=head.filter.paced(change_time(margin.to_z(angles), timeline)))
+        constants = head.filter.paced(change_time(margin.to_z(angles), timeline))
+        constants = replace(constants, blind_sharpnesses=_blur_ramp(held_out.frames.glance))
+        head = replace(head, filter=constants)
         covariates = filtered(head, margin, held_out)
         update = Update.of(
             head.prior, margin, head.unit, covariates, angles, timeline, settings, self.other_labels
@@ -146,6 +150,14 @@ def change_time(z: Array, timeline: Timeline) -> float:
     correlation = np.clip(1 - np.square(z[lag:] - z[:-lag])[near].mean() / 2, 1e-3, 1 - 1e-3)
     time = -seconds[near].mean() / math.log(correlation)
     return float(np.clip(time, _SHORTEST_CHANGE_TIME, longest))
+
+
+def _blur_ramp(glances: Array) -> Ramp:
+    """Return the sharpnesses at which a view is clear and hidden: higher for a sharp camera."""
+    clear, hidden = FilterConstants.blind_sharpnesses
+    lowest = np.quantile(glances[:, SHARPNESS], 0.01) if glances.any() else clear
+    rise = float(np.clip(lowest - _SHARPNESS_MARGIN - clear, 0, clear - hidden))
+    return clear + rise, hidden + rise
 
 
 def _score(margin: Margin, predicted: Array, held_out: HeldOut) -> Scores:

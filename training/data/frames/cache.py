@@ -24,7 +24,7 @@ from icnlm_ros.training.data.drives.signals.signal import Vehicle
 from icnlm_ros.training.data.frames.cache_entry import entry_of, filled
 from icnlm_ros.training.data.frames.filters import skip_if_damaged
 
-_VERSION = 21  # of the entries; raise it when their content would change
+_VERSION = 22  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:
