@@ -41,9 +41,10 @@ from icnlm_ros.training.network.weights import WEIGHTS_FILE, pack_weights
 from icnlm_ros.training.recipes import Recipe, choose_recipe
 
 _FRAMES = 2000  # rendered ones, which the base has not trained on
-# On a road, a starter looks so much further ahead than a trained model. It knows neither where the
-# driver keeps nor how the camera is turned, and a firm answer would magnify both errors.
-_FURTHER = 1.4
+# A starter looks so much further ahead than a trained model. It knows neither where the driver
+# keeps nor how the camera is turned, and a firm answer would magnify both errors. The second is for
+# a model car, whose trained network learns only half of what it is taught.
+_FURTHER = (1.4, 2.0)
 _KEPT = {"side", "steering_delay"}  # when a starter is renewed; earlier releases lack them
 
 
@@ -76,7 +77,7 @@ def _build(aspect_ratio: float, out: Path, settings: Settings, cache: Path) -> N
     recipe, view, geometry = _choose_recipe(settings, aspect_ratio)
     ratio = settings.source.steering_ratio or DEFAULT_STEERING_RATIO
     look_ahead = choose_look_ahead(geometry, recipe.assumed_speed, recipe.steering_delay)
-    look_ahead *= 1.0 if view.model_car else _FURTHER
+    look_ahead *= _FURTHER[view.model_car]
     with join_cluster(settings.train.device) as cluster:
         base = Base.for_car(recipe, ratio, look_ahead, _FRAMES, cache, cluster.device)
     margin, objective = base.margin, objectives.copula(base.margin, recipe.robust_loss)

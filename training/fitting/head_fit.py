@@ -24,7 +24,8 @@ from icnlm_ros.training.fitting.scoring.scores import Scores, ScoreSheet
 from icnlm_ros.training.fitting.update import Update
 from icnlm_ros.training.recipes import RECIPES
 
-_SHARPNESS_MARGIN = 0.15  # below the drives' least sharp frames
+# A view is clear from a margin below the drives' least sharp frames. Other roads may be less sharp.
+_SHARPNESS_MARGIN, _MOST_RISE = 0.15, 0.42
 _MOST_PARTS = 3  # that are each scored by a posterior of the others
 _CHANGE_LAG, _SHORTEST_CHANGE_TIME = 0.5, 0.2  # [s]
 
@@ -156,7 +157,7 @@ def _blur_ramp(glances: Array) -> Ramp:
     """Return the sharpnesses at which a view is clear and hidden: higher for a sharp camera."""
     clear, hidden = FilterConstants.blind_sharpnesses
     lowest = np.quantile(glances[:, SHARPNESS], 0.01) if glances.any() else clear
-    rise = float(np.clip(lowest - _SHARPNESS_MARGIN - clear, 0, clear - hidden))
+    rise = float(np.clip(lowest - _SHARPNESS_MARGIN - clear, 0, _MOST_RISE))
     return clear + rise, hidden + rise
 
 

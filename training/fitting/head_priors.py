@@ -23,7 +23,7 @@ from icnlm_ros.training.fitting.evidence import Evidence, HeldOut
 # benchmarks/fleet_prior.py gives the first, for base networks on vehicles that they have not seen.
 # The offset is less sure than in that fleet, since a user's camera may be a degree askew.
 FLEET = np.array(
-    [(0, 0.3), (0, 0.25), (-0.8, 0.4), (0.0, 0.3), (-1.3, 0.5), (-1.9, 0.5), (-1.1, 0.5)]
+    [(0, 0.3), (0, 0.25), (-1.1, 0.4), (0.0, 0.3), (-1.3, 0.5), (-1.9, 0.5), (-1.1, 0.5)]
 )
 FLEET_USUAL = (-1.0, -0.3, -0.3, -0.9)
 # A network has learned its own drives' line, and better than its trial networks can show.
