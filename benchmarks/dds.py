@@ -89,7 +89,7 @@ def main():
             floor=99,
         )
         medians = [np.nanmedian(taken) for taken in latencies.values()]
-        check("median latency above the echo, ms", medians[0] - medians[1], at_most=2.5, floor=9)
+        check("median latency above the echo, ms", medians[0] - medians[1], at_most=2, floor=9)
 
         before = megabytes("VmRSS", pid)
         answered = np.isfinite(cameras["perception"].run(SOAK_FRAMES, 0)).sum()

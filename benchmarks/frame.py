@@ -1,6 +1,6 @@
 """Time the prediction for a decoded 1164x874 frame against a point-only PilotNet.
 
-The frames are a sequence at 20 Hz, so every fourth one also estimates the camera's motion.
+The frames are a sequence at 20 Hz, so two in five also run the health path.
 
 usage: frame.py [MODEL IMAGE]
 """
@@ -15,7 +15,7 @@ import numpy as np
 import torch
 from pictures import ENDLESS, moving_pictures
 from threadpoolctl import threadpool_limits
-from verdict import check, finish, median_times
+from verdict import check, finish, measure_times
 
 from icnlm_ros import FrameStatus, Predictor
 from icnlm_ros.training.network.pilotnet import PilotNet
@@ -70,9 +70,16 @@ def in_onnx_runtime(frame):
 
 
 assert abs(in_torch(frames[0]) - in_onnx_runtime(frames[0])) < 1e-4
-times = median_times(
+times = measure_times(
     {each.__name__: (each, frames) for each in (ours, in_torch, in_onnx_runtime)}, 100
 )
-check("time / torch's", times["ours"] / times["in_torch"], at_most=1.0, floor=1.4)
-check("time / ONNX Runtime's", times["ours"] / times["in_onnx_runtime"], at_most=1.4, floor=2.7)
+
+
+def ratio(average, baseline):
+    return average(times["ours"]) / average(times[baseline])
+
+
+check("median / torch's", ratio(np.median, "in_torch"), at_most=0.5, floor=1.4)
+check("median / ONNX Runtime's", ratio(np.median, "in_onnx_runtime"), at_most=0.8, floor=2.7)
+check("mean / ONNX Runtime's", ratio(np.mean, "in_onnx_runtime"), at_most=1.3, floor=2.7)
 finish()

@@ -12,12 +12,14 @@ from icnlm_ros.training.fitting.posterior.regression import fit_regression
 from support.head_problem import KNOWN, SCATTER, problem
 from support.numpyro_head import numpyro_draws
 
-FRAMES, SHARE = 6000, 0.025  # a correlation time of 2 s
+# A fit thins five minutes with a correlation time of 2 s to five frames for each observation.
+FRAMES, SHARE, FEATURES = 750, 0.2, 32
 
 
 def sample(method):
     """Return the seconds and the weights' smallest bulk ESS. NumPyro's chain is split in two."""
-    given, began = problem(np.random.default_rng(0), FRAMES, SHARE), time.perf_counter()
+    given = problem(np.random.default_rng(0), FRAMES, SHARE, FEATURES)
+    began = time.perf_counter()
     if method == "NumPyro":
         frames = given.margin, given.unit, *given.covariates[:2], given.z, given.share
         draws, chains = numpyro_draws(*frames, SCATTER, *FLEET.T, count=2000), 2
@@ -35,5 +37,5 @@ if __name__ == "__main__":
         seconds, ess = in_new_process(sample, method)
         print(f"{method}: {seconds:.1f} s" + f", ESS {ess:.0f}" * (method != "vi"))
         rates[method] = ess / seconds
-    check("HMC's ESS a second / NumPyro's", rates["hmc"] / rates["NumPyro"], at_least=5, floor=3)
+    check("HMC's ESS a second / NumPyro's", rates["hmc"] / rates["NumPyro"], at_least=10, floor=3)
     finish()

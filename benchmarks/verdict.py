@@ -53,8 +53,8 @@ def run_part(usage, *parts, convert=str):
     finish()
 
 
-def median_times(cases, calls):
-    """Return the median ms of each (function, inputs) case. Cases alternate, to share the load."""
+def measure_times(cases, calls):
+    """Return the ms of every call of each (function, inputs). They alternate, to share the load."""
     times = {name: [] for name in cases}
     # Each case resumes where it stopped, so that its frames do not repeat too soon.
     loops = {name: itertools.cycle(inputs) for name, (_, inputs) in cases.items()}
@@ -66,7 +66,11 @@ def median_times(cases, calls):
     for name, taken in times.items():
         median, p99 = np.percentile(taken, [50, 99])
         print(f"{name}: median {median:.3f} ms, mean {np.mean(taken):.3f} ms, p99 {p99:.3f} ms")
-    return {name: np.median(taken) for name, taken in times.items()}
+    return times
+
+
+def median_times(cases, calls):
+    return {name: np.median(taken) for name, taken in measure_times(cases, calls).items()}
 
 
 def megabytes(field, pid="self"):

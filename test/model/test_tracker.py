@@ -91,7 +91,7 @@ def test_without_a_view_the_limit_is_passed_in_3_s_and_the_margin_is_reached(fau
     location, scale = hidden(fault, bend, 20, rate)
     mean, variance = angles(location, scale)
     assert np.all(np.diff(scale[2 * rate :]) > 0)
-    assert np.all((variance > choose_limit(MARGIN).at(mean))[5 * rate :])
+    assert np.all((variance - (mean / 2) ** 2 > choose_limit(MARGIN).at(mean))[5 * rate :])
     assert (location[-1], scale[-1]) == pytest.approx((0, 1), abs=0.01)
 
 

@@ -12,9 +12,10 @@ KNOWN = Gaussian(FLEET[:, 0], np.diag(FLEET[:, 1] ** 2))
 SCATTER = np.array([0.05, 0.1, 0.2])
 
 
-def problem(random, count=150, share=0.4):
-    """Simulate frames with two extra features, of which one matters. Some have a poor view."""
-    rows = random.normal(0, [0, 1, 0, 0.4, 0.4, 0.4, 0.4, 0.1, 0.1], (count, 9))
+def problem(random, count=150, share=0.4, features=2):
+    """Simulate frames with further features, of which one matters. Some have a poor view."""
+    spreads = [0, 1, 0, 0.4, 0.4, 0.4, 0.4, *[0.1] * features]
+    rows = random.normal(0, spreads, (count, len(spreads)))
     rows[:, [0, 2]] = 1
     centres = MARGIN.to_z(MARGIN.spread * (0.1 + 1.1 * rows[:, 1] + 2 * rows[:, 7]))
     z = random.normal(centres, np.exp(-1.2 + 0.8 * rows[:, 3]))

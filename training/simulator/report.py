@@ -24,8 +24,8 @@ from icnlm_ros.training.simulator.tally import TAKEOVER_TIME, Tally, summarize
 _AMBER = "#e08214"
 _LEAST_AUTONOMY = 1 - TAKEOVER_TIME / 60
 _MODEL_CAR_DEPARTURES = (
-    "Its departures are not judged: a model car's recorded path swerves, and a model that keeps its "
-    "lane well can leave that path every few seconds."
+    "Its departures are not judged: a model car's recorded path swerves, and a model that keeps "
+    "its lane well can leave that path every few seconds."
 )
 
 
