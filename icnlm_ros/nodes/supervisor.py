@@ -110,6 +110,7 @@ class SupervisorNode(Node):
         self._speeds, self._usual_speed = SpeedEstimator(timeout, options["fallback_speed"]), 0.0
         self._speed_input = SpeedInput(self, topic, self._time, self._speeds)
         self._checks, self._stillness = ByStamp[tuple[tuple[str, float], ...]](()), ByStamp(0.0)
+        self._stamp = 0.0  # of the last frame, which stands in for a stamp of zero
         self._limits: dict[str, Limits] = {}  # by the model's id
         folder = options.pop("state_folder")
         self._record: RestartRecord | None = None
@@ -153,7 +154,7 @@ class SupervisorNode(Node):
     def _on_distribution(self, message: SteeringDistribution) -> None:
         now = self._time.now()
         self._watchdog.reset()
-        stamp = _stamp_of(message)
+        stamp = self._stamp = _stamp_of(message)
         age = self._pauses.age(
             time.monotonic(), self._age.measure(now, self._time.ros_now(), stamp)
         )
@@ -177,13 +178,12 @@ class SupervisorNode(Node):
 
     def _on_checks(self, message: FrameChecks) -> None:
         """Store the checks. They only name a cause, so a late or lost message is harmless."""
-        self._checks.hear(
-            _stamp_of(message), tuple(zip(message.names, message.scores, strict=False))
-        )
+        checks = tuple(zip(message.names, message.scores, strict=False))
+        self._checks.hear(_stamp_of(message) or self._stamp, checks)
 
     def _on_stillness(self, message: FrameStillness) -> None:
         """Store the still time for the next frame. It is cumulative, so a loss is harmless."""
-        self._stillness.hear(_stamp_of(message), message.still_time)
+        self._stillness.hear(_stamp_of(message) or self._stamp, message.still_time)
 
     def _on_limits(self, message: ModelLimits) -> None:
         self._limits[message.model_id] = Limits.of(message)

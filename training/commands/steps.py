@@ -18,6 +18,7 @@ from icnlm_ros.settings import CarSettings, Settings
 from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.frames.ahead import with_assumed
 from icnlm_ros.training.data.frames.loading import choose_drives, require_steering
+from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.data.frames.training_set import TrainingSet
 from icnlm_ros.training.data.survey.car import survey_car
 from icnlm_ros.training.fitting.assembly import fit_model, publish
@@ -29,6 +30,7 @@ from icnlm_ros.training.fitting.network_outputs import run_graph
 from icnlm_ros.training.network.recovery import Recovery
 
 _FEATURE_FRAMES, _WARPED_FRAMES = 1000, 300
+_LEAST_SECONDS = 20.0  # on less, features would only widen the intervals, and fix poor axes
 
 
 def survey_drives(
@@ -42,6 +44,8 @@ def survey_drives(
 
 def choose_features(graph: bytes, answer: Array, data: TrainingSet, car: CarSettings) -> Array:
     """Return the directions of further features, for a network that has not seen these drives."""
+    if 3600 * Timeline(data.drive_numbers, data.stamps).hours < _LEAST_SECONDS:
+        return np.zeros((len(answer), 0))
     backend, rows = OnnxRuntimeBackend(graph), np.arange(len(data))
 
     def features(images: Array) -> Array:

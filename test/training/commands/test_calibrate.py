@@ -64,6 +64,7 @@ def test_an_offset_and_a_gain_are_found_and_the_network_is_kept(folder, drives, 
     assert f"{found.before['crps']:8.2f}{found.after['crps']:8.2f}" in printed
     assert (new.network, new.preprocessing) == (old.network, old.preprocessing)
     assert new.checks.ranges
+    assert ("features of the network" in printed) == (folder == TRACK_MODEL)
     assert {each.name for each in out.iterdir()} == {each.name for each in folder.iterdir()}
     assert Predictor(out).model_id == new.model_id != old.model_id
     assert f"calibrated on {found.data.frames} rendered frames" in icnlm("info", out)[1]
@@ -79,12 +80,8 @@ def test_calibrating_again_finds_little_more_and_counts_no_drive_twice(
     data, out = relabelled(drives[TRACK_MODEL], tmp_path / "data", -4.0, 1.0), tmp_path / "out"
     options, tracks = ("--steering-ratio", 10, "--out", out), sorted(data.glob("rendered_*"))
     assert icnlm("calibrate", TRACK_MODEL, *tracks[:2], *options)[0] == 0
-    code, printed, error = icnlm("calibrate", out, data, *options)
-    assert (code, "would count it twice" in error, "features of the network" in printed) == (
-        0,
-        1,
-        1,
-    )
+    code, _, error = icnlm("calibrate", out, data, *options)
+    assert (code, "would count it twice" in error) == (0, True)
     model = load_model(out)
     found = model.provenance.calibration
     assert len(found.data.drives) == 1
@@ -182,7 +179,7 @@ def test_the_fit_sees_the_frames_as_the_vehicle_does(folder, drives, tmp_path):
     drive = choose_drives([data], Settings())[0]
     live = [pipeline.predict(frame, stamp).median for stamp, frame in drive.frames()]
     assert np.degrees(live) * model.steering_ratio == pytest.approx(medians, abs=0.01)
-    assert model.head.directions.shape[1] > 1
+    assert (model.head.directions.shape[1] > 1) == (folder != MODEL)  # that drive has only 18 s
 
 
 @given(seeds)

@@ -23,6 +23,7 @@ INPUTS = {
     "simulate": "absent absent",
     "compare": "--train absent --test absent",
     "to-bag": "absent",
+    "render": "",
 }
 (COMMANDS,) = (action.choices for action in make_parser()._actions if action.dest == "command")
 OUTPUTS = [

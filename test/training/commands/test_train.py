@@ -18,8 +18,10 @@ from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.intake import FrameIntake
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.model.head import CopulaHead
-from icnlm_ros.settings import CarSettings
+from icnlm_ros.settings import CarSettings, SourceSettings
 from icnlm_ros.training.data.drives.comma2k19 import STEERING
+from icnlm_ros.training.data.drives.discovery import find_drives
+from icnlm_ros.training.data.replay.playback import shots
 from icnlm_ros.training.data.synthetic.views import SHIPPED
 from icnlm_ros.training.fitting.evidence import read_evidence
 from icnlm_ros.training.network import recovery
@@ -232,14 +234,17 @@ def test_labels_that_contradict_the_base_are_still_learned(rendered, tmp_path, i
     options = (*starter.CAR, "--epochs", 12, *QUICK, "--out", tmp_path / "model")
     code, _, error = icnlm("train", data, *options)
     assert code == 0, error
-    assert follows(tmp_path / "model", data) > 0.7
+    # This drive's angle jumps from frame to frame, so the filter is left out.
+    predictor, played = Predictor(tmp_path / "model"), shots(find_drives([data], SourceSettings()))
+    pairs = [(shot.wheel_angle, predictor.predict(shot.rgb).mean) for shot in played]
+    assert np.corrcoef(np.transpose(pairs))[0, 1] > 0.7
 
 
 def test_a_refit_keeps_the_car_and_the_weights_reproduce_the_network(two_tracks, icnlm, tmp_path):
     parent, out = load_model(two_tracks / "parent"), tmp_path / "refitted"
     assert icnlm("fit", two_tracks / "parent", "--out", out, "--prior", "ridge")[0] == 0
     assert load_model(out).model_id == parent.model_id
-    assert icnlm("fit", two_tracks / "parent", "--out", out)[0] == 0
+    assert icnlm("fit", two_tracks / "parent", "--out", out, "--method", "hmc")[0] == 0
     model = load_model(out)
     assert not np.array_equal(model.head.posterior.mean, parent.head.posterior.mean)
     assert model.car == CarSettings(2.7, 1.4, 0.45, 1.1, assume_speed=9, straight_ahead=0.5)
@@ -248,8 +253,8 @@ def test_a_refit_keeps_the_car_and_the_weights_reproduce_the_network(two_tracks,
     assert (recipe.geometry, recipe.view) == (GEOMETRY, SHIPPED["normal"])
     assert recipe.preprocessing(4 / 3) == model.preprocessing
     directions = np.c_[model.head.directions[:, 0], model.forecast.directions]
-    assert directions == pytest.approx(network.output_weights())
-    for name, values in run_network(network, model.probes["image"]).items():
+    assert directions == pytest.approx(np.pad(network.output_weights(), ((640, 0), (0, 0))))
+    for name, values in run_network(network, model.probes["image"], with_maps=True).items():
         assert values == pytest.approx(model.probes[name], abs=1e-4)
     with pytest.raises(IcnlmError, match="keeps no weights"):
         read_network(MODEL)
@@ -307,7 +312,8 @@ def test_with_no_new_drive_only_the_final_network_starts_from_the_parent(
 
 def test_a_model_of_format_2_is_fine_tuned_with_its_own_crop(two_tracks, icnlm, tmp_path):
     go_on(icnlm, two_tracks, tmp_path / "child", "new", parent=TRACK_MODEL)
-    assert load_model(tmp_path / "child").preprocessing == load_model(TRACK_MODEL).preprocessing
+    expected = replace(load_model(TRACK_MODEL).preprocessing, health_period=0.25)
+    assert load_model(tmp_path / "child").preprocessing == expected
     assert 1e-3 < distance(TRACK_MODEL, tmp_path / "child") < 0.5
     assert follows(tmp_path / "child", two_tracks / "old") > 0.7
 

@@ -23,9 +23,9 @@ def white_line(count):
 
 
 def test_the_corrected_label_steers_to_where_the_warp_has_put_the_path():
-    """The path is a white line straight ahead. A model car aims at its column at the look-ahead."""
+    """The path is a white line straight ahead. A model car aims at 1.5 look-aheads along it."""
     images, distance, zeros = white_line(200), 0.8, np.zeros(200, int)
-    recovery = Recovery(MODEL_CAR, PLAIN, 1.0, np.array([distance]))
+    recovery = Recovery(MODEL_CAR, PLAIN, 1.0, np.array([distance / 1.5]))
     angles = recovery(images, zeros, zeros, zeros == 0, np.random.default_rng(0))
 
     below_horizon = MODEL_CAR.focal_length * 4 / 3 * MODEL_CAR.camera_height / distance
@@ -33,7 +33,7 @@ def test_the_corrected_label_steers_to_where_the_warp_has_put_the_path():
     angles, row = angles[row.any(axis=1)], row[row.any(axis=1)]  # the others have left the picture
     column = row @ np.arange(136.0) / row.sum(axis=1)
     left = (67.5 - column) / 136 / MODEL_CAR.focal_length * distance
-    expected = np.degrees(np.arctan(MODEL_CAR.wheelbase * 2 * left / distance**2))
+    expected = np.degrees(np.arctan(MODEL_CAR.wheelbase * 3 * left / distance**2))
     assert np.corrcoef(angles, expected)[0, 1] > 0.97
     assert np.polyfit(angles, expected, 1)[0] == pytest.approx(1, abs=0.1)
     assert 0.2 < np.mean(angles == 0) < 0.6
