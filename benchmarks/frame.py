@@ -79,7 +79,7 @@ def ratio(average, baseline):
     return average(times["ours"]) / average(times[baseline])
 
 
-check("median / torch's", ratio(np.median, "in_torch"), at_most=0.5, floor=1.4)
-check("median / ONNX Runtime's", ratio(np.median, "in_onnx_runtime"), at_most=0.8, floor=2.7)
-check("mean / ONNX Runtime's", ratio(np.mean, "in_onnx_runtime"), at_most=1.3, floor=2.7)
+check("median / torch's", ratio(np.median, "in_torch"), at_most=0.5, floor=0.9)
+check("median / ONNX Runtime's", ratio(np.median, "in_onnx_runtime"), at_most=0.8, floor=1.6)
+check("mean / ONNX Runtime's", ratio(np.mean, "in_onnx_runtime"), at_most=1.3, floor=2.05)
 finish()

@@ -37,5 +37,5 @@ if __name__ == "__main__":
         seconds, ess = in_new_process(sample, method)
         print(f"{method}: {seconds:.1f} s" + f", ESS {ess:.0f}" * (method != "vi"))
         rates[method] = ess / seconds
-    check("HMC's ESS a second / NumPyro's", rates["hmc"] / rates["NumPyro"], at_least=10, floor=3)
+    check("HMC's ESS a second / NumPyro's", rates["hmc"] / rates["NumPyro"], at_least=10, floor=8)
     finish()

@@ -107,7 +107,7 @@ def main():
     found = run_all(installation, model, out)
     check("departures", found.departures, at_most=3, floor=6)
     check("departures with no request", found.unannounced, at_most=1, floor=5)
-    check("share of the distance driven by the model", found.share, at_least=0.85, floor=0.55)
+    check("share of the distance driven by the model", found.share, at_least=0.85, floor=0.8)
     check("its speed, m/s", found.speed, at_least=13, floor=11)
     if not given.model:
         taught = learn_from_takeovers(installation, model, drives, out / "takeovers", given.seed)
