@@ -54,6 +54,7 @@ _RESEND_AFTER = (
     2.0  # [s] discovery can lose the first frame; an early copy looks like a stuck stamp
 )
 _ANSWER_TIMEOUT = 10.0  # [s]
+_UNHURRIED = 0.1  # the rate that a replay in lockstep claims at first, when answers may be lost
 _LONGEST_PAUSE = 2.0  # [s] a longer gap in a recording is shortened to this
 
 
@@ -113,8 +114,8 @@ class Player(Node):
             self._supervisor.connect()
         if self._awaits_answers and self._unanswered and not self._may_go_on(now):
             return
-        if now < self._due and not self._frames and self._next and 0 < self._options.rate < 1:
-            lead = round((self._due - now) * self._options.rate * NANOSECONDS)
+        if now < self._due and not self._frames and self._next and self._options.rate < 1:
+            lead = round((self._due - now) * (self._options.rate or _UNHURRIED) * NANOSECONDS)
             self._publish_clock(max(self._next.stamp - lead, 0))  # tells the supervisor the pace
         if now < self._due or self._supervisor.waiting:
             return
