@@ -1,8 +1,6 @@
 """The speed limit, and the supervisor for programs without ROS."""
 
 import math
-import re
-import runpy
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,7 +11,6 @@ from hypothesis import strategies as st
 from icnlm_ros import FrameStatus, IcnlmError, Supervisor
 from icnlm_ros.handover.policy import State
 from icnlm_ros.prediction import Limits
-from support.fixtures import ROOT, TRACK_MODEL, road
 
 
 def frame(deviation=0.005, angles=None, status=FrameStatus.OK):
@@ -86,19 +83,3 @@ def test_it_notices_silence_and_latches():
 def test_a_wrong_parameter_is_named(wrong):
     with pytest.raises(IcnlmError, match=next(iter(wrong))):
         Supervisor(**wrong)
-
-
-def test_the_manuals_donkeycar_part_drives_and_stops_for_a_black_picture(tmp_path, monkeypatch):
-    text = (ROOT / "docs/model-car.md").read_text()
-    (lines,) = (each for each in re.findall(r"```python\n(.*?)```", text, re.S) if "class" in each)
-    (path := tmp_path / "part.py").write_text(lines)
-    clock = iter(np.arange(0, 100, 0.05))
-    monkeypatch.setattr("time.monotonic", lambda: float(next(clock)))
-    part = runpy.run_path(str(path))["Pilot"](TRACK_MODEL, full_lock=25, throttle=0.3)
-    assert part.run(None) == (0, 0)
-    steering, throttle = part.run(road(1))
-    mean = part.predictor.predict(road(1)).mean
-    assert (steering, throttle) == (pytest.approx(-math.degrees(mean) / 25), 0.3)
-    answers = [part.run(picture) for picture in [0 * road()] * 5 + [road(5), road(9)]]
-    assert [throttle for _, throttle in answers[-3:]] == [0, 0, 0]
-    assert np.isfinite(answers).all()

@@ -45,8 +45,8 @@ def network(kind):
 
 
 @functools.cache
-def model(kind):
-    out = Path(_folder().name, kind)
+def model(kind, seeds=(62,)):
+    out, drives = Path(_folder().name, f"{kind}{len(seeds)}"), map(str, map(drive, seeds))
     options = (*CROP, *networks.KINDS[kind][2].split(), "--prior", "ridge", "--out", str(out))
-    assert cli.main(["adopt", str(network(kind)), str(drive(62)), *options]) == 0
+    assert cli.main(["adopt", str(network(kind)), *drives, *options]) == 0
     return out

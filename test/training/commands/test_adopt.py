@@ -36,7 +36,7 @@ def means(folder):
 
 
 def test_a_refit_gives_an_adopted_model_another_head_on_the_same_network(icnlm, tmp_path):
-    folder = adopted.model("planar")
+    folder = adopted.model("planar", (62, 64))  # long enough for the head to use the features
     assert icnlm("fit", folder, "--prior", "horseshoe", "--out", tmp_path)[0] == 0
     before, after = load_model(folder), load_model(tmp_path)
     priors = [model.diagnostics["posterior"]["prior"] for model in (before, after)]
