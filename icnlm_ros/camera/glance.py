@@ -11,6 +11,7 @@ from icnlm_ros.prediction import BadFrameError, FrameStatus
 
 _SIZE, _CELLS = (64, 48), (8, 6)  # across and down
 _SHARPNESS_SHIFT, _DETAIL_SHIFT = 0.7, -1.0  # to the scales of the whole frame's statistics
+_ROUNDING = 0.25 * np.exp(-LOG_LEVELS)  # its mean error, which in deep shade would pass for detail
 _BLACK_LEVEL, _BLACK_SHARE = 20, 0.995  # limited-range video puts black at 16
 _FAINTEST_DETAIL = 1.0  # [levels] above the sensor's noise
 _WHITE_LEVEL, _WHITE_SHARE = 233, 0.95  # and white at 235
@@ -33,10 +34,12 @@ def glance_at(image: Array) -> Array:
     """
     grey = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
     _check_exposure(grey)
-    level = cv2.LUT(cv2.resize(grey, _SIZE), LOG_LEVELS)
+    small = cv2.resize(grey, _SIZE)
+    level = cv2.LUT(small, LOG_LEVELS)
     smooth = cv2.blur(level, (3, 3))
     left, right = smooth[:, :-3], smooth[:, 3:]
-    fine = cv2.norm(level, smooth, cv2.NORM_L1)
+    detail = cv2.absdiff(level, smooth) - cv2.LUT(small, _ROUNDING)
+    fine = cv2.norm(np.maximum(detail, 0), cv2.NORM_L1)
     coarse = cv2.norm(left, right, cv2.NORM_L1) + cv2.norm(smooth[:-3], smooth[3:], cv2.NORM_L1)
     cells = cv2.resize(smooth, _CELLS, interpolation=cv2.INTER_AREA)
     glance = np.empty(READ.stop, np.float32)

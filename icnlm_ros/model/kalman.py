@@ -25,7 +25,7 @@ class FilterConstants:
     blind_error: float = 0.8  # of a network that knows nothing of a standard normal z
     blind_log_errors: Ramp = (-0.5, -0.2)
     blind_details: Ramp = (-3.3, -4.0)
-    blind_sharpnesses: Ramp = (-1.6, -1.9)
+    blind_sharpnesses: Ramp = (-1.7, -1.95)
     sharpness_weight: float = 7.0  # among a picture's 49 values, a blur is sure to move only this
     least_change: float = 0.5  # of a picture, so that a standing car finds no movement surprising
     surprises: Ramp = (1.1, 1.5)

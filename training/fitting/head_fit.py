@@ -9,7 +9,7 @@ from icnlm_ros.camera.image_statistics import SHARPNESS
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.model.forecast_head import ForecastHead
 from icnlm_ros.model.head import CopulaHead, Covariates
-from icnlm_ros.model.kalman import FilterConstants, Ramp
+from icnlm_ros.model.kalman import FilterConstants
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.provenance import ADOPTED
 from icnlm_ros.model.regression_head import FEATURES, Gaussian, RegressionHead
@@ -24,8 +24,7 @@ from icnlm_ros.training.fitting.scoring.scores import Scores, ScoreSheet
 from icnlm_ros.training.fitting.update import Update
 from icnlm_ros.training.recipes import RECIPES
 
-# A view is clear from a margin below the drives' least sharp frames. Other roads may be less sharp.
-_SHARPNESS_MARGIN, _MOST_RISE = 0.15, 0.42
+_SHARPNESS_MARGIN = 0.15
 _MOST_PARTS = 3  # that are each scored by a posterior of the others
 _CHANGE_LAG, _SHORTEST_CHANGE_TIME = 0.5, 0.2  # [s]
 
@@ -55,8 +54,7 @@ class HeadPrior:
         head, margin = self.head, self.margin
         angles, timeline = held_out.angles, held_out.timeline
         constants = head.filter.paced(change_time(margin.to_z(angles), timeline))
-        constants = replace(constants, blind_sharpnesses=_blur_ramp(held_out.frames.glance))
-        head = replace(head, filter=constants)
+        head = replace(head, filter=_for_camera(constants, held_out.frames.glance))
         covariates = filtered(head, margin, held_out)
         update = Update.of(
             head.prior, margin, head.unit, covariates, angles, timeline, settings, self.other_labels
@@ -153,12 +151,11 @@ def change_time(z: Array, timeline: Timeline) -> float:
     return float(np.clip(time, _SHORTEST_CHANGE_TIME, longest))
 
 
-def _blur_ramp(glances: Array) -> Ramp:
-    """Return the sharpnesses at which a view is clear and hidden: higher for a sharp camera."""
-    clear, hidden = FilterConstants.blind_sharpnesses
-    lowest = np.quantile(glances[:, SHARPNESS], 0.01) if glances.any() else clear
-    rise = float(np.clip(lowest - _SHARPNESS_MARGIN - clear, 0, _MOST_RISE))
-    return clear + rise, hidden + rise
+def _for_camera(constants: FilterConstants, glances: Array) -> FilterConstants:
+    """Lower the sharpness that counts as a blur, if the camera's own frames come near it."""
+    clear, hidden = constants.blind_sharpnesses
+    fall = max(clear + _SHARPNESS_MARGIN - float(np.quantile(glances[:, SHARPNESS], 0.01)), 0.0)
+    return replace(constants, blind_sharpnesses=(clear - fall, hidden - fall))
 
 
 def _score(margin: Margin, predicted: Array, held_out: HeldOut) -> Scores:
