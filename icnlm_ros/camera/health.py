@@ -3,6 +3,7 @@
 None of this feeds the steering of a new model, so it can wait until a frame has been answered.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -40,21 +41,26 @@ class HealthWatcher:
         age = (stamp - self._described) / NANOSECONDS
         return bool(self._period) and 0 < age <= LONGEST_GAP
 
-    def watch_mount(self, stamp: int, pixels: Callable[[], Frame | Planes]) -> Mount:
-        """Give the next frame to the mount's watcher alone, which calls ``pixels`` on demand."""
-        return self._mount.update(stamp, pixels) if self._mount else Mount()
+    def watch_mount(self, stamp: int, small: Callable[[], Frame]) -> Mount:
+        """Give the next frame to the mount's watcher alone, which calls ``small`` on demand."""
+        return self._mount.update(stamp, small) if self._mount else Mount()
 
     def update(self, pixels: Frame | Planes, stamp: int, glance: Array) -> None:
         """Take the next frame."""
-        mount = self.watch_mount(stamp, lambda: pixels)
+        small = functools.cache(lambda: overview(pixels))
+        mount = self.watch_mount(stamp, small)
         last, self._glance = self._glance, glance
         is_recent = 0 < (stamp - self._described) / NANOSECONDS < self._period - JITTER
         if last is None or not is_recent or cv2.norm(glance, last, cv2.NORM_INF) > _SUDDEN:
-            self.image_stats, self._described = describe(pixels, mount), stamp
+            self.image_stats, self._described = describe(small(), mount), stamp
         self.still_time = self._stillness.update(stamp, pixels.sampled_for_grey(*THUMBNAIL_SIZE))
 
 
-def describe(pixels: Frame | Planes, mount: Mount) -> Array:
-    """Return the whole frame's statistics."""
-    larger = pixels.sampled_for_grey(motion.WIDTH, motion.HEIGHT)
-    return describe_image(cv2.cvtColor(halve(larger), cv2.COLOR_RGB2GRAY), mount)
+def overview(pixels: Frame | Planes) -> Frame:
+    """Shrink the whole frame to the size that the statistics and the mount's watcher take."""
+    return pixels.sampled_for_grey(motion.WIDTH, motion.HEIGHT)
+
+
+def describe(small: Frame, mount: Mount) -> Array:
+    """Return the statistics of an ``overview``."""
+    return describe_image(cv2.cvtColor(halve(small), cv2.COLOR_RGB2GRAY), mount)

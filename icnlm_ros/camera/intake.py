@@ -6,7 +6,7 @@ from typing import NamedTuple
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.camera.frozen import RepeatCounter
 from icnlm_ros.camera.glance import glance_at
-from icnlm_ros.camera.health import HealthWatcher, describe
+from icnlm_ros.camera.health import HealthWatcher, describe, overview
 from icnlm_ros.camera.image_statistics import READ
 from icnlm_ros.camera.mount import Mount
 from icnlm_ros.camera.preprocessing import Preprocessing
@@ -69,7 +69,7 @@ class FrameIntake:
         if repeated and (stamp is not None or self._refuse_unstamped):
             raise BadFrameError(FrameStatus.FROZEN, "the camera repeats its frames bit for bit")
         if stamp is None:
-            image_stats = describe(pixels, Mount())
+            image_stats = describe(overview(pixels), Mount())
         else:
             self._unchecked = pixels, stamp, glance
             if not self._health.is_fresh(stamp):
@@ -89,7 +89,7 @@ class FrameIntake:
         """Skip a frame, but still use it to watch the mount."""
         with suppress(BadFrameError):
             self._preprocessing.check_aspect_ratio(frame)
-            self._health.watch_mount(stamp, lambda: self._preprocessing.resizable(frame))
+            self._health.watch_mount(stamp, lambda: overview(self._preprocessing.resizable(frame)))
 
     def _is_frozen(self, image: Array, frame: Source, stamp: int) -> bool:
         if self._stamp - stamp > LONGEST_GAP * NANOSECONDS:  # a recording has begun again

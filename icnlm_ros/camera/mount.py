@@ -8,7 +8,6 @@ import numpy as np
 
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame
-from icnlm_ros.camera.shortcut import Planes
 from icnlm_ros.common.sequence import JITTER, SequenceClock
 from icnlm_ros.common.units import Array
 
@@ -33,25 +32,21 @@ class MountWatcher:
         self._first: Array | None = None
         self._first_time = -math.inf
 
-    def update(self, stamp: int, frame: Callable[[], Frame | Planes]) -> Mount:
-        """Add a frame. One that comes twice, or out of order, changes nothing."""
+    def update(self, stamp: int, frame: Callable[[], Frame]) -> Mount:
+        """Add a frame of the tracked size. One that comes twice or out of order is ignored."""
         if not self._clock.has_passed(stamp):
             self._follow(self._clock.advance(stamp), frame)
         return Mount(*self._focus.columns)
 
-    def _follow(self, time: float, frame: Callable[[], Frame | Planes]) -> None:
+    def _follow(self, time: float, frame: Callable[[], Frame]) -> None:
         if not time:
             self._forget()
         span = time - self._first_time
         if self._first is not None and span >= motion.SPAN - JITTER:
             if span <= motion.LONGEST_SPAN:
-                if np.array_equal(second := _detail(frame()), self._first):
+                if np.array_equal(second := motion.detail(frame()), self._first):
                     return  # the first again, with a new stamp
                 self._focus.add(self._first, second, span)
             self._first = None
         if span >= self._period - JITTER:
-            self._first, self._first_time = _detail(frame()), time
-
-
-def _detail(frame: Frame | Planes) -> Array:
-    return motion.detail(frame.sampled_for_grey(motion.WIDTH, motion.HEIGHT))
+            self._first, self._first_time = motion.detail(frame()), time
