@@ -98,10 +98,14 @@ def shrink(frame: Frame | Planes, width: int, height: int) -> Array:
     return halve(frame.sampled(2 * width, 2 * height))
 
 
-def thumbnail(source: Source) -> Array:
-    """Return a grey image that is just large enough to tell two cameras apart."""
-    width, height = _THUMBNAIL
+def shrunk_whole(source: Source, width: int, height: int) -> Array:
+    """Shrink a whole frame to RGB of this size, and decode no more of it than that needs."""
     spare = min(source.width / width, source.height / height)
     pixels = source.reduced(spare) if isinstance(source, Deferred) else source.resizable()
-    grey = cv2.cvtColor(pixels.sampled(8 * width, 8 * height).rgb(), cv2.COLOR_RGB2GRAY)
+    return shrink(pixels, width, height)
+
+
+def thumbnail(source: Source) -> Array:
+    """Return a grey image that is just large enough to tell two cameras apart."""
+    grey = cv2.cvtColor(shrunk_whole(source, *(4 * n for n in _THUMBNAIL)), cv2.COLOR_RGB2GRAY)
     return cv2.resize(grey, _THUMBNAIL, interpolation=cv2.INTER_AREA)

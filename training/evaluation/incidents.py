@@ -5,13 +5,11 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import cv2
 import numpy as np
 
-from icnlm_ros.common.units import NANOSECONDS, Array
+from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.handover.doubts import Cause, cause_text
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
-from icnlm_ros.training.common.workers import one_opencv_thread, thread_pool
 from icnlm_ros.training.evaluation.evaluate import Evaluation
 from icnlm_ros.training.evaluation.handovers import Handover
 from icnlm_ros.training.evaluation.runs import Run
@@ -92,19 +90,12 @@ def pictures_at(
         gaps = np.abs(times - seconds - np.array(AROUND))
         indices.append(np.where(gaps.min(axis=0) <= _FARTHEST, gaps.argmin(axis=0), -1).tolist())
         wanted[name].update(index for index in indices[-1] if index >= 0)
-
-    def read(name: str) -> dict[int, str]:
-        pictures = runs[name].whole_pictures(wanted[name]) if wanted[name] else {}
-        return {index: _as_url(rgb) for index, rgb in pictures.items()}
-
-    with one_opencv_thread(), thread_pool() as pool:  # each drive is decoded again
-        found = dict(zip(wanted, pool.map(read, wanted), strict=True))
+    found = {name: runs[name].previews(own) for name, own in wanted.items() if own}
     return [
-        [found[name].get(index) for index in own]
+        [_as_url(found.get(name, {}).get(index)) for index in own]
         for (name, _), own in zip(moments, indices, strict=True)
     ]
 
 
-def _as_url(rgb: Array) -> str:
-    data = cv2.imencode(".jpg", rgb[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 75])[1]
-    return "data:image/jpeg;base64," + base64.b64encode(data.tobytes()).decode()
+def _as_url(jpeg: bytes | None) -> str | None:
+    return "data:image/jpeg;base64," + base64.b64encode(jpeg).decode() if jpeg else None

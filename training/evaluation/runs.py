@@ -12,12 +12,11 @@ import numpy as np
 
 from icnlm_ros.camera import encodings
 from icnlm_ros.camera.frame import Frame
-from icnlm_ros.camera.shortcut import settle
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.model import Model
 from icnlm_ros.pipeline import Pipeline
-from icnlm_ros.prediction import UNFAMILIAR_SCENE, BadFrameError, FrameStatus
+from icnlm_ros.prediction import UNFAMILIAR_SCENE, FrameStatus
 from icnlm_ros.training.data.drives.bags.bag import (
     CHECKS_TYPE,
     DISTRIBUTION_TYPE,
@@ -31,6 +30,7 @@ from icnlm_ros.training.data.drives.bags.clocks import Times, frame_stamps, stam
 from icnlm_ros.training.data.drives.drive import Drive, attempt
 from icnlm_ros.training.data.drives.signals.signal import Vehicle
 from icnlm_ros.training.data.frames.cache import CachedDrive
+from icnlm_ros.training.data.frames.previews import preview
 from icnlm_ros.training.evaluation.handovers import Decisions, recorded_decisions
 from icnlm_ros.training.evaluation.supervision import usual_period
 
@@ -71,9 +71,9 @@ class Run(ABC):
     def pictures(self, wanted: Collection[int]) -> dict[int, Array]:
         """Return the cheapest RGB image of each wanted frame that has one."""
 
-    def whole_pictures(self, wanted: Collection[int]) -> dict[int, Array]:
-        """Return the camera's whole picture for each wanted frame that has one."""
-        return self.pictures(wanted)
+    def previews(self, wanted: Collection[int]) -> dict[int, bytes]:
+        """Return a small JPEG of the camera's whole picture, for each wanted frame that has one."""
+        return {index: preview(Frame(rgb)) for index, rgb in self.pictures(wanted).items()}
 
     @abstractmethod
     def with_frames(self) -> Iterator[tuple[int, Any, Array | None]]:
@@ -95,14 +95,8 @@ class ModelRun(Run):
         super().__init__(source, pipeline.model, drive.vehicle, drive.began, *columns)
         self._cached, self._pipeline = drive, pipeline
 
-    def whole_pictures(self, wanted: Collection[int]) -> dict[int, Array]:
-        frames = enumerate(itertools.islice(self.source.unread_frames(), max(wanted) + 1))
-        found = (
-            (index, attempt(settle, each))
-            for index, (_, each) in frames
-            if index in wanted and not isinstance(each, BadFrameError)
-        )
-        return {index: _small(each) for index, each in found if isinstance(each, Frame)}
+    def previews(self, wanted: Collection[int]) -> dict[int, bytes]:
+        return self._cached.previews(wanted)
 
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
         drive, sample_at = self._cached, self._cached.samples()

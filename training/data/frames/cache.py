@@ -5,7 +5,7 @@ import json
 import os
 import resource
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -23,8 +23,9 @@ from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.drives.signals.signal import Vehicle
 from icnlm_ros.training.data.frames.cache_entry import entry_of, filled
 from icnlm_ros.training.data.frames.filters import skip_if_damaged
+from icnlm_ros.training.data.frames.previews import PreviewWriter, read_previews
 
-_VERSION = 22  # of the entries; raise it when their content would change
+_VERSION = 23  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:
@@ -52,6 +53,7 @@ class CachedDrive:
     speeds: Array
     takeovers: Array  # whether the driver has just taken the wheel from a controller
     still_times: Array  # as in a Sample
+    preview_sizes: Array
     rows: Array  # into images and statistics, where the status is OK
 
     @property
@@ -64,6 +66,10 @@ class CachedDrive:
         glance, whole = image_statistics.READ.stop, image_statistics.LENGTH
         both = np.fromfile(self.folder / "views", np.float32).reshape(-1, glance + whole)
         return both[:, :glance], both[:, glance:]
+
+    def previews(self, wanted: Iterable[int]) -> dict[int, bytes]:
+        """Return a small JPEG of each wanted frame, or of one within a quarter of a second."""
+        return read_previews(self.folder / "previews", self.preview_sizes, self.status, wanted)
 
     def samples(self) -> Callable[[int], Sample]:
         """Return a function from a frame's index to its sample, or that of the last good one."""
@@ -144,7 +150,9 @@ def _decode(
     with (
         (folder / "images").open("wb") as images,
         (folder / "views").open("wb") as image_stats,
+        (folder / "previews").open("wb") as pictures,
     ):
+        previews = PreviewWriter(pictures)
         for index, (stamp, picture) in enumerate(drive.unread_frames()):
             if stop.is_set():
                 raise InterruptedError
@@ -165,6 +173,7 @@ def _decode(
                     image_stats.write(sample.glance.tobytes() + sample.image_stats.tobytes())
             elif not isinstance(picture, BadFrameError):
                 intake.pass_over(picture, stamp)
+            previews.add(picture, stamp, status)
             stamps.append(stamp)
             statuses.append(status)
             still_times.append(still_time)
@@ -172,6 +181,7 @@ def _decode(
         "stamps": np.array(stamps, np.int64),
         "status": np.array(statuses, np.uint8),
         "still_times": np.array(still_times),
+        "preview_sizes": np.array(previews.sizes, np.int32),
         "angles": log.steering.at(stamps),
         "takeovers": log.in_takeover(stamps),
         "speeds": log.speed.at(stamps) if log.speed else np.full(len(stamps), np.nan),
