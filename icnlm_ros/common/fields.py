@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from icnlm_ros.common.velocity import TwistSpeed
 from icnlm_ros.errors import MissingOptionError
 
 JOINT_STATE_TYPE = "sensor_msgs/msg/JointState"
@@ -93,6 +94,13 @@ def _number_paths(message: Any, above: str = "") -> Iterator[str]:
                 yield above + name
 
 
-def reader_for(message_type: str, place: str, field: str) -> FieldReader:
-    """Return the reader for this message type. ``place`` names the topic in error messages."""
+def reader_for(
+    message_type: str, place: str, field: str, is_usual_speed: bool = False
+) -> FieldReader | TwistSpeed:
+    """Return the reader for this message type. ``place`` names the topic in error messages.
+
+    With ``is_usual_speed``, the field is the type's own for a speed, and not the user's choice.
+    """
+    if is_usual_speed and field.endswith("linear.x"):
+        return TwistSpeed(field)
     return (JointReader if message_type == JOINT_STATE_TYPE else FieldReader)(place, field)

@@ -8,10 +8,9 @@ from icnlm_ros.common.fields import JOINT_STATE_TYPE
 
 ANGLE_UNITS = ("wheel-deg", "wheel-rad", "tire-deg", "tire-rad", "normalized")
 YAW_RATE, CURVATURE = "yaw-rate", "curvature"  # [rad/s] and [1/m]; only recordings may have these
-STEERING_UNITS = (*ANGLE_UNITS, YAW_RATE, CURVATURE)
+YAW_RATES = (YAW_RATE, "yaw-rate-deg")
+STEERING_UNITS = (*ANGLE_UNITS, *YAW_RATES, CURVATURE)
 TRUE_ANGLE = "true_angle"  # the topic that this package writes
-CONTROL_MODE_TYPES = r"autoware_(auto_)?vehicle_msgs/msg/ControlModeReport"
-MANUAL_MODES = (3, 4, 5)  # the report's AUTONOMOUS_VELOCITY_ONLY, MANUAL and DISENGAGED
 
 
 class Convention(NamedTuple):

@@ -17,16 +17,19 @@ class TwistSpeed:
     def __init__(self, field: str) -> None:
         """Take the path of ``linear.x`` in the message as ``field``."""
         self._linear = operator.attrgetter(field.removesuffix(".x"))
-        self._in_world = False
+        self.in_world = False
         self._position: Any = None
 
     def read(self, message: Any) -> float:
         """Return the speed in m/s."""
         velocity = self._linear(message)
         speed = math.hypot(velocity.x, velocity.y, velocity.z)
-        self._in_world |= speed > _MOVING and abs(velocity.y) > abs(velocity.x)  # too much slip
+        self.in_world |= speed > _MOVING and abs(velocity.y) > abs(velocity.x)  # too much slip
         along_heading = hasattr(message, "pose") and self._follows(message.pose.pose, velocity)
-        return -speed if velocity.x < 0 and not (self._in_world or along_heading) else speed
+        return -speed if velocity.x < 0 and not (self.in_world or along_heading) else speed
+
+    def finish(self) -> None:
+        """Do nothing, since every twist has a speed."""
 
     def _follows(self, pose: Any, velocity: Any) -> bool:
         """Return whether the pose confirms a forward velocity in the world's frame."""

@@ -2,7 +2,8 @@
 
 import math
 
-_FIRST_FLAG_TIMEOUT = 2.0  # [s] within which a latched or repeated flag arrives
+from icnlm_ros.common.flags import FIRST_FLAG_TIMEOUT
+
 _REPORT_LIFE = 2.0  # [s]
 
 
@@ -34,7 +35,7 @@ class Engagement:
     def is_assumed(self, now: float) -> bool:
         """Return whether a person is assumed to steer, as no flag or report has ever arrived."""
         unheard = self._flag is None and self._reported == -math.inf
-        return unheard and now - self._awaited > _FIRST_FLAG_TIMEOUT
+        return unheard and now - self._awaited > FIRST_FLAG_TIMEOUT
 
     def judge(self, now: float) -> bool | None:
         """Return whether anything but a person steers, or None if that is unknown."""

@@ -9,7 +9,6 @@ from rclpy.node import Node
 
 from icnlm_ros.common.fields import reader_for
 from icnlm_ros.common.steering import speed_field
-from icnlm_ros.common.velocity import TwistSpeed
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.nodes.inputs.any_type import TypedInput
 from icnlm_ros.nodes.inputs.message_age import MessageAge
@@ -51,8 +50,7 @@ class FieldInput:
         field = self._field or ("data" if re.fullmatch(_NUMBERS, kind) else speed_field(kind))
         if not field:
             raise IcnlmError("so name the field too, as TOPIC:FIELD")
-        is_velocity = self._is_odometry and not self._field and field.endswith("linear.x")
-        reader = TwistSpeed(field) if is_velocity else reader_for(kind, self.name, field)
+        reader = reader_for(kind, self.name, field, self._is_odometry and not self._field)
 
         def on_message(message: Any) -> None:
             try:

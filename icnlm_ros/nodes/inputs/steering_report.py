@@ -1,7 +1,6 @@
 """The monitor's inputs from the vehicle: the measured steering angle, and who steers."""
 
 import math
-import re
 import time
 from collections.abc import Callable
 from types import SimpleNamespace
@@ -10,13 +9,8 @@ from typing import Any
 from rclpy.node import Node
 
 from icnlm_ros.common.fields import JOINT_STATE_TYPE, FieldReader, reader_for
-from icnlm_ros.common.steering import (
-    CONTROL_MODE_TYPES,
-    MANUAL_MODES,
-    Convention,
-    is_kit_report,
-    usual_steering,
-)
+from icnlm_ros.common.flags import flag_field, is_engaged
+from icnlm_ros.common.steering import Convention, is_kit_report, usual_steering
 from icnlm_ros.common.units import NANOSECONDS, stamp_to_nanoseconds
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.monitor.engagement import Engagement
@@ -117,21 +111,20 @@ class EngagedInput:
         return ""
 
     def _handler_for(self, kind: str) -> Callable[[Any], None]:
-        by_mode = not self._field and bool(re.fullmatch(CONTROL_MODE_TYPES, kind))
-        if not (self._field or by_mode or kind == _BOOL):
+        if not (field := self._field or flag_field(kind)):
             raise IcnlmError("not a Bool or a ControlModeReport; name its field as TOPIC:FIELD")
         if kind == _BOOL:  # only a Bool may be silent; other reports are sent periodically
             self._engagement.await_flag(time.monotonic())
-        reader = FieldReader(self._input.name, self._field or ("mode" if by_mode else "data"))
+        reader = FieldReader(self._input.name, field)
 
         def on_message(message: Any) -> None:
             try:
-                value = reader.read(message)
+                value = reader.read(message) or 0.0
             except IcnlmError as error:
                 self._unreadable = str(error)
                 return
             self._unreadable = ""
-            if self._engagement.hear_flag(value not in MANUAL_MODES if by_mode else bool(value)):
+            if self._engagement.hear_flag(is_engaged(value, kind, field)):
                 self._on_refuted()
 
         return on_message

@@ -153,3 +153,51 @@ def test_labels_that_are_not_read_are_named(tmp_path, named, files, words):
         shutil.copy(__file__, tmp_path / name)
     with pytest.raises(IcnlmError, match=words):
         read(tmp_path / named)
+
+
+@pytest.mark.parametrize("start", [0, 2, 3.1])
+def test_a_twist_in_the_worlds_frame_gives_the_cars_speed(tmp_path, start):
+    def in_world(time):
+        message, heading = twist(0, RATE), start + 3 * time
+        message.linear.x, message.linear.y = 2 * np.cos(heading), 2 * np.sin(heading)
+        return message
+
+    log = read_log(bag(tmp_path, odom=in_world), **SMALL, steering="/odom")
+    assert log.steering.values == pytest.approx(np.degrees(0.1))
+    assert log.speed.values == pytest.approx(2)
+
+
+def test_a_yaw_rate_in_degrees_is_refused_until_its_unit_is_given(tmp_path):
+    rate = np.degrees(2 * np.tan(0.1) / 2.8)
+    path, car = (
+        bag(tmp_path, odom=lambda _: twist(2, rate)),
+        {"steering": "/odom", "wheelbase": 2.8},
+    )
+    with pytest.raises(IcnlmError, match="--angle-unit yaw-rate-deg"):
+        read_log(path, **car)
+    log = read_log(path, **car, angle_unit="yaw-rate-deg")
+    assert log.steering.values == pytest.approx(np.degrees(0.1))
+
+
+def test_a_yaw_rate_in_degrees_is_doubted_at_speed_where_its_angle_is_possible(tmp_path):
+    drive = read(bag(tmp_path, odom=lambda _: twist(30, 0.8)), steering="/odom", wheelbase=2.8)[0]
+    assert "need a racing car's grip" in " ".join(drive.notes)
+
+
+@pytest.mark.parametrize(("speed", "last", "labels"), [(8, 0, 0), (8, 0.1, 60), (0, 0, 60)])
+def test_a_steering_that_never_moves_in_a_moving_car_is_no_label(tmp_path, speed, last, labels):
+    write_images(tmp_path, [f"{k}.jpg" for k in range(60)])
+    rows = [f"{k}.jpg,{k * 0.4:.1f},{last * (k == 59)},{speed}" for k in range(60)]
+    (tmp_path / "labels.csv").write_text("\n".join(["image,time,angle,speed", *rows]))
+    drive, _, _, angles = read(tmp_path, **DEGREES, speed="speed")
+    assert np.isfinite(angles).sum() == labels
+    assert ("never changes" in " ".join(drive.notes)) == (not labels)
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!", "#NAME?", "#NV", "#¡VALOR!"])
+def test_a_row_that_begins_with_a_spreadsheets_error_is_no_comment(tmp_path, error):
+    write_images(tmp_path, [f"{k}.jpg" for k in range(4)])
+    rows = [f"{error if k == 2 else k},{k}.jpg,{k}" for k in range(4)]
+    text = "\n".join(["lap,image,angle", "# a comment,9.jpg,9", *rows])
+    (tmp_path / "labels.csv").write_text(text, encoding="utf-8")
+    assert read(tmp_path, **DEGREES)[3].tolist() == [0, 1, 2, 3]

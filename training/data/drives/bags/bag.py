@@ -11,8 +11,10 @@ import numpy as np
 from icnlm_ros.camera.camera_info import CameraInfo, info_topics
 from icnlm_ros.camera.lens import Lens
 from icnlm_ros.common.fields import JOINT_STATE_TYPE
+from icnlm_ros.common.flags import flag_field, is_engaged
 from icnlm_ros.common.steering import (
     YAW_RATE,
+    YAW_RATES,
     Convention,
     is_kit_report,
     is_second_choice,
@@ -136,7 +138,7 @@ class Bag(Drive):
         if ratio := self.storage.custom_data.get("icnlm_steering_ratio"):
             stated = stated._replace(steering_ratio=float(ratio))
         steering = self._field(topic, field or usual, "--steering")
-        is_rate = (self.settings.angle_unit or stated.angle_unit) == YAW_RATE
+        is_rate = (self.settings.angle_unit or stated.angle_unit) in YAW_RATES
         speed, throttle, flag = self._speed(topic, is_rate), None, self._flag(topic)
         if speed is None and (yaw_rate_field(kind) or "Ackermann" in kind) and speed_field(kind):
             throttle = Field(topic, speed_field(kind))
@@ -211,8 +213,10 @@ class Bag(Drive):
             topic = steering_topic
         else:
             return None
-        field = field or speed_field(self.storage.topics[topic].type)
-        return self._field(topic, field, "--speed")
+        chosen = self._field(
+            topic, field or speed_field(self.storage.topics[topic].type), "--speed"
+        )
+        return chosen._replace(is_usual_speed=not field)
 
     def _flag(self, steering_topic: str) -> Field | None:
         topic, _, field = (given := self.settings.engaged or "").partition(":")
@@ -222,13 +226,13 @@ class Bag(Drive):
             found = engagement.find_flag(self.storage.topics, steering_topic)
             return found and Field(*found)
         topic = self.choose(topic, [], "flag", "--engaged TOPIC[:FIELD]")
-        field = field or engagement.usual_field(self.storage.topics[topic].type)
+        field = field or flag_field(self.storage.topics[topic].type)
         return self._field(topic, field, "--engaged")
 
     def _engaged(self, flag: Field, raw: Raw) -> Raw | None:
         """Convert the flag. A foreign one that is always set may be a joystick, so is ignored."""
-        topic = flag.topic
-        flags = engagement.as_flags(raw.signal.values, self.storage.topics[topic].type, flag.path)
+        topic, kind = flag.topic, self.storage.topics[flag.topic].type
+        flags = np.array([is_engaged(each, kind, flag.path) for each in raw.signal.values.tolist()])
         if len(flags) and flags.all() and not (self.settings.engaged or engagement.is_ours(topic)):
             self.note(
                 f"by {topic}, the steering was by wire throughout; unless a person gave it, it is "

@@ -7,6 +7,7 @@ import numpy as np
 
 from icnlm_ros.common.fields import reader_for
 from icnlm_ros.common.units import Array
+from icnlm_ros.common.velocity import TwistSpeed
 from icnlm_ros.training.data.drives.bags.clocks import Times, stamp_of
 from icnlm_ros.training.data.drives.bags.storage import BagStorage
 
@@ -14,6 +15,7 @@ from icnlm_ros.training.data.drives.bags.storage import BagStorage
 class Field(NamedTuple):
     topic: str
     path: str
+    is_usual_speed: bool = False  # the user has named no field, so a twist counts by its length
 
 
 def read_fields(
@@ -22,7 +24,10 @@ def read_fields(
     """Return each field's times and values."""
     readers = {
         field: reader_for(
-            storage.topics[field.topic].type, f"{storage.path}: {field.topic}", field.path
+            storage.topics[field.topic].type,
+            f"{storage.path}: {field.topic}",
+            field.path,
+            field.is_usual_speed,
         )
         for field in wanted
     }
@@ -44,5 +49,9 @@ def read_fields(
                     values.append(value)
         for field, reader, rows, values in own:
             reader.finish()
-            found[field] = Times.of(topic, rows), np.array(values)
+            is_unsigned = isinstance(reader, TwistSpeed) and reader.in_world
+            found[field] = (
+                Times.of(topic, rows),
+                np.abs(values) if is_unsigned else np.array(values),
+            )
     return found

@@ -10,7 +10,7 @@ from icnlm_ros.training.data.drives.signals.signal import LONGEST_GAP, Raw, Sign
 
 Note = Callable[[str], None]
 
-_MOST_GLITCHES = 0.2  # of the samples; with more, the unit is wrong
+MOST_GLITCHES = 0.2  # of the samples; with more, the unit is wrong
 _NOTABLE_GAPS = 0.1  # of the frames
 _QUICK = 0.15 * NANOSECONDS  # a value that is sent only on change is held for longer
 _RETURN = 0.2  # of a jump; a signal that ends so near its start has come back
@@ -26,7 +26,7 @@ def without_impossible(
     if not (count := np.count_nonzero(impossible)):
         return signal
     found = f"{count} values of {what} are impossible, such as {signal.values[impossible][0]:g}"
-    if count > _MOST_GLITCHES * np.isfinite(signal.values).sum() and remedy:
+    if count > MOST_GLITCHES * np.isfinite(signal.values).sum() and remedy:
         raise MissingOptionError(f"{found}; {remedy}")
     note(f"{found}, and are left out")
     return signal.without(impossible)

@@ -4,7 +4,15 @@ import math
 
 import numpy as np
 
-from icnlm_ros.common.steering import ANGLE_UNITS, CURVATURE, STEERING_UNITS, YAW_RATE, Convention
+from icnlm_ros.common.flags import FIRST_FLAG_TIMEOUT
+from icnlm_ros.common.steering import (
+    ANGLE_UNITS,
+    CURVATURE,
+    STEERING_UNITS,
+    YAW_RATE,
+    YAW_RATES,
+    Convention,
+)
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import MissingOptionError
 from icnlm_ros.settings import SourceSettings
@@ -15,16 +23,21 @@ from icnlm_ros.training.data.drives.signals.signal import Found, Log, Raw, Signa
 DEFAULT_STEERING_RATIO = 15.0  # a passenger car's; its use is always reported
 
 # The largest value and the smallest jump that matters, in degrees or else in the signal's unit.
-_TIRE, _WHEEL = (90.0, 0.3), (1200.0, 5.0)
-_OF_MOTION = {YAW_RATE: (12.0, 0.05), CURVATURE: (20.0, 0.002)}
+_TIRE, _WHEEL = (60.0, 0.3), (1200.0, 5.0)
+_OF_MOTION = {YAW_RATE: (12.0, 0.05), YAW_RATES[1]: (700.0, 3.0), CURVATURE: (20.0, 0.002)}
 _WHEEL_SPIKE = 120.0  # [deg] no hand turns a wheel so far and back between two messages
 _FASTEST = 150.0  # [m/s]
-_MOST_SIDEWAYS = 40.0  # [m/s^2]
+_MOST_SIDEWAYS, _RACING = 40.0, 12.0  # [m/s^2]
+_NEVER_MOVES = 20.0  # [s] of exactly one value; a hand on a wheel moves it sooner
 _CRAWL = 0.4  # [wheelbases/s] below it, a yaw rate's noise would be a large angle
 _REVERSE = -0.1  # [m/s], or of full throttle
 _MOSTLY = 2 / 3
 _ONE_SIDED_SECONDS, _ONE_SIDED_SAMPLES = 120.0, 50
 _CHECK_UNIT = "check --steering, --angle-unit and --steering-zero"
+_CHECK_RATE = (
+    "the yaw rate must be in rad/s, or else give --angle-unit yaw-rate-deg; also check the speed "
+    "and --wheelbase"
+)
 _REVERSED_TOO = (
     "the yaw rate is taken as reversed with it, as in F1TENTH's odometry, which derives it from "
     "that speed; if a gyroscope measured it, give the other side as --positive"
@@ -44,7 +57,7 @@ def make_log(found: Found, settings: SourceSettings, note: Note) -> Log:
         direction = _clean_speed(raw._replace(signal=signal), note)
         if _is_reversed(direction, note):
             direction = direction.with_values(-direction.values)
-            if shared and convention.angle_unit == YAW_RATE:
+            if shared and convention.angle_unit in YAW_RATES:
                 note(_REVERSED_TOO)
                 steering = steering.with_values(-steering.values)
         speed = direction if found.speed else None
@@ -52,14 +65,16 @@ def make_log(found: Found, settings: SourceSettings, note: Note) -> Log:
         steering = _resampled(steering, direction)  # a held yaw rate's angle follows the speed
     speeds = direction.at(steering.stamps) if direction else np.full(len(steering.stamps), np.nan)
     steering = _forwards(steering, speeds, note)
+    steering = _if_it_moves(steering, speeds, found.steering.source, note)
+    engaged = None
     if found.engaged is not None:
-        steering = _by_a_person(steering, found.engaged, note)
+        engaged = _from_the_start(found.engaged, steering)
+        steering = _by_a_person(steering, engaged, found.engaged.source, note)
     if convention.angle_unit in ANGLE_UNITS:
         degrees = steering.values * convention.degrees_left
     else:
         degrees = _from_motion(steering, speeds, convention, settings.wheelbase or math.nan, note)
     vehicle = Vehicle(convention.measures_tire, convention.steering_ratio)
-    engaged = found.engaged and found.engaged.on_frame_clock()
     return Log(steering.with_values(degrees), vehicle, speed, convention, engaged)
 
 
@@ -68,14 +83,14 @@ def _complete(found: Found, settings: SourceSettings, note: Note) -> Convention:
     missing = convention.missing(STEERING_UNITS)
     if convention.angle_unit in _OF_MOTION and not settings.wheelbase:
         missing["wheelbase"] = f"in metres, to turn a {convention.angle_unit} into an angle"
-    if convention.angle_unit == YAW_RATE and found.speed is None:
+    if convention.angle_unit in YAW_RATES and found.speed is None:
         missing["speed"] = "a topic or a column, since a yaw rate grows with it"
     if missing:
         options = (f"--{name.replace('_', '-')} ({hint})" for name, hint in missing.items())
         raise MissingOptionError(
             f"the format does not say what its steering values mean; give {' and '.join(options)}"
         )
-    if found.stated.angle_unit == YAW_RATE != convention.angle_unit:
+    if found.stated.angle_unit == YAW_RATE and convention.angle_unit not in YAW_RATES:
         note(
             f"{source} is read as {convention.angle_unit}, though that field is meant for a yaw "
             "rate; if it holds one, leave out --angle-unit and give --wheelbase"
@@ -134,14 +149,39 @@ def _forwards(steering: Signal, speeds: Array, note: Note) -> Signal:
     return steering.without(backwards)
 
 
-def _by_a_person(steering: Signal, engaged: Raw, note: Note) -> Signal:
+def _if_it_moves(steering: Signal, speeds: Array, source: str, note: Note) -> Signal:
+    """Drop a steering that has one value throughout a drive, as a field that nobody fills has."""
+    known = np.isfinite(steering.values)
+    seconds = _duration(steering, known & ~(np.abs(speeds) < -_REVERSE))
+    if seconds < _NEVER_MOVES or np.ptp(steering.values[known]):
+        return steering
+    note(
+        f"the steering on {source} never changes in {seconds:.0f} s, so it gives no labels; name "
+        "the one that the car follows as --steering"
+    )
+    return steering.without(known)
+
+
+def _from_the_start(engaged: Raw, steering: Signal) -> Signal:
+    """Return the flags on the frames' clock, with what a late first one implies."""
+    flags, sent = engaged.on_frame_clock(), engaged.signal.values
+    sent, heard = sent[np.isfinite(sent)], flags.stamps[np.isfinite(flags.values)]
+    if not len(heard) or sent[0] or (len(sent) > 1 and not sent[1]):  # a repeat is no change
+        return flags
+    start = steering.stamps.min(initial=heard[0])
+    if heard[0] - start <= FIRST_FLAG_TIMEOUT * NANOSECONDS:
+        return flags
+    later = flags.stamps >= heard[0]
+    return Signal([start, *flags.stamps[later]], [1.0, *flags.values[later]], hold=True)
+
+
+def _by_a_person(steering: Signal, flags: Signal, source: str, note: Note) -> Signal:
     """Drop the samples in which a controller steered, so that it does not learn from itself."""
-    flags = engaged.on_frame_clock()
     steering = _resampled(steering, flags)
     automatic = flags.at(steering.stamps) > 0
     if np.isfinite(steering.values[automatic]).any():
         note(
-            f"by {engaged.source}, no person steered for {_duration(steering, automatic):.1f} s, "
+            f"by {source}, no person steered for {_duration(steering, automatic):.1f} s, "
             "which have no labels (--engaged)"
         )
     return steering.without(automatic)
@@ -164,11 +204,14 @@ def _from_motion(
 ) -> Array:
     """Return tire angle = atan(wheelbase * curvature), where curvature = yaw rate / speed."""
     curvatures = steering.values
-    if convention.angle_unit == YAW_RATE:
-        impossible = np.abs(steering.values * speeds) > _MOST_SIDEWAYS
-        remedy = "the yaw rate must be in rad/s, and the speed in m/s"
-        what = "the yaw rate, at the logged speed,"
-        rates = cleaning.without_impossible(steering, impossible, what, remedy, note).values
+    if convention.angle_unit in YAW_RATES:
+        if convention.angle_unit != YAW_RATE:
+            steering = steering.with_values(np.radians(steering.values))
+        sideways, what = np.abs(steering.values * speeds), "the yaw rate, at the logged speed,"
+        impossible = sideways > _MOST_SIDEWAYS
+        rates = cleaning.without_impossible(steering, impossible, what, _CHECK_RATE, note).values
+        if (share := np.mean(sideways > _RACING)) > cleaning.MOST_GLITCHES / 2:
+            note(f"{share:.0%} of the yaw rates need a racing car's grip; {_CHECK_RATE}")
         moving = speeds >= _CRAWL * wheelbase
         curvatures = rates / np.where(moving, speeds, np.nan)
         if lost := np.count_nonzero(~moving & np.isfinite(rates)):
@@ -177,4 +220,8 @@ def _from_motion(
                 f"under {_CRAWL * wheelbase:.2g} m/s"
             )
     sign = 1 if convention.positive == "left" else -1
-    return sign * np.degrees(np.arctan(wheelbase * curvatures))
+    angles = steering.with_values(sign * np.degrees(np.arctan(wheelbase * curvatures)))
+    what = f"the tire angle in degrees, from the {convention.angle_unit},"
+    remedy = _CHECK_RATE if convention.angle_unit == YAW_RATE else "check --wheelbase"
+    impossible = np.abs(angles.values) > _TIRE[0]
+    return cleaning.without_impossible(angles, impossible, what, remedy, note).values

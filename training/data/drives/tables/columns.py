@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from icnlm_ros.common.steering import CURVATURE, YAW_RATE, Convention
+from icnlm_ros.common.steering import CURVATURE, YAW_RATE, YAW_RATES, Convention
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError, MissingOptionError
 from icnlm_ros.settings import SourceSettings
@@ -111,7 +111,7 @@ class Columns:
         engaged = None if flags is None else raw(flags)
         if settings.speed:
             speed = self.require([settings.speed], "the speed", "--speed")
-        elif known[1] or (settings.angle_unit or stated.angle_unit) == YAW_RATE:
+        elif known[1] or (settings.angle_unit or stated.angle_unit) in YAW_RATES:
             speed = self.find(_SPEED_COLUMNS)
         if speed is None:
             for name in [name for name in self.header if re.search("speed|velocity", name)][:1]:
@@ -147,7 +147,7 @@ class Columns:
             )
         if said and (part := re.search("steering_wheel|tire|tyre", name)):
             kind = f"{'wheel' if 'wheel' in part[0] else 'tire'}-{said}"
-        return Convention(kind), _RATES.get(unit, 1.0)
+        return Convention(kind), 1.0 if given == YAW_RATES[1] else _RATES.get(unit, 1.0)
 
     def time(self) -> int | None:
         """Find the column of times. A bare ``t`` must increase, since it may be the throttle."""

@@ -45,3 +45,18 @@ def test_another_flag_that_is_always_set_is_only_remarked_on(tmp_path):
     path = drive_with(tmp_path, "/control_mode", as_mode, range(60))
     assert unlabelled(path) == []
     assert "give --engaged /control_mode" in " ".join(read(path)[0].notes)
+
+
+@pytest.mark.parametrize(
+    ("sent", "expected"),
+    [
+        ({50: False}, range(50)),  # the message that engaged it was not recorded
+        ({50: True, 55: False}, range(50, 55)),
+        ({50: False, 55: False}, []),  # a repeated flag begins when its node does
+        ({10: False}, []),  # a latched one comes soon
+    ],
+)
+def test_the_time_before_a_flags_first_message(tmp_path, sent, expected):
+    flags = [("/autopilot", k / 20, as_bool(0, engaged)) for k, engaged in sent.items()]
+    path = write_mcap(tmp_path / "a.mcap", sorted([*flags, *steady_drive(60)], key=lambda m: m[1]))
+    assert unlabelled(path, engaged="/autopilot") == list(expected)
