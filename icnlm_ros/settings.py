@@ -100,8 +100,11 @@ class SourceSettings(Section):
     steering_lag: float = option(
         0.0, float, "the seconds by which the steering is logged too late", range=(-3600, 3600)
     )
-    frame_rate: float = option(
-        20.0, float, "the frames per second of a recording that has no times", range=(0.1, 1000)
+    frame_rate: float | None = option(
+        None,
+        float,
+        "the frames per second of a recording that has no times; 20, or a tub's own, if not given",
+        range=(0.1, 1000),
     )
     first_frame: int | None = option(
         None,

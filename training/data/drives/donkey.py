@@ -19,7 +19,7 @@ from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.errors import DamageError, IcnlmError, MissingOptionError, one_line
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.common.text import read_bytes, read_text, visible
-from icnlm_ros.training.data.drives.drive import Drive, Unread, attempt
+from icnlm_ros.training.data.drives.drive import USUAL_FRAME_RATE, Drive, Unread, attempt
 from icnlm_ros.training.data.drives.signals.signal import Found, Raw, Signal
 
 MAX_RECORDS = 1_000_000
@@ -31,6 +31,8 @@ _IMAGE_KEYS = ("cam/image_array", "cam/image")
 _ANGLE_KEYS = ("user/angle", "user/steering", "steering")
 _SPEED_KEY = "enc/speed"
 _PAUSE = 0.5  # [s] between two records; recording stops while the throttle is closed
+_PERIODS = (1 / 65, 0.55)  # [s] the shortest and the longest of a car's loop
+_FEWEST_PERIODS, _JITTER = 10, 0.1
 _LINE = re.compile(rb"\0+|[^\0\r\n]+")  # a power loss leaves runs of zero bytes
 
 
@@ -122,8 +124,9 @@ class Tub(Drive):
         """Stamps by record number, with a second added at each pause in the recording."""
         numbers = np.array([record.number for record in self._records])
         steps = np.diff([record.seconds for record in self._records])
-        late = np.abs(steps) - np.diff(numbers) / self.settings.frame_rate > _PAUSE
-        return self.even_stamps(numbers) + NANOSECONDS * np.append(0, np.cumsum(late))
+        rate = self.settings.frame_rate or _loop_rate(steps / np.diff(numbers))
+        late = np.abs(steps) - np.diff(numbers) / rate > _PAUSE
+        return self.even_stamps(numbers, rate) + NANOSECONDS * np.append(0, np.cumsum(late))
 
     def _files(self) -> list[Path]:
         return visible(self.path, lambda name: fnmatch(name, _CATALOGS) or fnmatch(name, _RECORDS))
@@ -204,6 +207,19 @@ class Tub(Drive):
     def _note_deleted(self, numbers: set[int]) -> None:
         if numbers:
             self.note(f"{len(numbers)} records are marked as deleted and are left out")
+
+
+def _loop_rate(periods: Array) -> float:
+    """Return the rate at which the records were written, unless it is about the usual one.
+
+    A program that converts a tub writes faster than any car's loop, so its times tell nothing.
+    """
+    periods = periods[periods >= 0]
+    if len(periods) >= _FEWEST_PERIODS:
+        period = periods[periods <= 3 * np.median(periods)].mean()  # without the pauses
+        if _PERIODS[0] <= period <= _PERIODS[1] and abs(period * USUAL_FRAME_RATE - 1) > _JITTER:
+            return float(f"{1 / period:.2g}")
+    return USUAL_FRAME_RATE
 
 
 def _parse(text: bytes) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from icnlm_ros.training.data.drives.signals.signal import Found, Log, Signal, Ve
 Picture = Frame | BadFrameError
 Unread = Source | BadFrameError  # its pixels may still be encoded
 WHOLE_DRIVE = (0.0, math.inf)
+USUAL_FRAME_RATE = 20.0  # [Hz]
 _Source = TypeVar("_Source", bound=Source)
 
 
@@ -140,10 +141,11 @@ class Drive(ABC):
         except MissingOptionError as error:
             raise MissingOptionError(f"{self.path}: {error}") from error
 
-    def even_stamps(self, indices: ArrayLike) -> Array:
-        """Make stamps at --frame-rate for frames that have no capture times."""
-        self.note(f"no capture times; taken as {self.settings.frame_rate:g} Hz (--frame-rate)")
-        seconds = 1 + np.asarray(indices) / self.settings.frame_rate  # a stamp of 0 means unset
+    def even_stamps(self, indices: ArrayLike, rate: float | None = None) -> Array:
+        """Make evenly spaced stamps for frames that have no capture times."""
+        rate = rate or self.settings.frame_rate or USUAL_FRAME_RATE
+        self.note(f"no capture times; taken as {rate:g} Hz (--frame-rate)")
+        seconds = 1 + np.asarray(indices) / rate  # a stamp of 0 means unset
         return np.round(seconds * NANOSECONDS).astype(np.int64)
 
 

@@ -117,3 +117,14 @@ def test_a_pause_in_the_recording_is_a_gap(tmp_path):
     times = [0, 50, 9000, 9050]
     write(tmp_path, [record(i, _timestamp_ms=time) for i, time in enumerate(times)])
     assert np.diff(read(tmp_path)[1]) / 1e9 == pytest.approx([0.05, 1.05, 0.05])
+
+
+@pytest.mark.parametrize(
+    ("milliseconds", "given", "rate"),
+    [(200, None, 5), (33.3, None, 30), (52, None, 20), (2, None, 20), (200, 10.0, 10)],
+)
+def test_the_rate_is_that_of_the_cars_loop(tmp_path, milliseconds, given, rate):
+    times = [1e12 + milliseconds * k + k % 2 + 9000 * (k > 20) for k in range(30)]
+    write(tmp_path, [record(k, _timestamp_ms=time) for k, time in enumerate(times)])
+    steps = np.diff(read(tmp_path, frame_rate=given)[1]) / 1e9
+    assert steps == pytest.approx([1 / rate + (k == 20) for k in range(29)])
