@@ -57,12 +57,16 @@ def _one_camera(found: _Fields, image_topic: str) -> _Fields:
         return cameras[0] if cameras else found
     topics = [_word(camera, "rostopic").strip("/") for camera in cameras]
     for topic, camera in zip(topics, cameras, strict=True):
-        if topic and f"/{topic}/" in f"/{image_topic.lower()}/":
+        if topic and _without_transport(topic) == _without_transport(image_topic):
             return camera
     raise ValueError(
         f"has {len(cameras)} cameras ({', '.join(topics)}), so name one as --image-topic or "
         "delete the others"
     )
+
+
+def _without_transport(topic: str) -> str:
+    return re.sub("/(compressed|ffmpeg|foxglove)$", "", topic.lower().partition(":")[0].strip("/"))
 
 
 def _size(found: _Fields) -> tuple[int, int]:

@@ -116,6 +116,14 @@ def test_one_of_kalibrs_cameras_is_chosen_by_its_topic(tmp_path):
         read_camera_info(path)
 
 
+def test_a_kalibr_camera_is_not_chosen_by_a_part_of_the_topic(tmp_path):
+    other = KALIBR.replace("cam0", "cam1").replace("/front", "/left/front").replace("352", "176")
+    (path := tmp_path / "camchain.yaml").write_text(KALIBR + other)
+    assert read_camera_info(path, "/left/front/image_raw").k[0] == 176
+    with pytest.raises(IcnlmError, match="has 2 cameras"):
+        read_camera_info(path, "/right/front/image_raw")
+
+
 def lens_of(fx, fy, cx, cy, width=640, height=480, **more):
     message = info(width=width, height=height, k=[fx, 0, cx, 0, fy, cy, 0, 0, 1], **more)
     return CameraInfo.from_message(message).lens()
