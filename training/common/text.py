@@ -59,6 +59,11 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     return text.rstrip("\0")
 
 
+def is_comment(cell: str) -> bool:
+    """Tell whether a row's first cell begins a comment, and is no spreadsheet's error like #N/A."""
+    return cell.startswith("#") and not re.fullmatch(r"(?i)#(n/[ad]|nv|nb|¡?[\w/]+[!?])", cell)
+
+
 def is_number(text: str) -> bool:
     try:
         parse_number(text)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.common.text import parse_number, plain_key, quoted, read_text
+from icnlm_ros.training.common.text import is_comment, parse_number, plain_key, quoted, read_text
 from icnlm_ros.training.data.drives.tables.times import parse_time
 
 COLUMNS = ("drive", "start", "end")
@@ -32,7 +32,7 @@ def read_spans(path: Path) -> list[Span]:
         spans = [
             _span(f"{path}, line {rows.line_num}", header, row)
             for row in rows
-            if "".join(row).strip() and _names(row) != header and not row[0].startswith("#")
+            if "".join(row).strip() and _names(row) != header and not is_comment(row[0])
         ]
     except (csv.Error, LookupError) as error:
         raise IcnlmError(

@@ -8,7 +8,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from icnlm_ros.errors import IcnlmError
-from icnlm_ros.training.common.text import TooLargeError, is_number, plain_key, read_text, visible
+from icnlm_ros.training.common.text import (
+    TooLargeError,
+    is_comment,
+    is_number,
+    plain_key,
+    read_text,
+    visible,
+)
 from icnlm_ros.training.data.drives.tables import simulator
 from icnlm_ros.training.data.drives.tables.columns import Columns
 from icnlm_ros.training.data.drives.tables.rows import Row, Rows
@@ -58,7 +65,7 @@ def read_table(path: Path) -> Columns:
     def is_body(row: Row) -> bool:
         start = row.cells[0]
         repeats_header = names and plain_key(start) == names[0] and _names(row) == names
-        if start.startswith("#") or repeats_header:
+        if is_comment(start) or repeats_header:
             return False
         if row.line >= first.line or is_image_name(start):
             return True
@@ -138,7 +145,7 @@ def _is_data(cells: list[str]) -> bool:
     numbers = (cell for cell in cells if is_number(cell) or is_clock_time(cell))
     count = len(list(itertools.islice(numbers, 2)))
     enough = count == 2 or (count == 1 and any(map(is_image_name, cells)))
-    return enough and not cells[0].startswith("#")
+    return enough and not is_comment(cells[0])
 
 
 def _width(cells: list[str]) -> int:
