@@ -7,3 +7,4 @@
   ros__parameters:
     use_sim_time: true           # the frames keep their recorded stamps
     latch: false                 # nobody is there to acknowledge
+    speed_topic: ""              # the player shares the drive's speed

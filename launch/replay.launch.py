@@ -60,6 +60,8 @@ def replay(context: LaunchContext) -> list[Action]:
         nodes.insert(0, Node(**rviz))
     stop_nodes = EmitEvent(event=ShutdownProcess(process_matcher=lambda action: action in nodes))
     files = {"data": data, "config": config, "record": recording}
+    if not params_file_of(given).samefile(CONFIG / "vehicle.yaml"):
+        files["params_file"] = str(params_file_of(given))
     rate = float(given["rate"])
     return [*nodes, node("player", [stop_nodes, report], files, rate=rate, wait_for_nodes=True)]
 

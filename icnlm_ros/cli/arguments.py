@@ -127,6 +127,9 @@ def make_parser() -> argparse.ArgumentParser:
             help="work out the handovers by the supervisor's parameters in this ROS file",
         )
         showing.add_argument(
+            "--namespace", help="the supervisor's namespace, if that file leaves it open"
+        )
+        showing.add_argument(
             "--video",
             type=_video_file,
             nargs="?",

@@ -1,4 +1,4 @@
-"""The player node, which publishes a recorded drive's frames, true angles and ``/clock``."""
+"""The player node, which publishes a recorded drive's frames, labels and ``/clock``."""
 
 import math
 import time
@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from geometry_msgs.msg import Twist, TwistStamped, Vector3
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import serialize_message
@@ -22,6 +23,7 @@ from icnlm_ros.msg import (
     HandoverRequest,
     SteeringDistribution,
     SteeringForecast,
+    VehicleSpeed,
 )
 from icnlm_ros.nodes.inputs.lockstep import Lockstep
 from icnlm_ros.nodes.outputs import messages
@@ -31,6 +33,9 @@ from icnlm_ros.nodes.runner import FinishedError, run_node, steady_timer
 PARAMETERS = {
     "data": Parameter("", "A drive, or a folder of drives."),
     "config": Parameter("", "A settings file, for a drive whose topics or units must be named."),
+    "params_file": Parameter(
+        "", "The vehicle's parameters. The supervisor is then told the speed only if they name one."
+    ),
     "rate": Parameter(
         1.0,
         "The speed of playing, where 1 is real time. 0 sends each frame when the last is answered.",
@@ -70,7 +75,12 @@ class Player(Node):
             raise IcnlmError("parameters loop and record cannot be used together")
         with needs_extra("offline", "the player"):
             from icnlm_ros.training.data.replay import playback, recorder
-        self._shots = playback.read_ahead(Path(options.data), options.config, options.loop)
+            from icnlm_ros.training.data.replay.parameter_file import read_parameters
+        vehicle = None
+        if options.params_file:
+            vehicle = read_parameters(Path(options.params_file), self.get_namespace())
+        self._shares_speed = vehicle is None or bool(vehicle.speed_topic)
+        self._shots = playback.read_ahead(Path(options.data), options.config, options.loop, vehicle)
         self._recorder = recorder.Recorder(Path(options.record)) if options.record else None
         self._next = next(self._shots, None)
         self._due: float | None = None  # when the next frame is due; None until the nodes are up
@@ -86,6 +96,8 @@ class Player(Node):
         self._images = self.create_publisher(Image, "image", 5)
         self._infos = self.create_publisher(CameraInfo, "camera_info", 5)
         self._angles = self.create_publisher(JointState, "true_angle", 10)
+        self._speeds = self.create_publisher(TwistStamped, "true_speed", 10)
+        self._shared_speeds = self.create_publisher(VehicleSpeed, "shared_speed", 1)
         clock_qos = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
         self._clock_publisher = self.create_publisher(Clock, "/clock", clock_qos)
         self.create_subscription(
@@ -160,6 +172,14 @@ class Player(Node):
         if math.isfinite(shot.wheel_angle):
             names, positions = shot.joints()
             self._angles.publish(JointState(header=header, name=names, position=positions))
+        if math.isfinite(shot.speed):
+            twist = Twist(linear=Vector3(x=shot.speed))
+            self._speeds.publish(TwistStamped(header=header, twist=twist))
+        if shot.has_speed and self._shares_speed:
+            source = VehicleSpeed.SOURCE_MEASURED
+            self._shared_speeds.publish(
+                VehicleSpeed(header=header, source=source, speed=shot.speed)
+            )
         # A frame that cannot be decoded goes out empty, and perception reports it as such.
         empty = shot.rgb is None
         if shot.lens is not None and not empty:

@@ -1,8 +1,13 @@
 """The launch files' arguments, as ROS resolves them against the other sources of parameters."""
 
+import json
+
 import pytest
 import rclpy
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from icnlm_ros.common.node_patterns import values_for
 from icnlm_ros.nodes.process.launching import write_overrides
 from support.ros_environment import CONFIG
 
@@ -31,3 +36,23 @@ def test_they_beat_every_pattern_that_came_first(tmp_path, namespace, pattern):
     context.shutdown()
     last.unlink()
     assert found == VALUES | {"precision": "fp32"}
+
+
+PATTERNS = ["/**", "/*", "node", "/car/node", "/car/*", "/car/**", "/**/node", "/*/node", "/c/**"]
+
+
+@settings(max_examples=25)
+@given(st.lists(st.sampled_from(PATTERNS), min_size=1, max_size=5), st.sampled_from(["/", "/car"]))
+def test_our_reading_of_node_patterns_is_that_of_ros(tmp_path_factory, patterns, namespace):
+    sections = [(pattern, {"value": number}) for number, pattern in enumerate(patterns)]
+    (path := tmp_path_factory.mktemp("patterns") / "params.yaml").write_text(
+        "".join(f"{name}:\n  ros__parameters: {json.dumps(own)}\n" for name, own in sections)
+    )
+    rclpy.init(
+        args=["--ros-args", "--params-file", str(path)], context=(context := rclpy.Context())
+    )
+    node = rclpy.create_node("node", namespace=namespace, context=context)
+    value = node.declare_parameter("value", -1).value
+    node.destroy_node()
+    context.shutdown()
+    assert values_for(sections, namespace, "node").get("value", -1) == value

@@ -1,6 +1,7 @@
 """The player with both nodes, as replay.launch.py starts them."""
 
 import json
+import math
 
 import av
 import cv2
@@ -8,9 +9,10 @@ import pytest
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image, JointState
 
+from icnlm_ros.training.data.drives.bags.writer import BagWriter
 from icnlm_ros.training.simulator.rendered_road.faults import Fault
 from icnlm_ros.training.simulator.rendered_road.track import Track, record_track
-from support.fixtures import MODEL, TRACK_MODEL, road
+from support.fixtures import LATEST_MODEL, MODEL, TRACK_MODEL, road
 from support.sample_drive import render_drive
 
 FILES = ("vehicle.yaml", "replay.yaml")
@@ -122,3 +124,34 @@ def test_a_still_picture_at_speed_is_a_fault_in_a_drive_and_in_its_recording(
         icnlm("evaluate", MODEL, source, *options, "--out", tmp_path / "report")
         supervisor = json.loads((tmp_path / "report/metrics.json").read_text())["supervisor"]
         assert "camera fault" in supervisor["by_cause"]
+
+
+@pytest.mark.parametrize(("speed", "topic"), [(True, None), (False, None), (True, '""')])
+def test_a_replay_hands_over_where_evaluate_does(graph, tmp_path, icnlm, speed, topic):
+    """The car speeds up from 2 to 60 m/s for 1.5 s, which only a measured speed shows."""
+    track, bag = Track(71, 7), BagWriter(tmp_path / "bag", 15.0, True)
+    for index in range(140):
+        stamp, is_fast = (2000 + index) * 50_000_000, 30 <= index < 60
+        bag.write_labels(stamp, index / 50, (60.0 if is_fast else 2.0) if speed else math.nan)
+        bag.write_image(stamp, track.view(index / 20) * (not 100 <= index < 106), "png")
+    bag.close()
+    given, options, data = {}, (), {"data": tmp_path / "bag", "record": tmp_path / "recording"}
+    if topic:
+        (params := tmp_path / "vehicle.yaml").write_text(
+            f"/**/supervisor: {{ros__parameters: {{speed_topic: {topic}, latch: false}}}}"
+        )
+        given, options = {"params_file": params}, ("--params", params)
+    player = graph.start("player", **data, **given, rate=0, wait_for_nodes=True)
+    graph.start("perception", files=FILES, model=LATEST_MODEL)
+    graph.start("supervisor", files=FILES)
+    graph.until(lambda: not player.alive, timeout=60)
+    icnlm("evaluate", LATEST_MODEL, data["record"], "--out", tmp_path / "live")
+    icnlm("evaluate", LATEST_MODEL, data["data"], *options, "--out", tmp_path / "offline")
+    live, offline = (
+        json.loads((tmp_path / n / "metrics.json").read_text()) for n in ("live", "offline")
+    )
+    assert len(offline["handovers"]) == (2 if speed and not topic else 1)
+    for recorded, found in zip(live["handovers"], offline["handovers"], strict=True):
+        assert recorded["causes"] == found["causes"]
+        edges = [found["start"], found["end"]]
+        assert [recorded["start"], recorded["end"]] == pytest.approx(edges, abs=0.11)

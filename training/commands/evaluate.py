@@ -9,9 +9,9 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
 from icnlm_ros.training.common.text import by_reason, handovers_in_words
+from icnlm_ros.training.data.replay.parameter_file import read_parameters
 from icnlm_ros.training.evaluation import against, faults
 from icnlm_ros.training.evaluation.evaluate import Evaluation, evaluate, film
-from icnlm_ros.training.evaluation.parameter_file import read_parameters
 from icnlm_ros.training.evaluation.report import write_report
 from icnlm_ros.training.evaluation.video import open_video
 from icnlm_ros.training.fitting.scoring import metrics, paired
@@ -22,7 +22,8 @@ _MOST_HANDOVERS_TOLD = 5
 
 def run_evaluate(arguments: Namespace, settings: Settings, cache: Path) -> int:
     """Write the report, print its summary, and return the exit code."""
-    parameters, use = arguments.params and read_parameters(arguments.params), arguments.use
+    parameters = arguments.params and read_parameters(arguments.params, arguments.namespace)
+    use = arguments.use
     backend = {"backend": arguments.backend, "precision": arguments.precision}
     pipeline = Pipeline(arguments.model, **backend)
     other = arguments.against and Pipeline(arguments.against, **backend)

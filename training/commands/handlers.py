@@ -150,13 +150,13 @@ def evaluate(arguments: Namespace) -> int:
 
 
 def simulate(arguments: Namespace) -> None:
-    from icnlm_ros.training.evaluation.parameter_file import read_parameters
+    from icnlm_ros.training.data.replay.parameter_file import read_parameters
     from icnlm_ros.training.evaluation.video import open_video
     from icnlm_ros.training.simulator.report import headline
     from icnlm_ros.training.simulator.simulate import simulate as drive
 
     settings, video_path = _settings(arguments), arguments.video
-    parameters = arguments.params and read_parameters(arguments.params)
+    parameters = arguments.params and read_parameters(arguments.params, arguments.namespace)
     pipeline = Pipeline(
         arguments.model,
         backend=arguments.backend,

@@ -27,11 +27,11 @@ from icnlm_ros.training.data.frames.loading import choose_drives, load_drives
 from icnlm_ros.training.data.frames.overlap import OverlapWarner
 from icnlm_ros.training.data.frames.stick import averaged, choose_average
 from icnlm_ros.training.data.frames.timeline import Timeline
+from icnlm_ros.training.data.replay.parameter_file import VehicleParameters, use_speed_topic
 from icnlm_ros.training.data.survey.lenses import car_of
 from icnlm_ros.training.evaluation.drift import drifts
 from icnlm_ros.training.evaluation.following import Followed, Supervision, Targets, follow
 from icnlm_ros.training.evaluation.handovers import Decisions, Handover
-from icnlm_ros.training.evaluation.parameter_file import VehicleParameters, use_speed_topic
 from icnlm_ros.training.evaluation.runs import (
     ModelRun,
     RecordedRun,

@@ -19,7 +19,7 @@ from icnlm_ros.prediction import FrameStatus, Prediction
 from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.frames.stick import averaged
-from icnlm_ros.training.evaluation.parameter_file import VehicleParameters
+from icnlm_ros.training.data.replay.parameter_file import VehicleParameters
 from icnlm_ros.training.evaluation.supervision import OfflineSupervisor
 
 Fault = Callable[[Array], Array]

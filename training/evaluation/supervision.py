@@ -10,7 +10,7 @@ from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.handover.doubts import Observation, PolicySettings, find_doubts
 from icnlm_ros.handover.policy import Decision, HandoverPolicy
 from icnlm_ros.handover.speed import SpeedEstimator
-from icnlm_ros.training.evaluation.parameter_file import VehicleParameters
+from icnlm_ros.training.data.replay.parameter_file import VehicleParameters
 
 
 def usual_period(stamps: ArrayLike) -> float:

@@ -10,7 +10,7 @@ from icnlm_ros.handover.policy import Decision
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.prediction import FrameStatus, Prediction
 from icnlm_ros.settings import SimulationSettings
-from icnlm_ros.training.evaluation.parameter_file import VehicleParameters
+from icnlm_ros.training.data.replay.parameter_file import VehicleParameters
 from icnlm_ros.training.evaluation.supervision import OfflineSupervisor, usual_period
 from icnlm_ros.training.simulator.car import Car
 from icnlm_ros.training.simulator.course import Moment

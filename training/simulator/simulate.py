@@ -22,9 +22,9 @@ from icnlm_ros.training.data.frames.filters import skip_if_damaged
 from icnlm_ros.training.data.frames.loading import choose_drives, require_steering
 from icnlm_ros.training.data.frames.nudges import summarize_answers
 from icnlm_ros.training.data.frames.overlap import OverlapWarner
+from icnlm_ros.training.data.replay.parameter_file import VehicleParameters, use_speed_topic
 from icnlm_ros.training.data.replay.playback import Shot, prefetched, shots
 from icnlm_ros.training.data.survey.lenses import car_of
-from icnlm_ros.training.evaluation.parameter_file import VehicleParameters, use_speed_topic
 from icnlm_ros.training.evaluation.video import OverlayVideo
 from icnlm_ros.training.simulator import loop
 from icnlm_ros.training.simulator.course import check_course, recorded_moments

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 import yaml
 
 from icnlm_ros.camera.geometry import is_model_car
+from icnlm_ros.common.node_patterns import values_for
 from icnlm_ros.transport import no_frames_environment, profile_environment
 
 FLAGS = {"true": True, "1": True, "false": False, "0": False}
@@ -89,14 +89,9 @@ def rviz_options(
 
 
 def vehicle_frame(params_file: Path, namespace: str) -> str:
-    """Return perception's ``vehicle_frame`` in the file, if set. As in ROS, the last one wins."""
-    node, frame = "/".join(["", *filter(None, namespace.split("/")), "perception"]), ""
-    wildcards = {"*": "/[^/]+", "**": "(/[^/]+)*"}
-    for pattern, values in _sections(yaml.safe_load(params_file.read_bytes())):
-        parts = (wildcards.get(part, f"/{re.escape(part)}") for part in pattern.split("/") if part)
-        if re.fullmatch("".join(parts), node):
-            frame = str(values.get("vehicle_frame", frame))
-    return frame
+    """Return perception's ``vehicle_frame`` in the file, if it is set."""
+    sections = _sections(yaml.safe_load(params_file.read_bytes()))
+    return str(values_for(sections, namespace, "perception").get("vehicle_frame", ""))
 
 
 def _sections(content: object, pattern: str = "") -> Iterator[tuple[str, Mapping[str, object]]]:
@@ -105,4 +100,4 @@ def _sections(content: object, pattern: str = "") -> Iterator[tuple[str, Mapping
         if key == "ros__parameters" and isinstance(value, dict):
             yield pattern, value
         else:
-            yield from _sections(value, f"{pattern}/{key}")
+            yield from _sections(value, f"{pattern}/{key}" if pattern else str(key))

@@ -21,6 +21,7 @@ from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.drives.signals.conversion import DEFAULT_STEERING_RATIO
 from icnlm_ros.training.data.frames.filters import skip_if_damaged
 from icnlm_ros.training.data.frames.loading import choose_drives
+from icnlm_ros.training.data.replay.parameter_file import VehicleParameters, use_speed_topic
 from icnlm_ros.training.data.survey.lenses import known_lens
 
 _READ_AHEAD = 16  # frames
@@ -39,6 +40,7 @@ class Shot(NamedTuple):
     wheel_angle: float  # [deg], NaN without a label
     speed: float
     steering_ratio: float | None
+    has_speed: bool = False  # whether its drive logs one; ``speed`` is NaN in a gap
     lens: Lens | None = None  # only the player's shots have one
 
     def joints(self) -> tuple[list[str], list[float]]:
@@ -62,7 +64,7 @@ def _shots_of(drive: Drive) -> Iterator[Shot]:
     if log.vehicle.measures_tire and ratio is None:
         ratio = DEFAULT_STEERING_RATIO
         drive.note(f"no steering ratio is stated, so {ratio:g} is used (--steering-ratio)")
-    previous = None
+    previous, has_speed = None, log.has_speed
     for stamp, picture in drive.frames():
         yield Shot(
             drive=drive,
@@ -74,14 +76,18 @@ def _shots_of(drive: Drive) -> Iterator[Shot]:
             wheel_angle=float(log.steering.at(stamp)) * log.vehicle.to_wheel(ratio or 1.0),
             speed=float(log.speed.at(stamp)) if log.speed else math.nan,
             steering_ratio=ratio,
+            has_speed=has_speed,
         )
         previous = stamp
 
 
-def read_ahead(data: Path, config: str, loop: bool) -> Generator[Shot, None, None]:
+def read_ahead(
+    data: Path, config: str, loop: bool, parameters: VehicleParameters | None = None
+) -> Generator[Shot, None, None]:
     """Return the player's shots, prefetched so that opening a drive does not stall the camera."""
     settings = Settings().updated(**(read_config(Path(config)) if config else {}))
     drives = choose_drives([data], settings)
+    use_speed_topic(drives, parameters)
     laps = itertools.repeat(drives) if loop else [drives]
     lens = known_lens(settings, drives)
     return prefetched(shot._replace(lens=lens) for lap in laps for shot in shots(lap))
