@@ -16,12 +16,12 @@ PIP_NAMES = {
 }
 OFFLINE = [
     "arviz-stats>=0.3",
-    "av>=14",
+    "av>=17",
     "chardet>=7.8",
     "jinja2>=3",
     "lz4>=4",
-    "matplotlib>=3.6",
-    "mcap>=1.1",
+    "matplotlib>=3.7",
+    "mcap>=1.2.1",
     "onnx>=1.16",
     "python-dateutil>=2.8.1",
     "pyyaml>=5.4",
