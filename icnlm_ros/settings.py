@@ -328,21 +328,21 @@ class AdoptSettings(Section):
     input_colour: str | None = option(
         None,
         str,
-        "the colours of the input; rgb if not given, or gray for one channel",
+        "the colours of the input; the best of the usual ones if not given",
         choices=("rgb", "bgr", "yuv", "gray"),
     )
     input_mean: tuple[float, ...] = option(
         (),
         float,
-        "subtracted from pixels of 0 to 255: one value, or one for each channel; 0 if not given",
+        "subtracted from pixels of 0 to 255: one value, or one for each channel",
         range=(-1e4, 1e4),
         many=True,
     )
     input_std: tuple[float, ...] = option(
         (),
         float,
-        "what they are then divided by: one value or one for each channel; 1 if not given, and "
-        "255 gives inputs from 0 to 1",
+        "what they are then divided by: one value or one for each channel; 255 gives inputs from "
+        "0 to 1. With neither this nor a mean, the best of the usual scalings is taken",
         range=(1e-4, 1e5),
         many=True,
     )

@@ -9,6 +9,7 @@ from icnlm_ros.model.model import Model
 from icnlm_ros.model.provenance import ADOPTED
 from icnlm_ros.training.fitting.variance_fit import LEAST_SKILL
 
+_WORSE, _NEGLIGIBLE = 1.25, 0.02  # of the error of the network alone, and of steering straight
 _GOOD_COVERAGE = (0.85, 0.95)  # 90% intervals count as calibrated if their coverage lies here
 
 
@@ -32,6 +33,15 @@ def verdict(model: Model, folder: Path) -> str:
     ]
     if better and not model.variance_limit.straight:  # the drives turn mostly to one side
         lines.append("But it is NOT clearly better than a wheel that is held at one angle.")
+    adopted = model.provenance.network
+    if (
+        adopted
+        and not model.provenance.calibration
+        and error > _WORSE * adopted.alone["mae"] + _NEGLIGIBLE * straight
+    ):
+        lines.append(
+            f"That is clearly WORSE than the network alone, with {adopted.alone['mae']:.2f}."
+        )
     lines.append(f"Its 90% intervals hold {coverage:.1%} of the true angles, so they are {width}.")
     if model.unfit():
         lines.append(f"Do not drive with it; `icnlm info {name}` says why, and what to do.")

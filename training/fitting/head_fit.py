@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from icnlm_ros.camera.image_statistics import SHARPNESS
+from icnlm_ros.camera.image_statistics import HALVES, SHARPNESS
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.model.forecast_head import ForecastHead
 from icnlm_ros.model.head import CopulaHead, Covariates
-from icnlm_ros.model.kalman import FilterConstants
+from icnlm_ros.model.kalman import FilterConstants, Ramp
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.provenance import ADOPTED
-from icnlm_ros.model.regression_head import FEATURES, Gaussian, RegressionHead
+from icnlm_ros.model.regression_head import FEATURES, GAIN, Gaussian, RegressionHead
 from icnlm_ros.settings import FitSettings
 from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.fitting.evidence import Evidence, HeldOut
@@ -24,7 +24,8 @@ from icnlm_ros.training.fitting.scoring.scores import Scores, ScoreSheet
 from icnlm_ros.training.fitting.update import Update
 from icnlm_ros.training.recipes import RECIPES
 
-_SHARPNESS_MARGIN = 0.15
+_GLANCE_MARGIN = 0.15
+_CLEARLY_WORSE, _MOST_COMPARED = 1.1, 10_000
 _MOST_PARTS = 3  # that are each scored by a posterior of the others
 _CHANGE_LAG, _SHORTEST_CHANGE_TIME = 0.5, 0.2  # [s]
 
@@ -48,14 +49,18 @@ class HeadPrior:
     margin: Margin
     forecast: ForecastHead | None = None
     other_labels: bool = False  # whether the margin was fitted to other drives than those
+    may_jump: bool = False  # whether the filter gives way if it makes the network clearly worse
 
     def fit(self, held_out: HeldOut, settings: FitSettings, seed: int) -> FittedHead:
         """Fit the posteriors of the head and its forecast, and score the head on each fold."""
         head, margin = self.head, self.margin
         angles, timeline = held_out.angles, held_out.timeline
         constants = head.filter.paced(change_time(margin.to_z(angles), timeline))
-        head = replace(head, filter=_for_camera(constants, held_out.frames.glance))
+        blurs = _below(constants.blind_sharpnesses, held_out.frames.glance[:, SHARPNESS])
+        head = replace(head, filter=replace(constants, blind_sharpnesses=blurs))
         covariates = filtered(head, margin, held_out)
+        if self.may_jump:
+            head, covariates = _no_worse_than_alone(head, margin, held_out, covariates)
         update = Update.of(
             head.prior, margin, head.unit, covariates, angles, timeline, settings, self.other_labels
         )
@@ -123,7 +128,7 @@ def prior_from(
     forecast = None
     if len(evidence.distances):
         forecast = unfitted_forecast(head, evidence.distances.tolist(), evidence.answers_ahead[-1])
-    return HeadPrior(head, margin, forecast), held_out
+    return HeadPrior(head, margin, forecast, may_jump=recipe == ADOPTED), held_out
 
 
 def filtered(head: RegressionHead, margin: Margin, held_out: HeldOut) -> Covariates:
@@ -135,6 +140,37 @@ def filtered(head: RegressionHead, margin: Margin, held_out: HeldOut) -> Covaria
     ]
     columns = zip(*stretches, strict=True)
     return Covariates._make(None if each[0] is None else np.concatenate(each) for each in columns)
+
+
+def _no_worse_than_alone(
+    head: RegressionHead, margin: Margin, held_out: HeldOut, covariates: Covariates
+) -> tuple[RegressionHead, Covariates]:
+    """Loosen the filter step by step, while it is clearly worse than the network's single frames.
+
+    That happens in a simulator, whose steering jumps at a reset, and whose pictures may be so plain
+    that they seem hidden.
+    """
+    some = np.arange(len(held_out.angles))[:: -(-len(held_out.angles) // _MOST_COMPARED)]
+
+    def error(seen: Covariates) -> float:
+        design = np.column_stack([np.ones(len(some)), seen.rows[:, GAIN] * seen.correlation])
+        angles = held_out.angles[some]
+        return float(
+            np.abs(design @ np.linalg.lstsq(design, angles, rcond=None)[0] - angles).mean()
+        )
+
+    single = head.tracker(margin).covariates(held_out.frames.take(some), None)
+    alone = error(single._replace(correlation=1.0))
+    if error(single) > _CLEARLY_WORSE * alone:
+        details = held_out.frames.glance[:, HALVES].max(axis=1)
+        plainer = _below(head.filter.blind_details, details)
+        head = replace(head, filter=replace(head.filter, blind_details=plainer))
+        covariates = filtered(head, margin, held_out)
+    for change in ({"location_time": 1e-3}, {"patience": (0.0, 1e-3)}):
+        if error(covariates.take(some)) > _CLEARLY_WORSE * alone:
+            head = replace(head, filter=replace(head.filter, **change))  # type: ignore[arg-type]
+            covariates = filtered(head, margin, held_out)
+    return head, covariates
 
 
 def change_time(z: Array, timeline: Timeline) -> float:
@@ -151,11 +187,10 @@ def change_time(z: Array, timeline: Timeline) -> float:
     return float(np.clip(time, _SHORTEST_CHANGE_TIME, longest))
 
 
-def _for_camera(constants: FilterConstants, glances: Array) -> FilterConstants:
-    """Lower the sharpness that counts as a blur, if the camera's own frames come near it."""
-    clear, hidden = constants.blind_sharpnesses
-    fall = max(clear + _SHARPNESS_MARGIN - float(np.quantile(glances[:, SHARPNESS], 0.01)), 0.0)
-    return replace(constants, blind_sharpnesses=(clear - fall, hidden - fall))
+def _below(ramp: Ramp, values: Array) -> Ramp:
+    """Lower the values at which a view counts as hidden, if the camera's own frames come near."""
+    fall = max(ramp[0] + _GLANCE_MARGIN - float(np.quantile(values, 0.01)), 0.0)
+    return ramp[0] - fall, ramp[1] - fall
 
 
 def _score(margin: Margin, predicted: Array, held_out: HeldOut) -> Scores:

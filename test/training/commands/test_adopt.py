@@ -131,3 +131,36 @@ def test_a_network_from_torch_with_a_squeeze_and_its_weights_beside_it(icnlm, tm
     assert np.isfinite(
         Predictor(tmp_path / "model").predict(adopted.frames_and_angles(62)[0][0]).mean
     )
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "taken"),
+    [
+        ("planar", (), "--input-colour rgb --input-mean 0 --input-std"),
+        ("interleaved", ("--steering-output", "steering:0"), "--input-colour bgr"),
+    ],
+)
+def test_colours_and_a_scaling_that_are_not_stated_are_found(icnlm, tmp_path, kind, options, taken):
+    given = adopted.network(kind), adopted.drive(62), *adopted.CROP, "--prior", "ridge"
+    assert f"it takes {taken}" in icnlm("adopt", *given, *options, "--out", tmp_path)[2]
+    errors = [load_model(each).provenance.network.alone for each in (tmp_path, adopted.model(kind))]
+    assert errors[0]["mae"] < 1.05 * errors[1]["mae"]
+
+
+def test_an_exact_and_wide_network_stays_exact_across_a_simulators_resets(icnlm, tmp_path):
+    random, slope = np.random.default_rng(0), np.linspace(-1, 1, 48)[:, None]
+    angles = np.outer(random.uniform(-35, 35, 15), 0.5 ** np.arange(20)).ravel()
+    scene = random.uniform(60, 190, (36, 48, 3))
+    frames = [
+        (k * 50_000_000, np.uint8(scene + slope * angle + random.normal(0, 2, scene.shape)), angle)
+        for k, angle in enumerate(angles)
+    ]
+    nodes = [networks.node("Flatten", ["x"], ["f"]), networks.node("MatMul", ["f", "w"], ["y"])]
+    ends = ([("x", networks.FLOAT, [1, 36, 48, 3])], [("y", networks.FLOAT, [1, 1])])
+    weights = {"w": np.broadcast_to(slope, scene.shape).reshape(-1, 1)}  # 5,184 features
+    path = networks.save(networks.graph(nodes, *ends, weights), tmp_path / "pilot.onnx")
+    drive, out = write_udacity_csv(tmp_path / "drive", frames), tmp_path / "model"
+    code, printed, error = icnlm("adopt", path, drive, "--prior", "ridge", "--out", out)
+    assert code == 0, error
+    assert load_model(out).diagnostics["cross_validation"]["mae"] < 0.2 * np.abs(angles).mean()
+    assert "WORSE" not in printed

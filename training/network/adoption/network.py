@@ -15,7 +15,6 @@ from icnlm_ros.training.network.adoption.editing import compute, output_names
 from icnlm_ros.training.network.adoption.inputs import ImageInput, find_input, fix_inputs
 from icnlm_ros.training.network.adoption.steering import Steering, choose_steering
 
-MAX_FEATURES = 4096
 _LINEAR = ("Gemm", "MatMul", "Conv")
 _QUANTISED_LINEAR = ("MatMulInteger", "ConvInteger", "QLinearMatMul", "QLinearConv")
 _FEWEST_CHANNELS = 4  # that a convolution needs to describe a scene
@@ -77,11 +76,7 @@ def _examine(
     computed = compute(model, [*hidden, *convolutions], image.noise(1))
     if others := [name for name, values in computed.items() if not hasattr(values, "shape")]:
         raise IcnlmError(f"{others[0]} is no tensor; name another as --features")
-    if (count := sum(computed[name].size for name in hidden)) > MAX_FEATURES:
-        raise IcnlmError(
-            f"{', '.join(hidden)} has {count:,} features, over the limit of "
-            f"{MAX_FEATURES:,}; name a smaller tensor, or the output, as --features"
-        )
+    count = sum(computed[name].size for name in hidden)
     planar = (name for name in convolutions if name in varying and computed[name].ndim == 4)
     channels = ((name, computed[name].shape[1]) for name in planar)
     wide = [(name, size) for name, size in channels if size >= _FEWEST_CHANNELS]

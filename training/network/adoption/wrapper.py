@@ -29,6 +29,7 @@ _COLOURS = {  # from RGB, as OpenCV converts: a matrix and an offset
     ),
     "gray": (np.tile(_LUMA, (3, 1)), np.zeros(3)),
 }
+_MOST_FEATURES = 4096  # whose principal components take seconds
 _MOST_SCENE_VALUES = 64  # in each of its two groups
 # The predicted log error is only relative. It stays within 1 of this, far below the blind limit.
 _USUAL_LOG_ERROR = -2.0
@@ -40,7 +41,7 @@ def scene_groups(network: ForeignNetwork) -> list[int]:
 
 
 def wrap(network: ForeignNetwork, readout: Readout | None = None) -> bytes:
-    """Build the graph. Without a readout, ``features`` is the output and then the whole layer."""
+    """Build the graph. Without a readout, ``features`` is the output and then the layer."""
     build = Builder(_OURS)
 
     def run(pixels: str, prefix: str) -> tuple[str, str, str]:
@@ -49,12 +50,14 @@ def wrap(network: ForeignNetwork, readout: Readout | None = None) -> bytes:
         build.nodes += _renamed(network.model, prefix).graph.node
         output = _steer(build, network.steering, prefix)
         layer = build("Concat", *(build.row(prefix + name) for name in network.features), axis=1)
-        return output, layer, build("Concat", output, layer, axis=1)
+        kept = _evenly(build, layer, network.feature_count, _MOST_FEATURES)
+        return output, layer, build("Concat", output, kept, axis=1)
 
     output, layer, values = run(NETWORK_INPUT, _THEIRS)
     _describe_scene(build, network, layer)
     if readout is None:
-        copies, count, errors = [(values, build("Mul", output, 0.0))], 1 + network.feature_count, 1
+        copies, errors = [(values, build("Mul", output, 0.0))], 1
+        count = 1 + min(network.feature_count, _MOST_FEATURES)
     else:
         copies = [_read_out(build, output, values, readout)]
         count, errors = readout.projection.shape[1] + 2, readout.errors.shape[1]
@@ -130,6 +133,13 @@ def _curve(build: Builder, output: str, readout: Readout) -> str:
     return build("Add", rise, readout.heights[0])
 
 
+def _evenly(build: Builder, row: str, size: int, most: int) -> str:
+    """Add a choice of at most so many of a row's values, which is spread evenly over it."""
+    if size <= most:
+        return row
+    return build("Gather", row, np.linspace(0, size - 1, most).round().astype(int), axis=1)
+
+
 def _scene_sources(network: ForeignNetwork) -> Sequence[tuple[str | None, int]]:
     """Return an early and the last convolution with their sizes, or else the features twice."""
     if not (layers := network.convolutions):
@@ -146,6 +156,5 @@ def _describe_scene(build: Builder, network: ForeignNetwork, layer: str) -> None
         else:
             maps = build("Relu", build("Cast", _THEIRS + name, to=TensorProto.FLOAT))
             values = build.row(build("GlobalAveragePool", maps))
-        chosen = np.linspace(0, size - 1, min(size, _MOST_SCENE_VALUES)).round().astype(int)
-        groups.append(build("Gather", values, chosen, axis=1))
+        groups.append(_evenly(build, values, size, _MOST_SCENE_VALUES))
     build("Sqrt", build("Add", build("Concat", *groups, axis=1), 0.01), name="scene")

@@ -145,7 +145,6 @@ def with_huge_tensor():
         (lambda: networks.planar([1, 3, 20, 20]), "", "ONNX Runtime cannot run it"),
         (lambda: flat([1, 2, 4, 4]), "", "one image of 1 or 3 channels"),
         (lambda: flat([1, 3, 4, 4], element_type=TensorProto.INT64), "", "x is int64"),
-        (lambda: flat([1, 3, 50, 50]), "", "7,500 features, over the limit"),
         (networks.interleaved, "", "--steering-output, from throttle:0, steering:0"),
         (networks.dense, "--steering-output 2", "no output '2'"),
         (networks.planar, "--features fc3", "last linear layers take image, b, scene, features"),
