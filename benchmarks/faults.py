@@ -17,7 +17,8 @@ from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import SourceSettings
 from icnlm_ros.training.data.drives.discovery import find_drives
 from icnlm_ros.training.data.replay.playback import shots
-from icnlm_ros.training.evaluation.faults import Drill, covered, usual_faults
+from icnlm_ros.training.evaluation.fault_kinds import covered, usual_faults
+from icnlm_ros.training.evaluation.faults import Drill
 
 HALVES = {"right": 0, "left": 40, "top": 80, "bottom": 120}  # the cover's grey level
 
@@ -31,6 +32,7 @@ def main():
     pipeline = Pipeline(given.model)
     drill = Drill(pipeline, find_drives(given.data, SourceSettings()), knows_speed=False)
     faults = usual_faults(pipeline.model.car.focal_length)
+    del faults["mirrored"]  # no check of a frame can tell it; benchmarks/monitor.py has it
     for name, row in drill.silent_misses(faults).items():
         title = f"{name}: {row['flagged']:.1%} flagged; silent misses, %"
         check(title, 100 * row["silent_misses"], at_most=12)

@@ -94,9 +94,10 @@ class Pipeline:
         self._interpret = Interpreter(self.model)
         self._last: tuple[int, Sample, Prediction] | None = None
 
-    def another(self) -> "Pipeline":
+    def another(self, frozen_repeats: int = 0) -> "Pipeline":
         """Return a pipeline that shares this one's backend, but has seen no frame yet."""
         other = copy.copy(self)
+        other._frozen_repeats = frozen_repeats or self._frozen_repeats
         other.restart()
         return other
 

@@ -11,7 +11,7 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import check_destination, is_part_of_model
 
 _PAGES = ("report.html", "metrics.json")
-_TABLES = ("predictions.csv", "handovers.csv", "moments.csv")
+_TABLES = ("predictions.csv", "handovers.csv", "moments.csv", "densities.npz")
 _REPORTS = {
     "simulate": _PAGES,
     "evaluate": (*_PAGES, *_TABLES),
@@ -36,6 +36,7 @@ def _checked_outputs(arguments: Namespace) -> list[tuple[str, Path]]:
     outputs = [("--out", out)]
     if command in _REPORTS:
         check_folder(out)
+        check_folder(out / "figures")
         for name in _REPORTS[command]:
             check_file(out / name)
         outputs = [("--out", out / _PAGES[0])]  # the folder's parent may be read-only

@@ -1,5 +1,6 @@
 """The model folder, written atomically and checked on load. docs/model-format.md defines it."""
 
+import datetime
 import hashlib
 import json
 import math
@@ -58,6 +59,13 @@ _LARGEST_MANIFEST, _LARGEST_FILE = 2**28, 2**32  # [bytes]
 _REMEDY = "copy the model folder again, or make one with `icnlm train`"
 
 
+def name_of(model: Model) -> dict[str, str]:
+    """Return how a report names a loaded model: by its folder, its manifest's date and its id."""
+    folder = Path(os.path.abspath(model.folder or ""))
+    date = datetime.date.fromtimestamp((folder / MANIFEST).stat().st_mtime)
+    return {"name": folder.name, "folder": str(folder), "date": str(date), "id": model.model_id}
+
+
 def load_model(folder: Path) -> Model:
     """Read and check a model folder."""
     manifest = read_manifest(folder)
@@ -98,6 +106,7 @@ def load_model(folder: Path) -> Model:
             provenance=Provenance.from_json(manifest["training"]),
             diagnostics=manifest["diagnostics"],
             model_id=manifest["model_id"],
+            folder=folder,
         )
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else one_line(error)

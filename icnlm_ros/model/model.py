@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from icnlm_ros.camera.preprocessing import Preprocessing
@@ -61,6 +62,7 @@ class Model(Backbone):
     usual_speed: float = 0.0  # [m/s] in the drives that set its limits; 0 if that is unknown
     diagnostics: Mapping[str, Any]
     model_id: str = ""  # given when it is saved
+    folder: Path | None = None  # that it was loaded from
 
     @property
     def largest_tire_angle(self) -> float:

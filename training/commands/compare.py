@@ -21,6 +21,7 @@ from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.data.frames.cache import CachedDrive
 from icnlm_ros.training.data.frames.loading import choose_drives, load_drives, require_steering
 from icnlm_ros.training.evaluation.evaluate import Evaluation, evaluate
+from icnlm_ros.training.evaluation.pages import refuse_as_output
 from icnlm_ros.training.evaluation.report import write_report
 from icnlm_ros.training.evaluation.rivals.heads import train_peers
 from icnlm_ros.training.evaluation.rivals.networks import Rival, train_rivals
@@ -39,6 +40,7 @@ def compare(
 ) -> dict[str, Any]:
     """Write the report and the default recipe's model, and return what metrics.json holds."""
     settings = settings.updated(recipe="default")
+    refuse_as_output(settings.source.spans, out)
     # The filters choose the training frames; every model is tested on all labelled frames.
     testing = Settings(source=settings.source).updated(exclude=settings.filters.exclude)
     test_drives = choose_drives(test, testing)

@@ -8,22 +8,24 @@ from typing import Any
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.settings import Settings
-from icnlm_ros.training.common.text import by_reason, handovers_in_words
+from icnlm_ros.training.common.text import by_reason, counted, handovers_in_words
 from icnlm_ros.training.data.replay.parameter_file import read_parameters
-from icnlm_ros.training.evaluation import against, faults
+from icnlm_ros.training.evaluation import against, faults, pages, takeovers
 from icnlm_ros.training.evaluation.evaluate import Evaluation, evaluate, film
+from icnlm_ros.training.evaluation.fault_kinds import usual_faults
 from icnlm_ros.training.evaluation.report import write_report
 from icnlm_ros.training.evaluation.video import open_video
 from icnlm_ros.training.fitting.scoring import metrics, paired
 
 _WORSE = 3  # the exit code
-_MOST_HANDOVERS_TOLD = 5
+_MOST_TOLD = 5
 
 
 def run_evaluate(arguments: Namespace, settings: Settings, cache: Path) -> int:
     """Write the report, print its summary, and return the exit code."""
     parameters = arguments.params and read_parameters(arguments.params, arguments.namespace)
     use = arguments.use
+    pages.refuse_as_output(settings.source.spans, arguments.out)
     backend = {"backend": arguments.backend, "precision": arguments.precision}
     pipeline = Pipeline(arguments.model, **backend)
     other = arguments.against and Pipeline(arguments.against, **backend)
@@ -42,7 +44,7 @@ def run_evaluate(arguments: Namespace, settings: Settings, cache: Path) -> int:
     if arguments.faults:
         drives = [run.source for run in evaluation.runs]
         drill = faults.Drill(pipeline, drives, parameters, True, evaluation.steering_average)
-        findings["faults"] = drill.run(faults.usual_faults(pipeline.model.car.focal_length))
+        findings["faults"] = drill.run(usual_faults(pipeline.model.car.focal_length))
     results = write_report(arguments.out, evaluation, findings=findings)
     print(*_in_words(evaluation, results), sep="\n")
     if arguments.faults:
@@ -50,6 +52,7 @@ def run_evaluate(arguments: Namespace, settings: Settings, cache: Path) -> int:
     if other:
         names = str(arguments.model), str(arguments.against)
         print(*against.in_words(findings["against"], *names), sep="\n")
+    print(results["verdict"]["headline"], *results["verdict"]["problems"], sep="\n  ")
     print(f"report: {arguments.out / 'report.html'}")
     with open_video(arguments.video, pipeline.model) as video:
         if video is not None:
@@ -72,15 +75,18 @@ def _in_words(evaluation: Evaluation, results: Mapping[str, Any]) -> Iterator[st
             f"the present angle: {far['held_mae']:.2f}); the 90% intervals hold "
             f"{far['coverage_90']:.1%}"
         )
-    who = (
-        "a supervisor that knows the speed asks" if evaluation.uses_speed else "the supervisor asks"
-    )
+    knows_speed = any(evaluation.knows_speed)
+    who = "a supervisor that knows the speed asks" if knows_speed else "the supervisor asks"
     who = "the recorded supervisor asks" if all(evaluation.recorded) else who
     yield f"{who} for {handovers_in_words(results['supervisor'])}"
-    for each in results["handovers"][:_MOST_HANDOVERS_TOLD]:
+    for each in results["handovers"][:_MOST_TOLD]:
         place = f"at {each['start']:.2f} s of {each['drive']}"
         yield f"  {place}, for {each['seconds']:.1f} s: {each['description']}"
-    if (more := len(results["handovers"]) - _MOST_HANDOVERS_TOLD) > 0:
+    if (more := len(results["handovers"]) - _MOST_TOLD) > 0:
         yield f"  and {more} more, in handovers.csv"
+    if engaged := results["engaged"]:
+        yield f"{counted(engaged['takeovers'], 'takeover')}, {engaged['unasked']} with no request"
+        for each in sorted(results["takeovers"], key=lambda row: bool(row["request"]))[:_MOST_TOLD]:
+            yield f"  at {each['seconds']:.2f} s of {each['drive']}: {takeovers.in_words(each)}"
     yield f"frames too bad to predict: {by_reason(results['bad_frames'])}"
     yield evaluation.notes.summary()

@@ -6,6 +6,7 @@ import numpy as np
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model.folder import name_of
 from icnlm_ros.training.data.frames.timeline import Timeline
 from icnlm_ros.training.evaluation import moments
 from icnlm_ros.training.evaluation.evaluate import Evaluation
@@ -54,6 +55,7 @@ def compare_models(own: Evaluation, other: Evaluation) -> dict[str, Any]:
     worst = sorted(moments.tiles(own), key=lambda tile: -behind[tile].sum())[:_MAX_MOMENTS]
     return {
         "model_id": other.model.model_id,
+        "model": name_of(other.model),
         "prior": other.model.diagnostics["posterior"]["prior"],
         **paired.compare_frames(figures, others, timeline),
         "worse_moments": [

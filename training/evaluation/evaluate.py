@@ -43,6 +43,7 @@ from icnlm_ros.training.evaluation.video import OverlayVideo
 from icnlm_ros.training.fitting.scoring.scores import Scores, ScoreSheet
 
 _OFFSET_DEGREES = 3.0
+_MOST_DENSITIES = 20_000  # which take 16 MB
 _log = logging.getLogger(__name__)
 
 
@@ -65,11 +66,12 @@ class Evaluation:
     # For each of ``frames``: the forecast's mean, standard deviation and interval in wheel
     # degrees, (frames, 4, distances). They are NaN where a frame has none.
     forecasts: Array
+    densities: Array  # of some of the frames, as following.DENSITY
     # One item for each run.
     decisions: list[Decisions]
     handovers: list[list[Handover]]
     recorded: list[bool]  # whether those are the vehicle's own
-    uses_speed: bool  # whether any are those of a supervisor with a speed topic
+    knows_speed: list[bool]  # whether they are worked out at the logged speed
     parameters: VehicleParameters | None
 
     @cached_property
@@ -163,8 +165,10 @@ def evaluate(
     ]
     sheets, parts = [ScoreSheet(model.margin) for _ in targets[0].angles], []
 
+    stride = -(-sum(len(run.stamps) for run in runs) // _MOST_DENSITIES) or 1
+
     def follow_one(number: int) -> Followed:
-        return follow(number, runs[number], model, targets[number], supervisions[number])
+        return follow(number, runs[number], model, targets[number], supervisions[number], stride)
 
     can_fork = pipeline.on_cpu and all(isinstance(run, ModelRun) for run in runs)  # no open bag
     workers = count_workers(len(runs)) if can_fork else 0
@@ -190,10 +194,11 @@ def evaluate(
         steering_average=seconds,
         raw_scores=next(iter(raw_scores), None),
         forecasts=np.concatenate([part.forecasts for part in parts]),
+        densities=np.concatenate([part.densities for part in parts]),
         decisions=[part.decisions for part in parts],
         handovers=[part.handovers for part in parts],
         recorded=[each.supervisor is None for each in supervisions],
-        uses_speed=any(each.knows_speed for each in supervisions),
+        knows_speed=[each.knows_speed for each in supervisions],
         parameters=parameters,
     )
 

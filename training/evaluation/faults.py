@@ -3,14 +3,14 @@
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import cv2
 import numpy as np
 
 from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.intake import FROZEN_REPEATS
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.handover.policy import Decision
 from icnlm_ros.pipeline import Pipeline
@@ -20,67 +20,15 @@ from icnlm_ros.training.common.progress import progress
 from icnlm_ros.training.data.drives.drive import Drive
 from icnlm_ros.training.data.frames.stick import averaged
 from icnlm_ros.training.data.replay.parameter_file import VehicleParameters
-from icnlm_ros.training.evaluation.supervision import OfflineSupervisor
-
-Fault = Callable[[Array], Array]
+from icnlm_ros.training.evaluation.fault_kinds import LATENESS, Delivery, Fault, healthy
+from icnlm_ros.training.evaluation.supervision import OfflineSupervisor, usual_period
+from icnlm_ros.training.fitting.scoring.metrics import share_bound
 
 SETTLING, PATIENCE = 5.0, 3.0  # [s] the uncounted start of a drive, and the length of a trial
 MOST_SECONDS = 120.0  # the total over all drives
 _BEFORE = 1.0  # [s] of healthy frames before a trial
 _MIN_SECONDS = 20.0  # for each drive
-_TURN = math.radians(1.7)
-
-
-def covered(half: str, level: int) -> Fault:
-    def cover(rgb: Array) -> Array:
-        height, width, _ = rgb.shape
-        rows = {"top": np.s_[: height // 2], "bottom": np.s_[height // 2 :]}.get(half, np.s_[:])
-        columns = {"left": np.s_[: width // 2], "right": np.s_[width // 2 :]}.get(half, np.s_[:])
-        changed = rgb.copy()
-        changed[rows, columns] = level
-        return changed
-
-    return cover
-
-
-def _moved(degrees: float = 0.0, zoom: float = 1.0, left: float = 0.0) -> Fault:
-    """Return a fault that rolls and zooms about the centre, and shifts by a share of the width."""
-
-    def move(rgb: Array) -> Array:
-        height, width, _ = rgb.shape
-        matrix = cv2.getRotationMatrix2D((width / 2, height / 2), degrees, zoom)
-        matrix[0, 2] -= left * width
-        return cv2.warpAffine(rgb, matrix, (width, height), borderMode=cv2.BORDER_REFLECT)
-
-    return move
-
-
-def _lost_rows(rgb: Array) -> Array:
-    """Black out every other one of 24 horizontal bands."""
-    return rgb * (np.arange(len(rgb)) * 24 // len(rgb) % 2).astype(np.uint8)[:, None, None]
-
-
-def usual_faults(focal_length: float | None) -> dict[str, Fault]:
-    """Return the faults of ``evaluate --faults``. ``focal_length`` is a share of the width."""
-    random = np.random.default_rng(0)
-    return {
-        "none": lambda rgb: rgb,
-        "noise": lambda rgb: np.frombuffer(random.bytes(rgb.size), np.uint8).reshape(rgb.shape),
-        "black": np.zeros_like,
-        "blurred": lambda rgb: cv2.GaussianBlur(rgb, (0, 0), rgb.shape[1] / 80),
-        "overexposed 6 times": lambda rgb: cv2.convertScaleAbs(rgb, alpha=6),
-        "upside down": lambda rgb: cv2.flip(rgb, -1),
-        "right half covered": covered("right", 0),
-        "turned 1.7 degrees": _moved(left=(focal_length or 1.0) * math.tan(_TURN)),
-        "lost rows": _lost_rows,
-        "rolled 10 degrees one way": _moved(10),
-        "rolled 10 degrees the other way": _moved(-10),
-        "rolled 45 degrees": _moved(45, 1.5),
-        "smeared sideways": lambda rgb: cv2.blur(rgb, (max(rgb.shape[1] // 12, 1), 1)),
-        "washed out": lambda rgb: cv2.convertScaleAbs(rgb, alpha=0.15, beta=170),
-        "red and blue swapped": lambda rgb: cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR),
-        "half the resolution": lambda rgb: cv2.resize(rgb, None, fx=0.5, fy=0.5),
-    }
+_CORRELATION_TIME = 2.0  # [s] of frames that count as one observation
 
 
 @dataclass(frozen=True)
@@ -101,15 +49,20 @@ class Drill:
     steering_average: float = 0.0
 
     def run(self, faults: Mapping[str, Fault], trial_period: float = 10.0) -> list[dict[str, Any]]:
-        """Return a row of metrics for each fault. A metric is None if there is nothing to count."""
+        """Return a row of metrics for each fault. A ``_bound`` is a share's upper 95% bound.
+
+        A metric is None if there is nothing to count, and a time also if it is beyond PATIENCE.
+        """
         misses, times = self.silent_misses(faults), self.reactions(faults, trial_period)
         rows = []
         for name in faults:
-            noticed = [each for each in times[name] if math.isfinite(each)]
+            own, trials = sorted(times[name]), len(times[name])
+            noticed = sum(map(math.isfinite, own))
             rows.append(
-                {"fault": name, **misses[name], "trials": len(times[name]), "noticed": len(noticed)}
-                | {"median_seconds": float(np.median(noticed)) if noticed else None}
-                | {"worst_seconds": max(noticed, default=None)}
+                {"fault": name, **misses[name], "trials": trials, "noticed": noticed}
+                | {"missed_bound": share_bound(trials - noticed, trials)}
+                | {"median_seconds": own[trials // 2] if noticed > trials // 2 else None}
+                | {"worst_seconds": own[-1] if noticed == trials > 0 else None}
             )
         return rows
 
@@ -119,8 +72,9 @@ class Drill:
         A silent miss is a frame that is not flagged, although its 90% interval misses the angle.
         """
         counted: dict[str, list[tuple[bool, float]]] = {name: [] for name in faults}
+        seconds = 0.0
         for drive, moments in self._moments("adding faults"):
-            vehicles, stamps = {name: self._vehicle() for name in faults}, []
+            vehicles, stamps = {name: _Vehicle(self) for name in faults}, []
             found: dict[str, list[tuple[bool, float, float]]] = {name: [] for name in faults}
             for moment in moments:
                 stamps.append(moment.stamp)
@@ -131,15 +85,17 @@ class Drill:
             ratio = log.vehicle.steering_ratio or self.pipeline.model.steering_ratio
             wheel = averaged(log.steering.at(times), times, self.steering_average)
             angles = np.radians(wheel * log.vehicle.to_wheel(ratio) / ratio)
-            for row in np.flatnonzero(times - times[:1] >= SETTLING * NANOSECONDS):
+            settled = np.flatnonzero(times - times[:1] >= SETTLING * NANOSECONDS)
+            seconds += len(settled) * usual_period(times)
+            for row in settled:
                 for name, answers in found.items():
                     flagged, lower, upper = answers[row]
                     missed = not (flagged or lower <= angles[row] <= upper)
                     counted[name].append((flagged, missed if np.isfinite(angles[row]) else np.nan))
         return {
             name: {
-                "flagged": _share(row[0] for row in rows),
-                "silent_misses": _share(row[1] for row in rows),
+                **_share("flagged", [row[0] for row in rows], seconds),
+                **_share("silent_misses", [row[1] for row in rows], seconds),
             }
             for name, rows in counted.items()
         }
@@ -163,10 +119,10 @@ class Drill:
         return times
 
     def _trial(self, moments: Sequence[_Moment], fault: Fault) -> list[float]:
-        vehicle, onset, in_handover = self._vehicle(), None, False
+        vehicle, onset, in_handover = _Vehicle(self), None, False
         for moment in moments:
             if moment.stamp - moments[0].stamp < _BEFORE * NANOSECONDS:
-                in_handover = not vehicle(moment, lambda rgb: rgb)[1].nominal
+                in_handover = not vehicle(moment, healthy)[1].nominal
             elif in_handover:
                 return []
             else:
@@ -174,18 +130,6 @@ class Drill:
                 if vehicle(moment, fault)[1].requested:
                     return [(moment.stamp - onset) / NANOSECONDS]
         return [math.inf]
-
-    def _vehicle(self) -> Callable[[_Moment, Fault], tuple[Prediction, Decision, bool]]:
-        """Return a fresh model and supervisor, as a function to (prediction, decision, flagged)."""
-        pipeline = self.pipeline.another()
-        supervisor = OfflineSupervisor(0.0, may_pause=True, parameters=self.parameters, latch=False)
-
-        def see(moment: _Moment, fault: Fault) -> tuple[Prediction, Decision, bool]:
-            prediction = pipeline.predict(Frame(fault(moment.rgb)), moment.stamp)
-            decision = supervisor.observe(moment.stamp, prediction, moment.speed)
-            return prediction, decision, decision.requested or supervisor.has_doubts
-
-        return see
 
     def _moments(self, title: str) -> Iterator[tuple[Drive, Iterator[_Moment]]]:
         """Yield the first frames of drives that are spread evenly over the list."""
@@ -205,26 +149,77 @@ class Drill:
                 yield _Moment(stamp, picture.rgb(), float(speeds.at(stamp)) if speeds else None)
 
 
-def _interval(prediction: Prediction) -> tuple[float, float]:
-    if prediction.status != FrameStatus.OK:
+class _Vehicle:
+    """A fresh model and supervisor."""
+
+    def __init__(self, drill: Drill) -> None:
+        self._pipeline = drill.pipeline.another(FROZEN_REPEATS)
+        self._supervisor = OfflineSupervisor(0.0, 0.0, True, drill.parameters, latch=False)
+        self._frozen: Array | None = None
+        self._on_the_way = deque[tuple[int, Prediction]]()
+
+    def __call__(self, moment: _Moment, fault: Fault) -> tuple[Prediction | None, Decision, bool]:
+        """Return the prediction that arrives, the decision, and whether anything flags it."""
+        supervisor, stamp = self._supervisor, moment.stamp
+        if fault is Delivery.DROPPED:
+            decision = supervisor.wait(stamp)
+            return None, decision, not decision.nominal
+        rgb = moment.rgb if isinstance(fault, Delivery) else fault(moment.rgb)
+        if fault is Delivery.FROZEN:
+            rgb = self._frozen = rgb if self._frozen is None else self._frozen
+        prediction, age = self._pipeline.predict(Frame(rgb), stamp), 0.0
+        if fault is Delivery.LATE:
+            waiting, age = self._on_the_way, LATENESS
+            waiting.append((stamp, prediction))
+            while len(waiting) > 1 and stamp - waiting[1][0] >= age * NANOSECONDS:
+                waiting.popleft()
+            prediction = waiting[0][1]
+        decision = supervisor.observe(stamp, prediction, moment.speed, age)
+        return prediction, decision, decision.requested or supervisor.has_doubts
+
+
+def _interval(prediction: Prediction | None) -> tuple[float, float]:
+    if prediction is None or prediction.status != FrameStatus.OK:
         return math.nan, math.nan
     lower, upper = SteeringDensity(prediction).quantile([0.05, 0.95]).tolist()
     return lower, upper
 
 
-def _share(values: Iterable[float]) -> float | None:
-    known = [each for each in values if not math.isnan(each)]
-    return float(np.mean(known)) if known else None
+def _share(name: str, values: Sequence[float], seconds: float) -> dict[str, float | None]:
+    """Return the share of true values among the known ones, and its bound."""
+    if not (known := [each for each in values if not math.isnan(each)]):
+        return {name: None, f"{name}_bound": None}
+    share, count = float(np.mean(known)), seconds * len(known) / len(values) / _CORRELATION_TIME
+    return {name: share, f"{name}_bound": share_bound(share * count, count)}
+
+
+def as_table(rows: Sequence[Mapping[str, Any]]) -> list[list[str]]:
+    """Return the titles and the cells, for the terminal and for the report."""
+
+    def percent(row: Mapping[str, Any], name: str) -> str:
+        if row[name] is None:
+            return "-"
+        bound = row.get(f"{name}_bound")
+        return f"{100 * row[name]:.1f}" + (f" ({100 * bound:.0f})" if bound else "")
+
+    def seconds(row: Mapping[str, Any], name: str) -> str:
+        if not row["trials"]:
+            return "-"
+        return f"over {PATIENCE:g}" if row[name] is None else f"{row[name]:.2f}"
+
+    table = [["fault", "flagged, %", "silent misses, %", "trials missed", "median, s", "worst, s"]]
+    for row in rows:
+        missed = f"{row['trials'] - row['noticed']} of {row['trials']}"
+        missed += f" ({row['missed_bound']:.0%})" if row["trials"] else ""
+        shares = (percent(row, name) for name in ("flagged", "silent_misses"))
+        times = (seconds(row, name) for name in ("median_seconds", "worst_seconds"))
+        table.append([row["fault"], *shares, missed, *times])
+    return table
 
 
 def in_words(rows: Sequence[Mapping[str, Any]]) -> list[str]:
-    def cell(value: float | None, form: str) -> str:
-        return ("-" if value is None else format(value, form)).rjust(15)
-
-    titles = ("flagged", "silent misses", f"noticed in {PATIENCE:g} s", "at worst, s")
-    return [f"{'fault':32}" + "".join(title.rjust(15) for title in titles)] + [
-        f"{row['fault']:32}{cell(row['flagged'], '.1%')}{cell(row['silent_misses'], '.1%')}"
-        + f"{row['noticed']} of {row['trials']}".rjust(15)
-        + cell(row["worst_seconds"], ".2f")
-        for row in rows
+    lines = [
+        f"{name:32}{flagged:>12}{silent:>18}{missed:>17}{median:>11}{worst:>10}"
+        for name, flagged, silent, missed, median, worst in as_table(rows)
     ]
+    return [*lines, "Brackets hold the upper 95% bound of each share."]

@@ -1,6 +1,6 @@
 """Draw the report's figures."""
 
-import base64
+import functools
 import io
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from icnlm_ros.common.units import Array
+from icnlm_ros.training.common.workers import count_workers, ordered_map
 from icnlm_ros.training.fitting.scoring import metrics
 from icnlm_ros.training.fitting.scoring.scores import Predictive, Scores
 
@@ -21,6 +22,7 @@ BLUE, RED, GREY = "#1f66b0", "#c8372d", "#777777"
 _COLOURS = [BLUE, "#e08214", "#1b9e77", "#9467bd", RED, "#8c564b", "c"]
 _STYLE: Any = {
     "text.parse_math": False,  # a $ in a drive's name is not mathtext
+    "svg.hashsalt": "icnlm",  # so that the same figure gives the same file
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.spines.top": False,
@@ -30,19 +32,40 @@ _STYLE: Any = {
     "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=_COLOURS),
 }
 _ANGLE = "angle (deg)"
+_MOST_POINTS = 3000
 
 
-def render(draw: Callable[..., Figure], *arguments: Any) -> bytes:
-    """Call one of this module's drawing functions, and return its figure as a PNG."""
-    stream = io.BytesIO()
+def render(draw: Callable[..., Figure], *arguments: Any, kind: str = "png") -> bytes:
+    """Call a drawing function, and return its figure as a file's content."""
+    stream, undated = io.BytesIO(), {"Date": None} if kind == "svg" else None
     with matplotlib.rc_context(_STYLE):
-        draw(*arguments).savefig(stream, format="png", dpi=130)
+        draw(*arguments).savefig(stream, format=kind, dpi=130, metadata=undated)
     return stream.getvalue()
 
 
-def embed(draw: Callable[..., Figure], *arguments: Any) -> str:
-    """Call one of this module's drawing functions, and return its figure as a data URL."""
-    return "data:image/png;base64," + base64.b64encode(render(draw, *arguments)).decode()
+class Gallery:
+    """Collects a report's figures, and draws them side by side."""
+
+    def __init__(self) -> None:
+        self._jobs: dict[str, Callable[[], bytes]] = {}
+
+    def add(self, name: str, draw: Callable[..., Figure], *arguments: Any) -> str:
+        """Add a figure, and return the name by which a page asks for it."""
+        self._jobs[name] = functools.partial(render, draw, *arguments, kind="svg")
+        return name
+
+    def draw(self) -> dict[str, bytes]:
+        jobs = self._jobs
+        drawn = ordered_map(lambda name: jobs[name](), jobs, count_workers(len(jobs)))
+        return dict(zip(jobs, drawn, strict=True))
+
+
+def rasterize_if_long(figure: Figure, points: int) -> Figure:
+    """Draw a long drive's curves as pixels, which would take megabytes as paths."""
+    for axes in figure.axes:
+        for each in (*axes.lines, *axes.collections):
+            each.set_rasterized(points > _MOST_POINTS)
+    return figure
 
 
 def _panels(rows: int, columns: int, height: float) -> tuple[Figure, Any]:
@@ -137,7 +160,7 @@ def drive(name: str, seconds: Array, columns: Array) -> Figure:
     angle.set(ylabel="degrees, left positive")
     angle.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4)
     novelty.set(xlabel="seconds", ylabel="novelty", ylim=(0, 2.05))
-    return figure
+    return rasterize_if_long(figure, len(seconds))
 
 
 def examples(frames: Sequence[tuple[str, Array | None, Predictive, float]]) -> Figure:

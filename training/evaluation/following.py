@@ -9,6 +9,7 @@ from icnlm_ros.common.units import NANOSECONDS, Array, tire_radians_per_wheel_de
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.handover.debounce import NOVELTY
 from icnlm_ros.handover.doubts import Cause, Observation, PolicySettings, find_doubts
+from icnlm_ros.model.distribution import Grid
 from icnlm_ros.model.model import Model
 from icnlm_ros.planning import SteeringDensity
 from icnlm_ros.prediction import UNFAMILIAR_SCENE, FrameStatus
@@ -34,6 +35,16 @@ FRAME = np.dtype(
         ("causes", "u1"),  # bit k for Cause k
     ]
 )
+_POINTS = 101  # of a density, evenly spaced between its quantiles 0.001 and 0.999
+DENSITY = np.dtype(
+    [
+        ("run", "i4"),
+        ("stamp", "i8"),
+        ("angle", "f4"),
+        ("angles", "f4", _POINTS),
+        ("density", "f4", _POINTS),
+    ]
+)
 
 
 class Targets(NamedTuple):
@@ -51,21 +62,25 @@ class Supervision(NamedTuple):
 class Followed(NamedTuple):
     frames: Array
     forecasts: Array  # as in an Evaluation
+    densities: Array
     sheets: list[ScoreSheet]
     decisions: Decisions
     handovers: list[Handover]
 
 
 def follow(
-    number: int, run: Run, model: Model, targets: Targets, supervision: Supervision
+    number: int, run: Run, model: Model, targets: Targets, supervision: Supervision, stride: int
 ) -> Followed:
-    """Score a run and find its handovers. The supervisor also sees the filtered-out frames."""
+    """Score a run and find its handovers. The supervisor also sees the filtered-out frames.
+
+    One frame in ``stride`` keeps its density.
+    """
     sheets, records = [ScoreSheet(model.margin) for _ in targets.angles], []
     distances = len(model.forecast.distances) if model.forecast else 0
     forecasts = np.full((len(targets.keep), 4, distances), np.nan, np.float32)
     supervisor, recorded, knows_speed = supervision
     decisions = recorded if recorded and not supervisor else Decisions()
-    failed_checks = []
+    failed_checks, densities = [], []
     for index, prediction in run.predictions():
         stamp = int(run.stamps[index])
         if supervisor:
@@ -81,6 +96,10 @@ def follow(
         if predictive and predictive.grid:
             lower, upper = np.interp([0.05, 0.95], predictive.grid.cdf, predictive.grid.angles)
             shown = predictive.mean, lower, upper
+            if not index % stride:
+                densities.append(
+                    (number, stamp, targets.angles[0][index], *_resampled(predictive.grid))
+                )
         if predictive and targets.scored[index]:
             for sheet, angles in zip(sheets, targets.angles, strict=True):
                 sheet.add(predictive, angles[index])
@@ -97,7 +116,20 @@ def follow(
         if (decision := decisions.at(frame["stamp"] + delay)).requested:
             frame["handover"], frame["causes"] = True, sum(1 << cause for cause in decision.causes)
     handovers = list(_handovers(run, decisions, failed_checks))
-    return Followed(frames, forecasts[frames["index"]], sheets, decisions, handovers)
+    return Followed(
+        frames,
+        forecasts[frames["index"]],
+        np.array(densities, DENSITY),
+        sheets,
+        decisions,
+        handovers,
+    )
+
+
+def _resampled(grid: Grid) -> tuple[Array, Array]:
+    low, high = np.interp([0.001, 0.999], grid.cdf, grid.angles)
+    angles = np.linspace(low, high, _POINTS)
+    return angles, np.interp(angles, grid.angles, grid.density)
 
 
 def _as_predictive(prediction: Any, ratio: float) -> tuple[Predictive | None, int]:

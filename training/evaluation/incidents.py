@@ -1,7 +1,6 @@
 """List and summarise an evaluation's handovers, and fetch the pictures around any moment."""
 
-import base64
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,8 +9,10 @@ import numpy as np
 from icnlm_ros.common.units import NANOSECONDS
 from icnlm_ros.handover.doubts import Cause, cause_text
 from icnlm_ros.prediction import UNFAMILIAR_SCENE
+from icnlm_ros.training.common.text import counted
 from icnlm_ros.training.evaluation.evaluate import Evaluation
 from icnlm_ros.training.evaluation.handovers import Handover
+from icnlm_ros.training.evaluation.pages import data_url
 from icnlm_ros.training.evaluation.runs import Run
 from icnlm_ros.training.fitting.scoring import metrics
 
@@ -25,6 +26,7 @@ def list_handovers(evaluation: Evaluation) -> list[dict[str, Any]]:
     return [
         {
             "drive": run.name,
+            "id": run.source.fingerprint,
             "start": run.seconds(handover.start),
             "end": run.seconds(handover.end),
             "seconds": (handover.end - handover.start) / NANOSECONDS,
@@ -59,12 +61,27 @@ def summarize(evaluation: Evaluation, handovers: Sequence[Mapping[str, Any]]) ->
         | {
             "handovers": len(handovers),
             "handovers_per_hour": 3600 * len(handovers) / seconds,
+            "handovers_per_hour_bound": metrics.hourly_bound(len(handovers), seconds / 3600),
             "time_handed_over": (float(timeline.durations @ frames["handover"]) + silent) / seconds,
             "by_cause": {name: count for name, count in counts.items() if count},
             "time_by_cause": {name: own / seconds for name, own in shares.items() if counts[name]},
             "recorded": any(evaluation.recorded),
+            "speed": _whose_speed(evaluation),
         }
     )
+
+
+def _whose_speed(evaluation: Evaluation) -> str:
+    """Say at which speed the frames were judged."""
+    usual = evaluation.model.usual_speed
+    assumed = f"the model's usual {usual:.1f} m/s" if usual else "unknown"
+    drives = Counter[str]()
+    for recorded, knows in zip(evaluation.recorded, evaluation.knows_speed, strict=True):
+        own = "the logged one" if knows else assumed
+        drives["that which the recorded supervisor had" if recorded else own] += 1
+    if len(drives) == 1:
+        return next(iter(drives))
+    return ", and ".join(f"{words} on {counted(n, 'drive')}" for words, n in drives.items())
 
 
 def _unseen_seconds(run: Run, handovers: list[Handover]) -> float:
@@ -90,12 +107,13 @@ def pictures_at(
         gaps = np.abs(times - seconds - np.array(AROUND))
         indices.append(np.where(gaps.min(axis=0) <= _FARTHEST, gaps.argmin(axis=0), -1).tolist())
         wanted[name].update(index for index in indices[-1] if index >= 0)
-    found = {name: runs[name].previews(own) for name, own in wanted.items() if own}
+    urls = {
+        (name, index): data_url("jpeg", jpeg)
+        for name, own in wanted.items()
+        for index, jpeg in (runs[name].previews(own) if own else {}).items()
+        if jpeg
+    }
     return [
-        [_as_url(found.get(name, {}).get(index)) for index in own]
+        [urls.get((name, index)) for index in own]
         for (name, _), own in zip(moments, indices, strict=True)
     ]
-
-
-def _as_url(jpeg: bytes | None) -> str | None:
-    return "data:image/jpeg;base64," + base64.b64encode(jpeg).decode() if jpeg else None

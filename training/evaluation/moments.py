@@ -1,6 +1,7 @@
-"""Rank the stretches of driving that are most worth recording again or training on."""
+"""Choose the stretches to train on: the takeovers, and hard moments among ordinary driving."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import cv2
@@ -11,10 +12,13 @@ from icnlm_ros.handover.doubts import Cause
 from icnlm_ros.handover.speed import STANDSTILL
 from icnlm_ros.prediction import FrameStatus
 from icnlm_ros.training.evaluation.evaluate import Evaluation
+from icnlm_ros.training.evaluation.runs import Run
 
 SECONDS = 5.0  # the length of a stretch
 COLUMNS = ("reason", "score", "error_deg", "width_deg", "scene")
-_MAX_LISTED, _MAX_COMPARED = 60, 180
+_MAX_LISTED, _MAX_COMPARED = 60, 120
+_ORDINARY = 2  # stretches for each hard one
+_GOLDEN = (5**0.5 - 1) / 2
 _MIN_SHARE = 0.8  # healthy frames of a moving car must cover this share of a stretch
 _SCENE_WEIGHT = 2.0  # a scene at its limit scores like three times the median error
 _NEAR_COPY = 0.97  # pictures that correlate this much are near copies
@@ -29,15 +33,43 @@ def tiles(evaluation: Evaluation) -> list[Array]:
 
 def describe(evaluation: Evaluation, rows: Array) -> dict[str, Any]:
     start = SECONDS * float(evaluation.seconds[rows[0]] // SECONDS)
-    name = evaluation.runs[evaluation.frames["run"][rows[0]]].name
-    return {"drive": name, "start": start, "end": start + SECONDS}
+    return _span(evaluation.runs[evaluation.frames["run"][rows[0]]], start)
 
 
-def rank_moments(evaluation: Evaluation) -> list[dict[str, Any]]:
+def _span(run: Run, start: float) -> dict[str, Any]:
+    return {"drive": run.name, "id": run.source.fingerprint, "start": start, "end": start + SECONDS}
+
+
+def choose_moments(
+    evaluation: Evaluation, takeovers: Sequence[Mapping[str, Any]]
+) -> list[dict[str, Any]]:
+    """List the rows of moments.csv, so that any number of the first ones is right to train on.
+
+    The hard stretches are mostly errors to one side, so alone they would teach a bias.
+    """
+    runs, ranked = {run.name: run for run in evaluation.runs}, _ranked(evaluation)
+    taken = [
+        _span(runs[each["drive"]], each["seconds"])
+        | dict.fromkeys(COLUMNS)
+        | {"reason": "takeover"}
+        for each in takeovers
+    ]
+    count = min(len(ranked), _MAX_LISTED)
+    hard = ranked[: -(-count // (1 + _ORDINARY))]
+    # Multiples of the golden ratio spread evenly over the scores, however many are taken.
+    rest = ranked[len(hard) :]
+    spread = np.argsort(np.argsort((np.arange(len(rest)) * _GOLDEN + 0.5) % 1))
+    ordinary = (rest[place] | {"reason": "ordinary"} for place in spread.tolist())
+    mixed = (row for each in hard for row in (each, *itertools.islice(ordinary, _ORDINARY)))
+    return [*taken, *itertools.islice(mixed, count)]
+
+
+def _ranked(evaluation: Evaluation) -> list[dict[str, Any]]:
     """List the stretches by falling score. The median scores 1; ``reason`` is the top criterion."""
     frames, durations = evaluation.frames, evaluation.timeline.durations
     healthy = (frames["status"] == FrameStatus.OK) & ~(np.abs(evaluation.speeds) < STANDSTILL)
     healthy &= frames["causes"] >> int(Cause.CAMERA_FAULT) & 1 == 0
+    healthy &= evaluation.good  # which needs a label, if the drives have any
     stretches = [
         rows[healthy[rows]]
         for rows in tiles(evaluation)
@@ -56,7 +88,9 @@ def rank_moments(evaluation: Evaluation) -> list[dict[str, Any]]:
         "new scene": 1 + _SCENE_WEIGHT * (scenes - np.median(scenes)),
     }
     best = np.max(list(scores.values()), axis=0)
-    order = np.argsort(-best, kind="stable")[:_MAX_COMPARED]
+    order = np.argsort(-best, kind="stable")
+    most = _MAX_LISTED // (1 + _ORDINARY)
+    order = np.append(order[:most], order[most :: -(-len(order) // _MAX_COMPARED)])
     thumbnails = _thumbnails(evaluation, [stretches[number] for number in order])
     return [
         describe(evaluation, stretches[number])
@@ -66,7 +100,7 @@ def rank_moments(evaluation: Evaluation) -> list[dict[str, Any]]:
         }
         | {"error_deg": float(errors[number]) if errors[number] >= 0 else None}
         | {"width_deg": float(widths[number]), "scene": float(scenes[number])}
-        for number in order[_without_near_copies(thumbnails)][:_MAX_LISTED]
+        for number in order[_without_near_copies(thumbnails)]
     ]
 
 

@@ -1,6 +1,7 @@
 """Write an evaluation's report.html, metrics.json and CSV tables."""
 
 import functools
+import io
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,10 +12,21 @@ import numpy as np
 
 from icnlm_ros.common.units import NANOSECONDS, degrees_of
 from icnlm_ros.handover.doubts import Cause, cause_text
+from icnlm_ros.model.folder import name_of
 from icnlm_ros.model.weights_in_words import weights_in_words
 from icnlm_ros.prediction import FrameStatus, status_text
 from icnlm_ros.training.data.drives import spans
-from icnlm_ros.training.evaluation import against, consequences, figures, incidents, moments, pages
+from icnlm_ros.training.evaluation import (
+    against,
+    consequences,
+    faults,
+    figures,
+    incidents,
+    moments,
+    pages,
+    summary,
+    takeovers,
+)
 from icnlm_ros.training.evaluation.ahead import score_forecast
 from icnlm_ros.training.evaluation.evaluate import Evaluation
 from icnlm_ros.training.fitting.scoring import metrics
@@ -24,7 +36,7 @@ if TYPE_CHECKING:  # its diagnostics take a second to import
     from icnlm_ros.training.fitting.posterior.inference import Posterior
 
 _MOST_DRIVES_DRAWN = 8
-_EXAMPLES, _MOST_HANDOVERS_SHOWN = 4, 40
+_EXAMPLES, _MOST_SHOWN = 4, 40
 _CSV_SCORES = {
     "mean_deg": "mean",
     "std_deg": "std",
@@ -54,9 +66,12 @@ def write_report(
     results: dict[str, Any] = {
         "units": degrees_of(max(run.steering_ratio for run in evaluation.runs)),
         "model_id": model.model_id,
+        "model": name_of(model),
+        "parameter_file": evaluation.parameters and str(evaluation.parameters.path),
         "rendered": any(run.source.rendered for run in evaluation.runs),
     }
     context: dict[str, Any] = {"name": name, "model": model, "weights": weights_in_words(model)}
+    gallery = figures.Gallery()
     if evaluation.has_steering:
         models = {"always straight": scores.always_straight(), **(rivals or {}), name: scores}
         table = {key: metrics.summarize(each) for key, each in models.items()}
@@ -76,55 +91,74 @@ def write_report(
             "cross_validation": model.diagnostics.get("cross_validation"),
         }
         context |= {
-            "calibration": figures.embed(figures.calibration, drawn),
-            "ranking": figures.embed(figures.ranking, drawn, sweeps),
-            "forecast": forecast and figures.embed(figures.forecast, forecast["distances"]),
-            "examples": _examples(evaluation),
-            "fit": figures.embed(figures.fit, fits) if fits else None,
+            "calibration": gallery.add("calibration", figures.calibration, drawn),
+            "ranking": gallery.add("ranking", figures.ranking, drawn, sweeps),
+            "forecast": forecast
+            and gallery.add("forecast", figures.forecast, forecast["distances"]),
+            "examples": _examples(evaluation, gallery),
+            "fit": gallery.add("fit", figures.fit, fits) if fits else None,
         }
     else:
         width = float(np.mean(scores["upper_90"] - scores["lower_90"]))
         results |= {"frames": len(scores["mean"]), "width_90": width, **_supervision(evaluation)}
     results |= {"drives": drives, **evaluation.notes.to_dict(), **(findings or {})}
-    tables = {
-        "predictions.csv": _csv_rows(evaluation),
-        "handovers.csv": spans.as_rows(results["handovers"], incidents.COLUMNS),
-        "moments.csv": spans.as_rows(results["moments"], moments.COLUMNS),
+    results["verdict"] = summary.judge(results, model)
+    context |= _findings_context(evaluation, results)
+    context["timelines"] = _timelines(evaluation, drives, gallery)
+    files = {
+        "handovers.csv": pages.as_csv(spans.as_rows(results["handovers"], incidents.COLUMNS)),
+        "moments.csv": pages.as_csv(spans.as_rows(results["moments"], moments.COLUMNS)),
+        "densities.npz": _densities(evaluation),
     }
     page = "evaluation/report.html" if evaluation.has_steering else "evaluation/unlabelled.html"
-    pages.write(out, page, results, context | _findings_context(evaluation, results), tables)
+    tables = {"predictions.csv": _csv_rows(evaluation)}
+    pages.write(out, page, results, context, gallery, files, tables)
     return results
 
 
 def _findings_context(evaluation: Evaluation, results: dict[str, Any]) -> dict[str, Any]:
     """Return the pictures and texts that both pages show."""
-    handovers, comparison = results["handovers"], results.get("against", {})
-    shown = [(each["drive"], each["start"]) for each in handovers[:_MOST_HANDOVERS_SHOWN]]
-    worse = [(each["drive"], each["seconds"]) for each in comparison.get("worse_moments", ())]
-    pictures = incidents.pictures_at(evaluation, shown + worse)
+    comparison = results.get("against", {})
+    taken = sorted(results["takeovers"], key=lambda each: bool(each["request"]))[:_MOST_SHOWN]
+
+    def pictures(rows: Sequence[Mapping[str, Any]], key: str) -> list[list[str | None]]:
+        return incidents.pictures_at(evaluation, [(row["drive"], row[key]) for row in rows])
+
+    words = map(takeovers.in_words, taken)
     return {
-        "timelines": _timelines(evaluation, results["drives"]),
-        "handover_pictures": pictures[: len(shown)],
-        "worse_pictures": pictures[len(shown) :],
+        "takeovers": list(zip(taken, words, pictures(taken, "seconds"), strict=True)),
+        "handover_pictures": pictures(results["handovers"][:_MOST_SHOWN], "start"),
+        "worse_pictures": pictures(comparison.get("worse_moments", ()), "seconds"),
         "supervisor_text": _whose_handovers(evaluation),
         "conclusion": comparison
         and against.conclusion(comparison, "This model", "the other").capitalize(),
         "titles": against.TITLES,
+        "fault_table": faults.as_table(results.get("faults", ())),
     }
 
 
 def _whose_handovers(evaluation: Evaluation) -> str:
     if evaluation.parameters is not None:
-        latch = " A latch lasts until the recording shows that it was acknowledged."
-        return (
-            "They are worked out with the vehicle's parameters."
-            + latch * evaluation.parameters.policy.latch
-        )
-    usual = "worked out with the supervisor's default times, and no latch."
+        latch = "; a latch lasts until the recording shows that it was acknowledged"
+        return "worked out with those parameters" + latch * evaluation.parameters.policy.latch
+    usual = "worked out with the supervisor's default times, and no latch"
     if not any(evaluation.recorded):
-        return f"They are {usual}"
-    rest = "" if all(evaluation.recorded) else f" For drives that have none, they are {usual}"
-    return f"They are those that the vehicle has recorded.{rest}"
+        return usual
+    rest = "" if all(evaluation.recorded) else f"; for drives that have none, {usual}"
+    return f"those that the vehicle has recorded{rest}"
+
+
+def _densities(evaluation: Evaluation) -> bytes:
+    kept, stream = evaluation.densities, io.BytesIO()
+    np.savez(
+        stream,
+        drive=np.array([run.name for run in evaluation.runs])[kept["run"]],
+        time_ns=kept["stamp"],
+        angle_deg=kept["angle"],
+        grid_deg=kept["angles"],
+        density=kept["density"],
+    )
+    return stream.getvalue()
 
 
 def _causes(bits: int) -> list[str]:
@@ -133,7 +167,7 @@ def _causes(bits: int) -> list[str]:
 
 def _supervision(evaluation: Evaluation) -> dict[str, Any]:
     frames, handovers = evaluation.frames, incidents.list_handovers(evaluation)
-    valid = frames["status"] == FrameStatus.OK
+    valid, taken = frames["status"] == FrameStatus.OK, takeovers.list_takeovers(evaluation)
     return {
         "minutes": 60 * evaluation.timeline.hours,
         "bad_frames": dict(Counter(map(status_text, frames["status"][~valid].tolist()))),
@@ -141,7 +175,9 @@ def _supervision(evaluation: Evaluation) -> dict[str, Any]:
         "refused_share": float(np.mean(~valid)),
         "supervisor": incidents.summarize(evaluation, handovers),
         "handovers": handovers,
-        "moments": moments.rank_moments(evaluation),
+        "engaged": takeovers.summarize(evaluation, taken),
+        "takeovers": taken,
+        "moments": moments.choose_moments(evaluation, taken),
     }
 
 
@@ -159,7 +195,9 @@ def _drives(evaluation: Evaluation) -> list[dict[str, Any]]:
     return rows
 
 
-def _timelines(evaluation: Evaluation, drives: list[dict[str, Any]]) -> list[str]:
+def _timelines(
+    evaluation: Evaluation, drives: list[dict[str, Any]], gallery: figures.Gallery
+) -> list[str]:
     """Draw the drives with the largest errors."""
     frames = evaluation.frames
     present = sorted(
@@ -168,12 +206,12 @@ def _timelines(evaluation: Evaluation, drives: list[dict[str, Any]]) -> list[str
     pictures = []
     for number in sorted(present[:_MOST_DRIVES_DRAWN]):
         own = frames["run"] == number
-        seconds = evaluation.seconds[own]
-        pictures.append(figures.embed(figures.drive, drives[number]["name"], seconds, frames[own]))
+        shown = drives[number]["name"], evaluation.seconds[own], frames[own]
+        pictures.append(gallery.add(f"drive-{number + 1}", figures.drive, *shown))
     return pictures
 
 
-def _examples(evaluation: Evaluation) -> dict[str, str | None]:
+def _examples(evaluation: Evaluation, gallery: figures.Gallery) -> dict[str, str | None]:
     scores, frames = evaluation.scores, evaluation.frames[evaluation.good]
     drift = np.nan_to_num(np.abs(evaluation.drift[evaluation.good]))
     merits = {
@@ -198,10 +236,12 @@ def _examples(evaluation: Evaluation) -> dict[str, str | None]:
             title = f"{run.name[-26:]}, {seconds:.1f} s"
             panels[number, index] = (title, pictures.get(index), predictive, wanted[index]["angle"])
     return {
-        title: figures.embed(figures.examples, [panels[f["run"], f["index"]] for f in chosen])
-        if chosen
+        title: gallery.add(
+            f"frames-{n}", figures.examples, [panels[f["run"], f["index"]] for f in own]
+        )
+        if own
         else None
-        for title, chosen in picks.items()
+        for n, (title, own) in enumerate(picks.items(), 1)
     }
 
 

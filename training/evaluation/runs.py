@@ -43,9 +43,9 @@ class Run(ABC):
     def __init__(
         self, source: Drive, model: Model, vehicle: Vehicle, began: int, *columns: Array
     ) -> None:
-        """``columns`` are the frames' stamps, logged angles and speeds."""
+        """``columns`` are the frames' stamps, logged angles, speeds and flags of engagement."""
         self.source, self.name, self.began = source, source.name, began
-        self.stamps, self.angles, self.speeds = columns
+        self.stamps, self.angles, self.speeds, self.engaged = columns
         self.steering_ratio = vehicle.steering_ratio or model.steering_ratio
         self.to_wheel = vehicle.to_wheel(self.steering_ratio)  # wheel degrees per logged degree
         self.has_steering = bool(np.isfinite(self.angles).any())
@@ -91,7 +91,7 @@ class ModelRun(Run):
     """The model on a cached drive. Its pictures are the network's input."""
 
     def __init__(self, drive: CachedDrive, pipeline: Pipeline, source: Drive) -> None:
-        columns = drive.stamps, drive.angles, drive.speeds
+        columns = drive.stamps, drive.angles, drive.speeds, drive.engaged
         super().__init__(source, pipeline.model, drive.vehicle, drive.began, *columns)
         self._cached, self._pipeline = drive, pipeline
 
@@ -165,8 +165,8 @@ class RecordedRun(Run):
             raise bag.no_frames_error()
         self._times, stamps = times.take(self._chosen), stamps[self._chosen]
         speeds = log.speed.at(stamps) if log.speed else stamps * math.nan
-        angles = log.steering.at(stamps)
-        super().__init__(bag, model, log.vehicle, bag.began, stamps, angles, speeds)
+        columns = stamps, log.steering.at(stamps), speeds, log.is_engaged(stamps)
+        super().__init__(bag, model, log.vehicle, bag.began, *columns)
 
     def recorded_decisions(self) -> Decisions | None:
         return recorded_decisions(self._bag, self._all_times)

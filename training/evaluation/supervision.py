@@ -50,15 +50,27 @@ class OfflineSupervisor:
         """Return whether the last frame showed any cause for a handover, before debouncing."""
         return bool(self._seen and find_doubts(self._seen, self.settings))
 
-    def observe(self, stamp: int, prediction: Any, speed: float | None = None) -> Decision:
+    def wait(self, stamp: int) -> Decision:
+        """Return the decision at this time, if nothing has arrived since the last frame."""
+        silence = max(stamp - (stamp if self._stamp is None else self._stamp), 0) / NANOSECONDS
+        return self._policy.tick(self._now + silence + 1e-6)
+
+    def observe(
+        self, stamp: int, prediction: Any, speed: float | None = None, age: float = 0.0
+    ) -> Decision:
         """Return the decision after this Prediction or SteeringDistribution.
 
         ``speed`` is None for a drive without a speed log, and NaN in a gap of the log.
         """
-        return self.decisions(stamp, prediction, speed)[-1][1]
+        return self.decisions(stamp, prediction, speed, age=age)[-1][1]
 
     def decisions(
-        self, stamp: int, prediction: Any, speed: float | None, acknowledged: bool = False
+        self,
+        stamp: int,
+        prediction: Any,
+        speed: float | None,
+        acknowledged: bool = False,
+        age: float = 0.0,
     ) -> list[tuple[int, Decision]]:
         """Return (stamp, decision) for a timeout before this frame, if any, and for the frame."""
         found, timeout = [], self.settings.input_timeout
@@ -72,7 +84,7 @@ class OfflineSupervisor:
             self._now += step
         self._stamp = stamp
         estimate = self._speeds.beside(prediction, self._now, speed)
-        self._seen = Observation.of(prediction, self._now)._replace(speed=estimate)
+        self._seen = Observation.of(prediction, self._now, age)._replace(speed=estimate)
         decision = self._policy.observe(self._now, self._seen)
         if acknowledged and decision.requested and self._policy.acknowledge(self._now)[0]:
             decision = self._policy.tick(self._now)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from icnlm_ros.camera.geometry import is_model_car
 from icnlm_ros.common.units import degrees_of
 from icnlm_ros.errors import IcnlmError
+from icnlm_ros.model.folder import name_of
 from icnlm_ros.model.model import Model
 from icnlm_ros.model.steering_back import SteeringBack
 from icnlm_ros.settings import SimulationSettings
@@ -36,6 +37,7 @@ def write_report(
     model: Model,
     drives: list[Drive],
     settings: SimulationSettings,
+    parameter_file: Path | None,
 ) -> dict[str, Any]:
     """Write the files, and return what metrics.json holds."""
     if not any(tally.blocks for tally in tallies):
@@ -52,6 +54,8 @@ def write_report(
     results = {
         "units": "metres and seconds",
         "model_id": model.model_id,
+        "model": name_of(model),
+        "parameter_file": parameter_file and str(parameter_file),
         "rendered": any(drive.rendered for drive in drives),
         **asdict(settings),
         **results,
@@ -60,9 +64,10 @@ def write_report(
         **notes.current().to_dict(),
     }
     limit = results["departure_distance"]
-    paths = [figures.embed(_plot_path, tally, limit) for tally in tallies if tally.trace]
+    gallery, traced = figures.Gallery(), [tally for tally in tallies if tally.trace]
+    paths = [gallery.add(f"path-{n}", _plot_path, each, limit) for n, each in enumerate(traced, 1)]
     context = {"model": model, "name": MODEL, "paths": paths, "takeover_time": TAKEOVER_TIME}
-    pages.write(out, "simulator/report.html", results, context)
+    pages.write(out, "simulator/report.html", results, context, gallery)
     return results
 
 
@@ -135,4 +140,4 @@ def _plot_path(tally: Tally, limit: float) -> Figure:
     over_time.set(xlabel="seconds", ylabel="metres to the left", ylim=(-1.25 * limit, 1.25 * limit))
     over_time.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=5)
     above.set_title(tally.name[-36:], loc="left")
-    return figure
+    return figures.rasterize_if_long(figure, len(time))

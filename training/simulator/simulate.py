@@ -91,7 +91,15 @@ def simulate(
     notes.skip_drives(skipped, len(drives) - len(skipped))
     steered, taught = np.reshape(nudged, (-1, 2, 4)).swapaxes(0, 1)
     answers = summarize_answers(geometries[drives[0]], steered, taught)
-    return write_report(out, tallies, answers, model, drives, settings.simulation)
+    return write_report(
+        out,
+        tallies,
+        answers,
+        model,
+        drives,
+        settings.simulation,
+        parameters.path if parameters else None,
+    )
 
 
 @notes.collect()  # a worker process cannot add to its parent's notes

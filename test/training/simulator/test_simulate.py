@@ -50,7 +50,7 @@ def test_the_model_keeps_its_lane_beside_both_baselines(simulate, recording, tmp
     assert model["error_bars"]["departures"] == pytest.approx([0, 3.689], abs=1e-3)
     page = (tmp_path / "report/report.html").read_text()
     assert "The drives are rendered" in page
-    assert page.count('src="data:image/png') == 2
+    assert page.count('src="data:image/svg') == 2
     with av.open(tmp_path / "report/overlay.mp4") as video:
         times = [frame.time for frame in video.decode(video=0)]
     assert (len(times), times[-1]) == (318, pytest.approx(15.9, abs=0.1))

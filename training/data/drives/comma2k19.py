@@ -78,6 +78,8 @@ class Segment(Drive):
         self.rendered = self._dongle == RENDERED_DONGLE
         # A dongle and a start time name one recording, wherever it lies.
         self.has_route = re.match(r"[0-9a-f]{16}_\d{4}-", self.name) is not None
+        if self.has_route:  # its name is unique, and the same in a zip
+            self.fingerprint = ""
         self.road_crop = _ROAD_CROP if self.has_route else None
         self.car = CARS.get(self._dongle, CarSettings())
 

@@ -91,10 +91,10 @@ def _with_stretches(drives: list[Drive], settings: SourceSettings) -> list[Drive
     """Set the stretches that each drive reads, and drop the drives that have none."""
     chosen = {drive: [] if settings.spans else [WHOLE_DRIVE] for drive in drives}
     spans = read_spans(Path(settings.spans)) if settings.spans else []
-    by_name = {drive.name: {drive} for drive in drives}
-    named = {name: by_name.get(name) or _matching(drives, name) for name, _, _ in spans}
-    for name, start, end in spans:
-        for drive in named[name]:
+    keys = dict.fromkeys((span.drive, span.id) for span in spans)
+    named = {key: _meant(drives, *key, str(settings.spans)) for key in keys}
+    for name, start, end, fingerprint in spans:
+        for drive in named[name, fingerprint]:
             chosen[drive].append((start, end))
     for drive, own in chosen.items():
         drive.stretches = merged(own, settings.start or 0.0, settings.end or math.inf)
@@ -103,13 +103,32 @@ def _with_stretches(drives: list[Drive], settings: SourceSettings) -> list[Drive
             f"{settings.spans}: has no stretch of these drives, such as {drives[0].name}; check "
             "its names, and --start and --end"
         )
-    if unknown := [name for name, matches in named.items() if not matches]:
+    if unknown := [name for (name, _), matches in named.items() if not matches]:
         _log.warning("%s: no drive is called %s", settings.spans, " or ".join(unknown[:5]))
     if len(kept) < len(drives):
         _log.info(
             "%s has no stretch of %s", settings.spans, counted(len(drives) - len(kept), "drive")
         )
     return kept
+
+
+def _meant(drives: list[Drive], name: str, fingerprint: str, file: str) -> set[Drive]:
+    """Return the drives that a row of a spans file means. Its id counts before its name."""
+    named = {drive for drive in drives if drive.name == name} or _matching(drives, name)
+    twins = {f"{drive.name} (2)" for drive in named} & {drive.name for drive in drives}
+    if not fingerprint and twins and "*" not in name:
+        raise IcnlmError(f"{file}: several drives are called {name}; rename all but one")
+    if not fingerprint:
+        return named
+    for candidates in (named, drives):
+        if own := [drive for drive in candidates if drive.fingerprint == fingerprint]:
+            return {own[0]}
+    if named:
+        raise IcnlmError(
+            f"{file}: its rows for {name} are of another drive of that name, or the drive has "
+            "changed; to use them all the same, empty their column id"
+        )
+    return set()
 
 
 def _matching(drives: list[Drive], pattern: str) -> set[Drive]:

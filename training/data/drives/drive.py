@@ -1,8 +1,11 @@
 """The interface of every recording format: frames in order, and the signals that label them."""
 
 import math
+import os
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -50,6 +53,12 @@ class Drive(ABC):
     def route(self) -> str:
         """The name of the recording that this drive is, or is a part of."""
         return self.name
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A short id from the sizes of its files, which tells it from a drive of the same name."""
+        sizes = sorted(os.path.getsize(file) for file in self.sources() if os.path.isfile(file))
+        return f"d{zlib.crc32(repr(sizes).encode()):08x}"  # a letter, or a spreadsheet sees 1e5
 
     @abstractmethod
     def sources(self) -> Sequence[Path | str]:

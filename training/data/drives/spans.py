@@ -23,6 +23,7 @@ class Span(NamedTuple):
     drive: str  # a name or a pattern
     start: float
     end: float
+    id: str = ""  # the drive's fingerprint, in a file that a report wrote
 
 
 def read_spans(path: Path) -> list[Span]:
@@ -69,7 +70,7 @@ def _span(place: str, header: list[str], row: list[str]) -> Span:
     span = Span(name.removeprefix("'"), _seconds(place, start, 0.0), _seconds(place, end, math.inf))
     if not (name and 0 <= span.start < span.end):
         raise IcnlmError(f"{place}: needs a drive, and a start from 0 on that is before the end")
-    return span
+    return span._replace(id=cells.get("id", "").strip().lower())
 
 
 def _seconds(place: str, text: str, empty: float) -> float:
@@ -97,7 +98,7 @@ def merged(stretches: Iterable[Stretch], start: float, end: float) -> tuple[Stre
 
 def as_rows(records: Iterable[dict[str, object]], further: Iterable[str]) -> Iterator[list[object]]:
     """Yield the header and the rows of a spans file that also has the ``further`` columns."""
-    names = [*COLUMNS, *further]
+    names = [*COLUMNS, *further, "id"]
     yield list(names)
     for record in records:
         yield [as_cell(record[name]) for name in names]

@@ -25,7 +25,7 @@ from icnlm_ros.training.data.frames.cache_entry import entry_of, filled
 from icnlm_ros.training.data.frames.filters import skip_if_damaged
 from icnlm_ros.training.data.frames.previews import PreviewWriter, read_previews
 
-_VERSION = 23  # of the entries; raise it when their content would change
+_VERSION = 24  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:
@@ -51,6 +51,7 @@ class CachedDrive:
     status: Array
     angles: Array  # degrees, of the wheel or the tire as ``vehicle`` says; NaN without a label
     speeds: Array
+    engaged: Array  # whether a controller steers
     takeovers: Array  # whether the driver has just taken the wheel from a controller
     still_times: Array  # as in a Sample
     preview_sizes: Array
@@ -183,6 +184,7 @@ def _decode(
         "still_times": np.array(still_times),
         "preview_sizes": np.array(previews.sizes, np.int32),
         "angles": log.steering.at(stamps),
+        "engaged": log.is_engaged(stamps),
         "takeovers": log.in_takeover(stamps),
         "speeds": log.speed.at(stamps) if log.speed else np.full(len(stamps), np.nan),
     }

@@ -35,7 +35,9 @@ class Recorder:
         if shot.first or self._writer is None:
             self.close()
             folder, drive = self._folder / str(self._drives), shot.drive
-            self._writer = BagWriter(folder, shot.steering_ratio, drive.rendered, drive.name)
+            self._writer = BagWriter(
+                folder, shot.steering_ratio, drive.rendered, drive.name, drive.fingerprint
+            )
             self._drives += 1
         self._last = shot
         self._writer.write_labels(shot.stamp, shot.wheel_angle, shot.speed)

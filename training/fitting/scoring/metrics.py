@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import betaincinv, gammaincinv, ndtr
 
 from icnlm_ros.common.units import Array
 from icnlm_ros.training.data.frames.timeline import Timeline
@@ -50,6 +50,18 @@ def auroc(score: Array, positive: Array) -> Callable[[Array], float]:
         return positives @ (np.cumsum(negatives) - negatives / 2) / pairs if pairs else np.nan
 
     return weighted
+
+
+def share_bound(events: float, trials: float) -> float | None:
+    """Return the one-sided 95% upper bound of a share (Clopper and Pearson)."""
+    if not trials:
+        return None
+    return float(betaincinv(events + 1, trials - events, 0.95)) if events < trials else 1.0
+
+
+def hourly_bound(events: int, hours: float) -> float:
+    """Return the one-sided 95% upper bound of a Poisson rate, which is 3 / hours with no event."""
+    return float(gammaincinv(events + 1, 0.95)) / hours
 
 
 def blocks_of(timeline: Timeline) -> Array:

@@ -80,3 +80,20 @@ def test_merged_stretches_hold_the_same_times_once(stretches, start):
         wanted = start <= time < start + 10 and any(a <= time < b for a, b in stretches)
         assert sum(a <= time < b for a, b in kept) == wanted
     assert (np.diff(np.ravel(kept)) > 0).all()
+
+
+def test_a_row_never_selects_another_drive_of_its_name(tmp_path):
+    for folder, frames in (("monday", 40), ("friday", 60)):
+        (tmp_path / folder).mkdir()
+        write_mcap(tmp_path / folder / "day.mcap", steady_drive(frames))
+    monday, friday, spans = (tmp_path / name for name in ("monday", "friday", "spans.csv"))
+    settings = SourceSettings(spans=str(spans))
+    fingerprint = find_drives([friday], SourceSettings())[0].fingerprint
+    spans.write_text(f"drive,start,end,id\nday,1,2,{fingerprint}")
+    for paths in ([monday, friday], [friday, monday]):
+        assert [drive.path.parent for drive in find_drives(paths, settings)] == [friday]
+    with pytest.raises(IcnlmError, match="another drive of that name"):
+        find_drives([monday], settings)
+    spans.write_text("drive,start,end\nday,1,2")
+    with pytest.raises(IcnlmError, match="several drives are called day"):
+        find_drives([monday, friday], settings)

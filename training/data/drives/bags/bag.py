@@ -72,6 +72,8 @@ class Bag(Drive):
         name = path.absolute().name if path.is_dir() else path.name.split(".")[0]
         super().__init__(custom.get("icnlm_drive", name), path, settings)
         self.rendered = custom.get("icnlm_rendered") == "true"
+        if "icnlm_drive" in custom:  # a replay's recording stands for the drive that was played
+            self.fingerprint = custom.get("icnlm_fingerprint", "")
 
     def sources(self) -> list[Path]:
         return [*self.storage.files, self.path / METADATA]

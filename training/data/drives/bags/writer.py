@@ -29,13 +29,20 @@ def steering_joints(wheel_degrees: float, ratio: float | None) -> tuple[list[str
 class BagWriter:
     """An MCAP bag in which each message's log time is its stamp."""
 
-    def __init__(self, path: Path, ratio: float | None, rendered: bool, drive: str = "") -> None:
+    def __init__(
+        self,
+        path: Path,
+        ratio: float | None,
+        rendered: bool,
+        drive: str = "",
+        fingerprint: str = "",
+    ) -> None:
         # Version 8 keeps QoS as the text that Humble expects.
         self._writer = Writer(path, version=8, storage_plugin=StoragePlugin.MCAP)
         self._ratio = ratio
         self._connections: dict[str, Any] = {}
         custom = {"drive": drive, "steering_ratio": ratio, "rendered": "true" if rendered else ""}
-        for key, value in custom.items():
+        for key, value in (custom | {"fingerprint": fingerprint}).items():
             if value:
                 self._writer.set_custom_data(f"icnlm_{key}", str(value))
         self._writer.open()

@@ -91,6 +91,10 @@ class Log:
     read_as: Convention = Convention()  # noqa: RUF009
     engaged: Signal | None = None  # as in Found
 
+    def is_engaged(self, stamps: ArrayLike) -> Array:
+        """Tell for each stamp whether a controller steers."""
+        return self.engaged.at(stamps) > 0 if self.engaged else np.zeros(np.shape(stamps), bool)
+
     def in_takeover(self, stamps: ArrayLike) -> Array:
         """Tell for each stamp whether a person steers, and a controller did a moment before."""
         if self.engaged is None:
@@ -98,7 +102,7 @@ class Log:
         flags = self.engaged.values > 0
         ends = self.engaged.stamps[1:][flags[:-1] & ~flags[1:]]
         last = np.append(-_TAKEOVER, ends)[np.searchsorted(ends, stamps, "right")]
-        return (stamps - last < _TAKEOVER) & ~(self.engaged.at(stamps) > 0)
+        return (stamps - last < _TAKEOVER) & ~self.is_engaged(stamps)
 
     @property
     def has_speed(self) -> bool:
