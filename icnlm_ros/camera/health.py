@@ -13,14 +13,13 @@ import numpy as np
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame, halve
 from icnlm_ros.camera.frozen import StillnessWatcher
-from icnlm_ros.camera.image_statistics import LENGTH, THUMBNAIL_SIZE, describe_image
+from icnlm_ros.camera.image_statistics import FOCUS, LENGTH, THUMBNAIL_SIZE, describe_image
 from icnlm_ros.camera.mount import Mount, MountWatcher
 from icnlm_ros.camera.shortcut import Planes
 from icnlm_ros.common.sequence import JITTER, LONGEST_GAP
 from icnlm_ros.common.units import NANOSECONDS, Array
 
-PERIOD = 0.25  # [s] of a new model
-_EARLIER_MOUNT_PERIOD = 0.2  # [s] for a model whose head reads every frame's statistics
+PERIOD = 0.2  # [s] of the mount, and of a new model's statistics
 _SUDDEN = 0.8  # of any value of a glance, from one frame to the next; all are logs
 
 
@@ -30,8 +29,9 @@ class HealthWatcher:
     def __init__(self, heading: tuple[float, ...] | None, period: float) -> None:
         """Without a ``heading``, the mount is not watched."""
         self._period, self._stillness = period, StillnessWatcher()
-        self._mount = MountWatcher(heading, period or _EARLIER_MOUNT_PERIOD) if heading else None
+        self._mount = MountWatcher(heading, PERIOD) if heading else None
         self._described = -math.inf  # the stamp of the frame that ``image_stats`` is of
+        self._described_mount = Mount()
         self._glance: Array | None = None
         self.image_stats: Array = np.zeros(LENGTH, np.float32)
         self.still_time = 0.0  # [s] since the picture last showed something new
@@ -53,6 +53,10 @@ class HealthWatcher:
         is_recent = 0 < (stamp - self._described) / NANOSECONDS < self._period - JITTER
         if last is None or not is_recent or cv2.norm(glance, last, cv2.NORM_INF) > _SUDDEN:
             self.image_stats, self._described = describe(small(), mount), stamp
+        elif mount != self._described_mount:
+            self.image_stats = self.image_stats.copy()
+            self.image_stats[FOCUS] = mount
+        self._described_mount = mount
         self.still_time = self._stillness.update(stamp, pixels.sampled_for_grey(*THUMBNAIL_SIZE))
 
 

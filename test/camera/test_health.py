@@ -6,6 +6,7 @@ import pytest
 
 from icnlm_ros import Predictor, Supervisor
 from icnlm_ros.camera.frame import Frame
+from icnlm_ros.camera.image_statistics import FOCUS
 from icnlm_ros.camera.intake import FrameIntake
 from icnlm_ros.model.folder import load_model
 from icnlm_ros.training.simulator.rendered_road.track import Track
@@ -19,13 +20,13 @@ def renewals(model, stamps):
     """Return the numbers of the frames that are judged by other statistics than the one before."""
     intake, seen = FrameIntake(load_model(model).preprocessing), [None]
     for view, stamp in zip(VIEWS, stamps, strict=False):
-        seen.append(intake.accept(Frame(view), round(1e9 * stamp)).image_stats)
+        seen.append(intake.accept(Frame(view), round(1e9 * stamp)).image_stats[: FOCUS.start])
         intake.check_health()
     return [n for n in range(len(seen) - 1) if not np.array_equal(seen[n], seen[n + 1])]
 
 
-def test_the_frame_is_described_four_times_a_second_and_before_format_5_always():
-    assert renewals(LATEST_MODEL, np.arange(20) / 20) == [0, 6, 11, 16]
+def test_the_frame_is_described_five_times_a_second_and_before_format_5_always():
+    assert renewals(LATEST_MODEL, np.arange(20) / 20) == [0, 5, 9, 13, 17]
     assert renewals(FORMAT_4_MODEL, np.arange(6) / 20) == list(range(6))
 
 

@@ -58,7 +58,7 @@ def test_the_mount_estimate_does_not_depend_on_the_crop_or_on_skipped_frames(cro
     for index in range(121):
         frame, stamp = Frame(TRACK.view(index / 20, 0, 0.05)), (1 + index) * 50_000_000
         stats = every.accept(frame, stamp).image_stats
-        if index % 5:
+        if index % 4:
             some.pass_over(frame, stamp)
         else:
             assert some.accept(frame, stamp).image_stats == pytest.approx(stats, abs=1e-5)
