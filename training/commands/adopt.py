@@ -1,9 +1,7 @@
 """``icnlm adopt``: a model around a foreign network, fitted on drives that are new to it."""
 
 import logging
-import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -18,11 +16,9 @@ from icnlm_ros.errors import IcnlmError
 from icnlm_ros.model.folder import NETWORK_INPUT, check_destination
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.provenance import ADOPTED, AdoptionRecord, Provenance
-from icnlm_ros.settings import AdoptSettings, Settings
+from icnlm_ros.settings import Settings
 from icnlm_ros.training.commands.steps import NewNetwork, choose_features, survey_drives
 from icnlm_ros.training.common import notes
-from icnlm_ros.training.common.progress import progress
-from icnlm_ros.training.common.workers import thread_pool
 from icnlm_ros.training.data.frames.folds import choose_cheap_folds
 from icnlm_ros.training.data.frames.loading import (
     first_aspect_ratio,
@@ -40,15 +36,12 @@ from icnlm_ros.training.network.adoption.conversion.portable import make_portabl
 from icnlm_ros.training.network.adoption.graph_file import read_graph
 from icnlm_ros.training.network.adoption.network import ForeignNetwork
 from icnlm_ros.training.network.adoption.readout import fit_readout, fit_scaling
-from icnlm_ros.training.network.adoption.scalings import as_options, usual_inputs
-from icnlm_ros.training.network.adoption.steering import bins_by_labels
+from icnlm_ros.training.network.adoption.trials import as_options, best_reading, varies
 from icnlm_ros.training.network.adoption.wrapper import scene_groups, wrap
 from icnlm_ros.training.recipes import choose_heading, plain_preprocessing
 
 _SAMPLE = 5000  # frames that the readout is fitted on
-_MOST_CLASSES, _BIN_SAMPLE = 16, 300  # bins whose order is checked, and on so many frames
 _COMPARED = 32  # frames on which a converted graph must steer like the original
-_TRIAL_FRAMES, _CLEARLY_WORSE = 400, 1.03  # for each usual input; a tie goes to the first
 _CLEAR_CORRELATION = 0.4
 _PREPROCESSING = "check --crop, --input-colour, --input-mean, --input-std and --steering-output"
 _log = logging.getLogger(__name__)
@@ -84,12 +77,10 @@ def adopt_network(
     folds = choose_cheap_folds(data)
 
     rows = np.arange(len(data))
-    foreign = _with_best_input(foreign, settings.adopt, data)
+    foreign = best_reading(foreign, settings.adopt, data)
     compared = np.linspace(0, len(data) - 1, _COMPARED).astype(int)
     foreign, obstacles = make_portable(foreign, data.images(np.argsort(data.angles)[compared]))
     some = rows[:: -(-len(data) // _SAMPLE)]
-    if len(settings.adopt.steering_bins) < len(steering.bins) <= _MOST_CLASSES:
-        foreign = _with_ordered_bins(foreign, data, some[:: -(-len(some) // _BIN_SAMPLE)])
     sample = SeenFrames.of(wrap(foreign), data, some)
     alone = _judge_alone(sample.features[:, 0], sample.angles, folds[some], network)
     doubts = _doubts(alone) + obstacles
@@ -140,55 +131,6 @@ def adopt_network(
     return {**model.diagnostics, "network_alone": alone}
 
 
-def _with_best_input(
-    foreign: ForeignNetwork, settings: AdoptSettings, data: TrainingSet
-) -> ForeignNetwork:
-    """Try the usual colours and scalings that the user has left open, and take the best."""
-    trials = [foreign._replace(image=each) for each in usual_inputs(foreign.image, settings)]
-    if len(trials) == 1:
-        return foreign
-    rows = np.arange(len(data))[:: -(-len(data) // _TRIAL_FRAMES)]
-    images, angles = data.images(rows), data.angles[rows]
-
-    def error(trial: ForeignNetwork) -> float:
-        with suppress(IcnlmError):  # a wrong scaling may overflow
-            output = run_graph(OnnxRuntimeBackend(wrap(trial)), images)["features"][:, 0]
-            if _varies(output):
-                offset, gain = fit_scaling(output.astype(np.float64), angles)
-                return float(np.abs(offset + gain * output - angles).mean())
-        return math.inf
-
-    with thread_pool() as pool:
-        errors = np.array(list(progress(pool.map(error, trials), "inputs", "", total=len(trials))))
-    best = int(np.argmax(errors <= _CLEARLY_WORSE * errors.min()))
-    _log.info(
-        "of %d usual inputs it takes %s, with a mean error of %.2f%s",
-        len(trials),
-        as_options(trials[best].image),
-        errors[best],
-        f"; {as_options(foreign.image)} gives {errors[0]:.2f}" * bool(best),
-    )
-    return trials[best]
-
-
-def _varies(output: Array) -> bool:
-    return bool(output.std(dtype=np.float64) > 1e-6 * np.abs(output).max())
-
-
-def _with_ordered_bins(foreign: ForeignNetwork, data: TrainingSet, rows: Array) -> ForeignNetwork:
-    """Give each class its mean label, if the classes are not in the order of their angles."""
-    bins = foreign.steering.bins
-    alone = (wrap(foreign.with_bins(each.tolist())) for each in np.eye(len(bins)))
-    shares = np.column_stack([SeenFrames.of(graph, data, rows).features[:, 0] for graph in alone])
-    if (learned := bins_by_labels(shares, bins, data.angles[rows])) is None:
-        return foreign
-    notes.warn(
-        "the network's bins are not in the order of their angles, so each gets the mean of its "
-        f"labels, as with --steering-bins {' '.join(f'{each:g}' for each in learned)}"
-    )
-    return foreign.with_bins(learned)
-
-
 def _mirrored_values(foreign: ForeignNetwork, data: TrainingSet, rows: Array) -> Array:
     images = (data.images(row)[0, :, ::-1] for row in rows[:, None])
     return run_graph(OnnxRuntimeBackend(wrap(foreign)), images)["features"]
@@ -197,7 +139,7 @@ def _mirrored_values(foreign: ForeignNetwork, data: TrainingSet, rows: Array) ->
 def _judge_alone(output: Array, angles: Array, folds: Array, network: Path) -> dict[str, float]:
     """Score the network's own output, after scaling it to the labels of the other folds."""
     output = output.astype(np.float64)
-    if not _varies(output):
+    if not varies(output):
         raise IcnlmError(f"{network}: gives {output[0]:g} for every frame; {_PREPROCESSING}")
     errors = []
     for fold in np.unique(folds[folds >= 0]):
