@@ -213,7 +213,8 @@ def as_table(rows: Sequence[Mapping[str, Any]]) -> list[list[str]]:
         missed += f" ({row['missed_bound']:.0%})" if row["trials"] else ""
         shares = (percent(row, name) for name in ("flagged", "silent_misses"))
         times = (seconds(row, name) for name in ("median_seconds", "worst_seconds"))
-        table.append([row["fault"], *shares, missed, *times])
+        trials = ["-"] * 3 if row["fault"] == "none" else [missed, *times]
+        table.append([row["fault"], *shares, *trials])
     return table
 
 

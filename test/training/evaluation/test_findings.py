@@ -128,7 +128,7 @@ def test_each_takeover_is_listed_with_its_request_and_comes_first(evaluate, day,
         ("takeover", 5),
     ]
     page = (tmp_path / "report/report.html").read_text()
-    order = "took over 1 time with no request", str(LATEST_MODEL), "Each takeover", "The figures"
+    order = "1 takeover came with no request", str(LATEST_MODEL), "Each takeover", "The figures"
     assert sorted(order, key=page.index) == list(order)
     assert page.partition("Each handover")[0].count("data:image/jpeg") == 6
 
