@@ -135,6 +135,8 @@
     # A driver is on board. A handover then brakes only once it is urgent, and disengaging lets go
     # at once, with no stop.
     safety_driver: false
+    # Engage also if training found the model not fit to steer.
+    allow_unfit: false
     # The speed to drive at, in m/s: a Float64, a twist, or TOPIC:FIELD. Empty means none.
     target_speed_topic: ""
     # The measured speed in m/s: a number, a twist, an Odometry, Autoware's VelocityReport or

@@ -6,7 +6,7 @@ import pytest
 
 from icnlm_ros import DonkeyPilot, IcnlmError, Predictor
 from icnlm_ros.donkeycar import pilot as donkey
-from support.fixtures import MODEL, road
+from support.fixtures import MODEL, drifting_model, road
 
 BLACK = np.zeros_like(road())
 
@@ -62,3 +62,10 @@ def test_the_speed_limit_lowers_the_throttle(run):
 def test_a_wrong_argument_is_named(arguments, words):
     with pytest.raises(IcnlmError, match=words):
         DonkeyPilot(MODEL, *arguments)
+
+
+def test_a_model_that_is_not_fit_to_steer_is_refused(tmp_path, run):
+    model = drifting_model(tmp_path / "model")
+    with pytest.raises(IcnlmError, match="hardly steers back"):
+        DonkeyPilot(model, 25, 0.3)
+    assert run(DonkeyPilot(model, 25, 0.3, allow_unfit=True), 1)[0] != 0

@@ -57,7 +57,7 @@ LAYERS = {
     "handover": ("common",),
     "monitor": ("common",),
     "control": ("common", "handover"),
-    "donkeycar": ("handover", "control"),
+    "donkeycar": ("model", "handover", "control"),
     "nodes": ("common", "camera", "model", "backends", "handover", "monitor", "control"),
     "cli": ("common", "camera", "model", "backends"),
 }

@@ -65,9 +65,9 @@ FLAGS = {
     "fit": f"out plot config {FIT}",
     "predict": "backend precision json levels steering-ratio roi",
     "evaluate": "out cache backend precision use video wheelbase assume-speed against faults "
-    f"params {SOURCE} {FILTERS}",
+    f"params namespace {SOURCE} {FILTERS}",
     "simulate": "out backend precision video steering-delay departure-distance max-angle "
-    f"params min-speed exclude {SOURCE} {CAR}",
+    f"params namespace min-speed exclude {SOURCE} {CAR}",
     "compare": f"out cache train test {SOURCE} {FILTERS} {CAR} {FIT} {NETWORK}",
     "to-bag": f"out image-format exclude camera-info wheelbase {SOURCE}",
     "render": "out seconds track frame-size config steering-delay seed "
@@ -84,10 +84,11 @@ PARAMETERS = {
     "bend_limit speed_topic speed_timeout state_folder",
     "monitor": "steering_topic angle_unit positive full_lock steering_ratio engaged_topic "
     "speed_topic min_speed window bias_limit least_coverage",
-    "player": "data config rate loop record wait_for_nodes",
+    "player": "data config params_file rate loop record wait_for_nodes",
     "controller": "message speed wheelbase max_angle max_angle_rate max_lateral_acceleration "
     "max_acceleration max_deceleration timeout start_timeout obey_speed_limit safety_driver "
-    "target_speed_topic speed_topic deadman_topic override_topic engage_topic vehicle_frame",
+    "allow_unfit target_speed_topic speed_topic deadman_topic override_topic engage_topic "
+    "vehicle_frame",
     "simulator": "model seed clockwise initial_speed steering_delay fault fault_onset fault_growth",
 }
 LAUNCH_ARGUMENTS = {

@@ -3,6 +3,7 @@
 import math
 import os
 import time
+from pathlib import Path
 from typing import Any
 
 from icnlm_ros.control.controller import SPEED_SHARE
@@ -10,6 +11,8 @@ from icnlm_ros.control.limits import within
 from icnlm_ros.errors import IcnlmError
 from icnlm_ros.handover.doubts import PolicySettings
 from icnlm_ros.handover.supervisor import Supervisor
+from icnlm_ros.model.folder import load_model
+from icnlm_ros.model.steering_back import WEAK_WAY_BACK
 from icnlm_ros.predictor import Predictor
 
 _FROZEN_REPEATS = 5  # Donkeycar's loop may run faster than its camera
@@ -24,6 +27,7 @@ class DonkeyPilot:
         full_lock: The tire angle in degrees at a steering value of 1.
         throttle: The highest throttle, from 0 to 1. The speed limit lowers it in proportion.
         speed: The speed in m/s at that throttle. The default is that of the model's drives.
+        allow_unfit: Drive also if training found the model not fit to steer.
     """
 
     def __init__(
@@ -32,12 +36,15 @@ class DonkeyPilot:
         full_lock: float,
         throttle: float,
         speed: float | None = None,
+        allow_unfit: bool = False,
     ) -> None:
         if not (1 < full_lock < 90 and 0 < throttle <= 1):
             raise IcnlmError(
                 f"full_lock must be in degrees and throttle from 0 to 1, not {full_lock} and "
                 f"{throttle}"
             )
+        if not allow_unfit and load_model(Path(model).expanduser()).drifts:
+            raise IcnlmError(f"{model}: {WEAK_WAY_BACK}, or give allow_unfit=True")
         self._predictor = Predictor(model, frozen_repeats=_FROZEN_REPEATS)
         self._top_speed = self._predictor.predict(None).usual_speed if speed is None else speed
         if not 0 < self._top_speed < math.inf:

@@ -94,15 +94,18 @@ class Observation(NamedTuple):
     still_time: float = 0.0  # [s] since the image last changed
     health_age: float = 0.0  # [s] since the frame whose stillness was heard last
     limits: Limits = Limits()
+    usual_speed: float = 0.0  # [m/s] of the model's drives, or 0 if it is unknown
 
     @classmethod
     def of(cls, seen: Any, stamp: float, age: float = 0.0) -> "Observation":
         """Build an observation from a SteeringDistribution or a Prediction."""
         numbers = (seen.mean, seen.variance, seen.variance_limit, seen.novelty)
         checks = tuple(getattr(seen, "checks", {}).items())
-        still_time, limits = getattr(seen, "still_time", 0.0), getattr(seen, "limits", Limits())
+        more = {
+            n: getattr(seen, n) for n in ("still_time", "limits", "usual_speed") if hasattr(seen, n)
+        }
         status = FrameStatus.FROZEN if getattr(seen, "repeated", False) else seen.status
-        return cls(stamp, status, *numbers, age, checks, still_time=still_time, limits=limits)
+        return cls(stamp, status, *numbers, age, checks, **more)
 
 
 def cause_text(cause: Cause) -> str:

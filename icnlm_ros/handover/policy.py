@@ -134,6 +134,7 @@ class HandoverPolicy:
             return 0.0
         return min(
             speed_limit.for_uncertainty(self._last_valid, self._settings),
+            speed_limit.for_damping(self._last_valid, self._settings),
             speed_limit.for_bends(self._last_valid, self._forecast, self._settings),
         )
 

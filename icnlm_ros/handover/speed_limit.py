@@ -1,4 +1,4 @@
-"""The speed limits that the steering's uncertainty and the bends ahead impose."""
+"""The speed limits that the steering's uncertainty, its damping and the bends ahead impose."""
 
 import math
 from typing import Any
@@ -15,6 +15,7 @@ from icnlm_ros.handover.speed import STANDSTILL, Source, Speed
 from icnlm_ros.prediction import is_whole_forecast
 
 _BRAKING = 2.0  # [m/s^2] before a bend
+_SLOWEST_TAUGHT = 4.5  # [wheelbases/s] training has a shortest look-ahead, which suits this speed
 _SLOWING_SHARE = 2 / 3  # of the lateral limit, so that the car slows before it is handed over
 
 
@@ -25,6 +26,13 @@ def for_uncertainty(seen: Observation, settings: PolicySettings) -> float:
         return 0.0
     reach = _SLOWING_SHARE * lateral_limit_of(seen, settings) * wheelbase_of(seen, settings)
     return math.sqrt(reach / math.sqrt(seen.variance)) if seen.variance else math.inf
+
+
+def for_damping(seen: Observation, settings: PolicySettings) -> float:
+    """Return twice the speed that the model steers back for, above which the car would swing."""
+    if not seen.usual_speed:
+        return math.inf
+    return 2 * max(seen.usual_speed, _SLOWEST_TAUGHT * wheelbase_of(seen, settings))
 
 
 def for_bends(seen: Observation, forecast: Any, settings: PolicySettings) -> float:

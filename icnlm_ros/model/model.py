@@ -15,6 +15,7 @@ from icnlm_ros.model.head import Head
 from icnlm_ros.model.margin import Margin
 from icnlm_ros.model.novelty import SceneDistance
 from icnlm_ros.model.provenance import Provenance
+from icnlm_ros.model.steering_back import WEAK_WAY_BACK
 from icnlm_ros.model.variance_limit import VarianceLimit
 from icnlm_ros.prediction import Limits
 from icnlm_ros.settings import CarSettings
@@ -26,10 +27,6 @@ UNCALIBRATED = (
 UNCALIBRATED_FORECAST = (
     "the forecast is uncalibrated, since it has not been fitted to a drive with a speed; run "
     "`icnlm calibrate` on one, or give that --assume-speed"
-)
-WEAK_WAY_BACK = (
-    "the network hardly steers back to its lane, so let it watch a driver and not steer; check the "
-    "car's geometry, and train on more driving"
 )
 NO_FORECAST = (
     "the model has no forecast of the road ahead; `icnlm train` makes one if it is given the car "
@@ -76,6 +73,11 @@ class Model(Backbone):
         return self.provenance.uncalibrated
 
     @property
+    def drifts(self) -> bool:
+        """Whether training has measured that it hardly steers back to its lane."""
+        return bool(self.provenance.steering_back and not self.provenance.steering_back.suffices)
+
+    @property
     def steering_average(self) -> float:
         """The seconds over which the labels of the last fit were averaged."""
         return float(self.provenance.steps[-1].filters.get("steering_average") or 0)
@@ -107,7 +109,7 @@ class Model(Backbone):
             warnings.append(UNCALIBRATED)
         elif self.forecast and not self.forecast.calibrated:
             warnings.append(UNCALIBRATED_FORECAST)
-        if self.provenance.steering_back and not self.provenance.steering_back.suffices:
+        if self.drifts:
             warnings.append(WEAK_WAY_BACK)
         if self.provenance.data.rendered:
             warnings.append("the model was trained on rendered frames; use it only on such frames")

@@ -2,6 +2,10 @@
 
 from typing import Any, NamedTuple
 
+WEAK_WAY_BACK = (
+    "the network hardly steers back to its lane, so let it watch a driver and not steer; check the "
+    "car's geometry, and train on more driving"
+)
 # Of the taught answers. Any network gives about a third, since a shifted road looks like a bend.
 # The answer to the heading must be stronger than that, because it damps the loop.
 _LEAST_SHARES = (1 / 3, 1 / 2)  # for the offset and the heading

@@ -13,6 +13,7 @@ from icnlm_ros.control.controller import Controller, Mode
 from icnlm_ros.control.limits import ControlSettings
 from icnlm_ros.control.switch import Switch
 from icnlm_ros.handover import doubts
+from icnlm_ros.model.steering_back import WEAK_WAY_BACK
 from icnlm_ros.msg import (
     FrameCriteria,
     HandoverRequest,
@@ -91,6 +92,7 @@ PARAMETERS = {
             ),
         )
     },
+    "allow_unfit": Parameter(False, "Engage also if training found the model not fit to steer."),
     "target_speed_topic": Parameter(
         "", "The speed to drive at, in m/s: a Float64, a twist, or TOPIC:FIELD. Empty means none."
     ),
@@ -162,6 +164,8 @@ class ControllerNode(Node):
         ):
             self.create_subscription(kind, topic, on_message, ANY_PUBLISHER)
         self.create_subscription(ModelLimits, "model_limits", self._on_limits, LATCHED)
+        self._is_fit = True
+        self.create_subscription(Bool, "fit_to_steer", self._on_fitness, LATCHED)
         self.create_service(Trigger, "~/engage", self._on_engage)
         self.create_service(Trigger, "~/disengage", self._on_disengage)
         steady_timer(self, _PERIOD, self._step)
@@ -197,6 +201,9 @@ class ControllerNode(Node):
         if wheelbase := Limits.of(message).wheelbase:
             self._controller.hear_wheelbase(wheelbase)
 
+    def _on_fitness(self, message: Bool) -> None:
+        self._is_fit = message.data
+
     def _on_deadman(self, now: float, value: float, age: float) -> None:
         self._controller.hear_deadman(now, self._deadman.read(value) is True, age)
 
@@ -228,6 +235,8 @@ class ControllerNode(Node):
         controller, now = self._controller, self._time.now()
         if self._deadline is not None:
             return "the node is ending"
+        if not (self._is_fit or self._options.allow_unfit):
+            return f"{WEAK_WAY_BACK}, or set allow_unfit"
         if command_messages.needs_wheelbase(self._options.message) and not controller.wheelbase:
             return "a twist needs the wheelbase, which no model has told; set the parameter"
         # An incompatible subscriber prevents engaging, but is no reason to stop.

@@ -169,6 +169,7 @@ class SupervisorNode(Node):
             still_time=self._stillness.at(stamp),
             health_age=self._stillness.age(stamp),
             limits=self._limits.get(message.model_id, Limits()),
+            usual_speed=self._usual_speed,
         )
         decision = self._policy.observe(now, observation)
         if self._differs(decision):

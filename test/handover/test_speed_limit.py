@@ -83,3 +83,10 @@ def test_it_notices_silence_and_latches():
 def test_a_wrong_parameter_is_named(wrong):
     with pytest.raises(IcnlmError, match=next(iter(wrong))):
         Supervisor(**wrong)
+
+
+@pytest.mark.parametrize(("usual", "limit"), [(15.0, 30), (2.0, 22.5), (0.0, 50)])
+def test_it_is_at_most_twice_the_speed_that_the_model_steers_back_for(usual, limit):
+    seen = frame(0.001)
+    seen.usual_speed = usual
+    assert after(seen, 5.0)[1] == pytest.approx(limit)

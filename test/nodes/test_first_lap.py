@@ -1,13 +1,16 @@
 """config/model_car.yaml with a gamepad, on the real supervisor and controller."""
 
+import pytest
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import Joy
+from std_srvs.srv import Trigger
 
 from icnlm_ros.msg import SteeringDistribution
 from support.driving import can_engage
+from support.fixtures import drifting_model
 
 
 def test_a_button_acknowledges_and_engages_and_the_speed_can_be_set(graph):
@@ -66,3 +69,17 @@ def test_a_button_acknowledges_and_engages_and_the_speed_can_be_set(graph):
     assert speed() == 0
     press()
     graph.until(lambda: speed() == 1.0, feed)
+
+
+@pytest.mark.parametrize("allowed", [False, True])
+def test_a_model_that_is_not_fit_to_steer_does_not_engage(graph, tmp_path, allowed):
+    graph.listen(Twist, "command")
+    graph.start("perception", model=drifting_model(tmp_path / "model"))
+    graph.start("supervisor", novelty_limit=100, variance_limit=1, lateral_limit=100)
+    graph.start("controller", message="twist", speed=1, allow_unfit=allowed)
+    graph.connect_camera()
+    wanted = "yes" if allowed else "no, the network hardly steers back"
+    graph.until(lambda: (can_engage(graph) or "").startswith(wanted), graph.send)
+    assert (
+        graph.call(Trigger, "controller/engage", Trigger.Request(), graph.send).success == allowed
+    )

@@ -1,5 +1,6 @@
 """The stored models, and rendered frames that are familiar to the model of format 1."""
 
+import json
 import shutil
 from array import array
 from pathlib import Path
@@ -67,3 +68,11 @@ def encoded(rgb, encoding, padding=0):
     if encoding == "bgr8":
         return raw(rgb[..., ::-1], encoding, padding)
     return raw(planar_bytes(rgb, encoding), encoding, height=len(rgb))
+
+
+def drifting_model(folder):
+    """Write the latest model, as if training had found that it hardly steers back."""
+    manifest = json.loads((shutil.copytree(LATEST_MODEL, folder) / "manifest.json").read_text())
+    manifest["training"]["steering_back"]["heading"]["steered"] = 0.1
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    return folder

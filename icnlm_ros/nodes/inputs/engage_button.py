@@ -19,15 +19,11 @@ class EngageButton:
     def __init__(
         self, node: Node, text: str, ages: MessageAge, engage: Callable[[], tuple[bool, str]]
     ) -> None:
-        self._switch, self._engage, self._log = (
-            Switch("engage_topic", text),
-            engage,
-            node.get_logger(),
-        )
+        self._switch = Switch("engage_topic", text)
+        self._engage, self._log = engage, node.get_logger()
         self._acknowledge = node.create_client(Trigger, "supervisor/acknowledge")
-        self.connect = FieldInput(
-            node, "engage_topic", self._switch.place, ages, self._hear
-        ).connect
+        button = FieldInput(node, "engage_topic", self._switch.place, ages, self._hear)
+        self.connect = button.connect
         self._was_off, self._deadline, self._refusal = False, math.inf, ""
 
     def _hear(self, now: float, value: float, age: float) -> None:
