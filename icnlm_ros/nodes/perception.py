@@ -7,7 +7,7 @@ import cv2
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.utilities import get_rmw_implementation_identifier
-from std_msgs.msg import Float64
+from std_msgs.msg import Bool, Float64
 
 from icnlm_ros.backends.selection import BACKENDS, PRECISIONS
 from icnlm_ros.camera.intake import FROZEN_REPEATS
@@ -22,6 +22,7 @@ from icnlm_ros.msg import FrameChecks, FrameStillness, ModelLimits, SteeringDist
 from icnlm_ros.nodes.inputs.camera import RELIABILITIES, TRANSPORTS, CameraInput
 from icnlm_ros.nodes.inputs.frame_statistics import FrameStatistics
 from icnlm_ros.nodes.inputs.lens_watch import LensWatch
+from icnlm_ros.nodes.inputs.supervision import Supervision
 from icnlm_ros.nodes.outputs import messages
 from icnlm_ros.nodes.outputs.display import Display
 from icnlm_ros.nodes.outputs.forecast import ForecastOutput
@@ -113,8 +114,10 @@ class Perception(LifecycleNode):
         self._stillness = self.create_publisher(FrameStillness, "frame_stillness", 10)
         self._limits = self.create_publisher(ModelLimits, "model_limits", messages.LATCHED)
         self._usual_speed = self.create_publisher(Float64, "usual_speed", messages.LATCHED)
-        self._forecast = ForecastOutput(self, self._options.vehicle_frame)
-        self._display = Display(self, self._options.vehicle_frame)
+        self._fitness = self.create_publisher(Bool, "fit_to_steer", messages.LATCHED)
+        frame_id, supervision = self._options.vehicle_frame, Supervision(self)
+        self._forecast = ForecastOutput(self, frame_id, supervision)
+        self._display = Display(self, frame_id, supervision)
         self._diagnostics = messages.DiagnosticsPublisher(self, "icnlm_perception: inference")
         steady_timer(self, _PERIOD, self._on_timer)
         if self._options.autostart:
@@ -177,6 +180,7 @@ class Perception(LifecycleNode):
         limits = pipeline.limits._asdict()
         self._limits.publish(ModelLimits(model_id=pipeline.model.model_id, **limits))
         self._usual_speed.publish(Float64(data=float(pipeline.model.usual_speed)))
+        self._fitness.publish(Bool(data=not pipeline.model.drifts))
         self.get_logger().info(
             f"model {pipeline.model.model_id} on {pipeline.backend.name}: {pipeline.backend_reason}"
         )

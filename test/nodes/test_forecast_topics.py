@@ -10,7 +10,8 @@ from std_msgs.msg import Float64, Float64MultiArray
 from icnlm_ros import Predictor
 from icnlm_ros.msg import SteeringForecast
 from icnlm_ros.nodes import example_planner
-from support.fixtures import MODEL, road
+from icnlm_ros.training.simulator.rendered_road.track import Track
+from support.fixtures import LATEST_MODEL, MODEL, road
 
 
 def test_the_forecast_and_its_path_are_the_predictors_and_a_bad_frame_withdraws_them(
@@ -30,10 +31,18 @@ def test_the_forecast_and_its_path_are_the_predictors_and_a_bad_frame_withdraws_
     for topic, kind in topics.items():
         graph.listen(kind, topic)
     graph.until(
-        lambda: forecasts and routes and scores and scores[-1].data and speeds and speeds[-1].data,
+        lambda: (
+            routes
+            and routes[-1].poses
+            and scores
+            and scores[-1].data
+            and speeds
+            and speeds[-1].data
+        ),
         lambda: graph.send(make=lambda index: road(4 * index)),
     )
     assert sum(scores[-1].data) == pytest.approx(1)
+    route = routes[-1]
     graph.until(lambda: not (scores[-1].data or speeds[-1].data))
 
     graph.spin(0.2)  # so that the next frame begins a sequence
@@ -42,9 +51,9 @@ def test_the_forecast_and_its_path_are_the_predictors_and_a_bad_frame_withdraws_
     expected, found = Predictor(current_model).predict(sent).forecast, forecasts[-1]
     for name in found.get_fields_and_field_types().keys() - {"header"}:
         assert getattr(found, name) == pytest.approx(getattr(expected, name)), name
-    places = np.array([[each.pose.position.x, each.pose.position.y] for each in routes[-1].poses])
-    steps, last = np.diff(places, axis=0), routes[-1].poses[-1].pose.orientation
-    assert (routes[-1].header.frame_id, places[0].tolist()) == ("base_link", [0, 0])
+    places = np.array([[each.pose.position.x, each.pose.position.y] for each in route.poses])
+    steps, last = np.diff(places, axis=0), route.poses[-1].pose.orientation
+    assert (route.header.frame_id, places[0].tolist()) == ("base_link", [0, 0])
     assert np.hypot(*steps.T).sum() == pytest.approx(found.distances[-1], rel=1e-3)
     assert 2 * math.atan2(last.z, last.w) == pytest.approx(math.atan2(*steps[-1, ::-1]), abs=0.02)
 
@@ -74,3 +83,25 @@ def test_the_example_planner_chooses_the_path_into_a_bend_and_slows_before_it():
     straight, before = (example_planner.bend_speed(0.0, bend(each, 25)) for each in (0, 0.1))
     assert straight == example_planner.CRUISE_SPEED
     assert before == pytest.approx(math.sqrt(2 * 2.7 / math.tan(0.105) + 2 * 1.5 * 30))
+
+
+def test_the_path_is_empty_while_its_frame_cannot_be_trusted(graph):
+    views = [Track(71, 5).view(index / 20) for index in range(60)]
+    graph.start("perception", model=LATEST_MODEL, frozen_repeats=0)
+    graph.connect_camera()
+    graph.listen(Path, "predicted_path")
+    routes = graph.heard["predicted_path"]
+
+    def until(has_path, spoil=lambda rgb: rgb):
+        routes.clear()
+        graph.until(
+            lambda: routes and bool(routes[-1].poses) == has_path,
+            lambda: graph.send(make=lambda index: spoil(views[index % 60])),
+        )
+
+    until(True)
+    until(False, lambda rgb: rgb[::-1])  # which still has a distribution
+    assert graph.heard["steering_distribution"][-1].status == 1
+    until(True)
+    graph.start("supervisor", lateral_limit=0.001)
+    until(False)

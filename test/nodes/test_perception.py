@@ -121,6 +121,16 @@ def test_the_overlay_is_drawn_only_while_someone_subscribes(running):
     assert (rgb[-130:] == (70, 140, 230)).all(axis=2).sum() > 200  # the interval's fill
 
 
+def test_the_overlay_is_also_published_as_a_small_jpeg(running):
+    graph, topic = running[0], "perception/overlay/compressed"
+    subscription = graph.listen(CompressedImage, topic)
+    graph.until(lambda: graph.heard[topic], graph.send)
+    graph.node.destroy_subscription(subscription)
+    data = np.asarray(graph.heard[topic][0].data)
+    is_blue = np.abs(cv2.imdecode(data, cv2.IMREAD_COLOR)[-130:] - np.array([230, 140, 70])) < 20
+    assert (len(data) < 50_000, is_blue.all(axis=2).sum() > 100) == (True, True)
+
+
 def test_a_remapped_compressed_camera_is_found(graph):
     graph.connect_camera(CompressedImage, "front/compressed")
     graph.start("perception", model=MODEL, remaps=["image:=front"], steering_ratio=30)

@@ -1,10 +1,18 @@
 """The arguments and the configuration that the launch files give RViz."""
 
+import json
+
 import pytest
 import rclpy
 import yaml
+from std_msgs.msg import Header
 
+from icnlm_ros import Predictor
+from icnlm_ros.common.fields import FieldReader
+from icnlm_ros.msg import HandoverRequest
+from icnlm_ros.nodes.outputs.messages import distribution_message
 from icnlm_ros.nodes.process.launching import rviz_options
+from support.fixtures import MODEL, road
 from support.ros_environment import CONFIG
 
 A, B = (f"{{ros__parameters: {{vehicle_frame: {name}}}}}" for name in "ab")
@@ -35,3 +43,17 @@ def test_its_fixed_frame_is_the_one_that_ros_gives_perception(tmp_path, text, na
 def test_its_file_has_the_keys_that_it_reads_unchecked():
     window = yaml.safe_load((CONFIG / "paths.rviz").read_text())["Window Geometry"]
     assert window["Hide Left Dock"] is window["Hide Right Dock"] is False
+
+
+def test_the_foxglove_layout_names_fields_that_are_published():
+    layout = json.loads((CONFIG / "foxglove.json").read_text())
+    distribution = distribution_message(Predictor(MODEL).predict(road()), Header())
+    topics = {"/steering_distribution": distribution, "/handover_request": HandoverRequest(state=2)}
+    paths = [
+        each["value"] for own in layout["configById"].values() for each in own.get("paths", ())
+    ]
+    places = (path.split(".", 1) for path in paths)
+    values = [FieldReader(topic, field).read(topics[topic]) for topic, field in places]
+    (ninety,) = (each for each in distribution.intervals if each.level == 0.9)
+    assert values == [distribution.mean, ninety.lower, ninety.upper, 2]
+    assert all(json.dumps(name) in json.dumps(layout["layout"]) for name in layout["configById"])

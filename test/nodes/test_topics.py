@@ -25,6 +25,8 @@ PINNED = {
     | CHECKS
     | DIAGNOSTICS
     | {"steering_forecast": "icnlm_ros/msg/SteeringForecast", "predicted_path": "nav_msgs/msg/Path"}
+    | {"perception/overlay/compressed": "sensor_msgs/msg/CompressedImage"}
+    | {"fit_to_steer": "std_msgs/msg/Bool"}
     | {"perception/overlay": IMAGE, "perception/paths": "visualization_msgs/msg/MarkerArray"},
     ("perception", "service"): {"perception/change_state": "lifecycle_msgs/srv/ChangeState"},
     ("supervisor", "subscriber"): DISTRIBUTION | CHECKS | SPEED,

@@ -24,6 +24,7 @@ from icnlm_ros.training.data.drives.bags.bag import (
     HANDOVER_TYPE,
     STILLNESS_TYPE,
     Bag,
+    is_overlay,
 )
 from icnlm_ros.training.data.drives.bags.camera import IMAGE_TYPES
 from icnlm_ros.training.data.drives.bags.clocks import Times, frame_stamps, stamp_of
@@ -217,7 +218,7 @@ class RecordedRun(Run):
     def _cameras(self) -> list[str]:
         named = (self._bag.settings.image_topic or "").partition(":")[0]
         topics = [topic for topic in self._bag.topics_of(*IMAGE_TYPES) if topic.endswith(named)]
-        return sorted(topics, key=lambda topic: topic.endswith("/overlay"))
+        return sorted(topics, key=is_overlay)
 
 
 def _small(frame: Frame) -> Array:

@@ -1,7 +1,6 @@
 """Perception's overlay and RViz paths, each of which is drawn only while it has a subscriber."""
 
 import contextlib
-import time
 from typing import Any
 
 import cv2
@@ -9,7 +8,7 @@ import numpy as np
 from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import Point, Vector3
 from rclpy.node import Node
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -19,22 +18,21 @@ from icnlm_ros.camera.overlay import draw_overlay
 from icnlm_ros.camera.shortcut import settle
 from icnlm_ros.common.units import NANOSECONDS, Array
 from icnlm_ros.handover.policy import State
-from icnlm_ros.msg import HandoverRequest
+from icnlm_ros.nodes.inputs.supervision import Supervision
 from icnlm_ros.nodes.outputs import messages
 from icnlm_ros.pipeline import Pipeline
 from icnlm_ros.prediction import USUAL_WHEELBASE, BadFrameError, FrameStatus, Prediction
 
-_SILENCE = 0.5  # [s] the supervisor's timeout, and a marker's lifetime
+_LIFETIME = 0.5  # [s] of a marker
 _LINE, _LAYER = 0.02, 0.004  # [wheelbases] the mean's width, and the height between two markers
 
 
 class Display:
-    def __init__(self, node: Node, frame_id: str) -> None:
-        self._node, self._frame_id = node, frame_id
+    def __init__(self, node: Node, frame_id: str, supervision: Supervision) -> None:
+        self._frame_id, self._supervision = frame_id, supervision
         self._overlays = node.create_publisher(Image, "~/overlay", 1)
+        self._jpegs = node.create_publisher(CompressedImage, "~/overlay/compressed", 1)
         self._paths = node.create_publisher(MarkerArray, "~/paths", 1)
-        self._handovers: Any = None
-        self._handover = (-_SILENCE, HandoverRequest())
 
     def show(self, image: Any, prediction: Prediction, pipeline: Pipeline) -> None:
         model = pipeline.model
@@ -42,26 +40,19 @@ class Display:
             header = Header(stamp=image.header.stamp, frame_id=self._frame_id)
             wheelbase = model.car.wheelbase or USUAL_WHEELBASE
             self._paths.publish(path_markers(prediction, self._state()[0], wheelbase, header))
-        if self._overlays.get_subscription_count():
+        if self._overlays.get_subscription_count() or self._jpegs.get_subscription_count():
             span = model.largest_tire_angle * model.steering_ratio / prediction.steering_ratio
             rgb = None
             with contextlib.suppress(BadFrameError, cv2.error):
                 rgb = settle(pipeline.frame(image)).rgb()
             overlay = draw_overlay(rgb, prediction, *self._state(), span, Geometry.of(model.car))
-            self._overlays.publish(messages.image_message(overlay, image.header))
+            if self._overlays.get_subscription_count():
+                self._overlays.publish(messages.image_message(overlay, image.header))
+            if self._jpegs.get_subscription_count():
+                self._jpegs.publish(messages.jpeg_message(overlay, image.header))
 
     def _state(self) -> tuple[State, str]:
-        if self._handovers is None:
-            self._handovers = self._node.create_subscription(
-                HandoverRequest, "handover_request", self._on_handover, messages.LATCHED
-            )
-        heard, handover = self._handover
-        if time.monotonic() - heard < _SILENCE and handover.state in set(State):
-            return State(handover.state), handover.description
-        return State.UNKNOWN, "no word from the supervisor"
-
-    def _on_handover(self, handover: HandoverRequest) -> None:
-        self._handover = (time.monotonic(), handover)
+        return self._supervision.state() or (State.UNKNOWN, "no word from the supervisor")
 
 
 def path_markers(
@@ -76,7 +67,7 @@ def path_markers(
         height = _LAYER * wheelbase * (1 + len(markers))
         marker = Marker(header=header, ns=name, type=kind, scale=Vector3(x=size, y=size, z=size))
         marker.color = ColorRGBA(**dict(zip("rgba", colour, strict=True)))
-        marker.lifetime = Duration(nanosec=round(_SILENCE * NANOSECONDS))
+        marker.lifetime = Duration(nanosec=round(_LIFETIME * NANOSECONDS))
         marker.points = [Point(x=x, y=y, z=height) for x, y in points.tolist()]
         markers.append(marker)
 

@@ -11,15 +11,16 @@ from std_msgs.msg import Header
 from icnlm_ros.camera import fan
 from icnlm_ros.common import paths
 from icnlm_ros.msg import SteeringForecast
-from icnlm_ros.prediction import Forecast, FrameStatus, Prediction
+from icnlm_ros.nodes.inputs.supervision import Supervision
+from icnlm_ros.prediction import Forecast, Prediction
 
 _ARRAYS = ("distances", "mean", "variance", "lower", "upper")
 _STRIDE = paths.STEPS // 4  # between the published points of a path
 
 
 class ForecastOutput:
-    def __init__(self, node: Node, frame_id: str) -> None:
-        self._frame_id = frame_id
+    def __init__(self, node: Node, frame_id: str, supervision: Supervision) -> None:
+        self._frame_id, self._supervision = frame_id, supervision
         self._forecasts = node.create_publisher(SteeringForecast, "steering_forecast", 10)
         self._paths = node.create_publisher(Path, "predicted_path", 10)
 
@@ -28,7 +29,10 @@ class ForecastOutput:
             self._forecasts.publish(forecast_message(prediction.forecast, header))
         if self._paths.get_subscription_count() and prediction.forecast:
             on_road = Header(stamp=header.stamp, frame_id=self._frame_id)
-            self._paths.publish(path_message(prediction, prediction.forecast.wheelbase, on_road))
+            path = Path(header=on_road)
+            if self._supervision.trusts(prediction):
+                path.poses = mean_poses(prediction, prediction.forecast.wheelbase, on_road)
+            self._paths.publish(path)
 
 
 def forecast_message(forecast: Forecast, header: Header) -> SteeringForecast:
@@ -42,15 +46,13 @@ def forecast_message(forecast: Forecast, header: Header) -> SteeringForecast:
     )
 
 
-def path_message(prediction: Prediction, wheelbase: float, header: Header) -> Path:
-    """Return the rear axle's poses, or an empty path if the frame has no distribution."""
-    path = Path(header=header)
-    if prediction.status == FrameStatus.OK:
-        distances, mean, _ = fan.steering_along(prediction)
-        columns = paths.poses(distances, paths.curvature_of(mean, wheelbase))
-        for ahead, left, heading in zip(*(c[::_STRIDE].tolist() for c in columns), strict=True):
-            path.poses.append(stamped := PoseStamped(header=header))
-            place, turn = stamped.pose.position, stamped.pose.orientation
-            place.x, place.y = ahead, left
-            turn.z, turn.w = math.sin(heading / 2), math.cos(heading / 2)
-    return path
+def mean_poses(prediction: Prediction, wheelbase: float, header: Header) -> list[PoseStamped]:
+    """Return the rear axle's poses if the car steers by the mean."""
+    distances, mean, _ = fan.steering_along(prediction)
+    poses, columns = [], paths.poses(distances, paths.curvature_of(mean, wheelbase))
+    for ahead, left, heading in zip(*(c[::_STRIDE].tolist() for c in columns), strict=True):
+        poses.append(stamped := PoseStamped(header=header))
+        place, turn = stamped.pose.position, stamped.pose.orientation
+        place.x, place.y = ahead, left
+        turn.z, turn.w = math.sin(heading / 2), math.cos(heading / 2)
+    return poses

@@ -3,10 +3,11 @@
 from array import array
 from collections.abc import Mapping
 
+import cv2
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_msgs.msg import Header
 
 from icnlm_ros.camera import camera_info
@@ -49,6 +50,13 @@ def image_message(rgb: Array, header: Header) -> Image:
     message = Image(header=header, height=height, width=width, encoding="rgb8", step=3 * width)
     message.data = array("B", rgb.tobytes())
     return message
+
+
+def jpeg_message(rgb: Array, header: Header) -> CompressedImage:
+    """Compress an image, and name its format as image_transport does."""
+    bgr = cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR)
+    data = array("B", cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, 70])[1].tobytes())
+    return CompressedImage(header=header, format="rgb8; jpeg compressed bgr8", data=data)
 
 
 def camera_info_message(lens: Lens, rgb: Array, header: Header) -> CameraInfo:

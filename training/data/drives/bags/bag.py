@@ -61,6 +61,10 @@ def find(path: Path, settings: SourceSettings) -> list[Drive]:
     return [Bag(path, settings)] if found else []
 
 
+def is_overlay(topic: str) -> bool:
+    return topic.removesuffix("/compressed").endswith("/overlay")
+
+
 class Bag(Drive):
     """A drive whose camera and signals are chosen among a bag's topics."""
 
@@ -84,7 +88,7 @@ class Bag(Drive):
 
     def cameras(self) -> list[str]:
         """Return the image topics, or else the video topics, which are usually made from them."""
-        images = [name for name in self.topics_of(*IMAGE_TYPES) if not name.endswith("/overlay")]
+        images = [name for name in self.topics_of(*IMAGE_TYPES) if not is_overlay(name)]
         return images or self.topics_of(*VIDEO_TYPES)
 
     @property
