@@ -36,6 +36,7 @@ from icnlm_ros.training.evaluation.handovers import Decisions, recorded_decision
 from icnlm_ros.training.evaluation.supervision import usual_period
 
 _PICTURE_WIDTH = 320  # [px]
+_MEMORY = 3 * NANOSECONDS  # of frames before one that is drawn; the filter forgets earlier ones
 
 
 class Run(ABC):
@@ -101,9 +102,11 @@ class ModelRun(Run):
 
     def predictions(self, wanted: Collection[int] | None = None) -> Iterator[tuple[int, Any]]:
         drive, sample_at = self._cached, self._cached.samples()
-        last = len(drive.status) if wanted is None else max(wanted) + 1
+        is_needed = np.full(len(drive.status), wanted is None)
+        for stamp in drive.stamps[list(wanted or ())]:
+            is_needed |= (stamp - _MEMORY <= drive.stamps) & (drive.stamps <= stamp)
         self._pipeline.restart()
-        for index in np.flatnonzero(drive.status[:last]).tolist():  # each needs those before it
+        for index in np.flatnonzero(drive.status * is_needed).tolist():
             if (status := FrameStatus(drive.status[index])) == FrameStatus.OK:
                 prediction = self._pipeline.infer(sample_at(index), int(drive.stamps[index]))
             else:
