@@ -81,15 +81,14 @@ def test_the_later_of_two_bags_is_set_aside(has_locks, monkeypatch):
     assert found == {"bag": "fast", "bag.new": "slow"}
 
 
+TABLES = {"metrics.json", "predictions.csv", "handovers.csv", "moments.csv", "densities.npz"}
+FIGURES = {"calibration", "ranking", "drive-1", "frames-1", "frames-2", "frames-3"}
+REPORT = {"report.html", "figures", *TABLES, *(f"{name}.svg" for name in FIGURES)}
+
+
 @pytest.mark.parametrize(
     ("command", "files"),
-    [
-        (["to-bag"], {"metadata.yaml", "out.mcap"}),
-        (
-            ["evaluate", MODEL],
-            {"metrics.json", "report.html", "predictions.csv", "handovers.csv", "moments.csv"},
-        ),
-    ],
+    [(["to-bag"], {"metadata.yaml", "out.mcap"}), (["evaluate", MODEL], REPORT)],
 )
 def test_the_run_after_a_killed_one_tidies_up(command, files, segment, icnlm):
     script = (
@@ -112,11 +111,14 @@ def test_a_report_that_fails_half_way_leaves_the_earlier_one_whole(
         yield ["drive"]
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
+    def contents():
+        return {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
+
     assert icnlm("evaluate", MODEL, segment, "--out", "out")[0] == 0
-    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    before = contents()
     monkeypatch.setattr(report, "_csv_rows", full_disk)
     assert icnlm("evaluate", MODEL, rendered, "--out", "out")[0] == 1
-    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+    assert contents() == before
 
 
 def test_a_models_folder_may_hold_a_report_or_a_plot_in_the_making():

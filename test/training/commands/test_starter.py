@@ -63,7 +63,7 @@ def test_a_starter_is_uncalibrated_until_it_has_seen_a_drive(icnlm, drives, tmp_
     def says_so(model):
         assert icnlm("evaluate", model, drives, "--out", tmp_path / "report")[0] == 0
         texts = icnlm("info", model)[1], (tmp_path / "report/report.html").read_text()
-        return ["uncalibrated" in text for text in texts]
+        return ["is uncalibrated" in text for text in texts]
 
     first, out = starter.model(), tmp_path / "model"
     assert says_so(first) == [True, True]

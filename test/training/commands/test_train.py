@@ -312,7 +312,7 @@ def test_with_no_new_drive_only_the_final_network_starts_from_the_parent(
 
 def test_a_model_of_format_2_is_fine_tuned_with_its_own_crop(two_tracks, icnlm, tmp_path):
     go_on(icnlm, two_tracks, tmp_path / "child", "new", parent=TRACK_MODEL)
-    expected = replace(load_model(TRACK_MODEL).preprocessing, health_period=0.25)
+    expected = replace(load_model(TRACK_MODEL).preprocessing, health_period=0.2)
     assert load_model(tmp_path / "child").preprocessing == expected
     assert 1e-3 < distance(TRACK_MODEL, tmp_path / "child") < 0.5
     assert follows(tmp_path / "child", two_tracks / "old") > 0.7
