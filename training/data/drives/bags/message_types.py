@@ -13,16 +13,18 @@ from icnlm_ros.common.steering import is_kit_report
 from icnlm_ros.errors import IcnlmError, one_line
 from icnlm_ros.training.data.drives.bags.records import Topic
 
-_AUTOWARE_REPORT = "builtin_interfaces/Time stamp\nfloat32 steering_tire_angle"
-_AUTOWARE_VELOCITY = (
-    "std_msgs/Header header\nfloat32 longitudinal_velocity\nfloat32 lateral_velocity\n"
-    "float32 heading_rate"
-)
+_AUTOWARE = {
+    "SteeringReport": "builtin_interfaces/Time stamp\nfloat32 steering_tire_angle",
+    "ControlModeReport": "builtin_interfaces/Time stamp\nuint8 mode",
+    "VelocityReport": "std_msgs/Header header\nfloat32 longitudinal_velocity\n"
+    "float32 lateral_velocity\nfloat32 heading_rate",
+}
 _DEFINITIONS = {
-    "autoware_vehicle_msgs/msg/VelocityReport": _AUTOWARE_VELOCITY,
-    "autoware_auto_vehicle_msgs/msg/VelocityReport": _AUTOWARE_VELOCITY,
-    "autoware_vehicle_msgs/msg/SteeringReport": _AUTOWARE_REPORT,
-    "autoware_auto_vehicle_msgs/msg/SteeringReport": _AUTOWARE_REPORT,
+    **{
+        f"{package}/msg/{name}": definition
+        for package in ("autoware_vehicle_msgs", "autoware_auto_vehicle_msgs")
+        for name, definition in _AUTOWARE.items()
+    },
     "ackermann_msgs/msg/AckermannDrive": "\n".join(
         f"float32 {name}"
         for name in ("steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk")

@@ -7,11 +7,12 @@ from support.bag_builder import make, steady_drive, time, write_mcap
 from support.recordings import read
 
 
-def drive_with(path, topic, flag, engaged=range(20, 40)):
+def drive_with(path, topic, flag, engaged=range(20, 40), schemas=None):
     """Write a bag whose flag is sent only when it changes."""
     changes = [k for k in range(60) if not k or (k in engaged) != (k - 1 in engaged)]
     flags = [(topic, k / 20, flag(k / 20, k in engaged)) for k in changes]
-    return write_mcap(path / "day.mcap", sorted([*flags, *steady_drive(60)], key=lambda m: m[1]))
+    messages = sorted([*flags, *steady_drive(60)], key=lambda m: m[1])
+    return write_mcap(path / "day.mcap", messages, schemas)
 
 
 def as_bool(_, engaged):
@@ -39,6 +40,13 @@ def test_the_engaged_time_has_no_labels(tmp_path, topic, flag, options):
     assert unlabelled(path, **options) == list(range(20, 40))
     assert "no person steered for 1.0 s" in " ".join(read(path, **options)[0].notes)
     assert unlabelled(path, engaged="none") == []
+
+
+def test_autowares_mode_is_read_from_a_bag_that_stores_no_definitions(tmp_path):
+    path = drive_with(
+        tmp_path, "/control_mode", as_mode, schemas={"/control_mode": ("ros2msg", "")}
+    )
+    assert unlabelled(path) == list(range(20, 40))
 
 
 def test_another_flag_that_is_always_set_is_only_remarked_on(tmp_path):
