@@ -78,7 +78,7 @@ def approach(folder):
 
 @pytest.mark.parametrize(
     ("version", "kind"),
-    [(3, "trained"), (3, "lens"), (3, "adopted"), (4, "trained"), (4, "foveated")],
+    [(3, "trained"), (3, "lens"), (3, "adopted"), (4, "trained"), (4, "foveated"), (5, "trained")],
 )
 def test_a_later_model_gives_its_stored_predictions_for_a_sequence(version, kind, tmp_path):
     expected = json.loads((FIXTURES / f"model_v{version}_predictions.json").read_text())[kind]
