@@ -1,6 +1,7 @@
 """The entry point of ``icnlm``. It runs the vehicle's commands, and loads the others on demand."""
 
 import errno
+import io
 import json
 import logging
 import os
@@ -13,7 +14,7 @@ from pathlib import Path
 from icnlm_ros.backends.selection import open_tensorrt, without_tensorrt
 from icnlm_ros.cli.arguments import make_parser
 from icnlm_ros.cli.outputs import reserved_outputs
-from icnlm_ros.common.names import print_any_name, readable
+from icnlm_ros.common.names import readable
 from icnlm_ros.common.units import degrees_of
 from icnlm_ros.errors import IcnlmError, needs_extra, one_line
 from icnlm_ros.model.folder import is_model, load_model
@@ -41,7 +42,8 @@ _CAR_UNITS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
-    print_any_name()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a file's name need not be UTF-8
     arguments = make_parser().parse_args(argv)
     log, handler = logging.getLogger("icnlm_ros"), logging.StreamHandler()
     handler.setFormatter(_Formatter())

@@ -2,7 +2,6 @@
 
 import onnx
 
-from icnlm_ros.backends.constant_folding import has_constant_parts
 from icnlm_ros.backends.dependence import sized_by_the_image
 from icnlm_ros.backends.onnx_graph import all_nodes
 from icnlm_ros.training.network.adoption.conversion import tensorrt_limits
@@ -36,8 +35,3 @@ def warnings(model: onnx.ModelProto) -> list[str]:
 
 def is_too_new(model: onnx.ModelProto) -> bool:
     return opset_of(model) > NEWEST_OPSET
-
-
-def is_worth_folding(model: onnx.ModelProto) -> bool:
-    """Return whether any part is constant. TensorRT may reject it, or leave a shape dynamic."""
-    return has_constant_parts(model)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import onnx
 
-from icnlm_ros.backends.constant_folding import fold_constants
+from icnlm_ros.backends.constant_folding import fold_constants, has_constant_parts
 from icnlm_ros.backends.onnx_graph import rebuilt
 from icnlm_ros.backends.onnx_runtime import OnnxRuntimeBackend
 from icnlm_ros.common.units import Array
@@ -37,7 +37,7 @@ _CONVERSIONS = (
     _Conversion("its quantised layers to floats", is_quantised, dequantise, _SAME_BUT_FOR_ROUNDING),
     _Conversion("its uint8 tensors to floats", uint8_tensors, uint8_to_float),
     _Conversion(f"it to opset {obstacles.NEWEST_OPSET}", obstacles.is_too_new, lower_opset),
-    _Conversion("its constant parts to weights", obstacles.is_worth_folding, fold_constants),
+    _Conversion("its constant parts to weights", has_constant_parts, fold_constants),
 )
 
 
