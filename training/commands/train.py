@@ -110,7 +110,7 @@ def train_model(
             raise IcnlmError("the hosts see different data; give each the same drives")
         for warning in check_sample(drives, cache, data.drives) if cluster.rank == 0 else []:
             notes.warn(warning)
-        margin = fit_margin(data.angles, base.margin if base else None)
+        margin = fit_margin(data.angles, base.margin if base else None, not recipe.recalibrate)
         new = None if parent is None else parent.new_rows(data)
         folds = choose_folds(data, settings.train.folds, new)
         start = None if parent is None else parent.network

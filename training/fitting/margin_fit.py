@@ -18,11 +18,11 @@ _SHARPER = 3.0  # times the labels' standard deviation
 _PRIOR_LABELS = 200  # ten seconds at 20 Hz
 
 
-def bandwidth(angles: Array) -> float:
+def bandwidth(angles: Array, as_paper: bool = False) -> float:
     """Apply Silverman's rule, but stay as wide as the labels' steps, which would show as a comb.
 
     Long straights make a peak that is far narrower than any network's error. A prediction that
-    spanned it would get the margin's heavy tails, so the bandwidth has a floor.
+    spanned it would get the margin's heavy tails, so the bandwidth has a floor, unlike the paper's.
     """
     lower, upper = np.percentile(angles, [25, 75])
     spread = min(angles.std(), (upper - lower) / 1.34) or angles.std()
@@ -34,7 +34,7 @@ def bandwidth(angles: Array) -> float:
         if counts[counts > 1].sum() > len(angles) / 4 and len(recurring) > 1
         else 0
     )
-    least = np.clip(step, _LEAST_BANDWIDTH * angles.std(), angles.std())
+    least = np.clip(step, 0 if as_paper else _LEAST_BANDWIDTH * angles.std(), angles.std())
     return float(max(0.9 * spread * len(angles) ** -0.2, least))
 
 
@@ -44,7 +44,7 @@ def sharper_roads(angles: Array) -> Margin:
     return Margin(centre + deviation * np.array([-3.0, 3.0]), np.full(2, 1 / deviation), -3.0)
 
 
-def fit_margin(angles: Array, prior: Margin | None = None) -> Margin:
+def fit_margin(angles: Array, prior: Margin | None = None, as_paper: bool = False) -> Margin:
     """Fit F(y) = mean Phi((y - y_i) / h), tabulated as the slope of z(y) = Phi^-1(F(y)).
 
     A ``prior`` counts as some further labels. No prediction reaches far beyond the margin, so
@@ -53,7 +53,7 @@ def fit_margin(angles: Array, prior: Margin | None = None) -> Margin:
     if not np.ptp(angles) > 1e-6:
         raise IcnlmError(f"every frame has the angle {angles[0]:g}; check the steering source")
     span = angles if prior is None else np.append(angles, prior.angles)
-    width = max(bandwidth(angles), np.ptp(span) * _KNOTS_A_BANDWIDTH / _MAX_KNOTS)
+    width = max(bandwidth(angles, as_paper), np.ptp(span) * _KNOTS_A_BANDWIDTH / _MAX_KNOTS)
     low, high = span.min() - _REACH * width, span.max() + _REACH * width
     knots = np.linspace(low, high, math.ceil((high - low) / width * _KNOTS_A_BANDWIDTH) + 1)
     # Labels within a twentieth of the bandwidth share a kernel, so the cost does not grow with n.

@@ -36,6 +36,14 @@ def test_a_prior_counts_as_200_labels(seed, count):
     assert beyond == pytest.approx(200 / (200 + count) * ndtr(-prior.to_z([10.0, 30.0])), rel=0.1)
 
 
+def test_only_the_papers_bandwidth_follows_silverman_into_a_narrow_peak():
+    random = np.random.default_rng(0)
+    angles = np.append(random.normal(0, 0.5, 9000), random.normal(0, 20, 1000))
+    silverman = 0.9 * np.ptp(np.percentile(angles, [25, 75])) / 1.34 * len(angles) ** -0.2
+    assert bandwidth(angles, as_paper=True) == pytest.approx(silverman)
+    assert bandwidth(angles) == pytest.approx(0.15 * angles.std())
+
+
 def test_quantised_labels_give_a_margin_with_one_mode():
     margin = fit_margin(np.round(np.random.default_rng(0).normal(0, 0.3, 300_000), 1))
     assert len(distribution.modes(distribution.tabulate(margin, 0.0, 1.0))) == 1

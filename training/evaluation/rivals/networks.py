@@ -31,7 +31,7 @@ def train_rivals(
     """Train three networks, and return the models built on them and each prior's VI and HMC fit."""
     data = trainer.data
     rows, no_scenes = np.arange(len(data)), np.zeros(len(data), bool)
-    margin, unit = fit_margin(data.angles), float(data.angles.std())
+    margin, unit = fit_margin(data.angles, as_paper=True), float(data.angles.std())
 
     def standardize(angles: Array) -> Array:
         return angles / unit
