@@ -88,6 +88,7 @@ _TRAINING = {
     "false_alarms_per_hour": POSITIVE,
     "unfit?": [TEXT],
     "steering_back?": dict.fromkeys(SteeringBack._fields, dict.fromkeys(Answer._fields, NUMBER)),
+    "untaught?": FLAG,
     "init?": TEXT,
     "earlier_drives?": [_DRIVE],
     "calibration?": {

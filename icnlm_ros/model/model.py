@@ -74,8 +74,9 @@ class Model(Backbone):
 
     @property
     def drifts(self) -> bool:
-        """Whether training has measured that it hardly steers back to its lane."""
-        return bool(self.provenance.steering_back and not self.provenance.steering_back.suffices)
+        """Whether its verdict is that it hardly steers back, and so is not fit to steer."""
+        answers = self.provenance.steering_back
+        return not answers.suffices if answers else self.provenance.untaught
 
     @property
     def steering_average(self) -> float:

@@ -8,6 +8,7 @@ from icnlm_ros.model.steering_back import SteeringBack
 
 ADOPTED = "adopted"  # in the place of a recipe's name, for a network that was made elsewhere
 
+_OPTIONAL = ("starter", "untaught", "init", "earlier_drives", "network", "calibration", "unfit")
 Json = Mapping[str, Any]
 
 
@@ -65,6 +66,7 @@ class Provenance:
     view: Json | None = None  # of the base network that it began with
     rendered_share: float = 0.0
     steering_back: SteeringBack | None = None  # measured if training knew the geometry
+    untaught: bool = False  # it has learned no way back, by a recipe or a car that has none
     init: str | None = None  # the id of the model that training went on from
     earlier_drives: Sequence[Json] = ()  # of that model
     network: AdoptionRecord | None = None
@@ -120,8 +122,7 @@ class Provenance:
             stored["calibration"]["from"] = stored["calibration"].pop("source")
         for section in filter(None, [stored, stored["calibration"], stored["network"]]):
             section |= section.pop("data", {}) | section.pop("settings", {})
-        optional = ("starter", "init", "earlier_drives", "network", "calibration", "unfit")
-        return {key: value for key, value in stored.items() if value or key not in optional}
+        return {key: value for key, value in stored.items() if value or key not in _OPTIONAL}
 
     @classmethod
     def from_json(cls, stored: Json) -> "Provenance":

@@ -3,10 +3,8 @@
 import shlex
 from pathlib import Path
 
-from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import degrees_of
 from icnlm_ros.model.model import Model
-from icnlm_ros.model.provenance import ADOPTED
 from icnlm_ros.training.fitting.variance_fit import LEAST_SKILL
 
 _WORSE, _NEGLIGIBLE = 1.25, 0.02  # of the error of the network alone, and of steering straight
@@ -63,8 +61,6 @@ def _on_driving(model: Model, unit: str) -> list[str]:
         if not answers.suffices:
             fitness = "So it is NOT fit to steer: it would drift out of its lane."
         return [*answers.describe(unit), fitness]
-    if provenance.recipe == "paper" or (
-        provenance.recipe != ADOPTED and not Geometry.of(model.car)
-    ):
+    if provenance.untaught:
         return ["It was not taught to steer back to its lane, so it is NOT fit to steer."]
     return ["Before it steers, let `icnlm simulate` show whether it steers back to its lane."]

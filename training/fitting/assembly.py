@@ -12,10 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from icnlm_ros.camera.geometry import Geometry
 from icnlm_ros.common.units import Array, degrees_of, tire_radians_per_wheel_degree
 from icnlm_ros.handover.speed import STANDSTILL
 from icnlm_ros.model.folder import save_model
 from icnlm_ros.model.model import Backbone, Model
+from icnlm_ros.model.provenance import ADOPTED
 from icnlm_ros.model.regression_head import RegressionHead
 from icnlm_ros.model.variance_limit import VarianceLimit
 from icnlm_ros.prediction import USUAL_WHEELBASE
@@ -45,6 +47,9 @@ def fit_model(
         if (moving := held_out.speeds[held_out.speeds >= STANDSTILL]).size:
             speed = float(np.median(moving))
     missing = (backbone.probes["features"].shape[1] - held_out.frames.features.shape[1]) // 2
+    recipe = backbone.provenance.recipe
+    if recipe == "paper" or (recipe != ADOPTED and not Geometry.of(backbone.car)):
+        backbone = replace(backbone, provenance=replace(backbone.provenance, untaught=True))
     model = Model(
         **{each.name: getattr(backbone, each.name) for each in fields(Backbone)},
         margin=fitted.margin,

@@ -79,6 +79,7 @@ def test_kills_leave_the_earlier_model_whole_and_a_rerun_ends_as_an_unbroken_run
     assert "cannot show that false handovers stay under 6 an hour" in rerun.stderr
     assert "verdict, on driving that was held out:" in rerun.stdout
     assert "not taught to steer back to its lane, so it is NOT fit to steer" in rerun.stdout
+    assert load_model(out).drifts
     assert "to hold out whole ones, and only 1 can be used" in rerun.stderr
     assert "without --wheelbase, --camera-height, --horizon, --focal-length" in rerun.stderr
     assert "would also start from rendered roads" in rerun.stderr
