@@ -118,10 +118,10 @@ def evaluate(scratch):
 
     real_follow, first = evaluation.follow, []
 
-    def follow(number, run, model, targets, supervision):
+    def follow(number, run, model, *others):
         """Reuse the first drive's records, with this drive's labels and noisy predictions."""
         if not first:
-            first.append(real_follow(number, run, model, targets, supervision))
+            first.append(real_follow(number, run, model, *others))
         frames, random = first[0].frames.copy(), np.random.default_rng(number)
         angles, sheet = run.angles[frames["index"]], ScoreSheet(model.margin)
         frames["run"], frames["angle"], frames["raw_angle"] = number, angles, angles
