@@ -158,8 +158,8 @@ def main():
             )
         logging.disable(logging.WARNING)
         small = Path(scratch, "4")
-        check("cache rate / decoding's", cache_ratio(small), at_least=0.9, floor=0.5)
-        check("evaluate's time / decoding's", evaluation_ratio(folder), at_most=1.5, floor=2.5)
+        check("cache rate / decoding's", cache_ratio(small), at_least=0.9, floor=0.6)
+        check("evaluate's time / decoding's", evaluation_ratio(folder), at_most=1.5, floor=2.4)
         check("batch rate of two workers / one's", workers_ratio(small), at_least=1.7, floor=1.3)
     check("epoch rate / bare network's", bare / epoch, at_least=0.8, floor=0.55)
     check(

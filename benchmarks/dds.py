@@ -129,7 +129,7 @@ def main():
             own, echoed = compare(cameras, "raw", FRAMES_A_TURN)
             check("answered, %", 100 * np.isfinite(own).mean(), at_least=99.9, floor=99)
             above = np.nanmedian(own) - np.nanmedian(echoed)
-            check("median latency above the echo, ms", above, at_most=2, floor=9)
+            check("median latency above the echo, ms", above, at_most=2, floor=3.9)
 
             before = megabytes("VmRSS", pid)
             answered = np.isfinite(cameras["perception"].run(SOAK_FRAMES, 0)).sum()
