@@ -1,6 +1,6 @@
 """Time the prediction for a decoded 1164x874 frame against a point-only PilotNet.
 
-The frames are a sequence at 20 Hz, so one in two also run the health path.
+The frames are a sequence at 20 Hz, so one in four also runs the health path.
 
 usage: frame.py [MODEL IMAGE]
 """

@@ -88,8 +88,11 @@ class StillnessWatcher:
         self._waiting: dict[float, Array] = {}  # by their times, and not yet compared
         self._changed, self._repeated, self._still_time = 0.0, -math.inf, 0.0
 
-    def update(self, stamp: int, frame: Frame) -> float:
-        """Return the seconds since a small frame showed something new, or 0 if under 0.25."""
+    def update(self, stamp: int, frame: Frame, at_once: bool) -> float:
+        """Return the seconds since a small frame showed something new, or 0 if under 0.25.
+
+        Frames wait to be compared until that could change the result, unless ``at_once`` is set.
+        """
         if self._clock.has_passed(stamp):
             return self._still_time
         time = self._clock.advance(stamp)
@@ -100,7 +103,8 @@ class StillnessWatcher:
         else:
             self._pictures, self._waiting = deque([_Thumbnail(cells)], _PICTURES_KEPT), {}
             self._changed, self._repeated = 0.0, -math.inf
-        if time - self._changed >= _SHORTEST_STILLNESS or time - self._repeated <= _LONGEST_GLITCH:
+        is_suspect = time - self._repeated <= _LONGEST_GLITCH
+        if at_once or is_suspect or time - self._changed >= _SHORTEST_STILLNESS:
             self._compare_waiting(time)
         elapsed = time - self._changed
         self._still_time = elapsed if elapsed >= _SHORTEST_STILLNESS else 0.0

@@ -13,7 +13,7 @@ import numpy as np
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame, halve
 from icnlm_ros.camera.frozen import StillnessWatcher
-from icnlm_ros.camera.image_statistics import FOCUS, LENGTH, THUMBNAIL_SIZE, describe_image
+from icnlm_ros.camera.image_statistics import LENGTH, THUMBNAIL_SIZE, describe_image
 from icnlm_ros.camera.mount import Mount, MountWatcher
 from icnlm_ros.camera.shortcut import Planes
 from icnlm_ros.common.sequence import JITTER, LONGEST_GAP
@@ -24,14 +24,18 @@ _SUDDEN = 0.8  # of any value of a glance, from one frame to the next; all are l
 
 
 class HealthWatcher:
-    """Follows one camera. It describes a frame each ``period``, and after any sudden change."""
+    """Follows one camera. It describes a frame each ``period``, and after any sudden change.
+
+    The description falls on the frame that completes a pair for the mount, so that the other frames
+    have little to do.
+    """
 
     def __init__(self, heading: tuple[float, ...] | None, period: float) -> None:
         """Without a ``heading``, the mount is not watched."""
         self._period, self._stillness = period, StillnessWatcher()
         self._mount = MountWatcher(heading, PERIOD) if heading else None
         self._described = -math.inf  # the stamp of the frame that ``image_stats`` is of
-        self._described_mount = Mount()
+        self._described_pairs = 0
         self._glance: Array | None = None
         self.image_stats: Array = np.zeros(LENGTH, np.float32)
         self.still_time = 0.0  # [s] since the picture last showed something new
@@ -49,15 +53,15 @@ class HealthWatcher:
         """Take the next frame."""
         small = functools.cache(lambda: overview(pixels))
         mount = self.watch_mount(stamp, small)
+        pairs = self._mount.pairs if self._mount else 0
         last, self._glance = self._glance, glance
         is_recent = 0 < (stamp - self._described) / NANOSECONDS < self._period - JITTER
-        if last is None or not is_recent or cv2.norm(glance, last, cv2.NORM_INF) > _SUDDEN:
-            self.image_stats, self._described = describe(small(), mount), stamp
-        elif mount != self._described_mount:
-            self.image_stats = self.image_stats.copy()
-            self.image_stats[FOCUS] = mount
-        self._described_mount = mount
-        self.still_time = self._stillness.update(stamp, pixels.sampled_for_grey(*THUMBNAIL_SIZE))
+        is_sudden = last is None or cv2.norm(glance, last, cv2.NORM_INF) > _SUDDEN
+        if is_due := is_sudden or not is_recent or pairs != self._described_pairs:
+            self.image_stats = describe(small(), mount)
+            self._described, self._described_pairs = stamp, pairs
+        thumbnail = pixels.sampled_for_grey(*THUMBNAIL_SIZE)
+        self.still_time = self._stillness.update(stamp, thumbnail, is_due and bool(self._period))
 
 
 def overview(pixels: Frame | Planes) -> Frame:

@@ -9,7 +9,6 @@ import numpy as np
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame
 from icnlm_ros.common.sequence import JITTER, SequenceClock
-from icnlm_ros.common.units import Array
 
 
 class Mount(NamedTuple):
@@ -25,11 +24,12 @@ class MountWatcher:
     def __init__(self, heading: tuple[float, ...], period: float) -> None:
         self._heading, self._period = heading, period
         self._clock = SequenceClock()
+        self.pairs = 0  # the number of pairs of frames that have been tracked
         self._forget()
 
     def _forget(self) -> None:
         self._focus = motion.FocusFinder(self._period, *self._heading)
-        self._first: Array | None = None
+        self._first: Frame | None = None
         self._first_time = -math.inf
 
     def update(self, stamp: int, frame: Callable[[], Frame]) -> Mount:
@@ -44,9 +44,11 @@ class MountWatcher:
         span = time - self._first_time
         if self._first is not None and span >= motion.SPAN - JITTER:
             if span <= motion.LONGEST_SPAN:
-                if np.array_equal(second := motion.detail(frame()), self._first):
+                first, second = map(motion.detail, (self._first, frame()))
+                if np.array_equal(first, second):
                     return  # the first again, with a new stamp
-                self._focus.add(self._first, second, span)
+                self._focus.add(first, second, span)
+                self.pairs += 1
             self._first = None
         if span >= self._period - JITTER:
-            self._first, self._first_time = motion.detail(frame()), time
+            self._first, self._first_time = frame(), time

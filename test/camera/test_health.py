@@ -26,12 +26,12 @@ def renewals(model, stamps):
 
 
 def test_the_frame_is_described_five_times_a_second_and_before_format_5_always():
-    assert renewals(LATEST_MODEL, np.arange(20) / 20) == [0, 5, 9, 13, 17]
+    assert renewals(LATEST_MODEL, np.arange(20) / 20) == [0, 2, 6, 10, 14, 18]
     assert renewals(FORMAT_4_MODEL, np.arange(6) / 20) == list(range(6))
 
 
 def test_no_frame_is_judged_by_statistics_from_before_a_gap_or_a_jump_back():
-    assert renewals(LATEST_MODEL, [5, 5.05, 5.1, 6, 6.05, 1, 1.05]) == [0, 3, 5]
+    assert renewals(LATEST_MODEL, [5, 5.05, 5.1, 6, 6.05, 1, 1.05]) == [0, 2, 3, 5]
 
 
 @pytest.mark.parametrize("onset", range(20, 25))
