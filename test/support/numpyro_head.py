@@ -3,7 +3,9 @@
 import numpy as np
 
 
-def numpyro_draws(margin, unit, rows, correlation, z, share, scatter, mean, deviations, count=5000):
+def numpyro_draws(
+    margin, unit, rows, correlation, z, share, scatter, mean, deviations, count=15000
+):
     """Sample the weights with NUTS. Call this in a separate process, since JAX starts threads."""
     import jax
     import jax.numpy as jnp

@@ -38,7 +38,7 @@ def reference():
 @pytest.mark.parametrize(("method", "tolerance"), [("hmc", 0.1), ("vi", 0.2)])
 def test_the_posterior_agrees_with_numpyros(reference, method, tolerance):
     small, expected = reference
-    posterior = fit_regression(small, KNOWN, FitSettings("ridge", method), 0)
+    posterior = fit_regression(small, KNOWN, FitSettings("ridge", method, chains=32), 0)
     assert posterior.diagnostics["converged"]
     assert np.abs((posterior.beta.mean(0) - expected.mean(0)) / expected.std(0)).max() < tolerance
     assert posterior.beta.std(0) == pytest.approx(expected.std(0), rel=tolerance)
