@@ -18,6 +18,8 @@ _CHECKSUMS_KEPT = 2**16  # enough to notice a loop of 20,000 frames
 
 _LONGEST_GLITCH = 0.5  # [s] of garbled frames that a still period may contain
 _SHORTEST_STILLNESS = 0.25 - JITTER  # [s] shorter ones are reported as 0
+# A frame that is an odd multiple of this size is sampled at single pixels, and a cell still has 25.
+SAMPLE_SIZE = (160, 120)
 _CELLS = (32, 24)  # across and down; each averages the noise of many pixels away
 _LEAST_CHANGE, _SURE_CHANGE = 2.0, 8.0  # [grey levels] the range of a cell's change threshold
 _NOISE_MARGIN = 6.0  # times the median change, which is 4 standard deviations

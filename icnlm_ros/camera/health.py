@@ -12,8 +12,8 @@ import numpy as np
 
 from icnlm_ros.camera import motion
 from icnlm_ros.camera.frame import Frame, halve
-from icnlm_ros.camera.frozen import StillnessWatcher
-from icnlm_ros.camera.image_statistics import LENGTH, THUMBNAIL_SIZE, describe_image
+from icnlm_ros.camera.frozen import SAMPLE_SIZE, StillnessWatcher
+from icnlm_ros.camera.image_statistics import LENGTH, describe_image
 from icnlm_ros.camera.mount import Mount, MountWatcher
 from icnlm_ros.camera.shortcut import Planes
 from icnlm_ros.common.sequence import JITTER, LONGEST_GAP
@@ -60,7 +60,7 @@ class HealthWatcher:
         if is_due := is_sudden or not is_recent or pairs != self._described_pairs:
             self.image_stats = describe(small(), mount)
             self._described, self._described_pairs = stamp, pairs
-        thumbnail = pixels.sampled_for_grey(*THUMBNAIL_SIZE)
+        thumbnail = pixels.sampled_for_grey(*SAMPLE_SIZE)
         self.still_time = self._stillness.update(stamp, thumbnail, is_due and bool(self._period))
 
 

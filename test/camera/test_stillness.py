@@ -47,6 +47,12 @@ def test_noise_flicker_and_a_clock_are_nothing_new(buffers, noise, flicker, cloc
     assert still_times(frames).count(0.0) <= buffers + 4  # each is new once; 4 are under 0.25 s
 
 
+@pytest.mark.parametrize("width", [160, 640, 800, 1920])
+def test_heavy_noise_is_nothing_new_at_any_size(width):
+    view = cv2.resize(VIEWS[0], (width, width * 3 // 4))
+    assert still_times(disturbed(view, k, noise=10) for k in range(11))[-1] == pytest.approx(0.5)
+
+
 @pytest.mark.parametrize("buffers", [1, 2, 3, 32])
 @pytest.mark.parametrize("start", [8, 9, 10, 11])
 def test_the_time_counts_from_the_last_new_frame_whenever_the_camera_freezes(start, buffers):

@@ -25,7 +25,7 @@ from icnlm_ros.training.data.frames.cache_entry import entry_of, filled
 from icnlm_ros.training.data.frames.filters import skip_if_damaged
 from icnlm_ros.training.data.frames.previews import PreviewWriter, read_previews
 
-_VERSION = 25  # of the entries; raise it when their content would change
+_VERSION = 26  # of the entries; raise it when their content would change
 
 
 def default_cache() -> Path:
