@@ -44,6 +44,7 @@ def echo():
 class Camera:
     def __init__(self, graph):
         self._graph, self._arrivals = graph, {}
+        self._numbers = itertools.count()  # perception remembers the frames of earlier connections
         graph.heard["steering_distribution"] = self  # takes the place of the list of messages
         graph.listen(SteeringDistribution, "steering_distribution")
         self.connect(Image)
@@ -53,7 +54,7 @@ class Camera:
         pictures, graph = moving_pictures((1164, 874)), self._graph
         if kind is Image:
             loop = [Image(**raw_fields(each)) for each in pictures]
-            self._images = map(renewed, itertools.cycle(loop), itertools.count())
+            self._images = map(renewed, itertools.cycle(loop), self._numbers)
         else:
             frames = itertools.islice(self._images, 2 * FRAMES_A_TURN)  # which do not repeat
             files = (jpeg(np.reshape(each.data, pictures[0].shape)).tobytes() for each in frames)
